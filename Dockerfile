@@ -32,7 +32,7 @@ COPY app app
 COPY zdsub zdsub
 RUN uv sync --frozen --no-dev --no-editable
 RUN ZDSUB_HOME="$ZDSUB_PREBUILT" python -m zdsub.cli.container zdsub build france-demo \
-    && python -m zdsub.cli.container python -m zdsub.analysis.warm_up \
+    && python -m zdsub.cli.container python -m zdsub.cli.warm_up \
     && python -c "import matplotlib.font_manager" \
     && mv "$XDG_CACHE_HOME" "$ZDSUB_PREBUILT/cache" \
     && chmod -R a+rX "$ZDSUB_PREBUILT"

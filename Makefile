@@ -36,5 +36,5 @@ $(INSTALLED): pyproject.toml uv.lock
 		{ echo "zdsub needs Python 3.11 or later: make PYTHON=/path/to/python"; exit 1; }
 	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet uv; }
 	$(BIN)/uv sync --frozen --inexact --compile-bytecode --python $(BIN)/python
-	$(BIN)/python -m zdsub.analysis.warm_up
+	$(BIN)/python -m zdsub.cli.warm_up
 	touch $@

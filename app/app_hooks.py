@@ -15,7 +15,7 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 def on_server_loaded(_context: object) -> None:
     logging.getLogger("asyncio").addFilter(_is_news)
-    from zdsub.analysis.warm_up import load_kernels
+    from zdsub.cli.warm_up import load_kernels
 
     from .delivery import deliver_every_update
     from .state import PAGES

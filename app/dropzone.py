@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import param
 from panel.custom import JSComponent
 
-from zdsub.analysis.uploads import Upload
 from zdsub.errors import InputError
+from zdsub.ingest.uploads import Upload
 from zdsub.readers.events.account import counted, listing
 
 from .cards import STATIC

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from zdsub.analysis.uploads import for_visitors
 from zdsub.errors import StoreError, ZdsubError
+from zdsub.ingest.uploads import for_visitors
 from zdsub.progress import Abandoned, Step, watching
 
 from .channel import Channel

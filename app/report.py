@@ -6,9 +6,9 @@ from functools import partial
 
 import panel as pn
 
-from zdsub.analysis.choice import Choice
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.model_spec import Choice
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 from .cards import Card
 from .jobs import Work

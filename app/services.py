@@ -5,7 +5,7 @@ import os
 import sys
 from functools import cache
 
-from zdsub.analysis.library import Library
+from zdsub.workspace.dataset_registry import Library
 
 
 @cache

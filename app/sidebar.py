@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.analysis.choice import format_share
+from zdsub.analysis.model_spec import format_share
 from zdsub.figures.base import sentence_case
 from zdsub.model.settings import METHODS
 from zdsub.periods import ALL

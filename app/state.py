@@ -6,14 +6,14 @@ from typing import Any
 
 import param
 
-from zdsub.analysis.choice import Choice
 from zdsub.analysis.fitting import complete_selection, count_events
-from zdsub.analysis.library import Library
-from zdsub.analysis.uploads import for_visitors
+from zdsub.analysis.model_spec import Choice
+from zdsub.ingest.uploads import for_visitors
 from zdsub.model.settings import ENGINES, METHODS, SAMPLINGS
 from zdsub.periods import ALL
 from zdsub.readers.events.account import shorten
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.dataset_registry import Library
 
 from .url import MAX_BAGS, MAX_SEED, read_query, write_query
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any
 
-from zdsub.analysis.choice import parse_penalty, parse_share
+from zdsub.analysis.model_spec import parse_penalty, parse_share
 from zdsub.errors import InputError
 from zdsub.grid import Bounds, normalise_bounds
 from zdsub.periods import ALL, YEARS

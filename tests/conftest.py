@@ -63,7 +63,7 @@ def hail(catalog):
 
 @pytest.fixture(scope="session")
 def workspace():
-    from zdsub.analysis.workspace import Workspace
+    from zdsub.workspace.workspace import Workspace
 
     return Workspace(revisits=True)
 

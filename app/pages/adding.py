@@ -8,12 +8,12 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.analysis import adding, uploads
-from zdsub.analysis.catalog_file import name_from
-from zdsub.analysis.drafting import Draft
-from zdsub.analysis.uploads import EVENTS, WEATHER, Upload
 from zdsub.errors import InputError
 from zdsub.figures.adding import offers_table, preview_table, reading_table
+from zdsub.ingest import upload_steps, uploads
+from zdsub.ingest.catalog_draft import Draft
+from zdsub.ingest.catalog_file import name_from
+from zdsub.ingest.uploads import EVENTS, WEATHER, Upload
 from zdsub.readers.events import Preview
 
 from ..access import require_uploads_allowed
@@ -44,7 +44,7 @@ class AddDataset(pn.viewable.Viewer):
         self._session = pn.state.curdoc and pn.state.curdoc.session_context
         self._upload: Upload | None = None
         self._preview: Preview | None = None
-        self._reading: adding.Reading | None = None
+        self._reading: upload_steps.Reading | None = None
         self._draft: Draft | None = None
         self._filling = False
 
@@ -169,7 +169,7 @@ class AddDataset(pn.viewable.Viewer):
             self._filling = False
 
     def _look(self) -> Work:
-        return partial(adding.preview_upload, self._open_upload())
+        return partial(upload_steps.preview_upload, self._open_upload())
 
     def _show_preview(self, preview: Preview) -> None:
         self._preview = preview
@@ -196,16 +196,16 @@ class AddDataset(pn.viewable.Viewer):
             if names and names not in (_AUTOMATIC, getattr(self._preview, role))
         }
         keys |= {"columns": columns} if columns else {}
-        return partial(adding.read_upload, self._open_upload(), keys)
+        return partial(upload_steps.read_upload, self._open_upload(), keys)
 
-    def _show_reading(self, reading: adding.Reading) -> None:
+    def _show_reading(self, reading: upload_steps.Reading) -> None:
         self._reading = reading
         self.events.display(reading_table(reading))
         self._start(2)
 
     def _propose(self) -> Work:
         assert self._reading is not None
-        return partial(adding.draft_upload, self._open_upload(), self._reading)
+        return partial(upload_steps.draft_upload, self._open_upload(), self._reading)
 
     def _show_draft(self, draft: Draft) -> None:
         self._draft = draft
@@ -220,7 +220,7 @@ class AddDataset(pn.viewable.Viewer):
     def _add(self) -> Work:
         assert self._reading is not None
         assert self._draft is not None
-        wishes = adding.Wishes(
+        wishes = upload_steps.Wishes(
             self.dataset_name.value,
             self.event_name.value,
             list(self.covariates.value),
@@ -228,7 +228,9 @@ class AddDataset(pn.viewable.Viewer):
             [int(year) for year in self.test.value],
         )
         upload, library = self._open_upload(), self.state.library
-        return partial(adding.add_upload, upload, self._reading.keys, self._draft, wishes, library)
+        return partial(
+            upload_steps.add_upload, upload, self._reading.keys, self._draft, wishes, library
+        )
 
     def _select(self, name: str) -> None:
         self._close_from(0)

@@ -6,8 +6,8 @@ from typing import Any
 
 import panel as pn
 
-from zdsub.analysis.clustering import DISTANCES_KM, Settings, clustering, default_months
 from zdsub.errors import InputError
+from zdsub.explore.clustering import DISTANCES_KM, Settings, clustering, default_months
 from zdsub.figures.clustering import (
     envelope_figure,
     pattern_figure,

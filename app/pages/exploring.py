@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
-from zdsub.analysis.scope import Scope
+from zdsub.explore.event_filter import Scope
 
 from ..state import EXTENT, SELECTION
 from .base import Page

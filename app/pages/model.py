@@ -9,10 +9,9 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.analysis.choice import CROSS_VALIDATED, Choice
+from zdsub.analysis.model_spec import CROSS_VALIDATED, Choice
 from zdsub.analysis.prediction import predict
-from zdsub.analysis.saved import StratifiedModel
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.figures.coefficients import (
     coefficient_table,
     collinearity_table,
@@ -25,6 +24,7 @@ from zdsub.figures.penalty import is_path_quick, path_figure
 from zdsub.figures.stratum_model import StratumModel
 from zdsub.model.saving import write_json
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 from ..cards import Card, stack
 from ..jobs import Work

@@ -9,10 +9,9 @@ from typing import Any
 
 import panel as pn
 
-from zdsub.analysis.choice import Choice
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import Prediction, predict
-from zdsub.analysis.saved import StratifiedModel
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.figures.prediction import (
     ScoreLine,
     cumulative_figures,
@@ -23,6 +22,7 @@ from zdsub.figures.prediction import (
 from zdsub.periods import ALL
 from zdsub.readers.events.account import counted
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 from ..cards import Card, stack
 from ..jobs import Work

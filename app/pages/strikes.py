@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.analysis.scope import overlap
+from zdsub.explore.event_filter import overlap
 from zdsub.figures.months import monthly_figure, months_on_offer, space_time_figure
 from zdsub.figures.strike_map import strike_map
 from zdsub.figures.strikes import (

@@ -10,8 +10,8 @@ import panel as pn
 import panel_material_ui as ui
 import param
 
-from zdsub.analysis.scope import Scope
-from zdsub.analysis.weather import Timeline, default_covariates, stormiest_cell, timeline
+from zdsub.explore.event_filter import Scope
+from zdsub.explore.weather import Timeline, default_covariates, stormiest_cell, timeline
 from zdsub.figures.base import Figure
 from zdsub.figures.pairs import pair_figure
 from zdsub.figures.weather import covariate_title, series_figure, time_text, weather_maps

@@ -14,13 +14,13 @@ import pytest
 import xarray as xr
 
 from tests.browser_support import free_port, once_started
-from zdsub.analysis.choice import Choice
-from zdsub.analysis.library import Library
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 from zdsub.cluster import Cluster
 from zdsub.errors import ClusterError
 from zdsub.progress import watching
 from zdsub.voxels.arrays import Arrays
+from zdsub.workspace.dataset_registry import Library
 
 pytestmark = pytest.mark.xdist_group("cluster")
 

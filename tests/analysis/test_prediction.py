@@ -9,13 +9,13 @@ import pytest
 from scipy.stats import norm
 
 import zdsub
-from zdsub.analysis.cache import Cache
-from zdsub.analysis.choice import Choice, parse_share
 from zdsub.analysis.fitting import fit_stratum
+from zdsub.analysis.model_spec import Choice, parse_share
 from zdsub.analysis.prediction import predict
-from zdsub.analysis.workspace import Workspace
 from zdsub.periods import Stratum
 from zdsub.simulation.france import true_coefficients
+from zdsub.workspace.cache import Cache
+from zdsub.workspace.workspace import Workspace
 
 AFTERNOON = Stratum("summer", 12)
 

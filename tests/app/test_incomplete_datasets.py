@@ -7,7 +7,7 @@ from app.cards import Card
 from app.pages.prediction import View
 from app.shell import Shell
 from app.state import PAGES, State
-from zdsub.analysis.library import Library
+from zdsub.workspace.dataset_registry import Library
 
 
 @pytest.fixture(params=[("train", "test"), ("events", "train", "test")], ids=" ".join)

@@ -9,10 +9,10 @@ from app.channel import Channel
 from app.jobs import Job
 from app.shell import Shell
 from app.state import State
-from zdsub.analysis.library import Library
 from zdsub.errors import InputError
 from zdsub.figures.base import Table
 from zdsub.progress import Abandoned, checkpoint
+from zdsub.workspace.dataset_registry import Library
 
 
 def table(title):

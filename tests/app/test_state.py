@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from app.state import State
 from app.url import NAMES
-from zdsub.analysis.library import Library
+from zdsub.workspace.dataset_registry import Library
 
 
 @pytest.fixture(scope="module")

@@ -7,9 +7,9 @@ from tempfile import TemporaryDirectory
 import zdsub
 from tests.benchmarks.harness import Row, peak_megabytes
 from tests.browser_support import Visit, chromium, serving
-from zdsub.analysis.choice import Choice
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
-from zdsub.analysis.workspace import Workspace
+from zdsub.workspace.workspace import Workspace
 
 METHODS = ("clrl", "wclrl", "brl_logit", "brl_cloglog", "pl")
 SEASONS = ("Winter", "Spring", "Summer", "Fall")

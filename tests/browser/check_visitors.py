@@ -5,7 +5,7 @@ import time
 import psutil
 from playwright.sync_api import expect
 
-from zdsub.analysis.choice import Choice
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 
 ENDLESS = {"season": "all", "period": "all", "pi0": 0.9, "bags": 100, "method": "brl_cloglog"}

@@ -2,8 +2,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.plots import read_plot, wait_for_plot
-from zdsub.analysis.clustering import Settings, centred_l, clustering, poisson_test
-from zdsub.analysis.scope import Scope
+from zdsub.explore.clustering import Settings, centred_l, clustering, poisson_test
+from zdsub.explore.event_filter import Scope
 
 
 def test_hail_curves_and_their_envelope_test(visit, workspace, hail):

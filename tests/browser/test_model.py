@@ -5,9 +5,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support import real_data
-from zdsub.analysis.choice import Choice
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
-from zdsub.analysis.saved import StratifiedModel
+from zdsub.analysis.saved_model import StratifiedModel
 
 TABLE, TERMS = "Coefficients:", "Shape the model"
 

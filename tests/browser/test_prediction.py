@@ -6,7 +6,7 @@ import xarray as xr
 from PIL import Image
 from playwright.sync_api import expect
 
-from zdsub.analysis.choice import Choice
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 
 MAPS = "Observed and predicted"

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from zdsub.analysis.choice import Choice
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import intervals, skill
 

@@ -24,7 +24,7 @@ from tests.browser_support import (
 )
 from tests.deployment.asking import COOKIE_SECRET, PASSWORD, SERVE, ask, assert_closed_but_healthy
 from tests.support import ROOT, require
-from zdsub.analysis.choice import Choice
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 
 NGINX = shutil.which("nginx", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from tests.toy import Toy, toy_events, toy_weather
-from zdsub.analysis.scope import Scope
+from zdsub.explore.event_filter import Scope
 
 
 @pytest.fixture(scope="package")

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import zdsub
-from zdsub.analysis import clustering, strikes, weather
 from zdsub.errors import InputError
+from zdsub.explore import clustering, strikes, weather
 from zdsub.grid import Grid
 
 

@@ -8,11 +8,11 @@ import pytest
 
 from app.pages import clustering, strikes, weather
 from app.state import State
-from zdsub.analysis.clustering import Settings
-from zdsub.analysis.library import Library
+from zdsub.explore.clustering import Settings
 from zdsub.figures.base import options_of
 from zdsub.figures.clustering import pattern_figure, summaries_figure
 from zdsub.figures.strike_map import strike_map
+from zdsub.workspace.dataset_registry import Library
 
 
 @pytest.fixture
@@ -80,7 +80,7 @@ def test_the_months_on_offer_are_the_seasons(enter):
 
 
 def test_thinning_is_declared(scope, monkeypatch):
-    for module in ("analysis", "figures"):
+    for module in ("explore", "figures"):
         monkeypatch.setattr(f"zdsub.{module}.clustering.MOST_POINTS", 20)
     own, settings = scope.but(start=date(2014, 1, 2)), Settings((7,))
     assert "thinned at random to 20" in summaries_figure(own, settings).notes[0]

@@ -4,17 +4,17 @@ import math
 import pytest
 
 from tests.support import real_data
-from zdsub.analysis.choice import Choice
 from zdsub.analysis.comparison import Comparison, Trial
-from zdsub.analysis.comparison_grids import MEASURES, choice_at, grid
+from zdsub.analysis.comparison_tables import MEASURES, choice_at, grid
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
-from zdsub.analysis.workspace import Workspace
 from zdsub.errors import FitError
 from zdsub.figures.base import Table
 from zdsub.figures.methods_page import report_exhibits
 from zdsub.progress import Abandoned, watching
 from zdsub.report.export import export
 from zdsub.scores.streaming import Scores
+from zdsub.workspace.workspace import Workspace
 
 SCORES = ("auc", "ppv", "ww")
 EVENING = Choice("summer", 18)

@@ -1,7 +1,7 @@
 from app.pages import methods
 from app.state import State
 from zdsub.analysis import comparison
-from zdsub.analysis.library import Library
+from zdsub.workspace.dataset_registry import Library
 
 
 def test_a_slow_comparison_waits_and_then_fills_row_by_row(catalog, hail, monkeypatch, few_rows):

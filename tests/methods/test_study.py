@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 import zdsub
-from zdsub.analysis.cache import Cache
 from zdsub.figures.study import study_figure
 from zdsub.progress import Abandoned, watching
 from zdsub.simulation import study
 from zdsub.simulation.processes import simulate, true_coefficients
 from zdsub.simulation.study import OUTCOMES, Case, Design, estimate, measure, run_study, samples
+from zdsub.workspace.cache import Cache
 
 SOUND = ["pl", "clrl", "wclrl", "brl_cloglog"]
 TINY = Design(empty=(0.5, 0.999), cells=(512, 1024), pi0=(1.0, 2**-8), replications=20)

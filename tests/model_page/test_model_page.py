@@ -6,10 +6,9 @@ import statsmodels.api as sm
 from app.pages.model import View
 from app.state import State
 from tests.toy import Toy
-from zdsub.analysis.choice import Choice
 from zdsub.analysis.coefficients import log_ratios_per_sd, rate_ratios
 from zdsub.analysis.fitting import penalty_path
-from zdsub.analysis.library import Library
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.residuals import _sums, observed_effect, training_residuals
 from zdsub.figures.coefficients import collinearity_table, strata_figure
 from zdsub.figures.effects import effects_figure
@@ -20,6 +19,7 @@ from zdsub.model.estimate import fit_blocks
 from zdsub.model.settings import FitSettings
 from zdsub.parallel import LocalParts
 from zdsub.report.export import export
+from zdsub.workspace.dataset_registry import Library
 
 NOON = Choice("summer", 12)
 

@@ -14,13 +14,13 @@ from hypothesis import strategies as st
 
 import zdsub
 from tests.support import real_data
-from zdsub.analysis.catalog_file import add_entry
-from zdsub.analysis.entry_text import flow
-from zdsub.analysis.framing import split_years
 from zdsub.catalog.document import read_document
 from zdsub.catalog.loader import load_catalog, packaged_catalog
 from zdsub.cli import main
 from zdsub.errors import CatalogError
+from zdsub.ingest.catalog_file import add_entry
+from zdsub.ingest.entry_yaml import flow
+from zdsub.ingest.year_split import split_years
 
 SIMULATED = "{simulate: {seed: 0}, grid: {bounds: [0, 40, 1, 41], step: 0.5}}"
 

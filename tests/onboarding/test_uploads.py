@@ -13,11 +13,11 @@ from tornado.httputil import HTTPHeaders
 from app.access import require_uploads_allowed
 from app.pages.data import View
 from app.state import State
-from zdsub.analysis import uploads
-from zdsub.analysis.library import Library, uploads_folder
 from zdsub.errors import InputError
 from zdsub.figures.data import data_exhibits
+from zdsub.ingest import uploads
 from zdsub.progress import Abandoned, watching
+from zdsub.workspace.dataset_registry import Library, uploads_folder
 
 
 @pytest.fixture

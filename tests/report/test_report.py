@@ -12,14 +12,14 @@ import pytest
 
 from app.report import ReportBox
 from app.state import State
-from zdsub.analysis.choice import Choice
-from zdsub.analysis.library import Library
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 from zdsub.figures.base import Figure, Table, chart, styled
 from zdsub.figures.prediction import prediction_maps
 from zdsub.report import document
 from zdsub.report import export as exporting
 from zdsub.report.export import draw, export
+from zdsub.workspace.dataset_registry import Library
 
 AWKWARD = '=1+1 <script>alert("x")</script> $a_b$ $$c$$ {label}'
 

@@ -9,15 +9,15 @@ from sklearn.metrics import average_precision_score, mean_poisson_deviance, roc_
 from app.pages.prediction import View
 from app.state import State
 from tests.toy import Toy
-from zdsub.analysis.choice import Choice
-from zdsub.analysis.library import Library
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import intervals, skill, stratum_climatology
-from zdsub.analysis.workspace import Workspace
 from zdsub.errors import InputError
 from zdsub.figures.skill import report_exhibits, skill_exhibits
 from zdsub.parallel import LocalParts
 from zdsub.report.export import export
+from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.workspace import Workspace
 
 SUMMER = Choice("summer")
 

@@ -8,8 +8,7 @@ import pytest
 
 from tests.support import DATA
 from tests.toy import toy_events, toy_weather
-from zdsub.analysis.saved import StratifiedModel
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.catalog.loader import load_catalog
 from zdsub.errors import InputError, StoreError
 from zdsub.progress import Abandoned, watching
@@ -17,6 +16,7 @@ from zdsub.report.rasters import write_prediction
 from zdsub.voxels import build
 from zdsub.voxels.arrays import Arrays
 from zdsub.voxels.dataset import Dataset, open_entry
+from zdsub.workspace.workspace import Workspace
 
 
 def rebuild(toy):

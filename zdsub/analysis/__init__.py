@@ -1,1 +1,1 @@
-"""From a dataset and a choice of settings to results."""
+"""Models of a dataset: fitting, prediction, skill, the comparison of methods and saved models."""

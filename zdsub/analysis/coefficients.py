@@ -6,12 +6,12 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.choice import Choice
 from zdsub.analysis.fitting import busiest_stratum
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import Prediction, predict
-from zdsub.analysis.workspace import Workspace
 from zdsub.model.result import Fit
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 Z_95 = NormalDist().inv_cdf(0.975)
 

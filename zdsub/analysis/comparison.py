@@ -5,15 +5,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from zdsub.analysis.choice import Choice, format_share
 from zdsub.analysis.fitting import (
     covariate_names,
     describe_failures,
     for_each_stratum,
     stratum_settings,
 )
+from zdsub.analysis.model_spec import Choice, format_share
 from zdsub.analysis.prediction import Prediction
-from zdsub.analysis.workspace import Workspace
 from zdsub.errors import FitError
 from zdsub.model.blocks import Block
 from zdsub.model.estimate import fit_blocks
@@ -27,6 +26,7 @@ from zdsub.scores.streaming import Scores, score_parts
 from zdsub.scores.voxels import Pair
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.store import Chunk
+from zdsub.workspace.workspace import Workspace
 
 COMPARED_METHODS = ("brl_logit", "brl_cloglog", "wclrl", "pl")
 SUBSAMPLES = ((1.0, 1), *((pi0, bags) for pi0 in (0.1, 0.01, 0.001) for bags in (1, 3, 10)))

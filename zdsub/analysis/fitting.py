@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from zdsub.analysis.choice import CROSS_VALIDATED, Choice
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.model_spec import CROSS_VALIDATED, Choice
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.estimate import fit_blocks
 from zdsub.model.result import Fit
@@ -13,6 +12,7 @@ from zdsub.model.settings import FitSettings, default_pi0
 from zdsub.periods import ALL, Stratum
 from zdsub.progress import Step, relabelled
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 if TYPE_CHECKING:
     from zdsub.model.selection import PenaltyPath

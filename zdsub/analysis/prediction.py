@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.choice import Choice, format_share
 from zdsub.analysis.fitting import (
     describe_by_stratum,
     describe_failures,
@@ -17,7 +16,7 @@ from zdsub.analysis.fitting import (
     for_each_stratum,
     is_revisited,
 )
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.model_spec import Choice, format_share
 from zdsub.errors import InputError
 from zdsub.model.blocks import Block
 from zdsub.model.predictor import Predictor
@@ -28,6 +27,7 @@ from zdsub.progress import report
 from zdsub.scores.streaming import Scores, score_parts
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.store import Chunk
+from zdsub.workspace.workspace import Workspace
 
 _PREDICTED_BYTES_PER_VOXEL = 12
 

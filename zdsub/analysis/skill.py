@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 
 from zdsub.analysis.prediction import Prediction, pairs
-from zdsub.analysis.workspace import Workspace
 from zdsub.errors import InputError
 from zdsub.model.blocks import Block
 from zdsub.parallel import JoinedParts, LazyParts, Parts
@@ -23,6 +22,7 @@ from zdsub.scores.skill import deviance_skill, poisson_deviance
 from zdsub.scores.streaming import Scores, score_parts
 from zdsub.scores.voxels import Pair
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 _BOOTSTRAP_BYTES_PER_VOXEL = 44  # each voxel's count, prediction and day twice, and their order
 

@@ -65,7 +65,7 @@ def _describe(trial: "Trial", guided: bool) -> dict[str, Any]:
 
 
 def _print_grids(comparison: "Comparison", trials: list["Trial"]) -> None:
-    from zdsub.analysis.comparison_grids import MEASURES, grid
+    from zdsub.analysis.comparison_tables import MEASURES, grid
 
     print_heading(comparison.dataset)
     extras = comparison.base.describe_extras()

@@ -45,7 +45,7 @@ def fit(
     if curves and not as_json:
         raise InputError("--curves are too long to print as text. Add --json, or drop --curves.")
     from zdsub.analysis.prediction import predict
-    from zdsub.analysis.saved import StratifiedModel
+    from zdsub.analysis.saved_model import StratifiedModel
     from zdsub.cli.fit_result import Extras, describe, print_result
     from zdsub.model.saving import write_json
 
@@ -83,7 +83,7 @@ def predict(
     """Write expected counts as CF NetCDF or GeoTIFF."""
     choice = make_choice(options)
     from zdsub.analysis import prediction
-    from zdsub.analysis.saved import StratifiedModel
+    from zdsub.analysis.saved_model import StratifiedModel
     from zdsub.report.rasters import choose_writer, write_prediction
 
     choose_writer(out)  # refuses an unknown suffix before any work

@@ -40,10 +40,10 @@ def init(
     EVENTS and each WEATHER is a file, a folder or a glob in quotes. The entry builds as it stands,
     and its comments list what else the files offer. No entry is ever overwritten.
     """
-    from zdsub.analysis.catalog_file import add_entry, catalog_to_extend, datasets_in
-    from zdsub.analysis.drafting import draft_dataset
-    from zdsub.analysis.entry_text import entry_lines, patterns_for, years_advice
-    from zdsub.analysis.gathering import gather_files
+    from zdsub.ingest.catalog_draft import draft_dataset
+    from zdsub.ingest.catalog_file import add_entry, catalog_to_extend, datasets_in
+    from zdsub.ingest.entry_yaml import entry_lines, patterns_for, years_advice
+    from zdsub.ingest.file_discovery import gather_files
     from zdsub.readers.events import load_events, preview_events
     from zdsub.readers.events.load import events_spec
 
@@ -91,7 +91,7 @@ def _scratch_home() -> Path | None:
 
 
 def _settle_name(name: str | None, events: list[Path], taken: list[str]) -> str:
-    from zdsub.analysis.catalog_file import check_new_name, name_from
+    from zdsub.ingest.catalog_file import check_new_name, name_from
 
     if name is None:
         name = name_from(events[0].name if len(events) == 1 else events[0].parent.name)

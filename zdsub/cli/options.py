@@ -11,9 +11,9 @@ import click
 from zdsub.model.settings import ENGINES, METHODS, SAMPLINGS
 
 if TYPE_CHECKING:
-    from zdsub.analysis.choice import Choice
-    from zdsub.analysis.workspace import Workspace
+    from zdsub.analysis.model_spec import Choice
     from zdsub.voxels.dataset import Dataset
+    from zdsub.workspace.workspace import Workspace
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -74,7 +74,7 @@ model_options = together(
 
 def make_choice(options: Mapping[str, Any]) -> "Choice":
     """The checked choice that a command's options describe. Absent ones keep their defaults."""
-    from zdsub.analysis.choice import Choice, parse_penalty, parse_share
+    from zdsub.analysis.model_spec import Choice, parse_penalty, parse_share
 
     given = {f.name: options[f.name] for f in fields(Choice) if options.get(f.name) is not None}
     for name in given.keys() & {"pi0", "pi1"}:
@@ -91,11 +91,11 @@ def working_on(
     options: Mapping[str, Any], *, rebuild: bool = False, revisits: bool = False
 ) -> Iterator[tuple["Workspace", "Dataset"]]:
     """The dataset that `dataset_options` name, built if need be, with progress on the terminal."""
-    from zdsub.analysis.workspace import Workspace
     from zdsub.catalog.loader import load_catalog
     from zdsub.cli.output import progress_bar
     from zdsub.cluster import Cluster
     from zdsub.voxels.dataset import open_entry
+    from zdsub.workspace.workspace import Workspace
 
     catalog, name = load_catalog(options["catalog"]), options["dataset"]
     spec = catalog.dataset(name)

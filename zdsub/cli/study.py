@@ -70,7 +70,7 @@ def _make_folder(folder: Path) -> None:
 
 
 def _print_errors(result: "Study") -> None:
-    from zdsub.analysis.choice import format_share
+    from zdsub.analysis.model_spec import format_share
     from zdsub.model.settings import METHODS
 
     design = result.design

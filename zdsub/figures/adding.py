@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from zdsub.analysis.adding import PREVIEW_ROWS, Reading
-from zdsub.analysis.drafting import Draft
-from zdsub.analysis.entry_text import years_advice
 from zdsub.figures.base import Table
 from zdsub.figures.data import describe_grid
+from zdsub.ingest.catalog_draft import Draft
+from zdsub.ingest.entry_yaml import years_advice
+from zdsub.ingest.upload_steps import PREVIEW_ROWS, Reading
 from zdsub.readers.events import Preview
 from zdsub.readers.events.account import shorten
 from zdsub.voxels.placing import describe_span

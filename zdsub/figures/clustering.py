@@ -11,8 +11,8 @@ from bokeh.models import NumeralTickFormatter
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from zdsub.analysis.choice import Choice
-from zdsub.analysis.clustering import (
+from zdsub.analysis.model_spec import Choice
+from zdsub.explore.clustering import (
     FEWEST_POINTS,
     MOST_POINTS,
     MOST_TESTED_POINTS,
@@ -23,8 +23,7 @@ from zdsub.analysis.clustering import (
     default_months,
     poisson_test,
 )
-from zdsub.analysis.scope import Scope, first_day
-from zdsub.analysis.workspace import Workspace
+from zdsub.explore.event_filter import Scope, first_day
 from zdsub.figures.base import (
     BLUE,
     GREY,
@@ -45,6 +44,7 @@ from zdsub.geography.outlines import outlines
 from zdsub.geography.projection import METRES_PER_KM, EqualAreaProjection
 from zdsub.grid import Bounds, wrap_longitude
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 _FLAT_J = 0.01  # λ_min as a share of the median intensity
 _KM = ["km_east", "km_north"]

@@ -6,11 +6,10 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.choice import Choice
 from zdsub.analysis.coefficients import closest_pairs, log_ratios_per_sd, rate_ratios
 from zdsub.analysis.fitting import covariate_names, describe_failures
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
-from zdsub.analysis.workspace import Workspace
 from zdsub.figures.base import (
     BLUE,
     GREY,
@@ -28,6 +27,7 @@ from zdsub.figures.stratum_model import NO_COVARIATES, StratumModel, wrapped
 from zdsub.model.cautions import collinearity_warnings
 from zdsub.periods import ALL
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 _WIDEST_RATIO = 1e3
 _HEAT_RATIO = 10.0

@@ -6,9 +6,9 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.choice import format_share
 from zdsub.analysis.comparison import GUIDED, SUBSAMPLES, Comparison, Trial, column_of
-from zdsub.analysis.comparison_grids import MEASURES, columns_of, grid
+from zdsub.analysis.comparison_tables import MEASURES, columns_of, grid
+from zdsub.analysis.model_spec import format_share
 from zdsub.figures.base import Figure, Table, chart, events_word, footer, styled, years_text
 from zdsub.figures.method_styles import METHOD_STYLES
 from zdsub.model.settings import METHODS

@@ -7,16 +7,16 @@ from pathlib import Path
 import holoviews as hv
 import pandas as pd
 
-from zdsub.analysis import coverage
-from zdsub.analysis.choice import Choice
-from zdsub.analysis.uploads import for_visitors, uploaded_names
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.model_spec import Choice
+from zdsub.explore import coverage
 from zdsub.figures import base
 from zdsub.figures.base import Figure, Maker, Table, chart, events_word, footer, sentence_case
 from zdsub.figures.maps import format_degrees
 from zdsub.grid import Grid
+from zdsub.ingest.uploads import for_visitors, uploaded_names
 from zdsub.readers.events.account import listing
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 _COLOURS = {
     coverage.WHOLE: base.BLUE,

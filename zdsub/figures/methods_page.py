@@ -1,12 +1,12 @@
 """The Methods page's part of the report. The study is left to `zdsub study --out`."""
 
-from zdsub.analysis.choice import Choice
 from zdsub.analysis.comparison import Comparison
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.model_spec import Choice
 from zdsub.figures.base import Exhibit, Maker
 from zdsub.figures.comparison import comparison_tables, cost_figure
 from zdsub.figures.published import method_guide, published_tables
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 
 def report_exhibits(workspace: Workspace, dataset: Dataset, choice: Choice) -> list[Maker]:

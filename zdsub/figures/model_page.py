@@ -2,8 +2,7 @@
 
 from functools import partial
 
-from zdsub.analysis.choice import Choice
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.model_spec import Choice
 from zdsub.figures.base import Maker, events_word, years_text
 from zdsub.figures.coefficients import (
     coefficient_table,
@@ -15,6 +14,7 @@ from zdsub.figures.effects import effects_figure, residual_map
 from zdsub.figures.penalty import is_path_quick, path_figure
 from zdsub.figures.stratum_model import StratumModel
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 SLOW_PATH = "With this many rows, the lasso path takes a while. A smaller π₀ makes it quick."
 

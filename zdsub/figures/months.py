@@ -6,11 +6,8 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from zdsub.analysis.scope import Scope
-from zdsub.analysis.strikes import (
-    count_pixels,
-    monthly_intensity,
-)
+from zdsub.explore.event_filter import Scope
+from zdsub.explore.strikes import count_pixels, monthly_intensity
 from zdsub.figures.base import (
     GREY,
     Figure,

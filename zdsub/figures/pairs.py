@@ -13,8 +13,8 @@ import pandas as pd
 from contourpy import contour_generator
 from matplotlib.ticker import MaxNLocator
 
-from zdsub.analysis.scope import Scope
-from zdsub.analysis.weather import density_levels, place_series, value_range
+from zdsub.explore.event_filter import Scope
+from zdsub.explore.weather import density_levels, place_series, value_range
 from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, footer, plain, styled
 from zdsub.figures.maps import format_degrees
 

@@ -6,8 +6,8 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.choice import CROSS_VALIDATED
 from zdsub.analysis.fitting import penalty_path
+from zdsub.analysis.model_spec import CROSS_VALIDATED
 from zdsub.figures.base import BLUE, GREY, PALETTE, Figure, chart, plain, styled
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.stratum_model import NO_COVARIATES, StratumModel, wrapped

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from bokeh.models import NumeralTickFormatter
 
-from zdsub.analysis.choice import Choice
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import Prediction, predict
-from zdsub.analysis.workspace import Workspace
 from zdsub.figures.base import (
     OBSERVED_COLOUR,
     PREDICTED_COLOUR,
@@ -28,6 +27,7 @@ from zdsub.figures.base import (
 from zdsub.figures.maps import RATIO_COLOURS, cell_raster, log_limits, map_plot
 from zdsub.periods import ALL
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 _SCORE_FORMATS = {
     "AUC": ".1f",

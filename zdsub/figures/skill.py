@@ -7,8 +7,8 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.choice import Choice
 from zdsub.analysis.fitting import describe_failures
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import Prediction, predict
 from zdsub.analysis.skill import (
     climatology_curves,
@@ -17,7 +17,6 @@ from zdsub.analysis.skill import (
     skill,
     skill_by_stratum,
 )
-from zdsub.analysis.workspace import Workspace
 from zdsub.errors import InputError
 from zdsub.figures.base import (
     GREEN,
@@ -37,6 +36,7 @@ from zdsub.figures.maps import number_ticks
 from zdsub.figures.prediction import selection_and_years
 from zdsub.periods import ALL
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 _UNIT = (-0.02, 1.02)
 _HEIGHT = 300

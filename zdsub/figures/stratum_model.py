@@ -4,14 +4,14 @@ import textwrap
 from dataclasses import dataclass
 from typing import Self
 
-from zdsub.analysis.choice import Choice
 from zdsub.analysis.coefficients import leading_prediction
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import Prediction
-from zdsub.analysis.workspace import Workspace
 from zdsub.figures.base import events_word, footer, years_text
 from zdsub.model.result import Fit
 from zdsub.periods import Stratum
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 NO_COVARIATES = "Every covariate is switched off, so the model is one constant rate."
 NO_INTERVALS_AFTER_SELECTION = (

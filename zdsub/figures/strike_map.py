@@ -11,8 +11,8 @@ from bokeh.models import BoxSelectTool
 from holoviews.core import Dimensioned
 from matplotlib.colors import LightSource
 
-from zdsub.analysis.scope import Events, Scope, overlap
-from zdsub.analysis.strikes import KM_PER_DEGREE, density
+from zdsub.explore.event_filter import Events, Scope, overlap
+from zdsub.explore.strikes import KM_PER_DEGREE, density
 from zdsub.figures.base import BLUE, Figure, events_word, footer, sentence_case, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
 from zdsub.geography.relief import relief_window

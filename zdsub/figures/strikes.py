@@ -7,15 +7,9 @@ import holoviews as hv
 import numpy as np
 from bokeh.models import NumeralTickFormatter
 
-from zdsub.analysis.choice import Choice
-from zdsub.analysis.scope import Scope
-from zdsub.analysis.strikes import (
-    daily_counts,
-    hourly_counts,
-    silent_months,
-    stratum_counts,
-)
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.model_spec import Choice
+from zdsub.explore.event_filter import Scope
+from zdsub.explore.strikes import daily_counts, hourly_counts, silent_months, stratum_counts
 from zdsub.figures.base import (
     BLUE,
     GREEN,
@@ -37,6 +31,7 @@ from zdsub.figures.months import monthly_figure, plain_image, space_time_figure
 from zdsub.figures.strike_map import INK, BoxTool, strike_map
 from zdsub.periods import ALL
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 _SEASON_COLOURS = (BLUE, GREEN, VERMILION, ORANGE, PURPLE, SKY)
 _FEWEST_FOR_A_CURVE = 20

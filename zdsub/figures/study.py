@@ -6,8 +6,8 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.choice import format_share
 from zdsub.analysis.comparison import COMPARED_METHODS
+from zdsub.analysis.model_spec import format_share
 from zdsub.figures.base import GREY, SIMULATED, Figure, Table, chart, styled
 from zdsub.figures.method_styles import METHOD_STYLES
 from zdsub.simulation.processes import EVENTS_PER_CLUSTER

@@ -11,9 +11,10 @@ from holoviews.core import Dimensioned
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from zdsub.analysis.choice import Choice
-from zdsub.analysis.scope import Scope
-from zdsub.analysis.weather import (
+from zdsub.analysis.model_spec import Choice
+from zdsub.errors import InputError
+from zdsub.explore.event_filter import Scope
+from zdsub.explore.weather import (
     colour_limits,
     default_covariates,
     events_during,
@@ -21,8 +22,6 @@ from zdsub.analysis.weather import (
     stormiest_cell,
     timeline,
 )
-from zdsub.analysis.workspace import Workspace
-from zdsub.errors import InputError
 from zdsub.figures.base import (
     BLUE,
     ORANGE,
@@ -40,6 +39,7 @@ from zdsub.figures.strike_map import INK, MOST_DOTS, event_dots, map_bounds
 from zdsub.patterns.pattern import thin
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import Covariate
+from zdsub.workspace.workspace import Workspace
 
 # Without the ramp's dark end, so that the events stand out on all of it.
 _FIELD_COLOURS = [to_hex(colour) for colour in colormaps["YlOrRd"](np.linspace(0, 0.8, 128))]

@@ -10,13 +10,13 @@ from typing import Any
 
 import jinja2
 
-from zdsub.analysis.choice import Choice
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.model_spec import Choice
 from zdsub.errors import FitError, InputError
 from zdsub.figures.base import Exhibit, Maker, Table, years_text
 from zdsub.progress import Step, relabelled
 from zdsub.report.export import export
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 PAGE_NAME = "report.html"
 

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from zdsub.analysis.prediction import predict_block
-from zdsub.analysis.saved import StratifiedModel
-from zdsub.analysis.workspace import Workspace
+from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.errors import InputError
 from zdsub.files import replacing
 from zdsub.periods import year_numbers
 from zdsub.progress import report
 from zdsub.readers.netcdf_lock import NETCDF_LOCK
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 _HOUR = np.timedelta64(1, "h")
 

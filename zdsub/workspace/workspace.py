@@ -4,7 +4,6 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import TypeVar
 
-from zdsub.analysis.cache import Cache
 from zdsub.cluster import Cluster, spread
 from zdsub.environment import whole_number
 from zdsub.model.blocks import Block
@@ -12,6 +11,7 @@ from zdsub.parallel import LazyParts, Parts
 from zdsub.periods import Stratum
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.store import Chunk
+from zdsub.workspace.cache import Cache
 
 Value = TypeVar("Value")
 

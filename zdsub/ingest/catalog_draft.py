@@ -11,12 +11,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.framing import draft_grid, split_years
-from zdsub.analysis.offers import OTHER, PAPER, TERRAIN, UNASKED, USEFUL, Offer, list_offers
 from zdsub.catalog.covariates import CovariateSpec
 from zdsub.errors import InputError
 from zdsub.geography.covariates import builtin_fields
 from zdsub.grid import Grid
+from zdsub.ingest.candidate_covariates import (
+    OTHER,
+    PAPER,
+    TERRAIN,
+    UNASKED,
+    USEFUL,
+    Offer,
+    list_offers,
+)
+from zdsub.ingest.default_grid import draft_grid
+from zdsub.ingest.year_split import split_years
 from zdsub.periods import year_numbers
 from zdsub.progress import report
 from zdsub.readers.weather import CovariateSource, describe_files, open_covariate

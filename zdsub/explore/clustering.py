@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from zdsub.analysis.scope import Events, Scope, first_day
-from zdsub.analysis.strikes import count_pixels
 from zdsub.errors import InputError
+from zdsub.explore.event_filter import Events, Scope, first_day
+from zdsub.explore.strikes import count_pixels
 from zdsub.geography.projection import EqualAreaProjection
 from zdsub.parallel import thread_map
 from zdsub.patterns.envelopes import EnvelopeTest, envelope_test

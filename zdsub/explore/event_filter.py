@@ -7,11 +7,11 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from zdsub.analysis.workspace import Workspace
 from zdsub.errors import InputError, suggest
 from zdsub.grid import Bounds, normalise_bounds, wrap_longitude
 from zdsub.periods import ALL, days_within, month_numbers
 from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
 
 Value = TypeVar("Value")
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from zdsub.analysis.drafting import Draft
+from zdsub.ingest.catalog_draft import Draft
 from zdsub.readers.events.account import shorten
 
 _MOST_SPARE_LINES = 40

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.scope import Events, Scope, first_day, overlap
+from zdsub.explore.event_filter import Events, Scope, first_day, overlap
 from zdsub.grid import EARTH_RADIUS_KM, Bounds, Grid
 from zdsub.patterns.counting import counting_curves, time_of_day
 from zdsub.patterns.intensity import kernel_intensity

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.drafting import Draft, draft_dataset
-from zdsub.analysis.entry_text import entry_lines, patterns_for
-from zdsub.analysis.library import Library
-from zdsub.analysis.uploads import EVENTS, UNPACKED_RATIO, WEATHER, Upload
 from zdsub.errors import InputError
+from zdsub.ingest.catalog_draft import Draft, draft_dataset
+from zdsub.ingest.entry_yaml import entry_lines, patterns_for
+from zdsub.ingest.uploads import EVENTS, UNPACKED_RATIO, WEATHER, Upload
 from zdsub.readers.events import EventAccount, Preview, load_events, preview_events
 from zdsub.readers.events.load import events_spec
 from zdsub.voxels.arrays import store_bytes
+from zdsub.workspace.dataset_registry import Library
 
 PREVIEW_ROWS = 5
 _FIELDS = {

@@ -1,8 +1,8 @@
-"""Compile or load the kernels ahead of their first use: `python -m zdsub.analysis.warm_up`."""
+"""Compile or load the kernels ahead of their first use: `python -m zdsub.cli.warm_up`."""
 
 import numpy as np
 
-from zdsub.analysis.clustering import load_exploration_kernels
+from zdsub.explore.clustering import load_exploration_kernels
 from zdsub.model.blocks import Block
 from zdsub.model.estimate import fit_blocks
 from zdsub.model.settings import FitSettings

@@ -5,13 +5,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from zdsub.analysis.workspace import Workspace
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.loader import FILE_NAME, find_catalog, load_catalog
 from zdsub.cluster import Cluster
 from zdsub.errors import CatalogError, ZdsubError, suggest
 from zdsub.voxels.dataset import Dataset, open_entry
 from zdsub.voxels.home import home, store_folder
+from zdsub.workspace.workspace import Workspace
 
 
 class Entry(NamedTuple):

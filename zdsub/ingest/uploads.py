@@ -20,17 +20,17 @@ from typing import Any, Final
 
 from filelock import FileLock
 
-from zdsub.analysis.catalog_file import add_entry, check_new_name
-from zdsub.analysis.library import Library, uploads_folder
 from zdsub.catalog.loader import FILE_NAME, load_catalog
 from zdsub.environment import whole_number
 from zdsub.errors import InputError, ZdsubError
+from zdsub.ingest.catalog_file import add_entry, check_new_name
 from zdsub.progress import checkpoint
 from zdsub.readers.events.account import shorten
 from zdsub.readers.unpacking import unpacking_at_most
 from zdsub.readers.weather.files import is_litter
 from zdsub.voxels.dataset import open_entry
 from zdsub.voxels.home import home, store_folder
+from zdsub.workspace.dataset_registry import Library, uploads_folder
 
 EVENTS, WEATHER = KINDS = ("events", "weather")
 DEFAULT_UPLOAD_MB: Final = 2000

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from zdsub.analysis.choice import Choice, format_share
 from zdsub.analysis.comparison import SUBSAMPLES, Trial, column_of
+from zdsub.analysis.model_spec import Choice, format_share
 
 
 class Measure(NamedTuple):

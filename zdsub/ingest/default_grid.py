@@ -1,4 +1,4 @@
-"""A first choice of grid and years for a dataset, from where and when its data are."""
+"""A first choice of grid for a dataset, from where its events and its weather are."""
 
 import math
 
@@ -15,8 +15,6 @@ _ROUND_STEPS = (0.01, 0.02, 0.025, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 2.5, 5.0
 # With this many events, their box is that of the export, and a cell astride it would look calm.
 _EVENTS_TO_FILL_A_BOX = 1000
 _LEAST_SHARE_OF_EDGE_CELL = 0.75
-_TEST_SHARE = 0.1
-_STRAY_SHARE = 0.02
 
 
 def draft_grid(variable: VariableInfo, lon: np.ndarray, lat: np.ndarray) -> Grid:
@@ -70,20 +68,3 @@ def _why_apart(variable: VariableInfo, lon: np.ndarray, lat: np.ndarray) -> str:
         if swapped
         else "Use files of the same region."
     )
-
-
-def split_years(events_by_year: dict[int, int]) -> tuple[list[int], list[int]]:
-    """Training and test years: the latest are tested, until they hold a tenth of the events.
-
-    A few events that spill over New Year do not make a second year.
-    """
-    years, total = sorted(events_by_year), sum(events_by_year.values())
-
-    def share(some: list[int]) -> float:
-        return sum(events_by_year[year] for year in some) / total
-
-    cut = len(years) - 1
-    while cut > 1 and share(years[cut:]) < _TEST_SHARE:
-        cut -= 1
-    train, test = years[:cut], years[cut:]
-    return (years, []) if min(share(train), share(test)) < _STRAY_SHARE else (train, test)

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.scope import Events, Scope
 from zdsub.errors import InputError
+from zdsub.explore.event_filter import Events, Scope
 from zdsub.patterns.intensity import kernel_intensity
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.placing import is_observed

@@ -1,0 +1,1 @@
+"""The events and the weather themselves, before any model is fitted."""
