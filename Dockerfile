@@ -31,8 +31,8 @@ COPY README.md data_catalog.yaml ./
 COPY app app
 COPY zdsub zdsub
 RUN uv sync --frozen --no-dev --no-editable
-RUN ZDSUB_HOME="$ZDSUB_PREBUILT" python -m zdsub.cli.container zdsub build france-demo \
-    && python -m zdsub.cli.container python -m zdsub.cli.warm_up \
+RUN ZDSUB_HOME="$ZDSUB_PREBUILT" python -m zdsub.server.container zdsub build france-demo \
+    && python -m zdsub.server.container python -m zdsub.cli.warm_up \
     && python -c "import matplotlib.font_manager" \
     && mv "$XDG_CACHE_HOME" "$ZDSUB_PREBUILT/cache" \
     && chmod -R a+rX "$ZDSUB_PREBUILT"
@@ -51,6 +51,6 @@ WORKDIR /data
 VOLUME /data
 EXPOSE 5006
 HEALTHCHECK --interval=30s --timeout=10s --start-period=60s \
-    CMD ["python", "-m", "zdsub.cli.hosting"]
-ENTRYPOINT ["python", "-m", "zdsub.cli.container", "zdsub"]
+    CMD ["python", "-m", "zdsub.server.hosting"]
+ENTRYPOINT ["python", "-m", "zdsub.server.container", "zdsub"]
 CMD ["serve"]

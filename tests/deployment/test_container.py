@@ -4,7 +4,7 @@ import sys
 
 import zdsub
 from zdsub.catalog.loader import load_catalog
-from zdsub.cli.container import portable_target
+from zdsub.server.container import portable_target
 from zdsub.voxels.dataset import open_entry
 
 HASWELL = dict.fromkeys(
@@ -25,7 +25,7 @@ def test_the_entry_point_makes_the_caches_writable_and_runs_the_command(tmp_path
     kernel.chmod(0o444)
     copy = tmp_path / "cache" / "numba" / "kernel.nbi"
     folders = {"ZDSUB_PREBUILT": tmp_path / "prebuilt", "XDG_CACHE_HOME": tmp_path / "cache"}
-    command = [sys.executable, "-m", "zdsub.cli.container", "cat", copy]
+    command = [sys.executable, "-m", "zdsub.server.container", "cat", copy]
     assert subprocess.check_output(command, env=os.environ | folders) == b"compiled"
     assert copy.stat().st_mode & 0o200
 

@@ -13,8 +13,8 @@ from tests.deployment.asking import (
     visitor,
 )
 from tests.support import ROOT
-from zdsub.cli import hosting
-from zdsub.cli.server import _Dashboard
+from zdsub.server import hosting
+from zdsub.server.panel_server import _Dashboard
 
 
 @pytest.fixture

@@ -25,6 +25,6 @@ def serve(catalog: Path | None, scheduler: str | None, panel_options: tuple[str,
     if scheduler:
         os.environ["ZDSUB_SCHEDULER"] = scheduler
 
-    from zdsub.cli.server import run_server
+    from zdsub.server.panel_server import run_server
 
     run_server(panel_options)

@@ -14,9 +14,9 @@ from tornado.ioloop import PeriodicCallback
 from tornado.netutil import bind_sockets
 from tornado.web import RedirectHandler
 
-from zdsub.cli import hosting
-from zdsub.cli.login import TEMPLATES, settle_login
 from zdsub.errors import InputError
+from zdsub.server import hosting
+from zdsub.server.login import TEMPLATES, settle_login
 
 _SWEEP_MILLISECONDS = 1000
 # How long a page may take to fetch its scripts and connect. It stays blank if it is later.

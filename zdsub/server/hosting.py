@@ -1,6 +1,7 @@
-"""Where the server listens, as the environment says. `python -m zdsub.cli.hosting` asks after it.
+"""Where the server listens, as the environment says.
 
-That is a container's health check, which runs often: nothing heavy is imported here.
+`python -m zdsub.server.hosting` is a container's health check. It runs often, so nothing heavy is
+imported here.
 """
 
 import os

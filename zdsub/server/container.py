@@ -1,4 +1,4 @@
-"""The image's entry point: `python -m zdsub.cli.container COMMAND...` runs it with warm caches.
+"""The image's entry point: `python -m zdsub.server.container COMMAND...` runs it with warm caches.
 
 numba reads a cache only from a folder that it may write to, and only for the processor that it
 was compiled for. The image must run as any user, read-only, and on other machines than its builder.

@@ -1,0 +1,1 @@
+"""Serving the dashboard: address, login, health check and container start-up."""
