@@ -9,7 +9,7 @@ from panel.custom import JSComponent
 
 from zdsub.errors import InputError
 from zdsub.ingest.uploads import Upload
-from zdsub.readers.events.account import counted, listing
+from zdsub.text import counted, short_list
 
 from .cards import STATIC
 from .jobs import explain
@@ -64,5 +64,5 @@ class Dropzone(JSComponent):
 
     def _describe(self, upload: Upload) -> None:
         files = [file for file in upload.files if file.kind == self._kind]
-        size, names = sum(file.size for file in files), listing((file.name for file in files), 3)
+        size, names = sum(file.size for file in files), short_list((file.name for file in files), 3)
         self.summary = f"{counted(len(files), 'file')}, {size / 1e6:,.1f} MB: {names}" * bool(files)

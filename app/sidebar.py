@@ -8,10 +8,9 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.analysis.model_spec import format_share
-from zdsub.figures.base import sentence_case
 from zdsub.model.settings import METHODS
 from zdsub.periods import ALL
+from zdsub.text import format_share, sentence_case
 
 from .state import State
 from .url import MAX_BAGS

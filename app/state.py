@@ -11,7 +11,7 @@ from zdsub.analysis.model_spec import Choice
 from zdsub.ingest.uploads import for_visitors
 from zdsub.model.settings import ENGINES, METHODS, SAMPLINGS
 from zdsub.periods import ALL
-from zdsub.readers.events.account import shorten
+from zdsub.text import shorten
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.dataset_registry import Library
 

@@ -9,7 +9,7 @@ from zdsub.analysis.model_spec import parse_penalty, parse_share
 from zdsub.errors import InputError
 from zdsub.grid import Bounds, normalise_bounds
 from zdsub.periods import ALL, YEARS
-from zdsub.readers.events.account import shorten
+from zdsub.text import shorten
 
 # Lower than the library's limit, since a server is shared.
 MAX_BAGS = 100

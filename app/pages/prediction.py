@@ -20,7 +20,7 @@ from zdsub.figures.prediction import (
     score_table,
 )
 from zdsub.periods import ALL
-from zdsub.readers.events.account import counted
+from zdsub.text import counted
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

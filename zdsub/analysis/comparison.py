@@ -11,7 +11,7 @@ from zdsub.analysis.fitting import (
     for_each_stratum,
     stratum_settings,
 )
-from zdsub.analysis.model_spec import Choice, format_share
+from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import Prediction
 from zdsub.errors import FitError
 from zdsub.model.blocks import Block
@@ -24,6 +24,7 @@ from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled
 from zdsub.scores.streaming import Scores, score_parts
 from zdsub.scores.voxels import Pair
+from zdsub.text import format_share
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.store import Chunk
 from zdsub.workspace.workspace import Workspace

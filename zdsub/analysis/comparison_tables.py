@@ -7,7 +7,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from zdsub.analysis.comparison import SUBSAMPLES, Trial, column_of
-from zdsub.analysis.model_spec import Choice, format_share
+from zdsub.analysis.model_spec import Choice
+from zdsub.text import format_share
 
 
 class Measure(NamedTuple):

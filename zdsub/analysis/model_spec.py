@@ -6,6 +6,7 @@ from typing import Final, Literal
 from zdsub.errors import InputError
 from zdsub.model.settings import FitSettings
 from zdsub.periods import ALL
+from zdsub.text import format_share
 
 CROSS_VALIDATED: Final = "cv"
 
@@ -68,10 +69,6 @@ class Choice:
         bags = f"{self.bags} bag{'s' * (self.bags > 1)}"
         rest = replace(self, seed=0).describe_extras()
         return f"{self.method}, π₀ {share}, {bags}, seed {self.seed}{'; ' + rest if rest else ''}"
-
-
-def format_share(share: float) -> str:
-    return f"{share * 100:.6g}%"
 
 
 def parse_share(text: str, name: str) -> float:

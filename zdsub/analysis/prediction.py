@@ -16,7 +16,7 @@ from zdsub.analysis.fitting import (
     for_each_stratum,
     is_revisited,
 )
-from zdsub.analysis.model_spec import Choice, format_share
+from zdsub.analysis.model_spec import Choice
 from zdsub.errors import InputError
 from zdsub.model.blocks import Block
 from zdsub.model.predictor import Predictor
@@ -25,6 +25,7 @@ from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import Stratum
 from zdsub.progress import report
 from zdsub.scores.streaming import Scores, score_parts
+from zdsub.text import format_share
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.store import Chunk
 from zdsub.workspace.workspace import Workspace

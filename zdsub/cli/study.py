@@ -70,8 +70,8 @@ def _make_folder(folder: Path) -> None:
 
 
 def _print_errors(result: "Study") -> None:
-    from zdsub.analysis.model_spec import format_share
     from zdsub.model.settings import METHODS
+    from zdsub.text import format_share
 
     design = result.design
     click.echo(

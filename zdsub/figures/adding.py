@@ -8,7 +8,7 @@ from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.entry_yaml import years_advice
 from zdsub.ingest.upload_steps import PREVIEW_ROWS, Reading
 from zdsub.readers.events import Preview
-from zdsub.readers.events.account import shorten
+from zdsub.text import shorten
 from zdsub.voxels.placing import describe_span
 
 _MOST_COLUMNS = 100

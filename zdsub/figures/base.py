@@ -109,16 +109,6 @@ def events_word(dataset: Dataset) -> str:
     return f"{word[:-1]}ies" if word.endswith("y") and word[-2:-1] not in "aeiou" else f"{word}s"
 
 
-def sentence_case(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def years_text(years: tuple[int, ...]) -> str:
-    if len(years) > 1 and years[-1] - years[0] == len(years) - 1:
-        return f"{years[0]}–{years[-1]}"
-    return ", ".join(map(str, years))
-
-
 def plain(text: str) -> str:
     """Text for an axis, legend or tick, which Bokeh would otherwise take for TeX between $$."""
     for opening in ("$$", "\\[", "\\("):

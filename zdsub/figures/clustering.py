@@ -36,13 +36,13 @@ from zdsub.figures.base import (
     chart,
     events_word,
     footer,
-    sentence_case,
     styled,
 )
 from zdsub.figures.maps import KeepShape
 from zdsub.geography.outlines import outlines
 from zdsub.geography.projection import METRES_PER_KM, EqualAreaProjection
 from zdsub.grid import Bounds, wrap_longitude
+from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

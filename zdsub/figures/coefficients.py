@@ -10,22 +10,12 @@ from zdsub.analysis.coefficients import closest_pairs, log_ratios_per_sd, rate_r
 from zdsub.analysis.fitting import covariate_names, describe_failures
 from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
-from zdsub.figures.base import (
-    BLUE,
-    GREY,
-    Figure,
-    Table,
-    chart,
-    events_word,
-    footer,
-    plain,
-    styled,
-    years_text,
-)
+from zdsub.figures.base import BLUE, GREY, Figure, Table, chart, events_word, footer, plain, styled
 from zdsub.figures.maps import NO_DATA_COLOUR, RATIO_COLOURS, number_ticks
 from zdsub.figures.stratum_model import NO_COVARIATES, StratumModel, wrapped
 from zdsub.model.cautions import collinearity_warnings
 from zdsub.periods import ALL
+from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

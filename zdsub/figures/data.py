@@ -10,11 +10,11 @@ import pandas as pd
 from zdsub.analysis.model_spec import Choice
 from zdsub.explore import coverage
 from zdsub.figures import base
-from zdsub.figures.base import Figure, Maker, Table, chart, events_word, footer, sentence_case
+from zdsub.figures.base import Figure, Maker, Table, chart, events_word, footer
 from zdsub.figures.maps import format_degrees
 from zdsub.grid import Grid
 from zdsub.ingest.uploads import for_visitors, uploaded_names
-from zdsub.readers.events.account import listing
+from zdsub.text import sentence_case, short_list, years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
@@ -68,9 +68,9 @@ def summary_table(dataset: Dataset) -> Table:
         "Cell area": f"{dataset.grid.areas().mean():,.0f} km² on average",
         "Periods": f"{spec.period_hours} hours, from 00 UTC",
         "Seasons": "; ".join(seasons),
-        "Observed": listing(observed) or "never",
-        "Training years": base.years_text(spec.train) or "none",
-        "Test years": base.years_text(spec.test) or "none",
+        "Observed": short_list(observed) or "never",
+        "Training years": years_text(spec.train) or "none",
+        "Test years": years_text(spec.test) or "none",
         "Voxels": f"{account.voxels:,}{empty}",
     }
     return Table(
@@ -196,7 +196,7 @@ def _event_sources(dataset: Dataset, shown: Callable[[str], str]) -> Iterator[tu
         reading = file["layout"] + columns * bool(file["time"])
         readings.setdefault(reading, []).append(shown(file["name"]))
     for reading, names in readings.items():
-        source = "simulated" if dataset.simulated else listing(names, 3)
+        source = "simulated" if dataset.simulated else short_list(names, 3)
         yield sentence_case(events_word(dataset)), "", source, sentence_case(reading)
 
 

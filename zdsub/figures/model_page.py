@@ -3,7 +3,7 @@
 from functools import partial
 
 from zdsub.analysis.model_spec import Choice
-from zdsub.figures.base import Maker, events_word, years_text
+from zdsub.figures.base import Maker, events_word
 from zdsub.figures.coefficients import (
     coefficient_table,
     collinearity_table,
@@ -13,6 +13,7 @@ from zdsub.figures.coefficients import (
 from zdsub.figures.effects import effects_figure, residual_map
 from zdsub.figures.penalty import is_path_quick, path_figure
 from zdsub.figures.stratum_model import StratumModel
+from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

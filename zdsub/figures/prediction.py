@@ -20,12 +20,11 @@ from zdsub.figures.base import (
     chart,
     events_word,
     footer,
-    sentence_case,
     styled,
-    years_text,
 )
 from zdsub.figures.maps import RATIO_COLOURS, cell_raster, log_limits, map_plot
 from zdsub.periods import ALL
+from zdsub.text import sentence_case, years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

@@ -30,11 +30,11 @@ from zdsub.figures.base import (
     events_word,
     footer,
     styled,
-    years_text,
 )
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.prediction import selection_and_years
 from zdsub.periods import ALL
+from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

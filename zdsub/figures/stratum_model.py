@@ -7,9 +7,10 @@ from typing import Self
 from zdsub.analysis.coefficients import leading_prediction
 from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import Prediction
-from zdsub.figures.base import events_word, footer, years_text
+from zdsub.figures.base import events_word, footer
 from zdsub.model.result import Fit
 from zdsub.periods import Stratum
+from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

@@ -13,10 +13,11 @@ from matplotlib.colors import LightSource
 
 from zdsub.explore.event_filter import Events, Scope, overlap
 from zdsub.explore.strikes import KM_PER_DEGREE, density
-from zdsub.figures.base import BLUE, Figure, events_word, footer, sentence_case, styled
+from zdsub.figures.base import BLUE, Figure, events_word, footer, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
 from zdsub.geography.relief import relief_window
 from zdsub.grid import Bounds, wrap_longitude
+from zdsub.text import sentence_case
 
 MOST_DOTS = 4_000
 INK = "#20242b"

@@ -24,12 +24,12 @@ from zdsub.figures.base import (
     events_word,
     footer,
     plain,
-    sentence_case,
     styled,
 )
 from zdsub.figures.months import monthly_figure, plain_image, space_time_figure
 from zdsub.figures.strike_map import INK, BoxTool, strike_map
 from zdsub.periods import ALL
+from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from zdsub.analysis.comparison import COMPARED_METHODS
-from zdsub.analysis.model_spec import format_share
 from zdsub.figures.base import GREY, SIMULATED, Figure, Table, chart, styled
 from zdsub.figures.method_styles import METHOD_STYLES
 from zdsub.simulation.processes import EVENTS_PER_CLUSTER
 from zdsub.simulation.study import Design, Study
+from zdsub.text import format_share
 
 PROCESS_NAMES = {"poisson": "Poisson process", "clustered": "clustered process (our extension)"}
 

@@ -22,21 +22,12 @@ from zdsub.explore.weather import (
     stormiest_cell,
     timeline,
 )
-from zdsub.figures.base import (
-    BLUE,
-    ORANGE,
-    Figure,
-    Maker,
-    chart,
-    events_word,
-    footer,
-    sentence_case,
-    styled,
-)
+from zdsub.figures.base import BLUE, ORANGE, Figure, Maker, chart, events_word, footer, styled
 from zdsub.figures.maps import LAT, LON, cell_raster, map_plot
 from zdsub.figures.pairs import pair_figure, place_text
 from zdsub.figures.strike_map import INK, MOST_DOTS, event_dots, map_bounds
 from zdsub.patterns.pattern import thin
+from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import Covariate
 from zdsub.workspace.workspace import Workspace

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from zdsub.ingest.catalog_draft import Draft
-from zdsub.readers.events.account import shorten
+from zdsub.text import shorten
 
 _MOST_SPARE_LINES = 40
 _PLAIN = re.compile(r"(?!(true|false|null|yes|no|on|off)$)[a-z][\w./*-]*", re.ASCII | re.IGNORECASE)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from zdsub.errors import InputError
-from zdsub.readers.events.account import listing
 from zdsub.readers.events.sources import is_paperwork
 from zdsub.readers.weather.files import is_litter, may_hold_weather
+from zdsub.text import short_list
 
 
 class Gathered(NamedTuple):
@@ -45,11 +45,11 @@ def gather_files(events: str, weather: Sequence[str]) -> Gathered:
             )
     if not weather_files:
         raise InputError(
-            f"There is no NetCDF, Zarr, GRIB or GeoTIFF weather in {listing(weather)}. Give the "
+            f"There is no NetCDF, Zarr, GRIB or GeoTIFF weather in {short_list(weather)}. Give the "
             "events first, and then the weather."
         )
     names = [file.name for file in skipped if file.suffix not in (".yaml", ".yml")]
-    warnings = [f"Passed over, as not data: {listing(names)}."] if names else []
+    warnings = [f"Passed over, as not data: {short_list(names)}."] if names else []
     return Gathered(event_files, weather_files, warnings)
 
 

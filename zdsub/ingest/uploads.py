@@ -25,9 +25,9 @@ from zdsub.environment import whole_number
 from zdsub.errors import InputError, ZdsubError
 from zdsub.ingest.catalog_file import add_entry, check_new_name
 from zdsub.progress import checkpoint
-from zdsub.readers.events.account import shorten
 from zdsub.readers.unpacking import unpacking_at_most
 from zdsub.readers.weather.files import is_litter
+from zdsub.text import shorten
 from zdsub.voxels.dataset import open_entry
 from zdsub.voxels.home import home, store_folder
 from zdsub.workspace.dataset_registry import Library, uploads_folder

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zdsub.model.diagnosis import listing
 from zdsub.model.rows import Tally
 from zdsub.model.settings import EMPTY_PER_COEFFICIENT, FitSettings, default_pi0
 from zdsub.model.survey import Survey
 from zdsub.model.terms import Terms
+from zdsub.text import quoted_list
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ def collinearity_warnings(correlation: "pd.DataFrame") -> list[str]:
         partners = slopes >= 0.25 * slopes.max()
         mentioned |= partners
         found.append(
-            f"'{names[place]}' says nearly the same as {listing(names[partners])}: the other "
+            f"'{names[place]}' says nearly the same as {quoted_list(names[partners])}: the other "
             f"covariates explain {min(explained, 0.999):.1%} of its variation, which makes its "
             f"error bar about {np.sqrt(inflation[place]):,.0f} times wider. Predictions do not "
             "suffer, but read these coefficients together, or leave one out."

@@ -1,10 +1,11 @@
 """Why a fit fails, in words that name the covariates at fault."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from zdsub.errors import FitError
+from zdsub.text import quoted_list
 
 _COLLINEAR = 1e-10  # a share of variance; float32 rounding of an exact relation leaves less
 
@@ -19,12 +20,6 @@ class NotEstimable(FitError):
     def __init__(self, message: str, reason: str = "") -> None:
         super().__init__(message)
         self.reason = reason
-
-
-def listing(names: Iterable[str]) -> str:
-    """'a', 'b' and 'c', each once."""
-    *others, last = [f"'{name}'" for name in dict.fromkeys(names)]
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def covariance_from(moments: np.ndarray) -> np.ndarray:
@@ -48,16 +43,17 @@ def check_rank(moments: np.ndarray, owners: Sequence[str]) -> None:
     flat = variance <= _COLLINEAR * np.diag(moments)[1:] / moments[0, 0]
     if flat.any():
         raise NotEstimable(
-            f"The voxels fitted are constant in {listing(np.array(owners)[flat])}, whose effect "
-            "therefore cannot be told from the intercept. Leave it out.",
+            f"The voxels fitted are constant in {quoted_list(np.array(owners)[flat])}, whose "
+            "effect therefore cannot be told from the intercept. Leave it out.",
             "constant",
         )
     values, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variance, variance)))
     involved = np.linalg.norm(vectors[:, values < _COLLINEAR], axis=1) > 1e-4
     if involved.any():
         raise NotEstimable(
-            f"The covariates {listing(np.array(owners)[involved])} are collinear: one is a linear "
-            "combination of the others, so their effects cannot be told apart. Leave one out.",
+            f"The covariates {quoted_list(np.array(owners)[involved])} are collinear: one is a "
+            "linear combination of the others, so their effects cannot be told apart. "
+            "Leave one out.",
             "collinear",
         )
 
@@ -66,7 +62,7 @@ def separation(direction: np.ndarray, owners: Sequence[str]) -> NotEstimable:
     """The error for coefficients that run off to infinity in a standardised `direction`."""
     sizes = np.abs(direction[1:])
     culprits = np.array(owners)[sizes >= 0.1 * sizes.max(initial=0)]
-    cause = f"values of {listing(culprits)}" if culprits.size else "the volumes"
+    cause = f"values of {quoted_list(culprits)}" if culprits.size else "the volumes"
     return NotEstimable(
         f"Separation: {cause} set voxels with events wholly apart from others, so the "
         "coefficients grow without limit. Use more events or fewer covariates, or set a penalty.",

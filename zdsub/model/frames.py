@@ -10,8 +10,8 @@ import pandas as pd
 
 from zdsub.errors import InputError, suggest
 from zdsub.model.blocks import Block
-from zdsub.model.diagnosis import listing
 from zdsub.parallel import thread_map
+from zdsub.text import quoted_list
 
 BLOCK_ROWS = 2**18
 _NOTHING = np.empty((0, 0))
@@ -101,7 +101,7 @@ def table_blocks(
 def check_finite(block: TableBlock) -> None:
     if broken := [name for name, column in block.columns.items() if not np.isfinite(column).all()]:
         raise InputError(
-            f"There are missing (NaN) or infinite values in {listing(broken)}. "
+            f"There are missing (NaN) or infinite values in {quoted_list(broken)}. "
             "Leave those voxels out, or fill them in."
         )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zdsub.errors import InputError
-from zdsub.model.diagnosis import NotEstimable, listing
+from zdsub.model.diagnosis import NotEstimable
 from zdsub.model.rows import Rows
 from zdsub.model.tiles import (
     COUNT,
@@ -20,6 +20,7 @@ from zdsub.model.tiles import (
     reinterpret,
     summing_kernel,
 )
+from zdsub.text import quoted_list
 
 _MAGNITUDE = 2**63 - 1
 
@@ -93,7 +94,7 @@ def check_columns(survey: Survey, names: Sequence[str]) -> None:
     columns = list(zip(names, survey.low.tolist(), survey.high.tolist(), strict=True))
     if broken := [name for name, low, high in columns if not -1e140 < low <= high < 1e140]:
         raise InputError(
-            f"There are missing (NaN), infinite or absurdly large values in {listing(broken)}. "
+            f"There are missing (NaN), infinite or absurdly large values in {quoted_list(broken)}. "
             "Leave those voxels out, or fill them in."
         )
     if not survey.events:
@@ -105,7 +106,7 @@ def check_columns(survey: Survey, names: Sequence[str]) -> None:
     if flat := [name for name, low, high in columns if high - low <= 1e-13 * abs(high) + 1e-140]:
         verb, pronoun = ("is", "it") if len(flat) == 1 else ("are", "them")
         raise NotEstimable(
-            f"{listing(flat)} {verb} constant over the training voxels, and the model already "
+            f"{quoted_list(flat)} {verb} constant over the training voxels, and the model already "
             f"has an intercept. Leave {pronoun} out.",
             "constant",
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.blocks import Block
-from zdsub.model.diagnosis import NotEstimable, listing
+from zdsub.model.diagnosis import NotEstimable
 from zdsub.model.guided import make_guide
 from zdsub.model.likelihood import FAMILIES, Likelihood
 from zdsub.model.rows import Rows, Tally, tally
@@ -20,6 +20,7 @@ from zdsub.model.solver import NO_PENALTY, Penalty, curved_step, maximise
 from zdsub.model.survey import Survey, check_columns, combine, survey_rows
 from zdsub.model.terms import Spline, Terms, choose_knots
 from zdsub.parallel import Parts
+from zdsub.text import quoted_list
 
 _BAG_BYTES = 256e6  # of the bags held at one time
 _MINIATURE_FROM = 30_000  # voxels in a block; below that, a good start saves less than it costs
@@ -183,7 +184,9 @@ def _checked_terms(names: Sequence[str], settings: FitSettings) -> Terms:
     names = tuple(names)
     if len(set(names)) < len(names):
         repeated = [name for name in names if names.count(name) > 1]
-        raise InputError(f"More than one covariate is named {listing(repeated)}. Keep one of each.")
+        raise InputError(
+            f"More than one covariate is named {quoted_list(repeated)}. Keep one of each."
+        )
     if "intercept" in names:
         raise InputError("The model adds its own intercept. Drop or rename the column 'intercept'.")
     for name in settings.splines:
@@ -206,7 +209,9 @@ def _with_splines(
             splines.append(Spline(name, knots, float(survey.low[place]), float(survey.high[place])))
     terms = Terms(terms.names, tuple(splines))
     if clashing := [label for label in terms.labels if terms.labels.count(label) > 1]:
-        raise InputError(f"A spline's term is named {listing(clashing)}. Rename that covariate.")
+        raise InputError(
+            f"A spline's term is named {quoted_list(clashing)}. Rename that covariate."
+        )
     return terms
 
 

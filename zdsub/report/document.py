@@ -12,9 +12,10 @@ import jinja2
 
 from zdsub.analysis.model_spec import Choice
 from zdsub.errors import FitError, InputError
-from zdsub.figures.base import Exhibit, Maker, Table, years_text
+from zdsub.figures.base import Exhibit, Maker, Table
 from zdsub.progress import Step, relabelled
 from zdsub.report.export import export
+from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

@@ -1,6 +1,5 @@
 """What was read, kept and left out."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 
@@ -26,21 +25,3 @@ class EventAccount:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     files: list[FileAccount] = field(default_factory=list)
-
-
-def listing(items: Iterable[object], most: int = 5) -> str:
-    """Such as "a, b, c and 4 more"."""
-    words = [shorten(str(item), 120) for item in items]
-    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
-
-
-def shorten(text: str, most: int = 60) -> str:
-    """A file's text made fit for a message: short, and without control characters."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text[:most])
-    return shown + "…" * (len(text) > most)
-
-
-def counted(number: int, noun: str) -> str:
-    """Such as "1 row" or "1,200 rows"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -5,11 +5,11 @@ from collections import Counter
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError, suggest
-from zdsub.readers.events.account import listing, shorten
 from zdsub.readers.events.coordinates import POINT
 from zdsub.readers.events.names import meaning, words
 from zdsub.readers.events.spellings import TO_SHAPE, match_shape
 from zdsub.readers.events.times import SUBSECONDS, epoch_unit
+from zdsub.text import short_list, shorten
 
 Sample = dict[str, list[str]]
 
@@ -56,7 +56,7 @@ def find_position(sample: Sample, given: EventColumns, projected: bool) -> tuple
         if lons and lats:
             several = dict.fromkeys(lons + lats)
             raise InputError(
-                f"several columns could hold the position: {listing(several, 12)}. Choose with "
+                f"several columns could hold the position: {short_list(several, 12)}. Choose with "
                 "`columns: {lon: …, lat: …}`."
             )
     lons, lats = options[0]
@@ -99,7 +99,7 @@ def find_time(sample: Sample, given: EventColumns, date_format: str | None) -> d
     if len(best) > 1 or in_doubt:
         raise InputError(
             "several columns could hold the event's time: "
-            f"{listing((' + '.join(option.values()) for option in options), 12)}. Choose with "
+            f"{short_list((' + '.join(option.values()) for option in options), 12)}. Choose with "
             "`columns: {time: …}`."
         )
     return best[0] | {part: names[0] for part in SUBSECONDS if (names := _named(sample, part))}
@@ -190,5 +190,5 @@ def _time_kind(name: str, cells: list[str], date_format: str | None) -> str | No
 def _inventory(sample: Sample) -> str:
     if all(name.isdecimal() for name in sample):
         first = (f"{name} ('{shorten(cells[0], 30)}')" for name, cells in sample.items())
-        return f"It has no header, so its columns go by number: {listing(first, 30)}."
-    return f"Its columns are: {listing(sample, 40)}."
+        return f"It has no header, so its columns go by number: {short_list(first, 30)}."
+    return f"Its columns are: {short_list(sample, 40)}."

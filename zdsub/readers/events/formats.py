@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
-from zdsub.readers.events.account import shorten
 from zdsub.readers.events.delimited import open_delimited
 from zdsub.readers.events.records import is_json, open_json
 from zdsub.readers.events.sources import Source, is_zip
 from zdsub.readers.events.table import Table
+from zdsub.text import shorten
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _UNREAD = {

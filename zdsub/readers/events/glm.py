@@ -9,12 +9,12 @@ import xarray as xr
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
-from zdsub.readers.events.account import listing
 from zdsub.readers.events.selection import GLM_QUALITY
 from zdsub.readers.events.sources import Source, check_whole_size
 from zdsub.readers.events.table import Chunk, Table, text_sample
 from zdsub.readers.hdf5 import refuse_other_files
 from zdsub.readers.netcdf_lock import NETCDF_LOCK
+from zdsub.text import short_list
 
 _TIME, _LON, _LAT = "flash_time_offset_of_first_event", "flash_lon", "flash_lat"
 _MICROSECONDS = {"seconds": 1e6, "milliseconds": 1e3, "microseconds": 1.0}
@@ -34,7 +34,7 @@ def open_glm(source: Source) -> Table:
         if not {_TIME, _LON, _LAT} <= set(file.variables) or file[_LAT].ndim != 1:
             raise InputError(
                 "it is NetCDF, but not a GOES GLM level 2 file: its variables are "
-                f"{listing(file.variables, 8)}. Weather goes under `covariates`; export other "
+                f"{short_list(file.variables, 8)}. Weather goes under `covariates`; export other "
                 "events as CSV or Parquet."
             )
         names = [_TIME, _LON, _LAT, *([GLM_QUALITY] if GLM_QUALITY in file.variables else [])]

@@ -17,12 +17,13 @@ from zdsub.catalog.events import EventsSpec
 from zdsub.catalog.faults import describe_faults
 from zdsub.errors import InputError, ZdsubWarning
 from zdsub.progress import report
-from zdsub.readers.events.account import EventAccount, FileAccount, counted, listing
+from zdsub.readers.events.account import EventAccount, FileAccount
 from zdsub.readers.events.formats import blaming, open_tables
 from zdsub.readers.events.repeats import Span, overlaps, repeated_rows
 from zdsub.readers.events.rows import Events, read_table
 from zdsub.readers.events.sources import Source, file_source, unpack
 from zdsub.readers.events.table import Table
+from zdsub.text import counted, short_list
 
 _MOST_REMARKS = 30
 _NO_EVENTS = "no rows, so no events."
@@ -113,7 +114,7 @@ class _Remarks:
             self.files.setdefault(sentence, []).append(name)
 
     def lines(self) -> list[str]:
-        lines = [f"{listing(names, 3)}: {sentence}" for sentence, names in self.files.items()]
+        lines = [f"{short_list(names, 3)}: {sentence}" for sentence, names in self.files.items()]
         if (more := len(lines) - _MOST_REMARKS) > 0:
             lines[_MOST_REMARKS:] = [f"And {more:,} more; `zdsub events FILE` shows a file's own."]
         return lines
@@ -175,7 +176,7 @@ class _Gathering:
         time, lon, lat = self._settle_repeats((joined[0], joined[1], joined[2]), account)
         if shared := list(overlaps(self.spans)):
             account.warnings.append(
-                f"Files overlap in time: {listing(shared, 3)}. Check that they do not hold the "
+                f"Files overlap in time: {short_list(shared, 3)}. Check that they do not hold the "
                 "same events."
             )
         stamps = pd.DatetimeIndex(time.view("datetime64[ns]"), copy=False).tz_localize("UTC")

@@ -13,11 +13,11 @@ import pyarrow as pa
 from zdsub.catalog.encoding import detect_encoding
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
-from zdsub.readers.events.account import listing
 from zdsub.readers.events.delimited import read_blocks
 from zdsub.readers.events.names import header_score
 from zdsub.readers.events.sources import Source
 from zdsub.readers.events.table import SAMPLE_ROWS, Chunk, Table
+from zdsub.text import short_list
 
 _BATCH = 20_000
 # Numbers stay text, so that nanoseconds are not rounded to a float.
@@ -51,7 +51,7 @@ def open_json(source: Source, columns: EventColumns) -> Table:
         records = [record for document in documents for record in _other_records(document, columns)]
     table = _table("JSON", lambda: enumerate(records, 1), "record")
     if len(lists) > 1:
-        table.warnings.append(f"the lists {listing(lists)} were all read as events.")
+        table.warnings.append(f"the lists {short_list(lists)} were all read as events.")
     if isinstance(documents[0], dict) and documents[0].get("type") == "FeatureCollection":
         table.layout = "GeoJSON"
         if "geometry" in table.sample:

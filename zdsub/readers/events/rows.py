@@ -10,12 +10,12 @@ from zdsub.catalog.events import EXCEL_DAYS, EventColumns, EventsSpec, parse_tim
 from zdsub.errors import InputError
 from zdsub.progress import checkpoint
 from zdsub.readers.events import coordinates, selection
-from zdsub.readers.events.account import counted, listing, shorten
 from zdsub.readers.events.columns import find_position, find_time, resolve
 from zdsub.readers.events.dates import DAY, NO_TIME, DateParser, MonthComesFirst
 from zdsub.readers.events.names import meaning, words
 from zdsub.readers.events.table import Chunk, Table, as_mask, as_text
 from zdsub.readers.events.times import SUBSECONDS, epoch_unit, read_times, to_utc
+from zdsub.text import counted, short_list, shorten
 
 MAX_ROWS = 500_000_000
 FEW_ROWS, FEW_SHARE = 3, 0.05
@@ -243,11 +243,11 @@ class TableReader:
             )
         if self.flag is None and self.spec.keep is None:
             self.warnings += [
-                f"the column '{name}' ({listing(values) or 'empty'}) may tell cloud from "
+                f"the column '{name}' ({short_list(values) or 'empty'}) may tell cloud from "
                 "ground, but its codes are unknown, so all rows are kept. Choose with `keep`."
                 for name, values in selection.possible_flags(self.table.sample).items()
             ]
         for rule in self.filters:
             if rule is not self.flag and not kept and self.left_out[rule.reason]:
-                values = listing(sorted(set(self.table.sample[rule.column])))
+                values = short_list(sorted(set(self.table.sample[rule.column])))
                 self.warnings.append(f"`keep` left no row; '{rule.column}' holds {values}.")

@@ -13,8 +13,8 @@ from typing import IO, Any
 
 from zdsub.catalog.encoding import detect_encoding
 from zdsub.errors import InputError
-from zdsub.readers.events.account import shorten
 from zdsub.readers.unpacking import claim_unpacked
+from zdsub.text import shorten
 
 MAX_UNPACKED_BYTES = 50 * 10**9
 MAX_RATIO = 200  # Tables of events pack 3 to 30 times.

@@ -13,11 +13,11 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
-from zdsub.readers.events.account import listing
 from zdsub.readers.events.delimited import open_delimited
 from zdsub.readers.events.names import header_score
 from zdsub.readers.events.sources import Source, check_whole_size, members
 from zdsub.readers.events.table import Table
+from zdsub.text import short_list
 
 MAX_SHEET_CELLS = 50_000_000
 
@@ -45,7 +45,9 @@ def open_workbook(source: Source, columns: EventColumns) -> list[Table]:
     chosen = [table for _, table in tables if header_score(list(table.sample), columns) == 3]
     chosen = chosen or [max(tables, key=lambda pair: pair[0])[1]]
     if unread := [name for name in names if all(table.sheet != name for table in chosen)]:
-        chosen[0].warnings.append(f"sheets without event columns were skipped: {listing(unread)}.")
+        chosen[0].warnings.append(
+            f"sheets without event columns were skipped: {short_list(unread)}."
+        )
     return chosen
 
 

@@ -1,0 +1,41 @@
+"""Numbers, lists and names as they appear in messages and labels."""
+
+from collections.abc import Iterable
+
+
+def short_list(items: Iterable[object], most: int = 5) -> str:
+    """Such as "a, b, c and 4 more"."""
+    words = [shorten(str(item), 120) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def shorten(text: str, most: int = 60) -> str:
+    """A file's text made fit for a message: short, and without control characters."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:most])
+    return shown + "…" * (len(text) > most)
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 row" or "1,200 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def quoted_list(names: Iterable[str]) -> str:
+    """'a', 'b' and 'c', each once."""
+    *others, last = [f"'{name}'" for name in dict.fromkeys(names)]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def years_text(years: tuple[int, ...]) -> str:
+    if len(years) > 1 and years[-1] - years[0] == len(years) - 1:
+        return f"{years[0]}–{years[-1]}"
+    return ", ".join(map(str, years))
+
+
+def format_share(share: float) -> str:
+    return f"{share * 100:.6g}%"
