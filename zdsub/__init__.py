@@ -10,7 +10,7 @@ from zdsub.errors import ZdsubError, ZdsubWarning
 
 # Loaded on first use, so that `zdsub --help` does not wait for numba and pandas.
 _HOMES = {
-    "fit": "zdsub.model.table",
+    "fit": "zdsub.model.fit_table",
     "load_fit": "zdsub.model.saving",
     "score": "zdsub.scores.ranking",
     "read_events": "zdsub.readers.events",

@@ -16,7 +16,7 @@ import xarray as xr
 from tests.browser_support import free_port, once_started
 from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
-from zdsub.cluster import Cluster
+from zdsub.dask_cluster import Cluster
 from zdsub.errors import ClusterError
 from zdsub.progress import watching
 from zdsub.voxels.arrays import Arrays
@@ -118,7 +118,7 @@ def test_losing_a_worker_part_way_changes_nothing(dask, catalog, demo, workspace
 
 
 def test_an_unreachable_scheduler_is_named(toy, zdsub_command, monkeypatch):
-    monkeypatch.setattr("zdsub.cluster.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("zdsub.dask_cluster.CONNECT_SECONDS", 0.2)
     for address in (f"tcp://127.0.0.1:{free_port()}", "tcp://127.0.0.1:port"):
         output = zdsub_command("fit", *toy.write().arguments, "--scheduler", address, status=2)
         assert f"No Dask scheduler answers at {address}" in output.stderr

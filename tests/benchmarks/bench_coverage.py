@@ -6,7 +6,7 @@ import numpy as np
 
 from tests.benchmarks.harness import Row
 from tests.model.cases import covers, storm_block
-from zdsub.model.estimate import fit_blocks
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import FitSettings
 from zdsub.parallel import LocalParts, thread_map
 

@@ -10,7 +10,7 @@ import zdsub
 from tests.benchmarks.fit_voxels import simulated_voxels
 from tests.benchmarks.harness import Row, best_time
 from tests.model.cases import storm_block
-from zdsub.model.estimate import fit_blocks
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import METHODS, FitSettings
 from zdsub.parallel import LocalParts
 

@@ -7,8 +7,8 @@ import pandas as pd
 import zdsub
 from tests.benchmarks.fit_voxels import real_tables
 from tests.benchmarks.harness import Row
-from zdsub.model.frames import table_blocks
-from zdsub.model.selection import select_penalty
+from zdsub.model.dataframes import table_blocks
+from zdsub.model.elastic_net import select_penalty
 from zdsub.model.settings import FitSettings
 from zdsub.parallel import LocalParts
 

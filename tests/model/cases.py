@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from zdsub.model.blocks import LEFT_OUT, Block
-from zdsub.model.estimate import fit_blocks
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import FitSettings
 from zdsub.parallel import LocalParts
 

@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose
 import zdsub
 from tests.model.cases import NAMES, Stratum, simulated_table
 from zdsub.errors import FitError, InputError
-from zdsub.model.estimate import fit_blocks
+from zdsub.model.elastic_net import select_penalty
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.sampling import choose, stream
-from zdsub.model.selection import select_penalty
 from zdsub.model.settings import FitSettings, default_pi0
 from zdsub.parallel import LocalParts
 from zdsub.progress import Abandoned, watching

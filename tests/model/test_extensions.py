@@ -14,8 +14,8 @@ from patsy import cr
 import zdsub
 from tests.model.cases import NAMES, Stratum, glm, simulated_table
 from zdsub.errors import FitError, InputError
-from zdsub.model.estimate import fit_blocks
-from zdsub.model.selection import assign_folds, select_penalty
+from zdsub.model.elastic_net import assign_folds, select_penalty
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import METHODS, FitSettings
 from zdsub.parallel import LocalParts
 

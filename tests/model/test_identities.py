@@ -110,7 +110,7 @@ def test_bags_are_averaged():
 def test_threads_and_table_blocks_do_not_matter(monkeypatch):
     table = simulated_table()
     whole = zdsub.fit(*table, pi0=0.2, bags=3)
-    monkeypatch.setattr("zdsub.model.frames.BLOCK_ROWS", 257)
+    monkeypatch.setattr("zdsub.model.dataframes.BLOCK_ROWS", 257)
     for threads in "13":
         monkeypatch.setenv("ZDSUB_THREADS", threads)
         pieces = zdsub.fit(*table, pi0=0.2, bags=3)

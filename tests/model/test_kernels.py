@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from statsmodels.genmod.families.links import CLogLog
 
 from zdsub.model import likelihood
+from zdsub.model.kernels import Layout, exp_row, log1p_row
 from zdsub.model.rows import Rows
 from zdsub.model.statsmodels_engine import SubsampledCLogLog
-from zdsub.model.survey import unit_scaling
-from zdsub.model.tiles import Layout, exp_row, log1p_row
+from zdsub.model.summary_stats import unit_scaling
 
 FAMILIES = sorted(set(likelihood.FAMILIES.values()))
 

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 import zdsub
 from tests.model.cases import Stratum, glm, simulated_table
-from zdsub.model import table
-from zdsub.model.cautions import collinearity_warnings
+from zdsub.model import fit_table
 from zdsub.model.settings import METHODS
+from zdsub.model.warnings import collinearity_warnings
 
 FRAME, COUNTS, VOLUME = simulated_table()
 WHOLE = (FRAME * [1, 10, 1e6]).round()
@@ -121,4 +121,4 @@ def test_near_collinearity_is_put_in_words():
 
 
 def test_the_docstring_example():
-    assert tuple(doctest.testmod(table)) == (0, 4)
+    assert tuple(doctest.testmod(fit_table)) == (0, 4)

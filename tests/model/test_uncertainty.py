@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import zdsub
 from tests.model.cases import covers, glm, simulated_table, storm_block
 from zdsub.errors import FitError
-from zdsub.model.estimate import fit_blocks
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import METHODS, FitSettings
 from zdsub.parallel import LocalParts
 

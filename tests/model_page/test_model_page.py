@@ -15,7 +15,7 @@ from zdsub.figures.effects import effects_figure
 from zdsub.figures.model_page import report_exhibits
 from zdsub.figures.stratum_model import NO_COVARIATES, StratumModel
 from zdsub.model.blocks import Block
-from zdsub.model.estimate import fit_blocks
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import FitSettings
 from zdsub.parallel import LocalParts
 from zdsub.report.export import export

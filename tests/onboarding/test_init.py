@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import zdsub
 from tests.support import real_data
-from zdsub.catalog.document import read_document
 from zdsub.catalog.loader import load_catalog, packaged_catalog
+from zdsub.catalog.yaml_document import read_document
 from zdsub.cli import main
 from zdsub.errors import CatalogError
 from zdsub.ingest.catalog_file import add_entry

@@ -4,8 +4,8 @@ from scipy.spatial import KDTree
 
 from zdsub.grid import Grid
 from zdsub.simulation.intensity import daily_profile
+from zdsub.simulation.random_field import KM_PER_DEGREE_EAST, KM_PER_DEGREE_NORTH
 from zdsub.simulation.storms import outbreak_factor, simulate_strikes
-from zdsub.simulation.waves import KM_PER_DEGREE_EAST, KM_PER_DEGREE_NORTH
 
 
 def test_the_storm_process_has_mean_one_at_edges_and_in_sharp_gradients():

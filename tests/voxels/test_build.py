@@ -9,7 +9,7 @@ import zdsub
 from tests.toy import Toy
 from zdsub.errors import InputError
 from zdsub.voxels import arrays
-from zdsub.voxels.filling import fit_for_transform
+from zdsub.voxels.chunk_writer import fit_for_transform
 from zdsub.voxels.manifest import Covariate
 
 

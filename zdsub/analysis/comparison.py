@@ -15,15 +15,15 @@ from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import Prediction
 from zdsub.errors import FitError
 from zdsub.model.blocks import Block
-from zdsub.model.estimate import fit_blocks
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
 from zdsub.model.settings import EMPTY_PER_COEFFICIENT
 from zdsub.parallel import JoinedParts, Parts
 from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled
+from zdsub.scores.inputs import Pair
 from zdsub.scores.streaming import Scores, score_parts
-from zdsub.scores.voxels import Pair
 from zdsub.text import format_share
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.store import Chunk

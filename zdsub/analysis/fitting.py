@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from zdsub.analysis.model_spec import CROSS_VALIDATED, Choice
 from zdsub.errors import FitError, InputError, suggest
-from zdsub.model.estimate import fit_blocks
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.result import Fit
 from zdsub.model.settings import FitSettings, default_pi0
 from zdsub.periods import ALL, Stratum
@@ -15,7 +15,7 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 if TYPE_CHECKING:
-    from zdsub.model.selection import PenaltyPath
+    from zdsub.model.elastic_net import PenaltyPath
 
 Value = TypeVar("Value")
 
@@ -78,7 +78,7 @@ def penalty_path(
     workspace: Workspace, dataset: Dataset, stratum: Stratum, choice: Choice
 ) -> "PenaltyPath":
     """The lasso or elastic-net path of a stratum, cross-validated within the training years."""
-    from zdsub.model.selection import select_penalty
+    from zdsub.model.elastic_net import select_penalty
 
     settings = replace(stratum_settings(dataset, stratum, choice), penalty=0.0)
     names = covariate_names(dataset, choice)

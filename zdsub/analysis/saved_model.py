@@ -137,8 +137,8 @@ class StratifiedModel:
         basis = self.origin.relief_basis
         if basis is None or basis == dataset.manifest.relief_basis:
             return {}
-        from zdsub.geography.components import ReliefBasis
         from zdsub.geography.covariates import builtin_fields
+        from zdsub.geography.relief_components import ReliefBasis
 
         builtins = {name: c.builtin for name, c in self.origin.covariates.items() if c.builtin}
         fields, _ = builtin_fields(dataset.grid, [*builtins.values()], ReliefBasis.from_dict(basis))

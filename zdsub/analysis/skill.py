@@ -18,9 +18,9 @@ from zdsub.progress import Step, relabelled, report
 from zdsub.scores.bootstrap import ScoreIntervals, bootstrap_scores
 from zdsub.scores.climatology import Climatology, climatology
 from zdsub.scores.curves import Curves, score_curves
+from zdsub.scores.inputs import Pair
 from zdsub.scores.skill import deviance_skill, poisson_deviance
 from zdsub.scores.streaming import Scores, score_parts
-from zdsub.scores.voxels import Pair
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

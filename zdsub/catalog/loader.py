@@ -9,8 +9,8 @@ from pydantic import Field, ValidationError, field_validator
 
 from zdsub.catalog.base import Section
 from zdsub.catalog.dataset import NAME_PATTERN, NAME_RULE, DatasetSpec
-from zdsub.catalog.document import read_document
-from zdsub.catalog.faults import describe_faults
+from zdsub.catalog.error_messages import describe_faults
+from zdsub.catalog.yaml_document import read_document
 from zdsub.errors import CatalogError, suggest
 
 FILE_NAME = "data_catalog.yaml"

@@ -93,7 +93,7 @@ def working_on(
     """The dataset that `dataset_options` name, built if need be, with progress on the terminal."""
     from zdsub.catalog.loader import load_catalog
     from zdsub.cli.output import progress_bar
-    from zdsub.cluster import Cluster
+    from zdsub.dask_cluster import Cluster
     from zdsub.voxels.dataset import open_entry
     from zdsub.workspace.workspace import Workspace
 

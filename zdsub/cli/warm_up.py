@@ -4,7 +4,7 @@ import numpy as np
 
 from zdsub.explore.clustering import load_exploration_kernels
 from zdsub.model.blocks import Block
-from zdsub.model.estimate import fit_blocks
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import FitSettings
 from zdsub.parallel import LocalParts
 from zdsub.scores.ranking import score

@@ -7,7 +7,7 @@ import pandas as pd
 
 from zdsub.periods import days_within
 from zdsub.voxels.dataset import Dataset
-from zdsub.voxels.placing import is_observed
+from zdsub.voxels.event_placement import is_observed
 
 WHOLE, PART, NOT_OBSERVED, NO_WEATHER, NOTHING = STATES = (
     "Weather and events",

@@ -11,7 +11,7 @@ from zdsub.errors import InputError
 from zdsub.explore.event_filter import Events, Scope
 from zdsub.patterns.intensity import kernel_intensity
 from zdsub.voxels.dataset import Dataset
-from zdsub.voxels.placing import is_observed
+from zdsub.voxels.event_placement import is_observed
 
 _DEFAULT_COVARIATES = 4
 _SAMPLED_STEPS = 4

@@ -9,7 +9,7 @@ from zdsub.ingest.entry_yaml import years_advice
 from zdsub.ingest.upload_steps import PREVIEW_ROWS, Reading
 from zdsub.readers.events import Preview
 from zdsub.text import shorten
-from zdsub.voxels.placing import describe_span
+from zdsub.voxels.event_placement import describe_span
 
 _MOST_COLUMNS = 100
 _FOOTER = "Uploaded files · zdsub"

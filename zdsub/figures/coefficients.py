@@ -13,7 +13,7 @@ from zdsub.analysis.prediction import predict
 from zdsub.figures.base import BLUE, GREY, Figure, Table, chart, events_word, footer, plain, styled
 from zdsub.figures.maps import NO_DATA_COLOUR, RATIO_COLOURS, number_ticks
 from zdsub.figures.stratum_model import NO_COVARIATES, StratumModel, wrapped
-from zdsub.model.cautions import collinearity_warnings
+from zdsub.model.warnings import collinearity_warnings
 from zdsub.periods import ALL
 from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from zdsub.errors import InputError, suggest
-from zdsub.geography.components import N_COMPONENTS, ReliefBasis, component_scores, fit_basis
 from zdsub.geography.relief import altitude
+from zdsub.geography.relief_components import N_COMPONENTS, ReliefBasis, component_scores, fit_basis
 from zdsub.geography.sea import distance_to_sea
 from zdsub.grid import Grid
 

@@ -29,9 +29,9 @@ from zdsub.ingest.year_split import split_years
 from zdsub.periods import year_numbers
 from zdsub.progress import report
 from zdsub.readers.weather import CovariateSource, describe_files, open_covariate
-from zdsub.voxels.filling import fit_for_transform
+from zdsub.voxels.chunk_writer import fit_for_transform
+from zdsub.voxels.event_placement import describe_span
 from zdsub.voxels.manifest import Covariate
-from zdsub.voxels.placing import describe_span
 
 # A covariate of this rank is tried only while fewer than so many are chosen.
 _ENOUGH = {PAPER: 8, USEFUL: 7, OTHER: 7}

@@ -9,9 +9,9 @@ from collections.abc import Collection
 from pathlib import Path
 
 from zdsub.catalog.dataset import NAME_PATTERN, NAME_RULE, DatasetSpec
-from zdsub.catalog.document import read_document
 from zdsub.catalog.encoding import detect_encoding
 from zdsub.catalog.loader import FILE_NAME, VERSION, load_catalog, packaged_catalog
+from zdsub.catalog.yaml_document import read_document
 from zdsub.errors import CatalogError, InputError
 
 # These keep the byte order and the mark, as text.

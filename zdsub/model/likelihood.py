@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zdsub.model.rows import Rows
-from zdsub.model.tiles import (
+from zdsub.model.kernels import (
     COUNT,
     DUMMIES,
     INTERCEPT,
@@ -25,6 +24,7 @@ from zdsub.model.tiles import (
     new_tile,
     summing_kernel,
 )
+from zdsub.model.rows import Rows
 from zdsub.parallel import Parts
 
 POISSON, DUMMY_LOGIT, PRESENCE_LOGIT, CLOGLOG, CLOGLOG_EXPECTED, MOMENTS = range(6)

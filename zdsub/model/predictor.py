@@ -5,10 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zdsub.model.blocks import Block
-from zdsub.model.rows import Rows
-from zdsub.model.survey import unit_scaling
-from zdsub.model.terms import Terms
-from zdsub.model.tiles import (
+from zdsub.model.kernels import (
     COUNT,
     FIRST_TERM,
     OFFSET,
@@ -19,6 +16,9 @@ from zdsub.model.tiles import (
     load,
     new_tile,
 )
+from zdsub.model.rows import Rows
+from zdsub.model.summary_stats import unit_scaling
+from zdsub.model.terms import Terms
 
 _LARGEST_LOG = 69.0  # 1e30: sums of such counts stay finite, even as float32
 

@@ -12,17 +12,17 @@ from scipy.special import ndtr
 
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.blocks import Block
+from zdsub.model.dataframes import TableBlock, as_frame, check_finite, table_blocks
 from zdsub.model.diagnosis import covariance_from
-from zdsub.model.frames import TableBlock, as_frame, check_finite, table_blocks
 from zdsub.model.likelihood import MOMENTS, Likelihood
 from zdsub.model.predictor import Predictor
 from zdsub.model.rows import spell_out
 from zdsub.model.sampling import Sampler
 from zdsub.model.settings import FitSettings
-from zdsub.model.survey import Survey
+from zdsub.model.standard_errors import sandwich
+from zdsub.model.summary_stats import Survey
 from zdsub.model.terms import Terms
 from zdsub.model.training import Training
-from zdsub.model.uncertainty import sandwich
 from zdsub.parallel import thread_map
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zdsub.model.kernels import ONE, Layout
 from zdsub.model.settings import FitSettings
-from zdsub.model.tiles import ONE, Layout
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from zdsub.model.blocks import Block
+from zdsub.model.kernels import ONE, TILE, kernel
 from zdsub.model.rows import Rows
 from zdsub.model.settings import FitSettings
 from zdsub.model.terms import Terms
-from zdsub.model.tiles import ONE, TILE, kernel
 
 # The constants of the SplitMix64 generator (Steele, Lea and Flood 2014).
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)

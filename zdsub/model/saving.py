@@ -14,7 +14,7 @@ from zdsub.files import replacing
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit, Saved
 from zdsub.model.settings import FitSettings
-from zdsub.model.survey import Survey
+from zdsub.model.summary_stats import Survey
 from zdsub.model.terms import Spline, Terms
 from zdsub.periods import Stratum
 

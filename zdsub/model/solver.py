@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from zdsub.model.diagnosis import check_rank, no_convergence, separation
+from zdsub.model.kernels import kernel
 from zdsub.model.likelihood import CLOGLOG, CLOGLOG_EXPECTED, MOMENTS, Likelihood, Sums
-from zdsub.model.tiles import kernel
 
 MAX_STEPS = 100
 _MAX_RETREATS = 40

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from zdsub.model.blocks import Block
-from zdsub.model.tiles import kernel
+from zdsub.model.kernels import kernel
 
 _MANY_KNOTS = (0.05, 0.275, 0.5, 0.725, 0.95)
 _FEW_KNOTS = (0.1, 0.5, 0.9)

@@ -11,13 +11,13 @@ import numpy as np
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.blocks import Block
 from zdsub.model.diagnosis import NotEstimable
-from zdsub.model.guided import make_guide
+from zdsub.model.guided_sampling import make_guide
 from zdsub.model.likelihood import FAMILIES, Likelihood
 from zdsub.model.rows import Rows, Tally, tally
 from zdsub.model.sampling import Sampler, choose, gather, stream
 from zdsub.model.settings import FitSettings
 from zdsub.model.solver import NO_PENALTY, Penalty, curved_step, maximise
-from zdsub.model.survey import Survey, check_columns, combine, survey_rows
+from zdsub.model.summary_stats import Survey, check_columns, combine, survey_rows
 from zdsub.model.terms import Spline, Terms, choose_knots
 from zdsub.parallel import Parts
 from zdsub.text import quoted_list

@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from zdsub.figures.base import Exhibit, Figure, Table, options_of
 from zdsub.figures.maps import LAT, LON, format_degrees, shape_of
-from zdsub.report.painter import paint
+from zdsub.report.matplotlib_plots import paint
 
 DOTS_PER_INCH = 300
 

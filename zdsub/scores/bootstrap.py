@@ -12,7 +12,7 @@ from numba import njit
 from zdsub.errors import InputError
 from zdsub.parallel import Parts, thread_map
 from zdsub.progress import checkpoint, report
-from zdsub.scores.voxels import checked_without_gaps
+from zdsub.scores.inputs import checked_without_gaps
 
 DatedPart = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Counts, expected counts, and a day for each voxel or for each step along the first axis."""

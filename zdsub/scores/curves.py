@@ -7,8 +7,8 @@ import pandas as pd
 
 from zdsub.errors import InputError
 from zdsub.parallel import Parts
-from zdsub.scores.tally import Census, Tally, take_census, take_tally
-from zdsub.scores.voxels import Pair
+from zdsub.scores.binned_counts import Census, Tally, take_census, take_tally
+from zdsub.scores.inputs import Pair
 
 _BINS_PER_DECADE = 3
 _DECADES = 30

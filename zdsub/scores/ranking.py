@@ -3,8 +3,8 @@
 from numpy.typing import ArrayLike
 
 from zdsub.parallel import LocalParts
+from zdsub.scores.inputs import checked_pair
 from zdsub.scores.streaming import Scores, score_parts
-from zdsub.scores.voxels import checked_pair
 
 __all__ = ["Scores", "score"]
 

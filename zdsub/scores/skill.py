@@ -5,8 +5,8 @@ from math import inf, nan
 import numpy as np
 
 from zdsub.parallel import Parts
-from zdsub.scores.tally import take_census
-from zdsub.scores.voxels import Pair
+from zdsub.scores.binned_counts import take_census
+from zdsub.scores.inputs import Pair
 
 
 def poisson_deviance(parts: Parts[Pair]) -> float:

@@ -7,9 +7,9 @@ from math import nan
 import numpy as np
 
 from zdsub.parallel import Parts
+from zdsub.scores.binned_counts import Census, Tally, take_census, take_tally
+from zdsub.scores.inputs import Pair, without_gaps
 from zdsub.scores.lookup import Lookup
-from zdsub.scores.tally import Census, Tally, take_census, take_tally
-from zdsub.scores.voxels import Pair, without_gaps
 
 # The most predictions of empty voxels that are ever gathered in one place.
 GATHER_LIMIT = 1_000_000

@@ -7,12 +7,12 @@ arithmetic on a few hundred rows.
 import numpy as np
 
 from zdsub.model.blocks import Block
+from zdsub.model.kernels import INTERCEPT, kernel, new_tile
 from zdsub.model.likelihood import CLOGLOG, CLOGLOG_EXPECTED, FAMILIES, accumulate
 from zdsub.model.rows import Tally, tally
 from zdsub.model.sampling import Sampler
 from zdsub.model.solver import MAX_STEPS
-from zdsub.model.survey import unit_scaling
-from zdsub.model.tiles import INTERCEPT, kernel, new_tile
+from zdsub.model.summary_stats import unit_scaling
 
 OUTCOMES = FITTED, NO_EVENT, NO_EMPTY_CELL, NO_MAXIMUM = (
     "fitted",

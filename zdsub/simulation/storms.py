@@ -19,7 +19,7 @@ from numba import njit
 
 from zdsub.grid import Grid
 from zdsub.simulation.intensity import PERIOD_HOURS, PROFILE_BINS, daily_profile
-from zdsub.simulation.waves import KM_PER_DEGREE_EAST, KM_PER_DEGREE_NORTH, Waves
+from zdsub.simulation.random_field import KM_PER_DEGREE_EAST, KM_PER_DEGREE_NORTH, Waves
 
 # Share of all strikes; cells; lifetime in hours; half-width in km; candidates per cell.
 _KINDS = np.array(

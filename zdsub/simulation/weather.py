@@ -8,7 +8,7 @@ import numpy as np
 
 from zdsub.geography.relief import mean_heights
 from zdsub.grid import Grid
-from zdsub.simulation.waves import CENTRE, Waves
+from zdsub.simulation.random_field import CENTRE, Waves
 
 ORIGIN = np.datetime64("2010-01-01T00", "h")
 

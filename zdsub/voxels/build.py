@@ -11,15 +11,14 @@ import numpy as np
 import pandas as pd
 
 from zdsub.catalog.dataset import DatasetSpec
-from zdsub.cluster import Cluster, spread
+from zdsub.dask_cluster import Cluster, spread
 from zdsub.errors import InputError
 from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, builtin_fields
 from zdsub.grid import Grid
 from zdsub.periods import days_within
 from zdsub.progress import report
 from zdsub.readers.weather import CovariateSource, open_covariate
-from zdsub.voxels import placing
-from zdsub.voxels.account import draw_up_account, read_and_place
+from zdsub.voxels import event_placement
 from zdsub.voxels.arrays import (
     COUNT,
     DAYS_IN_MONTH,
@@ -28,10 +27,11 @@ from zdsub.voxels.arrays import (
     step_times,
     store_bytes,
 )
-from zdsub.voxels.filling import Days, Filler, fit_for_transform
+from zdsub.voxels.build_report import draw_up_account, read_and_place
+from zdsub.voxels.chunk_writer import Days, Filler, fit_for_transform
+from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.home import publishing, require_space
 from zdsub.voxels.manifest import Covariate, Manifest
-from zdsub.voxels.placing import PlacedEvents
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME
 
 _BYTES_PER_EVENT = 24
@@ -132,12 +132,12 @@ def _covered_starts(
         starts = (days_within(placed.observed)[:, None] + offsets).ravel()
     else:
         starts = reduce(np.intersect1d, covered.values())
-    seen = placing.is_observed(starts, placed.observed).any() or spec.events is None
+    seen = event_placement.is_observed(starts, placed.observed).any() or spec.events is None
     if starts.size and seen:
         return starts.astype("datetime64[ns]")
     spans = {"the events": placed.times} if placed.times.size else {}
     listed = "; ".join(
-        f"{name}: {placing.describe_span(times) if times.size else 'no whole period'}"
+        f"{name}: {event_placement.describe_span(times) if times.size else 'no whole period'}"
         for name, times in (spans | covered).items()
     )
     raise InputError(
@@ -207,7 +207,7 @@ def _plan(
                 first_day,
                 starts,
                 np.isin(starts, covered),
-                placing.is_observed(starts, placed.observed),
+                event_placement.is_observed(starts, placed.observed),
                 placed.times[events],
                 placed.cells[events],
             )

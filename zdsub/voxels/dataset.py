@@ -11,17 +11,17 @@ import pandas as pd
 
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.loader import load_catalog
-from zdsub.cluster import Cluster
+from zdsub.dask_cluster import Cluster
 from zdsub.errors import InputError, ZdsubWarning, suggest
 from zdsub.grid import wrap_longitude
 from zdsub.model.blocks import LEFT_OUT
 from zdsub.parallel import thread_map
 from zdsub.periods import ALL, Stratum, month_numbers, year_numbers
 from zdsub.voxels.arrays import COUNT, Arrays
-from zdsub.voxels.cautions import season_warnings, year_warnings
 from zdsub.voxels.home import build_lock, prebuilt_copy, store_folder
 from zdsub.voxels.manifest import Covariate, read_manifest
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, BlockReader, Chunk, read_table
+from zdsub.voxels.warnings import season_warnings, year_warnings
 
 
 class Dataset:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.loader import FILE_NAME, find_catalog, load_catalog
-from zdsub.cluster import Cluster
+from zdsub.dask_cluster import Cluster
 from zdsub.errors import CatalogError, ZdsubError, suggest
 from zdsub.voxels.dataset import Dataset, open_entry
 from zdsub.voxels.home import home, store_folder

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import TypeVar
 
-from zdsub.cluster import Cluster, spread
+from zdsub.dask_cluster import Cluster, spread
 from zdsub.environment import whole_number
 from zdsub.model.blocks import Block
 from zdsub.parallel import LazyParts, Parts

@@ -5,9 +5,9 @@ from collections import Counter
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError, suggest
+from zdsub.readers.events.column_names import meaning, words
 from zdsub.readers.events.coordinates import POINT
-from zdsub.readers.events.names import meaning, words
-from zdsub.readers.events.spellings import TO_SHAPE, match_shape
+from zdsub.readers.events.date_patterns import TO_SHAPE, match_shape
 from zdsub.readers.events.times import SUBSECONDS, epoch_unit
 from zdsub.text import short_list, shorten
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from zdsub.errors import InputError
-from zdsub.readers.events.spellings import TO_SHAPE, ZONE_HOURS, match_shape, month_number
+from zdsub.readers.events.date_patterns import TO_SHAPE, ZONE_HOURS, match_shape, month_number
 
 NO_TIME = np.iinfo(np.int64).min
 SECOND = 10**9

@@ -12,8 +12,8 @@ from pyarrow import csv as arrow_csv
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
+from zdsub.readers.events.column_names import header_score
 from zdsub.readers.events.layout import TextLayout, find_layout, is_filler, split_line
-from zdsub.readers.events.names import header_score
 from zdsub.readers.events.sources import Source
 from zdsub.readers.events.table import SAMPLE_ROWS, Chunk, Table, as_mask
 from zdsub.text import counted, shorten

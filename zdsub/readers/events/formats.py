@@ -10,7 +10,7 @@ import pyarrow as pa
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
 from zdsub.readers.events.delimited import open_delimited
-from zdsub.readers.events.records import is_json, open_json
+from zdsub.readers.events.json_records import is_json, open_json
 from zdsub.readers.events.sources import Source, is_zip
 from zdsub.readers.events.table import Table
 from zdsub.text import shorten

@@ -9,7 +9,7 @@ import xarray as xr
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
-from zdsub.readers.events.selection import GLM_QUALITY
+from zdsub.readers.events.row_filters import GLM_QUALITY
 from zdsub.readers.events.sources import Source, check_whole_size
 from zdsub.readers.events.table import Chunk, Table, text_sample
 from zdsub.readers.hdf5 import refuse_other_files

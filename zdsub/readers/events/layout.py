@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from zdsub.catalog.events import EventColumns
-from zdsub.readers.events.names import header_score
+from zdsub.readers.events.column_names import header_score
 from zdsub.readers.events.table import SAMPLE_ROWS, unique_names
 
 # A comma comes late since it may be a decimal mark. " " stands for any run of blanks.

@@ -13,13 +13,13 @@ import pandas as pd
 from pydantic import ValidationError
 
 from zdsub.catalog.base import find_files
+from zdsub.catalog.error_messages import describe_faults
 from zdsub.catalog.events import EventsSpec
-from zdsub.catalog.faults import describe_faults
 from zdsub.errors import InputError, ZdsubWarning
 from zdsub.progress import report
-from zdsub.readers.events.account import EventAccount, FileAccount
+from zdsub.readers.events.duplicates import Span, overlaps, repeated_rows
 from zdsub.readers.events.formats import blaming, open_tables
-from zdsub.readers.events.repeats import Span, overlaps, repeated_rows
+from zdsub.readers.events.read_report import EventAccount, FileAccount
 from zdsub.readers.events.rows import Events, read_table
 from zdsub.readers.events.sources import Source, file_source, unpack
 from zdsub.readers.events.table import Table

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from zdsub.readers.events.names import meaning
+from zdsub.readers.events.column_names import meaning
 from zdsub.readers.events.sources import Source
 from zdsub.readers.events.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table, text_sample
 

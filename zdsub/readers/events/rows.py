@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 from zdsub.catalog.events import EXCEL_DAYS, EventColumns, EventsSpec, parse_timezone
 from zdsub.errors import InputError
 from zdsub.progress import checkpoint
-from zdsub.readers.events import coordinates, selection
+from zdsub.readers.events import coordinates, row_filters
+from zdsub.readers.events.column_names import meaning, words
 from zdsub.readers.events.columns import find_position, find_time, resolve
 from zdsub.readers.events.dates import DAY, NO_TIME, DateParser, MonthComesFirst
-from zdsub.readers.events.names import meaning, words
 from zdsub.readers.events.table import Chunk, Table, as_mask, as_text
 from zdsub.readers.events.times import SUBSECONDS, epoch_unit, read_times, to_utc
 from zdsub.text import counted, short_list, shorten
@@ -69,10 +69,10 @@ class TableReader:
         if self.time.keys() - SUBSECONDS == {"date"} and date_format is None:
             self.unit = epoch_unit(table.sample[self.time["date"]])
         self.filters = [
-            selection.keep_filter(resolve(name, table.sample, "keep"), values)
+            row_filters.keep_filter(resolve(name, table.sample, "keep"), values)
             for name, values in (spec.keep or {}).items()
         ]
-        self.flag = selection.find_flag(table.sample)
+        self.flag = row_filters.find_flag(table.sample)
         if (
             self.flag
             and spec.keep != {}
@@ -245,7 +245,7 @@ class TableReader:
             self.warnings += [
                 f"the column '{name}' ({short_list(values) or 'empty'}) may tell cloud from "
                 "ground, but its codes are unknown, so all rows are kept. Choose with `keep`."
-                for name, values in selection.possible_flags(self.table.sample).items()
+                for name, values in row_filters.possible_flags(self.table.sample).items()
             ]
         for rule in self.filters:
             if rule is not self.flag and not kept and self.left_out[rule.reason]:

@@ -13,8 +13,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
+from zdsub.readers.events.column_names import header_score
 from zdsub.readers.events.delimited import open_delimited
-from zdsub.readers.events.names import header_score
 from zdsub.readers.events.sources import Source, check_whole_size, members
 from zdsub.readers.events.table import Table
 from zdsub.text import short_list

@@ -20,7 +20,7 @@ from zdsub.readers.weather.cf_time import (
     is_time_unit,
 )
 from zdsub.readers.weather.fields import PRESSURE, UNKNOWN, Field, Statistic, make_records
-from zdsub.readers.weather.vocabulary import STEP_TYPES, is_accumulated
+from zdsub.readers.weather.known_variables import STEP_TYPES, is_accumulated
 
 _HECTOPASCALS = {"pa": 0.01, "kpa": 10, "hpa": 1, "mb": 1, "mbar": 1, "millibar": 1, "millibars": 1}
 _LEVEL_NAME = re.compile(r"p?lev(el)?s?|pressure(_level)?|height|depth|isobaric\w*|heightAbove\w*")

@@ -12,8 +12,8 @@ from zdsub.progress import report
 from zdsub.readers.weather.fields import HOUR, UNKNOWN, Field, reading
 from zdsub.readers.weather.files import scan_file
 from zdsub.readers.weather.mesh import LonLatMesh
-from zdsub.readers.weather.selection import all_levels, looks_static
 from zdsub.readers.weather.timeline import usual_gap
+from zdsub.readers.weather.variable_choice import all_levels, looks_static
 
 
 @dataclass(frozen=True)

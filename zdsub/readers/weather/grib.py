@@ -16,8 +16,8 @@ from zdsub.progress import report
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.fields import PRESSURE, RECORD, UNKNOWN, Field
 from zdsub.readers.weather.grib_messages import GribLoader, Message, message_places, opened, split
+from zdsub.readers.weather.known_variables import STEP_TYPES, is_accumulated
 from zdsub.readers.weather.mesh import LonLatMesh, Mesh, mesh_of_points
-from zdsub.readers.weather.vocabulary import STEP_TYPES, is_accumulated
 
 _SURFACE_TYPES = ("surface", "meanSea", "entireAtmosphere", "atmosphereSingleLayer")
 _UNUSABLE = LonLatMesh.of(np.zeros(1), np.zeros(1))

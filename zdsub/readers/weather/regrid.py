@@ -166,7 +166,7 @@ def regridder(mesh: Mesh, grid: Grid) -> Regridder | None:
     """How to move records from `mesh` onto `grid`; None if no cell of the grid lies inside it."""
     if isinstance(mesh, LonLatMesh):
         return _along_axes(mesh, grid)
-    from zdsub.readers.weather.curved import point_weights
+    from zdsub.readers.weather.curvilinear import point_weights
 
     found = point_weights(mesh, grid)
     return None if found is None else Regridder(grid, *found)

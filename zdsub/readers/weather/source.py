@@ -15,13 +15,13 @@ from zdsub.readers.weather import limits
 from zdsub.readers.weather.accumulation import settle_starts
 from zdsub.readers.weather.fields import HOUR, PRESSURE, UNKNOWN, Field, reading
 from zdsub.readers.weather.files import scan_file
+from zdsub.readers.weather.known_variables import is_precipitation
 from zdsub.readers.weather.mesh import LonLatMesh
 from zdsub.readers.weather.regrid import regridder
-from zdsub.readers.weather.selection import choose_level, choose_variable, looks_static, named
 from zdsub.readers.weather.theta_w import THETA_W, derive_theta_w
 from zdsub.readers.weather.timeline import Instants, Intervals, Recipe, Slots, usual_gap
 from zdsub.readers.weather.units import conversion
-from zdsub.readers.weather.vocabulary import is_precipitation
+from zdsub.readers.weather.variable_choice import choose_level, choose_variable, looks_static, named
 
 
 class CovariateSource:

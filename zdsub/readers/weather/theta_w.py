@@ -12,8 +12,8 @@ from numpy.polynomial.polynomial import polyval
 
 from zdsub.errors import InputError
 from zdsub.readers.weather.fields import PRESSURE, Field, Window
-from zdsub.readers.weather.selection import all_levels, choose_level, named
 from zdsub.readers.weather.units import conversion
+from zdsub.readers.weather.variable_choice import all_levels, choose_level, named
 
 THETA_W = "theta_w"
 

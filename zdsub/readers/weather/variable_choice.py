@@ -7,7 +7,7 @@ import numpy as np
 
 from zdsub.errors import InputError, suggest
 from zdsub.readers.weather.fields import PRESSURE, UNKNOWN, Field
-from zdsub.readers.weather.vocabulary import is_invariant
+from zdsub.readers.weather.known_variables import is_invariant
 
 
 def named(fields: Sequence[Field], variable: str) -> list[Field]:

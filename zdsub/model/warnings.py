@@ -7,7 +7,7 @@ import numpy as np
 
 from zdsub.model.rows import Tally
 from zdsub.model.settings import EMPTY_PER_COEFFICIENT, FitSettings, default_pi0
-from zdsub.model.survey import Survey
+from zdsub.model.summary_stats import Survey
 from zdsub.model.terms import Terms
 from zdsub.text import quoted_list
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from zdsub.errors import InputError
 from zdsub.model.diagnosis import NotEstimable
-from zdsub.model.rows import Rows
-from zdsub.model.tiles import (
+from zdsub.model.kernels import (
     COUNT,
     FIRST_TERM,
     OFFSET,
@@ -20,6 +19,7 @@ from zdsub.model.tiles import (
     reinterpret,
     summing_kernel,
 )
+from zdsub.model.rows import Rows
 from zdsub.text import quoted_list
 
 _MAGNITUDE = 2**63 - 1

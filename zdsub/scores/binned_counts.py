@@ -7,8 +7,8 @@ import numpy as np
 from numba import njit
 
 from zdsub.parallel import Parts
+from zdsub.scores.inputs import Pair, checked_without_gaps, without_gaps
 from zdsub.scores.lookup import Lookup
-from zdsub.scores.voxels import Pair, checked_without_gaps, without_gaps
 
 
 @dataclass(frozen=True)

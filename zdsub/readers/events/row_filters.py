@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from zdsub.readers.events.names import meaning, words
+from zdsub.readers.events.column_names import meaning, words
 from zdsub.readers.events.table import as_text
 
 GLM_QUALITY = "flash_quality_flag"

@@ -13,8 +13,8 @@ import pyarrow as pa
 from zdsub.catalog.encoding import detect_encoding
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
+from zdsub.readers.events.column_names import header_score
 from zdsub.readers.events.delimited import read_blocks
-from zdsub.readers.events.names import header_score
 from zdsub.readers.events.sources import Source
 from zdsub.readers.events.table import SAMPLE_ROWS, Chunk, Table
 from zdsub.text import short_list

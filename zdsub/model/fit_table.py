@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from zdsub.errors import ZdsubWarning
-from zdsub.model.estimate import fit_blocks
-from zdsub.model.frames import as_frame, table_blocks
+from zdsub.model.dataframes import as_frame, table_blocks
+from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.result import Fit
 from zdsub.model.settings import FitSettings
 from zdsub.parallel import LocalParts

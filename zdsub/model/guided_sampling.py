@@ -5,13 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zdsub.model.blocks import Block
-from zdsub.model.likelihood import Likelihood
-from zdsub.model.rows import Rows
-from zdsub.model.sampling import Sampler
-from zdsub.model.solver import Penalty, maximise
-from zdsub.model.survey import Survey
-from zdsub.model.terms import Terms
-from zdsub.model.tiles import (
+from zdsub.model.kernels import (
     COUNT,
     DUMMIES,
     INTERCEPT,
@@ -24,6 +18,12 @@ from zdsub.model.tiles import (
     load,
     new_tile,
 )
+from zdsub.model.likelihood import Likelihood
+from zdsub.model.rows import Rows
+from zdsub.model.sampling import Sampler
+from zdsub.model.solver import Penalty, maximise
+from zdsub.model.summary_stats import Survey
+from zdsub.model.terms import Terms
 from zdsub.parallel import Parts
 
 _UNIFORM_SHARE = 0.1  # of the draws, which bounds a voxel's weight where the pilot is wrong

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from zdsub.model.blocks import Block
-from zdsub.model.cautions import fit_warnings
 from zdsub.model.diagnosis import NotEstimable
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit, Source
 from zdsub.model.settings import FitSettings
 from zdsub.model.training import Bag, Training, head_start, prepare
+from zdsub.model.warnings import fit_warnings
 from zdsub.parallel import Parts
 from zdsub.progress import report
 

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from zdsub.catalog.base import UnknownKey
-from zdsub.catalog.document import KeyPath, dotted
+from zdsub.catalog.yaml_document import KeyPath, dotted
 
 _MOST_SHOWN = 8
 _EXPECTED = {

@@ -15,9 +15,9 @@ from zdsub.periods import days_within
 from zdsub.progress import report
 from zdsub.readers.events import load_events
 from zdsub.readers.weather import CovariateSource
-from zdsub.voxels import placing
+from zdsub.voxels import event_placement
+from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.manifest import Account
-from zdsub.voxels.placing import PlacedEvents
 
 
 @dataclass
@@ -37,9 +37,9 @@ def read_and_place(spec: DatasetSpec, grid: Grid) -> AccountedEvents:
         return AccountedEvents(PlacedEvents.none())
     report("Reading events", 0, 0)
     frame, account = load_events(spec.events)
-    placed = placing.place_events(frame, grid, spec.events.observed)
-    doubts = placing.swap_warnings(frame, placed, grid)
-    doubts += placing.quiet_month_warnings(placed, spec.calendar)
+    placed = event_placement.place_events(frame, grid, spec.events.observed)
+    doubts = event_placement.swap_warnings(frame, placed, grid)
+    doubts += event_placement.quiet_month_warnings(placed, spec.calendar)
     files = asdict(account)["files"]
     return AccountedEvents(
         placed, account.read, account.left_out, files, account.notes, account.warnings + doubts
@@ -74,7 +74,7 @@ def draw_up_account(
         }
     )
     observed_steps = len(days_within(placed.observed)) * len(spec.calendar.periods)
-    both = int(placing.is_observed(starts, placed.observed).sum())
+    both = int(event_placement.is_observed(starts, placed.observed).sum())
     voxels_left_out = Counter(
         {
             "observed, but with no weather": (observed_steps - both) * grid.n_cells,
