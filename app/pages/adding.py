@@ -9,7 +9,7 @@ import panel as pn
 import panel_material_ui as ui
 
 from zdsub.errors import InputError
-from zdsub.figures.adding import offers_table, preview_table, reading_table
+from zdsub.figures.data.upload import offers_table, preview_table, reading_table
 from zdsub.ingest import upload_steps, uploads
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.catalog_file import name_from

@@ -8,7 +8,7 @@ import panel as pn
 
 from zdsub.errors import InputError
 from zdsub.explore.clustering import DISTANCES_KM, Settings, clustering, default_months
-from zdsub.figures.clustering import (
+from zdsub.figures.clustering.k_and_j import (
     envelope_figure,
     pattern_figure,
     patterns_table,

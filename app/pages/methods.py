@@ -10,9 +10,9 @@ import panel as pn
 
 from zdsub.analysis.comparison import GUIDED, Comparison, Trial, setting_text
 from zdsub.analysis.comparison_tables import MEASURES, choice_at
-from zdsub.figures.comparison import comparison_tables, cost_figure, introduction
-from zdsub.figures.published import method_guide, published_tables
-from zdsub.figures.study import study_figure, study_table, subsampling_text
+from zdsub.figures.methods.comparison import comparison_tables, cost_figure, introduction
+from zdsub.figures.methods.published import method_guide, published_tables
+from zdsub.figures.methods.study import study_figure, study_table, subsampling_text
 from zdsub.simulation.study import PRESETS, Design, run_study
 from zdsub.workspace.workspace import Workspace
 

@@ -12,16 +12,16 @@ import panel_material_ui as ui
 from zdsub.analysis.model_spec import CROSS_VALIDATED, Choice
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
-from zdsub.figures.coefficients import (
+from zdsub.figures.model.coefficients import (
+    coefficient_heat_map,
     coefficient_table,
     collinearity_table,
     forest_figure,
-    strata_figure,
 )
-from zdsub.figures.effects import effects_figure, residual_map
-from zdsub.figures.model_page import SLOW_PATH, outcome_text
-from zdsub.figures.penalty import is_path_quick, path_figure
-from zdsub.figures.stratum_model import StratumModel
+from zdsub.figures.model.effects import effects_figure, residual_map
+from zdsub.figures.model.penalty import is_path_quick, path_figure
+from zdsub.figures.model.report import SLOW_PATH, outcome_text
+from zdsub.figures.model.stratum_model import StratumModel
 from zdsub.model.saving import write_json
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
@@ -72,7 +72,7 @@ class View(Page):
         )
         self.job(partial(self._about, residual_map), [self.residuals], CHOICE, after=effects)
         self.job(
-            lambda: partial(strata_figure, state.workspace, state.data, state.choice()),
+            lambda: partial(coefficient_heat_map, state.workspace, state.data, state.choice()),
             [self.strata],
             [name for name in CHOICE if name not in SELECTION],
             after=self._tracing,

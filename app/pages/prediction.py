@@ -12,7 +12,7 @@ import panel as pn
 from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import Prediction, predict
 from zdsub.analysis.saved_model import StratifiedModel
-from zdsub.figures.prediction import (
+from zdsub.figures.prediction.maps import (
     ScoreLine,
     cumulative_figures,
     prediction_maps,

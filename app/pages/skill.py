@@ -17,7 +17,7 @@ from .base import Page
 
 class _Curves(Page):
     def __init__(self, state: State, after: Job) -> None:
-        from zdsub.figures.skill import interval_table, skill_exhibits
+        from zdsub.figures.prediction.skill import interval_table, skill_exhibits
 
         super().__init__(state)
         self.table, self.intervals = Card("Skill", basis=560), Card("Intervals", basis=300)
@@ -49,7 +49,7 @@ class _Strata(Page):
         return stack([self.table])
 
     def _prepare(self) -> Work:
-        from zdsub.figures.skill import strata_table
+        from zdsub.figures.prediction.skill import strata_table
 
         return partial(strata_table, self.state.workspace, self.state.data, self.state.choice())
 

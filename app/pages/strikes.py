@@ -8,13 +8,9 @@ import panel as pn
 import panel_material_ui as ui
 
 from zdsub.explore.event_filter import overlap
-from zdsub.figures.months import monthly_figure, months_on_offer, space_time_figure
-from zdsub.figures.strike_map import strike_map
-from zdsub.figures.strikes import (
-    counting_figure,
-    strata_figure,
-    time_of_day_figure,
-)
+from zdsub.figures.strikes.counts import counting_figure, stratum_counts_figure, time_of_day_figure
+from zdsub.figures.strikes.months import monthly_figure, months_on_offer, space_time_figure
+from zdsub.figures.strikes.strike_map import strike_map
 from zdsub.grid import Bounds, normalise_bounds
 from zdsub.periods import ALL
 
@@ -64,7 +60,7 @@ class View(ExploringPage):
         for figure, card, follows in (
             (counting_figure, self._curves, SCOPE),
             (time_of_day_figure, self._hours, EXTENT),
-            (strata_figure, self._strata, EXTENT),
+            (stratum_counts_figure, self._strata, EXTENT),
             (monthly_figure, self._monthly, ("period", *EXTENT)),
         ):
             after = None if card is self._curves else earlier

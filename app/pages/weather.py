@@ -13,8 +13,13 @@ import param
 from zdsub.explore.event_filter import Scope
 from zdsub.explore.weather import Timeline, default_covariates, stormiest_cell, timeline
 from zdsub.figures.base import Figure
-from zdsub.figures.pairs import pair_figure
-from zdsub.figures.weather import covariate_title, series_figure, time_text, weather_maps
+from zdsub.figures.weather.maps_and_series import (
+    covariate_title,
+    series_figure,
+    time_text,
+    weather_maps,
+)
+from zdsub.figures.weather.pair_plots import pair_figure
 
 from ..cards import Card, stack
 from ..jobs import Work

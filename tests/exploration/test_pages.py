@@ -10,8 +10,8 @@ from app.pages import clustering, strikes, weather
 from app.state import State
 from zdsub.explore.clustering import Settings
 from zdsub.figures.base import options_of
-from zdsub.figures.clustering import pattern_figure, summaries_figure
-from zdsub.figures.strike_map import strike_map
+from zdsub.figures.clustering.k_and_j import pattern_figure, summaries_figure
+from zdsub.figures.strikes.strike_map import strike_map
 from zdsub.workspace.dataset_registry import Library
 
 
@@ -32,7 +32,7 @@ def layer(figure, kind, index=0):
 
 
 def test_a_crowded_map_is_a_density_that_sums_to_its_events(scope, monkeypatch):
-    monkeypatch.setattr("zdsub.figures.strike_map.MOST_DOTS", 10)
+    monkeypatch.setattr("zdsub.figures.strikes.strike_map.MOST_DOTS", 10)
     figure = strike_map(scope)
     rates = layer(figure, hv.Image, 1).data
     total = np.nansum(rates) * scope.dataset.grid.areas().sum() / rates.size
@@ -80,8 +80,8 @@ def test_the_months_on_offer_are_the_seasons(enter):
 
 
 def test_thinning_is_declared(scope, monkeypatch):
-    for module in ("explore", "figures"):
-        monkeypatch.setattr(f"zdsub.{module}.clustering.MOST_POINTS", 20)
+    for module in ("explore.clustering", "figures.clustering.k_and_j"):
+        monkeypatch.setattr(f"zdsub.{module}.MOST_POINTS", 20)
     own, settings = scope.but(start=date(2014, 1, 2)), Settings((7,))
     assert "thinned at random to 20" in summaries_figure(own, settings).notes[0]
     assert len(layer(pattern_figure(own, settings), hv.Points)) == 20

@@ -10,7 +10,7 @@ from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 from zdsub.errors import FitError
 from zdsub.figures.base import Table
-from zdsub.figures.methods_page import report_exhibits
+from zdsub.figures.methods.report import report_exhibits
 from zdsub.progress import Abandoned, watching
 from zdsub.report.export import export
 from zdsub.scores.streaming import Scores

@@ -10,10 +10,10 @@ from zdsub.analysis.coefficients import log_ratios_per_sd, rate_ratios
 from zdsub.analysis.fitting import penalty_path
 from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.residuals import _sums, observed_effect, training_residuals
-from zdsub.figures.coefficients import collinearity_table, strata_figure
-from zdsub.figures.effects import effects_figure
-from zdsub.figures.model_page import report_exhibits
-from zdsub.figures.stratum_model import NO_COVARIATES, StratumModel
+from zdsub.figures.model.coefficients import coefficient_heat_map, collinearity_table
+from zdsub.figures.model.effects import effects_figure
+from zdsub.figures.model.report import report_exhibits
+from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel
 from zdsub.model.blocks import Block
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import FitSettings
@@ -111,7 +111,7 @@ def test_the_cross_validated_fit_lies_on_the_path(workspace, dataset):
 
 
 def test_the_heat_map_puts_each_stratum_in_its_column(workspace, dataset):
-    image = next(iter(strata_figure(workspace, dataset, NOON).plots[0]))
+    image = next(iter(coefficient_heat_map(workspace, dataset, NOON).plots[0]))
     wanted = rate_ratios(StratumModel.of(workspace, dataset, NOON).fit)["per_sd"]
     assert [image[10, -row] for row in range(3)] == pytest.approx(list(wanted))
     assert np.isnan(image[0, 0])
@@ -137,7 +137,7 @@ def test_a_pooled_penalised_report_names_its_stratum_and_exports(workspace, data
 
 
 def test_controls_and_state_follow_each_other(files, dataset, monkeypatch):
-    monkeypatch.setattr("zdsub.figures.penalty._QUICK_ROWS", 0)
+    monkeypatch.setattr("zdsub.figures.model.penalty._QUICK_ROWS", 0)
     state = State(Library(files.catalog), {"without": "heat", "penalty": "0.02", "method": "clrl"})
     page = View(state)
     state.show_dataset(dataset)

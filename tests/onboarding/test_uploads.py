@@ -14,7 +14,7 @@ from app.access import require_uploads_allowed
 from app.pages.data import View
 from app.state import State
 from zdsub.errors import InputError
-from zdsub.figures.data import data_exhibits
+from zdsub.figures.data.description import data_exhibits
 from zdsub.ingest import uploads
 from zdsub.progress import Abandoned, watching
 from zdsub.workspace.dataset_registry import Library, uploads_folder

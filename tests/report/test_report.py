@@ -15,7 +15,7 @@ from app.state import State
 from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 from zdsub.figures.base import Figure, Table, chart, styled
-from zdsub.figures.prediction import prediction_maps
+from zdsub.figures.prediction.maps import prediction_maps
 from zdsub.report import document
 from zdsub.report import export as exporting
 from zdsub.report.export import draw, export
@@ -64,7 +64,7 @@ def test_a_report_holds_everything_and_users_text_stays_text(
 
 
 def test_the_button_offers_the_page_and_all_files(toy, monkeypatch):
-    monkeypatch.setattr(document, "_SECTIONS", {"Prediction": "prediction"})
+    monkeypatch.setattr(document, "_SECTIONS", {"Prediction": "prediction.maps"})
     state = State(Library(toy.write().catalog), {"season": "winter"})
     state.show_dataset(state.library.open("toy"))
     box = ReportBox(state)

@@ -13,7 +13,7 @@ from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import intervals, skill, stratum_climatology
 from zdsub.errors import InputError
-from zdsub.figures.skill import report_exhibits, skill_exhibits
+from zdsub.figures.prediction.skill import report_exhibits, skill_exhibits
 from zdsub.parallel import LocalParts
 from zdsub.report.export import export
 from zdsub.workspace.dataset_registry import Library
@@ -125,7 +125,9 @@ def test_every_exhibit_exports_and_no_event_gives_a_sentence(workspace, dataset)
 
 def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch):
     state, asked = State(Library(gappy.catalog), {"season": "summer", "period": "12"}), []
-    monkeypatch.setattr("zdsub.figures.skill.skill", lambda p: asked.append(p.choice) or skill(p))
+    monkeypatch.setattr(
+        "zdsub.figures.prediction.skill.skill", lambda p: asked.append(p.choice) or skill(p)
+    )
     page = View(state)
     state.show_dataset(dataset)
     page.enter()

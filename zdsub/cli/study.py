@@ -94,7 +94,7 @@ def _print_errors(result: "Study") -> None:
 
 
 def _write(result: "Study", folder: Path) -> None:
-    from zdsub.figures.study import study_figure, study_table
+    from zdsub.figures.methods.study import study_figure, study_table
     from zdsub.files import replacing
     from zdsub.report.export import export
 

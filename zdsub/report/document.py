@@ -23,14 +23,14 @@ PAGE_NAME = "report.html"
 
 # Each of these modules of zdsub.figures offers `report_exhibits`.
 _SECTIONS = {
-    "Prediction": "prediction",
-    "Skill": "skill",
-    "Strikes": "strikes",
-    "Clustering": "clustering",
-    "Weather": "weather",
-    "Model": "model_page",
-    "Methods": "methods_page",
-    "Data": "data",
+    "Prediction": "prediction.maps",
+    "Skill": "prediction.skill",
+    "Strikes": "strikes.counts",
+    "Clustering": "clustering.k_and_j",
+    "Weather": "weather.maps_and_series",
+    "Model": "model.report",
+    "Methods": "methods.report",
+    "Data": "data.description",
 }
 _TEMPLATE = Path(__file__).with_name("report.html.jinja")
 

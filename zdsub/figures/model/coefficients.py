@@ -12,7 +12,7 @@ from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 from zdsub.figures.base import BLUE, GREY, Figure, Table, chart, events_word, footer, plain, styled
 from zdsub.figures.maps import NO_DATA_COLOUR, RATIO_COLOURS, number_ticks
-from zdsub.figures.stratum_model import NO_COVARIATES, StratumModel, wrapped
+from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel, wrapped
 from zdsub.model.warnings import collinearity_warnings
 from zdsub.periods import ALL
 from zdsub.text import years_text
@@ -141,7 +141,7 @@ def collinearity_table(model: StratumModel) -> Table | str:
     )
 
 
-def strata_figure(workspace: Workspace, dataset: Dataset, choice: Choice) -> Figure | str:
+def coefficient_heat_map(workspace: Workspace, dataset: Dataset, choice: Choice) -> Figure | str:
     """Column i is the stratum `calendar.strata()[i]`, at x = i."""
     names, strata = covariate_names(dataset, choice), dataset.calendar.strata()
     if not names:

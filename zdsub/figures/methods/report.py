@@ -3,8 +3,8 @@
 from zdsub.analysis.comparison import Comparison
 from zdsub.analysis.model_spec import Choice
 from zdsub.figures.base import Exhibit, Maker
-from zdsub.figures.comparison import comparison_tables, cost_figure
-from zdsub.figures.published import method_guide, published_tables
+from zdsub.figures.methods.comparison import comparison_tables, cost_figure
+from zdsub.figures.methods.published import method_guide, published_tables
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

@@ -32,7 +32,7 @@ from zdsub.figures.base import (
     styled,
 )
 from zdsub.figures.maps import number_ticks
-from zdsub.figures.prediction import selection_and_years
+from zdsub.figures.prediction.maps import selection_and_years
 from zdsub.periods import ALL
 from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset

@@ -8,7 +8,7 @@ import pandas as pd
 
 from zdsub.analysis.comparison import COMPARED_METHODS
 from zdsub.figures.base import GREY, SIMULATED, Figure, Table, chart, styled
-from zdsub.figures.method_styles import METHOD_STYLES
+from zdsub.figures.methods.styles import METHOD_STYLES
 from zdsub.simulation.processes import EVENTS_PER_CLUSTER
 from zdsub.simulation.study import Design, Study
 from zdsub.text import format_share

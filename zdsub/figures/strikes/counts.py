@@ -26,8 +26,8 @@ from zdsub.figures.base import (
     plain,
     styled,
 )
-from zdsub.figures.months import monthly_figure, plain_image, space_time_figure
-from zdsub.figures.strike_map import INK, BoxTool, strike_map
+from zdsub.figures.strikes.months import monthly_figure, plain_image, space_time_figure
+from zdsub.figures.strikes.strike_map import INK, BoxTool, strike_map
 from zdsub.periods import ALL
 from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset
@@ -148,7 +148,7 @@ def time_of_day_figure(scope: Scope) -> Figure | str:
     )
 
 
-def strata_figure(scope: Scope) -> Figure:
+def stratum_counts_figure(scope: Scope) -> Figure:
     everything, word = scope.but(season=ALL, period=ALL), events_word(scope.dataset)
     everything.some_events()
     table, seasons = stratum_counts(scope), list(scope.dataset.calendar.seasons)
@@ -207,7 +207,7 @@ def report_exhibits(workspace: Workspace, dataset: Dataset, choice: Choice) -> l
         lambda: strike_map(scope),
         lambda: counting_figure(scope),
         lambda: time_of_day_figure(scope),
-        lambda: strata_figure(scope),
+        lambda: stratum_counts_figure(scope),
         lambda: monthly_figure(scope),
         lambda: space_time_figure(scope),
     ]

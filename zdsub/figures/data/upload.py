@@ -3,7 +3,7 @@
 import pandas as pd
 
 from zdsub.figures.base import Table
-from zdsub.figures.data import describe_grid
+from zdsub.figures.data.description import describe_grid
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.entry_yaml import years_advice
 from zdsub.ingest.upload_steps import PREVIEW_ROWS, Reading

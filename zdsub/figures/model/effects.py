@@ -16,9 +16,9 @@ from zdsub.figures.base import (
     events_word,
     styled,
 )
-from zdsub.figures.coefficients import ratio_ticks
 from zdsub.figures.maps import RATIO_COLOURS, cell_raster, map_plot, number_ticks
-from zdsub.figures.stratum_model import NO_COVARIATES, StratumModel, wrapped
+from zdsub.figures.model.coefficients import ratio_ticks
+from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel, wrapped
 
 MAIN_EFFECTS = 6
 _LONG_LABEL = 36  # a longer title is cut off in a third of a narrow window

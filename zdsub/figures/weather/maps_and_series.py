@@ -24,8 +24,8 @@ from zdsub.explore.weather import (
 )
 from zdsub.figures.base import BLUE, ORANGE, Figure, Maker, chart, events_word, footer, styled
 from zdsub.figures.maps import LAT, LON, cell_raster, map_plot
-from zdsub.figures.pairs import pair_figure, place_text
-from zdsub.figures.strike_map import INK, MOST_DOTS, event_dots, map_bounds
+from zdsub.figures.strikes.strike_map import INK, MOST_DOTS, event_dots, map_bounds
+from zdsub.figures.weather.pair_plots import pair_figure, place_text
 from zdsub.patterns.pattern import thin
 from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset

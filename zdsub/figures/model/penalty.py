@@ -10,7 +10,7 @@ from zdsub.analysis.fitting import penalty_path
 from zdsub.analysis.model_spec import CROSS_VALIDATED
 from zdsub.figures.base import BLUE, GREY, PALETTE, Figure, chart, plain, styled
 from zdsub.figures.maps import number_ticks
-from zdsub.figures.stratum_model import NO_COVARIATES, StratumModel, wrapped
+from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel, wrapped
 
 _COLOURS = [colour for colour in PALETTE if colour != GREY]
 _QUICK_ROWS = 200_000

@@ -10,7 +10,7 @@ from zdsub.explore.event_filter import Scope
 from zdsub.explore.strikes import count_pixels, monthly_intensity
 from zdsub.figures.base import GREY, Figure, chart, events_word, footer, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, KeepShape, log_limits, raster, shape_ratio
-from zdsub.figures.strike_map import INK
+from zdsub.figures.strikes.strike_map import INK
 from zdsub.geography.outlines import outlines
 from zdsub.periods import ALL
 from zdsub.text import sentence_case

@@ -9,7 +9,7 @@ import pandas as pd
 from zdsub.analysis.comparison import GUIDED, SUBSAMPLES, Comparison, Trial, column_of
 from zdsub.analysis.comparison_tables import MEASURES, columns_of, grid
 from zdsub.figures.base import Figure, Table, chart, events_word, footer, styled
-from zdsub.figures.method_styles import METHOD_STYLES
+from zdsub.figures.methods.styles import METHOD_STYLES
 from zdsub.model.settings import METHODS
 from zdsub.text import format_share, years_text
 

@@ -4,15 +4,15 @@ from functools import partial
 
 from zdsub.analysis.model_spec import Choice
 from zdsub.figures.base import Maker, events_word
-from zdsub.figures.coefficients import (
+from zdsub.figures.model.coefficients import (
+    coefficient_heat_map,
     coefficient_table,
     collinearity_table,
     forest_figure,
-    strata_figure,
 )
-from zdsub.figures.effects import effects_figure, residual_map
-from zdsub.figures.penalty import is_path_quick, path_figure
-from zdsub.figures.stratum_model import StratumModel
+from zdsub.figures.model.effects import effects_figure, residual_map
+from zdsub.figures.model.penalty import is_path_quick, path_figure
+from zdsub.figures.model.stratum_model import StratumModel
 from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
@@ -45,5 +45,5 @@ def report_exhibits(workspace: Workspace, dataset: Dataset, choice: Choice) -> l
         lambda: (forest_figure(model()), coefficient_table(model()), collinearity_table(model())),
         lambda: (effects_figure(model()), residual_map(model())),
         lambda: path_figure(model()) if is_path_quick(model()) else SLOW_PATH,
-        partial(strata_figure, workspace, dataset, choice),
+        partial(coefficient_heat_map, workspace, dataset, choice),
     ]

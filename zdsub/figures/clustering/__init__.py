@@ -1,0 +1,1 @@
+"""The Clustering page's figures and tables."""

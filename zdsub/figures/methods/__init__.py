@@ -1,0 +1,1 @@
+"""The Methods page's figures and tables."""

@@ -1,0 +1,1 @@
+"""The Model page's figures and tables."""

@@ -1,0 +1,1 @@
+"""The Strikes page's figures and tables."""

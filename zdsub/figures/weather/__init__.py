@@ -1,0 +1,1 @@
+"""The Weather page's figures and tables."""
