@@ -16,9 +16,9 @@ def _is_news(record: logging.LogRecord) -> bool:
 def on_server_loaded(_context: object) -> None:
     logging.getLogger("asyncio").addFilter(_is_news)
     from zdsub.cli.warm_up import load_kernels
+    from zdsub.figures.pages import PAGES
 
     from .delivery import deliver_every_update
-    from .state import PAGES
 
     deliver_every_update()
     # All on this thread: packages with circular imports can fail when two threads load them.

@@ -10,13 +10,14 @@ import panel_material_ui as ui
 from panel.util import edit_readonly
 
 from zdsub.figures.base import HOLOVIEWS_LOCK
+from zdsub.figures.pages import PAGES
 
 from .cards import Card, row
 from .jobs import Job, Work
 from .pages.base import Page
 from .report import ReportBox
 from .sidebar import Sidebar
-from .state import PAGES, State
+from .state import State
 from .url import NAMES
 
 _NAVY = "#1d3557"

@@ -8,6 +8,7 @@ import param
 
 from zdsub.analysis.fitting import complete_selection, count_events
 from zdsub.analysis.model_spec import Choice
+from zdsub.figures.pages import PAGES
 from zdsub.ingest.uploads import for_visitors
 from zdsub.model.settings import ENGINES, METHODS, SAMPLINGS
 from zdsub.periods import ALL
@@ -16,8 +17,6 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.dataset_registry import Library
 
 from .url import MAX_BAGS, MAX_SEED, read_query, write_query
-
-PAGES = ("prediction", "strikes", "clustering", "weather", "model", "methods", "data")
 
 SELECTION = ("season", "period")
 CHOICE = tuple(field.name for field in fields(Choice))

@@ -12,13 +12,9 @@ import panel as pn
 from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import Prediction, predict
 from zdsub.analysis.saved_model import StratifiedModel
-from zdsub.figures.prediction.maps import (
-    ScoreLine,
-    cumulative_figures,
-    prediction_maps,
-    ratio_map,
-    score_table,
-)
+from zdsub.figures.prediction.cumulative import cumulative_figures
+from zdsub.figures.prediction.maps import prediction_maps, ratio_map
+from zdsub.figures.prediction.scores import ScoreLine, score_table
 from zdsub.periods import ALL
 from zdsub.text import counted
 from zdsub.voxels.dataset import Dataset

@@ -6,7 +6,8 @@ import pytest
 from app.cards import Card
 from app.pages.prediction import View
 from app.shell import Shell
-from app.state import PAGES, State
+from app.state import State
+from zdsub.figures.pages import PAGES
 from zdsub.workspace.dataset_registry import Library
 
 

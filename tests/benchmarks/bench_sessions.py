@@ -6,9 +6,9 @@ from itertools import cycle, islice
 
 import psutil
 
-from app.state import PAGES
 from tests.benchmarks.harness import Row
 from tests.browser_support import Visit, chromium, serving
+from zdsub.figures.pages import PAGES
 
 VISITS = 50
 SESSIONS_END_SECONDS = 8

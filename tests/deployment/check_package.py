@@ -16,8 +16,8 @@ from tempfile import TemporaryDirectory
 
 from playwright.sync_api import expect
 
-from app.state import PAGES
 from tests.browser_support import ROOT, Visit, chromium, chromium_path, serving
+from zdsub.figures.pages import PAGES
 
 OLDEST = (3, 11)
 LARGEST_ARCHIVE_BYTES = 10_000_000

@@ -12,7 +12,7 @@ from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.residuals import _sums, observed_effect, training_residuals
 from zdsub.figures.model.coefficients import coefficient_heat_map, collinearity_table
 from zdsub.figures.model.effects import effects_figure
-from zdsub.figures.model.report import report_exhibits
+from zdsub.figures.model.report import report_sections
 from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel
 from zdsub.model.blocks import Block
 from zdsub.model.fit_blocks import fit_blocks
@@ -126,7 +126,7 @@ def test_collinearity_is_told_by_label(workspace, dataset):
 
 
 def test_a_pooled_penalised_report_names_its_stratum_and_exports(workspace, dataset):
-    makers = report_exhibits(workspace, dataset, Choice(penalty=0.01))
+    makers = report_sections(workspace, dataset, Choice(penalty=0.01))["Model"]
     summary, fit, path, strata = (make() for make in makers)
     for exhibit in (*summary, *fit, path):
         assert "This is that of summer" in exhibit.caption

@@ -64,7 +64,7 @@ def test_a_report_holds_everything_and_users_text_stays_text(
 
 
 def test_the_button_offers_the_page_and_all_files(toy, monkeypatch):
-    monkeypatch.setattr(document, "_SECTIONS", {"Prediction": "prediction.maps"})
+    monkeypatch.setattr(document, "PAGES", ["prediction"])
     state = State(Library(toy.write().catalog), {"season": "winter"})
     state.show_dataset(state.library.open("toy"))
     box = ReportBox(state)

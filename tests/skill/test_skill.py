@@ -13,7 +13,8 @@ from zdsub.analysis.model_spec import Choice
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import intervals, skill, stratum_climatology
 from zdsub.errors import InputError
-from zdsub.figures.prediction.skill import report_exhibits, skill_exhibits
+from zdsub.figures.prediction.report import report_sections
+from zdsub.figures.prediction.skill import skill_exhibits
 from zdsub.parallel import LocalParts
 from zdsub.report.export import export
 from zdsub.workspace.dataset_registry import Library
@@ -115,7 +116,9 @@ def test_fit_prints_skill_and_on_request_intervals_and_curves(
 
 
 def test_every_exhibit_exports_and_no_event_gives_a_sentence(workspace, dataset):
-    curves, bootstrap, strata = (make() for make in report_exhibits(workspace, dataset, SUMMER))
+    curves, bootstrap, strata = (
+        make() for make in report_sections(workspace, dataset, SUMMER)["Skill"]
+    )
     for exhibit in (*curves, bootstrap, strata):
         assert b"toy" in export(exhibit, "svg")
     assert strata.rows["Skill"].notna().tolist() == [False] * 8 + [True] * 4 + [False] * 4

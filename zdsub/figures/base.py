@@ -85,8 +85,11 @@ class Table(Exhibit):
         return column in self.formats or pd.api.types.is_numeric_dtype(self.rows[column])
 
 
-Maker = Callable[[], Exhibit | str | tuple[Exhibit | str, ...]]
+ExhibitFactory = Callable[[], Exhibit | str | tuple[Exhibit | str, ...]]
 """Makes exhibits when called; a sentence stands for one that cannot be made."""
+
+ReportSections = dict[str, list[ExhibitFactory]]
+"""What a page adds to the report, by heading."""
 
 
 def _cell_text(value: Any, spec: str) -> str:

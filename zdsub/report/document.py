@@ -12,7 +12,8 @@ import jinja2
 
 from zdsub.analysis.model_spec import Choice
 from zdsub.errors import FitError, InputError
-from zdsub.figures.base import Exhibit, Maker, Table
+from zdsub.figures.base import Exhibit, ExhibitFactory, ReportSections, Table
+from zdsub.figures.pages import PAGES
 from zdsub.progress import Step, relabelled
 from zdsub.report.export import export
 from zdsub.text import years_text
@@ -21,17 +22,6 @@ from zdsub.workspace.workspace import Workspace
 
 PAGE_NAME = "report.html"
 
-# Each of these modules of zdsub.figures offers `report_exhibits`.
-_SECTIONS = {
-    "Prediction": "prediction.maps",
-    "Skill": "prediction.skill",
-    "Strikes": "strikes.counts",
-    "Clustering": "clustering.k_and_j",
-    "Weather": "weather.maps_and_series",
-    "Model": "model.report",
-    "Methods": "methods.report",
-    "Data": "data.description",
-}
 _TEMPLATE = Path(__file__).with_name("report.html.jinja")
 
 
@@ -39,14 +29,12 @@ def report_files(
     workspace: Workspace, dataset: Dataset, choice: Choice, formats: Sequence[str] = ("png",)
 ) -> Iterator[tuple[str, bytes]]:
     """Names and contents, with the page last. A figure that cannot be made becomes a sentence."""
-    makers = [
-        (section, make)
-        for section, module in _SECTIONS.items()
-        for make in import_module(f"zdsub.figures.{module}").report_exhibits(
-            workspace, dataset, choice
-        )
-    ]
-    sections: dict[str, list[dict[str, Any]]] = {section: [] for section in _SECTIONS}
+    planned: ReportSections = {}
+    for page in PAGES:
+        module = import_module(f"zdsub.figures.{page}.report")
+        planned |= module.report_sections(workspace, dataset, choice)
+    makers = [(section, make) for section in planned for make in planned[section]]
+    sections: dict[str, list[dict[str, Any]]] = {section: [] for section in planned}
     for done, (section, make) in enumerate(makers):
         with relabelled(Step(f"Report: {section}", done, len(makers))):
             exhibits = _exhibits(make)
@@ -65,7 +53,7 @@ def report_files(
     yield PAGE_NAME, _page(dataset, choice, sections).encode()
 
 
-def _exhibits(make: Maker) -> tuple[Exhibit | str, ...]:
+def _exhibits(make: ExhibitFactory) -> tuple[Exhibit | str, ...]:
     try:
         made = make()
     except (FitError, InputError) as error:

@@ -11,7 +11,6 @@ from bokeh.models import NumeralTickFormatter
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from zdsub.analysis.model_spec import Choice
 from zdsub.explore.clustering import (
     FEWEST_POINTS,
     MOST_POINTS,
@@ -20,7 +19,6 @@ from zdsub.explore.clustering import (
     Settings,
     centred_l,
     clustering,
-    default_months,
     poisson_test,
 )
 from zdsub.explore.event_filter import Scope, first_day
@@ -31,7 +29,6 @@ from zdsub.figures.base import (
     SKY,
     VERMILION,
     Figure,
-    Maker,
     Table,
     chart,
     events_word,
@@ -43,8 +40,6 @@ from zdsub.geography.outlines import outlines
 from zdsub.geography.projection import METRES_PER_KM, EqualAreaProjection
 from zdsub.grid import Bounds, wrap_longitude
 from zdsub.text import sentence_case
-from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
 
 _FLAT_J = 0.01  # λ_min as a share of the median intensity
 _KM = ["km_east", "km_north"]
@@ -307,13 +302,3 @@ def envelope_figure(
         plots=tuple(plots),
         columns=2,
     )
-
-
-def report_exhibits(workspace: Workspace, dataset: Dataset, choice: Choice) -> list[Maker]:
-    scope = Scope(workspace, dataset, choice.season, choice.period)
-    settings = Settings(default_months(scope))
-    return [
-        lambda: summaries_figure(scope, settings),
-        lambda: (pattern_figure(scope, settings), patterns_table(scope, settings)),
-        lambda: envelope_figure(scope, settings),
-    ]

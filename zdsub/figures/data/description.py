@@ -7,16 +7,14 @@ from pathlib import Path
 import holoviews as hv
 import pandas as pd
 
-from zdsub.analysis.model_spec import Choice
 from zdsub.explore import coverage
 from zdsub.figures import base
-from zdsub.figures.base import Figure, Maker, Table, chart, events_word, footer
+from zdsub.figures.base import Figure, Table, chart, events_word, footer
 from zdsub.figures.maps import format_degrees
 from zdsub.grid import Grid
 from zdsub.ingest.uploads import for_visitors, uploaded_names
 from zdsub.text import sentence_case, short_list, years_text
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
 
 _COLOURS = {
     coverage.WHOLE: base.BLUE,
@@ -25,10 +23,6 @@ _COLOURS = {
     coverage.NO_WEATHER: base.ORANGE,
 }
 _MONTHS = pd.date_range("2000-01-01", periods=12, freq="MS")  # A leap year has every date.
-
-
-def report_exhibits(workspace: Workspace, dataset: Dataset, choice: Choice) -> list[Maker]:
-    return [partial(data_exhibits, dataset)]
 
 
 def data_exhibits(dataset: Dataset) -> tuple[Table, Table, Figure, Table, Table]:

@@ -2,17 +2,17 @@
 
 from zdsub.analysis.comparison import Comparison
 from zdsub.analysis.model_spec import Choice
-from zdsub.figures.base import Exhibit, Maker
+from zdsub.figures.base import Exhibit, ReportSections
 from zdsub.figures.methods.comparison import comparison_tables, cost_figure
 from zdsub.figures.methods.published import method_guide, published_tables
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 
-def report_exhibits(workspace: Workspace, dataset: Dataset, choice: Choice) -> list[Maker]:
+def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
     def compared() -> tuple[Exhibit | str, ...]:
         comparison = Comparison(workspace, dataset, choice, guided=choice.sampling == "guided")
         trials = list(comparison.trials())
         return *comparison_tables(comparison, trials), cost_figure(comparison, trials)
 
-    return [compared, method_guide, published_tables]
+    return {"Methods": [compared, method_guide, published_tables]}

@@ -99,3 +99,6 @@ def _term_curves(model: StratumModel, coefficients: pd.DataFrame) -> list[hv.Cur
         curve = hv.Curve(rows, "penalty", ["y", "covariate"], label=label)
         curves.append(styled(curve, color=colour, line_width=width, hover_tooltips=tooltips))
     return curves
+
+
+SLOW_PATH = "With this many rows, the lasso path takes a while. A smaller π₀ makes it quick."

@@ -80,3 +80,22 @@ class StratumModel:
 def wrapped(label: str, width: int = 40) -> str:
     """On at most two lines, for ticks, titles and legends, which do not wrap by themselves."""
     return textwrap.fill(label, width, max_lines=2, placeholder="…", break_on_hyphens=False)
+
+
+def outcome_text(model: StratumModel) -> str:
+    """What the present terms do on the test years, so that a change can be judged at once."""
+    prediction, dataset = model.prediction, model.dataset
+    scores, penalty = prediction.scores(), model.fit.settings.penalty
+    sentences = [model.standing_for]
+    if penalty:
+        kept = (model.fit.params.iloc[1:] != 0).sum()
+        sentences.append(f"Penalty {penalty:g} keeps {kept} of {len(model.fit.params) - 1} terms.")
+    if scores.observed:
+        sentences.append(
+            f"Tested on {prediction.selection_text}, {years_text(dataset.spec.test)}: AUC "
+            f"{100 * scores.auc:.1f}, PPV {100 * scores.ppv:.1f}, WW {100 * scores.ww:.1f}, with "
+            f"{scores.predicted:,.0f} {events_word(dataset)} predicted and {scores.observed:,} "
+            f"observed. {prediction.totals().outside_share:.2%} of those voxels lie outside the "
+            "training range."
+        )
+    return " ".join([*sentences, "These choices drive the Prediction page too."]).strip()

@@ -24,7 +24,6 @@ from zdsub.figures.base import (
     OBSERVED_COLOUR,
     PREDICTED_COLOUR,
     Figure,
-    Maker,
     Table,
     chart,
     events_word,
@@ -261,11 +260,3 @@ def strata_table(workspace: Workspace, dataset: Dataset, choice: Choice) -> Tabl
         formats=dict.fromkeys(rows.columns[1:], ".1f") | dict.fromkeys(rows.columns[1:3], ",.0f"),
         marked=frozenset((row, name) for row in marked for name in rows.columns),
     )
-
-
-def report_exhibits(workspace: Workspace, dataset: Dataset, choice: Choice) -> list[Maker]:
-    return [
-        lambda: skill_exhibits(predict(workspace, dataset, choice).tested()),
-        lambda: interval_table(predict(workspace, dataset, choice).tested()),
-        lambda: strata_table(workspace, dataset, choice),
-    ]

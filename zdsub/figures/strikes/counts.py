@@ -7,7 +7,6 @@ import holoviews as hv
 import numpy as np
 from bokeh.models import NumeralTickFormatter
 
-from zdsub.analysis.model_spec import Choice
 from zdsub.explore.event_filter import Scope
 from zdsub.explore.strikes import daily_counts, hourly_counts, silent_months, stratum_counts
 from zdsub.figures.base import (
@@ -19,19 +18,16 @@ from zdsub.figures.base import (
     SKY,
     VERMILION,
     Figure,
-    Maker,
     chart,
     events_word,
     footer,
     plain,
     styled,
 )
-from zdsub.figures.strikes.months import monthly_figure, plain_image, space_time_figure
-from zdsub.figures.strikes.strike_map import INK, BoxTool, strike_map
+from zdsub.figures.strikes.months import plain_image
+from zdsub.figures.strikes.strike_map import INK, BoxTool
 from zdsub.periods import ALL
 from zdsub.text import sentence_case
-from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
 
 _SEASON_COLOURS = (BLUE, GREEN, VERMILION, ORANGE, PURPLE, SKY)
 _FEWEST_FOR_A_CURVE = 20
@@ -199,15 +195,3 @@ def stratum_counts_figure(scope: Scope) -> Figure:
         ),
         columns=2,
     )
-
-
-def report_exhibits(workspace: Workspace, dataset: Dataset, choice: Choice) -> list[Maker]:
-    scope = Scope(workspace, dataset, choice.season, choice.period)
-    return [
-        lambda: strike_map(scope),
-        lambda: counting_figure(scope),
-        lambda: time_of_day_figure(scope),
-        lambda: stratum_counts_figure(scope),
-        lambda: monthly_figure(scope),
-        lambda: space_time_figure(scope),
-    ]

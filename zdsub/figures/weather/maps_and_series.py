@@ -11,26 +11,17 @@ from holoviews.core import Dimensioned
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from zdsub.analysis.model_spec import Choice
 from zdsub.errors import InputError
 from zdsub.explore.event_filter import Scope
-from zdsub.explore.weather import (
-    colour_limits,
-    default_covariates,
-    events_during,
-    place_series,
-    stormiest_cell,
-    timeline,
-)
-from zdsub.figures.base import BLUE, ORANGE, Figure, Maker, chart, events_word, footer, styled
+from zdsub.explore.weather import colour_limits, events_during, place_series
+from zdsub.figures.base import BLUE, ORANGE, Figure, chart, events_word, footer, styled
 from zdsub.figures.maps import LAT, LON, cell_raster, map_plot
 from zdsub.figures.strikes.strike_map import INK, MOST_DOTS, event_dots, map_bounds
-from zdsub.figures.weather.pair_plots import pair_figure, place_text
+from zdsub.figures.weather.pair_plots import place_text
 from zdsub.patterns.pattern import thin
 from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import Covariate
-from zdsub.workspace.workspace import Workspace
 
 # Without the ramp's dark end, so that the events stand out on all of it.
 _FIELD_COLOURS = [to_hex(colour) for colour in colormaps["YlOrRd"](np.linspace(0, 0.8, 128))]
@@ -170,20 +161,3 @@ def series_figure(scope: Scope, names: Sequence[str], cell: int) -> Figure:
         plots=tuple(plots),
         frame=(dataset.key, tuple(varying), times.tobytes()),
     )
-
-
-def report_exhibits(workspace: Workspace, dataset: Dataset, choice: Choice) -> list[Maker]:
-    scope, names = (
-        Scope(workspace, dataset, choice.season, choice.period),
-        default_covariates(dataset),
-    )
-
-    def maps() -> Figure:
-        steps = timeline(scope)
-        return weather_maps(scope, names, steps.times[steps.find(None)], stormiest_cell(scope))
-
-    return [
-        maps,
-        lambda: series_figure(scope, names, stormiest_cell(scope)),
-        lambda: pair_figure(scope, names, stormiest_cell(scope)),
-    ]

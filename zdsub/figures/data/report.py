@@ -1,0 +1,13 @@
+"""The Data page's part of the report."""
+
+from functools import partial
+
+from zdsub.analysis.model_spec import Choice
+from zdsub.figures.base import ReportSections
+from zdsub.figures.data.description import data_exhibits
+from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
+
+
+def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
+    return {"Data": [partial(data_exhibits, dataset)]}

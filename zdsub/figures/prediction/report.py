@@ -1,0 +1,32 @@
+"""The Prediction page's part of the report."""
+
+from dataclasses import replace
+
+from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.prediction import Prediction, predict
+from zdsub.figures.base import ReportSections
+from zdsub.figures.prediction.cumulative import cumulative_figures
+from zdsub.figures.prediction.maps import prediction_maps, ratio_map
+from zdsub.figures.prediction.scores import ScoreLine, score_table
+from zdsub.figures.prediction.skill import interval_table, skill_exhibits, strata_table
+from zdsub.periods import ALL
+from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
+
+
+def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
+    def tested(choice: Choice = choice) -> Prediction:
+        return predict(workspace, dataset, choice).tested()
+
+    return {
+        "Prediction": [
+            lambda: score_table(dataset, [ScoreLine.of(tested())]),
+            lambda: (prediction_maps(tested()), ratio_map(tested())),
+            lambda: cumulative_figures(tested(replace(choice, season=ALL))),
+        ],
+        "Skill": [
+            lambda: skill_exhibits(tested()),
+            lambda: interval_table(tested()),
+            lambda: strata_table(workspace, dataset, choice),
+        ],
+    }

@@ -1,0 +1,79 @@
+"""The table of scores on the test years."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.prediction import Prediction
+from zdsub.figures.base import Table, events_word, footer
+from zdsub.text import years_text
+from zdsub.voxels.dataset import Dataset
+
+_SCORE_FORMATS = {
+    "AUC": ".1f",
+    "PPV": ".1f",
+    "PPV by chance": ".2f",
+    "WW": ".1f",
+    "Observed": ",.0f",
+    "Predicted": ",.0f",
+    "Rows fitted": ",.0f",
+    "Seconds per bag": ".3f",
+}
+
+
+@dataclass(frozen=True)
+class ScoreLine:
+    """One row of the score table, which outlives the prediction that it came from."""
+
+    choice: Choice
+    cells: Mapping[str, Any]
+    settings: str
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, prediction: Prediction) -> Self:
+        scores, choice = prediction.scores(), prediction.choice
+        cells = {
+            "Selection": prediction.selection_text,
+            "Method": choice.method,
+            "π₀": prediction.pi0_text,
+            "Bags": choice.bags,
+            "Other settings": choice.describe_extras(),
+            "AUC": 100 * scores.auc,
+            "PPV": 100 * scores.ppv,
+            "PPV by chance": 100 * scores.chance,
+            "WW": 100 * scores.ww,
+            "Observed": scores.observed,
+            "Predicted": scores.predicted,
+            "Rows fitted": prediction.rows,
+            "Seconds per bag": prediction.seconds_per_bag,
+        }
+        return cls(choice, cells, prediction.settings_text, tuple(prediction.warnings()))
+
+    def is_same_fit(self, other: "ScoreLine") -> bool:
+        return (self.cells["Selection"], self.settings) == (
+            other.cells["Selection"],
+            other.settings,
+        )
+
+
+def score_table(dataset: Dataset, lines: Sequence[ScoreLine]) -> Table:
+    """The first line is the present choice; the others are earlier ones."""
+    rows = pd.DataFrame([line.cells for line in lines])
+    if not rows["Other settings"].any():
+        del rows["Other settings"]
+    spec = dataset.spec
+    return Table(
+        name="scores",
+        title=f"Scores on {years_text(spec.test)}, trained on {years_text(spec.train)}",
+        caption=f"Scores × 100. AUC and PPV rate how well voxels with {events_word(dataset)} are "
+        "ranked first: higher is better. WW compares counts: lower is better; check the totals.",
+        footer=footer(dataset, f"first row: {lines[0].settings}"),
+        notes=lines[0].warnings,
+        rows=rows,
+        formats=_SCORE_FORMATS,
+        marked=frozenset((0, name) for name in rows.columns if len(lines) > 1),
+    )

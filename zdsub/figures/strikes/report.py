@@ -1,0 +1,24 @@
+"""The Strikes page's part of the report."""
+
+from zdsub.analysis.model_spec import Choice
+from zdsub.explore.event_filter import Scope
+from zdsub.figures.base import ReportSections
+from zdsub.figures.strikes.counts import counting_figure, stratum_counts_figure, time_of_day_figure
+from zdsub.figures.strikes.months import monthly_figure, space_time_figure
+from zdsub.figures.strikes.strike_map import strike_map
+from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
+
+
+def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
+    scope = Scope(workspace, dataset, choice.season, choice.period)
+    return {
+        "Strikes": [
+            lambda: strike_map(scope),
+            lambda: counting_figure(scope),
+            lambda: time_of_day_figure(scope),
+            lambda: stratum_counts_figure(scope),
+            lambda: monthly_figure(scope),
+            lambda: space_time_figure(scope),
+        ]
+    }

@@ -1,0 +1,29 @@
+"""The Weather page's part of the report."""
+
+from zdsub.analysis.model_spec import Choice
+from zdsub.explore.event_filter import Scope
+from zdsub.explore.weather import default_covariates, stormiest_cell, timeline
+from zdsub.figures.base import Figure, ReportSections
+from zdsub.figures.weather.maps_and_series import series_figure, weather_maps
+from zdsub.figures.weather.pair_plots import pair_figure
+from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
+
+
+def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
+    scope, names = (
+        Scope(workspace, dataset, choice.season, choice.period),
+        default_covariates(dataset),
+    )
+
+    def maps() -> Figure:
+        steps = timeline(scope)
+        return weather_maps(scope, names, steps.times[steps.find(None)], stormiest_cell(scope))
+
+    return {
+        "Weather": [
+            maps,
+            lambda: series_figure(scope, names, stormiest_cell(scope)),
+            lambda: pair_figure(scope, names, stormiest_cell(scope)),
+        ]
+    }
