@@ -13,7 +13,7 @@ from zdsub.analysis.comparison_tables import MEASURES, choice_at
 from zdsub.figures.methods.comparison import comparison_tables, cost_figure, introduction
 from zdsub.figures.methods.published import method_guide, published_tables
 from zdsub.figures.methods.study import study_figure, study_table, subsampling_text
-from zdsub.simulation.study import PRESETS, Design, run_study
+from zdsub.simulation.study import PRESETS, StudyDesign, run_study
 from zdsub.workspace.workspace import Workspace
 
 from ..cards import Card, stack
@@ -149,6 +149,6 @@ def _exhibits(comparison: Comparison) -> Iterator[tuple[Any, ...]]:
     yield *comparison_tables(comparison, trials), cost_figure(comparison, trials)
 
 
-def _studied(workspace: Workspace, design: Design, pi0: float) -> tuple[Any, Any]:
+def _studied(workspace: Workspace, design: StudyDesign, pi0: float) -> tuple[Any, Any]:
     study = run_study(replace(design, pi0=(pi0,)), workspace.results.get)
     return study_figure(study, pi0), study_table(study, pi0)

@@ -12,11 +12,19 @@ from zdsub.figures.methods.study import study_figure
 from zdsub.progress import Abandoned, watching
 from zdsub.simulation import study
 from zdsub.simulation.processes import simulate, true_coefficients
-from zdsub.simulation.study import OUTCOMES, Case, Design, estimate, measure, run_study, samples
+from zdsub.simulation.study import (
+    OUTCOMES,
+    Case,
+    StudyDesign,
+    estimate,
+    measure,
+    run_study,
+    samples,
+)
 from zdsub.workspace.cache import Cache
 
 SOUND = ["pl", "clrl", "wclrl", "brl_cloglog"]
-TINY = Design(empty=(0.5, 0.999), cells=(512, 1024), pi0=(1.0, 2**-8), replications=20)
+TINY = StudyDesign(empty=(0.5, 0.999), cells=(512, 1024), pi0=(1.0, 2**-8), replications=20)
 
 
 @pytest.mark.parametrize("process", ["poisson", "clustered"])
@@ -73,7 +81,7 @@ def test_measures_by_hand():
 
 
 def errors_of(process, **design):
-    design = Design(process, cells=(2**10, 2**14), replications=100, **design)
+    design = StudyDesign(process, cells=(2**10, 2**14), replications=100, **design)
     return run_study(design).results.set_index(["pi0", "empty", "cells", "method"]).sort_index()
 
 

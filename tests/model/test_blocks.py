@@ -16,7 +16,7 @@ from tests.model.cases import NAMES, Stratum, simulated_table
 from zdsub.errors import FitError, InputError
 from zdsub.model.elastic_net import select_penalty
 from zdsub.model.fit_blocks import fit_blocks
-from zdsub.model.sampling import choose, stream
+from zdsub.model.sampling import draw_subsample, stream_key
 from zdsub.model.settings import FitSettings, default_pi0
 from zdsub.parallel import LocalParts
 from zdsub.progress import Abandoned, watching
@@ -80,14 +80,14 @@ def test_draws_have_their_chances_and_are_independent(large):
     def assert_binomial(observed, trials, chance):
         assert abs(observed - trials * chance) < 4 * np.sqrt(trials * chance * (1 - chance))
 
-    keys = [stream(0, 0), stream(0, 1), stream(1, 0)]
-    choices = [choose(block, key, 0.1, 0.5) for key in keys]
-    empties = [choice.places[choice.events == 0] for choice in choices]
+    keys = [stream_key(0, 0), stream_key(0, 1), stream_key(1, 0)]
+    subsamples = [draw_subsample(block, key, 0.1, 0.5) for key in keys]
+    empties = [subsample.places[subsample.events == 0] for subsample in subsamples]
     assert_binomial(empties[0].size, (counts == 0).sum(), 0.1)
-    assert_binomial(np.count_nonzero(choices[0].events), (counts > 0).sum(), 0.5)
+    assert_binomial(np.count_nonzero(subsamples[0].events), (counts > 0).sum(), 0.5)
     for other in empties[1:]:
         assert_binomial(np.isin(empties[0], other).sum(), empties[0].size, 0.1)
-    thinned = choose(block, keys[0], 0.1, 0.5, dummies=True)
+    thinned = draw_subsample(block, keys[0], 0.1, 0.5, dummies=True)
     assert_binomial(thinned.events.sum(), counts[counts > 0].sum(), 0.5)
     assert_binomial(thinned.dummies.sum(), (counts >= 0).sum(), 0.1)
     assert_binomial(thinned.dummies[thinned.events > 0].sum(), (thinned.events > 0).sum(), 0.1)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from statsmodels.genmod.families.links import CLogLog
 
 from zdsub.model import likelihood
-from zdsub.model.kernels import Layout, exp_row, log1p_row
+from zdsub.model.kernels import ColumnLayout, exp_row, log1p_row
 from zdsub.model.rows import Rows
 from zdsub.model.statsmodels_engine import SubsampledCLogLog
 from zdsub.model.summary_stats import unit_scaling
@@ -51,7 +51,7 @@ def test_wild_coefficients_give_finite_sums(family):
 
 def test_a_short_column_is_never_read():
     with pytest.raises(ValueError, match="broadcast"):
-        Layout([np.zeros(5)], (2, 6))
+        ColumnLayout([np.zeros(5)], (2, 6))
 
 
 @pytest.mark.parametrize("ratio", [0.2, 1.0, 1000.0])

@@ -17,14 +17,16 @@ ANSWERS = json.loads((DATA / "reference" / "fits.json").read_text())
 TABLE = VOXELS[["cape", "temperature", "altitude"]], VOXELS["count"], VOXELS["volume"]
 
 
-def recorded_choice(block, key, pi0, pi1, dummies):
+def recorded_subsample(block, key, pi0, pi1, dummies):
     """The subsample that R was given, in place of our random draws."""
     if dummies:
         events, background = VOXELS["kept_events"], VOXELS["kept_dummy"]
     else:
         events, background = VOXELS["count"] * VOXELS["kept_cell"], VOXELS["kept_cell"]
     kept = np.flatnonzero(events + background)
-    return sampling.Choice(kept, kept, *(c.to_numpy(np.int32)[kept] for c in (events, background)))
+    return sampling.Subsample(
+        kept, kept, *(c.to_numpy(np.int32)[kept] for c in (events, background))
+    )
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -39,7 +41,7 @@ def test_full_fits_match_r(method, engine):
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("method", METHODS)
 def test_subsampled_fits_match_r(method, engine, monkeypatch):
-    monkeypatch.setattr(sampling, "choose", recorded_choice)
+    monkeypatch.setattr(sampling, "draw_subsample", recorded_subsample)
     fit = zdsub.fit(*TABLE, method=method, engine=engine, pi0=0.1, pi1=0.8)
     assert fit.params.to_dict() == pytest.approx(ANSWERS["pi0=0.1,pi1=0.8"][method], rel=1e-6)
 

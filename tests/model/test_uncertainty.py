@@ -44,11 +44,11 @@ def test_bags_average_each_clusters_influence(clusters):
 
 
 def test_intervals_cover_the_truth_on_a_clustered_process():
-    choices = [FitSettings(method, pi0) for method in ("pl", "wclrl") for pi0 in (1, 0.05)]
+    all_settings = [FitSettings(method, pi0) for method in ("pl", "wclrl") for pi0 in (1, 0.05)]
     hits = []
     for seed in range(150):
         parts = LocalParts([storm_block(seed, steps=100, side=16)])
-        hits.append([covers(fit_blocks(parts, ["a", "b"], choice)) for choice in choices])
+        hits.append([covers(fit_blocks(parts, ["a", "b"], settings)) for settings in all_settings])
     coverage = np.mean(hits, axis=(0, 2))
     assert ((coverage >= 0.92) & (coverage <= 0.98)).all(), coverage
 

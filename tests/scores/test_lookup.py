@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from zdsub.scores.lookup import Lookup
+from zdsub.scores.lookup import EdgeLookup
 
 floats = st.lists(st.floats(0, allow_infinity=False) | st.sampled_from([-0.0, 1.0]), min_size=1)
 
@@ -11,4 +11,4 @@ floats = st.lists(st.floats(0, allow_infinity=False) | st.sampled_from([-0.0, 1.
 def test_places_are_those_of_searchsorted(edges, others):
     edges = np.sort(edges)
     values = np.concatenate([others, edges, np.nextafter(edges, 0), [0.0]])
-    assert Lookup(edges).places(values).tolist() == np.searchsorted(edges, values).tolist()
+    assert EdgeLookup(edges).places(values).tolist() == np.searchsorted(edges, values).tolist()

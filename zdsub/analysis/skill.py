@@ -17,7 +17,7 @@ from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled, report
 from zdsub.scores.bootstrap import ScoreIntervals, bootstrap_scores
 from zdsub.scores.climatology import Climatology, climatology
-from zdsub.scores.curves import Curves, score_curves
+from zdsub.scores.curves import ScoreCurves, score_curves
 from zdsub.scores.inputs import Pair
 from zdsub.scores.skill import deviance_skill, poisson_deviance
 from zdsub.scores.streaming import Scores, score_parts
@@ -77,7 +77,7 @@ def skill_by_stratum(prediction: Prediction) -> dict[Stratum, Skill]:
     return found
 
 
-def model_curves(prediction: Prediction, stratum: Stratum | None = None) -> Curves:
+def model_curves(prediction: Prediction, stratum: Stratum | None = None) -> ScoreCurves:
     """Raises if the test years have no event."""
     report("Tracing the curves", 0, 0)
     return prediction.workspace.remember(
@@ -87,7 +87,7 @@ def model_curves(prediction: Prediction, stratum: Stratum | None = None) -> Curv
     )
 
 
-def climatology_curves(prediction: Prediction, stratum: Stratum | None = None) -> Curves:
+def climatology_curves(prediction: Prediction, stratum: Stratum | None = None) -> ScoreCurves:
     return prediction.workspace.remember(
         prediction.dataset,
         ("climatology curves", _strata(prediction, stratum)),

@@ -14,7 +14,7 @@ from zdsub.model.likelihood import Likelihood
 from zdsub.model.rows import Rows
 from zdsub.model.settings import FitSettings
 from zdsub.model.solver import Penalty, maximise
-from zdsub.model.training import Training, prepare
+from zdsub.model.training import Training, prepare_training
 from zdsub.parallel import LocalParts, Parts, thread_map
 from zdsub.progress import report
 
@@ -61,7 +61,7 @@ def select_penalty(
     if not names:
         raise InputError("There are no covariates to select from. Switch at least one on.")
     settings = replace(settings, bags=1, penalty=0.0, engine="native")
-    training, drawn = prepare(blocks, names, settings, labelled=True)
+    training, drawn = prepare_training(blocks, names, settings, labelled=True)
     whole, counted = next(training.bags(drawn))
     training.check(counted)
     days, events = _events_by_day(whole, settings)

@@ -8,9 +8,9 @@ import numpy as np
 from zdsub.model.blocks import Block
 from zdsub.model.diagnosis import NotEstimable
 from zdsub.model.predictor import Predictor
-from zdsub.model.result import Fit, Source
+from zdsub.model.result import Fit, TrainingState
 from zdsub.model.settings import FitSettings
-from zdsub.model.training import Bag, Training, head_start, prepare
+from zdsub.model.training import Bag, Training, prepare_training, warm_start
 from zdsub.model.warnings import fit_warnings
 from zdsub.parallel import Parts
 from zdsub.progress import report
@@ -23,17 +23,17 @@ def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings
     once and holds the rows that it keeps. A full fit reads them about four times and holds none.
     """
     began = time.perf_counter()
-    training, drawn = prepare(blocks, names, settings)
-    survey = training.terms
-    events = survey.occupied if settings.models_presence else survey.events
-    start = head_start(training, drawn, training.penalty(settings.penalty, events))
+    training, drawn = prepare_training(blocks, names, settings)
+    stats = training.terms
+    events = stats.occupied if settings.models_presence else stats.events
+    start = warm_start(training, drawn, training.penalty(settings.penalty, events))
     bags = training.bags(drawn)
     del drawn
     solutions: list[np.ndarray] = []
-    tallies = []
+    bag_counts = []
     for bag in bags:
         solutions.append(_fit_bag(training, bag, len(solutions), start))
-        tallies.append(bag.tally)
+        bag_counts.append(bag.row_counts)
         del bag  # or its rows would stay in memory while the next are drawn
         start = sum(solutions[1:], solutions[0]) / len(solutions)
         if settings.distinct_bags > 1:
@@ -42,18 +42,20 @@ def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings
     return Fit(
         settings=settings,
         predictor=Predictor(terms, training.to_units @ start, covariates.low, covariates.high),
-        survey=covariates,
-        rows=round(sum(tally.glm_rows(settings) for tally in tallies) / len(tallies)),
+        stats=covariates,
+        rows=round(
+            sum(row_counts.glm_rows(settings) for row_counts in bag_counts) / len(bag_counts)
+        ),
         seconds=time.perf_counter() - began,
-        warnings=fit_warnings(settings, terms, survey, tallies),
-        source=Source(training, solutions),
+        warnings=fit_warnings(settings, terms, stats, bag_counts),
+        source=TrainingState(training, solutions),
     )
 
 
 def _fit_bag(training: Training, bag: Bag, number: int, start: np.ndarray | None) -> np.ndarray:
     settings = training.settings
-    training.check(bag.tally)
-    penalty = training.penalty(settings.penalty, bag.tally.successes(settings))
+    training.check(bag.row_counts)
+    penalty = training.penalty(settings.penalty, bag.row_counts.successes(settings))
     try:
         # Both engines get this solver's diagnosis: statsmodels returns numbers regardless.
         beta = training.solve(bag.likelihood, start, penalty)
@@ -62,7 +64,7 @@ def _fit_bag(training: Training, bag: Bag, number: int, start: np.ndarray | None
             raise
         which = f"Bag {number + 1} of {settings.bags}" if settings.bags > 1 else "The subsample"
         raise NotEstimable(
-            f"{error} {which} has {bag.tally.glm_rows(settings):,} rows: if all voxels can be "
+            f"{error} {which} has {bag.row_counts.glm_rows(settings):,} rows: if all voxels can be "
             f"fitted, raise {'pi0' if settings.pi0 < 1 else 'pi1'}.",
             error.reason,
         ) from None

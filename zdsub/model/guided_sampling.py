@@ -22,7 +22,7 @@ from zdsub.model.likelihood import Likelihood
 from zdsub.model.rows import Rows
 from zdsub.model.sampling import Sampler
 from zdsub.model.solver import Penalty, maximise
-from zdsub.model.summary_stats import Survey
+from zdsub.model.summary_stats import SummaryStats
 from zdsub.model.terms import Terms
 from zdsub.parallel import Parts
 
@@ -67,14 +67,14 @@ class Guide:
 def make_guide(
     blocks: Parts[Block],
     sampler: Sampler,
-    survey: Survey,
+    stats: SummaryStats,
     pilot: Likelihood,
     start: np.ndarray,
     reach: np.ndarray,
 ) -> Guide:
     """Chances that keep as many empty voxels as uniform sampling would."""
     # A slight ridge keeps a small pilot from running away; only the chances depend on it.
-    ridge = Penalty(ridge=1e-3 * survey.events * sampler.settings.pi1)
+    ridge = Penalty(ridge=1e-3 * stats.events * sampler.settings.pi1)
     beta = maximise(pilot, start, reach, sampler.terms.owners, ridge)
     information = pilot(beta).information + ridge.ridge * np.eye(beta.size)
     # ‖M⁻¹x‖ is the A-optimal choice; its triangular factor gives it in half the work.
@@ -84,7 +84,7 @@ def make_guide(
     for bins, found in blocks.map(guide.histogram):
         totals[:, bins] += found
     floor = _UNIFORM_SHARE * pi0
-    gain = _gain(totals, floor, wanted=(pi0 - floor) * (survey.voxels - survey.occupied))
+    gain = _gain(totals, floor, wanted=(pi0 - floor) * (stats.voxels - stats.occupied))
     return replace(guide, gain=gain, floor=floor)
 
 

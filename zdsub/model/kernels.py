@@ -31,7 +31,7 @@ summing_kernel = njit(fastmath={"contract", "reassoc", "nsz"}, **_OPTIONS)
 """For loops that sum: they vectorise only if the order of additions is free."""
 
 
-class Layout:
+class ColumnLayout:
     """Where the columns of `shape` voxels lie. Keep it alive for as long as a kernel runs."""
 
     def __init__(self, columns: Sequence[np.ndarray], shape: tuple[int, ...]) -> None:

@@ -42,7 +42,7 @@ _VALUE, _SCORE, _CURVATURE = range(3)  # rows of the working tile, unweighted, o
 _NO_SCORES = np.empty(0)
 
 
-class Sums(NamedTuple):
+class LikelihoodSums(NamedTuple):
     value: float
     gradient: np.ndarray
     information: np.ndarray
@@ -56,7 +56,7 @@ def evaluate(
     scaling: np.ndarray,
     scores: np.ndarray = _NO_SCORES,
     informed: bool = True,
-) -> Sums:
+) -> LikelihoodSums:
     """The sums at standardised coefficients `beta`; `ratio` is π₁/π₀.
 
     `scores`, if given, receives each voxel's derivative with respect to its linear predictor.
@@ -70,7 +70,7 @@ def evaluate(
     value = accumulate(
         *voxels, beta, family, ratio, space[3:], space[:3], gradient, information, scores
     )
-    return Sums(value, gradient, information[:size, :size])
+    return LikelihoodSums(value, gradient, information[:size, :size])
 
 
 @dataclass(frozen=True)
@@ -83,23 +83,23 @@ class Likelihood:
     ratio: float
     scaling: np.ndarray  # (2, terms): centres and scales
 
-    def __call__(self, beta: np.ndarray, family: int | None = None) -> Sums:
+    def __call__(self, beta: np.ndarray, family: int | None = None) -> LikelihoodSums:
         return self._sum(beta, self.family if family is None else family, informed=True)
 
     def gradient(self, beta: np.ndarray) -> np.ndarray:
         return self._sum(beta, self.family, informed=False).gradient
 
-    def _sum(self, beta: np.ndarray, family: int, informed: bool) -> Sums:
+    def _sum(self, beta: np.ndarray, family: int, informed: bool) -> LikelihoodSums:
         arguments = (beta, family, self.ratio, self.scaling, _NO_SCORES, informed)
         results = self.parts.map(partial(_evaluate_part, self.rows_of, arguments))
         total = next(results)
         for sums in results:
             with np.errstate(over="ignore", invalid="ignore"):  # the solver rejects a wild step
-                total = Sums(*map(operator.add, total, sums))
+                total = LikelihoodSums(*map(operator.add, total, sums))
         return total
 
 
-def _evaluate_part(rows_of: Callable[[Any], Rows], arguments: tuple, part: Any) -> Sums:
+def _evaluate_part(rows_of: Callable[[Any], Rows], arguments: tuple, part: Any) -> LikelihoodSums:
     return evaluate(rows_of(part), *arguments)
 
 

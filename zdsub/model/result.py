@@ -16,24 +16,24 @@ from zdsub.model.dataframes import TableBlock, as_frame, check_finite, table_blo
 from zdsub.model.diagnosis import covariance_from
 from zdsub.model.likelihood import MOMENTS, Likelihood
 from zdsub.model.predictor import Predictor
-from zdsub.model.rows import spell_out
+from zdsub.model.rows import to_glm_rows
 from zdsub.model.sampling import Sampler
 from zdsub.model.settings import FitSettings
 from zdsub.model.standard_errors import sandwich
-from zdsub.model.summary_stats import Survey
+from zdsub.model.summary_stats import SummaryStats
 from zdsub.model.terms import Terms
 from zdsub.model.training import Training
 from zdsub.parallel import thread_map
 
 
-class Source(NamedTuple):
+class TrainingState(NamedTuple):
     """The voxels behind a fit, and each bag's standardised coefficients."""
 
     training: Training
     solutions: list[np.ndarray]
 
 
-class Saved(NamedTuple):
+class SavedMatrices(NamedTuple):
     """What a model file holds in place of the voxels."""
 
     covariance: np.ndarray | None
@@ -46,11 +46,11 @@ class Fit:
 
     settings: FitSettings
     predictor: Predictor
-    survey: Survey  # of the covariates, over all training voxels
+    stats: SummaryStats  # of the covariates, over all training voxels
     rows: int  # of the GLM, per bag
     seconds: float  # for all bags
     warnings: list[str]
-    source: Source | Saved
+    source: TrainingState | SavedMatrices
     # Not cached_property: on Python 3.11 its lock would make all fits wait for each other.
     _computed: dict[str, np.ndarray] = field(default_factory=dict, init=False)
 
@@ -137,7 +137,7 @@ class Fit:
         if name not in self.names:
             raise InputError(f"The model has no covariate '{name}'. {suggest(name, self.names)}")
         values = np.asarray(values, float).ravel()
-        points = np.append(values, self.survey.mean[self.names.index(name)])
+        points = np.append(values, self.stats.mean[self.names.index(name)])
         spline = terms.spline(name)
         basis = np.column_stack(spline.basis(points) if spline else [points])
         contrast = basis[:-1] - basis[-1]
@@ -154,8 +154,8 @@ class Fit:
     @property
     def covariate_summary(self) -> pd.DataFrame:
         """Each covariate's `mean`, `sd`, `min` and `max` over all training voxels."""
-        mean, sd = self.survey.scaling
-        columns = {"mean": mean, "sd": sd, "min": self.survey.low, "max": self.survey.high}
+        mean, sd = self.stats.scaling
+        columns = {"mean": mean, "sd": sd, "min": self.stats.low, "max": self.stats.high}
         return pd.DataFrame(columns, list(self.names))
 
     @property
@@ -165,7 +165,7 @@ class Fit:
 
     def design(self, bag: int = 0) -> pd.DataFrame:
         """A bag's GLM rows: `voxel` (position in the training data), response, weight, offset."""
-        if isinstance(self.source, Saved):
+        if isinstance(self.source, SavedMatrices):
             raise FitError("A saved model does not hold its rows. Fit it again to see them.")
         last = self.settings.bags - 1
         if not isinstance(bag, int | np.integer) or not 0 <= bag <= last:
@@ -193,7 +193,7 @@ class Fit:
                 "picks the covariates from the same data, so intervals would be off-centre and "
                 "too narrow. For intervals, fit with a penalty of 0."
             )
-        if isinstance(self.source, Source):
+        if isinstance(self.source, TrainingState):
             if "covariance" not in self._computed:
                 self._computed["covariance"] = sandwich(*self.source)
             return self._computed["covariance"]
@@ -206,7 +206,7 @@ class Fit:
 
     @property
     def _correlation(self) -> np.ndarray:
-        if isinstance(self.source, Saved):
+        if isinstance(self.source, SavedMatrices):
             return self.source.correlation
         if "correlation" not in self._computed:
             self._computed["correlation"] = _correlate(self.source.training)
@@ -226,5 +226,5 @@ def _correlate(training: Training) -> np.ndarray:
 def _design(sampler: Sampler, bag: int, block: Block) -> tuple[np.ndarray, ...]:
     (rows,) = sampler.draw(block, [bag], labelled=True)
     assert rows.positions is not None
-    source, *columns = spell_out(rows, sampler.settings.method)
+    source, *columns = to_glm_rows(rows, sampler.settings.method)
     return rows.positions[source], *columns

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zdsub.model.kernels import ONE, Layout
+from zdsub.model.kernels import ONE, ColumnLayout
 from zdsub.model.settings import FitSettings
 
 
@@ -21,16 +21,16 @@ class Rows:
     positions: np.ndarray | None = None
     clusters: np.ndarray | None = None
 
-    def layout(self) -> Layout:
+    def layout(self) -> ColumnLayout:
         columns = [self.counts, self.offset, self.weight, self.dummies, ONE, *self.terms]
-        return Layout(columns, self.counts.shape)
+        return ColumnLayout(columns, self.counts.shape)
 
     @property
     def nbytes(self) -> int:
         return sum(array.nbytes for array in (self.counts, self.offset, self.dummies, *self.terms))
 
 
-class Tally(NamedTuple):
+class RowCounts(NamedTuple):
     """What a bag holds. Its background is its dummy rows, or else its empty voxels."""
 
     events: int
@@ -45,15 +45,15 @@ class Tally(NamedTuple):
         return self.occupied if settings.models_presence else self.events
 
 
-def tally(rows: Rows, settings: FitSettings) -> Tally:
+def count_rows(rows: Rows, settings: FitSettings) -> RowCounts:
     """Count a subsample's rows."""
     occupied = int(np.count_nonzero(rows.counts))
     dummies = settings.uses_dummies
     background = int(np.count_nonzero(rows.dummies)) if dummies else rows.counts.size - occupied
-    return Tally(int(rows.counts.sum(dtype=np.int64)), occupied, background)
+    return RowCounts(int(rows.counts.sum(dtype=np.int64)), occupied, background)
 
 
-class Design(NamedTuple):
+class GlmRows(NamedTuple):
     """Rows as a general GLM routine takes them. `source` indexes the `Rows` they come from."""
 
     source: np.ndarray
@@ -62,16 +62,16 @@ class Design(NamedTuple):
     offset: np.ndarray
 
 
-def spell_out(rows: Rows, method: str) -> Design:
+def to_glm_rows(rows: Rows, method: str) -> GlmRows:
     """The GLM's rows of a subsample. The kernels never need them: they sum voxel by voxel."""
     counts = rows.counts
     source, weight = np.arange(counts.size), np.ones(counts.size)
     if method == "pl":
-        return Design(source, counts.astype(float), weight, rows.offset)
+        return GlmRows(source, counts.astype(float), weight, rows.offset)
     if method not in ("clrl", "wclrl"):
-        return Design(source, (counts > 0).astype(float), weight, rows.offset)
+        return GlmRows(source, (counts > 0).astype(float), weight, rows.offset)
     event_rows = counts if method == "clrl" else np.minimum(counts, 1)
     repeats = np.column_stack([event_rows, rows.dummies]).astype(np.int64).ravel()
     source, is_dummy = np.divmod(np.repeat(np.arange(repeats.size), repeats), 2)
     weight = np.where(is_dummy | (method == "clrl"), 1.0, counts[source])
-    return Design(source, 1.0 - is_dummy, weight, rows.offset[source])
+    return GlmRows(source, 1.0 - is_dummy, weight, rows.offset[source])

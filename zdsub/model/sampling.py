@@ -23,7 +23,7 @@ _FIRST_MIXER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MIXER = np.uint64(0x94D049BB133111EB)
 
 
-class Choice(NamedTuple):
+class Subsample(NamedTuple):
     """The voxels kept from a block."""
 
     places: np.ndarray  # in the flattened block
@@ -32,15 +32,15 @@ class Choice(NamedTuple):
     dummies: np.ndarray  # 1 where its dummy row is kept
 
 
-def stream(seed: int, bag: int, purpose: str = "bag") -> int:
+def stream_key(seed: int, bag: int, purpose: str = "bag") -> int:
     """The key of one independent series of draws."""
     digest = blake2b(f"{purpose} {seed} {bag}".encode(), digest_size=8).digest()
     return int.from_bytes(digest, "little", signed=True)
 
 
-def choose(
+def draw_subsample(
     block: Block, key: int, pi0: float | np.ndarray, pi1: float, dummies: bool = False
-) -> Choice:
+) -> Subsample:
     """Keep voxels by independent draws. `pi0` is one chance, or one for each voxel of the block."""
     counts = np.ascontiguousarray(block.counts, np.int32).reshape(-1)
     counts.flags.writeable = False  # of this view: one compiled signature serves all blocks
@@ -48,8 +48,8 @@ def choose(
     # Only the pages that are written to take up memory.
     where, what = np.empty((counts.size, 2), np.int64), np.empty((counts.size, 2), np.int32)
     space = (where, what, np.empty(TILE, np.int64), np.empty(TILE, np.int64))
-    kept = _choose(counts, int(block.first_row), key, chances, pi1, dummies, *space)
-    return Choice(*where[:kept].T.copy(), *what[:kept].T.copy())
+    kept = _draw(counts, int(block.first_row), key, chances, pi1, dummies, *space)
+    return Subsample(*where[:kept].T.copy(), *what[:kept].T.copy())
 
 
 @kernel
@@ -66,7 +66,7 @@ def _uniform(bits: int) -> float:
 
 
 @kernel
-def _choose(
+def _draw(
     counts: np.ndarray,
     position: int,
     key: int,
@@ -152,31 +152,33 @@ class Sampler:
         settings = self.settings
         pi0 = self.guide(block) if self.guide else settings.pi0
         for bag in bags:
-            key = stream(settings.seed, bag, self.purpose)
-            choice = choose(block, key, pi0, settings.pi1, settings.uses_dummies)
-            yield self._rows(block, choice, pi0, labelled)
+            key = stream_key(settings.seed, bag, self.purpose)
+            subsample = draw_subsample(block, key, pi0, settings.pi1, settings.uses_dummies)
+            yield self._rows(block, subsample, pi0, labelled)
 
-    def _rows(self, block: Block, choice: Choice, pi0: float | np.ndarray, labelled: bool) -> Rows:
-        settings, places = self.settings, choice.places
+    def _rows(
+        self, block: Block, subsample: Subsample, pi0: float | np.ndarray, labelled: bool
+    ) -> Rows:
+        settings, places = self.settings, subsample.places
         terms, offset = self._values(block, places)
         log_ratio = np.log(settings.pi1 / (pi0[places] if isinstance(pi0, np.ndarray) else pi0))
         if settings.method == "pl":
-            offset += log_ratio * (choice.events == 0)
+            offset += log_ratio * (subsample.events == 0)
         elif settings.method != "brl_cloglog":  # whose link holds the ratio
             offset += log_ratio
-        dummies = choice.dummies if settings.uses_dummies else ONE
+        dummies = subsample.dummies if settings.uses_dummies else ONE
         if not labelled:
-            return Rows(terms, choice.events, offset, dummies=dummies)
+            return Rows(terms, subsample.events, offset, dummies=dummies)
         labels = block.clusters()
         clusters = None if labels is None else gather([labels], block, places)[0]
-        return Rows(terms, choice.events, offset, ONE, dummies, choice.positions, clusters)
+        return Rows(terms, subsample.events, offset, ONE, dummies, subsample.positions, clusters)
 
     def miniature(self, block: Block, occupied: int) -> Rows:
         """A few weighted voxels whose likelihood is close to the block's, to start a full fit."""
         pi0, pi1 = 0.02, min(1.0, 0.03 * block.counts.size / max(occupied, 1))
-        choice = choose(block, stream(0, 0, "start"), pi0, pi1)
-        terms, offset = self._values(block, choice.places)
-        return Rows(terms, choice.events, offset, np.where(choice.events, 1 / pi1, 1 / pi0))
+        subsample = draw_subsample(block, stream_key(0, 0, "start"), pi0, pi1)
+        terms, offset = self._values(block, subsample.places)
+        return Rows(terms, subsample.events, offset, np.where(subsample.events, 1 / pi1, 1 / pi0))
 
     def _values(self, block: Block, places: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         columns = [block.log_volume, *map(block.column, self.terms.names)]

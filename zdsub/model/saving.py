@@ -12,9 +12,9 @@ from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 from zdsub.errors import InputError
 from zdsub.files import replacing
 from zdsub.model.predictor import Predictor
-from zdsub.model.result import Fit, Saved
+from zdsub.model.result import Fit, SavedMatrices
 from zdsub.model.settings import FitSettings
-from zdsub.model.summary_stats import Survey
+from zdsub.model.summary_stats import SummaryStats
 from zdsub.model.terms import Spline, Terms
 from zdsub.periods import Stratum
 
@@ -23,7 +23,7 @@ STRATA_KIND = "zdsub model by stratum"
 FORMAT = 1
 
 
-class _Covariate(BaseModel):
+class _SavedCovariate(BaseModel):
     name: str
     mean: FiniteFloat
     sd: Annotated[FiniteFloat, Field(gt=0, lt=1e150)]
@@ -32,22 +32,22 @@ class _Covariate(BaseModel):
     knots: Annotated[list[FiniteFloat], Field(min_length=3)] | None
 
 
-class _Training(BaseModel):
+class _SavedTotals(BaseModel):
     voxels: int
     occupied: int
     events: int
     mean_log_volume: FiniteFloat
 
 
-class _Model(BaseModel):
+class _SavedFit(BaseModel):
     """Format 1. Other keys are ignored, so that a file can say more about its origin."""
 
     settings: dict[str, Any]
-    covariates: list[_Covariate]
+    covariates: list[_SavedCovariate]
     params: dict[str, FiniteFloat]
     covariance: list[list[FiniteFloat]] | None
     correlation: list[list[FiniteFloat]]
-    training: _Training
+    training: _SavedTotals
     rows: int
     seconds: FiniteFloat
     warnings: list[str]
@@ -55,7 +55,7 @@ class _Model(BaseModel):
 
 def fit_to_dict(fit: Fit) -> dict[str, Any]:
     """The model as plain JSON values. This computes its standard errors, if it can have any."""
-    survey, terms = fit.survey, fit.predictor.terms
+    stats, terms = fit.stats, fit.predictor.terms
     knots = {spline.name: list(spline.knots) for spline in terms.splines}
     return {
         "kind": KIND,
@@ -69,10 +69,10 @@ def fit_to_dict(fit: Fit) -> dict[str, Any]:
         "covariance": fit.covariance.to_numpy().tolist() if fit.has_errors else None,
         "correlation": fit.correlation.to_numpy().tolist(),
         "training": {
-            "voxels": survey.voxels,
-            "occupied": survey.occupied,
-            "events": survey.events,
-            "mean_log_volume": survey.mean_offset,
+            "voxels": stats.voxels,
+            "occupied": stats.occupied,
+            "events": stats.events,
+            "mean_log_volume": stats.mean_offset,
         },
         "rows": fit.rows,
         "seconds": fit.seconds,
@@ -88,7 +88,7 @@ def fit_from_dict(content: Any, origin: str = "The model") -> Fit:
     try:
         if content.get("format") != FORMAT:
             raise ValueError("its format number is missing or unknown")
-        return _build(_Model.model_validate(content))
+        return _build(_SavedFit.model_validate(content))
     except ValidationError as error:
         first = error.errors()[0]
         fault = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
@@ -118,7 +118,7 @@ def strata_from_dict(content: dict[str, Any], origin: str) -> dict[Stratum, Fit]
         raise InputError(f"{origin} is damaged. Restore it, or fit and save it again.") from None
 
 
-def _build(model: _Model) -> Fit:
+def _build(model: _SavedFit) -> Fit:
     covariates, training = model.covariates, model.training
     splines = [Spline(c.name, tuple(c.knots), c.min, c.max) for c in covariates if c.knots]
     if any((np.diff(spline.knots) <= 0).any() for spline in splines):
@@ -140,11 +140,13 @@ def _build(model: _Model) -> Fit:
     return Fit(
         settings=FitSettings(**model.settings),
         predictor=Predictor(terms, coefficients, low, high),
-        survey=Survey(*totals, mean, sd**2, low, high),
+        stats=SummaryStats(*totals, mean, sd**2, low, high),
         rows=model.rows,
         seconds=model.seconds,
         warnings=model.warnings,
-        source=Saved(covariance, _square(model.correlation, len(covariates), "correlation")),
+        source=SavedMatrices(
+            covariance, _square(model.correlation, len(covariates), "correlation")
+        ),
     )
 
 

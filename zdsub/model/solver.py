@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dposv
 
 from zdsub.model.diagnosis import check_rank, no_convergence, separation
 from zdsub.model.kernels import kernel
-from zdsub.model.likelihood import CLOGLOG, CLOGLOG_EXPECTED, MOMENTS, Likelihood, Sums
+from zdsub.model.likelihood import CLOGLOG, CLOGLOG_EXPECTED, MOMENTS, Likelihood, LikelihoodSums
 
 MAX_STEPS = 100
 _MAX_RETREATS = 40
@@ -117,10 +117,10 @@ def _advance(
     likelihood: Likelihood,
     penalty: Penalty,
     beta: np.ndarray,
-    sums: Sums,
+    sums: LikelihoodSums,
     step: np.ndarray,
     gain: float,
-) -> tuple[np.ndarray, Sums]:
+) -> tuple[np.ndarray, LikelihoodSums]:
     """Go along `step`, no further than the likelihood rises. `gain` is its slope at the start."""
     before = sums.value - penalty(beta)
     rounding = 1e-12 * (abs(before) + abs(sums.information[0, 0]) + 1)
@@ -135,7 +135,9 @@ def _advance(
     raise no_convergence("no step raises the likelihood")
 
 
-def _direction(sums: Sums, beta: np.ndarray, penalty: Penalty) -> tuple[np.ndarray, float]:
+def _direction(
+    sums: LikelihoodSums, beta: np.ndarray, penalty: Penalty
+) -> tuple[np.ndarray, float]:
     """The Newton step, and the smallest share of a term's information that is its own.
 
     That share is 0 where the information is not positive definite.

@@ -8,7 +8,7 @@ import numpy as np
 
 from zdsub.errors import FitError
 from zdsub.model.blocks import Block
-from zdsub.model.likelihood import FAMILIES, Sums, evaluate
+from zdsub.model.likelihood import FAMILIES, LikelihoodSums, evaluate
 from zdsub.model.rows import Rows
 from zdsub.model.sampling import Sampler
 from zdsub.model.training import Training
@@ -48,7 +48,7 @@ def sandwich(training: Training, solutions: Sequence[np.ndarray]) -> np.ndarray:
 
 def _sums(
     sampler: Sampler, scaling: np.ndarray, rows: Rows, beta: np.ndarray, **options: Any
-) -> Sums:
+) -> LikelihoodSums:
     settings = sampler.settings
     family, ratio = FAMILIES[settings.method], settings.pi1 / settings.pi0
     return evaluate(rows, beta, family, ratio, scaling, **options)

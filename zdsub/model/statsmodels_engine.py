@@ -10,7 +10,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 
 from zdsub.model.blocks import Block
 from zdsub.model.diagnosis import no_convergence
-from zdsub.model.rows import spell_out
+from zdsub.model.rows import to_glm_rows
 from zdsub.model.sampling import Sampler
 from zdsub.model.training import Training
 from zdsub.progress import checkpoint
@@ -84,7 +84,7 @@ def _glm_rows(
     sampler: Sampler, scaling: np.ndarray, bag: int, block: Block
 ) -> tuple[np.ndarray, ...]:
     (rows,) = sampler.draw(block, [bag])
-    design = spell_out(rows, sampler.settings.method)
+    design = to_glm_rows(rows, sampler.settings.method)
     matrix = np.column_stack([np.ones(rows.counts.size), *rows.terms])
     matrix[:, 1:] = (matrix[:, 1:] - scaling[0]) / scaling[1]
     return matrix[design.source], design.response, design.weight, design.offset

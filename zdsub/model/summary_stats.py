@@ -25,7 +25,7 @@ from zdsub.text import quoted_list
 _MAGNITUDE = 2**63 - 1
 
 
-class Survey(NamedTuple):
+class SummaryStats(NamedTuple):
     """The arrays have one entry per column. `variance` has the divisor n."""
 
     voxels: int
@@ -49,11 +49,11 @@ def unit_scaling(columns: int) -> np.ndarray:
     return scaling
 
 
-def survey_rows(rows: Rows) -> Survey:
-    """Survey one block. A NaN among the voxels with data shows in `low` or `high`."""
+def summarise_rows(rows: Rows) -> SummaryStats:
+    """Summarise one block. A NaN among the voxels with data shows in `low` or `high`."""
     size = len(rows.terms)
     layout, moments = rows.layout(), np.zeros((5, size))
-    voxels, occupied, events, offsets = _survey(
+    voxels, occupied, events, offsets = _summarise(
         layout.table,
         unit_scaling(size),
         layout.steps,
@@ -62,14 +62,14 @@ def survey_rows(rows: Rows) -> Survey:
         moments,
     )
     _, mean, variance, low, high = moments
-    return Survey(
+    return SummaryStats(
         voxels, occupied, int(events), offsets / max(voxels, 1), mean, variance, low, high
     )
 
 
-def combine(surveys: Iterable[Survey]) -> Survey:
-    """The survey of all blocks together."""
-    found = [survey for survey in surveys if survey.voxels]
+def combine_stats(parts: Iterable[SummaryStats]) -> SummaryStats:
+    """The statistics of all blocks together."""
+    found = [stats for stats in parts if stats.voxels]
     if not found:
         raise NotEstimable(
             "There are no voxels with data to fit. Choose a season, period and years that the "
@@ -86,20 +86,20 @@ def combine(surveys: Iterable[Survey]) -> Survey:
         centre = shares @ mean
         spread = shares @ (variance + (mean - centre) ** 2)
     totals = (int(voxels.sum()), int(occupied.sum()), int(events.sum()), float(shares @ offset))
-    return Survey(*totals, centre, spread, low.min(axis=0), high.max(axis=0))
+    return SummaryStats(*totals, centre, spread, low.min(axis=0), high.max(axis=0))
 
 
-def check_columns(survey: Survey, names: Sequence[str]) -> None:
+def check_columns(stats: SummaryStats, names: Sequence[str]) -> None:
     """Refuse voxels that no method could fit."""
-    columns = list(zip(names, survey.low.tolist(), survey.high.tolist(), strict=True))
+    columns = list(zip(names, stats.low.tolist(), stats.high.tolist(), strict=True))
     if broken := [name for name, low, high in columns if not -1e140 < low <= high < 1e140]:
         raise InputError(
             f"There are missing (NaN), infinite or absurdly large values in {quoted_list(broken)}. "
             "Leave those voxels out, or fill them in."
         )
-    if not survey.events:
+    if not stats.events:
         raise NotEstimable(
-            f"There are no events in the {survey.voxels:,} training voxels, so there is nothing "
+            f"There are no events in the {stats.voxels:,} training voxels, so there is nothing "
             "to fit. Choose another season or period, or more years.",
             "no events",
         )
@@ -113,7 +113,7 @@ def check_columns(survey: Survey, names: Sequence[str]) -> None:
 
 
 @summing_kernel
-def _survey(
+def _summarise(
     table: np.ndarray,
     scaling: np.ndarray,
     steps: int,

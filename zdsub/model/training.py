@@ -13,11 +13,11 @@ from zdsub.model.blocks import Block
 from zdsub.model.diagnosis import NotEstimable
 from zdsub.model.guided_sampling import make_guide
 from zdsub.model.likelihood import FAMILIES, Likelihood
-from zdsub.model.rows import Rows, Tally, tally
-from zdsub.model.sampling import Sampler, choose, gather, stream
+from zdsub.model.rows import RowCounts, Rows, count_rows
+from zdsub.model.sampling import Sampler, draw_subsample, gather, stream_key
 from zdsub.model.settings import FitSettings
 from zdsub.model.solver import NO_PENALTY, Penalty, curved_step, maximise
-from zdsub.model.summary_stats import Survey, check_columns, combine, survey_rows
+from zdsub.model.summary_stats import SummaryStats, check_columns, combine_stats, summarise_rows
 from zdsub.model.terms import Spline, Terms, choose_knots
 from zdsub.parallel import Parts
 from zdsub.text import quoted_list
@@ -27,16 +27,16 @@ _MINIATURE_FROM = 30_000  # voxels in a block; below that, a good start saves le
 _KNOT_VOXELS = 50_000
 
 
-class Drawn(NamedTuple):
+class BlockDraws(NamedTuple):
     """What one pass keeps of a block."""
 
-    survey: Survey | None
+    stats: SummaryStats | None
     bags: list[Rows]
 
 
 class Bag(NamedTuple):
     likelihood: Likelihood
-    tally: Tally
+    row_counts: RowCounts
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class Training:
 
     blocks: Parts[Block]
     sampler: Sampler
-    covariates: Survey
-    terms: Survey
+    covariates: SummaryStats
+    terms: SummaryStats
 
     @property
     def settings(self) -> FitSettings:
@@ -73,9 +73,9 @@ class Training:
 
     def flat_start(self) -> np.ndarray:
         """The same rate everywhere."""
-        survey, start = self.terms, np.zeros(self.reach.size)
-        events = survey.occupied if self.settings.models_presence else survey.events
-        start[0] = math.log(events / survey.voxels) - survey.mean_offset
+        stats, start = self.terms, np.zeros(self.reach.size)
+        events = stats.occupied if self.settings.models_presence else stats.events
+        start[0] = math.log(events / stats.voxels) - stats.mean_offset
         return start
 
     def penalty(self, strength: float, events: float) -> Penalty:
@@ -95,7 +95,7 @@ class Training:
                 pass
         return maximise(likelihood, self.flat_start(), self.reach, owners, penalty)
 
-    def likelihood(self, drawn: Parts[Drawn] | None = None, place: int = 0) -> Likelihood:
+    def likelihood(self, drawn: Parts[BlockDraws] | None = None, place: int = 0) -> Likelihood:
         """Of one of the bags in `drawn`, or of all voxels."""
         settings = self.settings
         model = (FAMILIES[settings.method], settings.pi1 / settings.pi0, self.scaling)
@@ -103,18 +103,18 @@ class Training:
             return Likelihood(self.blocks, self.sampler.whole, *model)
         return Likelihood(drawn, partial(_bag_rows, place), *model)
 
-    def bags(self, drawn: Parts[Drawn]) -> Iterator[Bag]:
-        """Every distinct bag: first those that `prepare` drew, then a memory's worth at a time."""
-        settings, survey = self.settings, self.terms
+    def bags(self, drawn: Parts[BlockDraws]) -> Iterator[Bag]:
+        """Every distinct bag: first those already drawn, then a memory's worth at a time."""
+        settings, stats = self.settings, self.terms
         if not settings.subsampled:
-            background = survey.voxels - (0 if settings.uses_dummies else survey.occupied)
-            yield Bag(self.likelihood(), Tally(survey.events, survey.occupied, background))
+            background = stats.voxels - (0 if settings.uses_dummies else stats.occupied)
+            yield Bag(self.likelihood(), RowCounts(stats.events, stats.occupied, background))
             return
         done = 0
         while True:
             totals = np.sum(list(drawn.map(partial(_measure, settings))), axis=0).tolist()
             for place, (*counted, _) in enumerate(totals):
-                yield Bag(self.likelihood(drawn, place), Tally(*counted))
+                yield Bag(self.likelihood(drawn, place), RowCounts(*counted))
             done += len(totals)
             if done == settings.bags:
                 return
@@ -122,17 +122,17 @@ class Training:
             del drawn
             drawn = self.blocks.derive(partial(_draw, self.sampler, range(done, end), False))
 
-    def check(self, counted: Tally) -> None:
+    def check(self, counted: RowCounts) -> None:
         """Refuse a bag that lacks events, or anything to set them against."""
-        settings, survey = self.settings, self.terms
+        settings, stats = self.settings, self.terms
         if not counted.events:
             raise NotEstimable(
-                f"pi1 = {settings.pi1:g} keeps none of the {survey.events:,} events. Raise pi1.",
+                f"pi1 = {settings.pi1:g} keeps none of the {stats.events:,} events. Raise pi1.",
                 "no events",
             )
         if counted.background:
             return
-        available = survey.voxels - (0 if settings.uses_dummies else survey.occupied)
+        available = stats.voxels - (0 if settings.uses_dummies else stats.occupied)
         if available:
             kind = "dummy rows" if settings.uses_dummies else "empty voxels"
             raise NotEstimable(
@@ -147,17 +147,17 @@ class Training:
             )
 
 
-def prepare(
+def prepare_training(
     blocks: Parts[Block], names: Sequence[str], settings: FitSettings, labelled: bool = False
-) -> tuple[Training, Parts[Drawn]]:
-    """Survey and check the voxels, and draw the first bags in the same pass.
+) -> tuple[Training, Parts[BlockDraws]]:
+    """Summarise and check the voxels, and draw the first bags in the same pass.
 
     Without subsampling, what is drawn is a miniature of each large block.
     """
     terms = _checked_terms(names, settings)
     covariates = None
     if settings.splines:
-        covariates = combine(blocks.map(partial(_survey, terms)))
+        covariates = combine_stats(blocks.map(partial(_summarise, terms)))
         check_columns(covariates, terms.names)
         terms = _with_splines(blocks, terms, settings.splines, covariates)
     guided = settings.sampling == "guided" and settings.pi0 < 1
@@ -165,16 +165,16 @@ def prepare(
     first = range(min(settings.bags, max(1, round(0.25 / (settings.pi0 + 0.015)))))
     sampler = Sampler(terms, settings, purpose="pilot" if guided else "bag")
     drawn = blocks.derive(
-        partial(_survey_and_draw, sampler, range(1) if guided else first, labelled)
+        partial(_summarise_and_draw, sampler, range(1) if guided else first, labelled)
     )
-    survey = combine(drawn.map(_survey_of))
-    check_columns(survey, terms.owners)
-    training = Training(blocks, sampler, covariates or survey, survey)
+    stats = combine_stats(drawn.map(_stats_of))
+    check_columns(stats, terms.owners)
+    training = Training(blocks, sampler, covariates or stats, stats)
     if guided:
         pilot = next(training.bags(drawn))
-        training.check(pilot.tally)
+        training.check(pilot.row_counts)
         start = training.flat_start()
-        guide = make_guide(blocks, sampler, survey, pilot.likelihood, start, training.reach)
+        guide = make_guide(blocks, sampler, stats, pilot.likelihood, start, training.reach)
         training = replace(training, sampler=Sampler(terms, settings, guide))
         drawn = blocks.derive(partial(_draw, training.sampler, first, labelled))
     return training, drawn
@@ -197,16 +197,16 @@ def _checked_terms(names: Sequence[str], settings: FitSettings) -> Terms:
 
 
 def _with_splines(
-    blocks: Parts[Block], terms: Terms, curved: Sequence[str], survey: Survey
+    blocks: Parts[Block], terms: Terms, curved: Sequence[str], stats: SummaryStats
 ) -> Terms:
     """Knots go where the events are, since empty voxels alone cannot shape a curve."""
-    share = min(1.0, _KNOT_VOXELS / survey.occupied)
+    share = min(1.0, _KNOT_VOXELS / stats.occupied)
     samples = zip(*blocks.map(partial(_occupied_values, curved, share)), strict=True)
     splines = []
     for name, pieces in zip(curved, samples, strict=True):
         place = terms.names.index(name)
         if knots := choose_knots(np.concatenate(pieces)):
-            splines.append(Spline(name, knots, float(survey.low[place]), float(survey.high[place])))
+            splines.append(Spline(name, knots, float(stats.low[place]), float(stats.high[place])))
     terms = Terms(terms.names, tuple(splines))
     if clashing := [label for label in terms.labels if terms.labels.count(label) > 1]:
         raise InputError(
@@ -216,42 +216,42 @@ def _with_splines(
 
 
 def _occupied_values(names: Sequence[str], share: float, block: Block) -> list[np.ndarray]:
-    places = choose(block, stream(0, 0, "knots"), 0.0, share).places
+    places = draw_subsample(block, stream_key(0, 0, "knots"), 0.0, share).places
     return gather(map(block.column, names), block, places)
 
 
-def _survey(terms: Terms, block: Block) -> Survey:
-    return survey_rows(Rows(terms.of(block), block.counts, block.log_volume))
+def _summarise(terms: Terms, block: Block) -> SummaryStats:
+    return summarise_rows(Rows(terms.of(block), block.counts, block.log_volume))
 
 
-def _survey_and_draw(sampler: Sampler, bags: range, labelled: bool, block: Block) -> Drawn:
-    survey = _survey(sampler.terms, block)
+def _summarise_and_draw(sampler: Sampler, bags: range, labelled: bool, block: Block) -> BlockDraws:
+    stats = _summarise(sampler.terms, block)
     if sampler.settings.subsampled:
-        return Drawn(survey, list(sampler.draw(block, bags, labelled)))
-    if survey.voxels >= _MINIATURE_FROM:
-        return Drawn(survey, [sampler.miniature(block, survey.occupied)])
+        return BlockDraws(stats, list(sampler.draw(block, bags, labelled)))
+    if stats.voxels >= _MINIATURE_FROM:
+        return BlockDraws(stats, [sampler.miniature(block, stats.occupied)])
     nothing = np.empty(0)
-    return Drawn(survey, [Rows([nothing] * survey.mean.size, nothing, nothing)])
+    return BlockDraws(stats, [Rows([nothing] * stats.mean.size, nothing, nothing)])
 
 
-def _draw(sampler: Sampler, bags: range, labelled: bool, block: Block) -> Drawn:
-    return Drawn(None, list(sampler.draw(block, bags, labelled)))
+def _draw(sampler: Sampler, bags: range, labelled: bool, block: Block) -> BlockDraws:
+    return BlockDraws(None, list(sampler.draw(block, bags, labelled)))
 
 
-def _survey_of(drawn: Drawn) -> Survey:
-    assert drawn.survey is not None
-    return drawn.survey
+def _stats_of(drawn: BlockDraws) -> SummaryStats:
+    assert drawn.stats is not None
+    return drawn.stats
 
 
-def _bag_rows(place: int, drawn: Drawn) -> Rows:
+def _bag_rows(place: int, drawn: BlockDraws) -> Rows:
     return drawn.bags[place]
 
 
-def _measure(settings: FitSettings, drawn: Drawn) -> list[tuple[int, ...]]:
-    return [(*tally(rows, settings), rows.nbytes) for rows in drawn.bags]
+def _measure(settings: FitSettings, drawn: BlockDraws) -> list[tuple[int, ...]]:
+    return [(*count_rows(rows, settings), rows.nbytes) for rows in drawn.bags]
 
 
-def head_start(training: Training, drawn: Parts[Drawn], penalty: Penalty) -> np.ndarray | None:
+def warm_start(training: Training, drawn: Parts[BlockDraws], penalty: Penalty) -> np.ndarray | None:
     """A start for a full fit from the miniatures, which halves its passes over the voxels."""
     if training.settings.subsampled or training.terms.voxels < _MINIATURE_FROM:
         return None

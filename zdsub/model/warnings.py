@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zdsub.model.rows import Tally
+from zdsub.model.rows import RowCounts
 from zdsub.model.settings import EMPTY_PER_COEFFICIENT, FitSettings, default_pi0
-from zdsub.model.summary_stats import Survey
+from zdsub.model.summary_stats import SummaryStats
 from zdsub.model.terms import Terms
 from zdsub.text import quoted_list
 
@@ -20,13 +20,13 @@ _TANGLED = 0.9  # share of variance explained by the others: a variance inflatio
 
 
 def fit_warnings(
-    settings: FitSettings, terms: Terms, survey: Survey, tallies: Sequence[Tally]
+    settings: FitSettings, terms: Terms, stats: SummaryStats, bag_counts: Sequence[RowCounts]
 ) -> list[str]:
-    """The caveats of a fit whose bags held `tallies`."""
+    """The caveats of a fit whose bags held `bag_counts`."""
     found = []
-    coefficients, empty = len(terms.owners) + 1, survey.voxels - survey.occupied
+    coefficients, empty = len(terms.owners) + 1, stats.voxels - stats.occupied
     advised = default_pi0(empty, coefficients)
-    kept = sum(tally.background for tally in tallies) / len(tallies)
+    kept = sum(row_counts.background for row_counts in bag_counts) / len(bag_counts)
     unknowns = f"{coefficients} coefficients" if terms.names else "the intercept"
     if settings.pi0 < advised and kept < EMPTY_PER_COEFFICIENT * coefficients:
         found.append(
@@ -34,15 +34,15 @@ def fit_warnings(
             f"so the fit depends on the draw. About {EMPTY_PER_COEFFICIENT} per coefficient "
             f"are advised: raise pi0 to {100 * advised:g}%."
         )
-    occupied = sum(tally.occupied for tally in tallies) / len(tallies)
+    occupied = sum(row_counts.occupied for row_counts in bag_counts) / len(bag_counts)
     if occupied < _OCCUPIED_PER_COEFFICIENT * coefficients and not settings.penalty:
         found.append(
             f"Only {occupied:,.0f} voxels with events inform {unknowns}, so the "
             "fit may follow chance. Use more years or fewer covariates, or set a penalty."
         )
     if settings.models_presence:
-        rate = survey.events / survey.voxels
-        per_voxel = survey.events / survey.occupied
+        rate = stats.events / stats.voxels
+        per_voxel = stats.events / stats.occupied
         if per_voxel > _CLUSTERED * rate / -np.expm1(-rate):
             found.append(
                 f"'{settings.method}' models only whether a voxel has events, and those that do "

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zdsub.errors import InputError
-from zdsub.patterns.neighbours import Summary, sort_into_cells, sum_by_distance
+from zdsub.patterns.neighbours import Reduction, sort_into_cells, sum_by_distance
 from zdsub.patterns.pattern import (
     Pattern,
     checked_distances,
@@ -62,7 +62,7 @@ def j_inhom(
             cells,
             log_factors,
             distances,
-            Summary.EXP_OF_SUM,
+            Reduction.EXP_OF_SUM,
             weights=np.ones(limits.size),
             limits=limits,
             places=places,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zdsub.errors import InputError, suggest
-from zdsub.patterns.neighbours import Summary, sort_into_cells, sum_by_distance
+from zdsub.patterns.neighbours import Reduction, sort_into_cells, sum_by_distance
 from zdsub.patterns.pattern import checked_distances, checked_intensity, checked_pattern
 
 CORRECTIONS = ("border", "translation")
@@ -50,12 +50,12 @@ def k_inhom(
 
     if correction == "border":
         limits = np.searchsorted(distances, pattern.edge_distances())
-        summary, scale = Summary.SUM, pattern.area
+        summary, scale = Reduction.SUM, pattern.area
         divisor = np.cumsum(np.bincount(limits, weights, distances.size + 1)[::-1])[-2::-1]
     else:
         usable = distances < min(pattern.width, pattern.height)
         limits = np.full(pattern.size, np.count_nonzero(usable))
-        summary, scale = Summary.TRANSLATION, 2 * pattern.area * np.sum(1 / rates)
+        summary, scale = Reduction.TRANSLATION, 2 * pattern.area * np.sum(1 / rates)
         divisor = usable.astype(np.float64)
     cells = sort_into_cells(pattern, distances[max(limits.max() - 1, 0)])
     pairs = sum_by_distance(cells, weights, distances, summary, weights=weights, limits=limits)

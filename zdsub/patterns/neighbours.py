@@ -20,7 +20,7 @@ _PLACES_PER_TASK = 4096
 _SLACK = 1 + 1e-14
 
 
-class Summary(IntEnum):
+class Reduction(IntEnum):
     """What a place makes of the values of the points within r."""
 
     SUM = 0
@@ -28,7 +28,7 @@ class Summary(IntEnum):
     TRANSLATION = 2  # each divided by the window's overlap with its shift; each pair taken once
 
 
-class Cells(NamedTuple):
+class CellIndex(NamedTuple):
     """Points in cell order. Those of cell c are `starts[c]` up to `starts[c + 1]`."""
 
     x: np.ndarray
@@ -42,7 +42,7 @@ class Cells(NamedTuple):
     height: float
 
 
-def sort_into_cells(pattern: Pattern, reach: float) -> Cells:
+def sort_into_cells(pattern: Pattern, reach: float) -> CellIndex:
     """Index a pattern for searches up to `reach`, with no more cells than a few for each point."""
     side = max(
         reach / _CELLS_PER_REACH,
@@ -54,14 +54,14 @@ def sort_into_cells(pattern: Pattern, reach: float) -> Cells:
     order = np.argsort(cell)
     starts = np.append(0, np.cumsum(np.bincount(cell, minlength=rows * columns)))
     x, y = pattern.x[order], pattern.y[order]
-    return Cells(x, y, order, starts, side, rows, columns, pattern.width, pattern.height)
+    return CellIndex(x, y, order, starts, side, rows, columns, pattern.width, pattern.height)
 
 
 def sum_by_distance(
-    cells: Cells,
+    cells: CellIndex,
     values: np.ndarray,
     distances: np.ndarray,
-    summary: Summary,
+    summary: Reduction,
     *,
     weights: np.ndarray,
     limits: np.ndarray,
@@ -112,7 +112,7 @@ def _in_tasks(task: Callable[[slice], np.ndarray], size: int) -> list[np.ndarray
 
 
 @njit(nogil=True, cache=True)
-def _runs(cells: Cells, x: float, y: float, reach: float, runs: np.ndarray) -> int:
+def _runs(cells: CellIndex, x: float, y: float, reach: float, runs: np.ndarray) -> int:
     """Fill `runs` with the start and stop of points that cover a disc, and return how many."""
     u, v, radius = x / cells.side, y / cells.side, reach / cells.side + 1e-6
     found = 0
@@ -128,7 +128,7 @@ def _runs(cells: Cells, x: float, y: float, reach: float, runs: np.ndarray) -> i
 
 @njit(nogil=True, cache=True, error_model="numpy")
 def _sum_by_distance(
-    cells: Cells,
+    cells: CellIndex,
     values: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,
@@ -143,7 +143,7 @@ def _sum_by_distance(
     totals, rings = np.zeros(squares.size - 1), np.empty(squares.size)
     runs = np.empty((cells.rows, 2), np.int64)
     xs, ys, last_slot = cells.x, cells.y, table.size - 1.0
-    translation = summary == Summary.TRANSLATION.value
+    translation = summary == Reduction.TRANSLATION.value
     for place in range(x.size):
         if limits[place] == 0:
             continue
@@ -168,14 +168,14 @@ def _sum_by_distance(
         within = 0.0
         for index in range(limits[place]):
             within += rings[index]
-            result = np.exp(within) if summary == Summary.EXP_OF_SUM.value else within
+            result = np.exp(within) if summary == Reduction.EXP_OF_SUM.value else within
             totals[index] += weights[place] * result
     return totals
 
 
 @njit(nogil=True, cache=True)
 def _gaussian_sums(
-    cells: Cells, start: int, stop: int, bandwidth: float, reach: float
+    cells: CellIndex, start: int, stop: int, bandwidth: float, reach: float
 ) -> np.ndarray:
     sums, runs = np.zeros(stop - start), np.empty((cells.rows, 2), np.int64)
     xs, ys, factor = cells.x, cells.y, -0.5 / bandwidth**2

@@ -8,11 +8,11 @@ from numba import njit
 
 from zdsub.parallel import Parts
 from zdsub.scores.inputs import Pair, checked_without_gaps, without_gaps
-from zdsub.scores.lookup import Lookup
+from zdsub.scores.lookup import EdgeLookup
 
 
 @dataclass(frozen=True)
-class Census:
+class VoxelTotals:
     """The totals, and the prediction and the count of each non-empty voxel."""
 
     voxels: int
@@ -27,7 +27,7 @@ class Census:
 
 
 @dataclass(frozen=True)
-class Tally:
+class BinnedCounts:
     """Voxels at each edge, and strictly between it and the edge below ("inside").
 
     The edges rise from 0 to the largest prediction, and include every non-empty voxel's
@@ -53,10 +53,10 @@ class Tally:
         return np.cumsum(self.hits[::-1])[::-1], voxels
 
 
-def take_census(parts: Parts[Pair]) -> Census:
+def sum_voxels(parts: Parts[Pair]) -> VoxelTotals:
     """The first pass."""
-    found = list(parts.map(_census_of))
-    return Census(
+    found = list(parts.map(_totals_of))
+    return VoxelTotals(
         voxels=sum(part.voxels for part in found),
         predicted=float(sum(part.predicted for part in found)),
         largest=max((part.largest for part in found), default=0.0),
@@ -65,30 +65,32 @@ def take_census(parts: Parts[Pair]) -> Census:
     )
 
 
-def take_tally(parts: Parts[Pair], census: Census, more_edges: np.ndarray | None = None) -> Tally:
+def bin_voxels(
+    parts: Parts[Pair], totals: VoxelTotals, more_edges: np.ndarray | None = None
+) -> BinnedCounts:
     """The second pass. `more_edges` lie between 0 and the largest prediction."""
     edges, places = np.unique(
         np.concatenate(
-            [census.hit_predictions, [0, census.largest], [] if more_edges is None else more_edges]
+            [totals.hit_predictions, [0, totals.largest], [] if more_edges is None else more_edges]
         ),
         return_inverse=True,
     )
     sums = np.zeros((edges.size, 4))
-    for occupied, part_sums in parts.map(partial(_sums_of, Lookup(edges))):
+    for occupied, part_sums in parts.map(partial(_sums_of, EdgeLookup(edges))):
         _add_rows(sums, occupied, part_sums)
-    places = places[: census.hit_counts.size]
+    places = places[: totals.hit_counts.size]
     hits = np.bincount(places, minlength=edges.size)
-    return Tally(edges, hits, np.bincount(places, census.hit_counts, edges.size), *sums.T)
+    return BinnedCounts(edges, hits, np.bincount(places, totals.hit_counts, edges.size), *sums.T)
 
 
-def _census_of(part: Pair) -> Census:
+def _totals_of(part: Pair) -> VoxelTotals:
     counts, expected = checked_without_gaps(part)
     hits = np.flatnonzero(counts > 0)
     total, largest = expected.sum(), expected.max(initial=0)
-    return Census(counts.size, float(total), float(largest), expected[hits], counts[hits])
+    return VoxelTotals(counts.size, float(total), float(largest), expected[hits], counts[hits])
 
 
-def _sums_of(lookup: Lookup, part: Pair) -> tuple[np.ndarray, np.ndarray]:
+def _sums_of(lookup: EdgeLookup, part: Pair) -> tuple[np.ndarray, np.ndarray]:
     expected = without_gaps(part)[1]
     return _sum_by_place(expected, lookup.places(expected), lookup.edges)
 

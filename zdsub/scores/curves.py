@@ -7,7 +7,7 @@ import pandas as pd
 
 from zdsub.errors import InputError
 from zdsub.parallel import Parts
-from zdsub.scores.binned_counts import Census, Tally, take_census, take_tally
+from zdsub.scores.binned_counts import BinnedCounts, VoxelTotals, bin_voxels, sum_voxels
 from zdsub.scores.inputs import Pair
 
 _BINS_PER_DECADE = 3
@@ -17,7 +17,7 @@ _EVENTS_PER_BIN = 5
 
 
 @dataclass(frozen=True)
-class Curves:
+class ScoreCurves:
     """Tables in drawing order. Every row is exact; thinning only leaves rows out.
 
     Attributes:
@@ -35,53 +35,55 @@ class Curves:
     reliability: pd.DataFrame
 
 
-def score_curves(parts: Parts[Pair], *, points: int = 300) -> Curves:
+def score_curves(parts: Parts[Pair], *, points: int = 300) -> ScoreCurves:
     """All four in two passes, each curve with at most about `points` rows. Gaps are ignored."""
-    census = take_census(parts)
-    if not 0 < census.hit_counts.size < census.voxels or census.predicted == 0:
+    totals = sum_voxels(parts)
+    if not 0 < totals.hit_counts.size < totals.voxels or totals.predicted == 0:
         raise InputError(
             "These curves need voxels with events, voxels without, and a prediction above zero. "
             "Choose another season or period, or add test years."
         )
-    top = np.ceil(np.log10(census.largest) * _BINS_PER_DECADE)
+    top = np.ceil(np.log10(totals.largest) * _BINS_PER_DECADE)
     limits = 10 ** (np.arange(top - _DECADES * _BINS_PER_DECADE, top) / _BINS_PER_DECADE)
-    limits = np.append(limits[limits < census.largest], census.largest)
+    limits = np.append(limits[limits < totals.largest], totals.largest)
     # R also rises where there is no event, which may be on a linear or a logarithmic axis.
-    even = np.linspace(0, census.largest, points)
-    logarithmic = census.largest * np.geomspace(1e-6, 1, points)
-    tally = take_tally(parts, census, np.concatenate([limits, even, logarithmic]))
-    return Curves(
-        _roc(tally, points),
-        _precision_recall(tally, points),
-        _wasserstein(tally, census, points),
-        _reliability(tally, limits),
+    even = np.linspace(0, totals.largest, points)
+    logarithmic = totals.largest * np.geomspace(1e-6, 1, points)
+    binned = bin_voxels(parts, totals, np.concatenate([limits, even, logarithmic]))
+    return ScoreCurves(
+        _roc(binned, points),
+        _precision_recall(binned, points),
+        _wasserstein(binned, totals, points),
+        _reliability(binned, limits),
     )
 
 
-def _roc(tally: Tally, points: int) -> pd.DataFrame:
+def _roc(binned: BinnedCounts, points: int) -> pd.DataFrame:
     # From the top down, two moves for each edge: the voxels at it, then those inside.
-    false_alarms = np.column_stack([tally.at - tally.hits, tally.inside])[::-1].ravel()
-    hits = np.column_stack([tally.hits, np.zeros(tally.hits.size)])[::-1].ravel()
+    false_alarms = np.column_stack([binned.at - binned.hits, binned.inside])[::-1].ravel()
+    hits = np.column_stack([binned.hits, np.zeros(binned.hits.size)])[::-1].ravel()
     x, y = (np.append(0, np.cumsum(moves)) / moves.sum() for moves in (false_alarms, hits))
     return _thinned(pd.DataFrame({"false_alarm_rate": x, "hit_rate": y}), x + y, points)
 
 
-def _precision_recall(tally: Tally, points: int) -> pd.DataFrame:
-    hits, voxels = tally.from_edge_up()
-    rows = np.flatnonzero(tally.hits)[::-1]
+def _precision_recall(binned: BinnedCounts, points: int) -> pd.DataFrame:
+    hits, voxels = binned.from_edge_up()
+    rows = np.flatnonzero(binned.hits)[::-1]
     recall, precision = hits[rows] / hits[0], hits[rows] / voxels[rows]
-    table = pd.DataFrame({"recall": recall, "precision": precision, "threshold": tally.edges[rows]})
+    table = pd.DataFrame(
+        {"recall": recall, "precision": precision, "threshold": binned.edges[rows]}
+    )
     # Precision moves fastest among the first few hits, so the root gives them more rows.
     return _thinned(table, np.sqrt(recall), points)
 
 
-def _wasserstein(tally: Tally, census: Census, points: int) -> pd.DataFrame:
+def _wasserstein(binned: BinnedCounts, totals: VoxelTotals, points: int) -> pd.DataFrame:
     shares = {
-        "p": tally.edges / census.largest,
-        "observed": np.cumsum(tally.events) / census.observed,
-        "predicted": np.cumsum(tally.predicted) / census.predicted,
+        "p": binned.edges / totals.largest,
+        "observed": np.cumsum(binned.events) / totals.observed,
+        "predicted": np.cumsum(binned.predicted) / totals.predicted,
     }
-    table = pd.DataFrame({**shares, "threshold": tally.edges})
+    table = pd.DataFrame({**shares, "threshold": binned.edges})
     return _thinned(table, np.sum(list(shares.values()), axis=0), points)
 
 
@@ -96,12 +98,12 @@ def _thinned(table: pd.DataFrame, progress: np.ndarray, points: int) -> pd.DataF
     return table.iloc[kept].reset_index(drop=True)
 
 
-def _reliability(tally: Tally, limits: np.ndarray) -> pd.DataFrame:
-    bins = np.searchsorted(limits, tally.edges)
+def _reliability(binned: BinnedCounts, limits: np.ndarray) -> pd.DataFrame:
+    bins = np.searchsorted(limits, binned.edges)
     sums = np.column_stack(
         [
             np.bincount(bins, values)
-            for values in (tally.at + tally.inside, tally.events, tally.predicted)
+            for values in (binned.at + binned.inside, binned.events, binned.predicted)
         ]
     )
     starts, held = [0], np.zeros(3)

@@ -6,7 +6,7 @@ from numba import njit
 _SLOTS_PER_EDGE = 4
 
 
-class Lookup:
+class EdgeLookup:
     """Rising edges from 0 up, indexed by their bits, which order them as their values do."""
 
     def __init__(self, edges: np.ndarray) -> None:

@@ -5,7 +5,7 @@ from math import inf, nan
 import numpy as np
 
 from zdsub.parallel import Parts
-from zdsub.scores.binned_counts import take_census
+from zdsub.scores.binned_counts import sum_voxels
 from zdsub.scores.inputs import Pair
 
 
@@ -14,12 +14,12 @@ def poisson_deviance(parts: Parts[Pair]) -> float:
 
     It is infinite if an event falls where nothing was expected.
     """
-    census = take_census(parts)
-    counts, expected = census.hit_counts, census.hit_predictions
+    totals = sum_voxels(parts)
+    counts, expected = totals.hit_counts, totals.hit_predictions
     if np.any(expected == 0):
         return inf
     surprise = np.sum(counts * (np.log(counts) - np.log(expected)))
-    return float(2 * (surprise - census.observed + census.predicted))
+    return float(2 * (surprise - totals.observed + totals.predicted))
 
 
 def deviance_skill(deviance: float, reference: float) -> float:

@@ -7,9 +7,9 @@ from math import nan
 import numpy as np
 
 from zdsub.parallel import Parts
-from zdsub.scores.binned_counts import Census, Tally, take_census, take_tally
+from zdsub.scores.binned_counts import BinnedCounts, VoxelTotals, bin_voxels, sum_voxels
 from zdsub.scores.inputs import Pair, without_gaps
-from zdsub.scores.lookup import Lookup
+from zdsub.scores.lookup import EdgeLookup
 
 # The most predictions of empty voxels that are ever gathered in one place.
 GATHER_LIMIT = 1_000_000
@@ -43,54 +43,54 @@ def score_parts(parts: Parts[Pair]) -> Scores:
     It maps over the parts three times as a rule, and they must give the same values each time.
     Voxels with a negative count are gaps, and are ignored.
     """
-    census = take_census(parts)
-    chance = census.hit_counts.size / census.voxels if census.voxels else nan
-    if census.observed == 0:
-        return Scores(nan, nan, nan, 0, census.predicted, chance)
-    tally = take_tally(parts, census)
-    ww = _wasserstein(parts, census, tally) if census.predicted > 0 else nan
+    totals = sum_voxels(parts)
+    chance = totals.hit_counts.size / totals.voxels if totals.voxels else nan
+    if totals.observed == 0:
+        return Scores(nan, nan, nan, 0, totals.predicted, chance)
+    binned = bin_voxels(parts, totals)
+    ww = _wasserstein(parts, totals, binned) if totals.predicted > 0 else nan
     return Scores(
-        _auc(tally), _average_precision(tally), ww, census.observed, census.predicted, chance
+        _auc(binned), _average_precision(binned), ww, totals.observed, totals.predicted, chance
     )
 
 
-def _auc(tally: Tally) -> float:
-    tied = tally.at - tally.hits
-    empty_up_to = np.cumsum(tally.inside + tied)
-    pairs = empty_up_to[-1] * tally.hits.sum()
-    return float(np.sum(tally.hits * (empty_up_to - tied / 2)) / pairs) if pairs else nan
+def _auc(binned: BinnedCounts) -> float:
+    tied = binned.at - binned.hits
+    empty_up_to = np.cumsum(binned.inside + tied)
+    pairs = empty_up_to[-1] * binned.hits.sum()
+    return float(np.sum(binned.hits * (empty_up_to - tied / 2)) / pairs) if pairs else nan
 
 
-def _average_precision(tally: Tally) -> float:
-    hits_from, voxels_from = tally.from_edge_up()
-    return float(np.sum(tally.hits * hits_from / voxels_from) / hits_from[0])
+def _average_precision(binned: BinnedCounts) -> float:
+    hits_from, voxels_from = binned.from_edge_up()
+    return float(np.sum(binned.hits * hits_from / voxels_from) / hits_from[0])
 
 
-def _wasserstein(parts: Parts[Pair], census: Census, tally: Tally) -> float:
+def _wasserstein(parts: Parts[Pair], totals: VoxelTotals, binned: BinnedCounts) -> float:
     """Between two edges L is constant and R rises, so sums give ∫|L − R| unless R crosses L.
 
     Where it does, the predictions are gathered; if they are too many, more edges narrow them down.
     """
     while True:
         # L − R at the start of each interval, in units of predicted count.
-        shares = np.cumsum(tally.events) / census.observed
-        lead = (shares * census.predicted - np.cumsum(tally.predicted))[:-1]
-        crossed = (lead > 0) & (lead < tally.inside_predicted[1:])
-        lower, upper = tally.edges[:-1][crossed], tally.edges[1:][crossed]
-        if tally.inside[1:][crossed].sum() <= GATHER_LIMIT:
+        shares = np.cumsum(binned.events) / totals.observed
+        lead = (shares * totals.predicted - np.cumsum(binned.predicted))[:-1]
+        crossed = (lead > 0) & (lead < binned.inside_predicted[1:])
+        lower, upper = binned.edges[:-1][crossed], binned.edges[1:][crossed]
+        if binned.inside[1:][crossed].sum() <= GATHER_LIMIT:
             break
-        tally = take_tally(parts, census, np.append(tally.edges, _subdivide(lower, upper)))
-    areas = np.abs(lead * (np.diff(tally.edges) / census.largest) - tally.inside_ramp[1:])
+        binned = bin_voxels(parts, totals, np.append(binned.edges, _subdivide(lower, upper)))
+    areas = np.abs(lead * (np.diff(binned.edges) / totals.largest) - binned.inside_ramp[1:])
     area = areas[~crossed].sum()
     if crossed.any():
-        ends = Lookup(np.column_stack([lower, upper]).ravel())
+        ends = EdgeLookup(np.column_stack([lower, upper]).ravel())
         values = np.sort(np.concatenate(list(parts.map(partial(_between, ends)))))
         groups = np.split(values, np.searchsorted(values, upper[:-1]))
         for start, end, gap, group in zip(lower, upper, lead[crossed], groups, strict=True):
-            widths = np.diff(np.concatenate([[start], group, [end]])) / census.largest
+            widths = np.diff(np.concatenate([[start], group, [end]])) / totals.largest
             area += gap * widths[0] + np.sum(np.abs(gap - np.cumsum(group)) * widths[1:])
-    ratio = census.observed / census.predicted
-    return float(max(ratio, 1 / ratio) * (area / census.predicted))
+    ratio = totals.observed / totals.predicted
+    return float(max(ratio, 1 / ratio) * (area / totals.predicted))
 
 
 def _subdivide(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -101,7 +101,7 @@ def _subdivide(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return np.minimum(first + step * np.arange(1, pieces), last).view(np.float64).ravel()
 
 
-def _between(ends: Lookup, part: Pair) -> np.ndarray:
+def _between(ends: EdgeLookup, part: Pair) -> np.ndarray:
     """The part's predictions strictly inside intervals whose lower and upper `ends` alternate."""
     expected = without_gaps(part)[1]
     places = ends.places(expected)

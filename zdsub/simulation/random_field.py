@@ -18,7 +18,7 @@ _DRIFT_KM_PER_HOUR = (26.0, 9.0)
 
 
 @dataclass(frozen=True)
-class Waves:
+class RandomField:
     """A Gaussian field with mean 0 and variance 1, carried east-north-east."""
 
     stream: int

@@ -9,7 +9,7 @@ import numpy as np
 from zdsub.model.blocks import Block
 from zdsub.model.kernels import INTERCEPT, kernel, new_tile
 from zdsub.model.likelihood import CLOGLOG, CLOGLOG_EXPECTED, FAMILIES, accumulate
-from zdsub.model.rows import Tally, tally
+from zdsub.model.rows import RowCounts, count_rows
 from zdsub.model.sampling import Sampler
 from zdsub.model.solver import MAX_STEPS
 from zdsub.model.summary_stats import unit_scaling
@@ -38,11 +38,11 @@ class SmallFitter:
         sampler, settings = self._sampler, self._sampler.settings
         if settings.subsampled:
             rows = next(sampler.draw(block, [bag]))
-            counted = tally(rows, settings)
+            counted = count_rows(rows, settings)
         else:
             rows, occupied = sampler.whole(block), int(np.count_nonzero(block.counts))
             background = block.counts.size - (occupied if settings.models_presence else 0)
-            counted = Tally(occupied, occupied, background)
+            counted = RowCounts(occupied, occupied, background)
         if not counted.occupied:
             return NO_EVENT
         if not counted.background:

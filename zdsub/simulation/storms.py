@@ -19,7 +19,7 @@ from numba import njit
 
 from zdsub.grid import Grid
 from zdsub.simulation.intensity import PERIOD_HOURS, PROFILE_BINS, daily_profile
-from zdsub.simulation.random_field import KM_PER_DEGREE_EAST, KM_PER_DEGREE_NORTH, Waves
+from zdsub.simulation.random_field import KM_PER_DEGREE_EAST, KM_PER_DEGREE_NORTH, RandomField
 
 # Share of all strikes; cells; lifetime in hours; half-width in km; candidates per cell.
 _KINDS = np.array(
@@ -37,7 +37,7 @@ _VELOCITY_SPREAD = 6.0  # km/h, between storms under the same wind
 _VIGOROUS = 2e-3  # strikes per km² per hour, below which storms are weaker as well as fewer
 _WEAKEST = 0.22
 
-_OUTBREAKS = Waves(
+_OUTBREAKS = RandomField(
     5, wavelength_km=500, lifetime_hours=18, repeat_km=1700, harmonics=12, elongation=0.5
 )
 _OUTBREAK_SPREAD = 1.0

@@ -42,7 +42,7 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
+class StudyDesign:
     """The defaults are the paper's design."""
 
     process: str = "poisson"
@@ -69,7 +69,10 @@ class Design:
         ]
 
 
-PRESETS = {"quick": Design(cells=(2**9, 2**11, 2**13, 2**15), replications=60), "full": Design()}
+PRESETS = {
+    "quick": StudyDesign(cells=(2**9, 2**11, 2**13, 2**15), replications=60),
+    "full": StudyDesign(),
+}
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ class Study:
     fitted. Its `OUTCOMES` count all replications.
     """
 
-    design: Design
+    design: StudyDesign
     results: pd.DataFrame
 
 
@@ -143,7 +146,7 @@ def _summarise(case: Case) -> list[dict[str, Any]]:
     return rows
 
 
-def run_study(design: Design, remember: Remember = lambda _key, compute: compute()) -> Study:
+def run_study(design: StudyDesign, remember: Remember = lambda _key, compute: compute()) -> Study:
     """With `remember`, a cache's `get`, an abandoned study resumes where it stopped."""
     cases = design.cases()
     costs = np.cumsum(

@@ -8,7 +8,7 @@ import numpy as np
 
 from zdsub.geography.relief import mean_heights
 from zdsub.grid import Grid
-from zdsub.simulation.random_field import CENTRE, Waves
+from zdsub.simulation.random_field import CENTRE, RandomField
 
 ORIGIN = np.datetime64("2010-01-01T00", "h")
 
@@ -25,10 +25,10 @@ WEATHER_ATTRIBUTES: dict[str, dict[str, str]] = {
     ]
 }
 
-_PRESSURE = Waves(1, wavelength_km=4200, lifetime_hours=84, repeat_km=7000, harmonics=6)
-_AIR_MASS = Waves(2, 2600, 60, 5000, 12, elongation=0.5)
-_MOISTURE = Waves(3, 900, 30, 2600, 14, elongation=0.5)
-_ALOFT = Waves(4, 1500, 42, 3400, 12, elongation=0.3)
+_PRESSURE = RandomField(1, wavelength_km=4200, lifetime_hours=84, repeat_km=7000, harmonics=6)
+_AIR_MASS = RandomField(2, 2600, 60, 5000, 12, elongation=0.5)
+_MOISTURE = RandomField(3, 900, 30, 2600, 14, elongation=0.5)
+_ALOFT = RandomField(4, 1500, 42, 3400, 12, elongation=0.3)
 
 _FREEZING = 273.15
 _VOXELS_AT_ONCE = 100_000  # so that the intermediate fields stay in the processor's cache

@@ -10,7 +10,7 @@ from zdsub.analysis.comparison import COMPARED_METHODS
 from zdsub.figures.base import GREY, SIMULATED, Figure, Table, chart, styled
 from zdsub.figures.methods.styles import METHOD_STYLES
 from zdsub.simulation.processes import EVENTS_PER_CLUSTER
-from zdsub.simulation.study import Design, Study
+from zdsub.simulation.study import Study, StudyDesign
 from zdsub.text import format_share
 
 PROCESS_NAMES = {"poisson": "Poisson process", "clustered": "clustered process (our extension)"}
@@ -36,13 +36,13 @@ def subsampling_text(pi0: float) -> str:
     return "no subsampling" if pi0 == 1 else f"π₀ = {round(100 * pi0, 1):g}%"
 
 
-def _footer(design: Design) -> str:
+def _footer(design: StudyDesign) -> str:
     settings = f"{design.replications:,} replications, seed {design.seed}"
     return f"{SIMULATED} · {PROCESS_NAMES[design.process]} · {settings} · zdsub"
 
 
 def _panels(
-    design: Design, rows: pd.DataFrame, values: pd.Series, label: str, **options: object
+    design: StudyDesign, rows: pd.DataFrame, values: pd.Series, label: str, **options: object
 ) -> hv.Overlay:
     """One plot that holds a panel for each share of empty cells, which is quicker than four."""
     powers = np.log2(design.cells)
