@@ -1,7 +1,8 @@
 """How long work reports its progress, and how it is abandoned.
 
-Work calls `report` or `checkpoint` between steps. Whoever started it listens with `watching`,
-and stops it by raising `Abandoned` from the listener. No function needs a callback argument.
+Work calls `report_progress` or `checkpoint` between steps. Whoever started it listens with
+`watching`, and stops it by raising `Abandoned` from the listener. No function needs a callback
+argument.
 """
 
 from collections.abc import Callable, Iterator
@@ -37,7 +38,7 @@ def watching(listener: Listener) -> Iterator[None]:
         _listener.reset(token)
 
 
-def report(label: str, done: float, total: float) -> None:
+def report_progress(label: str, done: float, total: float) -> None:
     """Tell the listener, if there is one, how far the task has come."""
     if listener := _listener.get():
         listener(Step(label, done, total))

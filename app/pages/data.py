@@ -19,13 +19,13 @@ class View(Page):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.adding = AddDataset(state)
-        summary, account = Card("Grid and time"), Card("Kept and left out")
+        summary, build_report = Card("Grid and time"), Card("Kept and left out")
         days, gaps = Card("Days covered", basis=640), Card("Gaps", basis=340)
         gaps.styles |= {"--table-height": "220px"}
         sources = Card("Sources")
-        self.cards = [summary, account, days, gaps, sources]
+        self.cards = [summary, build_report, days, gaps, sources]
         self.job(lambda: partial(data_exhibits, state.data), self.cards)
-        self._about = stack([summary, account], [days, gaps], [sources])
+        self._about = stack([summary, build_report], [days, gaps], [sources])
         state.param.watch(self._follow_data, "data")
         self._follow_data()
 

@@ -19,7 +19,7 @@ from zdsub.analysis.prediction import predict
 from zdsub.dask_cluster import Cluster
 from zdsub.errors import ClusterError
 from zdsub.progress import watching
-from zdsub.voxels.arrays import Arrays
+from zdsub.voxels.arrays import StoreArrays
 from zdsub.workspace.dataset_registry import Library
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -67,8 +67,8 @@ def forbid_local_voxels(monkeypatch):
     def refuse(*_, **__):
         raise AssertionError("the client touched a chunk")
 
-    monkeypatch.setattr(Arrays, "read", refuse)
-    monkeypatch.setattr(Arrays, "write", refuse)
+    monkeypatch.setattr(StoreArrays, "read", refuse)
+    monkeypatch.setattr(StoreArrays, "write", refuse)
 
 
 def test_commands_give_the_local_answers(dask, toy, zdsub_command, monkeypatch, tmp_path):

@@ -21,9 +21,9 @@ def expected(hail):
 
 
 def test_the_hail_build_matches_its_independent_counts(zdsub_command, expected):
-    account = json.loads(zdsub_command("build", "plains-hail", "--json").stdout)
+    build_report = json.loads(zdsub_command("build", "plains-hail", "--json").stdout)
     keys = ("events_read", "events_in_grid", "voxels", "non_empty")
-    assert [account[key] for key in keys] == list(expected["dataset"].values())
+    assert [build_report[key] for key in keys] == list(expected["dataset"].values())
     assert "left out: outside the grid" in zdsub_command("build", "plains-hail").stdout
 
 

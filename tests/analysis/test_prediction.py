@@ -21,10 +21,10 @@ AFTERNOON = Stratum("summer", 12)
 
 
 def test_the_demo_is_lightning_sized_and_its_true_coefficients_are_recovered(workspace, demo):
-    account = demo.manifest.account
+    build_report = demo.manifest.build_report
     assert demo.simulated
-    assert account.events_read == pytest.approx(1.85e6, rel=0.1)
-    assert account.events_in_voxels == pytest.approx(1.05e6, rel=0.1)
+    assert build_report.events_read == pytest.approx(1.85e6, rel=0.1)
+    assert build_report.events_in_voxels == pytest.approx(1.05e6, rel=0.1)
 
     fits, truth = predict(workspace, demo, Choice(pi0=0.1)).fits, true_coefficients()
     z = pd.concat([(fit.params - pd.Series(truth[s])) / fit.bse for s, fit in fits.items()])

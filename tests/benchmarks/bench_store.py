@@ -63,8 +63,8 @@ def run():
         met = seconds <= 120 and peak <= 2000
         measured = f"{seconds:.0f} s, {peak:,.0f} MB"
         yield Row("Simulating and building `france-full`", measured, "120 s, 2,000 MB", met)
-        for seconds, peak, account in builds.values():
-            work = f"Simulating and building {account['voxels'] / 1e6:.0f} million voxels"
+        for seconds, peak, build_report in builds.values():
+            work = f"Simulating and building {build_report['voxels'] / 1e6:.0f} million voxels"
             yield Row(work, f"{seconds:.0f} s, {peak:,.0f} MB")
 
         seconds, _, written = measure("report", "france-demo", "--out", f"{home}/report")

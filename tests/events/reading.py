@@ -12,10 +12,10 @@ EXPECTED["time"] = pd.to_datetime(EXPECTED["time"]).astype("datetime64[ns, UTC]"
 
 
 def load(path, **options):
-    frame, account = load_events(events_spec(path=path, **options))
-    assert account.read == len(frame) + sum(account.left_out.values())
+    frame, read_report = load_events(events_spec(path=path, **options))
+    assert read_report.read == len(frame) + sum(read_report.left_out.values())
     assert [str(kind) for kind in frame.dtypes] == ["datetime64[ns, UTC]", "float64", "float64"]
-    return frame, account
+    return frame, read_report
 
 
 def assert_expected(frame):

@@ -50,15 +50,15 @@ JSON_FORMS = {
 
 @pytest.mark.parametrize("form", JSON_FORMS)
 def test_json(read, form):
-    frame, account = read(JSON_FORMS[form])
+    frame, read_report = read(JSON_FORMS[form])
     assert_expected(frame)
-    assert (account.left_out, account.warnings) == ({}, [])
+    assert (read_report.left_out, read_report.warnings) == ({}, [])
 
 
 def test_damaged_json(read):
-    frame, account = read('"lat": 4}\n'.join(["{", lines(RECORDS)]).replace("}", "", 1))
+    frame, read_report = read('"lat": 4}\n'.join(["{", lines(RECORDS)]).replace("}", "", 1))
     assert_expected(frame)
-    assert "damaged row (line 1)" in account.warnings[0]
+    assert "damaged row (line 1)" in read_report.warnings[0]
     with pytest.raises(InputError, match=r"not valid JSON .*line 1"):
         read(json.dumps(RECORDS)[:-30])
     with pytest.raises(InputError, match="nested too deeply"):
@@ -76,9 +76,9 @@ def test_geojson_crs_type_and_other_shapes(read):
         for kind, flag in shapes
     ]
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::2154"}}
-    frame, account = read(json.dumps(features(features=rows, crs=crs)))
+    frame, read_report = read(json.dumps(features(features=rows, crs=crs)))
     assert list(frame["lat"]) == pytest.approx([46.5, 46.5])
-    assert account.left_out == {"cloud discharge": 1, "unreadable position": 1}
+    assert read_report.left_out == {"cloud discharge": 1, "unreadable position": 1}
 
 
 def saved(write):
@@ -96,10 +96,10 @@ def test_workbook_with_a_title_typed_cells_and_several_sheets(read):
             sheet.append(row)
         for time, lon, lat in half.itertuples(index=False):
             sheet.append([None, time.date(), time.time(), lat, lon])
-    frame, account = read(saved(book.save))
+    frame, read_report = read(saved(book.save))
     assert_expected(frame)
-    assert [file.name for file in account.files] == ["upload [Sheet1]", "upload [Sheet2]"]
-    assert "skipped: Sheet" in account.warnings[0]
+    assert [file.name for file in read_report.files] == ["upload [Sheet1]", "upload [Sheet2]"]
+    assert "skipped: Sheet" in read_report.warnings[0]
     sheet["XFD1048576"] = 1
     with pytest.raises(InputError, match="1,048,576 rows and 16,384 columns"):
         read(saved(book.save))
@@ -132,9 +132,9 @@ def zipped(files):
 
 def test_zip_members_are_read_in_place(read, tmp_path):
     files = {"../a": lines(RECORDS[:6]), "b": gzip.compress(PLAIN[6:].to_csv().encode())}
-    frame, account = read(zipped(files | {"README.txt": "Hello", "__MACOSX/._b": b"\0\5"}))
+    frame, read_report = read(zipped(files | {"README.txt": "Hello", "__MACOSX/._b": b"\0\5"}))
     assert_expected(frame)
-    assert account.notes == ["upload/README.txt: skipped as documentation."]
+    assert read_report.notes == ["upload/README.txt: skipped as documentation."]
     assert not (tmp_path.parent / "a").exists()
 
 
@@ -161,9 +161,9 @@ def test_a_download_cut_short(read):
 
 def test_real_glm_files_against_netcdf4():
     paths = sorted(real_data("goes-glm").glob("*.nc"))
-    frame, account = load(paths)
-    assert (len(frame), account.left_out) == (292 + 269, {"flash of degraded quality": 18})
-    assert account.warnings == []
+    frame, read_report = load(paths)
+    assert (len(frame), read_report.left_out) == (292 + 269, {"flash of degraded quality": 18})
+    assert read_report.warnings == []
     frame, _ = load(paths[0], keep={})
     with netCDF4.Dataset(paths[0]) as file:
         offsets = file["flash_time_offset_of_first_event"]

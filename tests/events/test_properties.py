@@ -67,11 +67,11 @@ def test_local_times_agree_with_the_standard_library(path, time, zone):
 def test_every_row_is_kept_or_counted(path, rows):
     lines = [f"2015-07-14T0{hour}:00Z,{lon},45,{cloud}" for hour, lon, cloud in rows]
     path.write_text("\n".join(["time,lon,lat,icloud", *lines]))
-    frame, account = load(path, duplicates="drop")
+    frame, read_report = load(path, duplicates="drop")
     ground = [row[:2] for row in rows if not row[2]]
     assert list(zip(frame["time"].dt.hour, frame["lon"], strict=True)) == [*dict.fromkeys(ground)]
-    assert account.read == len(rows)
-    assert account.left_out.get("cloud discharge", 0) == len(rows) - len(ground)
+    assert read_report.read == len(rows)
+    assert read_report.left_out.get("cloud discharge", 0) == len(rows) - len(ground)
 
 
 @settings(max_examples=50)

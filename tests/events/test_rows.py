@@ -63,9 +63,9 @@ def flagged(name, ground, cloud):
     ],
 )
 def test_ground_strikes_only(read, flag):
-    frame, account = read(flagged(*flag))
+    frame, read_report = read(flagged(*flag))
     assert list(frame["lon"]) == [1]
-    assert (account.left_out, account.files[0].flag) == ({"cloud discharge": 1}, flag[0])
+    assert (read_report.left_out, read_report.files[0].flag) == ({"cloud discharge": 1}, flag[0])
 
 
 @pytest.mark.parametrize(
@@ -93,13 +93,13 @@ def test_doubts_are_warned_of(read, content, options, warning):
 def test_the_same_day_in_two_files(tmp_path):
     for name, content in [("a.csv", CLEAN), ("b.csv", CLEAN), ("c.csv", "")]:
         (tmp_path / name).write_text(content)
-    frame, account = load(tmp_path / "*.csv")
+    frame, read_report = load(tmp_path / "*.csv")
     assert len(frame) == 24
-    assert "12 events with the same time and place" in account.warnings[0]
-    assert "a.csv and b.csv (from 2015-03-04)" in account.warnings[1]
-    frame, account = load(tmp_path / "*.csv", duplicates="drop")
+    assert "12 events with the same time and place" in read_report.warnings[0]
+    assert "a.csv and b.csv (from 2015-03-04)" in read_report.warnings[1]
+    frame, read_report = load(tmp_path / "*.csv", duplicates="drop")
     assert_expected(frame)
-    saved = json.loads(json.dumps(asdict(account)))
+    saved = json.loads(json.dumps(asdict(read_report)))
     assert saved["left_out"] == {"duplicate": 12}
     assert [(file["name"], file["lat"]) for file in saved["files"]] == [
         ("a.csv", "lat"),

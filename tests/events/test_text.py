@@ -12,11 +12,11 @@ READABLE = sorted(path.name for path in FORMS.iterdir() if not path.name.startsw
 
 @pytest.mark.parametrize("name", READABLE)
 def test_every_form_reads_by_content_alone(read, name):
-    frame, account = read((FORMS / name).read_bytes())
+    frame, read_report = read((FORMS / name).read_bytes())
     assert_expected(frame)
-    assert account.warnings == []
+    assert read_report.warnings == []
     flagged = name in ("meteorage.csv", "ualf.txt", "ualf2.txt")
-    assert account.left_out == ({"cloud discharge": 3} if flagged else {})
+    assert read_report.left_out == ({"cloud discharge": 3} if flagged else {})
 
 
 @pytest.mark.parametrize(
@@ -54,18 +54,18 @@ SAVINGS = {
 
 @pytest.mark.parametrize("saving", SAVINGS)
 def test_the_way_of_saving_changes_nothing(read, saving):
-    frame, account = read(SAVINGS[saving])
+    frame, read_report = read(SAVINGS[saving])
     assert_expected(frame)
-    assert (account.left_out, account.warnings) == ({}, [])
+    assert (read_report.left_out, read_report.warnings) == ({}, [])
 
 
 @pytest.mark.parametrize("block", [40, 1 << 20])
 def test_a_few_bad_rows_are_reported_by_line(read, monkeypatch, block):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
     bad = ["soon,2,45", "", "2015-07-14T12:00:00Z,2", "2015-07-14T12:00:00Z,2,-999"]
-    frame, account = read(table("A title", "", HEADER, *ROWS[:6], *bad, *ROWS[6:]))
+    frame, read_report = read(table("A title", "", HEADER, *ROWS[:6], *bad, *ROWS[6:]))
     assert_expected(frame)
-    assert sorted(account.warnings) == [
+    assert sorted(read_report.warnings) == [
         "upload: 1 row left out: damaged row (line 12).",
         "upload: 1 row left out: position out of range "
         "(line 13; the first has lon '2', lat '-999').",
@@ -74,16 +74,16 @@ def test_a_few_bad_rows_are_reported_by_line(read, monkeypatch, block):
 
 
 def test_a_stray_quote_costs_only_its_own_line(read):
-    frame, account = read(table(HEADER, ROWS[0], '2015-01-01T00:00Z,"2,45', *ROWS[1:]))
+    frame, read_report = read(table(HEADER, ROWS[0], '2015-01-01T00:00Z,"2,45', *ROWS[1:]))
     assert_expected(frame)
-    assert account.left_out == {"damaged row": 1}
+    assert read_report.left_out == {"damaged row": 1}
 
 
 def test_a_row_that_lacks_a_number_is_not_shifted(read):
     rows = [row + ",-17" for row in ROWS]
-    frame, account = read(table(HEADER + ",amplitude", *rows, "2015-01-01T00:00Z,45,-17"))
+    frame, read_report = read(table(HEADER + ",amplitude", *rows, "2015-01-01T00:00Z,45,-17"))
     assert_expected(frame)
-    assert account.left_out == {"damaged row": 1}
+    assert read_report.left_out == {"damaged row": 1}
 
 
 def test_many_bad_rows_are_refused(read):
@@ -92,16 +92,16 @@ def test_many_bad_rows_are_refused(read):
 
 
 def test_files_joined_end_to_end(read):
-    frame, account = read(table(HEADER, *(f"{row}\n{HEADER}" for row in ROWS)))
+    frame, read_report = read(table(HEADER, *(f"{row}\n{HEADER}" for row in ROWS)))
     assert_expected(frame)
-    assert account.left_out == {"repeated header": 12}
+    assert read_report.left_out == {"repeated header": 12}
 
 
 @pytest.mark.parametrize("content", ["", "\n\n", HEADER, "[]", '{"strikes": []}'])
 def test_an_empty_file_has_no_events_and_a_note(read, content):
-    frame, account = read(content)
+    frame, read_report = read(content)
     assert frame.empty
-    assert account.notes == ["upload: no rows, so no events."]
+    assert read_report.notes == ["upload: no rows, so no events."]
 
 
 @pytest.mark.parametrize(
@@ -128,9 +128,9 @@ def test_ualf_nanoseconds_are_a_count_and_its_clock_is_utc(read):
 
 
 def test_wwlln_with_energies(read):
-    frame, account = read((FORMS / "wwlln.loc").read_text().replace("\n", ", 812.5, 40.1, 5\n"))
+    frame, read_report = read((FORMS / "wwlln.loc").read_text().replace("\n", ", 812.5, 40.1, 5\n"))
     assert_expected(frame)
-    assert account.files[0].layout == "WWLLN AE"
+    assert read_report.files[0].layout == "WWLLN AE"
 
 
 def test_without_a_header_columns_go_by_number(read, tmp_path):

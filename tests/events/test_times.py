@@ -78,12 +78,12 @@ def test_a_late_date_settles_the_order_of_the_whole_file(read, monkeypatch):
 def test_local_times_across_both_clock_changes(read):
     times = ["03-29 01:59", "03-29 02:30", "03-29 03:00", "10-25 02:30", "10-25 03:00"]
     content = at(*(f"2015-{time}" for time in times), "2015-10-25T02:30+01:00")
-    frame, account = read(content, timezone="Europe/Paris")
+    frame, read_report = read(content, timezone="Europe/Paris")
     expected = ["03-29 00:59", "03-29 01:00", "10-25 00:30", "10-25 02:00", "10-25 01:30"]
     assert list(frame["time"]) == utc(*(f"2015-{time}" for time in expected))
-    assert account.left_out == {"local time that a clock change skipped": 1}
-    assert "1 local time fell in the hour that a clock change repeats" in account.warnings[0]
-    assert "(line 3)" in account.warnings[1]
+    assert read_report.left_out == {"local time that a clock change skipped": 1}
+    assert "1 local time fell in the hour that a clock change repeats" in read_report.warnings[0]
+    assert "(line 3)" in read_report.warnings[1]
 
 
 @pytest.mark.parametrize(
@@ -101,9 +101,9 @@ def test_local_times_across_both_clock_changes(read):
     ],
 )
 def test_the_events_own_time_is_found(read, header, cells):
-    frame, account = read(at(cells, name=header))
+    frame, read_report = read(at(cells, name=header))
     assert list(frame["time"]) == utc("2015-07-14 14:05")
-    assert account.warnings == []
+    assert read_report.warnings == []
 
 
 @pytest.mark.parametrize(

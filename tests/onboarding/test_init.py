@@ -60,7 +60,7 @@ def test_hail_names_the_options_and_then_gets_the_reference_grid(init):
     assert (dataset.spec.train, dataset.spec.test) == ((2020,), (2021,))
     assert dataset.covariates["cape"].transform == "sqrt"
     expected = json.loads((folder / "expected.json").read_text())["dataset"]
-    assert dataset.manifest.account.events_in_grid == expected["reports_in_grid"]
+    assert dataset.manifest.build_report.events_in_grid == expected["reports_in_grid"]
 
 
 def test_arpege_with_one_day_builds_fits_and_says_how_to_get_scores(init, tmp_path):
@@ -89,7 +89,7 @@ def test_a_global_file_is_cut_to_events_across_either_seam(init, tmp_path, west)
     init(events, real_data("weather/CAPE_Jul_07.grib"))
     dataset = zdsub.open_dataset("box")
     assert dataset.grid.n_lon <= 17
-    assert dataset.manifest.account.events_in_voxels == 40
+    assert dataset.manifest.build_report.events_in_voxels == 40
 
 
 def test_useless_variables_become_comments_that_can_be_switched_on(init, toy):
@@ -115,7 +115,7 @@ def test_odd_file_names_and_a_glob_that_the_shell_expanded(init, toy, tmp_path):
         rows.to_csv(part, index=False)
     (tmp_path / "~a [other.csv").write_text("not events")
     init(*parts, toy.write().folder / "weather.nc", "--name", "odd")
-    assert zdsub.open_dataset("odd").manifest.account.events_in_voxels == len(toy.events)
+    assert zdsub.open_dataset("odd").manifest.build_report.events_in_voxels == len(toy.events)
 
 
 def test_refusals_name_their_cause_and_write_nothing(init, toy, tmp_path):

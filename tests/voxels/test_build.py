@@ -71,13 +71,15 @@ def test_every_event_is_in_a_voxel_or_reported(tmp_path_factory, seed, hole, dro
         "observed": [["2013-06-10", "2014-12-31"]],
     }
     dataset = toy.write().open()
-    account, voxels = dataset.manifest.account, dataset.voxels()
+    build_report, voxels = dataset.manifest.build_report, dataset.voxels()
 
-    assert account.events_read == len(toy.events)
-    assert account.events_read == voxels["count"].sum() + sum(account.events_left_out.values())
-    assert account.events_left_out["outside the grid"] == 30
+    assert build_report.events_read == len(toy.events)
+    assert build_report.events_read == voxels["count"].sum() + sum(
+        build_report.events_left_out.values()
+    )
+    assert build_report.events_left_out["outside the grid"] == 30
     usable = toy.weather.cape.sel(time=slice("2013-06-10", None)).notnull()
-    assert len(voxels) == account.voxels == usable.sum()
+    assert len(voxels) == build_report.voxels == usable.sum()
     assert not voxels.isna().any(axis=None)
     everything = counted_by_pandas(toy.events.drop_duplicates() if drop else toy.events)
     assert counted_by_store(voxels).items() <= everything.items()
@@ -88,8 +90,8 @@ def test_months_without_weather_are_gaps(toy):
     assert len(dataset.voxels()) == toy.weather.cape.size
     with pytest.raises(InputError, match=r"no voxels for winter.*Jun, Jul"):
         dataset.voxels("winter")
-    assert "2013-08" in dataset.manifest.account.warnings[0]
-    assert "'observed'" in dataset.manifest.account.warnings[0]
+    assert "2013-08" in dataset.manifest.build_report.warnings[0]
+    assert "'observed'" in dataset.manifest.build_report.warnings[0]
 
 
 def test_the_grid_defaults_to_the_weather_cells_and_volume_may_be_one(toy):

@@ -14,7 +14,7 @@ from zdsub.errors import InputError, StoreError
 from zdsub.progress import Abandoned, watching
 from zdsub.report.rasters import write_prediction
 from zdsub.voxels import build
-from zdsub.voxels.arrays import Arrays
+from zdsub.voxels.arrays import StoreArrays
 from zdsub.voxels.dataset import Dataset, open_entry
 from zdsub.workspace.workspace import Workspace
 
@@ -63,7 +63,7 @@ def test_an_interrupted_build_or_a_full_disk_keeps_the_store(toy, monkeypatch):
     def fill_disk(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Arrays, "write", fill_disk)
+    monkeypatch.setattr(StoreArrays, "write", fill_disk)
     with pytest.raises(StoreError, match="disk filled up"):
         rebuild(toy)
 

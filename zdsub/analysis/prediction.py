@@ -23,7 +23,7 @@ from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
 from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import Stratum
-from zdsub.progress import report
+from zdsub.progress import report_progress
 from zdsub.scores.streaming import Scores, score_parts
 from zdsub.text import format_share
 from zdsub.voxels.dataset import Dataset
@@ -167,7 +167,7 @@ class Prediction:
 
     def scores(self, stratum: Stratum | None = None) -> Scores:
         def compute() -> Scores:
-            report("Scoring the test years", 0, 0)
+            report_progress("Scoring the test years", 0, 0)
             return score_parts(pairs(self.parts(stratum)))
 
         return self.workspace.remember(self.dataset, ("scores", self.key(stratum)), compute)

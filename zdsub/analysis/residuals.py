@@ -13,7 +13,7 @@ from zdsub.model.blocks import Block
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
 from zdsub.periods import Stratum
-from zdsub.progress import report
+from zdsub.progress import report_progress
 
 # Fine bins of equal width are joined into groups that hold enough events to be worth a point.
 _BINS = 96
@@ -60,7 +60,7 @@ def training_residuals(prediction: Prediction, stratum: Stratum) -> Residuals:
     workspace, dataset = prediction.workspace, prediction.dataset
 
     def compute() -> Residuals:
-        report("Comparing the fit with the training years", 0, 0)
+        report_progress("Comparing the fit with the training years", 0, 0)
         blocks = workspace.blocks(dataset, stratum, dataset.spec.train)
         return reduce(operator.add, blocks.map(partial(_sums, prediction.fits[stratum].predictor)))
 

@@ -14,7 +14,7 @@ from zdsub.errors import InputError
 from zdsub.model.blocks import Block
 from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import Stratum
-from zdsub.progress import Step, relabelled, report
+from zdsub.progress import Step, relabelled, report_progress
 from zdsub.scores.bootstrap import ScoreIntervals, bootstrap_scores
 from zdsub.scores.climatology import Climatology, climatology
 from zdsub.scores.curves import ScoreCurves, score_curves
@@ -79,7 +79,7 @@ def skill_by_stratum(prediction: Prediction) -> dict[Stratum, Skill]:
 
 def model_curves(prediction: Prediction, stratum: Stratum | None = None) -> ScoreCurves:
     """Raises if the test years have no event."""
-    report("Tracing the curves", 0, 0)
+    report_progress("Tracing the curves", 0, 0)
     return prediction.workspace.remember(
         prediction.dataset,
         ("curves", prediction.key(stratum)),

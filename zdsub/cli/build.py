@@ -15,10 +15,10 @@ from zdsub.cli.output import print_heading, print_json, print_table, print_warni
 def build(force: bool, as_json: bool, **options: Any) -> None:
     """Build a dataset's voxel store, and say what was read, kept and left out."""
     with working_on(options, rebuild=force) as (_, dataset):
-        account, grid = dataset.manifest.account, dataset.grid
+        build_report, grid = dataset.manifest.build_report, dataset.grid
     if as_json:
         about = {"dataset": dataset.name, "simulated": dataset.simulated}
-        counts = account.model_dump(mode="json") | {"warnings": dataset.warnings}
+        counts = build_report.model_dump(mode="json") | {"warnings": dataset.warnings}
         print_json(about | {"store": str(dataset.path)} | counts)
         return
     print_heading(dataset)
@@ -27,14 +27,22 @@ def build(force: bool, as_json: bool, **options: Any) -> None:
         f"{dataset.spec.period_hours} h. {dataset.describe_coverage()}\n"
     )
     lines = [
-        ("Events read", account.events_read),
-        ("  inside the grid", account.events_in_grid),
-        ("  kept in voxels", account.events_in_voxels),
-        *((f"  left out: {reason}", count) for reason, count in account.events_left_out.items()),
-        ("Voxels kept", account.voxels),
-        ("  non-empty", account.non_empty),
-        *((f"Voxels left out: {why}", count) for why, count in account.voxels_left_out.items()),
+        ("Events read", build_report.events_read),
+        ("  inside the grid", build_report.events_in_grid),
+        ("  kept in voxels", build_report.events_in_voxels),
+        *(
+            (f"  left out: {reason}", count)
+            for reason, count in build_report.events_left_out.items()
+        ),
+        ("Voxels kept", build_report.voxels),
+        ("  non-empty", build_report.non_empty),
+        *(
+            (f"Voxels left out: {why}", count)
+            for why, count in build_report.voxels_left_out.items()
+        ),
     ]
     print_table([(label, f"{count:,}") for label, count in lines])
-    click.echo("".join(f"\nNote: {note}" for note in account.notes) + f"\nStore: {dataset.path}")
+    click.echo(
+        "".join(f"\nNote: {note}" for note in build_report.notes) + f"\nStore: {dataset.path}"
+    )
     print_warnings(dataset.warnings)

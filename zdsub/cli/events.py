@@ -11,7 +11,7 @@ from zdsub.cli.options import together
 if TYPE_CHECKING:
     import pandas as pd
 
-    from zdsub.readers.events import EventAccount
+    from zdsub.readers.events import ReadReport
 
 _ROWS_AT_ONCE = 200_000
 
@@ -76,17 +76,17 @@ def events(files: tuple[str, ...], **options: Any) -> None:
     """
     from zdsub.readers.events.load import events_spec, load_events
 
-    frame, account = load_events(events_spec(path=files, **event_keys(**options)))
-    for line in account_lines(account, len(frame)):
+    frame, read_report = load_events(events_spec(path=files, **event_keys(**options)))
+    for line in read_report_lines(read_report, len(frame)):
         click.echo(line, err=True)
     for text in _csv_text(frame):
         click.echo(text)
 
 
-def account_lines(account: "EventAccount", kept: int) -> Iterator[str]:
+def read_report_lines(read_report: "ReadReport", kept: int) -> Iterator[str]:
     names: dict[str, str] = {}
     readings: Counter[str] = Counter()
-    for file in account.files:
+    for file in read_report.files:
         if file.time:
             flag = f", flag = {file.flag}" if file.flag else ""
             roles = f"time = {' + '.join(file.time)}, lon = {file.lon}, lat = {file.lat}{flag}"
@@ -95,10 +95,10 @@ def account_lines(account: "EventAccount", kept: int) -> Iterator[str]:
             readings[reading] += 1
     for reading, count in readings.items():
         yield f"{names[reading]}{f' and {count - 1:,} more' if count > 1 else ''}: {reading}"
-    yield from account.notes
-    yield from (f"Warning: {warning}" for warning in account.warnings)
-    yield f"Rows read: {account.read:,}. Events kept: {kept:,}."
-    yield from (f"Left out, {reason}: {count:,}" for reason, count in account.left_out.items())
+    yield from read_report.notes
+    yield from (f"Warning: {warning}" for warning in read_report.warnings)
+    yield f"Rows read: {read_report.read:,}. Events kept: {kept:,}."
+    yield from (f"Left out, {reason}: {count:,}" for reason, count in read_report.left_out.items())
 
 
 def _csv_text(frame: "pd.DataFrame") -> Iterator[str]:

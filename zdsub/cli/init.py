@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from zdsub.cli.events import account_lines, event_keys, event_options
+from zdsub.cli.events import event_keys, event_options, read_report_lines
 from zdsub.cli.output import print_warnings, progress_bar
 from zdsub.errors import InputError
 
 if TYPE_CHECKING:
-    from zdsub.readers.events import EventAccount, Preview
+    from zdsub.readers.events import Preview, ReadReport
 
 _KEY = re.compile(r"`(columns|timezone|date_format|crs|keep|duplicates)(?:: \{?([^`}]*)\}?)?`")
 _ZONE_OPTION = "also add their zone: --timezone -06:00, --timezone Europe/Paris or the like"
@@ -54,19 +54,19 @@ def init(
     preview = preview_events(files.events[0])
     with progress_bar(), TemporaryDirectory(dir=_scratch_home()) as scratch:
         try:
-            frame, account = load_events(spec)
+            frame, read_report = load_events(spec)
         except InputError as error:
             advice = _columns_advice(preview, keys), _zone_advice(preview, keys, _ZONE_OPTION)
             raise InputError("\n".join([_as_options(str(error)), *filter(None, advice)])) from None
         draft = draft_dataset(frame, files.weather, Path(scratch))
 
     path = patterns_for(files.events, files.events, target.parent)
-    columns = _found_columns(account) | keys.pop("columns", {})
+    columns = _found_columns(read_report) | keys.pop("columns", {})
     section = {"path": path} | ({"columns": columns} if columns else {}) | keys
     lines = entry_lines(name, draft, section, target.parent)
     add_entry(target, name, lines)
     click.echo("\n".join(lines))
-    for line in account_lines(account, len(frame)):
+    for line in read_report_lines(read_report, len(frame)):
         click.echo(line, err=True)
     zone = _zone_advice(preview, keys, _ZONE_KEY)
     print_warnings(filter(None, [*files.warnings, *draft.warnings, zone, years_advice(draft)]))
@@ -102,9 +102,9 @@ def _settle_name(name: str | None, events: list[Path], taken: list[str]) -> str:
     return name
 
 
-def _found_columns(account: "EventAccount") -> dict[str, Any]:
+def _found_columns(read_report: "ReadReport") -> dict[str, Any]:
     """The columns that were used, if all files agree and the layout does not fix them itself."""
-    files = [file for file in account.files if file.time]
+    files = [file for file in read_report.files if file.time]
     readings = {(tuple(file.time), file.lon, file.lat) for file in files}
     if len(readings) != 1 or not all(file.layout.startswith("text") for file in files):
         return {}

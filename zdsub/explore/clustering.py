@@ -16,7 +16,7 @@ from zdsub.patterns.intensity import kernel_intensity
 from zdsub.patterns.j_function import j_inhom
 from zdsub.patterns.k_function import k_inhom
 from zdsub.patterns.pattern import thin
-from zdsub.progress import report
+from zdsub.progress import report_progress
 
 DISTANCES_KM = (0.5, 1, 2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300, 500)
 FEWEST_POINTS = 10
@@ -147,7 +147,7 @@ def _clustering(scope: Scope, settings: Settings) -> Clustering:
     summaries: list[Summary] = []
     for summary in thread_map(summarise, patterns):
         summaries.append(summary)
-        report("Estimating K and J", len(summaries), len(patterns))
+        report_progress("Estimating K and J", len(summaries), len(patterns))
     too_few = tuple(pattern.label for pattern in found if pattern.count < FEWEST_POINTS)
     return Clustering(
         projection, bandwidth, settings.correction, k_r, j_r, tuple(summaries), too_few

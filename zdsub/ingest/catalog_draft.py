@@ -27,7 +27,7 @@ from zdsub.ingest.candidate_covariates import (
 from zdsub.ingest.default_grid import draft_grid
 from zdsub.ingest.year_split import split_years
 from zdsub.periods import year_numbers
-from zdsub.progress import report
+from zdsub.progress import report_progress
 from zdsub.readers.weather import CovariateSource, describe_files, open_covariate
 from zdsub.voxels.chunk_writer import fit_for_transform
 from zdsub.voxels.event_placement import describe_span
@@ -79,7 +79,7 @@ def draft_dataset(events: pd.DataFrame, weather: Sequence[Path], scratch: Path) 
     terrain = [offer for offer in offers if offer.rank == TERRAIN]
     queue = [leader, *candidates[:_MOST_TRIALS], *terrain]
     for done, offer in enumerate(queue):
-        report("Trying covariates", done, len(queue))
+        report_progress("Trying covariates", done, len(queue))
         if len(draft.chosen) < _ENOUGH.get(offer.rank, len(queue)):
             trial.consider(offer)
     if all(draft.offers[name].variable is None for name in draft.chosen):

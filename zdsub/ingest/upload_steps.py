@@ -13,7 +13,7 @@ from zdsub.errors import InputError
 from zdsub.ingest.catalog_draft import Draft, draft_dataset
 from zdsub.ingest.entry_yaml import entry_lines, patterns_for
 from zdsub.ingest.uploads import EVENTS, UNPACKED_RATIO, WEATHER, Upload
-from zdsub.readers.events import EventAccount, Preview, load_events, preview_events
+from zdsub.readers.events import Preview, ReadReport, load_events, preview_events
 from zdsub.readers.events.load import events_spec
 from zdsub.voxels.arrays import store_bytes
 from zdsub.workspace.dataset_registry import Library
@@ -33,7 +33,7 @@ class Reading:
 
     keys: Mapping[str, Any]
     events: pd.DataFrame
-    account: EventAccount
+    read_report: ReadReport
 
 
 @dataclass(frozen=True)
@@ -64,12 +64,12 @@ def read_upload(upload: Upload, keys: Mapping[str, Any]) -> Reading:
     paths = [glob.escape(str(path)) for path in upload.paths(EVENTS)]
     try:
         with upload.reading():
-            events, account = load_events(events_spec(**{**keys, "path": paths}))
+            events, read_report = load_events(events_spec(**{**keys, "path": paths}))
     except InputError as error:
         raise InputError(_in_terms_of_form(str(error))) from None
-    account.notes = [upload.shown(note) for note in account.notes]
-    account.warnings = [_in_terms_of_form(upload.shown(each)) for each in account.warnings]
-    return Reading(keys, events, account)
+    read_report.notes = [upload.shown(note) for note in read_report.notes]
+    read_report.warnings = [_in_terms_of_form(upload.shown(each)) for each in read_report.warnings]
+    return Reading(keys, events, read_report)
 
 
 def _in_terms_of_form(message: str) -> str:

@@ -16,7 +16,7 @@ from zdsub.model.settings import FitSettings
 from zdsub.model.solver import Penalty, maximise
 from zdsub.model.training import Training, prepare_training
 from zdsub.parallel import LocalParts, Parts, thread_map
-from zdsub.progress import report
+from zdsub.progress import report_progress
 
 FOLDS = 5
 RUN_DAYS = 7  # a weather situation lasts a few days, and must not both train and test
@@ -91,7 +91,7 @@ def select_penalty(
     results = []
     for result in thread_map(path, jobs) if small else map(path, jobs):
         results.append(result)
-        report(_LABEL, len(results), len(jobs))
+        report_progress(_LABEL, len(results), len(jobs))
     losses = -2 * np.array([values for _, values in results[1:]]) / events.sum()
     losses -= losses[:, [losses.sum(axis=0).argmin()]]
     index = pd.Index(penalties, name="penalty")

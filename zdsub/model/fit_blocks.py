@@ -13,7 +13,7 @@ from zdsub.model.settings import FitSettings
 from zdsub.model.training import Bag, Training, prepare_training, warm_start
 from zdsub.model.warnings import fit_warnings
 from zdsub.parallel import Parts
-from zdsub.progress import report
+from zdsub.progress import report_progress
 
 
 def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings) -> Fit:
@@ -37,7 +37,7 @@ def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings
         del bag  # or its rows would stay in memory while the next are drawn
         start = sum(solutions[1:], solutions[0]) / len(solutions)
         if settings.distinct_bags > 1:
-            report("Fitting bags", len(solutions), settings.bags)
+            report_progress("Fitting bags", len(solutions), settings.bags)
     terms, covariates = training.sampler.terms, training.covariates
     return Fit(
         settings=settings,

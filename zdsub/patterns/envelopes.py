@@ -13,7 +13,7 @@ from zdsub.patterns.intensity import kernel_intensity
 from zdsub.patterns.j_function import j_inhom
 from zdsub.patterns.k_function import k_inhom
 from zdsub.patterns.pattern import checked_distances, checked_pattern, checked_positive
-from zdsub.progress import report
+from zdsub.progress import report_progress
 
 Verdict = Literal["clustered", "regular", "compatible with Poisson"]
 
@@ -98,7 +98,7 @@ def envelope_test(
     found = [curves_of(data, data_intensity)]
     for simulated in thread_map(simulate, np.random.default_rng(seed).spawn(simulations)):
         found.append(simulated)
-        report("Simulating Poisson patterns", len(found) - 1, simulations)
+        report_progress("Simulating Poisson patterns", len(found) - 1, simulations)
     table, p_value, verdict = _judge(np.array(found), k_r, j_r, alpha)
     k, j = table.iloc[: k_r.size], table.iloc[k_r.size :].reset_index(drop=True)
     return EnvelopeTest(k, j, p_value, verdict, simulations, alpha, minimum)

@@ -14,7 +14,7 @@ from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.errors import InputError
 from zdsub.files import replacing
 from zdsub.periods import year_numbers
-from zdsub.progress import report
+from zdsub.progress import report_progress
 from zdsub.readers.netcdf_lock import NETCDF_LOCK
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
@@ -77,7 +77,7 @@ def write_prediction(
                 written.outside_range += outside
                 yield from zip(starts, expected.reshape(-1, *view.grid.shape), strict=True)
                 done += len(starts)
-                report("Writing predictions", done, len(times))
+                report_progress("Writing predictions", done, len(times))
 
     with replacing(target) as draft:
         write(draft, view, times, fields(), _describe(view, model))

@@ -11,7 +11,7 @@ from numba import njit
 
 from zdsub.errors import InputError
 from zdsub.parallel import Parts, thread_map
-from zdsub.progress import checkpoint, report
+from zdsub.progress import checkpoint, report_progress
 from zdsub.scores.inputs import checked_without_gaps
 
 DatedPart = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -107,7 +107,7 @@ def reweighted_scores(voxels: RankedVoxels, draws: np.ndarray) -> np.ndarray:
         sums = []
         for batch_sums in thread_map(walk, range(0, len(draws), _BATCH)):
             sums.append(batch_sums)
-            report("Resampling days", min(len(sums) * _BATCH, len(draws)), len(draws))
+            report_progress("Resampling days", min(len(sums) * _BATCH, len(draws)), len(draws))
         hits, empty, outranked, precision, area = np.concatenate(sums, axis=1)
         ww = np.maximum(ratio, 1 / ratio) * area / predicted / largest
         return np.column_stack([1 - outranked / (hits * empty), precision / hits, ww])

@@ -18,7 +18,7 @@ from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, builtin_fields
 from zdsub.grid import Grid, wrap_longitude
 from zdsub.parallel import thread_map
 from zdsub.periods import month_numbers, year_numbers
-from zdsub.progress import report
+from zdsub.progress import report_progress
 from zdsub.readers.netcdf_lock import NETCDF_LOCK
 from zdsub.simulation.intensity import PERIOD_HOURS, true_coefficients, true_intensity
 from zdsub.simulation.storms import outbreak_factor, simulate_strikes
@@ -49,7 +49,7 @@ def write_france(spec: DatasetSpec, folder: Path) -> DatasetSpec:
     months: np.ndarray = np.arange(
         f"{STRIKE_YEARS[0]}-01", f"{STRIKE_YEARS[-1] + 1}-01", dtype="datetime64[M]"
     )
-    report(_TASK, 0, len(months))
+    report_progress(_TASK, 0, len(months))
     grid = spec.grid.to_grid()
     static, _ = builtin_fields(grid, BUILTIN_ATTRIBUTES)
     france = _France(spec.simulate.seed, grid, static, Terrain.from_fields(grid, static), folder)
@@ -58,7 +58,7 @@ def write_france(spec: DatasetSpec, folder: Path) -> DatasetSpec:
         tables = []
         for table in thread_map(france.simulate_month, months):
             tables.append(table)
-            report(_TASK, len(tables), len(months))
+            report_progress(_TASK, len(tables), len(months))
         strikes = pa.concat_tables(tables).replace_schema_metadata({"source": _LABEL})
         pq.write_table(strikes, folder / "simulated-strikes.parquet", use_dictionary=False)
     except OSError as error:

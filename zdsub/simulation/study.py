@@ -16,7 +16,7 @@ from zdsub.model.sampling import Sampler
 from zdsub.model.settings import METHODS, FitSettings
 from zdsub.model.terms import Terms
 from zdsub.parallel import thread_map
-from zdsub.progress import checkpoint, report
+from zdsub.progress import checkpoint, report_progress
 from zdsub.simulation.processes import COVARIATES, EVENTS_PER_CLUSTER, simulate, true_coefficients
 from zdsub.simulation.small_fits import FITTED, OUTCOMES, SmallFitter
 
@@ -152,10 +152,10 @@ def run_study(design: StudyDesign, remember: Remember = lambda _key, compute: co
     costs = np.cumsum(
         [case.cells * (1 - case.empty * (1 - case.pi0)) + _CELLS_OF_OVERHEAD for case in cases]
     )
-    report("Simulating and fitting", 0, costs[-1])
+    report_progress("Simulating and fitting", 0, costs[-1])
     results = thread_map(lambda case: remember(case, partial(_summarise, case)), cases)
     rows = []
     for cost, result in zip(costs, results, strict=True):
         rows += result
-        report("Simulating and fitting", cost, costs[-1])
+        report_progress("Simulating and fitting", cost, costs[-1])
     return Study(design, pd.DataFrame(rows))

@@ -46,7 +46,7 @@ def step_times(months: np.ndarray, period_hours: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Arrays:
+class StoreArrays:
     """The arrays in `folder`, of a dataset named `dataset`."""
 
     folder: Path

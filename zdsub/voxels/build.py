@@ -16,19 +16,19 @@ from zdsub.errors import InputError
 from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, builtin_fields
 from zdsub.grid import Grid
 from zdsub.periods import days_within
-from zdsub.progress import report
+from zdsub.progress import report_progress
 from zdsub.readers.weather import CovariateSource, open_covariate
 from zdsub.voxels import event_placement
 from zdsub.voxels.arrays import (
     COUNT,
     DAYS_IN_MONTH,
-    Arrays,
+    StoreArrays,
     days_per_chunk,
     step_times,
     store_bytes,
 )
-from zdsub.voxels.build_report import draw_up_account, read_and_place
-from zdsub.voxels.chunk_writer import Days, Filler, fit_for_transform
+from zdsub.voxels.build_report import make_build_report, read_and_place
+from zdsub.voxels.chunk_writer import ChunkDays, ChunkWriter, fit_for_transform
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.home import publishing, require_space
 from zdsub.voxels.manifest import Covariate, Manifest
@@ -54,27 +54,27 @@ def build_store(name: str, spec: DatasetSpec, folder: Path, cluster: Cluster | N
         months = np.unique(covered.astype("datetime64[M]"))
         covariates, attributes = _describe(spec, sources, simulated)
 
-        arrays = Arrays(draft, name, grid, days_per_chunk(grid))
+        arrays = StoreArrays(draft, name, grid, days_per_chunk(grid))
         varying = {key: source for key, source in sources.items() if not source.is_static}
         size = store_bytes(grid, len(months), spec.period_hours, len(varying))
         require_space(draft, size + events.read * _BYTES_PER_EVENT)
 
-        report("Preparing terrain", 0, 0)
+        report_progress("Preparing terrain", 0, 0)
         static, relief_basis = _static_fields(spec, sources, covariates, grid)
         title = f"{spec.title or name}{' (simulated data)' if simulated else ''}"
         arrays.create(months, spec.period_hours, static, attributes, title)
 
         work = list(_plan(arrays, step_times(months, spec.period_hours), covered, events.placed))
-        filler = Filler(arrays, spec.period_hours, covariates, varying)
+        writer = ChunkWriter(arrays, spec.period_hours, covariates, varying)
         tables, gaps = [], Counter[str]()
-        report("Filling voxels", 0, len(work))
-        for done, filled in enumerate(spread(work, cluster).map(filler), start=1):
+        report_progress("Filling voxels", 0, len(work))
+        for done, filled in enumerate(spread(work, cluster).map(writer), start=1):
             tables.append(filled.steps)
             gaps += filled.gaps
-            report("Filling voxels", done, len(work))
+            report_progress("Filling voxels", done, len(work))
         steps = pd.concat(tables, ignore_index=True)
 
-        account = draw_up_account(spec, grid, events, sources, steps, gaps)
+        build_report = make_build_report(spec, grid, events, sources, steps, gaps)
         steps.to_parquet(draft / STEPS_NAME, write_page_checksum=True)
         events.placed.frame().to_parquet(draft / EVENTS_NAME, write_page_checksum=True)
         Manifest(
@@ -88,7 +88,7 @@ def build_store(name: str, spec: DatasetSpec, folder: Path, cluster: Cluster | N
             observed=events.placed.observed,
             covariates=covariates,
             relief_basis=relief_basis,
-            account=account,
+            account=build_report,
         ).write(draft)
 
 
@@ -104,7 +104,7 @@ def _simulate(spec: DatasetSpec, scratch: Path) -> DatasetSpec:
 def _open_sources(spec: DatasetSpec, scratch: Path) -> dict[str, CovariateSource]:
     sources = {}
     for done, (name, covariate) in enumerate(spec.covariates.items()):
-        report("Inspecting weather files", done, len(spec.covariates))
+        report_progress("Inspecting weather files", done, len(spec.covariates))
         if covariate.builtin is None:
             sources[name] = open_covariate(name, covariate, scratch)
     return sources
@@ -192,8 +192,8 @@ def _static_fields(
 
 
 def _plan(
-    arrays: Arrays, times: np.ndarray, covered: np.ndarray, placed: PlacedEvents
-) -> Iterator[Days]:
+    arrays: StoreArrays, times: np.ndarray, covered: np.ndarray, placed: PlacedEvents
+) -> Iterator[ChunkDays]:
     for month, month_starts in enumerate(times):
         for first_day in range(0, DAYS_IN_MONTH, arrays.days_per_chunk):
             starts = month_starts[first_day : first_day + arrays.days_per_chunk]
@@ -202,7 +202,7 @@ def _plan(
                 continue
             span = [real_days[0], real_days[-1] + np.timedelta64(1, "D")]
             events = slice(*np.searchsorted(placed.times, span))
-            yield Days(
+            yield ChunkDays(
                 month,
                 first_day,
                 starts,

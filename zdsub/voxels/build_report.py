@@ -1,4 +1,4 @@
-"""A build's account of the events and voxels that it read, kept and left out."""
+"""A build's report of the events and voxels that it read, kept and left out."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -12,17 +12,17 @@ from zdsub.catalog.dataset import DatasetSpec
 from zdsub.errors import InputError
 from zdsub.grid import Grid
 from zdsub.periods import days_within
-from zdsub.progress import report
+from zdsub.progress import report_progress
 from zdsub.readers.events import load_events
 from zdsub.readers.weather import CovariateSource
 from zdsub.voxels import event_placement
 from zdsub.voxels.event_placement import PlacedEvents
-from zdsub.voxels.manifest import Account
+from zdsub.voxels.manifest import BuildReport
 
 
 @dataclass
-class AccountedEvents:
-    """The events that were placed, and the reader's account of the rest."""
+class ReadEvents:
+    """The events that were placed, and the reader's report of the rest."""
 
     placed: PlacedEvents
     read: int = 0
@@ -32,28 +32,33 @@ class AccountedEvents:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_and_place(spec: DatasetSpec, grid: Grid) -> AccountedEvents:
+def read_and_place(spec: DatasetSpec, grid: Grid) -> ReadEvents:
     if spec.events is None:
-        return AccountedEvents(PlacedEvents.none())
-    report("Reading events", 0, 0)
-    frame, account = load_events(spec.events)
+        return ReadEvents(PlacedEvents.none())
+    report_progress("Reading events", 0, 0)
+    frame, read_report = load_events(spec.events)
     placed = event_placement.place_events(frame, grid, spec.events.observed)
     doubts = event_placement.swap_warnings(frame, placed, grid)
     doubts += event_placement.quiet_month_warnings(placed, spec.calendar)
-    files = asdict(account)["files"]
-    return AccountedEvents(
-        placed, account.read, account.left_out, files, account.notes, account.warnings + doubts
+    files = asdict(read_report)["files"]
+    return ReadEvents(
+        placed,
+        read_report.read,
+        read_report.left_out,
+        files,
+        read_report.notes,
+        read_report.warnings + doubts,
     )
 
 
-def draw_up_account(
+def make_build_report(
     spec: DatasetSpec,
     grid: Grid,
-    events: AccountedEvents,
+    events: ReadEvents,
     sources: Mapping[str, CovariateSource],
     steps: pd.DataFrame,
     gaps: Counter[str],
-) -> Account:
+) -> BuildReport:
     placed, starts = events.placed, steps["time"].to_numpy()
     voxels, in_voxels = int(steps["voxels"].sum()), int(steps["events"].sum())
     if not voxels and gaps:
@@ -87,7 +92,7 @@ def draw_up_account(
         f"{', '.join(name for name in sources if note in sources[name].notes)}: {note}"
         for note in notes
     ]
-    return Account(
+    return BuildReport(
         events_read=events.read,
         events_in_grid=len(placed.times) + placed.outside_observed,
         events_in_voxels=in_voxels,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from zdsub.errors import InputError
 from zdsub.model.blocks import LEFT_OUT
-from zdsub.voxels.arrays import COUNT, Arrays
+from zdsub.voxels.arrays import COUNT, StoreArrays
 from zdsub.voxels.manifest import Covariate
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _DEEPEST_PACKED_ZERO = -0.1  # half a 16-bit step of a field that reaches 13,000
 
 
 @dataclass(frozen=True)
-class Days:
+class ChunkDays:
     """The days of one chunk, with all their periods. The first three arrays are (day, period)."""
 
     month: int
@@ -35,7 +35,7 @@ class Days:
 
 
 @dataclass(frozen=True)
-class Filled:
+class ChunkTotals:
     steps: pd.DataFrame  # time, voxels, non_empty, events: a row for each period with weather
     gaps: Counter[str]  # voxels left out, by the first covariate that each one lacks
 
@@ -68,13 +68,13 @@ def fit_for_transform(name: str, covariate: Covariate, values: np.ndarray) -> np
 
 
 @dataclass(frozen=True)
-class Filler:
-    arrays: Arrays
+class ChunkWriter:
+    arrays: StoreArrays
     period_hours: int
     covariates: Mapping[str, Covariate]
     sources: Mapping[str, "CovariateSource"]
 
-    def __call__(self, days: Days) -> Filled:
+    def __call__(self, days: ChunkDays) -> ChunkTotals:
         grid = self.arrays.grid
         shape = (*days.starts.shape, *grid.shape)
         usable = np.zeros(shape, dtype=bool)
@@ -107,4 +107,4 @@ class Filler:
         counts[~usable] = LEFT_OUT
         self.arrays.write(COUNT, days.month, days.first_day, counts)
         columns = {"time": days.starts, **totals_by_step}
-        return Filled(pd.DataFrame({k: v[days.has_weather] for k, v in columns.items()}), gaps)
+        return ChunkTotals(pd.DataFrame({k: v[days.has_weather] for k, v in columns.items()}), gaps)

@@ -17,7 +17,7 @@ from zdsub.grid import wrap_longitude
 from zdsub.model.blocks import LEFT_OUT
 from zdsub.parallel import thread_map
 from zdsub.periods import ALL, Stratum, month_numbers, year_numbers
-from zdsub.voxels.arrays import COUNT, Arrays
+from zdsub.voxels.arrays import COUNT, StoreArrays
 from zdsub.voxels.home import build_lock, prebuilt_copy, store_folder
 from zdsub.voxels.manifest import Covariate, read_manifest
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, BlockReader, Chunk, read_table
@@ -41,7 +41,7 @@ class Dataset:
         self.calendar = spec.calendar
         self.covariates = {key: self._covariate(key) for key in self.manifest.covariates}
         self.steps = read_table(folder, STEPS_NAME, name)
-        self._arrays = Arrays(folder, name, self.grid, self.manifest.days_per_chunk)
+        self._arrays = StoreArrays(folder, name, self.grid, self.manifest.days_per_chunk)
         self._months = np.array(self.manifest.months, dtype="datetime64[M]")
         self.path = self._arrays.path
         hours = None if spec.volume == "unit" else spec.period_hours
@@ -59,12 +59,12 @@ class Dataset:
 
     def __repr__(self) -> str:
         kind = "simulated dataset" if self.simulated else "dataset"
-        return f"<zdsub {kind} {self.name}: {self.manifest.account.voxels:,} voxels>"
+        return f"<zdsub {kind} {self.name}: {self.manifest.build_report.voxels:,} voxels>"
 
     @cached_property
     def warnings(self) -> list[str]:
         """The build's doubts about the files, then those about the entry's years and seasons."""
-        built, spec, steps = self.manifest.account.warnings, self.spec, self.steps
+        built, spec, steps = self.manifest.build_report.warnings, self.spec, self.steps
         return built + year_warnings(spec, steps) + season_warnings(spec, steps)
 
     @cached_property

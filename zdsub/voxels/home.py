@@ -17,7 +17,7 @@ from platformdirs import user_cache_path
 from zdsub.catalog.base import find_files
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.errors import InputError, StoreError
-from zdsub.progress import report
+from zdsub.progress import report_progress
 from zdsub.simulation.version import SIMULATOR_VERSION
 
 # Keys that are applied when a store is read, so that changing them needs no rebuild.
@@ -105,7 +105,7 @@ def build_lock(folder: Path) -> Iterator[None]:
             try:
                 lock.acquire(timeout=_LOCK_POLL_SECONDS)
             except Timeout:
-                report("Waiting for another build of this dataset", 0, 0)
+                report_progress("Waiting for another build of this dataset", 0, 0)
     try:
         if not folder.exists():  # a build may have been killed between its two renames
             for earlier in shelf.glob(f"{_REPLACED}{folder.name}"):

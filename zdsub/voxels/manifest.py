@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from zdsub.catalog.covariates import Aggregate, Transform
 from zdsub.errors import StoreError
@@ -19,11 +19,11 @@ FILE_NAME = "manifest.json"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-class Record(BaseModel):
+class ManifestSection(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class Covariate(Record):
+class Covariate(ManifestSection):
     """A covariate as stored: in its own units, before its transform."""
 
     label: str
@@ -68,7 +68,7 @@ def _wrap(text: str, transform: Transform | None) -> str:
     return {None: text, "sqrt": f"√({text})", "log1p": f"log(1 + {text})"}[transform]
 
 
-class Account(Record):
+class BuildReport(ManifestSection):
     """What the build read, kept and left out. Events read = in voxels + left out."""
 
     events_read: int
@@ -83,7 +83,7 @@ class Account(Record):
     warnings: list[str]
 
 
-class Manifest(Record):
+class Manifest(ManifestSection):
     format: int = FORMAT
     dataset: str
     fingerprint: str
@@ -95,10 +95,12 @@ class Manifest(Record):
     observed: list[tuple[date, date]]
     covariates: dict[str, Covariate]
     relief_basis: dict[str, Any] | None
-    account: Account
+    build_report: BuildReport = Field(alias="account")  # its key in format 1
 
     def write(self, folder: Path) -> None:
-        (folder / FILE_NAME).write_text(self.model_dump_json(indent=1), encoding="utf-8")
+        (folder / FILE_NAME).write_text(
+            self.model_dump_json(indent=1, by_alias=True), encoding="utf-8"
+        )
 
 
 def unreadable(folder: Path, dataset: str, cause: str) -> StoreError:

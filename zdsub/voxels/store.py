@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.model.blocks import LEFT_OUT, Block
-from zdsub.voxels.arrays import COUNT, Arrays
+from zdsub.voxels.arrays import COUNT, StoreArrays
 from zdsub.voxels.manifest import Covariate, unreadable
 
 EVENTS_NAME = "events.parquet"
@@ -41,7 +41,7 @@ class Chunk:
 class BlockReader:
     """Turns a chunk into a block, with transforms applied. Small, so it can go to a worker."""
 
-    arrays: Arrays
+    arrays: StoreArrays
     covariates: Mapping[str, Covariate]
     hours: float | None  # None gives every voxel a volume of 1
     replaced: Mapping[str, np.ndarray] = field(default_factory=dict)  # static fields, by name

@@ -26,14 +26,14 @@ _MONTHS = pd.date_range("2000-01-01", periods=12, freq="MS")  # A leap year has 
 
 
 def data_exhibits(dataset: Dataset) -> tuple[Table, Table, Figure, Table, Table]:
-    """Summary, account, coverage, gaps and sources."""
+    """Summary, build report, coverage, gaps and sources."""
     spans = coverage.coverage_spans(dataset)
     events = dataset.spec.events
     names = uploaded_names(Path(events.path[0]).parent) if events else {}
     shown = partial(for_visitors, names=names)
     return (
         summary_table(dataset),
-        account_table(dataset, shown),
+        build_report_table(dataset, shown),
         coverage_figure(dataset, spans),
         gaps_table(dataset, spans),
         sources_table(dataset, shown),
@@ -50,13 +50,17 @@ def describe_grid(grid: Grid) -> str:
 
 
 def summary_table(dataset: Dataset) -> Table:
-    spec, account = dataset.spec, dataset.manifest.account
+    spec, build_report = dataset.spec, dataset.manifest.build_report
     seasons = (
         f"{name} ({', '.join(_MONTHS[month - 1].month_name()[:3] for month in months)})"
         for name, months in spec.seasons.items()
     )
     observed = (f"{first} to {last}" for first, last in dataset.manifest.observed)
-    empty = f", {1 - account.non_empty / account.voxels:.2%} empty" if account.voxels else ""
+    empty = (
+        f", {1 - build_report.non_empty / build_report.voxels:.2%} empty"
+        if build_report.voxels
+        else ""
+    )
     facts = {
         "Grid": describe_grid(dataset.grid),
         "Cell area": f"{dataset.grid.areas().mean():,.0f} km² on average",
@@ -65,7 +69,7 @@ def summary_table(dataset: Dataset) -> Table:
         "Observed": short_list(observed) or "never",
         "Training years": years_text(spec.train) or "none",
         "Test years": years_text(spec.test) or "none",
-        "Voxels": f"{account.voxels:,}{empty}",
+        "Voxels": f"{build_report.voxels:,}{empty}",
     }
     return Table(
         name="data-summary",
@@ -77,12 +81,17 @@ def summary_table(dataset: Dataset) -> Table:
     )
 
 
-def account_table(dataset: Dataset, shown: Callable[[str], str]) -> Table:
-    account, events = dataset.manifest.account, sentence_case(events_word(dataset))
-    voxels = account.voxels + sum(account.voxels_left_out.values())
+def build_report_table(dataset: Dataset, shown: Callable[[str], str]) -> Table:
+    build_report, events = dataset.manifest.build_report, sentence_case(events_word(dataset))
+    voxels = build_report.voxels + sum(build_report.voxels_left_out.values())
     groups = (
-        (events, account.events_read, account.events_in_voxels, account.events_left_out),
-        ("Voxels", voxels, account.voxels, account.voxels_left_out),
+        (
+            events,
+            build_report.events_read,
+            build_report.events_in_voxels,
+            build_report.events_left_out,
+        ),
+        ("Voxels", voxels, build_report.voxels, build_report.voxels_left_out),
     )
     rows = [
         (what, fate, count, count / total if total else None)
@@ -185,7 +194,7 @@ def gaps_table(dataset: Dataset, spans: pd.DataFrame) -> Table:
 
 def _event_sources(dataset: Dataset, shown: Callable[[str], str]) -> Iterator[tuple[str, ...]]:
     readings: dict[str, list[str]] = {}
-    for file in dataset.manifest.account.event_files:
+    for file in dataset.manifest.build_report.event_files:
         columns = f"; time: {' + '.join(file['time'])}; position: {file['lon']}, {file['lat']}"
         reading = file["layout"] + columns * bool(file["time"])
         readings.setdefault(reading, []).append(shown(file["name"]))
@@ -197,7 +206,7 @@ def _event_sources(dataset: Dataset, shown: Callable[[str], str]) -> Iterator[tu
 def sources_table(dataset: Dataset, shown: Callable[[str], str]) -> Table:
     remarks: dict[str, list[str]] = {name: [] for name in dataset.covariates}
     about_events = []
-    for note in dataset.manifest.account.notes:
+    for note in dataset.manifest.build_report.notes:
         subjects, _, remark = note.partition(": ")
         if set(names := subjects.split(", ")) <= remarks.keys():
             for name in names:

@@ -28,13 +28,15 @@ def preview_table(preview: Preview) -> Table:
 
 
 def reading_table(reading: Reading) -> Table:
-    events, account = reading.events, reading.account
+    events, read_report = reading.events, reading.read_report
     first = events.head(PREVIEW_ROWS)
-    sentences = [f"{len(events):,} events kept of {account.read:,} rows."]
+    sentences = [f"{len(events):,} events kept of {read_report.read:,} rows."]
     if len(events):
         times = events["time"].dt.tz_localize(None).to_numpy()
         sentences.append(f"They run from {describe_span(times)}.")
-    sentences += [f"Left out, {reason}: {count:,}." for reason, count in account.left_out.items()]
+    sentences += [
+        f"Left out, {reason}: {count:,}." for reason, count in read_report.left_out.items()
+    ]
     rows = {
         "Time (UTC)": first["time"].dt.strftime("%Y-%m-%d %H:%M:%S"),
         "Longitude": first["lon"],
@@ -43,9 +45,9 @@ def reading_table(reading: Reading) -> Table:
     return Table(
         name="upload-events",
         title="The events, as understood",
-        caption=" ".join(sentences + account.notes),
+        caption=" ".join(sentences + read_report.notes),
         footer=_FOOTER,
-        notes=tuple(account.warnings),
+        notes=tuple(read_report.warnings),
         rows=pd.DataFrame(rows),
         formats={"Longitude": ".4f", "Latitude": ".4f"},
     )

@@ -6,6 +6,6 @@ are given roles, and `rows` turns each chunk into events. `load` joins the files
 
 from zdsub.readers.events.load import load_events, read_events
 from zdsub.readers.events.preview import Preview, preview_events
-from zdsub.readers.events.read_report import EventAccount, FileAccount
+from zdsub.readers.events.read_report import FileReport, ReadReport
 
-__all__ = ["EventAccount", "FileAccount", "Preview", "load_events", "preview_events", "read_events"]
+__all__ = ["FileReport", "Preview", "ReadReport", "load_events", "preview_events", "read_events"]

@@ -14,8 +14,8 @@ from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
 from zdsub.readers.events.column_names import header_score
 from zdsub.readers.events.layout import TextLayout, find_layout, is_filler, split_line
-from zdsub.readers.events.sources import Source
-from zdsub.readers.events.table import SAMPLE_ROWS, Chunk, Table, as_mask
+from zdsub.readers.events.sources import ByteSource
+from zdsub.readers.events.table import SAMPLE_ROWS, RawTable, RowBatch, as_mask
 from zdsub.text import counted, shorten
 
 BLOCK_CHARACTERS = 1 << 22
@@ -26,7 +26,7 @@ _MOST_LINES_IN_A_CELL = 100
 _Row = tuple[int, list[str] | None]
 
 
-def open_delimited(source: Source, columns: EventColumns) -> Table:
+def open_delimited(source: ByteSource, columns: EventColumns) -> RawTable:
     """A text table, with a header or in a network's fixed layout."""
     layout = find_layout(source.head_text.split("\n"), columns)
     has_header = header_score(layout.names, columns) >= 2
@@ -36,7 +36,7 @@ def open_delimited(source: Source, columns: EventColumns) -> Table:
             f"no table of events was found in it; it starts '{shorten(source.head_text.strip())}'. "
             "Give a file with a time, a longitude and a latitude on each line."
         )
-    table = Table(
+    table = RawTable(
         layout.description,
         {
             name: [row[at] if at < len(row) else "" for row in layout.rows[:SAMPLE_ROWS]]
@@ -50,7 +50,7 @@ def open_delimited(source: Source, columns: EventColumns) -> Table:
     return table
 
 
-def read_blocks(source: Source, skipped: int = 0) -> Iterator[tuple[int, str]]:
+def read_blocks(source: ByteSource, skipped: int = 0) -> Iterator[tuple[int, str]]:
     """Runs of whole lines, each with the number of its first line."""
     with source.open_text() as stream:
 
@@ -77,7 +77,7 @@ def read_blocks(source: Source, skipped: int = 0) -> Iterator[tuple[int, str]]:
             first += block.count("\n")
 
 
-def _chunks(source: Source, layout: TextLayout, names: list[str]) -> Iterator[Chunk]:
+def _chunks(source: ByteSource, layout: TextLayout, names: list[str]) -> Iterator[RowBatch]:
     fewest, width = layout.fewest_fields, len(layout.names)
     positions = [layout.names.index(name) for name in names]
     for first, block in read_blocks(source, layout.skipped):
@@ -100,7 +100,7 @@ def _chunks(source: Source, layout: TextLayout, names: list[str]) -> Iterator[Ch
                 pa.concat_arrays([array, pa.array([cells[at] for _, cells in mended])]).take(order)
                 for array, at in zip(arrays, positions, strict=True)
             ]
-        yield Chunk(dict(zip(names, arrays, strict=True)), first + lines, broken)
+        yield RowBatch(dict(zip(names, arrays, strict=True)), first + lines, broken)
 
 
 def _single_spaces(block: str) -> str:

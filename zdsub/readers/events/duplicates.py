@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.readers.events.dates import SECOND
-from zdsub.readers.events.rows import Events
+from zdsub.readers.events.rows import EventArrays
 
 # Consecutive GLM files share a few seconds, since a flash is filed by its end.
 _TOLERATED_OVERLAP = 10 * SECOND
@@ -21,7 +21,7 @@ class Span(NamedTuple):
     name: str
 
 
-def repeated_rows(events: Events) -> np.ndarray:
+def repeated_rows(events: EventArrays) -> np.ndarray:
     """Positions of the events whose time and place an earlier event has."""
     # Sorting one hash is far cheaper than sorting by three keys. Its ties are then checked.
     hashes = np.zeros(len(events[0]), np.uint64)

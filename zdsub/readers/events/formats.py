@@ -11,8 +11,8 @@ from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
 from zdsub.readers.events.delimited import open_delimited
 from zdsub.readers.events.json_records import is_json, open_json
-from zdsub.readers.events.sources import Source, is_zip
-from zdsub.readers.events.table import Table
+from zdsub.readers.events.sources import ByteSource, is_zip
+from zdsub.readers.events.table import RawTable
 from zdsub.text import shorten
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -29,7 +29,7 @@ _UNREAD = {
 }
 
 
-def open_tables(source: Source, columns: EventColumns) -> list[Table]:
+def open_tables(source: ByteSource, columns: EventColumns) -> list[RawTable]:
     """The tables of an unpacked file: one, except in a workbook."""
     # The libraries of the binary formats are slow to import, and most files need none.
     if is_zip(source):
@@ -64,7 +64,7 @@ class FileError(InputError):
 
 
 @contextmanager
-def blaming(name: str) -> Iterator[None]:
+def naming_file(name: str) -> Iterator[None]:
     """Put a file's name on its faults, and turn the libraries' errors into messages."""
     try:
         yield

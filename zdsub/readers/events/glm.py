@@ -10,8 +10,8 @@ import xarray as xr
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
 from zdsub.readers.events.row_filters import GLM_QUALITY
-from zdsub.readers.events.sources import Source, check_whole_size
-from zdsub.readers.events.table import Chunk, Table, text_sample
+from zdsub.readers.events.sources import ByteSource, check_whole_size
+from zdsub.readers.events.table import RawTable, RowBatch, text_sample
 from zdsub.readers.hdf5 import refuse_other_files
 from zdsub.readers.netcdf_lock import NETCDF_LOCK
 from zdsub.text import short_list
@@ -20,7 +20,7 @@ _TIME, _LON, _LAT = "flash_time_offset_of_first_event", "flash_lon", "flash_lat"
 _MICROSECONDS = {"seconds": 1e6, "milliseconds": 1e3, "microseconds": 1.0}
 
 
-def open_glm(source: Source) -> Table:
+def open_glm(source: ByteSource) -> RawTable:
     """One row for each flash, at the time of its first event."""
     content = source.read_whole()
     if content.startswith(b"\x89HDF"):
@@ -44,10 +44,10 @@ def open_glm(source: Source) -> Table:
         columns = {name: pa.array(file[name].values) for name in names[1:]}
         columns = {_TIME: pa.array(_flash_times(file[_TIME])), **columns}
     places = np.arange(len(columns[_LAT])) + 1
-    return Table(
+    return RawTable(
         "GOES GLM L2",
         text_sample(columns),
-        lambda wanted: iter([Chunk({name: columns[name] for name in wanted}, places)]),
+        lambda wanted: iter([RowBatch({name: columns[name] for name in wanted}, places)]),
         "flash",
         EventColumns(time=(_TIME,), lon=_LON, lat=_LAT),
         always_utc=True,

@@ -15,8 +15,8 @@ from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
 from zdsub.readers.events.column_names import header_score
 from zdsub.readers.events.delimited import read_blocks
-from zdsub.readers.events.sources import Source
-from zdsub.readers.events.table import SAMPLE_ROWS, Chunk, Table
+from zdsub.readers.events.sources import ByteSource
+from zdsub.readers.events.table import SAMPLE_ROWS, RawTable, RowBatch
 from zdsub.text import short_list
 
 _BATCH = 20_000
@@ -32,7 +32,7 @@ def is_json(text: str) -> bool:
     return bool(re.match(_BLANKS.pattern + r'(\{\s*["}]|\[\s*[\[{\]])', text))
 
 
-def open_json(source: Source, columns: EventColumns) -> Table:
+def open_json(source: ByteSource, columns: EventColumns) -> RawTable:
     """Nested keys become columns with dotted names, such as "location.lat"."""
     lines = [line for line in source.head_text.split("\n") if not _BLANKS.fullmatch(line)][:4]
     starts = [_parse_line(line) for line in lines]
@@ -70,14 +70,14 @@ def _parse_line(line: str) -> dict[str, Any] | None:
     return record if isinstance(record, dict) else None
 
 
-def _line_records(source: Source) -> Iterator[tuple[int, Any]]:
+def _line_records(source: ByteSource) -> Iterator[tuple[int, Any]]:
     for first, block in read_blocks(source):
         for number, line in enumerate(block.split("\n"), first):
             if not _BLANKS.fullmatch(line):
                 yield number, _parse_line(line)
 
 
-def _documents(source: Source) -> Iterator[Any]:
+def _documents(source: ByteSource) -> Iterator[Any]:
     text, at = source.read_whole().decode(detect_encoding(source.head), "replace"), 0
     while (blanks := _BLANKS.match(text, at)) and blanks.end() < len(text):
         try:
@@ -176,7 +176,7 @@ def _as_wkt(geometry: dict[str, Any]) -> str:
     return kind
 
 
-def _table(layout: str, records: _Records, place_word: str) -> Table:
+def _table(layout: str, records: _Records, place_word: str) -> RawTable:
     rows = [_flatten(record) for _, record in islice(records(), SAMPLE_ROWS)]
     names = {name: None for row in rows for name in row}
     if rows and not names:
@@ -185,7 +185,7 @@ def _table(layout: str, records: _Records, place_word: str) -> Table:
     sample = {
         _storable(name): [_storable(cell) for cell in cells] for name, cells in sample.items()
     }
-    return Table(layout, sample, lambda wanted: _chunks(records(), wanted), place_word)
+    return RawTable(layout, sample, lambda wanted: _chunks(records(), wanted), place_word)
 
 
 def _storable(text: str) -> str:
@@ -193,10 +193,10 @@ def _storable(text: str) -> str:
     return text if text.isascii() else text.encode(errors="replace").decode()
 
 
-def _chunks(records: Iterable[tuple[int, Any]], names: list[str]) -> Iterator[Chunk]:
+def _chunks(records: Iterable[tuple[int, Any]], names: list[str]) -> Iterator[RowBatch]:
     while batch := list(islice(records, _BATCH)):
         rows = {place: _flatten(record) for place, record in batch if isinstance(record, dict)}
-        yield Chunk(
+        yield RowBatch(
             {
                 name: pa.array([_storable(row.get(name, "")) for row in rows.values()], pa.string())
                 for name in names

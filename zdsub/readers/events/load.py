@@ -16,13 +16,13 @@ from zdsub.catalog.base import find_files
 from zdsub.catalog.error_messages import describe_faults
 from zdsub.catalog.events import EventsSpec
 from zdsub.errors import InputError, ZdsubWarning
-from zdsub.progress import report
+from zdsub.progress import report_progress
 from zdsub.readers.events.duplicates import Span, overlaps, repeated_rows
-from zdsub.readers.events.formats import blaming, open_tables
-from zdsub.readers.events.read_report import EventAccount, FileAccount
-from zdsub.readers.events.rows import Events, read_table
-from zdsub.readers.events.sources import Source, file_source, unpack
-from zdsub.readers.events.table import Table
+from zdsub.readers.events.formats import naming_file, open_tables
+from zdsub.readers.events.read_report import FileReport, ReadReport
+from zdsub.readers.events.rows import EventArrays, table_events
+from zdsub.readers.events.sources import ByteSource, file_source, unpack_source
+from zdsub.readers.events.table import RawTable
 from zdsub.text import counted, short_list
 
 _MOST_REMARKS = 30
@@ -48,7 +48,7 @@ def read_events(
     are needed only where a file leaves a doubt. Whatever is left out or doubtful is reported
     as a `ZdsubWarning`.
     """
-    frame, account = load_events(
+    frame, read_report = load_events(
         events_spec(
             path=path,
             columns=columns,
@@ -59,11 +59,11 @@ def read_events(
             duplicates=duplicates,
         )
     )
-    messages = list(account.warnings)
-    if account.left_out:
-        reasons = "; ".join(f"{reason}: {n:,}" for reason, n in account.left_out.items())
+    messages = list(read_report.warnings)
+    if read_report.left_out:
+        reasons = "; ".join(f"{reason}: {n:,}" for reason, n in read_report.left_out.items())
         messages.append(
-            f"{account.read - len(frame):,} of {account.read:,} rows left out ({reasons})."
+            f"{read_report.read - len(frame):,} of {read_report.read:,} rows left out ({reasons})."
         )
     for message in messages:
         warnings.warn(message, ZdsubWarning, stacklevel=2)
@@ -78,24 +78,24 @@ def events_spec(**options: Any) -> EventsSpec:
         raise InputError(describe_faults(error)) from None
 
 
-def load_events(spec: EventsSpec) -> tuple[pd.DataFrame, EventAccount]:
-    """The events that `spec` describes, and the account of every row. `observed` is not applied."""
+def load_events(spec: EventsSpec) -> tuple[pd.DataFrame, ReadReport]:
+    """The events that `spec` describes, and what became of each row. `observed` is not applied."""
     paths = find_files(spec.path)
-    gathered = _Gathering(spec)
+    gathered = _EventCollector(spec)
     for done, (path, name) in enumerate(zip(paths, _short_names(paths), strict=True)):
-        report("Reading events", done, len(paths))
-        with blaming(name):
+        report_progress("Reading events", done, len(paths))
+        with naming_file(name):
             known = len(gathered.files)
-            for source in unpack(file_source(path, name)):
+            for source in unpack_source(file_source(path, name)):
                 gathered.add_source(source)
             if len(gathered.files) == known:
-                gathered.add_table(name, Table("zip"))
-    report("Reading events", len(paths), len(paths))
+                gathered.add_table(name, RawTable("zip"))
+    report_progress("Reading events", len(paths), len(paths))
     return gathered.finish()
 
 
 def _short_names(paths: list[Path]) -> list[str]:
-    """Names below the folder that the files share, so that no account holds a server's paths."""
+    """Names below the folder that the files share, so that no report holds a server's paths."""
     try:
         shared = os.path.commonpath([path.parent for path in paths])
     except ValueError:  # Different drives.
@@ -120,36 +120,36 @@ class _Remarks:
         return lines
 
 
-class _Gathering:
+class _EventCollector:
     def __init__(self, spec: EventsSpec) -> None:
         self.spec = spec
-        self.files: list[FileAccount] = []
+        self.files: list[FileReport] = []
         self.columns = tuple([np.empty(0, kind)] for kind in (np.int64, np.float64, np.float64))
         self.spans: list[Span] = []
         self.left_out: Counter[str] = Counter()
         self.notes, self.warnings = _Remarks(), _Remarks()
 
-    def add_source(self, source: Source) -> None:
+    def add_source(self, source: ByteSource) -> None:
         if source.is_paperwork:
             self.notes.add(source.name, ["skipped as documentation."])
             return
-        with blaming(source.name):
+        with naming_file(source.name):
             tables = open_tables(source, self.spec.columns)
         for table in tables:
             name = f"{source.name} [{table.sheet}]" if len(tables) > 1 else source.name
-            with blaming(name):
+            with naming_file(name):
                 self.add_table(name, table)
 
-    def add_table(self, name: str, table: Table) -> None:
+    def add_table(self, name: str, table: RawTable) -> None:
         if not any(table.sample.values()):
-            self.files.append(FileAccount(name, table.layout if table.sample else "empty"))
+            self.files.append(FileReport(name, table.layout if table.sample else "empty"))
             self.notes.add(name, [_NO_EVENTS])
             return
-        reader = read_table(table, self.spec)
+        reader = table_events(table, self.spec)
         flag = reader.flag.column if reader.flag else None
         time = list(reader.time.values())
         self.files.append(
-            FileAccount(name, table.layout, time, reader.lon, reader.lat, flag, reader.read)
+            FileReport(name, table.layout, time, reader.lon, reader.lat, flag, reader.read)
         )
         self.left_out += reader.left_out
         self.notes.add(name, reader.notes)
@@ -161,8 +161,8 @@ class _Gathering:
             first, last = min(t.min() for t in times), max(t.max() for t in times)
             self.spans.append(Span(int(first), int(last), name))
 
-    def finish(self) -> tuple[pd.DataFrame, EventAccount]:
-        account = EventAccount(
+    def finish(self) -> tuple[pd.DataFrame, ReadReport]:
+        read_report = ReadReport(
             sum(file.read for file in self.files),
             dict(self.left_out),
             self.notes.lines(),
@@ -173,25 +173,25 @@ class _Gathering:
         for pieces in self.columns:
             joined.append(np.concatenate(pieces))
             pieces.clear()
-        time, lon, lat = self._settle_repeats((joined[0], joined[1], joined[2]), account)
+        time, lon, lat = self._settle_repeats((joined[0], joined[1], joined[2]), read_report)
         if shared := list(overlaps(self.spans)):
-            account.warnings.append(
+            read_report.warnings.append(
                 f"Files overlap in time: {short_list(shared, 3)}. Check that they do not hold the "
                 "same events."
             )
         stamps = pd.DatetimeIndex(time.view("datetime64[ns]"), copy=False).tz_localize("UTC")
-        return pd.DataFrame({"time": stamps, "lon": lon, "lat": lat}, copy=False), account
+        return pd.DataFrame({"time": stamps, "lon": lon, "lat": lat}, copy=False), read_report
 
-    def _settle_repeats(self, events: Events, account: EventAccount) -> Events:
+    def _settle_repeats(self, events: EventArrays, read_report: ReadReport) -> EventArrays:
         rows = repeated_rows(events)
         if not len(rows):
             return events
         if self.spec.duplicates == "keep":
-            account.warnings.append(
+            read_report.warnings.append(
                 f"Duplicates were kept: {counted(len(rows), 'event')} with the same time and "
                 "place as an earlier one. `duplicates: drop` leaves them out."
             )
             return events
-        account.left_out["duplicate"] = len(rows)
+        read_report.left_out["duplicate"] = len(rows)
         time, lon, lat = (np.delete(column, rows) for column in events)
         return time, lon, lat

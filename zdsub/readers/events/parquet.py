@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from zdsub.readers.events.column_names import meaning
-from zdsub.readers.events.sources import Source
-from zdsub.readers.events.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table, text_sample
+from zdsub.readers.events.sources import ByteSource
+from zdsub.readers.events.table import CHUNK_ROWS, SAMPLE_ROWS, RawTable, RowBatch, text_sample
 
 
-def open_parquet(source: Source) -> Table:
+def open_parquet(source: ByteSource) -> RawTable:
     """Fields of structs become columns with dotted names."""
     with source.open_seekable() as stream:
         file = pq.ParquetFile(stream)
@@ -24,10 +24,10 @@ def open_parquet(source: Source) -> Table:
         first = next(file.iter_batches(SAMPLE_ROWS), None)
         sample = {} if first is None else text_sample(_columns(first))
         crs = _declared_crs(file.schema_arrow)
-    return Table("Parquet", sample, partial(_chunks, source), "row", crs=crs)
+    return RawTable("Parquet", sample, partial(_chunks, source), "row", crs=crs)
 
 
-def _chunks(source: Source, names: list[str]) -> Iterator[Chunk]:
+def _chunks(source: ByteSource, names: list[str]) -> Iterator[RowBatch]:
     with source.open_seekable() as stream:
         file, first = pq.ParquetFile(stream), 1
         tops = [
@@ -37,7 +37,7 @@ def _chunks(source: Source, names: list[str]) -> Iterator[Chunk]:
         ]
         for batch in file.iter_batches(CHUNK_ROWS, columns=tops):
             columns = _columns(batch)
-            yield Chunk({name: columns[name] for name in names}, first + np.arange(len(batch)))
+            yield RowBatch({name: columns[name] for name in names}, first + np.arange(len(batch)))
             first += len(batch)
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
 from zdsub.readers.events.columns import find_position, find_time
-from zdsub.readers.events.formats import blaming, open_tables
-from zdsub.readers.events.sources import file_source, unpack
-from zdsub.readers.events.table import Table
+from zdsub.readers.events.formats import naming_file, open_tables
+from zdsub.readers.events.sources import file_source, unpack_source
+from zdsub.readers.events.table import RawTable
 from zdsub.readers.events.times import epoch_unit
 
 _OFFSET = re.compile(r"\d:\d\d[\d:.,]* ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$", re.IGNORECASE)
@@ -39,15 +39,15 @@ def preview_events(path: str | os.PathLike[str], *, rows: int = 10) -> Preview:
     Every name in the header is valid under `columns`.
     """
     file = Path(path)
-    with blaming(file.name):
-        for source in unpack(file_source(file, file.name)):
+    with naming_file(file.name):
+        for source in unpack_source(file_source(file, file.name)):
             for table in [] if source.is_paperwork else open_tables(source, EventColumns()):
                 if any(table.sample.values()):
                     return _preview(table, rows)
     return Preview("empty")
 
 
-def _preview(table: Table, rows: int) -> Preview:
+def _preview(table: RawTable, rows: int) -> Preview:
     cells = zip(*(column[:rows] for column in table.sample.values()), strict=True)
     preview = Preview(table.layout, list(table.sample), [list(row) for row in cells])
     with suppress(InputError):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass
-class FileAccount:
+class FileReport:
     """How one file, archive member or sheet was understood."""
 
     name: str
@@ -17,11 +17,11 @@ class FileAccount:
 
 
 @dataclass
-class EventAccount:
+class ReadReport:
     """`read` always equals the number of events returned plus the sum of `left_out`."""
 
     read: int = 0
     left_out: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    files: list[FileAccount] = field(default_factory=list)
+    files: list[FileReport] = field(default_factory=list)

@@ -37,7 +37,7 @@ def _is_ground_type(text: str) -> bool | None:
 
 
 @dataclass(frozen=True)
-class Filter:
+class RowFilter:
     """`test` tells from a cell of `column` whether to keep the row; None if it cannot tell."""
 
     column: str
@@ -53,16 +53,20 @@ class Filter:
         return refused[codes], np.array([verdict is None for verdict in verdicts], bool)[codes]
 
 
-def keep_filter(column: str, values: Iterable[object]) -> Filter:
+def keep_filter(column: str, values: Iterable[object]) -> RowFilter:
     """The filter for one entry of `keep`."""
     wanted = {canonical(value) for value in values}
-    return Filter(column, lambda text: canonical(text) in wanted, f"not chosen by keep ({column})")
+    return RowFilter(
+        column, lambda text: canonical(text) in wanted, f"not chosen by keep ({column})"
+    )
 
 
-def find_flag(sample: dict[str, list[str]]) -> Filter | None:
+def find_flag(sample: dict[str, list[str]]) -> RowFilter | None:
     """The column that tells ground strikes from cloud discharges, by its name and its values."""
     if GLM_QUALITY in sample:
-        return Filter(GLM_QUALITY, lambda text: canonical(text) == "0", "flash of degraded quality")
+        return RowFilter(
+            GLM_QUALITY, lambda text: canonical(text) == "0", "flash of degraded quality"
+        )
     for name, cells in sample.items():
         filled = [cell for cell in cells if cell]
         kind = meaning(name)
@@ -74,7 +78,7 @@ def find_flag(sample: dict[str, list[str]]) -> Filter | None:
             tests.append(_is_ground_type)
         for test in tests:
             if 2 * sum(test(cell) is not None for cell in filled) > len(filled):
-                return Filter(name, test, "cloud discharge")
+                return RowFilter(name, test, "cloud discharge")
     return None
 
 

@@ -13,7 +13,7 @@ from zdsub.readers.events import coordinates, row_filters
 from zdsub.readers.events.column_names import meaning, words
 from zdsub.readers.events.columns import find_position, find_time, resolve
 from zdsub.readers.events.dates import DAY, NO_TIME, DateParser, MonthComesFirst
-from zdsub.readers.events.table import Chunk, Table, as_mask, as_text
+from zdsub.readers.events.table import RawTable, RowBatch, as_mask, as_text
 from zdsub.readers.events.times import SUBSECONDS, epoch_unit, read_times, to_utc
 from zdsub.text import counted, short_list, shorten
 
@@ -36,11 +36,11 @@ _UTC_WORDS = {"utc", "gmt", "tu", "z"}
 _LOCAL_WORDS = {"local", "locale", "legale", "lt", "ortszeit", "cet", "cest", "mez", "mesz", "bst"}
 _LOCAL_WORDS |= {f"{zone}{season}t" for zone in "ecmp" for season in "sd"}
 
-Events = tuple[np.ndarray, np.ndarray, np.ndarray]
+EventArrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 """UTC nanoseconds, longitudes and latitudes."""
 
 
-def read_table(table: Table, spec: EventsSpec) -> "TableReader":
+def table_events(table: RawTable, spec: EventsSpec) -> "TableReader":
     """Read a table that has rows. The order of day and month holds for all of it."""
     try:
         return TableReader(table, spec, month_first=False).run()
@@ -49,9 +49,9 @@ def read_table(table: Table, spec: EventsSpec) -> "TableReader":
 
 
 class TableReader:
-    """One pass over a table; afterwards it holds the events and the account."""
+    """One pass over a table; afterwards it holds the events and the counts of rows left out."""
 
-    def __init__(self, table: Table, spec: EventsSpec, *, month_first: bool) -> None:
+    def __init__(self, table: RawTable, spec: EventsSpec, *, month_first: bool) -> None:
         self.table, self.spec = table, spec
         self.zone = UTC if table.always_utc else parse_timezone(spec.timezone)
         self.excel = spec.date_format == EXCEL_DAYS
@@ -80,7 +80,7 @@ class TableReader:
         ):
             self.filters.append(self.flag)
 
-        self.pieces: list[Events] = []
+        self.pieces: list[EventArrays] = []
         self.read = 0
         self.left_out: Counter[str] = Counter()
         self.notes, self.warnings = list(table.notes), list(table.warnings)
@@ -105,7 +105,7 @@ class TableReader:
         self._report_columns()
         return self
 
-    def _add(self, chunk: Chunk) -> None:
+    def _add(self, chunk: RowBatch) -> None:
         self.read += len(chunk.places) + len(chunk.broken)
         self._count(_BROKEN, np.array(chunk.broken))
         alive = np.ones(len(chunk.places), bool)
@@ -147,7 +147,7 @@ class TableReader:
         self._unzoned += int((~times.absolute & alive).sum())
         self.pieces.append((instants[alive], coordinates.signed_longitude(lon[alive]), lat[alive]))
 
-    def _position(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
+    def _position(self, chunk: RowBatch) -> tuple[np.ndarray, np.ndarray]:
         if self.lon == self.lat:
             return coordinates.parse_points(chunk.columns[self.lon])
         x = coordinates.parse_numbers(chunk.columns[self.lon], "lon")

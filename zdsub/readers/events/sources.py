@@ -51,7 +51,7 @@ class Allowance:
 
 
 @dataclass
-class Source:
+class ByteSource:
     """A file, or something inside one."""
 
     name: str
@@ -119,14 +119,14 @@ class _Metered(io.RawIOBase):
         return size
 
 
-def file_source(path: Path, name: str) -> Source:
+def file_source(path: Path, name: str) -> ByteSource:
     """The file at `path`, called `name` in messages."""
     if path.is_dir():
         raise InputError(f"it is a folder. Name the files in it, such as {path.name}/*.csv.")
     if not path.is_file():
         raise InputError("it is not a regular file. Save the events to a file first.")
     limit = min(max(MAX_RATIO * path.stat().st_size, ALWAYS_ALLOWED_BYTES), MAX_UNPACKED_BYTES)
-    return Source(name, lambda: path.open("rb"), Allowance(path, limit))
+    return ByteSource(name, lambda: path.open("rb"), Allowance(path, limit))
 
 
 def is_paperwork(name: str) -> bool:
@@ -134,11 +134,11 @@ def is_paperwork(name: str) -> bool:
     return bool(_PAPERWORK.fullmatch(name))
 
 
-def is_zip(source: Source) -> bool:
+def is_zip(source: ByteSource) -> bool:
     return source.head.startswith(_ZIP_MARKS)
 
 
-def unpack(source: Source) -> Iterator[Source]:
+def unpack_source(source: ByteSource) -> Iterator[ByteSource]:
     """`source` itself, or what it holds if it is an archive. Read each before taking the next."""
     is_gzip = source.head.startswith(b"\x1f\x8b")
     if not is_gzip and not is_zip(source):
@@ -146,7 +146,7 @@ def unpack(source: Source) -> Iterator[Source]:
     elif source.nesting >= MAX_NESTING:
         raise InputError(f"archives are nested more than {MAX_NESTING} deep. Unpack it first.")
     elif is_gzip:
-        yield from unpack(_inner(source, source.name, object(), partial(_open_gzip, source)))
+        yield from unpack_source(_inner(source, source.name, object(), partial(_open_gzip, source)))
     else:
         with source.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
             if "xl/workbook.xml" in archive.namelist():
@@ -155,10 +155,10 @@ def unpack(source: Source) -> Iterator[Source]:
                 raise InputError("it is an OpenDocument file. Save it as xlsx or CSV.")
             else:
                 for member in members(source, archive).values():
-                    yield from [member] if member.is_paperwork else unpack(member)
+                    yield from [member] if member.is_paperwork else unpack_source(member)
 
 
-def members(source: Source, archive: zipfile.ZipFile) -> dict[zipfile.ZipInfo, Source]:
+def members(source: ByteSource, archive: zipfile.ZipFile) -> dict[zipfile.ZipInfo, ByteSource]:
     """The files in a zip, in name order, less those that an operating system adds."""
     if len(archive.infolist()) > MAX_MEMBERS:
         raise InputError(f"it holds more than {MAX_MEMBERS:,} files. Split it.")
@@ -180,17 +180,17 @@ def members(source: Source, archive: zipfile.ZipFile) -> dict[zipfile.ZipInfo, S
 
 
 @contextmanager
-def _open_gzip(source: Source) -> Iterator[gzip.GzipFile]:
+def _open_gzip(source: ByteSource) -> Iterator[gzip.GzipFile]:
     with source.open() as stream, gzip.GzipFile(fileobj=stream) as unpacked:
         yield unpacked
 
 
 def _inner(
-    outer: Source, name: str, key: object, opener: Callable[[], AbstractContextManager[Any]]
-) -> Source:
+    outer: ByteSource, name: str, key: object, opener: Callable[[], AbstractContextManager[Any]]
+) -> ByteSource:
     @contextmanager
     def open_metered() -> Iterator[IO[bytes]]:
         with opener() as stream:
             yield io.BufferedReader(_Metered(stream, partial(outer.allowance.claim, key)))
 
-    return Source(name, open_metered, outer.allowance, outer.nesting + 1)
+    return ByteSource(name, open_metered, outer.allowance, outer.nesting + 1)

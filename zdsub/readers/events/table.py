@@ -15,7 +15,7 @@ CHUNK_ROWS = 250_000
 
 
 @dataclass
-class Chunk:
+class RowBatch:
     """Some rows. `places` numbers them as the user sees them, from 1."""
 
     columns: dict[str, pa.Array]
@@ -25,12 +25,12 @@ class Chunk:
 
 
 @dataclass
-class Table:
+class RawTable:
     """An opened file. `chunks(names)` reads those columns from the start, each time anew."""
 
     layout: str
     sample: dict[str, list[str]] = field(default_factory=dict)
-    chunks: Callable[[list[str]], Iterator[Chunk]] = lambda names: iter(())
+    chunks: Callable[[list[str]], Iterator[RowBatch]] = lambda names: iter(())
     place_word: str = "line"
     known: EventColumns = field(default_factory=EventColumns)
     """The columns that the layout itself fixes."""

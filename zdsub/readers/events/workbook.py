@@ -15,8 +15,8 @@ from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
 from zdsub.readers.events.column_names import header_score
 from zdsub.readers.events.delimited import open_delimited
-from zdsub.readers.events.sources import Source, check_whole_size, members
-from zdsub.readers.events.table import Table
+from zdsub.readers.events.sources import ByteSource, check_whole_size, members
+from zdsub.readers.events.table import RawTable
 from zdsub.text import short_list
 
 MAX_SHEET_CELLS = 50_000_000
@@ -25,7 +25,7 @@ _FILLED_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""
 _UNPLACED_CELL = re.compile(rb"<(?:\w+:)?c(?![^<>]*\sr\s*=)[\s>]")
 
 
-def open_workbook(source: Source, columns: EventColumns) -> list[Table]:
+def open_workbook(source: ByteSource, columns: EventColumns) -> list[RawTable]:
     """Every sheet that holds events; failing that the longest, so that its fault is reported."""
     tables, faults, names = [], [], []
     for name, content in _sheets(source):
@@ -41,7 +41,7 @@ def open_workbook(source: Source, columns: EventColumns) -> list[Table]:
     if not tables:
         if faults:
             raise faults[0]
-        return [Table("xlsx")]
+        return [RawTable("xlsx")]
     chosen = [table for _, table in tables if header_score(list(table.sample), columns) == 3]
     chosen = chosen or [max(tables, key=lambda pair: pair[0])[1]]
     if unread := [name for name in names if all(table.sheet != name for table in chosen)]:
@@ -51,7 +51,7 @@ def open_workbook(source: Source, columns: EventColumns) -> list[Table]:
     return chosen
 
 
-def _sheets(source: Source) -> Iterator[tuple[str, bytes]]:
+def _sheets(source: ByteSource) -> Iterator[tuple[str, bytes]]:
     try:
         workbook = CalamineWorkbook.from_filelike(_checked_copy(source))
         for name in workbook.sheet_names:
@@ -64,7 +64,7 @@ def _sheets(source: Source) -> Iterator[tuple[str, bytes]]:
         raise InputError(f"the workbook is damaged ({error}). Save it again, or as CSV.") from None
 
 
-def _checked_copy(source: Source) -> io.BytesIO:
+def _checked_copy(source: ByteSource) -> io.BytesIO:
     """The workbook unpacked under our limits, since calamine would unpack it under none."""
     copy = io.BytesIO()
     with (

@@ -78,7 +78,7 @@ def _size(folder: Path) -> int:
     return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
 
 
-def unpack(path: Path, kind: str, scratch: Path) -> list[tuple[str, Path]]:
+def unpack_archive(path: Path, kind: str, scratch: Path) -> list[tuple[str, Path]]:
     """The name and place of each file or Zarr folder in an archive."""
     status = path.stat()
     version = f"{path} {status.st_size} {status.st_mtime_ns}".encode(errors="replace")

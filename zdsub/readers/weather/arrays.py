@@ -42,14 +42,14 @@ class Array:
         return np.asarray(self.data[... if index is None else index])
 
     def values(self, index: tuple[slice | int, ...] | None = None) -> np.ndarray:
-        return unpack(self.stored(index), self.attrs)
+        return mask_and_scale(self.stored(index), self.attrs)
 
 
 Opener = Callable[[Path, str, str], AbstractContextManager[Array]]
 """Opens an array by its file, group and name."""
 
 
-def unpack(stored: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
+def mask_and_scale(stored: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
     """Stored numbers as floats in their units, with NaN for each kind of missing value in CF."""
     missing: np.ndarray | np.bool = np.False_
     for key in ("_FillValue", "missing_value"):
@@ -109,7 +109,9 @@ class ArrayLoader:
             ]
         parts = []
         for members, box, runs in blocks:
-            block = unpack(runs[0] if len(runs) == 1 else np.concatenate(runs, -1), array.attrs)
+            block = mask_and_scale(
+                runs[0] if len(runs) == 1 else np.concatenate(runs, -1), array.attrs
+            )
             layers = block.reshape(-1, *block.shape[len(self.merged_dims) :])
             block = layers[0]
             for layer in layers[1:]:

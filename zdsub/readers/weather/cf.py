@@ -35,7 +35,7 @@ _CELL_METHODS: dict[str, Statistic] = {
 
 
 @dataclass
-class _Layout:
+class _RecordAxes:
     """The dimensions of an array other than its rows and columns, and their coordinates."""
 
     sizes: dict[str, int]
@@ -69,7 +69,7 @@ def _statistic(array: Array, long_name: str) -> Statistic:
 
 
 def _time_columns(
-    layout: _Layout, arrays: Mapping[str, Array], attrs: Mapping[str, Any], statistic: Statistic
+    layout: _RecordAxes, arrays: Mapping[str, Array], attrs: Mapping[str, Any], statistic: Statistic
 ) -> dict[str, Any]:
     clocks = [c for c in layout.coordinates if is_time_unit(c.text("units"))]
     durations = [c for c in layout.coordinates if c not in clocks]
@@ -114,7 +114,7 @@ def _time_columns(
     return columns
 
 
-def _levels(layout: _Layout, array: Array) -> tuple[np.ndarray | float, str, str]:
+def _levels(layout: _RecordAxes, array: Array) -> tuple[np.ndarray | float, str, str]:
     """Each record's level, the type of level, and what is wrong if there is no single one."""
     level_type = array.text("GRIB_typeOfLevel")
     free = [dim for dim, size in layout.sizes.items() if size > 1 and dim not in layout.explained]
@@ -175,7 +175,7 @@ def find_fields(
             for other in arrays.values()
             if set(other.dims) <= set(sizes) and (other.dims or other.name in listed)
         ]
-        layout = _Layout(sizes, coordinates)
+        layout = _RecordAxes(sizes, coordinates)
         long_name = array.text("long_name") or array.text("description")
         statistic = _statistic(array, long_name)
         columns = _time_columns(layout, arrays, attrs, statistic)

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from zdsub.grid import Grid, wrap_longitude
 from zdsub.readers.weather.fields import Window
-from zdsub.readers.weather.mesh import SNAP, CurvedMesh, ProjectedMesh
+from zdsub.readers.weather.mesh import SNAP, CurvilinearMesh, ProjectedMesh
 
 _MAX_POINTS = 2_000_000
 _NEWTON_STEPS = 3
@@ -52,7 +52,7 @@ def _corners(place: np.ndarray, shape: tuple[int, int]) -> tuple[np.ndarray, np.
     return corner.astype(np.int64), place - corner
 
 
-def _curved_locator(mesh: CurvedMesh) -> Locator:
+def _curved_locator(mesh: CurvilinearMesh) -> Locator:
     points = _on_sphere(mesh.lon, mesh.lat)
     known = np.flatnonzero(np.isfinite(points).all(axis=-1))
     tree = KDTree(points.reshape(-1, 3)[known], balanced_tree=False, compact_nodes=False)
@@ -87,7 +87,7 @@ def _curved_locator(mesh: CurvedMesh) -> Locator:
     return locate
 
 
-def _points_per_side(mesh: ProjectedMesh | CurvedMesh, grid: Grid, locate: Locator) -> int:
+def _points_per_side(mesh: ProjectedMesh | CurvilinearMesh, grid: Grid, locate: Locator) -> int:
     probes = np.unique(np.linspace(0, grid.n_cells - 1, 5000).astype(np.int64))
     lon, lat = grid.lon[probes % grid.n_lon], grid.lat[probes // grid.n_lon]
     centre = locate(lon, lat)
@@ -103,12 +103,14 @@ def _points_per_side(mesh: ProjectedMesh | CurvedMesh, grid: Grid, locate: Locat
 
 
 def point_weights(
-    mesh: ProjectedMesh | CurvedMesh, grid: Grid
+    mesh: ProjectedMesh | CurvilinearMesh, grid: Grid
 ) -> tuple[Window, np.ndarray, sparse.csr_array] | None:
     """The window needed, the cells that lie inside the mesh, and weights (cell, window point)."""
     if min(mesh.shape) < 2:
         return None
-    locate = _curved_locator(mesh) if isinstance(mesh, CurvedMesh) else _projected_locator(mesh)
+    locate = (
+        _curved_locator(mesh) if isinstance(mesh, CurvilinearMesh) else _projected_locator(mesh)
+    )
     side = _points_per_side(mesh, grid, locate)
     offsets = (np.arange(side) + 0.5) / side - 0.5
     lon, lat = np.broadcast_arrays(

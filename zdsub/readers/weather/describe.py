@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from zdsub.grid import Bounds
-from zdsub.progress import report
+from zdsub.progress import report_progress
 from zdsub.readers.weather.fields import HOUR, UNKNOWN, Field, reading
 from zdsub.readers.weather.files import scan_file
 from zdsub.readers.weather.mesh import LonLatMesh
@@ -74,7 +74,7 @@ def describe_files(paths: Iterable[Path], scratch: Path) -> list[VariableInfo]:
     files = [Path(path) for path in paths]
     holders: dict[tuple[str, str], list[tuple[Path, Field]]] = defaultdict(list)
     for done, path in enumerate(files):
-        report("Inspecting weather files", done, len(files))
+        report_progress("Inspecting weather files", done, len(files))
         for field in scan_file(path, scratch):
             holders[field.name, field.level_type].append((path, field))
     # Old ERA5 files name no type of level for what new ones put at the surface.

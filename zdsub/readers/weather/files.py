@@ -7,7 +7,7 @@ from pathlib import Path
 from cachetools import TTLCache
 
 from zdsub.errors import InputError
-from zdsub.readers.weather.archives import ZARR_MARKERS, unpack
+from zdsub.readers.weather.archives import ZARR_MARKERS, unpack_archive
 from zdsub.readers.weather.fields import Field, reading
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -79,7 +79,7 @@ def scan_file(path: Path, scratch: Path) -> list[Field]:
                 "this is not NetCDF, Zarr, GRIB, GeoTIFF or a ZIP of those. If it is not weather, "
                 "narrow 'path' to leave it out; if a download failed, fetch it again."
             )
-        members = unpack(path, kind, scratch) if kind in _ARCHIVES else None
+        members = unpack_archive(path, kind, scratch) if kind in _ARCHIVES else None
     if members is None:
         return _scan(path, path.name, kind, scratch)
     fields = []

@@ -12,7 +12,7 @@ from rasterio.errors import NotGeoreferencedWarning
 
 from zdsub.errors import InputError
 from zdsub.readers.weather import limits
-from zdsub.readers.weather.arrays import unpack
+from zdsub.readers.weather.arrays import mask_and_scale
 from zdsub.readers.weather.fields import Field, Window, make_records
 from zdsub.readers.weather.mesh import LonLatMesh, Mesh, ProjectedMesh, refuse_file_references
 
@@ -44,7 +44,8 @@ class BandLoader:
                 ]
                 stored = np.ma.concatenate(runs, axis=1)
                 values = (
-                    unpack(stored.data, {}) * raster.scales[band - 1] + raster.offsets[band - 1]
+                    mask_and_scale(stored.data, {}) * raster.scales[band - 1]
+                    + raster.offsets[band - 1]
                 )
                 planes.append(np.where(np.ma.getmaskarray(stored), np.nan, values))
         return np.array(planes, dtype=np.float32)

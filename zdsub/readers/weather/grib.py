@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from cachetools import LRUCache, cached
 
-from zdsub.progress import report
+from zdsub.progress import report_progress
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.fields import PRESSURE, RECORD, UNKNOWN, Field
 from zdsub.readers.weather.grib_messages import GribLoader, Message, message_places, opened, split
@@ -130,7 +130,7 @@ def scan(path: Path, file: str) -> list[Field]:
     with path.open("rb") as stream:
         for done, (offset, size) in enumerate(places):
             if len(places) > 500 and done % 100 == 0:
-                report(f"Indexing {file}", done, len(places))
+                report_progress(f"Indexing {file}", done, len(places))
             stream.seek(offset)
             for part, content in enumerate(split(stream.read(size))):
                 with opened(content) as message:

@@ -16,7 +16,7 @@ SNAP = 1e-3
 """Of a cell: positions that differ by less are the same position."""
 
 # Files of one model repeat its coordinates, which are then held once.
-_shared: "WeakValueDictionary[str, CurvedMesh]" = WeakValueDictionary()
+_shared: "WeakValueDictionary[str, CurvilinearMesh]" = WeakValueDictionary()
 
 
 def _tidy(centres: np.ndarray) -> tuple[np.ndarray, float | None]:
@@ -165,12 +165,12 @@ class ProjectedMesh:
 
         x, y = (np.linspace(axis[0], axis[-1], 50) for axis in (self.x, self.y))
         to_degrees = Transformer.from_crs(self.crs, "EPSG:4326", always_xy=True)
-        bounds, step = CurvedMesh(*to_degrees.transform(*np.meshgrid(x, y))).extent()
+        bounds, step = CurvilinearMesh(*to_degrees.transform(*np.meshgrid(x, y))).extent()
         return bounds, step * 49 / max(len(self.y) - 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
-class CurvedMesh:
+class CurvilinearMesh:
     """A longitude and a latitude for each row and column."""
 
     lon: np.ndarray
@@ -195,14 +195,14 @@ class CurvedMesh:
         return _bounds(around.min(), south, around.max(), north), float(step)
 
 
-Mesh = LonLatMesh | ProjectedMesh | CurvedMesh
+Mesh = LonLatMesh | ProjectedMesh | CurvilinearMesh
 
 
 def mesh_of_points(lon: np.ndarray, lat: np.ndarray) -> Mesh:
     """The simplest mesh that has these 2-D coordinates."""
     if np.abs(lon - lon[:1]).max() < 1e-5 and np.abs(lat - lat[:, :1]).max() < 1e-5:
         return LonLatMesh.of(lon[0], lat[:, 0])
-    mesh = CurvedMesh(lon, lat)
+    mesh = CurvilinearMesh(lon, lat)
     return _shared.setdefault(mesh.key, mesh)
 
 

@@ -19,7 +19,7 @@ from zdsub.readers.weather.known_variables import is_precipitation
 from zdsub.readers.weather.mesh import LonLatMesh
 from zdsub.readers.weather.regrid import regridder
 from zdsub.readers.weather.theta_w import THETA_W, derive_theta_w
-from zdsub.readers.weather.timeline import Instants, Intervals, Recipe, Slots, usual_gap
+from zdsub.readers.weather.timeline import Instants, Intervals, Recipe, RecordGroups, usual_gap
 from zdsub.readers.weather.units import conversion
 from zdsub.readers.weather.variable_choice import choose_level, choose_variable, looks_static, named
 
@@ -51,7 +51,7 @@ class CovariateSource:
         self._timeline: Instants | Intervals | None = None
         if self.is_static:
             earliest = np.flatnonzero(records["time"] == records["time"].min())
-            self._slots = Slots(earliest, np.array([0, len(earliest)]))
+            self._slots = RecordGroups(earliest, np.array([0, len(earliest)]))
             if len(earliest) < len(records):
                 self.notes.append("Static: only the first time in the files is used.")
         else:

@@ -61,7 +61,7 @@ def wet_bulb_potential_temperature(
 
 
 @dataclass(frozen=True, eq=False)
-class _Loader:
+class _ThetaWLoader:
     """An address is a row of `pairs`, which holds the addresses of temperature and humidity."""
 
     temperature: Field
@@ -138,7 +138,7 @@ def _paired(
                     temperature,
                     name=THETA_W,
                     records=records,
-                    load=_Loader(temperature, humidity, kind, level, pairs),
+                    load=_ThetaWLoader(temperature, humidity, kind, level, pairs),
                     units="K",
                     long_name="Wet-bulb potential temperature",
                     standard_name="wet_bulb_potential_temperature",

@@ -19,14 +19,14 @@ Recipe = list[Term]
 """A period's value is the largest of these terms; most often there is only one."""
 
 
-class Slots(NamedTuple):
+class RecordGroups(NamedTuple):
     """Records that say the same thing, best first: `members[first[i] : first[i + 1]]`."""
 
     members: np.ndarray
     first: np.ndarray
 
     @classmethod
-    def group(cls, members: np.ndarray, *keys: np.ndarray) -> "Slots":
+    def group(cls, members: np.ndarray, *keys: np.ndarray) -> "RecordGroups":
         """Group `members`, which are in the order of `keys`, where all the keys are equal."""
         changes = np.any([key[members][1:] != key[members][:-1] for key in keys], axis=0)
         return cls(members, np.flatnonzero(np.r_[True, changes, True]))
@@ -50,7 +50,7 @@ def _leads(records: np.ndarray, column: str) -> np.ndarray:
 class Instants:
     """Values at instants. A period takes those in [start, end)."""
 
-    slots: Slots
+    slots: RecordGroups
     times: np.ndarray
     aggregate: Aggregate
 
@@ -58,9 +58,9 @@ class Instants:
     def of(cls, records: np.ndarray, aggregate: Aggregate) -> "Instants":
         time, lead = records["time"], _leads(records, "time")
         order = np.lexsort((lead, time))
-        by_time = Slots.group(order, time)
+        by_time = RecordGroups.group(order, time)
         shortest = np.repeat(lead[by_time.best], np.diff(by_time.first))
-        slots = Slots.group(order[lead[order] == shortest], time)
+        slots = RecordGroups.group(order[lead[order] == shortest], time)
         return cls(slots, time[slots.best], aggregate)
 
     def candidates(self, length: int) -> np.ndarray:
@@ -110,7 +110,7 @@ class Intervals:
     Of records that grow from one start, each less the one before it is a piece.
     """
 
-    slots: Slots
+    slots: RecordGroups
     durations: np.ndarray
     """Of each slot, in hours."""
     pieces: np.ndarray
@@ -121,7 +121,7 @@ class Intervals:
     @classmethod
     def of(cls, records: np.ndarray, statistic: Statistic, aggregate: Aggregate) -> "Intervals":
         keys = records["time"], records["start"], records["run"]
-        slots = Slots.group(np.lexsort(keys), *keys)
+        slots = RecordGroups.group(np.lexsort(keys), *keys)
         best = records[slots.best]
         end, start, run = best["time"], best["start"], best["run"]
         slot = np.arange(len(best))
