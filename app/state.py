@@ -7,7 +7,7 @@ from typing import Any
 import param
 
 from zdsub.analysis.fitting import complete_selection, count_events
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.figures.pages import PAGES
 from zdsub.ingest.uploads import for_visitors
 from zdsub.model.settings import ENGINES, METHODS, SAMPLINGS
@@ -19,7 +19,7 @@ from zdsub.workspace.dataset_registry import Library
 from .url import MAX_BAGS, MAX_SEED, read_query, write_query
 
 SELECTION = ("season", "period")
-CHOICE = tuple(field.name for field in fields(Choice))
+MODEL_SPEC = tuple(field.name for field in fields(ModelSpec))
 """The parameters that decide a prediction."""
 EXTENT = ("region", "start", "end")
 """The parameters that narrow the exploration pages in space and time."""
@@ -87,7 +87,7 @@ class State(param.Parameterized):
 
     def _conflicts(self, **changes: Any) -> dict[str, Any]:
         """What has to give way: guided sampling needs pl, and a penalty the native engine."""
-        now = {name: getattr(self, name) for name in CHOICE} | changes
+        now = {name: getattr(self, name) for name in MODEL_SPEC} | changes
         giving_way: dict[str, Any] = {}
         if now["sampling"] == "guided" and now["method"] != "pl":
             giving_way |= {"method": "pl"} if "sampling" in changes else {"sampling": "uniform"}
@@ -99,8 +99,8 @@ class State(param.Parameterized):
         """Change settings together, moving others aside where they would conflict."""
         self.param.update(changes | self._conflicts(**changes))
 
-    def choice(self) -> Choice:
-        return Choice(**{name: getattr(self, name) for name in CHOICE})
+    def model_spec(self) -> ModelSpec:
+        return ModelSpec(**{name: getattr(self, name) for name in MODEL_SPEC})
 
     def _close_dataset(self, _event: object) -> None:
         self._from_link = False
@@ -132,7 +132,7 @@ class State(param.Parameterized):
     def query(self) -> dict[str, str]:
         """The URL's parameters: the main choices always, the others where they were changed."""
         always = ("dataset", "page", *SELECTION, "method", "pi0", "bags")
-        names = dict.fromkeys([*always, *CHOICE, *EXTENT])
+        names = dict.fromkeys([*always, *MODEL_SPEC, *EXTENT])
         values = {name: getattr(self, name) for name in names}
         changed = {k: v for k, v in values.items() if k in always or v != self.param[k].default}
         return write_query({k: v for k, v in changed.items() if v is not None or k == "pi0"})

@@ -8,8 +8,8 @@ from typing import Any
 
 import panel as pn
 
-from zdsub.analysis.comparison import GUIDED, Comparison, Trial, setting_text
-from zdsub.analysis.comparison_tables import MEASURES, choice_at
+from zdsub.analysis.comparison import GUIDED, Comparison, ComparisonRun, setting_text
+from zdsub.analysis.comparison_tables import MEASURES, model_spec_at
 from zdsub.figures.methods.comparison import comparison_tables, cost_figure, introduction
 from zdsub.figures.methods.published import method_guide, published_tables
 from zdsub.figures.methods.study import study_figure, study_table, subsampling_text
@@ -75,7 +75,7 @@ class View(Page):
     def _compare(self) -> Work:
         state = self.state
         comparison = self._comparison = Comparison(
-            state.workspace, state.data, state.choice(), guided=self._guided.value
+            state.workspace, state.data, state.model_spec(), guided=self._guided.value
         )
         for card in self._tables:
             card.styles = card.styles | {"flex": f"1 1 {_TABLE_PIXELS[self._guided.value]}px"}
@@ -103,10 +103,10 @@ class View(Page):
     def _apply(self, row: int, column: int) -> None:
         assert self._comparison is not None
         method = GUIDED if self.state.sampling == "guided" else self.state.method
-        if choice := choice_at(self._comparison.choices, row, column, method):
-            self.state.choose(**asdict(choice))
+        if model_spec := model_spec_at(self._comparison.model_specs, row, column, method):
+            self.state.choose(**asdict(model_spec))
             about = introduction(self._comparison)
-            self._heading.display(f"{about} Last applied to all pages: {setting_text(choice)}.")
+            self._heading.display(f"{about} Last applied to all pages: {setting_text(model_spec)}.")
 
     def _study(self) -> Work:
         if not self._study_requested:
@@ -139,14 +139,14 @@ class View(Page):
 
 def _exhibits(comparison: Comparison) -> Iterator[tuple[Any, ...]]:
     """The tables as they fill, and at the end the figure too."""
-    trials: list[Trial] = []
+    runs: list[ComparisonRun] = []
     shown_at = time.monotonic()
-    for trial in comparison.trials():
-        trials.append(trial)
+    for run in comparison.runs():
+        runs.append(run)
         if time.monotonic() - shown_at > _SECONDS_BETWEEN_ROWS:
-            yield comparison_tables(comparison, trials)
+            yield comparison_tables(comparison, runs)
             shown_at = time.monotonic()
-    yield *comparison_tables(comparison, trials), cost_figure(comparison, trials)
+    yield *comparison_tables(comparison, runs), cost_figure(comparison, runs)
 
 
 def _studied(workspace: Workspace, design: StudyDesign, pi0: float) -> tuple[Any, Any]:

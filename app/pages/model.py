@@ -9,7 +9,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.analysis.model_spec import CROSS_VALIDATED, Choice
+from zdsub.analysis.model_spec import CROSS_VALIDATED, ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.figures.model.coefficients import (
@@ -27,7 +27,7 @@ from zdsub.workspace.workspace import Workspace
 
 from ..cards import Card, stack
 from ..jobs import Work
-from ..state import CHOICE, SELECTION, State
+from ..state import MODEL_SPEC, SELECTION, State
 from ..widgets import COMPACT, select, tie, toggle
 from .base import Page
 
@@ -59,21 +59,21 @@ class View(Page):
         self._slow_path_of: object = None  # the choice whose slow path the visitor asked for
 
         first = [self.terms, self.forest, self.overlap, self.table]
-        main = self.job(partial(self._about, _summary), first, CHOICE, show=self._show_summary)
+        main = self.job(partial(self._about, _summary), first, MODEL_SPEC, show=self._show_summary)
         effects = self.job(
             lambda: self._about(partial(effects_figure, every=self._every.value)),
             [self.effects],
-            [*CHOICE, self._every.param.value],
+            [*MODEL_SPEC, self._every.param.value],
             after=main,
         )
         self._tracing = self.job(
-            self._trace, [self.path], CHOICE, show=self._show_path, after=effects
+            self._trace, [self.path], MODEL_SPEC, show=self._show_path, after=effects
         )
-        self.job(partial(self._about, residual_map), [self.residuals], CHOICE, after=effects)
+        self.job(partial(self._about, residual_map), [self.residuals], MODEL_SPEC, after=effects)
         self.job(
-            lambda: partial(coefficient_heat_map, state.workspace, state.data, state.choice()),
+            lambda: partial(coefficient_heat_map, state.workspace, state.data, state.model_spec()),
             [self.strata],
-            [name for name in CHOICE if name not in SELECTION],
+            [name for name in MODEL_SPEC if name not in SELECTION],
             after=self._tracing,
         )
 
@@ -129,23 +129,27 @@ class View(Page):
         return menu
 
     def _about(self, make: Callable[[StratumModel], Any]) -> Work:
-        workspace, dataset, choice = self.state.workspace, self.state.data, self.state.choice()
-        return lambda: make(StratumModel.of(workspace, dataset, choice))
+        workspace, dataset, model_spec = (
+            self.state.workspace,
+            self.state.data,
+            self.state.model_spec(),
+        )
+        return lambda: make(StratumModel.of(workspace, dataset, model_spec))
 
     def _show_summary(self, result: tuple[Any, ...]) -> None:
         model, *exhibits = result
         cards = (self.terms, self.forest, self.overlap, self.table)
         for card, exhibit in zip(cards, exhibits, strict=True):
             card.display(exhibit)
-        save = partial(_model_file, self.state.workspace, model.dataset, model.choice)
+        save = partial(_model_file, self.state.workspace, model.dataset, model.model_spec)
         self.terms.offer({"Model (JSON)": save})
 
     def _trace(self) -> Work:
-        asked = self._slow_path_of == (self.state.dataset, self.state.choice())
+        asked = self._slow_path_of == (self.state.dataset, self.state.model_spec())
         return self._about(lambda m: path_figure(m) if asked or is_path_quick(m) else None)
 
     def _ask_for_path(self) -> None:
-        self._slow_path_of = (self.state.dataset, self.state.choice())
+        self._slow_path_of = (self.state.dataset, self.state.model_spec())
         self._tracing.start()
 
     def _show_path(self, exhibit: Any) -> None:
@@ -160,9 +164,9 @@ def _summary(model: StratumModel) -> tuple[Any, ...]:
     return model, *(make(model) for make in exhibits)
 
 
-def _model_file(workspace: Workspace, dataset: Dataset, choice: Choice) -> tuple[str, bytes]:
+def _model_file(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> tuple[str, bytes]:
     """All the selected strata, as `zdsub fit --save` writes them."""
     with TemporaryDirectory() as folder:
         path = Path(folder) / "model.json"
-        write_json(StratifiedModel.of(predict(workspace, dataset, choice)).to_dict(), path)
+        write_json(StratifiedModel.of(predict(workspace, dataset, model_spec)).to_dict(), path)
         return f"{dataset.name}-{path.name}", path.read_bytes()

@@ -9,7 +9,7 @@ from typing import Any
 
 import panel as pn
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction, predict
 from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.figures.prediction.cumulative import cumulative_figures
@@ -23,7 +23,7 @@ from zdsub.workspace.workspace import Workspace
 from ..cards import Card, stack
 from ..jobs import Work
 from ..plots import Interactions, ZoomLink
-from ..state import CHOICE, State
+from ..state import MODEL_SPEC, State
 from ..widgets import toggle
 from .base import Page
 from .skill import SkillSection
@@ -46,9 +46,9 @@ class View(Page):
 
         main_cards = [self._scores, self._maps, self._ratio]
         main = self.job(
-            self._predict, main_cards, [*CHOICE, self._per_km2.param.value], show=self._show
+            self._predict, main_cards, [*MODEL_SPEC, self._per_km2.param.value], show=self._show
         )
-        all_year = [name for name in CHOICE if name != "season"]
+        all_year = [name for name in MODEL_SPEC if name != "season"]
         self.job(self._accumulate, [self._year, self._seasons], all_year, after=main)
         self.skill = SkillSection(state, after=main)
 
@@ -67,7 +67,9 @@ class View(Page):
 
     def _predict(self) -> Work:
         state = self.state
-        return partial(_headline, state.workspace, state.data, state.choice(), self._per_km2.value)
+        return partial(
+            _headline, state.workspace, state.data, state.model_spec(), self._per_km2.value
+        )
 
     def _show(self, result: tuple[Any, ...]) -> None:
         prediction, line, maps, ratio = result
@@ -90,20 +92,22 @@ class View(Page):
         self._ratio.display(ratio)
 
     def _return_to(self, line: int, _column: int) -> None:
-        self.state.choose(**asdict(self._shown[line].choice))
+        self.state.choose(**asdict(self._shown[line].model_spec))
 
     def _accumulate(self) -> Work:
         state = self.state
-        workspace, dataset, choice = (
+        workspace, dataset, model_spec = (
             state.workspace,
             state.data,
-            replace(state.choice(), season=ALL),
+            replace(state.model_spec(), season=ALL),
         )
-        return lambda: cumulative_figures(predict(workspace, dataset, choice).tested())
+        return lambda: cumulative_figures(predict(workspace, dataset, model_spec).tested())
 
 
-def _headline(workspace: Workspace, dataset: Dataset, choice: Choice, per_km2: bool) -> tuple:
-    prediction = predict(workspace, dataset, choice).tested()
+def _headline(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec, per_km2: bool
+) -> tuple:
+    prediction = predict(workspace, dataset, model_spec).tested()
     maps = prediction_maps(prediction, per_km2=per_km2)
     return prediction, ScoreLine.of(prediction), maps, ratio_map(prediction)
 

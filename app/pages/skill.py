@@ -10,7 +10,7 @@ from zdsub.figures.base import HOLOVIEWS_LOCK
 
 from ..cards import Card, stack
 from ..jobs import Job, Work
-from ..state import CHOICE, State
+from ..state import MODEL_SPEC, State
 from ..widgets import toggle
 from .base import Page
 
@@ -23,11 +23,11 @@ class _Curves(Page):
         self.table, self.intervals = Card("Skill", basis=560), Card("Intervals", basis=300)
         self.ranking, self.calibration = Card("ROC curve"), Card("Are the counts right?")
         cards = [self.table, self.ranking, self.calibration]
-        self.job(partial(self._prepare, skill_exhibits), cards, CHOICE, after=after)
+        self.job(partial(self._prepare, skill_exhibits), cards, MODEL_SPEC, after=after)
         self.job(
             partial(self._prepare, interval_table),
             [self.intervals],
-            CHOICE,
+            MODEL_SPEC,
             request="Bootstrap the scores",
         )
 
@@ -35,15 +35,19 @@ class _Curves(Page):
         return stack([self.table, self.intervals], [self.ranking], [self.calibration])
 
     def _prepare(self, exhibits_of: Any) -> Work:
-        workspace, dataset, choice = self.state.workspace, self.state.data, self.state.choice()
-        return lambda: exhibits_of(predict(workspace, dataset, choice).tested())
+        workspace, dataset, model_spec = (
+            self.state.workspace,
+            self.state.data,
+            self.state.model_spec(),
+        )
+        return lambda: exhibits_of(predict(workspace, dataset, model_spec).tested())
 
 
 class _Strata(Page):
     def __init__(self, state: State, after: Job) -> None:
         super().__init__(state)
         self.table = Card("All strata", on_row=self._select)
-        self.job(self._prepare, [self.table], CHOICE, after=after)
+        self.job(self._prepare, [self.table], MODEL_SPEC, after=after)
 
     def __panel__(self) -> pn.Column:
         return stack([self.table])
@@ -51,7 +55,7 @@ class _Strata(Page):
     def _prepare(self) -> Work:
         from zdsub.figures.prediction.skill import strata_table
 
-        return partial(strata_table, self.state.workspace, self.state.data, self.state.choice())
+        return partial(strata_table, self.state.workspace, self.state.data, self.state.model_spec())
 
     def _select(self, row: int, _column: int) -> None:
         self.state.choose(**self.state.data.calendar.strata()[row]._asdict())

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 from tests.browser_support import free_port, once_started
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.dask_cluster import Cluster
 from zdsub.errors import ClusterError
@@ -101,8 +101,8 @@ def test_workers_must_see_the_store(dask, tmp_path):
 
 def test_losing_a_worker_part_way_changes_nothing(dask, catalog, demo, workspace):
     address, workers = dask
-    choice = Choice("summer", 12, pi0=0.1, bags=3)
-    local = predict(workspace, demo, choice)
+    model_spec = ModelSpec("summer", 12, pi0=0.1, bags=3)
+    local = predict(workspace, demo, model_spec)
 
     def end_a_worker(step):
         if step and step.done > 0 and workers[0].poll() is None:  # it holds drawn bags by now
@@ -112,7 +112,7 @@ def test_losing_a_worker_part_way_changes_nothing(dask, catalog, demo, workspace
     library = Library(catalog, address)
     dataset = library.open("france-demo")
     with library.workspace.cluster, watching(end_a_worker):
-        remote = predict(library.workspace, dataset, choice)
+        remote = predict(library.workspace, dataset, model_spec)
         assert workers[0].poll() is not None
         assert asdict(remote.scores()) == pytest.approx(asdict(local.scores()), rel=1e-9)
 

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import zdsub
 from zdsub.analysis.fitting import fit_stratum
-from zdsub.analysis.model_spec import Choice, parse_share
+from zdsub.analysis.model_spec import ModelSpec, parse_share
 from zdsub.analysis.prediction import predict
 from zdsub.periods import Stratum
 from zdsub.simulation.france import true_coefficients
@@ -26,7 +26,7 @@ def test_the_demo_is_lightning_sized_and_its_true_coefficients_are_recovered(wor
     assert build_report.events_read == pytest.approx(1.85e6, rel=0.1)
     assert build_report.events_in_voxels == pytest.approx(1.05e6, rel=0.1)
 
-    fits, truth = predict(workspace, demo, Choice(pi0=0.1)).fits, true_coefficients()
+    fits, truth = predict(workspace, demo, ModelSpec(pi0=0.1)).fits, true_coefficients()
     z = pd.concat([(fit.params - pd.Series(truth[s])) / fit.bse for s, fit in fits.items()])
     assert z.notna().sum() == 16 * 14
     # Clustered errors run a little small where a few stormy days hold most strikes.
@@ -43,7 +43,7 @@ def test_a_dataset_gives_what_the_library_gives_on_its_table(workspace, demo, me
     fit = zdsub.fit(train[list(demo.covariates)], train["count"], train["volume"], **options)
     expected = fit.predict(test, test["volume"])
 
-    prediction = predict(workspace, demo, Choice("spring", 12, **options))
+    prediction = predict(workspace, demo, ModelSpec("spring", 12, **options))
     np.testing.assert_allclose(prediction.fits["spring", 12].params, fit.params, rtol=1e-6)
     assert asdict(prediction.scores()) == pytest.approx(
         asdict(zdsub.score(test["count"], expected)), rel=1e-5
@@ -57,7 +57,7 @@ def test_a_dataset_gives_what_the_library_gives_on_its_table(workspace, demo, me
 
 def test_pooled_scores_are_those_of_all_voxels_together(workspace, toy):
     dataset = toy.write().open()
-    prediction = predict(workspace, dataset, Choice())
+    prediction = predict(workspace, dataset, ModelSpec())
     tests = {stratum: dataset.voxels(*stratum, 2014) for stratum in prediction.fits}
     expected = [prediction.fits[s].predict(test, test["volume"]) for s, test in tests.items()]
     together = zdsub.score(pd.concat(tests.values())["count"].values, np.concatenate(expected))
@@ -66,23 +66,23 @@ def test_pooled_scores_are_those_of_all_voxels_together(workspace, toy):
 
 
 def test_the_default_pi0_keeps_about_100_empty_voxels_per_coefficient(workspace, demo, toy):
-    assert fit_stratum(workspace, demo, AFTERNOON, Choice()).settings.pi0 == 0.01
-    assert fit_stratum(workspace, toy.write().open(), AFTERNOON, Choice()).settings.pi0 == 1
-    smaller = fit_stratum(workspace, demo, AFTERNOON, Choice(pi0=0.001))
+    assert fit_stratum(workspace, demo, AFTERNOON, ModelSpec()).settings.pi0 == 0.01
+    assert fit_stratum(workspace, toy.write().open(), AFTERNOON, ModelSpec()).settings.pi0 == 1
+    smaller = fit_stratum(workspace, demo, AFTERNOON, ModelSpec(pi0=0.001))
     assert smaller.settings.pi0 == 0.001
     assert "keeps only" in smaller.warnings[0]
 
 
 @pytest.mark.parametrize("pi0", [1.0, 0.001])
 def test_a_stratum_beyond_the_budget_streams(workspace, demo, monkeypatch, pi0):
-    choice = Choice("winter", 12, pi0=pi0)
-    in_memory = predict(workspace, demo, choice)
+    model_spec = ModelSpec("winter", 12, pi0=pi0)
+    in_memory = predict(workspace, demo, model_spec)
     in_memory.scores()
     stratum_bytes = len(demo.chunks(Stratum("winter", 12), None)) * demo.reader.block_bytes
 
     monkeypatch.setenv("ZDSUB_THREADS", "1")
     tracemalloc.start()
-    streamed = predict(Workspace(budget_bytes=1_000_000), demo, choice)
+    streamed = predict(Workspace(budget_bytes=1_000_000), demo, model_spec)
     scores, peak = streamed.scores(), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert asdict(scores) == pytest.approx(asdict(in_memory.scores()), rel=1e-9)

@@ -79,7 +79,7 @@ def test_a_bad_value_falls_back_with_a_notice(opened, name, value):
 def test_any_link_gives_settings_that_can_be_fitted(opened, query):
     state = opened(query)
     assert state.data.calendar.strata(state.season, state.period)
-    assert 0 < state.choice().settings().pi0 <= 1
+    assert 0 < state.model_spec().settings().pi0 <= 1
 
 
 def test_conflicting_settings_give_way_to_the_newest(opened):

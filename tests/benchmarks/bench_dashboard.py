@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import zdsub
 from tests.benchmarks.harness import Row, peak_megabytes
 from tests.browser_support import Visit, chromium, serving
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.workspace.workspace import Workspace
 
@@ -57,8 +57,8 @@ def summary(work, seconds, target):
     return Row(work, measured, f"{target} s", max(seconds) <= target)
 
 
-def check_answer(tab, dataset, choice):
-    scores = predict(Workspace(), dataset, choice).scores()
+def check_answer(tab, dataset, model_spec):
+    scores = predict(Workspace(), dataset, model_spec).scores()
     assert tab.table("Scores on")[0]["Predicted"] == f"{scores.predicted:,.0f}"
 
 
@@ -96,7 +96,7 @@ def run():
             yield summary("Stratum in memory: π₀ to 100%, 10%, 1%", changes, 1)
             changes = [pick(tab, "Bags", bags) for bags in ("3", "10", "1")]
             yield summary("Stratum in memory: bags to 3, 10, 1", changes, 1)
-            check_answer(tab, dataset, Choice("summer", 12, pi0=0.01, seed=3))
+            check_answer(tab, dataset, ModelSpec("summer", 12, pi0=0.01, seed=3))
 
             pick(tab, "π₀", "0.1%")
             changes = []
@@ -111,7 +111,7 @@ def run():
             pick(tab, "Season", "All seasons")
             changes = [pick(tab, "Method", re.compile("^wclrl:"))]
             yield summary("All 16 strata at π₀ = 0.1%, none fitted yet", changes, 8)
-            check_answer(tab, dataset, Choice(method="wclrl", pi0=0.001, seed=3))
+            check_answer(tab, dataset, ModelSpec(method="wclrl", pi0=0.001, seed=3))
             peak = peak_megabytes(server.process.pid)
             yield Row(
                 "Server's peak memory after all that", f"{peak:,.0f} MB", "2,500 MB", peak <= 2500

@@ -5,7 +5,7 @@ import time
 import psutil
 from playwright.sync_api import expect
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 
 ENDLESS = {"season": "all", "period": "all", "pi0": 0.9, "bags": 100, "method": "brl_cloglog"}
@@ -32,7 +32,7 @@ def test_eight_visitors_get_their_own_answers_beside_a_long_job(visit, server, w
     for tab, bags in zip(tabs, all_bags, strict=True):
         tab.choose("Bags", str(bags))
     for tab, stratum, bags in zip(tabs, strata, all_bags, strict=True):
-        scores = predict(workspace, demo, Choice(*stratum, bags=bags)).scores()
+        scores = predict(workspace, demo, ModelSpec(*stratum, bags=bags)).scores()
         rows = tab.card("Scores on").locator("tbody tr")
         expect(rows).to_have_count(2)
         expect(rows.first).to_contain_text(f"{scores.observed:,}{scores.predicted:,.0f}")

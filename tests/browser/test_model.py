@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support import real_data
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
 
@@ -30,7 +30,7 @@ def test_terms_chosen_here_drive_the_prediction(visit, workspace, hail, tmp_path
     expect(tab.card(TABLE)).to_contain_text("No intervals are shown after selection")
     tab.comes_to(lambda: (tab.query()["splines"], tab.query()["penalty"]), ("cape", "0.03"))
 
-    wanted = predict(workspace, hail, Choice("summer", 18, splines=("cape",), penalty=0.03))
+    wanted = predict(workspace, hail, ModelSpec("summer", 18, splines=("cape",), penalty=0.03))
     (tmp_path / "model.json").write_bytes(tab.download(TERMS, "Model (JSON)")[1])
     (saved,) = StratifiedModel.load(tmp_path / "model.json").fits.values()
     assert saved.params.to_dict() == pytest.approx(wanted.fits["summer", 18].params.to_dict())

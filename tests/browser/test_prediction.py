@@ -6,7 +6,7 @@ import xarray as xr
 from PIL import Image
 from playwright.sync_api import expect
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 
 MAPS = "Observed and predicted"
@@ -25,7 +25,7 @@ def maps(tab):
 
 
 def assert_shows(tab, workspace, dataset, **settings):
-    prediction = predict(workspace, dataset, Choice(**settings))
+    prediction = predict(workspace, dataset, ModelSpec(**settings))
     scores = prediction.scores()
     newest = tab.card("Scores on").locator("tbody tr").first
     shown = f"{scores.observed:,}{scores.predicted:,.0f}{prediction.rows:,}"

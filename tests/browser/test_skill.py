@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import intervals, skill
 
@@ -10,8 +10,8 @@ ROC_AREA = """plot.title.text === "ROC" && (({x, y}) => Array.from(x).slice(1).r
 
 
 def test_skill_opens_on_request_and_a_stratum_can_be_clicked(visit, workspace, hail):
-    def assert_shows(choice):
-        prediction = predict(workspace, hail, choice)
+    def assert_shows(model_spec):
+        prediction = predict(workspace, hail, model_spec)
         found = skill(prediction)
         expect(tab.card("ROC and")).to_contain_text(prediction.selection_text)
         tab.settle()
@@ -24,7 +24,7 @@ def test_skill_opens_on_request_and_a_stratum_can_be_clicked(visit, workspace, h
     tab = visit(dataset="plains-hail", season="summer", period="all")
     assert not any(tab.plots(ROC_AREA))
     tab.page.get_by_role("button", name="Skill and curves").click()
-    pooled = assert_shows(Choice("summer"))
+    pooled = assert_shows(ModelSpec("summer"))
 
     tab.page.get_by_role("button", name="Bootstrap the scores").click()
     expect(tab.card("95% intervals")).to_contain_text("92 test days")
@@ -35,5 +35,5 @@ def test_skill_opens_on_request_and_a_stratum_can_be_clicked(visit, workspace, h
     tab.card("All 16 strata").get_by_role("cell", name="spring, 18–24 UTC").click()
     expect(tab.card("Observed and predicted")).to_contain_text("spring, 18–24 UTC")
     tab.page.get_by_role("button", name="Skill and curves").click()
-    assert_shows(Choice("spring", 18))
+    assert_shows(ModelSpec("spring", 18))
     expect(tab.card("95% intervals")).to_have_count(0)

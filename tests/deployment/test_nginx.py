@@ -24,7 +24,7 @@ from tests.browser_support import (
 )
 from tests.deployment.asking import COOKIE_SECRET, PASSWORD, SERVE, ask, assert_closed_but_healthy
 from tests.support import ROOT, require
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 
 NGINX = shutil.which("nginx", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
@@ -76,7 +76,7 @@ def test_a_visitor_logs_in_behind_nginx_and_sees_scores(small_catalog, workspace
     require(NGINX, "needs nginx")
     require(chromium_path(), "needs Chromium on the PATH, or ZDSUB_CHROMIUM")
     dataset = zdsub.open_dataset("small", small_catalog)
-    scores = predict(workspace, dataset, Choice(season="summer", period=18)).scores()
+    scores = predict(workspace, dataset, ModelSpec(season="summer", period=18)).scores()
     users = tmp_path / "Users.json"
     users.write_text(json.dumps({"forecaster": PASSWORD}))
     port = free_port()

@@ -4,9 +4,9 @@ import math
 import pytest
 
 from tests.support import real_data
-from zdsub.analysis.comparison import Comparison, Trial
-from zdsub.analysis.comparison_tables import MEASURES, choice_at, grid
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.comparison import Comparison, ComparisonRun
+from zdsub.analysis.comparison_tables import MEASURES, measure_table, model_spec_at
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.errors import FitError
 from zdsub.figures.base import Table
@@ -17,7 +17,7 @@ from zdsub.scores.streaming import Scores
 from zdsub.workspace.workspace import Workspace
 
 SCORES = ("auc", "ppv", "ww")
-EVENING = Choice("summer", 18)
+EVENING = ModelSpec("summer", 18)
 
 
 def test_json_has_forty_rows_and_the_full_fits_match_r(zdsub_command, hail):
@@ -42,57 +42,59 @@ def test_json_has_forty_rows_and_the_full_fits_match_r(zdsub_command, hail):
 
 @pytest.mark.parametrize("season", ["summer", "all"])
 def test_each_row_is_what_a_fit_with_its_settings_gives(hail, season):
-    choice = Choice(season, 18, seed=3, without=("u500",), pi1=0.5, penalty=0.1)
-    comparison = Comparison(Workspace(revisits=True), hail, choice, guided=True)
-    assert len(comparison.choices) == 49
-    assert {(c.seed, c.without, c.pi1, c.penalty) for c in comparison.choices} == {
+    model_spec = ModelSpec(season, 18, seed=3, without=("u500",), pi1=0.5, penalty=0.1)
+    comparison = Comparison(Workspace(revisits=True), hail, model_spec, guided=True)
+    assert len(comparison.model_specs) == 49
+    assert {(c.seed, c.without, c.pi1, c.penalty) for c in comparison.model_specs} == {
         (3, ("u500",), 1, 0)
     }
-    comparison.choices = [c for c in comparison.choices if c.bags < 10][::4]
-    trials = list(comparison.trials())
-    for trial in trials:
-        if trial.reason:
+    comparison.model_specs = [c for c in comparison.model_specs if c.bags < 10][::4]
+    runs = list(comparison.runs())
+    for run in runs:
+        if run.reason:
             with pytest.raises(FitError):
-                predict(Workspace(), hail, trial.choice)
+                predict(Workspace(), hail, run.model_spec)
         else:
-            assert trial.scores == predict(Workspace(), hail, trial.choice).scores()
-    warnings = " ".join(comparison.warnings(trials))
+            assert run.scores == predict(Workspace(), hail, run.model_spec).scores()
+    warnings = " ".join(comparison.warnings(runs))
     assert ("Cannot fit winter" in warnings) == (season == "all")
     assert "depend on the draw" in warnings
 
 
 def test_predictions_stay_out_of_the_cache_and_abandoned_work_is_kept(hail):
     workspace = Workspace(revisits=True)
-    trials = Comparison(workspace, hail, EVENING).trials()
-    first = next(trials)
+    runs = Comparison(workspace, hail, EVENING).runs()
+    first = next(runs)
     held = workspace.voxels.used_bytes
-    next(trials)
+    next(runs)
     assert workspace.voxels.used_bytes == held > 0
 
     def leave(_step):
         raise Abandoned
 
     with watching(leave), pytest.raises(Abandoned):
-        next(trials)
-    assert next(Comparison(workspace, hail, EVENING).trials()) is first
+        next(runs)
+    assert next(Comparison(workspace, hail, EVENING).runs()) is first
 
 
 def test_the_best_of_a_row_is_judged_as_shown_and_on_equal_coverage(workspace, hail):
-    choices = Comparison(workspace, hail, EVENING, guided=True).choices
+    model_specs = Comparison(workspace, hail, EVENING, guided=True).model_specs
 
-    def trial(place, auc, predicted, strata=2):
-        return Trial(choices[place], Scores(auc, 0.1, 0.1, 100, predicted, 0.01), 1.0, "", strata)
+    def run(place, auc, predicted, strata=2):
+        return ComparisonRun(
+            model_specs[place], Scores(auc, 0.1, 0.1, 100, predicted, 0.01), 1.0, "", strata
+        )
 
-    trials = [trial(0, 0.9001, 80), trial(1, 0.9004, 110), trial(2, 0.99, 100, strata=1)]
-    trials.append(Trial(choices[3], reason="Separation"))
-    rows, best, _ = grid(MEASURES["auc"], choices, trials)
+    runs = [run(0, 0.9001, 80), run(1, 0.9004, 110), run(2, 0.99, 100, strata=1)]
+    runs.append(ComparisonRun(model_specs[3], reason="Separation"))
+    rows, best, _ = measure_table(MEASURES["auc"], model_specs, runs)
     assert best == {(0, "brl_logit"), (0, "brl_cloglog")}
-    assert grid(MEASURES["predicted"], choices, trials).best == {(0, "brl_cloglog")}
+    assert measure_table(MEASURES["predicted"], model_specs, runs).best == {(0, "brl_cloglog")}
     assert math.isnan(rows["pl"][0])
     assert rows["pl"][1] == "…"
     # Guided sampling has no cell of its own on all voxels.
-    assert choice_at(choices, 0, 6, "wclrl") == choices[3]
-    assert choice_at(choices, 9, 0, "clrl").method == "pl"
+    assert model_spec_at(model_specs, 0, 6, "wclrl") == model_specs[3]
+    assert model_spec_at(model_specs, 9, 0, "clrl").method == "pl"
 
 
 def test_the_command_prints_grids_and_refuses_what_it_cannot_score(zdsub_command, toy, few_rows):

@@ -8,7 +8,7 @@ from app.state import State
 from tests.toy import Toy
 from zdsub.analysis.coefficients import log_ratios_per_sd, rate_ratios
 from zdsub.analysis.fitting import penalty_path
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.residuals import _sums, observed_effect, training_residuals
 from zdsub.figures.model.coefficients import coefficient_heat_map, collinearity_table
 from zdsub.figures.model.effects import effects_figure
@@ -21,7 +21,7 @@ from zdsub.parallel import LocalParts
 from zdsub.report.export import export
 from zdsub.workspace.dataset_registry import Library
 
-NOON = Choice("summer", 12)
+NOON = ModelSpec("summer", 12)
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +88,7 @@ def test_residuals_have_unit_spread_however_events_cluster(burst):
 
 
 def test_effects_are_in_own_units_and_a_spline_is_flat_outside_the_range(workspace, dataset):
-    model = StratumModel.of(workspace, dataset, Choice("summer", 12, splines=("cape",)))
+    model = StratumModel.of(workspace, dataset, ModelSpec("summer", 12, splines=("cape",)))
     voxels = dataset.voxels("summer", 12, 2013)
     plot = effects_figure(model).plots[0]
     x, y = next(layer for layer in plot if type(layer) is hv.Curve).array().T
@@ -101,9 +101,9 @@ def test_effects_are_in_own_units_and_a_spline_is_flat_outside_the_range(workspa
 
 
 def test_the_cross_validated_fit_lies_on_the_path(workspace, dataset):
-    choice = Choice("summer", 12, pi0=0.5, penalty="cv", l1_ratio=0.5)
-    model = StratumModel.of(workspace, dataset, choice)
-    path = penalty_path(workspace, dataset, model.stratum, choice)
+    model_spec = ModelSpec("summer", 12, pi0=0.5, penalty="cv", l1_ratio=0.5)
+    model = StratumModel.of(workspace, dataset, model_spec)
+    path = penalty_path(workspace, dataset, model.stratum, model_spec)
     assert model.fit.settings.penalty == path.best
     np.testing.assert_allclose(
         log_ratios_per_sd(model.fit), path.coefficients.loc[path.best], atol=5e-3
@@ -121,12 +121,12 @@ def test_collinearity_is_told_by_label(workspace, dataset):
     table = collinearity_table(StratumModel.of(workspace, dataset, NOON))
     assert "'Heat index'" in table.notes[0]
     assert table.rows["Correlation"][0] == pytest.approx(5 / 26**0.5, abs=0.01)
-    apart = StratumModel.of(workspace, dataset, Choice("summer", 12, without=("heat",)))
+    apart = StratumModel.of(workspace, dataset, ModelSpec("summer", 12, without=("heat",)))
     assert collinearity_table(apart).notes == ()
 
 
 def test_a_pooled_penalised_report_names_its_stratum_and_exports(workspace, dataset):
-    makers = report_sections(workspace, dataset, Choice(penalty=0.01))["Model"]
+    makers = report_sections(workspace, dataset, ModelSpec(penalty=0.01))["Model"]
     summary, fit, path, strata = (make() for make in makers)
     for exhibit in (*summary, *fit, path):
         assert "This is that of summer" in exhibit.caption

@@ -12,7 +12,7 @@ import pytest
 
 from app.report import ReportBox
 from app.state import State
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.figures.base import Figure, Table, chart, styled
 from zdsub.figures.prediction.maps import prediction_maps
@@ -80,7 +80,7 @@ def test_the_button_offers_the_page_and_all_files(toy, monkeypatch):
 
 
 def test_exported_maps_are_whole_and_marked_simulated(workspace, demo):
-    prediction = predict(workspace, demo, Choice("summer", 12, seed=4))
+    prediction = predict(workspace, demo, ModelSpec("summer", 12, seed=4))
     figure = prediction_maps(prediction)
     page = draw(figure)
     observed, _, bar = page.axes

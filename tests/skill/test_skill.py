@@ -9,7 +9,7 @@ from sklearn.metrics import average_precision_score, mean_poisson_deviance, roc_
 from app.pages.prediction import View
 from app.state import State
 from tests.toy import Toy
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import intervals, skill, stratum_climatology
 from zdsub.errors import InputError
@@ -20,7 +20,7 @@ from zdsub.report.export import export
 from zdsub.workspace.dataset_registry import Library
 from zdsub.workspace.workspace import Workspace
 
-SUMMER = Choice("summer")
+SUMMER = ModelSpec("summer")
 
 
 @pytest.fixture(scope="module")
@@ -122,14 +122,14 @@ def test_every_exhibit_exports_and_no_event_gives_a_sentence(workspace, dataset)
     for exhibit in (*curves, bootstrap, strata):
         assert b"toy" in export(exhibit, "svg")
     assert strata.rows["Skill"].notna().tolist() == [False] * 8 + [True] * 4 + [False] * 4
-    _, ranking, _ = skill_exhibits(predict(workspace, dataset, Choice("summer", 0)))
+    _, ranking, _ = skill_exhibits(predict(workspace, dataset, ModelSpec("summer", 0)))
     assert "need voxels with events" in ranking
 
 
 def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch):
     state, asked = State(Library(gappy.catalog), {"season": "summer", "period": "12"}), []
     monkeypatch.setattr(
-        "zdsub.figures.prediction.skill.skill", lambda p: asked.append(p.choice) or skill(p)
+        "zdsub.figures.prediction.skill.skill", lambda p: asked.append(p.model_spec) or skill(p)
     )
     page = View(state)
     state.show_dataset(dataset)
@@ -138,9 +138,9 @@ def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch)
     page.skill.switch.value = "curves"
     page.leave()
     state.choose(period=18)
-    assert [choice.period for choice in asked] == [12]
+    assert [model_spec.period for model_spec in asked] == [12]
     page.enter()
     assert "18–24" in page.skill.shown.table.title
     page.skill.switch.value = ""
     state.choose(seed=1)
-    assert [choice.period for choice in asked] == [12, 18]
+    assert [model_spec.period for model_spec in asked] == [12, 18]

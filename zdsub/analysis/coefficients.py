@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.analysis.fitting import busiest_stratum
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction, predict
 from zdsub.model.result import Fit
 from zdsub.voxels.dataset import Dataset
@@ -16,10 +16,10 @@ from zdsub.workspace.workspace import Workspace
 Z_95 = NormalDist().inv_cdf(0.975)
 
 
-def leading_prediction(workspace: Workspace, dataset: Dataset, choice: Choice) -> Prediction:
+def leading_prediction(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Prediction:
     """The busiest stratum's model alone, without fitting the rest of the selection."""
-    stratum = busiest_stratum(dataset, choice.season, choice.period)
-    return predict(workspace, dataset, replace(choice, **stratum._asdict()))
+    stratum = busiest_stratum(dataset, model_spec.season, model_spec.period)
+    return predict(workspace, dataset, replace(model_spec, **stratum._asdict()))
 
 
 def log_ratios_per_sd(fit: Fit) -> pd.Series:

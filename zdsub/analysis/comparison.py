@@ -11,7 +11,7 @@ from zdsub.analysis.fitting import (
     for_each_stratum,
     stratum_settings,
 )
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction
 from zdsub.errors import FitError
 from zdsub.model.blocks import Block
@@ -39,10 +39,10 @@ _PAIR_BYTES_PER_VOXEL = 12
 
 
 @dataclass(frozen=True)
-class Trial:
+class ComparisonRun:
     """One setting's result. If it cannot be fitted, it has a `reason` in place of scores."""
 
-    choice: Choice
+    model_spec: ModelSpec
     scores: Scores | None = None
     seconds_per_bag: float = math.nan
     reason: str = ""
@@ -50,66 +50,68 @@ class Trial:
     left_out: tuple[str, ...] = ()  # why others could not be, with this setting
 
 
-def column_of(choice: Choice) -> str:
-    return GUIDED if choice.sampling == "guided" else choice.method
+def column_of(model_spec: ModelSpec) -> str:
+    return GUIDED if model_spec.sampling == "guided" else model_spec.method
 
 
-def setting_text(choice: Choice) -> str:
-    bags = f"{choice.bags} bag{'s' * (choice.bags > 1)}"
-    return f"{column_of(choice)}, π₀ {format_share(choice.pi0 or 1)}, {bags}"
+def setting_text(model_spec: ModelSpec) -> str:
+    bags = f"{model_spec.bags} bag{'s' * (model_spec.bags > 1)}"
+    return f"{column_of(model_spec)}, π₀ {format_share(model_spec.pi0 or 1)}, {bags}"
 
 
 class Comparison:
-    """Takes the selection, seed and terms from `choice`, and nothing else."""
+    """Takes the selection, seed and terms from `model_spec`, and nothing else."""
 
     def __init__(
-        self, workspace: Workspace, dataset: Dataset, choice: Choice, *, guided: bool = False
+        self, workspace: Workspace, dataset: Dataset, model_spec: ModelSpec, *, guided: bool = False
     ) -> None:
         self.workspace, self.dataset = workspace, dataset
-        self.base = Choice(
-            choice.season,
-            choice.period,
-            seed=choice.seed,
-            without=choice.without,
-            splines=choice.splines,
+        self.base = ModelSpec(
+            model_spec.season,
+            model_spec.period,
+            seed=model_spec.seed,
+            without=model_spec.without,
+            splines=model_spec.splines,
         )
         columns = [(method, "uniform") for method in COMPARED_METHODS] + [("pl", "guided")] * guided
-        self.choices = [
+        self.model_specs = [
             replace(self.base, method=method, pi0=pi0, bags=bags, sampling=sampling)
             for pi0, bags in SUBSAMPLES
             for method, sampling in columns
             if pi0 < 1 or sampling == "uniform"
         ]
-        self.selection_text = dataset.calendar.label(choice.season, choice.period)
+        self.selection_text = dataset.calendar.label(model_spec.season, model_spec.period)
 
     def is_quick(self) -> bool:
         """Whether it takes a few seconds at most, so that it may start unasked."""
         dataset, base = self.dataset, self.base
         strata = dataset.calendar.strata(base.season, base.period)
         voxels = sum(dataset.stratum_steps(s, dataset.spec.train)["voxels"].sum() for s in strata)
-        known = (self.workspace.results.peek((dataset.key, ("trial", c))) for c in self.choices)
+        known = (self.workspace.results.peek((dataset.key, ("trial", c))) for c in self.model_specs)
         return voxels <= _QUICK_VOXELS or all(known)
 
     def _strata(self) -> tuple[list[Stratum], dict[Stratum, str]]:
         """Those with something to learn from, and what the others lack."""
         dataset = self.dataset
-        check = partial(stratum_settings, dataset, choice=self.base)
+        check = partial(stratum_settings, dataset, model_spec=self.base)
         usable, lacking = for_each_stratum(dataset, self.base, check)
         return list(usable), lacking
 
-    def trials(self) -> Iterator[Trial]:
-        """Each of `choices` in turn, with the scores that `zdsub fit` gives for it."""
+    def runs(self) -> Iterator[ComparisonRun]:
+        """Each of `model_specs` in turn, with the scores that `zdsub fit` gives for it."""
         strata = self._strata()[0]
         unfitted: dict = dict.fromkeys(strata)  # to refuse missing test years before any work
         Prediction(self.workspace, self.dataset, self.base, unfitted, {}).tested()
         warmed: set[str] = set()
-        for done, choice in enumerate(self.choices):
-            with relabelled(Step(setting_text(choice), done, len(self.choices))):
-                compute = partial(self._trial, choice, strata, warmed)
-                trial = self.workspace.remember(self.dataset, ("trial", choice), compute)
-            yield trial
+        for done, model_spec in enumerate(self.model_specs):
+            with relabelled(Step(setting_text(model_spec), done, len(self.model_specs))):
+                compute = partial(self._trial, model_spec, strata, warmed)
+                run = self.workspace.remember(self.dataset, ("trial", model_spec), compute)
+            yield run
 
-    def _trial(self, choice: Choice, strata: list[Stratum], warmed: set[str]) -> Trial:
+    def _trial(
+        self, model_spec: ModelSpec, strata: list[Stratum], warmed: set[str]
+    ) -> ComparisonRun:
         workspace, dataset = self.workspace, self.dataset
         years = dataset.spec.train + dataset.spec.test
         size = sum(len(dataset.chunks(s, years)) for s in strata) * dataset.reader.block_bytes
@@ -117,8 +119,8 @@ class Comparison:
         fits, failures = {}, {}
         for done, stratum in enumerate(strata):
             blocks = workspace.parts(dataset.chunks(stratum, dataset.spec.train), read)
-            fit = partial(fit_blocks, blocks, covariate_names(dataset, choice))
-            settings = stratum_settings(dataset, stratum, choice)
+            fit = partial(fit_blocks, blocks, covariate_names(dataset, model_spec))
+            settings = stratum_settings(dataset, stratum, model_spec)
             try:
                 with relabelled(Step("Fitting", done, len(strata) + 1)):
                     # Untimed, so that no setting pays for the first reading and compiling.
@@ -131,11 +133,15 @@ class Comparison:
                 failures[stratum] = str(error)
         left_out = describe_failures(dataset, failures)
         if not fits:
-            return Trial(choice, reason=" ".join(left_out if strata[1:] else failures.values()))
-        seconds = Prediction(workspace, dataset, choice, fits, failures).seconds_per_bag
+            return ComparisonRun(
+                model_spec, reason=" ".join(left_out if strata[1:] else failures.values())
+            )
+        seconds = Prediction(workspace, dataset, model_spec, fits, failures).seconds_per_bag
         with relabelled(Step("Scoring", len(strata), len(strata) + 1)):
             scores = score_parts(self._pairs(fits, read))
-        return Trial(choice, scores, seconds, strata=len(fits), left_out=tuple(left_out))
+        return ComparisonRun(
+            model_spec, scores, seconds, strata=len(fits), left_out=tuple(left_out)
+        )
 
     def _pairs(self, fits: dict[Stratum, Fit], read: Callable[[Chunk], Block]) -> Parts[Pair]:
         """Not through the cache, where forty sets of predictions would push the voxels out."""
@@ -148,11 +154,11 @@ class Comparison:
         keep = workspace.fits_in_memory(voxels * _PAIR_BYTES_PER_VOXEL)
         return pairs.derive(lambda pair: pair) if keep else pairs
 
-    def warnings(self, trials: list[Trial]) -> list[str]:
-        """What concerns all trials, then what went wrong in single ones."""
+    def warnings(self, runs: list[ComparisonRun]) -> list[str]:
+        """What concerns all runs, then what went wrong in single ones."""
         dataset, (strata, lacking) = self.dataset, self._strata()
         found = describe_failures(dataset, lacking)
-        scored = [trial.scores for trial in trials if trial.scores]
+        scored = [run.scores for run in runs if run.scores]
         if scored and not any(scores.observed for scores in scored):
             word = dataset.spec.event_name
             found.append(f"No {word} in the test years, so the scores are undefined.")
@@ -162,19 +168,19 @@ class Comparison:
                 f"A π₀ below {format_share(advised)} keeps fewer than {EMPTY_PER_COEFFICIENT} "
                 "empty voxels per coefficient here, so those scores depend on the draw."
             )
-        return found + _describe_problems(trials)
+        return found + _describe_problems(runs)
 
 
-def _describe_problems(trials: list[Trial]) -> list[str]:
+def _describe_problems(runs: list[ComparisonRun]) -> list[str]:
     """More bags include the bag that failed, so only the first such failure is told."""
-    firsts: dict[tuple, Trial] = {}
-    for trial in trials:
-        if trial.reason or trial.left_out:
-            firsts.setdefault((column_of(trial.choice), trial.choice.pi0), trial)
+    firsts: dict[tuple, ComparisonRun] = {}
+    for run in runs:
+        if run.reason or run.left_out:
+            firsts.setdefault((column_of(run.model_spec), run.model_spec.pi0), run)
     columns: dict[tuple[str, str], list[str]] = {}
-    for (column, pi0), trial in firsts.items():
-        bags = f" with {trial.choice.bags} bags or more" * (trial.choice.bags > 1)
-        problem = trial.reason or " ".join(trial.left_out)
+    for (column, pi0), run in firsts.items():
+        bags = f" with {run.model_spec.bags} bags or more" * (run.model_spec.bags > 1)
+        problem = run.reason or " ".join(run.left_out)
         columns.setdefault((f"π₀ {format_share(pi0)}{bags}", problem), []).append(column)
     return [f"{', '.join(names)} at {at}. {problem}" for (at, problem), names in columns.items()]
 

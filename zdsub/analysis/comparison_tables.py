@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from zdsub.analysis.comparison import SUBSAMPLES, Trial, column_of
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.comparison import SUBSAMPLES, ComparisonRun, column_of
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.text import format_share
 
 
 class Measure(NamedTuple):
     title: str
     decimals: int
-    value: Callable[[Trial], float]
+    value: Callable[[ComparisonRun], float]
     loss: Callable[[float, int], float]
     """Of a value and the observed total. The least is best."""
 
 
-def _score(name: str, factor: float = 100) -> Callable[[Trial], float]:
-    return lambda trial: factor * getattr(trial.scores, name) if trial.scores else math.nan
+def _score(name: str, factor: float = 100) -> Callable[[ComparisonRun], float]:
+    return lambda run: factor * getattr(run.scores, name) if run.scores else math.nan
 
 
 MEASURES = {
@@ -35,7 +35,7 @@ MEASURES = {
 LABEL_COLUMNS = ("π₀", "Bags")
 
 
-class Grid(NamedTuple):
+class MeasureTable(NamedTuple):
     """A cell is NaN where there is no result, and "…" where it is still to come."""
 
     rows: pd.DataFrame
@@ -43,42 +43,48 @@ class Grid(NamedTuple):
     formats: dict[str, str]
 
 
-def columns_of(choices: Sequence[Choice]) -> list[str]:
-    return list(dict.fromkeys(map(column_of, choices)))
+def columns_of(model_specs: Sequence[ModelSpec]) -> list[str]:
+    return list(dict.fromkeys(map(column_of, model_specs)))
 
 
-def place_of(choice: Choice) -> tuple[int, str]:
-    return SUBSAMPLES.index((choice.pi0, choice.bags)), column_of(choice)
+def place_of(model_spec: ModelSpec) -> tuple[int, str]:
+    return SUBSAMPLES.index((model_spec.pi0, model_spec.bags)), column_of(model_spec)
 
 
-def choice_at(choices: Sequence[Choice], row: int, column: int, method: str) -> Choice | None:
+def model_spec_at(
+    model_specs: Sequence[ModelSpec], row: int, column: int, method: str
+) -> ModelSpec | None:
     """The settings of a cell. A row's labels stand for `method`, or else for `pl`."""
-    columns = columns_of(choices)
+    columns = columns_of(model_specs)
     if column >= len(LABEL_COLUMNS):
         method = columns[column - len(LABEL_COLUMNS)]
-    by_place = {place_of(choice): choice for choice in choices}
+    by_place = {place_of(model_spec): model_spec for model_spec in model_specs}
     return by_place.get((row, method)) or by_place.get((row, "pl"))
 
 
-def grid(measure: Measure, choices: Sequence[Choice], trials: Sequence[Trial]) -> Grid:
-    """Each row's best values are judged as shown, among trials that cover the most strata."""
-    cells: dict[tuple[int, str], float | str] = dict.fromkeys(map(place_of, choices), "…")
+def measure_table(
+    measure: Measure, model_specs: Sequence[ModelSpec], runs: Sequence[ComparisonRun]
+) -> MeasureTable:
+    """Each row's best values are judged as shown, among runs that cover the most strata."""
+    cells: dict[tuple[int, str], float | str] = dict.fromkeys(map(place_of, model_specs), "…")
     losses = {}
-    coverage = max((trial.strata for trial in trials), default=0)
-    for trial in trials:
-        value = cells[place_of(trial.choice)] = measure.value(trial)
-        if trial.scores and trial.strata == coverage and math.isfinite(value):
+    coverage = max((run.strata for run in runs), default=0)
+    for run in runs:
+        value = cells[place_of(run.model_spec)] = measure.value(run)
+        if run.scores and run.strata == coverage and math.isfinite(value):
             shown = round(value, measure.decimals)
-            losses[place_of(trial.choice)] = measure.loss(shown, trial.scores.observed)
+            losses[place_of(run.model_spec)] = measure.loss(shown, run.scores.observed)
     best = set()
     for place, loss in losses.items():
         rivals = [losses[other] for other in losses if other[0] == place[0] and other != place]
         if rivals and loss <= min(rivals):
             best.add(place)
-    columns = columns_of(choices)
+    columns = columns_of(model_specs)
     rows = [
         [format_share(pi0), bags, *(cells.get((row, name), math.nan) for name in columns)]
         for row, (pi0, bags) in enumerate(SUBSAMPLES)
     ]
     formats = dict.fromkeys(columns, f",.{measure.decimals}f")
-    return Grid(pd.DataFrame(rows, columns=[*LABEL_COLUMNS, *columns]), frozenset(best), formats)
+    return MeasureTable(
+        pd.DataFrame(rows, columns=[*LABEL_COLUMNS, *columns]), frozenset(best), formats
+    )

@@ -1,10 +1,10 @@
-"""A dataset and a choice, to a fit for each stratum."""
+"""A fit for each of a dataset's strata, as a `ModelSpec` asks."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from zdsub.analysis.model_spec import CROSS_VALIDATED, Choice
+from zdsub.analysis.model_spec import CROSS_VALIDATED, ModelSpec
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.result import Fit
@@ -24,14 +24,14 @@ _STATSMODELS_COPIES = 8
 _EXTRA_SPLINE_TERMS = 3
 
 
-def covariate_names(dataset: Dataset, choice: Choice) -> list[str]:
+def covariate_names(dataset: Dataset, model_spec: ModelSpec) -> list[str]:
     """The covariates that are switched on, in the catalog's order."""
-    for name in (*choice.without, *choice.splines):
+    for name in (*model_spec.without, *model_spec.splines):
         if name not in dataset.covariates:
             raise InputError(
                 f"{dataset.name} has no covariate '{name}'. {suggest(name, dataset.covariates)}"
             )
-    return [name for name in dataset.covariates if name not in choice.without]
+    return [name for name in dataset.covariates if name not in model_spec.without]
 
 
 def count_events(dataset: Dataset, stratum: Stratum) -> int:
@@ -55,7 +55,7 @@ def complete_selection(
     }
 
 
-def stratum_settings(dataset: Dataset, stratum: Stratum, choice: Choice) -> FitSettings:
+def stratum_settings(dataset: Dataset, stratum: Stratum, model_spec: ModelSpec) -> FitSettings:
     """The settings with π₀ filled in. Raises if the stratum has nothing to learn from."""
     steps = dataset.stratum_steps(stratum, dataset.spec.train)
     if not dataset.spec.train:
@@ -69,49 +69,51 @@ def stratum_settings(dataset: Dataset, stratum: Stratum, choice: Choice) -> FitS
             "fit. Choose another season or period, or train on more years."
         )
     empty = int((steps["voxels"] - steps["non_empty"]).sum())
-    splines = len(choice.settings().splines)
-    coefficients = 1 + len(covariate_names(dataset, choice)) + _EXTRA_SPLINE_TERMS * splines
-    return choice.settings(default_pi0(empty, coefficients))
+    splines = len(model_spec.settings().splines)
+    coefficients = 1 + len(covariate_names(dataset, model_spec)) + _EXTRA_SPLINE_TERMS * splines
+    return model_spec.settings(default_pi0(empty, coefficients))
 
 
 def penalty_path(
-    workspace: Workspace, dataset: Dataset, stratum: Stratum, choice: Choice
+    workspace: Workspace, dataset: Dataset, stratum: Stratum, model_spec: ModelSpec
 ) -> "PenaltyPath":
     """The lasso or elastic-net path of a stratum, cross-validated within the training years."""
     from zdsub.model.elastic_net import select_penalty
 
-    settings = replace(stratum_settings(dataset, stratum, choice), penalty=0.0)
-    names = covariate_names(dataset, choice)
+    settings = replace(stratum_settings(dataset, stratum, model_spec), penalty=0.0)
+    names = covariate_names(dataset, model_spec)
     blocks = workspace.blocks(dataset, stratum, dataset.spec.train)
     key = ("penalty path", stratum, settings, tuple(names))
     return workspace.remember(dataset, key, lambda: select_penalty(blocks, names, settings))
 
 
-def fit_stratum(workspace: Workspace, dataset: Dataset, stratum: Stratum, choice: Choice) -> Fit:
-    """The stratum's model, from the training years. The choice's season and period are ignored."""
-    settings = stratum_settings(dataset, stratum, choice)
-    if choice.penalty == CROSS_VALIDATED:
-        best = penalty_path(workspace, dataset, stratum, choice).best
+def fit_stratum(
+    workspace: Workspace, dataset: Dataset, stratum: Stratum, model_spec: ModelSpec
+) -> Fit:
+    """The stratum's model, from the training years. The spec's season and period are ignored."""
+    settings = stratum_settings(dataset, stratum, model_spec)
+    if model_spec.penalty == CROSS_VALIDATED:
+        best = penalty_path(workspace, dataset, stratum, model_spec).best
         settings = replace(settings, penalty=best)
-    names = covariate_names(dataset, choice)
+    names = covariate_names(dataset, model_spec)
 
     def compute() -> Fit:
         if settings.engine == "statsmodels" and workspace.revisits:
             _check_room_for_statsmodels(workspace, dataset, stratum, settings)
         one_pass = settings.subsampled and settings.sampling == "uniform"
-        keep = not one_pass or is_revisited(workspace, dataset, choice)
+        keep = not one_pass or is_revisited(workspace, dataset, model_spec)
         blocks = workspace.blocks(dataset, stratum, dataset.spec.train, keep=keep)
         return fit_blocks(blocks, names, settings)
 
     return workspace.remember(dataset, ("fit", stratum, settings, tuple(names)), compute)
 
 
-def is_revisited(workspace: Workspace, dataset: Dataset, choice: Choice) -> bool:
+def is_revisited(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> bool:
     """Whether the selection's voxels are worth keeping in memory for the next choice."""
     if not workspace.revisits:
         return False
     years = dataset.spec.train + dataset.spec.test
-    strata = dataset.calendar.strata(choice.season, choice.period)
+    strata = dataset.calendar.strata(model_spec.season, model_spec.period)
     chunks = sum(len(dataset.chunks(stratum, years)) for stratum in strata)
     return workspace.fits_in_memory(chunks * dataset.reader.block_bytes)
 
@@ -131,12 +133,12 @@ def _check_room_for_statsmodels(
 
 
 def for_each_stratum(
-    dataset: Dataset, choice: Choice, work: Callable[[Stratum], Value]
+    dataset: Dataset, model_spec: ModelSpec, work: Callable[[Stratum], Value]
 ) -> tuple[dict[Stratum, Value], dict[Stratum, str]]:
     """Results of the selected strata, and why any could not be fitted. Raises if none could."""
-    strata = dataset.calendar.strata(choice.season, choice.period)
-    choice.settings()
-    covariate_names(dataset, choice)
+    strata = dataset.calendar.strata(model_spec.season, model_spec.period)
+    model_spec.settings()
+    covariate_names(dataset, model_spec)
     results, failures = {}, {}
     for done, stratum in enumerate(strata):
         step = Step(f"Fitting {dataset.calendar.label(*stratum)}", done, len(strata))

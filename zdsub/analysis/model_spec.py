@@ -12,7 +12,7 @@ CROSS_VALIDATED: Final = "cv"
 
 
 @dataclass(frozen=True)
-class Choice:
+class ModelSpec:
     """With `pi0` None, each stratum gets the default for its size."""
 
     season: str = ALL

@@ -16,7 +16,7 @@ from zdsub.analysis.fitting import (
     for_each_stratum,
     is_revisited,
 )
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.errors import InputError
 from zdsub.model.blocks import Block
 from zdsub.model.predictor import Predictor
@@ -33,7 +33,7 @@ from zdsub.workspace.workspace import Workspace
 _PREDICTED_BYTES_PER_VOXEL = 12
 
 
-class Predicted(NamedTuple):
+class PredictedBlock(NamedTuple):
     """One block's counts and expected counts, as (steps, cells). A gap has a negative count."""
 
     counts: np.ndarray
@@ -43,7 +43,7 @@ class Predicted(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Totals:
+class PredictionTotals:
     """Sums over voxels with data. The first three arrays have a value for each cell."""
 
     observed: np.ndarray
@@ -55,7 +55,7 @@ class Totals:
     outside_range: int
 
     @classmethod
-    def of(cls, part: Predicted) -> "Totals":
+    def of(cls, part: PredictedBlock) -> "PredictionTotals":
         present = part.counts >= 0
         counts, has_data = part.counts * present, present.any(axis=1)
         return cls(
@@ -69,12 +69,12 @@ class Totals:
         )
 
     @classmethod
-    def none(cls, cells: int) -> "Totals":
+    def none(cls, cells: int) -> "PredictionTotals":
         nothing = np.empty((0, cells), np.int32)
-        return cls.of(Predicted(nothing, nothing.astype(float), np.empty(0, np.int64), 0))
+        return cls.of(PredictedBlock(nothing, nothing.astype(float), np.empty(0, np.int64), 0))
 
-    def __add__(self, other: "Totals") -> "Totals":
-        return Totals(
+    def __add__(self, other: "PredictionTotals") -> "PredictionTotals":
+        return PredictionTotals(
             self.observed + other.observed,
             self.predicted + other.predicted,
             self.periods + other.periods,
@@ -99,13 +99,15 @@ class Totals:
         return pd.DataFrame(columns, pd.DatetimeIndex(self.days, name="day")).groupby("day").sum()
 
 
-def predict_block(predictor: Predictor, read: Callable[[Chunk], Block], chunk: Chunk) -> Predicted:
+def predict_block(
+    predictor: Predictor, read: Callable[[Chunk], Block], chunk: Chunk
+) -> PredictedBlock:
     block = read(chunk)
     expected, outside = predictor.expected(block), predictor.outside_range(block)
-    return Predicted(block.counts, expected, block.days, outside)
+    return PredictedBlock(block.counts, expected, block.days, outside)
 
 
-def pairs(parts: Parts[Predicted]) -> Parts[tuple[np.ndarray, np.ndarray]]:
+def pairs(parts: Parts[PredictedBlock]) -> Parts[tuple[np.ndarray, np.ndarray]]:
     """Counts and expected counts alone, as the scores take them."""
     return LazyParts(parts, operator.itemgetter(0, 1))
 
@@ -119,7 +121,7 @@ class Prediction:
 
     workspace: Workspace
     dataset: Dataset
-    choice: Choice
+    model_spec: ModelSpec
     fits: dict[Stratum, Fit]
     failures: dict[Stratum, str]
 
@@ -141,13 +143,13 @@ class Prediction:
             )
         return self
 
-    def parts(self, stratum: Stratum | None = None) -> Parts[Predicted]:
+    def parts(self, stratum: Stratum | None = None) -> Parts[PredictedBlock]:
         """The test voxels, block by block."""
         workspace, dataset = self.workspace, self.dataset
         chunks = {s: dataset.chunks(s, dataset.spec.test) for s in self._strata(stratum)}
         voxels = sum(map(len, chunks.values())) * dataset.reader.block_voxels
         keep = workspace.fits_in_memory(voxels * _PREDICTED_BYTES_PER_VOXEL)
-        read = workspace.reader(dataset, keep=is_revisited(workspace, dataset, self.choice))
+        read = workspace.reader(dataset, keep=is_revisited(workspace, dataset, self.model_spec))
         members = []
         for each, its_chunks in chunks.items():
             make = partial(predict_block, self.fits[each].predictor, read)
@@ -155,14 +157,14 @@ class Prediction:
             members.append(workspace.parts(its_chunks, cached))
         return JoinedParts(members)
 
-    def totals(self, stratum: Stratum | None = None) -> Totals:
+    def totals(self, stratum: Stratum | None = None) -> PredictionTotals:
         if stratum is None:
             return reduce(operator.add, map(self.totals, self.fits))
-        start = Totals.none(self.dataset.grid.n_cells)
+        start = PredictionTotals.none(self.dataset.grid.n_cells)
         return self.workspace.remember(
             self.dataset,
             ("totals", self.key(stratum)),
-            lambda: reduce(operator.add, self.parts(stratum).map(Totals.of), start),
+            lambda: reduce(operator.add, self.parts(stratum).map(PredictionTotals.of), start),
         )
 
     def scores(self, stratum: Stratum | None = None) -> Scores:
@@ -189,11 +191,11 @@ class Prediction:
 
     @property
     def settings_text(self) -> str:
-        return self.choice.describe(self.pi0_text)
+        return self.model_spec.describe(self.pi0_text)
 
     @property
     def selection_text(self) -> str:
-        return self.dataset.calendar.label(self.choice.season, self.choice.period)
+        return self.dataset.calendar.label(self.model_spec.season, self.model_spec.period)
 
     def stratum_warnings(self, stratum: Stratum) -> list[str]:
         totals, warnings = self.totals(stratum), list(self.fits[stratum].warnings)
@@ -213,7 +215,7 @@ class Prediction:
         return failures + describe_by_stratum(self.dataset, caveats)
 
 
-def predict(workspace: Workspace, dataset: Dataset, choice: Choice) -> Prediction:
+def predict(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Prediction:
     """Fit each selected stratum. One that cannot be fitted is recorded, and the others go on."""
-    fit = partial(fit_stratum, workspace, dataset, choice=choice)
-    return Prediction(workspace, dataset, choice, *for_each_stratum(dataset, choice, fit))
+    fit = partial(fit_stratum, workspace, dataset, model_spec=model_spec)
+    return Prediction(workspace, dataset, model_spec, *for_each_stratum(dataset, model_spec, fit))

@@ -17,7 +17,7 @@ from zdsub.voxels.manifest import Covariate
 from zdsub.voxels.store import BlockReader
 
 
-class Origin(BaseModel):
+class ModelOrigin(BaseModel):
     """What the coefficients mean: the data that they came from, and its conventions."""
 
     dataset: str
@@ -35,14 +35,14 @@ class Origin(BaseModel):
 
 @dataclass(frozen=True)
 class StratifiedModel:
-    origin: Origin
+    origin: ModelOrigin
     fits: dict[Stratum, Fit]
 
     @classmethod
     def of(cls, prediction: Prediction) -> "StratifiedModel":
         dataset, spec = prediction.dataset, prediction.dataset.spec
         used = {name for fit in prediction.fits.values() for name in fit.names}
-        origin = Origin(
+        origin = ModelOrigin(
             dataset=dataset.name,
             simulated=dataset.simulated,
             event_name=spec.event_name,
@@ -67,7 +67,7 @@ class StratifiedModel:
             )
         fits = strata_from_dict(content, f"'{path}'")
         try:
-            return cls(Origin.model_validate(content["origin"]), fits)
+            return cls(ModelOrigin.model_validate(content["origin"]), fits)
         except (KeyError, ValidationError):
             raise InputError(
                 f"'{path}' is damaged. Restore it, or fit and save it again."
@@ -144,7 +144,7 @@ class StratifiedModel:
         fields, _ = builtin_fields(dataset.grid, [*builtins.values()], ReliefBasis.from_dict(basis))
         return {name: fields[builtin] for name, builtin in builtins.items()}
 
-    def cautions(self, dataset: Dataset) -> list[str]:
+    def warnings_for(self, dataset: Dataset) -> list[str]:
         found = []
         if self.origin.simulated and not dataset.simulated:
             found.append("The model was fitted on simulated data: it says nothing of real events.")

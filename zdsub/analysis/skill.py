@@ -97,7 +97,7 @@ def climatology_curves(prediction: Prediction, stratum: Stratum | None = None) -
 
 def intervals(prediction: Prediction, stratum: Stratum | None = None) -> ScoreIntervals:
     """From a bootstrap over test days, in which a day's periods stay together."""
-    workspace, seed = prediction.workspace, prediction.choice.seed
+    workspace, seed = prediction.workspace, prediction.model_spec.seed
     voxels = prediction.totals(stratum).voxels
     needed = voxels * _BOOTSTRAP_BYTES_PER_VOXEL
     # It cannot stream, and one visitor's request must not take a shared server down.

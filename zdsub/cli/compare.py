@@ -8,7 +8,7 @@ import click
 from zdsub.cli.options import (
     dataset_options,
     json_option,
-    make_choice,
+    make_model_spec,
     seed_option,
     selection_options,
     term_options,
@@ -17,7 +17,7 @@ from zdsub.cli.options import (
 from zdsub.cli.output import number, print_heading, print_json, print_table, print_warnings
 
 if TYPE_CHECKING:
-    from zdsub.analysis.comparison import Comparison, Trial
+    from zdsub.analysis.comparison import Comparison, ComparisonRun
 
 
 @click.command()
@@ -32,47 +32,51 @@ def compare(guided: bool, as_json: bool, **options: Any) -> None:
 
     The season and period default to those with the most events; all pools the strata.
     """
-    choice = make_choice(options)
+    model_spec = make_model_spec(options)
     from zdsub.analysis.comparison import Comparison
     from zdsub.analysis.fitting import complete_selection
 
     with working_on(options, revisits=True) as (workspace, dataset):
         selection = complete_selection(dataset, options["season"], options["period"])
-        choice = replace(choice, **selection)
-        comparison = Comparison(workspace, dataset, choice, guided=guided)
-        trials = list(comparison.trials())
+        model_spec = replace(model_spec, **selection)
+        comparison = Comparison(workspace, dataset, model_spec, guided=guided)
+        runs = list(comparison.runs())
     if as_json:
-        print_json([_describe(trial, guided) for trial in trials])
+        print_json([_describe(run, guided) for run in runs])
         mark = " [Simulated data]" if dataset.simulated else ""
         click.echo(f"{dataset.name}{mark}: {comparison.selection_text}", err=True)
     else:
-        _print_grids(comparison, trials)
-    print_warnings(dataset.warnings + comparison.warnings(trials))
+        _print_tables(comparison, runs)
+    print_warnings(dataset.warnings + comparison.warnings(runs))
 
 
-def _describe(trial: "Trial", guided: bool) -> dict[str, Any]:
-    choice = trial.choice
-    row: dict[str, Any] = {"method": choice.method, "pi0": choice.pi0, "bags": choice.bags}
-    row |= {name: getattr(trial.scores, name, None) for name in ("auc", "ppv", "ww")}
-    row["seconds_per_bag"] = trial.seconds_per_bag
+def _describe(run: "ComparisonRun", guided: bool) -> dict[str, Any]:
+    model_spec = run.model_spec
+    row: dict[str, Any] = {
+        "method": model_spec.method,
+        "pi0": model_spec.pi0,
+        "bags": model_spec.bags,
+    }
+    row |= {name: getattr(run.scores, name, None) for name in ("auc", "ppv", "ww")}
+    row["seconds_per_bag"] = run.seconds_per_bag
     if guided:
-        row["sampling"] = choice.sampling
-    if trial.reason:
-        row["reason"] = trial.reason
-    if trial.left_out:
-        row["left_out"] = trial.left_out
+        row["sampling"] = model_spec.sampling
+    if run.reason:
+        row["reason"] = run.reason
+    if run.left_out:
+        row["left_out"] = run.left_out
     return row
 
 
-def _print_grids(comparison: "Comparison", trials: list["Trial"]) -> None:
-    from zdsub.analysis.comparison_tables import MEASURES, grid
+def _print_tables(comparison: "Comparison", runs: list["ComparisonRun"]) -> None:
+    from zdsub.analysis.comparison_tables import MEASURES, measure_table
 
     print_heading(comparison.dataset)
     extras = comparison.base.describe_extras()
     click.echo(f"{comparison.selection_text}{'; ' * bool(extras)}{extras}. * is best in its row.")
-    observed = max((trial.scores.observed for trial in trials if trial.scores), default=0)
+    observed = max((run.scores.observed for run in runs if run.scores), default=0)
     for name, measure in MEASURES.items():
-        rows, best, formats = grid(measure, comparison.choices, trials)
+        rows, best, formats = measure_table(measure, comparison.model_specs, runs)
         click.echo(f"\n{measure.title}" + f" (observed: {observed:,})" * (name == "predicted"))
         lines = [["π₀", "bags", *(f"{method} " for method in formats)]]
         for place, (pi0, bags, *values) in enumerate(rows.itertuples(index=False)):

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 from zdsub.cli.options import (
     dataset_options,
     json_option,
-    make_choice,
+    make_model_spec,
     model_options,
     selection_options,
     working_on,
@@ -41,17 +41,17 @@ def fit(
 
     By default every season and period is fitted, each with its own coefficients.
     """
-    choice = make_choice(options)
+    model_spec = make_model_spec(options)
     if curves and not as_json:
         raise InputError("--curves are too long to print as text. Add --json, or drop --curves.")
     from zdsub.analysis.prediction import predict
     from zdsub.analysis.saved_model import StratifiedModel
-    from zdsub.cli.fit_result import Extras, describe, print_result
+    from zdsub.cli.fit_result import OptionalResults, describe, print_result
     from zdsub.model.saving import write_json
 
     with working_on(options) as (workspace, dataset):
-        prediction = predict(workspace, dataset, choice)
-        result = describe(prediction, Extras(errors, intervals, curves))
+        prediction = predict(workspace, dataset, model_spec)
+        result = describe(prediction, OptionalResults(errors, intervals, curves))
         warnings = dataset.warnings + prediction.warnings()
         if save:
             write_json(StratifiedModel.of(prediction).to_dict(), save)
@@ -81,20 +81,20 @@ def predict(
     out: Path, model: Path | None, years: tuple[int, ...], as_json: bool, **options: Any
 ) -> None:
     """Write expected counts as CF NetCDF or GeoTIFF."""
-    choice = make_choice(options)
+    model_spec = make_model_spec(options)
     from zdsub.analysis import prediction
     from zdsub.analysis.saved_model import StratifiedModel
     from zdsub.report.rasters import choose_writer, write_prediction
 
     choose_writer(out)  # refuses an unknown suffix before any work
     if model is not None:
-        _refuse_fit_options([field.name for field in fields(choice)])
-        fitted = StratifiedModel.load(model).select(choice.season, choice.period)
+        _refuse_fit_options([field.name for field in fields(model_spec)])
+        fitted = StratifiedModel.load(model).select(model_spec.season, model_spec.period)
         options |= {"season": None, "period": None}  # they name the model's strata
     warnings = []
     with working_on(options) as (workspace, dataset):
         if model is None:
-            predicted = prediction.predict(workspace, dataset, choice)
+            predicted = prediction.predict(workspace, dataset, model_spec)
             fitted, warnings = StratifiedModel.of(predicted), predicted.warnings()
         chosen = years or dataset.spec.test or None
         written = write_prediction(workspace, dataset, fitted, chosen, out)

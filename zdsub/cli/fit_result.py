@@ -13,7 +13,7 @@ from zdsub.periods import Stratum
 _SCORES = ("auc", "ppv", "ww")
 
 
-class Extras(NamedTuple):
+class OptionalResults(NamedTuple):
     """What is computed only on request."""
 
     errors: bool
@@ -21,7 +21,7 @@ class Extras(NamedTuple):
     curves: bool
 
 
-def describe(prediction: Prediction, extras: Extras) -> dict[str, Any]:
+def describe(prediction: Prediction, extras: OptionalResults) -> dict[str, Any]:
     skill_by_stratum(prediction)  # for its progress; what follows finds the results cached
     return {
         "dataset": prediction.dataset.name,
@@ -32,7 +32,9 @@ def describe(prediction: Prediction, extras: Extras) -> dict[str, Any]:
     }
 
 
-def _describe_stratum(prediction: Prediction, stratum: Stratum, extras: Extras) -> dict[str, Any]:
+def _describe_stratum(
+    prediction: Prediction, stratum: Stratum, extras: OptionalResults
+) -> dict[str, Any]:
     fitted = prediction.fits[stratum]
     return {
         **stratum._asdict(),
@@ -48,7 +50,7 @@ def _describe_stratum(prediction: Prediction, stratum: Stratum, extras: Extras) 
 
 
 def _describe_test(
-    prediction: Prediction, stratum: Stratum | None, extras: Extras
+    prediction: Prediction, stratum: Stratum | None, extras: OptionalResults
 ) -> dict[str, Any]:
     """Intervals and curves that the test years cannot give are null, as their scores are."""
     found = skill(prediction, stratum)

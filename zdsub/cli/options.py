@@ -11,7 +11,7 @@ import click
 from zdsub.model.settings import ENGINES, METHODS, SAMPLINGS
 
 if TYPE_CHECKING:
-    from zdsub.analysis.model_spec import Choice
+    from zdsub.analysis.model_spec import ModelSpec
     from zdsub.voxels.dataset import Dataset
     from zdsub.workspace.workspace import Workspace
 
@@ -72,18 +72,18 @@ model_options = together(
 )
 
 
-def make_choice(options: Mapping[str, Any]) -> "Choice":
-    """The checked choice that a command's options describe. Absent ones keep their defaults."""
-    from zdsub.analysis.model_spec import Choice, parse_penalty, parse_share
+def make_model_spec(options: Mapping[str, Any]) -> "ModelSpec":
+    """The `ModelSpec` that a command's options describe. Absent ones keep their defaults."""
+    from zdsub.analysis.model_spec import ModelSpec, parse_penalty, parse_share
 
-    given = {f.name: options[f.name] for f in fields(Choice) if options.get(f.name) is not None}
+    given = {f.name: options[f.name] for f in fields(ModelSpec) if options.get(f.name) is not None}
     for name in given.keys() & {"pi0", "pi1"}:
         given[name] = parse_share(given[name], f"--{name}")
     if "penalty" in given:
         given["penalty"] = parse_penalty(given["penalty"])
-    choice = Choice(**given)
-    choice.settings()
-    return choice
+    model_spec = ModelSpec(**given)
+    model_spec.settings()
+    return model_spec
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import click
 from zdsub.cli.options import (
     dataset_options,
     json_option,
-    make_choice,
+    make_model_spec,
     model_options,
     selection_options,
     working_on,
@@ -37,7 +37,7 @@ def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -
 
     By default it is about the season and period with the most events.
     """
-    make_choice(options)
+    make_model_spec(options)
     from zdsub.analysis.fitting import complete_selection, covariate_names
     from zdsub.files import replacing
     from zdsub.report.document import PAGE_NAME, report_files
@@ -45,13 +45,13 @@ def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -
     names = []
     with working_on(options, revisits=True) as (workspace, dataset):
         selection = complete_selection(dataset, options["season"], options["period"])
-        choice = make_choice(options | selection)
-        covariate_names(dataset, choice)
+        model_spec = make_model_spec(options | selection)
+        covariate_names(dataset, model_spec)
         try:
             out.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot make '{out}': {error.strerror}. Choose another.") from error
-        for name, content in report_files(workspace, dataset, choice, formats):
+        for name, content in report_files(workspace, dataset, model_spec, formats):
             with replacing(out / name) as draft:
                 draft.write_bytes(content)
             names.append(name)

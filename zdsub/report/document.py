@@ -10,7 +10,7 @@ from typing import Any
 
 import jinja2
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.errors import FitError, InputError
 from zdsub.figures.base import Exhibit, ExhibitFactory, ReportSections, Table
 from zdsub.figures.pages import PAGES
@@ -26,13 +26,13 @@ _TEMPLATE = Path(__file__).with_name("report.html.jinja")
 
 
 def report_files(
-    workspace: Workspace, dataset: Dataset, choice: Choice, formats: Sequence[str] = ("png",)
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec, formats: Sequence[str] = ("png",)
 ) -> Iterator[tuple[str, bytes]]:
     """Names and contents, with the page last. A figure that cannot be made becomes a sentence."""
     planned: ReportSections = {}
     for page in PAGES:
         module = import_module(f"zdsub.figures.{page}.report")
-        planned |= module.report_sections(workspace, dataset, choice)
+        planned |= module.report_sections(workspace, dataset, model_spec)
     makers = [(section, make) for section in planned for make in planned[section]]
     sections: dict[str, list[dict[str, Any]]] = {section: [] for section in planned}
     for done, (section, make) in enumerate(makers):
@@ -50,7 +50,7 @@ def report_files(
                 yield from ((f"{exhibit.name}.{kind}", drawn[kind]) for kind in formats)
             if "sentence" not in entry or entry not in sections[section]:
                 sections[section].append(entry)
-    yield PAGE_NAME, _page(dataset, choice, sections).encode()
+    yield PAGE_NAME, _page(dataset, model_spec, sections).encode()
 
 
 def _exhibits(make: ExhibitFactory) -> tuple[Exhibit | str, ...]:
@@ -61,11 +61,13 @@ def _exhibits(make: ExhibitFactory) -> tuple[Exhibit | str, ...]:
     return made if isinstance(made, tuple) else (made,)
 
 
-def _page(dataset: Dataset, choice: Choice, sections: dict[str, list[dict[str, Any]]]) -> str:
+def _page(
+    dataset: Dataset, model_spec: ModelSpec, sections: dict[str, list[dict[str, Any]]]
+) -> str:
     facts = {
         "Dataset": dataset.name,
-        "Selection": dataset.calendar.label(choice.season, choice.period),
-        "Settings": choice.describe(),
+        "Selection": dataset.calendar.label(model_spec.season, model_spec.period),
+        "Settings": model_spec.describe(),
         "Training years": years_text(dataset.spec.train) or "none",
         "Test years": years_text(dataset.spec.test) or "none",
         "Written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC, by zdsub {version('zdsub')}",

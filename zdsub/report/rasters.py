@@ -23,7 +23,7 @@ _HOUR = np.timedelta64(1, "h")
 
 
 @dataclass
-class Written:
+class RasterSummary:
     voxels: int = 0
     total: float = 0.0
     outside_range: int = 0
@@ -48,7 +48,7 @@ def write_prediction(
     model: StratifiedModel,
     years: Sequence[int] | None,
     target: Path,
-) -> Written:
+) -> RasterSummary:
     """Apply `model` to the dataset's weather, a block at a time. The suffix chooses the format."""
     write, view = choose_writer(target), model.view(dataset)
     times = np.sort(np.concatenate([view.stratum_steps(s, years)["time"] for s in model.fits]))
@@ -58,7 +58,7 @@ def write_prediction(
             f"{dataset.name} has no weather for the model's seasons in those years. "
             f"Its weather runs from {span.min()} to {span.max()}: choose with --year."
         )
-    written = Written(warnings=model.cautions(dataset))
+    written = RasterSummary(warnings=model.warnings_for(dataset))
     if missing := sorted(set(years or ()) - set(year_numbers(times))):
         written.warnings.append(
             f"Nothing is written for {', '.join(map(str, missing))}: {dataset.name} has no "

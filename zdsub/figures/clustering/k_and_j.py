@@ -98,7 +98,7 @@ def _year_colours(years: list[int]) -> dict[int, str]:
     return dict(zip(years, map(to_hex, ramp), strict=True))
 
 
-def _cautions(result: Clustering, word: str) -> tuple[str, ...]:
+def _warnings(result: Clustering, word: str) -> tuple[str, ...]:
     summaries, notes = result.summaries, []
     if thinned := sum(each.pattern.count > MOST_POINTS for each in summaries):
         notes.append(
@@ -164,7 +164,7 @@ def summaries_figure(scope: Scope, settings: Settings, *, as_l: bool = False) ->
         f"means that {word} lie closer together than their intensity explains, once that is "
         f"smoothed with a bandwidth of {result.bandwidth:g} km.",
         footer=_footer(scope, result),
-        notes=_cautions(result, word),
+        notes=_warnings(result, word),
         plots=plots,
         columns=2,
     )

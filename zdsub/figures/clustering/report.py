@@ -1,6 +1,6 @@
 """The Clustering page's part of the report."""
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.explore.clustering import Settings, default_months
 from zdsub.explore.event_filter import Scope
 from zdsub.figures.base import ReportSections
@@ -14,8 +14,10 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 
-def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
-    scope = Scope(workspace, dataset, choice.season, choice.period)
+def report_sections(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> ReportSections:
+    scope = Scope(workspace, dataset, model_spec.season, model_spec.period)
     settings = Settings(default_months(scope))
     return {
         "Clustering": [

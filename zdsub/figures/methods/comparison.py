@@ -6,8 +6,8 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.comparison import GUIDED, SUBSAMPLES, Comparison, Trial, column_of
-from zdsub.analysis.comparison_tables import MEASURES, columns_of, grid
+from zdsub.analysis.comparison import GUIDED, SUBSAMPLES, Comparison, ComparisonRun, column_of
+from zdsub.analysis.comparison_tables import MEASURES, columns_of, measure_table
 from zdsub.figures.base import Figure, Table, chart, events_word, footer, styled
 from zdsub.figures.methods.styles import METHOD_STYLES
 from zdsub.model.settings import METHODS
@@ -38,18 +38,18 @@ def introduction(comparison: Comparison) -> str:
     """What the tables hold, with the methods' plain names."""
     spec, extras = comparison.dataset.spec, comparison.base.describe_extras()
     plain = METHODS | {GUIDED: "Our extension, which keeps the most telling empty voxels"}
-    names = " ".join(f"{name}: {plain[name]}." for name in columns_of(comparison.choices))
+    names = " ".join(f"{name}: {plain[name]}." for name in columns_of(comparison.model_specs))
     return (
-        f"{len(comparison.choices)} settings for {comparison.selection_text}, trained on "
+        f"{len(comparison.model_specs)} settings for {comparison.selection_text}, trained on "
         f"{years_text(spec.train)} and scored on {years_text(spec.test)}"
         f"{f' ({extras})' if extras else ''}. {names}"
     )
 
 
-def comparison_tables(comparison: Comparison, trials: Sequence[Trial]) -> tuple[Table, ...]:
-    """A table for each of `MEASURES`, from the trials that have finished."""
-    scored = [trial for trial in trials if trial.scores]
-    widest = max(scored, key=lambda trial: trial.strata).scores if scored else None
+def comparison_tables(comparison: Comparison, runs: Sequence[ComparisonRun]) -> tuple[Table, ...]:
+    """A table for each of `MEASURES`, from the runs that have finished."""
+    scored = [run for run in runs if run.scores]
+    widest = max(scored, key=lambda run: run.strata).scores if scored else None
     facts = {
         "events": events_word(comparison.dataset),
         "chance": f"{100 * widest.chance:.2g}" if widest else "the share of such voxels",
@@ -57,14 +57,14 @@ def comparison_tables(comparison: Comparison, trials: Sequence[Trial]) -> tuple[
     }
     tables = []
     for name, measure in MEASURES.items():
-        rows, best, formats = grid(measure, comparison.choices, trials)
+        rows, best, formats = measure_table(measure, comparison.model_specs, runs)
         tables.append(
             Table(
                 name=f"comparison-{name}",
                 title=f"{measure.title}: {comparison.selection_text}",
                 caption=f"{_CAPTIONS[name].format(**facts)} Each row's best is marked.",
                 footer=_footer(comparison),
-                notes=tuple(comparison.warnings(list(trials))) if name == "ww" else (),
+                notes=tuple(comparison.warnings(list(runs))) if name == "ww" else (),
                 rows=rows,
                 formats=formats,
                 marked=best,
@@ -112,18 +112,18 @@ def _against_cost(points: pd.DataFrame, name: str) -> hv.Overlay:
     )
 
 
-def cost_figure(comparison: Comparison, trials: Sequence[Trial]) -> Figure | str:
+def cost_figure(comparison: Comparison, runs: Sequence[ComparisonRun]) -> Figure | str:
     points = pd.DataFrame(
         {
-            "method": column_of(trial.choice),
-            "share": format_share(trial.choice.pi0 or 1),
-            "bags": trial.choice.bags,
-            "size": _PI0_SIZES[trial.choice.pi0 or 1],
-            "seconds": trial.seconds_per_bag * trial.choice.bags,
-            **{name: MEASURES[name].value(trial) for name in ("auc", "ppv", "ww")},
+            "method": column_of(run.model_spec),
+            "share": format_share(run.model_spec.pi0 or 1),
+            "bags": run.model_spec.bags,
+            "size": _PI0_SIZES[run.model_spec.pi0 or 1],
+            "seconds": run.seconds_per_bag * run.model_spec.bags,
+            **{name: MEASURES[name].value(run) for name in ("auc", "ppv", "ww")},
         }
-        for trial in trials
-        if trial.scores and np.isfinite(trial.scores.ppv)
+        for run in runs
+        if run.scores and np.isfinite(run.scores.ppv)
     )
     if points.empty:
         return "No setting has scores, so there is nothing to plot."

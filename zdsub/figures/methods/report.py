@@ -1,7 +1,7 @@
 """The Methods page's part of the report. The study is left to `zdsub study --out`."""
 
 from zdsub.analysis.comparison import Comparison
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.figures.base import Exhibit, ReportSections
 from zdsub.figures.methods.comparison import comparison_tables, cost_figure
 from zdsub.figures.methods.published import method_guide, published_tables
@@ -9,10 +9,14 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 
-def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
+def report_sections(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> ReportSections:
     def compared() -> tuple[Exhibit | str, ...]:
-        comparison = Comparison(workspace, dataset, choice, guided=choice.sampling == "guided")
-        trials = list(comparison.trials())
-        return *comparison_tables(comparison, trials), cost_figure(comparison, trials)
+        comparison = Comparison(
+            workspace, dataset, model_spec, guided=model_spec.sampling == "guided"
+        )
+        runs = list(comparison.runs())
+        return *comparison_tables(comparison, runs), cost_figure(comparison, runs)
 
     return {"Methods": [compared, method_guide, published_tables]}

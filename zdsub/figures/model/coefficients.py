@@ -8,7 +8,7 @@ import pandas as pd
 
 from zdsub.analysis.coefficients import closest_pairs, log_ratios_per_sd, rate_ratios
 from zdsub.analysis.fitting import covariate_names, describe_failures
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.figures.base import BLUE, GREY, Figure, Table, chart, events_word, footer, plain, styled
 from zdsub.figures.maps import NO_DATA_COLOUR, RATIO_COLOURS, number_ticks
@@ -141,12 +141,14 @@ def collinearity_table(model: StratumModel) -> Table | str:
     )
 
 
-def coefficient_heat_map(workspace: Workspace, dataset: Dataset, choice: Choice) -> Figure | str:
+def coefficient_heat_map(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> Figure | str:
     """Column i is the stratum `calendar.strata()[i]`, at x = i."""
-    names, strata = covariate_names(dataset, choice), dataset.calendar.strata()
+    names, strata = covariate_names(dataset, model_spec), dataset.calendar.strata()
     if not names:
         return NO_COVARIATES
-    prediction = predict(workspace, dataset, replace(choice, season=ALL, period=ALL))
+    prediction = predict(workspace, dataset, replace(model_spec, season=ALL, period=ALL))
     logs = pd.DataFrame(np.nan, names, range(len(strata)))
     for stratum, fit in prediction.fits.items():
         logs[strata.index(stratum)] = log_ratios_per_sd(fit)

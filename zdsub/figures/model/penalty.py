@@ -18,13 +18,13 @@ _QUICK_ROWS = 200_000
 
 def is_path_quick(model: StratumModel) -> bool:
     """Whether it is small, or already known. A path is some hundreds of passes over the rows."""
-    return model.fit.rows <= _QUICK_ROWS or model.choice.penalty == CROSS_VALIDATED
+    return model.fit.rows <= _QUICK_ROWS or model.model_spec.penalty == CROSS_VALIDATED
 
 
 def path_figure(model: StratumModel) -> Figure | str:
     if not model.fit.names:
         return NO_COVARIATES
-    path = penalty_path(model.prediction.workspace, model.dataset, model.stratum, model.choice)
+    path = penalty_path(model.prediction.workspace, model.dataset, model.stratum, model.model_spec)
     penalties, used = path.penalties, model.fit.settings.penalty
 
     def penalty_chart(*layers: hv.Element, **options: Any) -> hv.Overlay:
@@ -60,7 +60,7 @@ def path_figure(model: StratumModel) -> Figure | str:
         legend_position="top_right",
     )
     kept = np.count_nonzero(path.coefficients.loc[path.best])
-    kind = {1.0: "Lasso", 0.0: "Ridge"}.get(model.choice.l1_ratio, "Elastic-net")
+    kind = {1.0: "Lasso", 0.0: "Ridge"}.get(model.model_spec.l1_ratio, "Elastic-net")
     in_use = f" The solid line is the penalty in use, {used:g}." * (used not in (0, path.best))
     return Figure(
         name="model-path",

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.figures.base import ReportSections
 from zdsub.figures.model.coefficients import (
     coefficient_heat_map,
@@ -17,8 +17,10 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 
-def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
-    model = partial(StratumModel.of, workspace, dataset, choice)
+def report_sections(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> ReportSections:
+    model = partial(StratumModel.of, workspace, dataset, model_spec)
     return {
         "Model": [
             lambda: (
@@ -28,6 +30,6 @@ def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> R
             ),
             lambda: (effects_figure(model()), residual_map(model())),
             lambda: path_figure(model()) if is_path_quick(model()) else SLOW_PATH,
-            partial(coefficient_heat_map, workspace, dataset, choice),
+            partial(coefficient_heat_map, workspace, dataset, model_spec),
         ]
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from zdsub.analysis.coefficients import leading_prediction
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction
 from zdsub.figures.base import events_word, footer
 from zdsub.model.result import Fit
@@ -23,16 +23,16 @@ NO_INTERVALS_AFTER_SELECTION = (
 
 @dataclass(frozen=True)
 class StratumModel:
-    """The busiest stratum of `choice`, which may have selected several."""
+    """The busiest stratum of `model_spec`, which may have selected several."""
 
-    choice: Choice
+    model_spec: ModelSpec
     prediction: Prediction
     stratum: Stratum
 
     @classmethod
-    def of(cls, workspace: Workspace, dataset: Dataset, choice: Choice) -> Self:
-        prediction = leading_prediction(workspace, dataset, choice)
-        return cls(choice, prediction, next(iter(prediction.fits)))
+    def of(cls, workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Self:
+        prediction = leading_prediction(workspace, dataset, model_spec)
+        return cls(model_spec, prediction, next(iter(prediction.fits)))
 
     @property
     def dataset(self) -> Dataset:
@@ -56,7 +56,7 @@ class StratumModel:
     @property
     def standing_for(self) -> str:
         """Says which stratum is shown, if several are selected."""
-        selected = len(self.dataset.calendar.strata(self.choice.season, self.choice.period))
+        selected = len(self.dataset.calendar.strata(self.model_spec.season, self.model_spec.period))
         if selected == 1:
             return ""
         return (

@@ -62,7 +62,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         for season, months in dataset.calendar.seasons.items()
         if len(part := daily[daily.index.month.isin(months)])
     }
-    period, years = prediction.choice.period, years_text(dataset.spec.test)
+    period, years = prediction.model_spec.period, years_text(dataset.spec.test)
     when = f"{dataset.calendar.period_label(period)}, {years}"
     left_out = [dataset.calendar.label(*stratum) for stratum in prediction.failures]
     if period == ALL and len(left_out) > len(dataset.calendar.periods):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction, predict
 from zdsub.figures.base import ReportSections
 from zdsub.figures.prediction.cumulative import cumulative_figures
@@ -14,19 +14,21 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 
-def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
-    def tested(choice: Choice = choice) -> Prediction:
-        return predict(workspace, dataset, choice).tested()
+def report_sections(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> ReportSections:
+    def tested(model_spec: ModelSpec = model_spec) -> Prediction:
+        return predict(workspace, dataset, model_spec).tested()
 
     return {
         "Prediction": [
             lambda: score_table(dataset, [ScoreLine.of(tested())]),
             lambda: (prediction_maps(tested()), ratio_map(tested())),
-            lambda: cumulative_figures(tested(replace(choice, season=ALL))),
+            lambda: cumulative_figures(tested(replace(model_spec, season=ALL))),
         ],
         "Skill": [
             lambda: skill_exhibits(tested()),
             lambda: interval_table(tested()),
-            lambda: strata_table(workspace, dataset, choice),
+            lambda: strata_table(workspace, dataset, model_spec),
         ],
     }

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction
 from zdsub.figures.base import Table, events_word, footer
 from zdsub.text import years_text
@@ -28,20 +28,20 @@ _SCORE_FORMATS = {
 class ScoreLine:
     """One row of the score table, which outlives the prediction that it came from."""
 
-    choice: Choice
+    model_spec: ModelSpec
     cells: Mapping[str, Any]
     settings: str
     warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, prediction: Prediction) -> Self:
-        scores, choice = prediction.scores(), prediction.choice
+        scores, model_spec = prediction.scores(), prediction.model_spec
         cells = {
             "Selection": prediction.selection_text,
-            "Method": choice.method,
+            "Method": model_spec.method,
             "π₀": prediction.pi0_text,
-            "Bags": choice.bags,
-            "Other settings": choice.describe_extras(),
+            "Bags": model_spec.bags,
+            "Other settings": model_spec.describe_extras(),
             "AUC": 100 * scores.auc,
             "PPV": 100 * scores.ppv,
             "PPV by chance": 100 * scores.chance,
@@ -51,7 +51,7 @@ class ScoreLine:
             "Rows fitted": prediction.rows,
             "Seconds per bag": prediction.seconds_per_bag,
         }
-        return cls(choice, cells, prediction.settings_text, tuple(prediction.warnings()))
+        return cls(model_spec, cells, prediction.settings_text, tuple(prediction.warnings()))
 
     def is_same_fit(self, other: "ScoreLine") -> bool:
         return (self.cells["Selection"], self.settings) == (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.analysis.fitting import describe_failures
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction, predict
 from zdsub.analysis.skill import (
     climatology_curves,
@@ -230,9 +230,9 @@ def skill_exhibits(prediction: Prediction) -> tuple[Table, Figure | str, Figure 
         return table, str(error), str(error)
 
 
-def strata_table(workspace: Workspace, dataset: Dataset, choice: Choice) -> Table:
-    """A row for each of `calendar.strata()`, in that order. Those of `choice` are marked."""
-    prediction = predict(workspace, dataset, replace(choice, season=ALL, period=ALL)).tested()
+def strata_table(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Table:
+    """A row for each of `calendar.strata()`, in that order. Those of `model_spec` are marked."""
+    prediction = predict(workspace, dataset, replace(model_spec, season=ALL, period=ALL)).tested()
     skills, strata = skill_by_stratum(prediction), dataset.calendar.strata()
     lines = []
     for stratum in strata:
@@ -245,7 +245,7 @@ def strata_table(workspace: Workspace, dataset: Dataset, choice: Choice) -> Tabl
             line |= {"WW": 100 * found.model.ww, "Skill": 100 * found.value}
         lines.append(line)
     rows = pd.DataFrame(lines)
-    chosen = dataset.calendar.strata(choice.season, choice.period)
+    chosen = dataset.calendar.strata(model_spec.season, model_spec.period)
     marked = [strata.index(stratum) for stratum in chosen if chosen != strata]
     return Table(
         name="skill-strata",

@@ -75,7 +75,7 @@ def counting_figure(scope: Scope) -> Figure:
         )
 
     silent = silent_months(scope)
-    caution = (
+    warning = (
         f"Whole months without any {scope.dataset.spec.event_name} ({silent}) count as zeros. If "
         "they were not observed, list the dates that were under 'observed' in the catalog."
     )
@@ -85,7 +85,7 @@ def counting_figure(scope: Scope) -> Figure:
         caption="Blue is the chosen season and period, and grey is everything. Days that were not "
         "observed are gaps. Days are UTC.",
         hint="Drag across a chart to choose dates for the map and the other figures.",
-        notes=(caution,) if silent else (),
+        notes=(warning,) if silent else (),
         footer=footer(scope.dataset),
         plots=(
             plot("daily", f"{sentence_case(word)} per day"),

@@ -1,6 +1,6 @@
 """The Strikes page's part of the report."""
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.explore.event_filter import Scope
 from zdsub.figures.base import ReportSections
 from zdsub.figures.strikes.counts import counting_figure, stratum_counts_figure, time_of_day_figure
@@ -10,8 +10,10 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 
-def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
-    scope = Scope(workspace, dataset, choice.season, choice.period)
+def report_sections(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> ReportSections:
+    scope = Scope(workspace, dataset, model_spec.season, model_spec.period)
     return {
         "Strikes": [
             lambda: strike_map(scope),

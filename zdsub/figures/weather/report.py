@@ -1,6 +1,6 @@
 """The Weather page's part of the report."""
 
-from zdsub.analysis.model_spec import Choice
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.explore.event_filter import Scope
 from zdsub.explore.weather import default_covariates, stormiest_cell, timeline
 from zdsub.figures.base import Figure, ReportSections
@@ -10,9 +10,11 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 
-def report_sections(workspace: Workspace, dataset: Dataset, choice: Choice) -> ReportSections:
+def report_sections(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> ReportSections:
     scope, names = (
-        Scope(workspace, dataset, choice.season, choice.period),
+        Scope(workspace, dataset, model_spec.season, model_spec.period),
         default_covariates(dataset),
     )
 
