@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from zdsub.errors import StoreError, ZdsubError
-from zdsub.ingest.uploads import for_visitors
+from zdsub.ingest.uploads import hide_server_paths
 from zdsub.progress import Abandoned, Step, watching
 
 from .channel import Channel
@@ -25,7 +25,7 @@ _log = logging.getLogger("zdsub")
 def explain(error: Exception) -> str:
     """A sentence for the visitor. Anything but a user's mistake also goes to the server's log."""
     if isinstance(error, ZdsubError):
-        return for_visitors(str(error), {})
+        return hide_server_paths(str(error), {})
     _log.error("A dashboard job failed", exc_info=error)
     if isinstance(error, MemoryError):
         return "The server ran out of memory. Choose a smaller selection."

@@ -5,12 +5,12 @@ import os
 import sys
 from functools import cache
 
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
 @cache
-def library() -> Library:
-    return Library(scheduler=os.environ.get("ZDSUB_SCHEDULER", "").strip() or None)
+def registry() -> DatasetRegistry:
+    return DatasetRegistry(scheduler=os.environ.get("ZDSUB_SCHEDULER", "").strip() or None)
 
 
 def return_free_memory() -> None:

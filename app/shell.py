@@ -101,7 +101,7 @@ class Shell(pn.viewable.Viewer):
             self._location.param.watch(self._write_url, "search")
         self._describe()
         entry = state.entries.get(state.dataset)
-        if dataset := entry and state.library.open_if_quick(entry):
+        if dataset := entry and state.registry.open_if_quick(entry):
             state.show_dataset(dataset)  # so that the page computes while the browser loads it
         else:
             self._turn_page()
@@ -128,7 +128,7 @@ class Shell(pn.viewable.Viewer):
 
     def _open(self) -> Work:
         rebuild, self._rebuilding = self._rebuilding, False
-        return partial(self.state.library.open, self.state.dataset, rebuild=rebuild)
+        return partial(self.state.registry.open, self.state.dataset, rebuild=rebuild)
 
     def _describe(self, *_events: object) -> None:
         state, parts = self.state, []

@@ -9,12 +9,12 @@ import param
 from zdsub.analysis.fitting import complete_selection, count_events
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.figures.pages import PAGES
-from zdsub.ingest.uploads import for_visitors
+from zdsub.ingest.uploads import hide_server_paths
 from zdsub.model.settings import ENGINES, METHODS, SAMPLINGS
 from zdsub.periods import ALL
 from zdsub.text import shorten
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 from .url import MAX_BAGS, MAX_SEED, read_query, write_query
 
@@ -50,10 +50,10 @@ class State(param.Parameterized):
     notices = param.List([])
     rebuild = param.Event(doc="Asks for the store to be built again.")
 
-    def __init__(self, library: Library, query: Mapping[str, str] | None = None) -> None:
+    def __init__(self, registry: DatasetRegistry, query: Mapping[str, str] | None = None) -> None:
         super().__init__()
-        self.library = library
-        self.workspace = library.workspace
+        self.registry = registry
+        self.workspace = registry.workspace
         self.refresh_entries()
         values, complaints = read_query(query or {})
         self.notices = self.notices + complaints
@@ -80,9 +80,9 @@ class State(param.Parameterized):
         self.notify(f"The link's {name} '{shorten(str(value))}' is not on offer, and was ignored.")
 
     def refresh_entries(self) -> None:
-        self.entries, problems = self.library.entries()
+        self.entries, problems = self.registry.entries()
         self.notices = list(
-            dict.fromkeys(self.notices + [for_visitors(text, {}) for text in problems])
+            dict.fromkeys(self.notices + [hide_server_paths(text, {}) for text in problems])
         )
 
     def _conflicts(self, **changes: Any) -> dict[str, Any]:

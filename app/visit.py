@@ -18,7 +18,7 @@ def begin_visit() -> None:
     pn.state.curdoc.theme = Theme(json={"attrs": {name: {} for name in _SELF_STYLED}})
     arguments = pn.state.session_args.items()
     query = {name: values[-1].decode(errors="replace") for name, values in arguments}
-    shell = Shell(State(services.library(), query))
+    shell = Shell(State(services.registry(), query))
 
     def end_visit(_context: object) -> None:
         shell.close()

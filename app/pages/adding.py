@@ -9,7 +9,7 @@ import panel as pn
 import panel_material_ui as ui
 
 from zdsub.errors import InputError
-from zdsub.figures.data.upload import offers_table, preview_table, reading_table
+from zdsub.figures.data.upload import candidates_table, preview_table, reading_table
 from zdsub.ingest import upload_steps, uploads
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.catalog_file import name_from
@@ -44,7 +44,7 @@ class AddDataset(pn.viewable.Viewer):
         self._session = pn.state.curdoc and pn.state.curdoc.session_context
         self._upload: Upload | None = None
         self._preview: Preview | None = None
-        self._reading: upload_steps.Reading | None = None
+        self._reading: upload_steps.UploadedEvents | None = None
         self._draft: Draft | None = None
         self._filling = False
 
@@ -198,7 +198,7 @@ class AddDataset(pn.viewable.Viewer):
         keys |= {"columns": columns} if columns else {}
         return partial(upload_steps.read_upload, self._open_upload(), keys)
 
-    def _show_reading(self, reading: upload_steps.Reading) -> None:
+    def _show_reading(self, reading: upload_steps.UploadedEvents) -> None:
         self._reading = reading
         self.events.display(reading_table(reading))
         self._start(2)
@@ -209,10 +209,10 @@ class AddDataset(pn.viewable.Viewer):
 
     def _show_draft(self, draft: Draft) -> None:
         self._draft = draft
-        self.variables.display(offers_table(draft))
+        self.variables.display(candidates_table(draft))
         years = [str(year) for year in draft.events_by_year]
         with self._quietly():
-            self.covariates.param.update(options=list(draft.offers), value=list(draft.chosen))
+            self.covariates.param.update(options=list(draft.candidates), value=list(draft.chosen))
             for widget, chosen in ((self.train, draft.train), (self.test, draft.test)):
                 widget.param.update(options=years, value=[str(year) for year in chosen])
         self._start(3)
@@ -220,16 +220,16 @@ class AddDataset(pn.viewable.Viewer):
     def _add(self) -> Work:
         assert self._reading is not None
         assert self._draft is not None
-        wishes = upload_steps.Wishes(
+        options = upload_steps.DraftOptions(
             self.dataset_name.value,
             self.event_name.value,
             list(self.covariates.value),
             [int(year) for year in self.train.value],
             [int(year) for year in self.test.value],
         )
-        upload, library = self._open_upload(), self.state.library
+        upload, registry = self._open_upload(), self.state.registry
         return partial(
-            upload_steps.add_upload, upload, self._reading.keys, self._draft, wishes, library
+            upload_steps.add_upload, upload, self._reading.keys, self._draft, options, registry
         )
 
     def _select(self, name: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 
 from zdsub.errors import InputError
-from zdsub.explore.clustering import DISTANCES_KM, Settings, clustering, default_months
+from zdsub.explore.clustering import DISTANCES_KM, ClusteringSettings, clustering, default_months
 from zdsub.figures.clustering.k_and_j import (
     envelope_figure,
     pattern_figure,
@@ -20,7 +20,7 @@ from ..cards import Card, stack
 from ..jobs import Work
 from ..state import State
 from ..widgets import select, several, toggle
-from .exploring import BUSIEST, SCOPE, ExploringPage, offer
+from .exploring import BUSIEST, EVENT_FILTER, ExploringPage, offer
 
 _DISTANCES = {"Automatic": 0} | {f"{km:g} km": km for km in DISTANCES_KM}
 
@@ -46,7 +46,7 @@ class View(ExploringPage):
 
         state.param.watch(self._offer_months, ["data", "season", "start", "end"])
         self._offer_months()
-        settings = [*SCOPE, *(control.param.value for control in controls)]
+        settings = [*EVENT_FILTER, *(control.param.value for control in controls)]
         as_l, pattern = self._as_l.param.value, self._pattern.param.value
         curves = self.job(
             self._summarise, [self._curves, self._table], [*settings, as_l], show=self._show
@@ -65,31 +65,33 @@ class View(ExploringPage):
         if self.state.data is None:
             self._months.value = []
             return
-        scope = self.scope()
+        event_filter = self.event_filter()
         try:
-            observed = {day.month for day in scope.observed_days().tolist()}
+            observed = {day.month for day in event_filter.observed_days().tolist()}
             kept = [month for month in self._months.value if month in observed]
-            chosen = kept if kept and kept == self._months.value else list(default_months(scope))
+            chosen = (
+                kept if kept and kept == self._months.value else list(default_months(event_filter))
+            )
         except InputError:  # the cards will say why
             return
         self._months.param.update(
-            label="Months" if scope.season == ALL else "Months of the season",
-            options={calendar.month_abbr[month]: month for month in scope.months},
+            label="Months" if event_filter.season == ALL else "Months of the season",
+            options={calendar.month_abbr[month]: month for month in event_filter.months},
             value=chosen,
         )
 
-    def _settings(self) -> Settings:
-        months = tuple(month for month in self.scope().months if month in self._months.value)
+    def _settings(self) -> ClusteringSettings:
+        months = tuple(month for month in self.event_filter().months if month in self._months.value)
         distances = (menu.value or None for menu in (self._bandwidth, self._k_range, self._j_range))
         bandwidth, k_range, j_range = distances
-        return Settings(months, bandwidth, k_range, j_range, self._correction.value)
+        return ClusteringSettings(months, bandwidth, k_range, j_range, self._correction.value)
 
     def _summarise(self) -> Work:
-        scope, settings, as_l = self.scope(), self._settings(), self._as_l.value
+        event_filter, settings, as_l = self.event_filter(), self._settings(), self._as_l.value
         return lambda: (
-            summaries_figure(scope, settings, as_l=as_l),
-            patterns_table(scope, settings),
-            [summary.pattern.label for summary in clustering(scope, settings).summaries],
+            summaries_figure(event_filter, settings, as_l=as_l),
+            patterns_table(event_filter, settings),
+            [summary.pattern.label for summary in clustering(event_filter, settings).summaries],
         )
 
     def _show(self, result: tuple[Any, Any, list[str]]) -> None:
@@ -99,11 +101,11 @@ class View(ExploringPage):
         offer(self._pattern, [BUSIEST, *labels])
 
     def _draw_pattern(self) -> Work:
-        return partial(pattern_figure, self.scope(), self._settings(), self._pattern.value)
+        return partial(pattern_figure, self.event_filter(), self._settings(), self._pattern.value)
 
     def _test(self) -> Work:
         month, as_l = self._pattern.value, self._as_l.value
-        return partial(envelope_figure, self.scope(), self._settings(), month, as_l=as_l)
+        return partial(envelope_figure, self.event_filter(), self._settings(), month, as_l=as_l)
 
     def _redraw_test(self, _event: object) -> None:
         if self._envelope.exhibit is not None or self._envelope.stale:

@@ -3,22 +3,24 @@
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
-from zdsub.explore.event_filter import Scope
+from zdsub.explore.event_filter import EventFilter
 
 from ..state import EXTENT, SELECTION
 from .base import Page
 
-SCOPE = (*SELECTION, *EXTENT)
-"""The parameters of the state that make a `Scope`."""
+EVENT_FILTER = (*SELECTION, *EXTENT)
+"""The parameters of the state that make a `EventFilter`."""
 BUSIEST = "Busiest month"
 
 
 class ExploringPage(Page):
     sidebar: ClassVar[tuple[str, ...]] = ("selection", "extent")
 
-    def scope(self) -> Scope:
+    def event_filter(self) -> EventFilter:
         state = self.state
-        return Scope(state.workspace, state.data, **{name: getattr(state, name) for name in SCOPE})
+        return EventFilter(
+            state.workspace, state.data, **{name: getattr(state, name) for name in EVENT_FILTER}
+        )
 
 
 def offer(menu: Any, labels: Iterable[str]) -> None:

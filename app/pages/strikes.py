@@ -19,7 +19,7 @@ from ..jobs import Work
 from ..plots import Interactions
 from ..state import EXTENT, State
 from ..widgets import select
-from .exploring import BUSIEST, SCOPE, ExploringPage, offer
+from .exploring import BUSIEST, EVENT_FILTER, ExploringPage, offer
 
 _SMALLEST_VIEW = 1e-5  # degrees, about a metre
 _MILLISECONDS_PER_DAY = 86_400_000
@@ -53,12 +53,12 @@ class View(ExploringPage):
         state.param.watch(self._forget_view, ["data", "region"])
         state.param.watch(self._offer_resets, list(EXTENT))
         self._offer_resets()
-        self._mapping = self.job(self._draw_map, [self._map], SCOPE)
+        self._mapping = self.job(self._draw_map, [self._map], EVENT_FILTER)
         # A zoom's progress goes to a card that is not on the page, so the map never fades.
         self._zooming = self.job(self._draw_zoom, [Card()], show=self._map.display, request="Zoom")
         earlier = self._mapping
         for figure, card, follows in (
-            (counting_figure, self._curves, SCOPE),
+            (counting_figure, self._curves, EVENT_FILTER),
             (time_of_day_figure, self._hours, EXTENT),
             (stratum_counts_figure, self._strata, EXTENT),
             (monthly_figure, self._monthly, ("period", *EXTENT)),
@@ -83,7 +83,7 @@ class View(ExploringPage):
         self._all_dates.visible = bool(self.state.start or self.state.end)
 
     def _draw(self, figure: Any) -> Work:
-        return partial(figure, self.scope())
+        return partial(figure, self.event_filter())
 
     def _forget_view(self, *_events: object) -> None:
         self._view = None
@@ -95,7 +95,7 @@ class View(ExploringPage):
         return self._draw_zoom()
 
     def _draw_zoom(self) -> Work:
-        return partial(strike_map, self.scope(), self._view)
+        return partial(strike_map, self.event_filter(), self._view)
 
     def _zoom(self, west: float, south: float, east: float, north: float) -> None:
         view = (west, south, east, north)
@@ -121,12 +121,12 @@ class View(ExploringPage):
             date(1970, 1, 1) + timedelta(x // _MILLISECONDS_PER_DAY) for x in sorted((x0, x1))
         )
         # Dates outside the season would show nothing, so the season gives way.
-        in_season = len(self.scope().but(start=start, end=end).observed_days())
+        in_season = len(self.event_filter().but(start=start, end=end).observed_days())
         self.state.choose(start=start, end=end, season=self.state.season if in_season else ALL)
 
     def _draw_month(self) -> Work:
-        scope, month = self.scope(), self._month.value
-        return lambda: (months_on_offer(scope), space_time_figure(scope, month))
+        event_filter, month = self.event_filter(), self._month.value
+        return lambda: (months_on_offer(event_filter), space_time_figure(event_filter, month))
 
     def _show_month(self, result: tuple[Any, Any]) -> None:
         months, figure = result

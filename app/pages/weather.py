@@ -10,7 +10,7 @@ import panel as pn
 import panel_material_ui as ui
 import param
 
-from zdsub.explore.event_filter import Scope
+from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.weather import Timeline, default_covariates, stormiest_cell, timeline
 from zdsub.figures.base import Figure
 from zdsub.figures.weather.maps_and_series import (
@@ -26,7 +26,7 @@ from ..jobs import Work
 from ..plots import Interactions, ZoomLink
 from ..state import State
 from ..widgets import COMPACT, date_picker, select, several
-from .exploring import SCOPE, ExploringPage
+from .exploring import EVENT_FILTER, ExploringPage
 
 _STORMIEST = 15
 _JUMP = "Jump to…"
@@ -63,7 +63,7 @@ class View(ExploringPage):
         state.param.watch(self._offer_covariates, "data")
         state.param.watch(self._start_afresh, ["data", "region", "season", "start", "end"])
         self._offer_covariates()
-        place = [*SCOPE, self._names.param.value, self.param.cell]
+        place = [*EVENT_FILTER, self._names.param.value, self.param.cell]
         maps = self.job(self._draw_maps, [self._maps], [*place, self.param.wanted], show=self._show)
         self.job(self._draw_place, [self._series, self._pairs], place, after=maps)
 
@@ -98,7 +98,7 @@ class View(ExploringPage):
             self.cell = cell
 
     def _draw_maps(self) -> Work:
-        return partial(_maps, self.scope(), tuple(self._names.value), self.wanted, self.cell)
+        return partial(_maps, self.event_filter(), tuple(self._names.value), self.wanted, self.cell)
 
     def _show(self, result: tuple[Timeline, int, Figure]) -> None:
         steps, position, figure = result
@@ -123,20 +123,27 @@ class View(ExploringPage):
         )
 
     def _draw_place(self) -> Work:
-        return partial(_place, self.scope(), tuple(self._names.value), self.cell)
+        return partial(_place, self.event_filter(), tuple(self._names.value), self.cell)
 
 
-def _maps(scope: Scope, names: tuple[str, ...], wanted: Any, cell: int | None) -> tuple:
-    steps = timeline(scope)
+def _maps(
+    event_filter: EventFilter, names: tuple[str, ...], wanted: Any, cell: int | None
+) -> tuple:
+    steps = timeline(event_filter)
     position = steps.find(wanted)
     time = steps.times[position]
-    figure = weather_maps(scope, names, time, stormiest_cell(scope) if cell is None else cell)
+    figure = weather_maps(
+        event_filter, names, time, stormiest_cell(event_filter) if cell is None else cell
+    )
     if isinstance(wanted, date) and time.astype("datetime64[D]").item() != wanted:
-        note = f"The selection ({scope.text}) has no weather on {wanted}. This is its nearest day."
+        note = (
+            f"The selection ({event_filter.text}) has no weather on {wanted}. "
+            "This is its nearest day."
+        )
         figure = replace(figure, notes=(note, *figure.notes))
     return steps, position, figure
 
 
-def _place(scope: Scope, names: tuple[str, ...], cell: int | None) -> tuple:
-    cell = stormiest_cell(scope) if cell is None else cell
-    return series_figure(scope, names, cell), pair_figure(scope, names, cell)
+def _place(event_filter: EventFilter, names: tuple[str, ...], cell: int | None) -> tuple:
+    cell = stormiest_cell(event_filter) if cell is None else cell
+    return series_figure(event_filter, names, cell), pair_figure(event_filter, names, cell)

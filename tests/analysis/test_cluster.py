@@ -20,7 +20,7 @@ from zdsub.dask_cluster import Cluster
 from zdsub.errors import ClusterError
 from zdsub.progress import watching
 from zdsub.voxels.arrays import StoreArrays
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -109,10 +109,10 @@ def test_losing_a_worker_part_way_changes_nothing(dask, catalog, demo, workspace
             workers[0].kill()
             workers[0].wait()
 
-    library = Library(catalog, address)
-    dataset = library.open("france-demo")
-    with library.workspace.cluster, watching(end_a_worker):
-        remote = predict(library.workspace, dataset, model_spec)
+    registry = DatasetRegistry(catalog, address)
+    dataset = registry.open("france-demo")
+    with registry.workspace.cluster, watching(end_a_worker):
+        remote = predict(registry.workspace, dataset, model_spec)
         assert workers[0].poll() is not None
         assert asdict(remote.scores()) == pytest.approx(asdict(local.scores()), rel=1e-9)
 

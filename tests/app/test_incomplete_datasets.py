@@ -8,7 +8,7 @@ from app.pages.prediction import View
 from app.shell import Shell
 from app.state import State
 from zdsub.figures.pages import PAGES
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
 @pytest.fixture(params=[("train", "test"), ("events", "train", "test")], ids=" ".join)
@@ -32,7 +32,7 @@ def test_every_page_says_what_is_missing(incomplete, monkeypatch, caplog):
         cards.append(card)
 
     monkeypatch.setattr(Card, "__init__", record)
-    state = State(Library(incomplete.catalog))
+    state = State(DatasetRegistry(incomplete.catalog))
     Shell(state)
     for page in PAGES:
         state.choose(page=page)
@@ -57,13 +57,13 @@ def test_the_first_period_shown_is_the_busiest_of_the_season(toy, train):
     toy.entry |= {"seasons": {"june": [6], "july": [7]}, "train": train}
     dataset = toy.write().open()
     for query, wanted in (({}, ("july", 18)), ({"season": "june"}, ("june", 6))):
-        state = State(Library(toy.catalog), query)
+        state = State(DatasetRegistry(toy.catalog), query)
         state.show_dataset(dataset)
         assert (state.season, state.period) == wanted
 
 
 def test_scores_point_to_warnings_and_start_anew_when_the_dataset_changes(toy):
-    state = State(Library(toy.write().catalog))
+    state = State(DatasetRegistry(toy.write().catalog))
     page = View(state)
     page.enter()
     state.show_dataset(toy.open())

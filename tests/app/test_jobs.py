@@ -12,7 +12,7 @@ from app.state import State
 from zdsub.errors import InputError
 from zdsub.figures.base import Table
 from zdsub.progress import Abandoned, checkpoint
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
 def table(title):
@@ -81,7 +81,7 @@ def test_a_failure_replaces_the_old_numbers_with_a_sentence(caplog):
 
 
 def test_only_the_visible_page_computes(toy):
-    state = State(Library(toy.write().catalog))
+    state = State(DatasetRegistry(toy.write().catalog))
     Shell(state)
     state.choose(page="data")
     used = state.workspace.results.used_bytes
@@ -95,7 +95,7 @@ def test_only_the_visible_page_computes(toy):
 def test_a_damaged_store_offers_to_rebuild_itself(toy, part):
     path = toy.write().open().folder / part
     path.rename(path.with_name("lost"))
-    shell = Shell(State(Library(toy.catalog)))
+    shell = Shell(State(DatasetRegistry(toy.catalog)))
     card = shell._opening if shell.state.data is None else shell._visible._scores
     assert "damaged" in card.message
     assert card.button == "Rebuild the store"

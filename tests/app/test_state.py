@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 
 from app.state import State
 from app.url import NAMES
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
 @pytest.fixture(scope="module")
 def opened(catalog, demo):
-    library = Library(catalog)
+    registry = DatasetRegistry(catalog)
 
     def open_link(query):
-        state = State(library, query)
+        state = State(registry, query)
         state.show_dataset(demo)
         return state
 

@@ -2,8 +2,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.plots import read_plot, wait_for_plot
-from zdsub.explore.clustering import Settings, centred_l, clustering, poisson_test
-from zdsub.explore.event_filter import Scope
+from zdsub.explore.clustering import ClusteringSettings, centred_l, clustering, poisson_test
+from zdsub.explore.event_filter import EventFilter
 
 
 def test_hail_curves_and_their_envelope_test(visit, workspace, hail):
@@ -14,8 +14,8 @@ def test_hail_curves_and_their_envelope_test(visit, workspace, hail):
     tab.page.get_by_role("button", name="L(r) − r").click()
     wait_for_plot(tab, "July: L")
 
-    scope, settings = Scope(workspace, hail, "summer"), Settings((7, 8), 100)
-    result = clustering(scope, settings)
+    event_filter, settings = EventFilter(workspace, hail, "summer"), ClusteringSettings((7, 8), 100)
+    result = clustering(event_filter, settings)
     july = result.chosen("July 2020")
     assert read_plot(tab, "July: L", "column('value')[0]") == pytest.approx(
         centred_l(july.k, result.k_distances)
@@ -25,5 +25,5 @@ def test_hail_curves_and_their_envelope_test(visit, workspace, hail):
     tab.choose("Pattern to map and test", "July 2020")
     expect(tab.card("The pattern of")).to_contain_text("July 2020: all day")
     tab.page.get_by_role("button", name="Run the envelope test").click()
-    test = poisson_test(scope, settings, "July 2020")
+    test = poisson_test(event_filter, settings, "July 2020")
     expect(tab.card("July 2020 is clustered")).to_contain_text(test.sentence)

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from tests.toy import Toy, toy_events, toy_weather
-from zdsub.explore.event_filter import Scope
+from zdsub.explore.event_filter import EventFilter
 
 
 @pytest.fixture(scope="package")
@@ -22,5 +22,5 @@ def pacific(tmp_path_factory):
 
 
 @pytest.fixture(scope="package")
-def scope(pacific, workspace):
-    return Scope(workspace, pacific.open())
+def event_filter(pacific, workspace):
+    return EventFilter(workspace, pacific.open())

@@ -17,8 +17,8 @@ def in_east(events):
     return events[(events["lon"] >= 180) & (events["lat"] < 45.2)]
 
 
-def test_a_scope_narrows_by_period_region_and_dates(scope, pacific):
-    narrow = scope.but(
+def test_a_scope_narrows_by_period_region_and_dates(event_filter, pacific):
+    narrow = event_filter.but(
         season="summer", period=12, region="East", start=date(2012, 7, 3), end=date(2013, 6, 9)
     )
     events = in_east(pacific.events)
@@ -40,31 +40,31 @@ def test_a_scope_narrows_by_period_region_and_dates(scope, pacific):
         ({"start": date(9999, 1, 1)}, "No day was observed"),
     ],
 )
-def test_an_empty_selection_says_why(scope, change, message):
+def test_an_empty_selection_says_why(event_filter, change, message):
     with pytest.raises(InputError, match=message):
-        scope.but(**change).some_events()
+        event_filter.but(**change).some_events()
 
 
-def test_unobserved_days_are_gaps(scope, pacific):
-    daily = strikes.daily_counts(scope).set_index("day")["daily"]
+def test_unobserved_days_are_gaps(event_filter, pacific):
+    daily = strikes.daily_counts(event_filter).set_index("day")["daily"]
     assert daily["2012-08-01":"2013-05-31"].isna().all()
     assert (daily.count(), daily.sum()) == (3 * 61, len(pacific.events))
-    monthly = strikes.monthly_intensity(scope).values
+    monthly = strikes.monthly_intensity(event_filter).values
     assert np.flatnonzero(np.isfinite(monthly).all(axis=(1, 2))).tolist() == [5, 6]
     july = (pacific.events["time"].dt.month == 7).sum()
-    assert monthly[6].mean() * scope.dataset.grid.areas().sum() * 93 / 30 == pytest.approx(
+    assert monthly[6].mean() * event_filter.dataset.grid.areas().sum() * 93 / 30 == pytest.approx(
         july, rel=0.02
     )
 
 
-def test_counts_by_hour_and_by_stratum(scope, pacific):
+def test_counts_by_hour_and_by_stratum(event_filter, pacific):
     events = in_east(pacific.events)
-    hourly = strikes.hourly_counts(scope.but(season="winter", period=0))
+    hourly = strikes.hourly_counts(event_filter.but(season="winter", period=0))
     assert hourly["East"]["summer"].tolist() == np.bincount(events["time"].dt.hour).tolist()
 
     events = events[events["time"].dt.hour >= 18]
     voxels = events.groupby([events["time"].dt.date, events["lon"] // 0.1, events["lat"] // 0.1])
-    table = strikes.stratum_counts(scope.but(region="East")).set_index(["season", "period"])
+    table = strikes.stratum_counts(event_filter.but(region="East")).set_index(["season", "period"])
     assert table.loc["summer", 18].tolist() == pytest.approx(
         [len(events), 4 * 183, 1 - voxels.ngroups / (4 * 183)]
     )
@@ -77,8 +77,8 @@ def test_pixels_agree_with_numpy():
     assert (strikes.count_pixels(x, y, (0.2, 0.1, 0.9, 0.7), (3, 5)) == expected).all()
 
 
-def test_k_and_j_are_the_librarys_for_each_month_and_year(scope, pacific):
-    result = clustering.clustering(scope, clustering.Settings((7,), 10, 5, 2))
+def test_k_and_j_are_the_librarys_for_each_month_and_year(event_filter, pacific):
+    result = clustering.clustering(event_filter, clustering.ClusteringSettings((7,), 10, 5, 2))
     assert [s.pattern.label for s in result.summaries] == ["July 2012", "July 2013", "July 2014"]
     events, window = pacific.events[pacific.events["time"] >= "2014-07"], result.projection.window
     x, y = result.projection.forward(events["lon"], events["lat"])
@@ -90,35 +90,37 @@ def test_k_and_j_are_the_librarys_for_each_month_and_year(scope, pacific):
     assert clustering.centred_l(np.pi * np.array([9.0]), np.array([2.0])) == pytest.approx(1)
 
 
-def test_clustering_refuses_what_it_cannot_estimate(scope):
-    one_period = scope.but(period=0, region="East", start=date(2013, 7, 1), end=date(2013, 7, 5))
+def test_clustering_refuses_what_it_cannot_estimate(event_filter):
+    one_period = event_filter.but(
+        period=0, region="East", start=date(2013, 7, 1), end=date(2013, 7, 5)
+    )
     with pytest.raises(InputError, match="at least 10 points"):
-        clustering.clustering(one_period, clustering.Settings((7,)))
+        clustering.clustering(one_period, clustering.ClusteringSettings((7,)))
     with pytest.raises(InputError, match="half its shorter side"):
-        clustering.clustering(scope, clustering.Settings((7,), k_range=50))
+        clustering.clustering(event_filter, clustering.ClusteringSettings((7,), k_range=50))
 
 
-def test_the_stormiest_time_and_place_have_weather(scope, pacific):
+def test_the_stormiest_time_and_place_have_weather(event_filter, pacific):
     events = pacific.events[pacific.events["time"] > "2013"]
     starts = events["time"].dt.floor("6h")
-    steps = weather.timeline(scope)
+    steps = weather.timeline(event_filter)
     assert steps.counts.sum() == len(events)
     assert steps.times[steps.find(None)] == starts.value_counts().sort_index().idxmax()
     assert pd.Timestamp(steps.times[steps.find(date(2013, 9, 1))]).date() == date(2013, 7, 31)
 
-    cells = scope.dataset.grid.locate(events["lon"], events["lat"])
-    cell = weather.stormiest_cell(scope)
+    cells = event_filter.dataset.grid.locate(events["lon"], events["lat"])
+    cell = weather.stormiest_cell(event_filter)
     assert cell == starts.groupby(cells).nunique().idxmax()
-    _, counts, table = weather.place_series(scope, cell)
+    _, counts, table = weather.place_series(event_filter, cell)
     assert counts.sum() == (cells == cell).sum()
     assert table["cape"].to_numpy() == pytest.approx(
         pacific.weather.cape[:, cell // 4, cell % 4].values
     )
 
 
-def test_a_region_across_the_seam_of_a_global_grid_is_refused(scope):
+def test_a_region_across_the_seam_of_a_global_grid_is_refused(event_filter):
     grid = Grid.from_bounds((-180, -90, 180, 90), 10)
-    world = scope.but(dataset=SimpleNamespace(grid=grid, spec=scope.dataset.spec))
+    world = event_filter.but(dataset=SimpleNamespace(grid=grid, spec=event_filter.dataset.spec))
     assert world.but(region=(170, 0, 180, 10)).bounds == (170, 0, 180, 10)
     assert world.but(region=(0, 0, 360, 10)).bounds == (-180, 0, 180, 10)
     with pytest.raises(InputError, match="crosses -180°E"):

@@ -8,20 +8,20 @@ import pytest
 
 from app.pages import clustering, strikes, weather
 from app.state import State
-from zdsub.explore.clustering import Settings
+from zdsub.explore.clustering import ClusteringSettings
 from zdsub.figures.base import options_of
 from zdsub.figures.clustering.k_and_j import pattern_figure, summaries_figure
 from zdsub.figures.strikes.strike_map import strike_map
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
 @pytest.fixture
-def enter(pacific, scope):
+def enter(pacific, event_filter):
     def open_page(module):
-        state = State(Library(pacific.catalog), {"season": "summer", "period": "all"})
+        state = State(DatasetRegistry(pacific.catalog), {"season": "summer", "period": "all"})
         page = module.View(state)
         page.enter()
-        state.show_dataset(scope.dataset)
+        state.show_dataset(event_filter.dataset)
         return page
 
     return open_page
@@ -31,12 +31,12 @@ def layer(figure, kind, index=0):
     return [each for each in figure.plots[0] if type(each) is kind][index]
 
 
-def test_a_crowded_map_is_a_density_that_sums_to_its_events(scope, monkeypatch):
+def test_a_crowded_map_is_a_density_that_sums_to_its_events(event_filter, monkeypatch):
     monkeypatch.setattr("zdsub.figures.strikes.strike_map.MOST_DOTS", 10)
-    figure = strike_map(scope)
+    figure = strike_map(event_filter)
     rates = layer(figure, hv.Image, 1).data
-    total = np.nansum(rates) * scope.dataset.grid.areas().sum() / rates.size
-    assert total == pytest.approx(len(scope.events()), rel=0.002)
+    total = np.nansum(rates) * event_filter.dataset.grid.areas().sum() / rates.size
+    assert total == pytest.approx(len(event_filter.events()), rel=0.002)
     assert len(layer(figure, hv.Points)) == 0
 
 
@@ -79,10 +79,10 @@ def test_the_months_on_offer_are_the_seasons(enter):
     assert "No day was observed" in page._curves.message
 
 
-def test_thinning_is_declared(scope, monkeypatch):
+def test_thinning_is_declared(event_filter, monkeypatch):
     for module in ("explore.clustering", "figures.clustering.k_and_j"):
         monkeypatch.setattr(f"zdsub.{module}.MOST_POINTS", 20)
-    own, settings = scope.but(start=date(2014, 1, 2)), Settings((7,))
+    own, settings = event_filter.but(start=date(2014, 1, 2)), ClusteringSettings((7,))
     assert "thinned at random to 20" in summaries_figure(own, settings).notes[0]
     assert len(layer(pattern_figure(own, settings), hv.Points)) == 20
 

@@ -1,13 +1,15 @@
 from app.pages import methods
 from app.state import State
 from zdsub.analysis import comparison
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
 def test_a_slow_comparison_waits_and_then_fills_row_by_row(catalog, hail, monkeypatch, few_rows):
     monkeypatch.setattr(comparison, "_QUICK_VOXELS", 0)
     monkeypatch.setattr(methods, "_SECONDS_BETWEEN_ROWS", -1)
-    state = State(Library(catalog), {"dataset": "plains-hail", "pi1": "0.5", "penalty": "cv"})
+    state = State(
+        DatasetRegistry(catalog), {"dataset": "plains-hail", "pi1": "0.5", "penalty": "cv"}
+    )
     state.show_dataset(hail)
     page = methods.View(state)
     page.enter()

@@ -19,7 +19,7 @@ from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import FitSettings
 from zdsub.parallel import LocalParts
 from zdsub.report.export import export
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 NOON = ModelSpec("summer", 12)
 
@@ -138,7 +138,9 @@ def test_a_pooled_penalised_report_names_its_stratum_and_exports(workspace, data
 
 def test_controls_and_state_follow_each_other(files, dataset, monkeypatch):
     monkeypatch.setattr("zdsub.figures.model.penalty._QUICK_ROWS", 0)
-    state = State(Library(files.catalog), {"without": "heat", "penalty": "0.02", "method": "clrl"})
+    state = State(
+        DatasetRegistry(files.catalog), {"without": "heat", "penalty": "0.02", "method": "clrl"}
+    )
     page = View(state)
     state.show_dataset(dataset)
     assert [page.widgets[name].value for name in ("without", "penalty")] == [["Heat index"], "0.02"]

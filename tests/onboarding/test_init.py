@@ -19,7 +19,7 @@ from zdsub.catalog.yaml_document import read_document
 from zdsub.cli import main
 from zdsub.errors import CatalogError
 from zdsub.ingest.catalog_file import add_entry
-from zdsub.ingest.entry_yaml import flow
+from zdsub.ingest.entry_yaml import flow_yaml
 from zdsub.ingest.year_split import split_years
 
 SIMULATED = "{simulate: {seed: 0}, grid: {bounds: [0, 40, 1, 41], step: 0.5}}"
@@ -152,7 +152,7 @@ def test_refusals_name_their_cause_and_write_nothing(init, toy, tmp_path):
 def test_the_text_around_a_new_entry_is_untouched(tmp_path, head, tail, encoding):
     path = tmp_path / "catalog.yaml"
     path.write_bytes((head + tail).encode(encoding))
-    add_entry(path, "new", ["new:", f"  <<: {SIMULATED}", f"  title: {flow('θ′w: é')}"])
+    add_entry(path, "new", ["new:", f"  <<: {SIMULATED}", f"  title: {flow_yaml('θ′w: é')}"])
     text = path.read_bytes().decode(encoding)
     assert (text[: len(head)], text[len(text) - len(tail) :]) == (head, tail)
     assert load_catalog(path).dataset("new").title == "θ′w: é"
@@ -170,7 +170,7 @@ def test_a_catalog_that_cannot_take_the_entry_stays_as_it_was(tmp_path):
 @given(st.text() | st.sampled_from(["null", "True", "a\n", "*x", "1", "a:\xa0b", "a #b", "<<"]))
 def test_any_text_is_read_back_as_it_was(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "flow.yaml"
-    path.write_text(f"key: {flow({'inner': [text]})}\n", encoding="utf-8")
+    path.write_text(f"key: {flow_yaml({'inner': [text]})}\n", encoding="utf-8")
     assert read_document(path).content == {"key": {"inner": [text]}}
 
 

@@ -17,14 +17,14 @@ from zdsub.errors import InputError
 from zdsub.figures.data.description import data_exhibits
 from zdsub.ingest import uploads
 from zdsub.progress import Abandoned, watching
-from zdsub.workspace.dataset_registry import Library, uploads_folder
+from zdsub.workspace.dataset_registry import DatasetRegistry, uploads_folder
 
 
 @pytest.fixture
 def form(toy, monkeypatch):
     monkeypatch.setenv("ZDSUB_UPLOADS", "on")
     monkeypatch.setenv("ZDSUB_UPLOAD_MB", "1")
-    page = View(State(Library(toy.write().catalog)))
+    page = View(State(DatasetRegistry(toy.write().catalog)))
     page.enter()
     return page.adding
 
@@ -60,18 +60,18 @@ def test_an_upload_becomes_the_same_dataset_as_its_catalog_entry(form, toy, own_
     send_toy(form, toy)  # The same files again count once.
     assert stored() == ["events-000001", "weather-000002"]
     assert "already a dataset called 'TOY'" in build(form, "TOY")
-    assert list(form.state.library.entries()[0]) == ["toy"]
+    assert list(form.state.registry.entries()[0]) == ["toy"]
 
     build(form, "mine")
     assert form.state.dataset == "mine"
     (manifest,) = own_home.glob("stores/mine-*/*/manifest.json")
-    built, added = manifest.stat().st_mtime_ns, form.state.library.open("mine")
+    built, added = manifest.stat().st_mtime_ns, form.state.registry.open("mine")
     assert (added.folder, manifest.stat().st_mtime_ns) == (manifest.parent, built)
     assert added.voxels().equals(toy.open().voxels())
     assert (added.spec.train, added.spec.test) == ((2013,), (2014,))
     assert data_exhibits(added)[-1].rows["Source"][0] == "../../mine.csv"
     form.close()
-    assert "mine" in form.state.library.entries()[0]
+    assert "mine" in form.state.registry.entries()[0]
 
 
 def test_an_abandoned_build_leaves_no_dataset_and_no_store(form, toy, own_home):
@@ -83,7 +83,7 @@ def test_an_abandoned_build_leaves_no_dataset_and_no_store(form, toy, own_home):
 
     with watching(leave), pytest.raises(Abandoned):
         form._add()()
-    assert list(form.state.library.entries()[0]) == ["toy"]
+    assert list(form.state.registry.entries()[0]) == ["toy"]
     assert list(own_home.glob("stores/*")) == []
     form.close()
     assert stored() == []
@@ -141,7 +141,7 @@ def test_nothing_sent_can_name_a_file_of_the_server(form, toy, tmp_path):
 def test_messages_lose_folders_but_keep_units_and_dates():
     kept = "J/kg, m / s, Europe/Paris, '%d/%m/%Y', a.zip/b/c.csv, 14/07/2015"
     text = f"{kept}: '/srv/data/weather-000001' in {uploads_folder()}/x"
-    assert uploads.for_visitors(text, {"weather-000001": "a.nc"}) == f"{kept}: 'a.nc' in x"
+    assert uploads.hide_server_paths(text, {"weather-000001": "a.nc"}) == f"{kept}: 'a.nc' in x"
 
 
 def test_gaps_and_losses_are_shown(toy):

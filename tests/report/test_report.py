@@ -19,7 +19,7 @@ from zdsub.figures.prediction.maps import prediction_maps
 from zdsub.report import document
 from zdsub.report import export as exporting
 from zdsub.report.export import draw, export
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 AWKWARD = '=1+1 <script>alert("x")</script> $a_b$ $$c$$ {label}'
 
@@ -65,8 +65,8 @@ def test_a_report_holds_everything_and_users_text_stays_text(
 
 def test_the_button_offers_the_page_and_all_files(toy, monkeypatch):
     monkeypatch.setattr(document, "PAGES", ["prediction"])
-    state = State(Library(toy.write().catalog), {"season": "winter"})
-    state.show_dataset(state.library.open("toy"))
+    state = State(DatasetRegistry(toy.write().catalog), {"season": "winter"})
+    state.show_dataset(state.registry.open("toy"))
     box = ReportBox(state)
     box.enter()
     box._card._handle_msg({"kind": "action"})

@@ -17,7 +17,7 @@ from zdsub.figures.prediction.report import report_sections
 from zdsub.figures.prediction.skill import skill_exhibits
 from zdsub.parallel import LocalParts
 from zdsub.report.export import export
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 from zdsub.workspace.workspace import Workspace
 
 SUMMER = ModelSpec("summer")
@@ -127,7 +127,7 @@ def test_every_exhibit_exports_and_no_event_gives_a_sentence(workspace, dataset)
 
 
 def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch):
-    state, asked = State(Library(gappy.catalog), {"season": "summer", "period": "12"}), []
+    state, asked = State(DatasetRegistry(gappy.catalog), {"season": "summer", "period": "12"}), []
     monkeypatch.setattr(
         "zdsub.figures.prediction.skill.skill", lambda p: asked.append(p.model_spec) or skill(p)
     )

@@ -43,12 +43,12 @@ def init(
     from zdsub.ingest.catalog_draft import draft_dataset
     from zdsub.ingest.catalog_file import add_entry, catalog_to_extend, datasets_in
     from zdsub.ingest.entry_yaml import entry_lines, patterns_for, years_advice
-    from zdsub.ingest.file_discovery import gather_files
+    from zdsub.ingest.file_discovery import discover_files
     from zdsub.readers.events import load_events, preview_events
     from zdsub.readers.events.load import events_spec
 
     target, keys = catalog_to_extend(catalog), event_keys(**options)
-    files = gather_files(events, weather)
+    files = discover_files(events, weather)
     name = _settle_name(name, files.events, list(datasets_in(target)))
     spec = events_spec(path=[glob.escape(str(file)) for file in files.events], **keys)
     preview = preview_events(files.events[0])

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from zdsub.errors import InputError
-from zdsub.explore.event_filter import Events, Scope, first_day
+from zdsub.explore.event_filter import EventFilter, Events, first_day
 from zdsub.explore.strikes import count_pixels
 from zdsub.geography.projection import EqualAreaProjection
 from zdsub.parallel import thread_map
@@ -28,7 +28,7 @@ _STEPS = np.linspace(0, 1, 41)[1:]
 
 
 @dataclass(frozen=True)
-class Settings:
+class ClusteringSettings:
     """Distances are in km; None leaves one to suit the window and the number of points."""
 
     months: tuple[int, ...]
@@ -52,7 +52,7 @@ class MonthPattern:
 
 
 @dataclass(frozen=True)
-class Summary:
+class PatternSummary:
     pattern: MonthPattern
     k: np.ndarray
     j: np.ndarray
@@ -69,20 +69,22 @@ class Clustering:
     correction: str
     k_distances: np.ndarray
     j_distances: np.ndarray
-    summaries: tuple[Summary, ...]
+    summaries: tuple[PatternSummary, ...]
     too_few: tuple[str, ...]
 
-    def chosen(self, label: str = "") -> Summary:
+    def chosen(self, label: str = "") -> PatternSummary:
         """The month with this label, or else the busiest."""
         return max(self.summaries, key=lambda s: (s.pattern.label == label, s.pattern.count))
 
 
-def default_months(scope: Scope) -> tuple[int, ...]:
+def default_months(event_filter: EventFilter) -> tuple[int, ...]:
     """July and August, as in the paper, if the selection has them; else its two busiest months."""
-    steps = scope.dataset.steps
+    steps = event_filter.dataset.steps
     totals = steps["events"].groupby(steps["time"].dt.month).sum()
-    observed = {day.month for day in scope.observed_days().tolist()}
-    months = [month for month in scope.months if month in observed] or list(scope.months)
+    observed = {day.month for day in event_filter.observed_days().tolist()}
+    months = [month for month in event_filter.months if month in observed] or list(
+        event_filter.months
+    )
     if all(month in months and totals.get(month, 1) for month in _PAPER_MONTHS):
         return _PAPER_MONTHS
     busiest = sorted(months, key=lambda month: -totals.get(month, 0))[:2]
@@ -107,25 +109,25 @@ def _default_bandwidth(window: Sequence[float], patterns: Sequence[MonthPattern]
     return _round_distance(min(max(min(width, height) / 20, spacing), min(width, height) / 5))
 
 
-def clustering(scope: Scope, settings: Settings) -> Clustering:
-    return scope.remember(settings, partial(_clustering, scope, settings))
+def clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clustering:
+    return event_filter.remember(settings, partial(_clustering, event_filter, settings))
 
 
-def _clustering(scope: Scope, settings: Settings) -> Clustering:
+def _clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clustering:
     if not settings.months:
         raise InputError("Choose at least one month.")
-    projection = EqualAreaProjection(scope.bounds)
+    projection = EqualAreaProjection(event_filter.bounds)
     window = projection.window
     found = [
-        scope.remember(("pattern", month), partial(_pattern, projection, month, events))
-        for month, events in scope.some_events().by_month().items()
+        event_filter.remember(("pattern", month), partial(_pattern, projection, month, events))
+        for month, events in event_filter.some_events().by_month().items()
         if first_day(month).month in settings.months
     ]
     patterns = [pattern for pattern in found if pattern.count >= FEWEST_POINTS]
     if not patterns:
         raise InputError(
             f"K and J need at least {FEWEST_POINTS} points in a month, and the chosen months have "
-            f"at most {max((each.count for each in found), default=0)} ({scope.text}). "
+            f"at most {max((each.count for each in found), default=0)} ({event_filter.text}). "
             "Choose other months, all day, or a larger region."
         )
     bandwidth = settings.bandwidth or _default_bandwidth(window, patterns)
@@ -138,13 +140,13 @@ def _clustering(scope: Scope, settings: Settings) -> Clustering:
     k_r = _STEPS * (settings.k_range or min(bandwidth, longest / 2))
     j_r = _STEPS * (settings.j_range or 0.4 * min(bandwidth, longest / 2))
 
-    def summarise(pattern: MonthPattern) -> Summary:
+    def summarise(pattern: MonthPattern) -> PatternSummary:
         rates = kernel_intensity(pattern.points, window, bandwidth)
         k = k_inhom(pattern.points, rates, window, k_r, settings.correction)
         j = j_inhom(pattern.points, rates, window, j_r)
-        return Summary(pattern, k, j, float(rates.min()), float(np.median(rates)))
+        return PatternSummary(pattern, k, j, float(rates.min()), float(np.median(rates)))
 
-    summaries: list[Summary] = []
+    summaries: list[PatternSummary] = []
     for summary in thread_map(summarise, patterns):
         summaries.append(summary)
         report_progress("Estimating K and J", len(summaries), len(patterns))
@@ -154,11 +156,13 @@ def _clustering(scope: Scope, settings: Settings) -> Clustering:
     )
 
 
-def poisson_test(scope: Scope, settings: Settings, label: str = "") -> EnvelopeTest:
+def poisson_test(
+    event_filter: EventFilter, settings: ClusteringSettings, label: str = ""
+) -> EnvelopeTest:
     """The global envelope test of one month, on at most `MOST_TESTED_POINTS` of its points."""
-    result = clustering(scope, settings)
+    result = clustering(event_filter, settings)
     pattern = result.chosen(label).pattern
-    return scope.remember(
+    return event_filter.remember(
         (settings, "envelope", pattern.month),
         lambda: envelope_test(
             thin(pattern.points, MOST_TESTED_POINTS),

@@ -54,7 +54,7 @@ class Events:
 
 
 @dataclass(frozen=True)
-class Scope:
+class EventFilter:
     """`region` is a name from the catalog or a box; `end` is included."""
 
     workspace: Workspace

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zdsub.explore.event_filter import Events, Scope, first_day, overlap
+from zdsub.explore.event_filter import EventFilter, Events, first_day, overlap
 from zdsub.grid import EARTH_RADIUS_KM, Bounds, Grid
 from zdsub.patterns.counting import counting_curves, time_of_day
 from zdsub.patterns.intensity import kernel_intensity
@@ -38,32 +38,33 @@ def density(events: Events, view: Bounds, shape: tuple[int, int]) -> tuple[np.nd
     return count_pixels(events.lon, events.lat, view, shape), np.maximum(pixels.areas(), 1e-12)
 
 
-def daily_counts(scope: Scope) -> pd.DataFrame:
+def daily_counts(event_filter: EventFilter) -> pd.DataFrame:
     """`day`, `daily` and `cumulative`, with gaps on days unobserved or outside the season."""
-    return scope.remember(
-        "daily", lambda: counting_curves(scope.events().time, scope.observed_days()).table
+    return event_filter.remember(
+        "daily",
+        lambda: counting_curves(event_filter.events().time, event_filter.observed_days()).table,
     )
 
 
-def silent_months(scope: Scope) -> int:
+def silent_months(event_filter: EventFilter) -> int:
     """Months without any event that count as observed only because the catalog does not say."""
-    source = scope.dataset.spec.events
+    source = event_filter.dataset.spec.events
     if source is None or source.observed is not None:
         return 0
-    whole = Scope(scope.workspace, scope.dataset)
+    whole = EventFilter(event_filter.workspace, event_filter.dataset)
     months = np.unique(whole.observed_days().astype("datetime64[M]"))
     return len(months) - len(whole.events().by_month())
 
 
-def hourly_counts(scope: Scope) -> dict[str, pd.DataFrame]:
+def hourly_counts(event_filter: EventFilter) -> dict[str, pd.DataFrame]:
     """For the whole grid, the chosen region and the catalog's: counts by hour and season."""
-    dataset = scope.dataset
+    dataset = event_filter.dataset
     named = [
         name for name, box in dataset.spec.regions.items() if overlap(box, dataset.grid.bounds)
     ]
-    regions = list(dict.fromkeys([None, *named[: _MOST_REGIONS - 2], scope.region]))
+    regions = list(dict.fromkeys([None, *named[: _MOST_REGIONS - 2], event_filter.region]))
 
-    def by_season(region: Scope) -> pd.DataFrame:
+    def by_season(region: EventFilter) -> pd.DataFrame:
         seasons = dataset.calendar.seasons
         counts = pd.DataFrame(0, index=range(24), columns=list(seasons))
         for month, events in region.events().by_month().items():
@@ -71,39 +72,39 @@ def hourly_counts(scope: Scope) -> dict[str, pd.DataFrame]:
                 counts[season] += time_of_day(events.time)["count"].to_numpy()
         return counts
 
-    scopes = [scope.but(season=ALL, period=ALL, region=region) for region in regions]
-    return {s.region_text: s.remember("hourly", lambda s=s: by_season(s)) for s in scopes}  # type: ignore[misc]
+    filters = [event_filter.but(season=ALL, period=ALL, region=region) for region in regions]
+    return {s.region_text: s.remember("hourly", lambda s=s: by_season(s)) for s in filters}  # type: ignore[misc]
 
 
-def stratum_counts(scope: Scope) -> pd.DataFrame:
+def stratum_counts(event_filter: EventFilter) -> pd.DataFrame:
     """`events`, `voxels` and the share of those that are `empty`, by season and period.
 
     Voxels are those of every observed day, in the cells that the region touches.
     """
-    scope = scope.but(season=ALL, period=ALL)
-    return scope.remember("strata", lambda: _stratum_counts(scope))
+    event_filter = event_filter.but(season=ALL, period=ALL)
+    return event_filter.remember("strata", lambda: _stratum_counts(event_filter))
 
 
-def _stratum_counts(scope: Scope) -> pd.DataFrame:
-    grid, calendar = scope.dataset.grid, scope.dataset.calendar
-    west, south, east, north = scope.bounds
+def _stratum_counts(event_filter: EventFilter) -> pd.DataFrame:
+    grid, calendar = event_filter.dataset.grid, event_filter.dataset.calendar
+    west, south, east, north = event_filter.bounds
     touched = np.outer(
         (grid.lat_edges[1:] > south) & (grid.lat_edges[:-1] < north),
         (grid.lon_edges[1:] > west) & (grid.lon_edges[:-1] < east),
     ).ravel()
     length, periods = np.timedelta64(calendar.period_hours, "h"), len(calendar.periods)
     events, filled = np.zeros((2, 13, periods), np.int64)  # by month's number and period
-    for month, part in scope.events().by_month().items():
+    for month, part in event_filter.events().by_month().items():
         steps = (part.time - month) // length
         events[first_day(month).month] += np.bincount(steps % periods, minlength=periods)
-    for month, part in scope.but(region=None).events().by_month().items():
+    for month, part in event_filter.but(region=None).events().by_month().items():
         checkpoint()
         cells = grid.locate(part.lon, part.lat)
         voxels = pd.unique(((part.time - month) // length * grid.n_cells + cells)[touched[cells]])
         filled[first_day(month).month] += np.bincount(
             voxels // grid.n_cells % periods, minlength=periods
         )
-    days = np.bincount(month_numbers(scope.observed_days()), minlength=13)
+    days = np.bincount(month_numbers(event_filter.observed_days()), minlength=13)
     rows = []
     for season, period in calendar.strata():
         months, column = list(calendar.seasons[season]), calendar.periods.index(period)
@@ -123,13 +124,13 @@ class MonthlyIntensity:
     bandwidth: float
 
 
-def monthly_intensity(scope: Scope) -> MonthlyIntensity:
-    scope = scope.but(season=ALL)
-    return scope.remember("monthly", lambda: _monthly_intensity(scope))
+def monthly_intensity(event_filter: EventFilter) -> MonthlyIntensity:
+    event_filter = event_filter.but(season=ALL)
+    return event_filter.remember("monthly", lambda: _monthly_intensity(event_filter))
 
 
-def _monthly_intensity(scope: Scope) -> MonthlyIntensity:
-    west, south, east, north = scope.bounds
+def _monthly_intensity(event_filter: EventFilter) -> MonthlyIntensity:
+    west, south, east, north = event_filter.bounds
     # On this plane the region is a rectangle, so the edge correction holds along all its sides.
     squeeze = np.cos(np.radians((south + north) / 2))
     scale = KM_PER_DEGREE * np.array([squeeze, 1])
@@ -139,13 +140,13 @@ def _monthly_intensity(scope: Scope) -> MonthlyIntensity:
     to_true_area = (squeeze / np.cos(np.radians(latitudes)))[:, None]
 
     pooled: list[list[np.ndarray]] = [[] for _ in range(12)]
-    for month, part in scope.some_events().by_month().items():
+    for month, part in event_filter.some_events().by_month().items():
         places = np.column_stack([part.lon - west, part.lat - south]) * scale
         pooled[first_day(month).month - 1].append(np.clip(places, 0, size))
     counts = np.array([sum(map(len, parts)) for parts in pooled])
     # Half of Scott's rule for a uniform pattern: storms have finer structure than it expects.
     bandwidth = float(f"{size.max() / 12**0.5 * np.median(counts[counts > 0]) ** (-1 / 6) / 2:.2g}")
-    days = np.bincount(month_numbers(scope.observed_days()) - 1, minlength=12)
+    days = np.bincount(month_numbers(event_filter.observed_days()) - 1, minlength=12)
     values = np.zeros((12, rows, columns))
     for index in np.flatnonzero(counts):
         checkpoint()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.errors import InputError
-from zdsub.explore.event_filter import Events, Scope
+from zdsub.explore.event_filter import EventFilter, Events
 from zdsub.patterns.intensity import kernel_intensity
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.event_placement import is_observed
@@ -48,27 +48,29 @@ def _period(dataset: Dataset) -> np.timedelta64:
     return np.timedelta64(dataset.calendar.period_hours, "h")
 
 
-def timeline(scope: Scope) -> Timeline:
-    times = np.sort(scope.dataset.steps["time"].to_numpy("datetime64[ns]"))
-    times = times[scope.holds_days(times) & scope.holds_hours(times)]
+def timeline(event_filter: EventFilter) -> Timeline:
+    times = np.sort(event_filter.dataset.steps["time"].to_numpy("datetime64[ns]"))
+    times = times[event_filter.holds_days(times) & event_filter.holds_hours(times)]
     if not len(times):
         raise InputError(
-            f"There is no weather in this selection ({scope.text}). Choose another season or "
-            f"other dates. {scope.dataset.describe_coverage()}"
+            f"There is no weather in this selection ({event_filter.text}). Choose another season "
+            f"or other dates. {event_filter.dataset.describe_coverage()}"
         )
-    firsts, afters = np.searchsorted(scope.events().time, [times, times + _period(scope.dataset)])
+    firsts, afters = np.searchsorted(
+        event_filter.events().time, [times, times + _period(event_filter.dataset)]
+    )
     return Timeline(times, afters - firsts)
 
 
-def events_during(scope: Scope, time: np.datetime64) -> Events | None:
+def events_during(event_filter: EventFilter, time: np.datetime64) -> Events | None:
     """The events of the period that starts at `time`, or None if it was not observed."""
-    if not is_observed(np.array([time]), scope.dataset.manifest.observed)[0]:
+    if not is_observed(np.array([time]), event_filter.dataset.manifest.observed)[0]:
         return None
-    return scope.events().between(time, time + _period(scope.dataset))
+    return event_filter.events().between(time, time + _period(event_filter.dataset))
 
 
-def _cells_near(scope: Scope) -> tuple[slice, slice]:
-    grid, (west, south, east, north) = scope.dataset.grid, scope.bounds
+def _cells_near(event_filter: EventFilter) -> tuple[slice, slice]:
+    grid, (west, south, east, north) = event_filter.dataset.grid, event_filter.bounds
     return (
         slice(
             np.searchsorted(grid.lat_edges, south, "right") - 1,
@@ -81,17 +83,19 @@ def _cells_near(scope: Scope) -> tuple[slice, slice]:
     )
 
 
-def colour_limits(scope: Scope, name: str) -> tuple[float, float]:
+def colour_limits(event_filter: EventFilter, name: str) -> tuple[float, float]:
     """One scale for stepping through the selection, from its stormiest and some ordinary times."""
 
     def sample() -> tuple[float, float]:
-        steps = timeline(scope)
+        steps = timeline(event_filter)
         spread = np.linspace(0, len(steps.times) - 1, _SAMPLED_STEPS).astype(int)
         times = steps.times[np.union1d(steps.stormiest(_SAMPLED_STEPS), spread)]
-        values = np.array([scope.dataset.field(name, time)[_cells_near(scope)] for time in times])
+        values = np.array(
+            [event_filter.dataset.field(name, time)[_cells_near(event_filter)] for time in times]
+        )
         return value_range(values, tail=0.002)
 
-    return scope.remember(("limits", name), sample)
+    return event_filter.remember(("limits", name), sample)
 
 
 def value_range(values: np.ndarray, tail: float = 0.0) -> tuple[float, float]:
@@ -101,32 +105,38 @@ def value_range(values: np.ndarray, tail: float = 0.0) -> tuple[float, float]:
     return low, high if high > low else low + max(abs(low), 1)
 
 
-def stormiest_cell(scope: Scope) -> int:
+def stormiest_cell(event_filter: EventFilter) -> int:
     """The cell with an event in most of the periods that have weather; else the middle one."""
 
     def find() -> int:
-        grid, events, times = scope.dataset.grid, scope.events(), timeline(scope).times
+        grid, events, times = (
+            event_filter.dataset.grid,
+            event_filter.events(),
+            timeline(event_filter).times,
+        )
         steps = np.searchsorted(times, events.time, "right") - 1
-        known = (steps >= 0) & (events.time < times[steps] + _period(scope.dataset))
+        known = (steps >= 0) & (events.time < times[steps] + _period(event_filter.dataset))
         if not known.any():
-            west, south, east, north = scope.bounds
+            west, south, east, north = event_filter.bounds
             return int(grid.locate((west + east) / 2, (south + north) / 2))
         cells = grid.locate(events.lon[known], events.lat[known])
         return int(
             np.bincount(pd.unique(steps[known] * grid.n_cells + cells) % grid.n_cells).argmax()
         )
 
-    return scope.remember("stormiest cell", find)
+    return event_filter.remember("stormiest cell", find)
 
 
-def place_series(scope: Scope, cell: int) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+def place_series(
+    event_filter: EventFilter, cell: int
+) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     """Times, counts and covariates of one cell in the selection, with NaN for gaps."""
-    dataset, all_dates = scope.dataset, scope.but(region=None, start=None, end=None)
-    strata = dataset.calendar.strata(scope.season, scope.period)
+    dataset, all_dates = event_filter.dataset, event_filter.but(region=None, start=None, end=None)
+    strata = dataset.calendar.strata(event_filter.season, event_filter.period)
     table = all_dates.remember(("series", cell), lambda: dataset.series(cell, strata))
-    table = table[scope.holds_days(table["time"].to_numpy())]
+    table = table[event_filter.holds_days(table["time"].to_numpy())]
     if table.empty:
-        timeline(scope)  # says why, unless those days belong to no season
+        timeline(event_filter)  # says why, unless those days belong to no season
         raise InputError("None of these days belongs to a season. Choose other dates.")
     return table["time"].to_numpy(), table["count"].to_numpy(), table[list(dataset.covariates)]
 

@@ -27,7 +27,7 @@ _STEERING_LEVEL = 500
 
 
 @dataclass(frozen=True)
-class Offer:
+class Candidate:
     """A possible covariate. `keys` are those of its catalog entry, but for `path`."""
 
     name: str
@@ -38,20 +38,22 @@ class Offer:
     files: tuple[Path, ...] = ()
 
 
-def list_offers(variables: Sequence[VariableInfo]) -> list[Offer]:
+def list_candidates(variables: Sequence[VariableInfo]) -> list[Candidate]:
     """Each variable on each of its levels, θ′w where it can be derived, and the builtins."""
     usable = [variable for variable in variables if not variable.problem]
     uses = Counter(variable.name for variable in variables)
-    offers = [offer for each in usable for offer in _on_levels(each, uses[each.name] > 1)]
-    offers += _theta_w(usable)
-    offers.sort(key=lambda offer: (offer.rank, "transform" not in offer.keys))
+    candidates = [
+        candidate for each in usable for candidate in _on_levels(each, uses[each.name] > 1)
+    ]
+    candidates += _theta_w(usable)
+    candidates.sort(key=lambda candidate: (candidate.rank, "transform" not in candidate.keys))
     builtins = [
-        Offer(name, {"builtin": name}, f"{about['long_name']}, {about['units']}", TERRAIN)
+        Candidate(name, {"builtin": name}, f"{about['long_name']}, {about['units']}", TERRAIN)
         for name, about in BUILTIN_ATTRIBUTES.items()
     ]
     taken = {*RESERVED_NAMES, *BUILTIN_ATTRIBUTES}
-    named = [replace(offer, name=_free_name(offer.name, taken)) for offer in offers]
-    return sorted(named + builtins, key=lambda offer: offer.rank)
+    named = [replace(candidate, name=_free_name(candidate.name, taken)) for candidate in candidates]
+    return sorted(named + builtins, key=lambda candidate: candidate.rank)
 
 
 def _free_name(wanted: str, taken: set[str]) -> str:
@@ -65,7 +67,7 @@ def _free_name(wanted: str, taken: set[str]) -> str:
     return name
 
 
-def _on_levels(variable: VariableInfo, is_repeated: bool) -> Iterator[Offer]:
+def _on_levels(variable: VariableInfo, is_repeated: bool) -> Iterator[Candidate]:
     aloft = variable.level_type == PRESSURE
     for level in variable.levels or (None,):
         name, about = variable.name, variable.long_name or variable.name
@@ -82,7 +84,7 @@ def _on_levels(variable: VariableInfo, is_repeated: bool) -> Iterator[Offer]:
         if _CAPE.fullmatch(variable.name):
             keys["transform"] = "sqrt"
         about += f", {variable.units}" if variable.units else ""
-        yield Offer(name, keys, about, _rank(variable, level), variable, variable.files)
+        yield Candidate(name, keys, about, _rank(variable, level), variable, variable.files)
 
 
 def _rank(variable: VariableInfo, level: float | None) -> int:
@@ -104,7 +106,7 @@ def _rank(variable: VariableInfo, level: float | None) -> int:
     return USEFUL if _USEFUL.fullmatch(name) else OTHER
 
 
-def _theta_w(variables: Sequence[VariableInfo]) -> list[Offer]:
+def _theta_w(variables: Sequence[VariableInfo]) -> list[Candidate]:
     aloft = [v for v in variables if v.level_type == PRESSURE and _PAPER_LEVEL in v.levels]
     temperatures = [variable for variable in aloft if is_temperature(variable.name)]
     humidities = [variable for variable in aloft if is_humidity(variable.name)]
@@ -113,4 +115,4 @@ def _theta_w(variables: Sequence[VariableInfo]) -> list[Offer]:
     files = tuple(dict.fromkeys(file for v in temperatures + humidities for file in v.files))
     about = f"Wet-bulb potential temperature at {_PAPER_LEVEL} hPa, K (derived)"
     keys = {"variable": THETA_W, "level": _PAPER_LEVEL}
-    return [Offer(THETA_W, keys, about, PAPER, temperatures[0], files)]
+    return [Candidate(THETA_W, keys, about, PAPER, temperatures[0], files)]

@@ -21,8 +21,8 @@ from zdsub.ingest.candidate_covariates import (
     TERRAIN,
     UNASKED,
     USEFUL,
-    Offer,
-    list_offers,
+    Candidate,
+    list_candidates,
 )
 from zdsub.ingest.default_grid import draft_grid
 from zdsub.ingest.year_split import split_years
@@ -48,14 +48,14 @@ _MOST_EXPLAINED, _MOST_EXPLAINED_IN_PAPER = 0.98, 0.9999
 class Draft:
     """What zdsub proposes. `chosen`, `train` and `test` may be changed before it is written."""
 
-    offers: dict[str, Offer]
+    candidates: dict[str, Candidate]
     grid: Grid
     period_hours: int
     covered: np.ndarray  # starts of all the periods that the first covariate has
     starts: np.ndarray  # of those that are observed, and that every covariate has
     observed: tuple[str, str]
     chosen: list[str] = field(default_factory=list)
-    refused: dict[str, str] = field(default_factory=dict)  # why an offer failed its trial
+    refused: dict[str, str] = field(default_factory=dict)  # why a candidate was not chosen
     events_by_year: dict[int, int] = field(default_factory=dict)  # on the grid, with weather
     train: list[int] = field(default_factory=list)
     test: list[int] = field(default_factory=list)
@@ -67,22 +67,22 @@ def draft_dataset(events: pd.DataFrame, weather: Sequence[Path], scratch: Path) 
     if events.empty:
         raise InputError("The event files hold no event that can be used. Check them, and `keep`.")
     variables = describe_files(weather, scratch)
-    offers = list_offers(variables)
+    candidates = list_candidates(variables)
     times = events["time"].dt.tz_localize(None).to_numpy("datetime64[ns]")
     lon, lat = events["lon"].to_numpy(), events["lat"].to_numpy()
-    draft, leader = _frame(offers, times, lon, lat, scratch)
+    draft, leader = _empty_draft(candidates, times, lon, lat, scratch)
     draft.warnings += [variable.problem for variable in variables if variable.problem][:5]
     times = times[draft.grid.locate(lon, lat) >= 0]
 
-    trial = _Trial(draft, len(times), scratch)
-    candidates = [offer for offer in offers if offer.rank < TERRAIN and offer is not leader]
-    terrain = [offer for offer in offers if offer.rank == TERRAIN]
-    queue = [leader, *candidates[:_MOST_TRIALS], *terrain]
-    for done, offer in enumerate(queue):
+    screen = _CandidateScreen(draft, len(times), scratch)
+    others = [each for each in candidates if each.rank < TERRAIN and each is not leader]
+    terrain = [candidate for candidate in candidates if candidate.rank == TERRAIN]
+    queue = [leader, *others[:_MOST_TRIALS], *terrain]
+    for done, candidate in enumerate(queue):
         report_progress("Trying covariates", done, len(queue))
-        if len(draft.chosen) < _ENOUGH.get(offer.rank, len(queue)):
-            trial.consider(offer)
-    if all(draft.offers[name].variable is None for name in draft.chosen):
+        if len(draft.chosen) < _ENOUGH.get(candidate.rank, len(queue)):
+            screen.consider(candidate)
+    if all(draft.candidates[name].variable is None for name in draft.chosen):
         name, reason = next(iter(draft.refused.items()))
         raise InputError(f"No weather variable can be used. {name}: {reason}")
 
@@ -103,9 +103,9 @@ def draft_dataset(events: pd.DataFrame, weather: Sequence[Path], scratch: Path) 
     return draft
 
 
-def _open(offer: Offer, scratch: Path) -> CovariateSource:
-    paths = tuple(glob.escape(str(file)) for file in offer.files)
-    return open_covariate(offer.name, CovariateSpec(path=paths, **offer.keys), scratch)
+def _open(candidate: Candidate, scratch: Path) -> CovariateSource:
+    paths = tuple(glob.escape(str(file)) for file in candidate.files)
+    return open_covariate(candidate.name, CovariateSpec(path=paths, **candidate.keys), scratch)
 
 
 def _in_periods(times: np.ndarray, starts: np.ndarray, hours: int) -> np.ndarray:
@@ -115,21 +115,21 @@ def _in_periods(times: np.ndarray, starts: np.ndarray, hours: int) -> np.ndarray
     return np.isin(number(times), number(starts))
 
 
-def _frame(
-    offers: list[Offer], times: np.ndarray, lon: np.ndarray, lat: np.ndarray, scratch: Path
-) -> tuple[Draft, Offer]:
-    """An empty draft on the cells and times of the first offer that meets the events."""
+def _empty_draft(
+    candidates: list[Candidate], times: np.ndarray, lon: np.ndarray, lat: np.ndarray, scratch: Path
+) -> tuple[Draft, Candidate]:
+    """An empty draft on the cells and times of the first candidate that meets the events."""
     months = times.min().astype("datetime64[M]"), times.max().astype("datetime64[M]") + 1
     observed = str(months[0].astype("datetime64[D]")), str(months[1].astype("datetime64[D]") - 1)
     faults: list[InputError] = []
-    for offer in offers:
-        variable = offer.variable
+    for candidate in candidates:
+        variable = candidate.variable
         if variable is None or variable.is_static or len(faults) == _MOST_TRIALS:
             continue
         hours = next((long for long in (12, 24) if long == variable.step_hours), 6)
         try:
             grid = draft_grid(variable, lon, lat)
-            starts = _open(offer, scratch).covered(hours)
+            starts = _open(candidate, scratch).covered(hours)
             shared = starts[(starts >= months[0]) & (starts < months[1])]
             if not shared.size:
                 raise InputError(
@@ -139,19 +139,21 @@ def _frame(
         except InputError as error:
             faults.append(error)
             continue
-        by_name = {each.name: each for each in offers}
-        return Draft(by_name, grid, hours, starts, shared, observed), offer
+        by_name = {each.name: each for each in candidates}
+        return Draft(by_name, grid, hours, starts, shared, observed), candidate
     if faults:
         raise faults[0]
-    found = ", ".join([offer.name for offer in offers if offer.rank == UNASKED][:20])
+    found = ", ".join(
+        [candidate.name for candidate in candidates if candidate.rank == UNASKED][:20]
+    )
     raise InputError(
         f"The weather files hold no field that changes with time{found and f' (only {found})'}. "
         "Add files of a reanalysis or of forecasts."
     )
 
 
-class _Trial:
-    """Adds an offer to the draft if it costs few voxels and tells something new."""
+class _CandidateScreen:
+    """Adds a candidate to the draft if it costs few voxels and tells something new."""
 
     def __init__(self, draft: Draft, n_events: int, scratch: Path) -> None:
         self._draft, self._n_events, self._scratch = draft, n_events, scratch
@@ -160,37 +162,41 @@ class _Trial:
         self._columns: list[np.ndarray] = []
         self._terrain: dict[str, np.ndarray] = {}
 
-    def consider(self, offer: Offer) -> None:
+    def consider(self, candidate: Candidate) -> None:
         draft = self._draft
         try:
-            values, starts = self._sample(offer)
+            values, starts = self._sample(candidate)
             values = np.broadcast_to(values, (len(self._sampled), *draft.grid.shape)).ravel()
-            self._check(offer, values.astype(np.float64))
+            self._check(candidate, values.astype(np.float64))
         except InputError as error:
-            draft.refused[offer.name] = str(error).removeprefix(f"Covariate '{offer.name}': ")
+            draft.refused[candidate.name] = str(error).removeprefix(
+                f"Covariate '{candidate.name}': "
+            )
             return
         self._columns.append(values)
-        draft.chosen.append(offer.name)
+        draft.chosen.append(candidate.name)
         draft.starts = starts
 
-    def _sample(self, offer: Offer) -> tuple[np.ndarray, np.ndarray]:
+    def _sample(self, candidate: Candidate) -> tuple[np.ndarray, np.ndarray]:
         """Its values as the model would see them, and the periods that would be left."""
         draft = self._draft
-        if offer.variable is None:
-            return self._builtin(offer.name), draft.starts
-        source = _open(offer, self._scratch)
+        if candidate.variable is None:
+            return self._builtin(candidate.name), draft.starts
+        source = _open(candidate, self._scratch)
         if source.is_static:
             return source.read_static(draft.grid), draft.starts
         starts = np.intersect1d(draft.starts, source.covered(draft.period_hours))
         if (loss := 1 - len(starts) / len(draft.starts)) > _MOST_LOSS:
             raise InputError(f"it lacks {loss:.0%} of the periods.")
-        term = Covariate(label="", units="", transform=offer.keys.get("transform"), static=False)
+        term = Covariate(
+            label="", units="", transform=candidate.keys.get("transform"), static=False
+        )
         values = source.read(draft.grid, self._sampled, draft.period_hours)
-        return term.to_term(fit_for_transform(offer.name, term, values)), starts
+        return term.to_term(fit_for_transform(candidate.name, term, values)), starts
 
     def _builtin(self, name: str) -> np.ndarray:
         draft = self._draft
-        names = [key for key, offer in draft.offers.items() if offer.variable is None]
+        names = [key for key, candidate in draft.candidates.items() if candidate.variable is None]
         # The relief components come together or not at all.
         group = [each for each in names if each[:-1] == name[:-1]]
         needed = names.index(group[-1]) + 1
@@ -202,7 +208,7 @@ class _Trial:
             self._terrain |= builtin_fields(draft.grid, group)[0]
         return self._terrain[name]
 
-    def _check(self, offer: Offer, values: np.ndarray) -> None:
+    def _check(self, candidate: Candidate, values: np.ndarray) -> None:
         others = np.column_stack([np.ones_like(values), *self._columns])
         before = np.isfinite(others).all(axis=1)
         rows = before & np.isfinite(values)
@@ -212,12 +218,12 @@ class _Trial:
         values, others = values[rows], others[rows]
         if np.ptp(values) == 0:
             # CAPE may well be nil in all the periods tried.
-            if offer.rank == PAPER and len(self._sampled) < len(self._draft.starts):
+            if candidate.rank == PAPER and len(self._sampled) < len(self._draft.starts):
                 return
             raise InputError("it is the same everywhere.")
         others[:, 1:] -= others[:, 1:].mean(axis=0)
         others /= np.maximum(np.abs(others).max(axis=0), np.finfo(float).tiny)
         residuals = values - others @ np.linalg.lstsq(others, values, rcond=None)[0]
-        limit = _MOST_EXPLAINED_IN_PAPER if offer.rank == PAPER else _MOST_EXPLAINED
+        limit = _MOST_EXPLAINED_IN_PAPER if candidate.rank == PAPER else _MOST_EXPLAINED
         if 1 - residuals.var() / values.var() > limit:
             raise InputError("it nearly repeats the covariates chosen before it.")

@@ -33,12 +33,16 @@ def years_advice(draft: Draft) -> str:
     )
 
 
-def flow(value: Any) -> str:
+def flow_yaml(value: Any) -> str:
     """A value on one line, which the catalog reads back as it was."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{flow(key)}: {flow(item)}" for key, item in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{flow_yaml(key)}: {flow_yaml(item)}" for key, item in value.items())
+            + "}"
+        )
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(flow, value))}]"
+        return f"[{', '.join(map(flow_yaml, value))}]"
     if not isinstance(value, str):
         return str(value).lower()
     if _PLAIN.fullmatch(value):
@@ -71,7 +75,7 @@ def entry_lines(
 ) -> list[str]:
     """The entry for a catalog in `folder`. `events` are its keys; `wording`, title and the like."""
     grid = draft.grid
-    body = [f"{key}: {flow(text)}" for key, text in wording.items()]
+    body = [f"{key}: {flow_yaml(text)}" for key, text in wording.items()]
     if "event_name" not in wording:
         body.append("# event_name: strike  # the word for one event in labels")
     body += ["events:", *_indented(_event_lines(draft, events))]
@@ -80,16 +84,16 @@ def entry_lines(
         f"# {grid.n_lon} x {grid.n_lat} cells over the events. Bounds are the outer edges: west, "
         "south, east, north.",
         "# Keep them inside the area that was observed: a cell without events counts as calm.",
-        f"grid: {flow({'bounds': grid.bounds, 'step': grid.lon_step})}",
+        f"grid: {flow_yaml({'bounds': grid.bounds, 'step': grid.lon_step})}",
         f"period_hours: {draft.period_hours}",
     ]
     counts = "; ".join(f"{year}: {count:,}" for year, count in draft.events_by_year.items())
     body += [f"# Events with weather. {counts}"] * bool(counts)
     for key, years in (("train", draft.train), ("test", draft.test)):
-        body.append(f"{key}: {flow(years)}" if years else f"# {key}: [YEAR]")
+        body.append(f"{key}: {flow_yaml(years)}" if years else f"# {key}: [YEAR]")
     if advice := years_advice(draft):
         body += [f"# {sentence}" for sentence in re.split(r"(?<=\.) ", advice)]
-    return [f"{flow(name)}:", *_indented(body)]
+    return [f"{flow_yaml(name)}:", *_indented(body)]
 
 
 def _indented(lines: Iterator[str] | list[str]) -> list[str]:
@@ -97,29 +101,31 @@ def _indented(lines: Iterator[str] | list[str]) -> list[str]:
 
 
 def _event_lines(draft: Draft, events: Mapping[str, Any]) -> Iterator[str]:
-    yield from (f"{key}: {flow(value)}" for key, value in events.items())
+    yield from (f"{key}: {flow_yaml(value)}" for key, value in events.items())
     if "timezone" not in events:
         yield "# timezone: Europe/Paris  # for times that carry no offset; UTC otherwise"
     yield f"# observed: [[{', '.join(draft.observed)}]]  # as assumed; list spans to skip outages"
 
 
 def _covariate_lines(draft: Draft, folder: Path) -> Iterator[str]:
-    weather = {file for offer in draft.offers.values() for file in offer.files}
+    weather = {file for candidate in draft.candidates.values() for file in candidate.files}
     path = cache(lambda files: patterns_for(files, weather, folder))
 
     def line(name: str) -> str:
-        offer = draft.offers[name]
-        keys = ({"path": path(offer.files)} if offer.files else {}) | offer.keys
+        candidate = draft.candidates[name]
+        keys = ({"path": path(candidate.files)} if candidate.files else {}) | candidate.keys
         reason = "" if name in draft.chosen else draft.refused.get(name, "")
-        remark = offer.description + (reason and f". Not chosen: {reason}")
-        return f"{flow(name)}: {flow(keys)}  # {shorten(remark, 400)}"
+        remark = candidate.description + (reason and f". Not chosen: {reason}")
+        return f"{flow_yaml(name)}: {flow_yaml(keys)}  # {shorten(remark, 400)}"
 
     yield from map(line, draft.chosen)
-    spare = [name for name in draft.offers if name not in draft.chosen]
+    spare = [name for name in draft.candidates if name not in draft.chosen]
     if spare:
         yield "# Also on offer. Remove the # to use one:"
     yield from (f"# {line(name)}" for name in spare[:_MOST_SPARE_LINES])
-    unlisted = {draft.offers[name].keys.get("variable", name) for name in spare[_MOST_SPARE_LINES:]}
+    unlisted = {
+        draft.candidates[name].keys.get("variable", name) for name in spare[_MOST_SPARE_LINES:]
+    }
     if unlisted:
         more = shorten(", ".join(sorted(unlisted)), 600)
         yield f"# And {len(spare) - _MOST_SPARE_LINES:,} more fields or levels, of: {more}"

@@ -12,13 +12,13 @@ from zdsub.readers.weather.files import is_litter, may_hold_weather
 from zdsub.text import short_list
 
 
-class Gathered(NamedTuple):
+class DiscoveredFiles(NamedTuple):
     events: list[Path]
     weather: list[Path]
     warnings: list[str]
 
 
-def gather_files(events: str, weather: Sequence[str]) -> Gathered:
+def discover_files(events: str, weather: Sequence[str]) -> DiscoveredFiles:
     """What a folder or a glob holds besides the data is passed over, and named in a warning."""
     event_files: list[Path] = []
     skipped: list[Path] = []
@@ -50,7 +50,7 @@ def gather_files(events: str, weather: Sequence[str]) -> Gathered:
         )
     names = [file.name for file in skipped if file.suffix not in (".yaml", ".yml")]
     warnings = [f"Passed over, as not data: {short_list(names)}."] if names else []
-    return Gathered(event_files, weather_files, warnings)
+    return DiscoveredFiles(event_files, weather_files, warnings)
 
 
 def _expand(text: str) -> Iterator[tuple[Path, bool]]:

@@ -16,7 +16,7 @@ from zdsub.ingest.uploads import EVENTS, UNPACKED_RATIO, WEATHER, Upload
 from zdsub.readers.events import Preview, ReadReport, load_events, preview_events
 from zdsub.readers.events.load import events_spec
 from zdsub.voxels.arrays import store_bytes
-from zdsub.workspace.dataset_registry import Library
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 PREVIEW_ROWS = 5
 _FIELDS = {
@@ -28,7 +28,7 @@ _FIELDS = {
 
 
 @dataclass(frozen=True)
-class Reading:
+class UploadedEvents:
     """The uploaded events, as the catalog's `keys` make them read."""
 
     keys: Mapping[str, Any]
@@ -37,7 +37,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Wishes:
+class DraftOptions:
     """What the visitor made of the draft."""
 
     name: str
@@ -56,7 +56,7 @@ def preview_upload(upload: Upload) -> Preview:
     raise InputError("The event files have no rows. Remove them, and send others.")
 
 
-def read_upload(upload: Upload, keys: Mapping[str, Any]) -> Reading:
+def read_upload(upload: Upload, keys: Mapping[str, Any]) -> UploadedEvents:
     """`keys` are the catalog's `events` keys. None of them may name a file."""
     # PROJ would open the files and URLs that a full definition names.
     if "crs" in keys and not re.fullmatch(r"(?i)(EPSG:)?[0-9]{4,6}", keys["crs"]):
@@ -69,7 +69,7 @@ def read_upload(upload: Upload, keys: Mapping[str, Any]) -> Reading:
         raise InputError(_in_terms_of_form(str(error))) from None
     read_report.notes = [upload.shown(note) for note in read_report.notes]
     read_report.warnings = [_in_terms_of_form(upload.shown(each)) for each in read_report.warnings]
-    return Reading(keys, events, read_report)
+    return UploadedEvents(keys, events, read_report)
 
 
 def _in_terms_of_form(message: str) -> str:
@@ -79,7 +79,7 @@ def _in_terms_of_form(message: str) -> str:
     return message
 
 
-def draft_upload(upload: Upload, reading: Reading) -> Draft:
+def draft_upload(upload: Upload, reading: UploadedEvents) -> Draft:
     with upload.reading():
         draft = draft_dataset(reading.events, upload.paths(WEATHER), upload.scratch)
     draft.refused = {name: upload.shown(reason) for name, reason in draft.refused.items()}
@@ -88,23 +88,27 @@ def draft_upload(upload: Upload, reading: Reading) -> Draft:
 
 
 def add_upload(
-    upload: Upload, keys: Mapping[str, Any], draft: Draft, wishes: Wishes, library: Library
+    upload: Upload,
+    keys: Mapping[str, Any],
+    draft: Draft,
+    options: DraftOptions,
+    registry: DatasetRegistry,
 ) -> str:
     """Build the dataset and put it on offer. Returns its name."""
-    chosen = [name for name in draft.offers if name in wishes.covariates]
-    if all(draft.offers[name].variable is None for name in chosen):
+    chosen = [name for name in draft.candidates if name in options.covariates]
+    if all(draft.candidates[name].variable is None for name in chosen):
         raise InputError("Choose at least one weather variable.")
-    if shared := set(wishes.train) & set(wishes.test):
+    if shared := set(options.train) & set(options.test):
         raise InputError(f"{min(shared)} is both a training and a test year. Keep it in one.")
-    if wishes.test and not wishes.train:
+    if options.test and not options.train:
         raise InputError("Choose a training year.")
-    draft = replace(draft, chosen=chosen, train=sorted(wishes.train), test=sorted(wishes.test))
+    draft = replace(draft, chosen=chosen, train=sorted(options.train), test=sorted(options.test))
     _check_store_size(draft, UNPACKED_RATIO * upload.limit)
     files = upload.paths(EVENTS)
     events = {**keys, "path": patterns_for(files, files, upload.folder)}
-    word = " ".join(wishes.event_name.split())[:40] or "strike"
-    name = wishes.name.strip()
-    upload.publish(name, entry_lines(name, draft, events, upload.folder, event_name=word), library)
+    word = " ".join(options.event_name.split())[:40] or "strike"
+    name = options.name.strip()
+    upload.publish(name, entry_lines(name, draft, events, upload.folder, event_name=word), registry)
     return name
 
 

@@ -30,7 +30,7 @@ from zdsub.readers.weather.files import is_litter
 from zdsub.text import shorten
 from zdsub.voxels.dataset import open_entry
 from zdsub.voxels.home import home, store_folder
-from zdsub.workspace.dataset_registry import Library, uploads_folder
+from zdsub.workspace.dataset_registry import DatasetRegistry, uploads_folder
 
 EVENTS, WEATHER = KINDS = ("events", "weather")
 DEFAULT_UPLOAD_MB: Final = 2000
@@ -48,7 +48,7 @@ def upload_limit() -> int:
     return whole_number("ZDSUB_UPLOAD_MB", DEFAULT_UPLOAD_MB) * 1_000_000
 
 
-def for_visitors(text: str, names: Mapping[str, str]) -> str:
+def hide_server_paths(text: str, names: Mapping[str, str]) -> str:
     """`text` without the server's folders, and with uploaded files under the visitor's names."""
     text = _FOLDERS.sub("", text.replace(str(home()), "/cache"))
     return _STORED_NAME.sub(lambda found: names.get(found[0], "the uploaded files"), text)
@@ -72,7 +72,7 @@ def remove_abandoned() -> None:
 
 
 @dataclass(frozen=True)
-class Received:
+class UploadedFile:
     kind: str
     name: str  # the visitor's, only ever shown
     path: Path
@@ -87,7 +87,7 @@ class Upload:
         self.folder = uploads_folder() / uuid.uuid4().hex
         self.scratch = self.folder / "scratch"
         self.limit = upload_limit()
-        self.files: list[Received] = []
+        self.files: list[UploadedFile] = []
         self._names: dict[str, str] = {}
         self._arriving: dict[str, tuple[int, Any]] = {}  # by kind: bytes so far, and their hash
         self._building = threading.Lock()
@@ -146,7 +146,7 @@ class Upload:
             return
         path = partial.rename(self.folder / f"{kind}-{len(self._names) + 1:06d}")
         self._names[path.name] = name
-        self.files.append(Received(kind, name, path, path.stat().st_size, digest))
+        self.files.append(UploadedFile(kind, name, path, path.stat().st_size, digest))
 
     def remove(self, kind: str) -> None:
         """Forget the files of one kind."""
@@ -165,7 +165,7 @@ class Upload:
                     shutil.rmtree(self.folder, ignore_errors=True)
 
     def shown(self, text: str) -> str:
-        return for_visitors(text, self._names)
+        return hide_server_paths(text, self._names)
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -178,11 +178,11 @@ class Upload:
         except ZdsubError as error:
             raise InputError(self.shown(str(error))) from None
 
-    def publish(self, name: str, lines: list[str], library: Library) -> None:
+    def publish(self, name: str, lines: list[str], registry: DatasetRegistry) -> None:
         """Build the entry's store and, if that succeeds, offer the dataset to all visitors."""
         catalog, draft = self.folder / FILE_NAME, self.folder / "draft.yaml"
         with self._building, self.reading():
-            check_new_name(name, library.entries()[0])
+            check_new_name(name, registry.entries()[0])
             if self.is_published:
                 raise InputError("These files have been added already. Reload the page.")
             draft.unlink(missing_ok=True)
@@ -194,7 +194,7 @@ class Upload:
                 open_entry(name, spec, catalog)
                 checkpoint()
                 with _publishing_lock():
-                    check_new_name(name, library.entries()[0])
+                    check_new_name(name, registry.entries()[0])
                     (self.folder / _NAMES_FILE).write_text(json.dumps(self._names), "utf-8")
                     draft.rename(catalog)
             except BaseException:

@@ -14,7 +14,7 @@ from zdsub.voxels.home import home, store_folder
 from zdsub.workspace.workspace import Workspace
 
 
-class Entry(NamedTuple):
+class RegisteredDataset(NamedTuple):
     name: str
     spec: DatasetSpec
     catalog: Path
@@ -25,7 +25,7 @@ def uploads_folder() -> Path:
     return home() / "uploads"
 
 
-class Library:
+class DatasetRegistry:
     """Safe to share between threads. Catalogs are read anew, so edits need no restart."""
 
     def __init__(self, catalog: Path | None = None, scheduler: str | None = None) -> None:
@@ -35,9 +35,9 @@ class Library:
         self._open: dict[str, Dataset] = {}
         self._connecting = threading.Lock()
 
-    def entries(self) -> tuple[dict[str, Entry], list[str]]:
+    def entries(self) -> tuple[dict[str, RegisteredDataset], list[str]]:
         """The datasets by name, and a message for each catalog that could not be read."""
-        entries: dict[str, Entry] = {}
+        entries: dict[str, RegisteredDataset] = {}
         problems = []
         for path in [self._catalog, *sorted(uploads_folder().glob(f"*/{FILE_NAME}"))]:
             try:
@@ -46,7 +46,7 @@ class Library:
                 problems.append(str(error))
                 continue
             for name, spec in catalog.datasets.items():
-                entries.setdefault(name, Entry(name, spec, catalog.path))
+                entries.setdefault(name, RegisteredDataset(name, spec, catalog.path))
         return entries, problems
 
     def open(self, name: str, *, rebuild: bool = False) -> Dataset:
@@ -61,7 +61,7 @@ class Library:
             self._open[name] = known = dataset
         return known
 
-    def open_if_quick(self, entry: Entry) -> Dataset | None:
+    def open_if_quick(self, entry: RegisteredDataset) -> Dataset | None:
         """The dataset, if it is open already and its files have not changed since."""
         known = self._open.get(entry.name)
         if known is None or self._scheduler or known.spec != entry.spec:

@@ -16,12 +16,12 @@ from zdsub.explore.clustering import (
     MOST_POINTS,
     MOST_TESTED_POINTS,
     Clustering,
-    Settings,
+    ClusteringSettings,
     centred_l,
     clustering,
     poisson_test,
 )
-from zdsub.explore.event_filter import Scope, first_day
+from zdsub.explore.event_filter import EventFilter, first_day
 from zdsub.figures.base import (
     BLUE,
     GREY,
@@ -45,15 +45,15 @@ _FLAT_J = 0.01  # λ_min as a share of the median intensity
 _KM = ["km_east", "km_north"]
 
 
-def _where(scope: Scope) -> str:
-    period = scope.dataset.calendar.period_label(scope.period)
-    dates = f", {scope.dates_text}" if scope.start or scope.end else ""
-    return f"{period}, {scope.region_text}{dates}"
+def _where(event_filter: EventFilter) -> str:
+    period = event_filter.dataset.calendar.period_label(event_filter.period)
+    dates = f", {event_filter.dates_text}" if event_filter.start or event_filter.end else ""
+    return f"{period}, {event_filter.region_text}{dates}"
 
 
-def _footer(scope: Scope, result: Clustering) -> str:
+def _footer(event_filter: EventFilter, result: Clustering) -> str:
     return footer(
-        scope.dataset, f"bandwidth {result.bandwidth:g} km, {result.correction} correction"
+        event_filter.dataset, f"bandwidth {result.bandwidth:g} km, {result.correction} correction"
     )
 
 
@@ -118,8 +118,10 @@ def _warnings(result: Clustering, word: str) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def summaries_figure(scope: Scope, settings: Settings, *, as_l: bool = False) -> Figure:
-    result, word = clustering(scope, settings), events_word(scope.dataset)
+def summaries_figure(
+    event_filter: EventFilter, settings: ClusteringSettings, *, as_l: bool = False
+) -> Figure:
+    result, word = clustering(event_filter, settings), events_word(event_filter.dataset)
     dates = [first_day(each.pattern.month) for each in result.summaries]
     months = [month for month in settings.months if month in {day.month for day in dates}]
     colours = _year_colours(sorted({day.year for day in dates}))
@@ -159,20 +161,20 @@ def summaries_figure(scope: Scope, settings: Settings, *, as_l: bool = False) ->
     names = ", ".join(calendar.month_name[month] for month in months)
     return Figure(
         name="clustering-k-and-j",
-        title=f"Inhomogeneous {first} and J of {word}: {names}, {_where(scope)}",
+        title=f"Inhomogeneous {first} and J of {word}: {names}, {_where(event_filter)}",
         caption=f"One curve for each year. {first} above the dashed Poisson curve, or J below it, "
         f"means that {word} lie closer together than their intensity explains, once that is "
         f"smoothed with a bandwidth of {result.bandwidth:g} km.",
-        footer=_footer(scope, result),
+        footer=_footer(event_filter, result),
         notes=_warnings(result, word),
         plots=plots,
         columns=2,
     )
 
 
-def patterns_table(scope: Scope, settings: Settings) -> Table:
-    result = clustering(scope, settings)
-    counted = f"{sentence_case(events_word(scope.dataset))} in the window"
+def patterns_table(event_filter: EventFilter, settings: ClusteringSettings) -> Table:
+    result = clustering(event_filter, settings)
+    counted = f"{sentence_case(events_word(event_filter.dataset))} in the window"
     formats = {counted: ",", "Analysed": ",", "λ_min, per km²": ".2g", "Median λ, per km²": ".2g"}
     rows = [
         (
@@ -186,10 +188,10 @@ def patterns_table(scope: Scope, settings: Settings) -> Table:
     ]
     return Table(
         name="clustering-patterns",
-        title=f"The patterns analysed: {_where(scope)}",
+        title=f"The patterns analysed: {_where(event_filter)}",
         caption="λ is the kernel intensity at the analysed points. J depends on its least value, "
         "λ_min: compare the depth of two J curves only where λ_min is alike.",
-        footer=_footer(scope, result),
+        footer=_footer(event_filter, result),
         rows=pd.DataFrame(rows, columns=["Month", *formats]),
         formats=formats,
     )
@@ -215,8 +217,10 @@ def _projected_outlines(bounds: Bounds) -> np.ndarray:
     return np.concatenate(pieces)
 
 
-def pattern_figure(scope: Scope, settings: Settings, month: str = "") -> Figure:
-    result, word = clustering(scope, settings), events_word(scope.dataset)
+def pattern_figure(
+    event_filter: EventFilter, settings: ClusteringSettings, month: str = ""
+) -> Figure:
+    result, word = clustering(event_filter, settings), events_word(event_filter.dataset)
     summary, window = result.chosen(month), result.projection.window
     pattern, (left, bottom, right, top) = summary.pattern, window
     margin = 0.08 * max(right - left, top - bottom)
@@ -250,20 +254,20 @@ def pattern_figure(scope: Scope, settings: Settings, month: str = "") -> Figure:
     )
     return Figure(
         name="clustering-pattern",
-        title=f"The pattern of {pattern.label}: {_where(scope)}",
+        title=f"The pattern of {pattern.label}: {_where(event_filter)}",
         caption=f"{shown} {word} on an equal-area projection. The window, {right - left:,.0f} × "
         f"{top - bottom:,.0f} km, is the largest rectangle inside the region; only what lies in it "
         f"is analysed. λ_min = {summary.least_intensity:.2g} per km².",
-        footer=_footer(scope, result),
+        footer=_footer(event_filter, result),
         plots=(plot,),
         frame=result.projection.bounds,
     )
 
 
 def envelope_figure(
-    scope: Scope, settings: Settings, month: str = "", *, as_l: bool = False
+    event_filter: EventFilter, settings: ClusteringSettings, month: str = "", *, as_l: bool = False
 ) -> Figure:
-    result, test = clustering(scope, settings), poisson_test(scope, settings, month)
+    result, test = clustering(event_filter, settings), poisson_test(event_filter, settings, month)
     pattern, plots = result.chosen(month).pattern, []
     for kind, table in (("L" if as_l else "K", test.k), ("J", test.j)):
         r, values = table["r"].to_numpy(), table[["lower", "upper", "observed"]].to_numpy().T
@@ -287,17 +291,17 @@ def envelope_figure(
     ]
     if pattern.count > MOST_TESTED_POINTS:
         notes.append(
-            f"To stay quick, the {pattern.count:,} {events_word(scope.dataset)} were thinned at "
-            f"random to {MOST_TESTED_POINTS:,} for this test."
+            f"To stay quick, the {pattern.count:,} {events_word(event_filter.dataset)} were "
+            f"thinned at random to {MOST_TESTED_POINTS:,} for this test."
         )
     return Figure(
         name="clustering-envelope",
-        title=f"{pattern.label} is {test.verdict} (p = {test.p_value:.2g}): {_where(scope)}",
+        title=f"{pattern.label} is {test.verdict} (p = {test.p_value:.2g}): {_where(event_filter)}",
         caption=f"{test.sentence} The band is a global envelope (extreme rank length) of Poisson "
         "patterns, each with its intensity estimated afresh; a curve that leaves it anywhere "
         f"rejects Poisson. p cannot go below {1 / (test.simulations + 1):g}. "
         f"λ_min = {test.minimum:.2g} per km². This test is our extension of the paper.",
-        footer=_footer(scope, result),
+        footer=_footer(event_filter, result),
         notes=tuple(notes),
         plots=tuple(plots),
         columns=2,

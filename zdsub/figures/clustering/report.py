@@ -1,8 +1,8 @@
 """The Clustering page's part of the report."""
 
 from zdsub.analysis.model_spec import ModelSpec
-from zdsub.explore.clustering import Settings, default_months
-from zdsub.explore.event_filter import Scope
+from zdsub.explore.clustering import ClusteringSettings, default_months
+from zdsub.explore.event_filter import EventFilter
 from zdsub.figures.base import ReportSections
 from zdsub.figures.clustering.k_and_j import (
     envelope_figure,
@@ -17,12 +17,15 @@ from zdsub.workspace.workspace import Workspace
 def report_sections(
     workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
 ) -> ReportSections:
-    scope = Scope(workspace, dataset, model_spec.season, model_spec.period)
-    settings = Settings(default_months(scope))
+    event_filter = EventFilter(workspace, dataset, model_spec.season, model_spec.period)
+    settings = ClusteringSettings(default_months(event_filter))
     return {
         "Clustering": [
-            lambda: summaries_figure(scope, settings),
-            lambda: (pattern_figure(scope, settings), patterns_table(scope, settings)),
-            lambda: envelope_figure(scope, settings),
+            lambda: summaries_figure(event_filter, settings),
+            lambda: (
+                pattern_figure(event_filter, settings),
+                patterns_table(event_filter, settings),
+            ),
+            lambda: envelope_figure(event_filter, settings),
         ]
     }

@@ -12,7 +12,7 @@ from zdsub.figures import base
 from zdsub.figures.base import Figure, Table, chart, events_word, footer
 from zdsub.figures.maps import format_degrees
 from zdsub.grid import Grid
-from zdsub.ingest.uploads import for_visitors, uploaded_names
+from zdsub.ingest.uploads import hide_server_paths, uploaded_names
 from zdsub.text import sentence_case, short_list, years_text
 from zdsub.voxels.dataset import Dataset
 
@@ -30,7 +30,7 @@ def data_exhibits(dataset: Dataset) -> tuple[Table, Table, Figure, Table, Table]
     spans = coverage.coverage_spans(dataset)
     events = dataset.spec.events
     names = uploaded_names(Path(events.path[0]).parent) if events else {}
-    shown = partial(for_visitors, names=names)
+    shown = partial(hide_server_paths, names=names)
     return (
         summary_table(dataset),
         build_report_table(dataset, shown),

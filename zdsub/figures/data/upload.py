@@ -6,7 +6,7 @@ from zdsub.figures.base import Table
 from zdsub.figures.data.description import describe_grid
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.entry_yaml import years_advice
-from zdsub.ingest.upload_steps import PREVIEW_ROWS, Reading
+from zdsub.ingest.upload_steps import PREVIEW_ROWS, UploadedEvents
 from zdsub.readers.events import Preview
 from zdsub.text import shorten
 from zdsub.voxels.event_placement import describe_span
@@ -27,7 +27,7 @@ def preview_table(preview: Preview) -> Table:
     )
 
 
-def reading_table(reading: Reading) -> Table:
+def reading_table(reading: UploadedEvents) -> Table:
     events, read_report = reading.events, reading.read_report
     first = events.head(PREVIEW_ROWS)
     sentences = [f"{len(events):,} events kept of {read_report.read:,} rows."]
@@ -53,14 +53,14 @@ def reading_table(reading: Reading) -> Table:
     )
 
 
-def offers_table(draft: Draft) -> Table:
+def candidates_table(draft: Draft) -> Table:
     def verdict(name: str) -> str:
         if name in draft.refused:
             return f"No: {draft.refused[name]}"
         return "Yes" if name in draft.chosen else ""
 
-    names = dict.fromkeys([*draft.chosen, *draft.offers])
-    rows = [(name, draft.offers[name].description, verdict(name)) for name in names]
+    names = dict.fromkeys([*draft.chosen, *draft.candidates])
+    rows = [(name, draft.candidates[name].description, verdict(name)) for name in names]
     years = "; ".join(f"{year}: {count:,}" for year, count in draft.events_by_year.items())
     return Table(
         name="upload-variables",

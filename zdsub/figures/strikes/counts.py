@@ -7,7 +7,7 @@ import holoviews as hv
 import numpy as np
 from bokeh.models import NumeralTickFormatter
 
-from zdsub.explore.event_filter import Scope
+from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.strikes import daily_counts, hourly_counts, silent_months, stratum_counts
 from zdsub.figures.base import (
     BLUE,
@@ -34,16 +34,18 @@ _FEWEST_FOR_A_CURVE = 20
 _MOST_LABELLED_PERIODS = 8
 
 
-def counting_figure(scope: Scope) -> Figure:
-    """All dates, so that others can be chosen on it; the scope's own are shaded."""
-    chosen = scope.but(start=None, end=None)
-    everything, word = chosen.but(season=ALL, period=ALL), events_word(scope.dataset)
+def counting_figure(event_filter: EventFilter) -> Figure:
+    """All dates, so that others can be chosen on it; the filter's own are shaded."""
+    chosen = event_filter.but(start=None, end=None)
+    everything, word = chosen.but(season=ALL, period=ALL), events_word(event_filter.dataset)
     everything.some_events()
-    days, label = daily_counts(everything)["day"].to_numpy(), scope.dataset.calendar.label
+    days, label = daily_counts(everything)["day"].to_numpy(), event_filter.dataset.calendar.label
     parts = {everything: GREY} | ({chosen: BLUE} if len(chosen.observed_days()) else {})
     first, after = days[0], days[-1] + np.timedelta64(1, "D")
-    start = np.clip(np.datetime64(scope.start), first, after) if scope.start else first
-    end = np.clip(np.datetime64(scope.end) + 1, first, after) if scope.end else after
+    start = (
+        np.clip(np.datetime64(event_filter.start), first, after) if event_filter.start else first
+    )
+    end = np.clip(np.datetime64(event_filter.end) + 1, first, after) if event_filter.end else after
 
     def plot(column: str, ylabel: str) -> hv.Overlay:
         curves = [
@@ -61,7 +63,7 @@ def counting_figure(scope: Scope) -> Figure:
             )
             for part, colour in parts.items()
         ]
-        shade = 0.25 if scope.start or scope.end else 0
+        shade = 0.25 if event_filter.start or event_filter.end else 0
         return chart(
             *curves,
             styled(hv.VSpan(start, end), color=ORANGE, fill_alpha=shade, line_alpha=0),
@@ -74,37 +76,43 @@ def counting_figure(scope: Scope) -> Figure:
             hooks=[BoxTool("Choose dates", "width")],
         )
 
-    silent = silent_months(scope)
+    silent = silent_months(event_filter)
     warning = (
-        f"Whole months without any {scope.dataset.spec.event_name} ({silent}) count as zeros. If "
-        "they were not observed, list the dates that were under 'observed' in the catalog."
+        f"Whole months without any {event_filter.dataset.spec.event_name} ({silent}) count as "
+        "zeros. If they were not observed, list the dates that were under 'observed' in the "
+        "catalog."
     )
     return Figure(
         name="strikes-counting",
-        title=f"Daily and cumulative {word}: {scope.region_text}, all years",
+        title=f"Daily and cumulative {word}: {event_filter.region_text}, all years",
         caption="Blue is the chosen season and period, and grey is everything. Days that were not "
         "observed are gaps. Days are UTC.",
         hint="Drag across a chart to choose dates for the map and the other figures.",
         notes=(warning,) if silent else (),
-        footer=footer(scope.dataset),
+        footer=footer(event_filter.dataset),
         plots=(
             plot("daily", f"{sentence_case(word)} per day"),
             plot("cumulative", f"{sentence_case(word)} so far"),
         ),
-        frame=(scope.dataset.key, scope.region, scope.season, scope.period),
+        frame=(
+            event_filter.dataset.key,
+            event_filter.region,
+            event_filter.season,
+            event_filter.period,
+        ),
     )
 
 
-def time_of_day_figure(scope: Scope) -> Figure | str:
-    word = events_word(scope.dataset)
+def time_of_day_figure(event_filter: EventFilter) -> Figure | str:
+    word = events_word(event_filter.dataset)
     shares = {
         region: 100 * (counts / counts.sum()).loc[:, counts.sum() >= _FEWEST_FOR_A_CURVE]
-        for region, counts in hourly_counts(scope).items()
+        for region, counts in hourly_counts(event_filter).items()
     }
     shares = {region: table for region, table in shares.items() if not table.empty}
     if not shares:
         return f"No season has {_FEWEST_FOR_A_CURVE} {word} in these dates. Choose a longer time."
-    colours = dict(zip(scope.dataset.calendar.seasons, cycle(_SEASON_COLOURS)))
+    colours = dict(zip(event_filter.dataset.calendar.seasons, cycle(_SEASON_COLOURS)))
     top = 1.05 * max(float(table.max().max()) for table in shares.values())
     plots = tuple(
         chart(
@@ -135,20 +143,24 @@ def time_of_day_figure(scope: Scope) -> Figure | str:
     )
     return Figure(
         name="strikes-time-of-day",
-        title=f"Time of day by season and region: all seasons, all hours, {scope.dates_text}",
+        title="Time of day by season and region: all seasons, all hours, "
+        f"{event_filter.dates_text}",
         caption=f"Each curve shares a season's {word} among the 24 hours, so it shows when they "
         f"come and not how many. A season with fewer than {_FEWEST_FOR_A_CURVE} is left out.",
-        footer=footer(scope.dataset),
+        footer=footer(event_filter.dataset),
         plots=plots,
         columns=len(plots) if len(plots) <= 5 else 4,
     )
 
 
-def stratum_counts_figure(scope: Scope) -> Figure:
-    everything, word = scope.but(season=ALL, period=ALL), events_word(scope.dataset)
+def stratum_counts_figure(event_filter: EventFilter) -> Figure:
+    everything, word = event_filter.but(season=ALL, period=ALL), events_word(event_filter.dataset)
     everything.some_events()
-    table, seasons = stratum_counts(scope), list(scope.dataset.calendar.seasons)
-    periods, hours = scope.dataset.calendar.periods, scope.dataset.calendar.period_hours
+    table, seasons = stratum_counts(event_filter), list(event_filter.dataset.calendar.seasons)
+    periods, hours = (
+        event_filter.dataset.calendar.periods,
+        event_filter.dataset.calendar.period_hours,
+    )
     row, column = np.divmod(np.arange(len(table)), len(periods))
 
     def plot(values: np.ndarray, title: str, spec: str, colours: Any) -> hv.Overlay:
@@ -188,7 +200,7 @@ def stratum_counts_figure(scope: Scope) -> Figure:
         caption=f"A voxel is one grid cell during one period of one day. Of the "
         f"{table['voxels'].sum():,} observed here, {overall:.2%} are empty. That is the reason for "
         "subsampling: a fit can drop most of the empty ones and lose little.",
-        footer=footer(scope.dataset),
+        footer=footer(event_filter.dataset),
         plots=(
             plot(table["events"].to_numpy(float), sentence_case(word), "{:,.0f}", "Oranges"),
             plot(100 * table["empty"].to_numpy(), "Empty voxels (%)", "{:.2f}%", "Blues_r"),

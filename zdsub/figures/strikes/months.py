@@ -6,7 +6,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from zdsub.explore.event_filter import Scope
+from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.strikes import count_pixels, monthly_intensity
 from zdsub.figures.base import GREY, Figure, chart, events_word, footer, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, KeepShape, log_limits, raster, shape_ratio
@@ -27,15 +27,17 @@ def plain_image(values: np.ndarray, box: Any, label: str, **options: Any) -> hv.
     )
 
 
-def monthly_figure(scope: Scope) -> Figure:
+def monthly_figure(event_filter: EventFilter) -> Figure:
     """Twelve maps as one picture, which draws far faster than twelve plots."""
-    result, word = monthly_intensity(scope), events_word(scope.dataset)
-    west, south, east, north = scope.bounds
+    result, word = monthly_intensity(event_filter), events_word(event_filter.dataset)
+    west, south, east, north = event_filter.bounds
     _, height, width = result.values.shape
     across, up, rows = width + 3, height + 14, 12 // _MOSAIC_COLUMNS
     mosaic = np.full((rows * up, _MOSAIC_COLUMNS * across), np.nan)
     gap = np.full((1, 2), np.nan)
-    outline = np.concatenate([part for lines in outlines(scope.bounds) for part in (lines, gap)])
+    outline = np.concatenate(
+        [part for lines in outlines(event_filter.bounds) for part in (lines, gap)]
+    )
     edge = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)])
     outline = np.concatenate([(outline - (west, south)) / (east - west, north - south), edge, gap])
     lines, names = [], []
@@ -70,36 +72,39 @@ def monthly_figure(scope: Scope) -> Figure:
         yaxis=None,
         show_grid=False,
         show_frame=False,
-        hooks=[KeepShape(shape_ratio(scope.bounds) * (box[2] / width) / (box[3] / height))],
+        hooks=[KeepShape(shape_ratio(event_filter.bounds) * (box[2] / width) / (box[3] / height))],
     )
     return Figure(
         name="strikes-monthly-intensity",
-        title=f"Kernel intensity by month: {scope.but(season=ALL).text}",
+        title=f"Kernel intensity by month: {event_filter.but(season=ALL).text}",
         caption=f"Each month pools its years, with the number of {word} beside its name. They are "
         f"smoothed by a Gaussian kernel of {result.bandwidth:g} km. All twelve maps share one log "
         "scale; white is below it.",
-        footer=footer(scope.dataset),
+        footer=footer(event_filter.dataset),
         plots=(plot,),
     )
 
 
-def months_on_offer(scope: Scope) -> dict[str, np.datetime64]:
+def months_on_offer(event_filter: EventFilter) -> dict[str, np.datetime64]:
     """The selection's months that have events, by name."""
     return {
-        f"{month.item():%B %Y}": month for month in scope.but(period=ALL).some_events().by_month()
+        f"{month.item():%B %Y}": month
+        for month in event_filter.but(period=ALL).some_events().by_month()
     }
 
 
-def space_time_figure(scope: Scope, month_name: str = "") -> Figure:
+def space_time_figure(event_filter: EventFilter, month_name: str = "") -> Figure:
     """Position against time in the month of that name, or else in the selection's busiest."""
-    scope, word = scope.but(period=ALL), events_word(scope.dataset)
-    parts = scope.some_events().by_month()
-    month = months_on_offer(scope).get(month_name, max(parts, key=lambda key: len(parts[key])))
-    events, (west, south, east, north) = parts[month], scope.bounds
+    event_filter, word = event_filter.but(period=ALL), events_word(event_filter.dataset)
+    parts = event_filter.some_events().by_month()
+    month = months_on_offer(event_filter).get(
+        month_name, max(parts, key=lambda key: len(parts[key]))
+    )
+    events, (west, south, east, north) = parts[month], event_filter.bounds
     days = np.arange(month, month + 1, dtype="datetime64[D]")
     hours, bands = (6, 32) if len(events) < _FEW_EVENTS else (2, 80)
     day = 1 + (events.time - days[0]) / np.timedelta64(1, "D")
-    unseen = np.repeat(~np.isin(days, scope.observed_days()), 24 // hours)
+    unseen = np.repeat(~np.isin(days, event_filter.observed_days()), 24 // hours)
     sides = {
         "Longitude (°E)": (events.lon, west, east),
         "Latitude (°N)": (events.lat, south, north),
@@ -130,10 +135,10 @@ def space_time_figure(scope: Scope, month_name: str = "") -> Figure:
     )
     return Figure(
         name="strikes-space-time",
-        title=f"Position against time: {month.item():%B %Y}, all day, {scope.region_text}",
+        title=f"Position against time: {month.item():%B %Y}, all day, {event_filter.region_text}",
         caption=f"The month's {len(events):,} {word}, in {bands} bands of each coordinate. "
         "Each patch is a spell of storms; one that climbs to the right moved east (top) or north "
         "(bottom). Grey days are unobserved, or outside the chosen dates.",
-        footer=footer(scope.dataset),
+        footer=footer(event_filter.dataset),
         plots=plots,
     )

@@ -1,7 +1,7 @@
 """The Strikes page's part of the report."""
 
 from zdsub.analysis.model_spec import ModelSpec
-from zdsub.explore.event_filter import Scope
+from zdsub.explore.event_filter import EventFilter
 from zdsub.figures.base import ReportSections
 from zdsub.figures.strikes.counts import counting_figure, stratum_counts_figure, time_of_day_figure
 from zdsub.figures.strikes.months import monthly_figure, space_time_figure
@@ -13,14 +13,14 @@ from zdsub.workspace.workspace import Workspace
 def report_sections(
     workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
 ) -> ReportSections:
-    scope = Scope(workspace, dataset, model_spec.season, model_spec.period)
+    event_filter = EventFilter(workspace, dataset, model_spec.season, model_spec.period)
     return {
         "Strikes": [
-            lambda: strike_map(scope),
-            lambda: counting_figure(scope),
-            lambda: time_of_day_figure(scope),
-            lambda: stratum_counts_figure(scope),
-            lambda: monthly_figure(scope),
-            lambda: space_time_figure(scope),
+            lambda: strike_map(event_filter),
+            lambda: counting_figure(event_filter),
+            lambda: time_of_day_figure(event_filter),
+            lambda: stratum_counts_figure(event_filter),
+            lambda: monthly_figure(event_filter),
+            lambda: space_time_figure(event_filter),
         ]
     }

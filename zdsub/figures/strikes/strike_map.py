@@ -11,7 +11,7 @@ from bokeh.models import BoxSelectTool
 from holoviews.core import Dimensioned
 from matplotlib.colors import LightSource
 
-from zdsub.explore.event_filter import Events, Scope, overlap
+from zdsub.explore.event_filter import EventFilter, Events, overlap
 from zdsub.explore.strikes import KM_PER_DEGREE, density
 from zdsub.figures.base import BLUE, Figure, events_word, footer, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
@@ -51,16 +51,18 @@ class BoxTool:
             figure.toolbar_inner = False
 
 
-def map_bounds(scope: Scope) -> Bounds:
+def map_bounds(event_filter: EventFilter) -> Bounds:
     """The whole grid, or the region with a margin that gives its map a handy shape."""
-    west, south, east, north = bounds = scope.bounds
-    if scope.region is None:
+    west, south, east, north = bounds = event_filter.bounds
+    if event_filter.region is None:
         return bounds
     ratio = shape_ratio(bounds)
     wider = (east - west) * (1.15 * max(_SHAPES[0] / ratio, 1) - 1) / 2
     taller = (north - south) * (1.15 * max(ratio / _SHAPES[1], 1) - 1) / 2
     padded = (west - wider, south - taller, east + wider, north + taller)
-    return overlap(padded, scope.dataset.grid.bounds) or bounds if _is_large(padded) else padded
+    return (
+        overlap(padded, event_filter.dataset.grid.bounds) or bounds if _is_large(padded) else padded
+    )
 
 
 def _is_large(bounds: Bounds) -> bool:
@@ -87,13 +89,13 @@ def _relief(bounds: Bounds) -> hv.Image:
     return styled(image, clabel="")
 
 
-def region_layers(scope: Scope) -> list[hv.Element]:
+def region_layers(event_filter: EventFilter) -> list[hv.Element]:
     """The catalog's regions with their names, and the chosen one in bold."""
-    whole = scope.dataset.grid.bounds
-    boxes = {name: overlap(box, whole) for name, box in scope.dataset.spec.regions.items()}
+    whole = event_filter.dataset.grid.bounds
+    boxes = {name: overlap(box, whole) for name, box in event_filter.dataset.spec.regions.items()}
     named = {name: box for name, box in boxes.items() if box}
     corners = [LON, LAT, "east", "north"]
-    chosen = [] if scope.region is None else [scope.bounds]
+    chosen = [] if event_filter.region is None else [event_filter.bounds]
     names = [(box[0], box[3], name) for name, box in named.items()]
     outline = {"fill_alpha": 0, "apply_ranges": False}
     return [
@@ -141,9 +143,13 @@ def _pixel_shape(view: Bounds, longer_side: int) -> tuple[int, int]:
     return max(round(longer_side / max(ratio, 1)), 2), max(round(longer_side * min(ratio, 1)), 2)
 
 
-def strike_map(scope: Scope, view: Bounds | None = None) -> Figure:
+def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
     """The selection's events in `view`, by default all: counted on pixels, or singly if few."""
-    events, bounds, word = scope.some_events(), map_bounds(scope), events_word(scope.dataset)
+    events, bounds, word = (
+        event_filter.some_events(),
+        map_bounds(event_filter),
+        events_word(event_filter.dataset),
+    )
     west, south, east, north = view = view or bounds
     counts, areas = density(events, view, _pixel_shape(view, _PIXELS))
     in_view = int(counts.sum())
@@ -173,7 +179,7 @@ def strike_map(scope: Scope, view: Bounds | None = None) -> Figure:
         [_relief(bounds), styled(image, alpha=0.72)],
         [
             event_dots(dots, shade, size=5, line_color=INK, line_width=0.4, **colouring),
-            *region_layers(scope),
+            *region_layers(event_filter),
         ],
         title=f"{in_view:,} of {len(events):,} in view",
         xlim=(west, east),
@@ -183,14 +189,14 @@ def strike_map(scope: Scope, view: Bounds | None = None) -> Figure:
     )
     return Figure(
         name="strikes-map",
-        title=f"{sentence_case(word)}: {scope.text}",
+        title=f"{sentence_case(word)}: {event_filter.text}",
         caption=f"Colour is the density on a log scale, over grey relief. Up to {MOST_DOTS:,} "
         f"{word} show singly, coloured by the density around them.",
         hint="Scroll to zoom, and point at a single one for its time. The toolbar's dashed box "
         "draws a region for all these pages.",
-        footer=footer(scope.dataset),
+        footer=footer(event_filter.dataset),
         plots=(plot,),
-        frame=(scope.dataset.key, bounds),
+        frame=(event_filter.dataset.key, bounds),
     )
 
 

@@ -12,7 +12,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from zdsub.errors import InputError
-from zdsub.explore.event_filter import Scope
+from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.weather import colour_limits, events_during, place_series
 from zdsub.figures.base import BLUE, ORANGE, Figure, chart, events_word, footer, styled
 from zdsub.figures.maps import LAT, LON, cell_raster, map_plot
@@ -48,16 +48,22 @@ def time_text(dataset: Dataset, time: np.datetime64) -> str:
     return f"{stamp.day} {stamp:%b %Y}, {dataset.calendar.period_label(stamp.hour)}"
 
 
-def weather_maps(scope: Scope, names: Sequence[str], time: np.datetime64, cell: int) -> Figure:
+def weather_maps(
+    event_filter: EventFilter, names: Sequence[str], time: np.datetime64, cell: int
+) -> Figure:
     if not names:
         raise InputError("Choose at least one covariate.")
-    dataset, bounds, word = scope.dataset, map_bounds(scope), events_word(scope.dataset)
+    dataset, bounds, word = (
+        event_filter.dataset,
+        map_bounds(event_filter),
+        events_word(event_filter.dataset),
+    )
     grid, notes = dataset.grid, []
-    events = events_during(scope, time)
+    events = events_during(event_filter, time)
     observed = events is not None
     if events is None:
         notes.append(f"{sentence_case(word)} were not observed on this day, so none is drawn.")
-        events = scope.events()[:0]
+        events = event_filter.events()[:0]
     elif len(events) > MOST_DOTS:
         notes.append(f"To stay quick, a random {MOST_DOTS:,} of the {word} are drawn.")
     dots = events[thin(np.arange(len(events)), MOST_DOTS)]
@@ -73,7 +79,7 @@ def weather_maps(scope: Scope, names: Sequence[str], time: np.datetime64, cell: 
 
     def plot(name: str) -> hv.Overlay:
         covariate, values = dataset.covariates[name], dataset.field(name, time)
-        limits = colour_limits(scope, name)
+        limits = colour_limits(event_filter, name)
         field = cell_raster(
             values, grid, covariate.unit_text or "No unit", limits=limits, colours=_FIELD_COLOURS
         )
@@ -95,9 +101,9 @@ def weather_maps(scope: Scope, names: Sequence[str], time: np.datetime64, cell: 
     subject = f"Weather and {count}" if observed else "Weather"
     return Figure(
         name="weather-maps",
-        title=f"{subject}: {time_text(dataset, time)}, {scope.region_text}",
+        title=f"{subject}: {time_text(dataset, time)}, {event_filter.region_text}",
         caption=f"Blue dots are the {word} of that period. Colour scales span the selection "
-        f"({scope.text}). The triangle is the place of the series and pair plots.",
+        f"({event_filter.text}). The triangle is the place of the series and pair plots.",
         hint="Click a map to move it.",
         footer=footer(dataset),
         notes=tuple(notes),
@@ -107,10 +113,10 @@ def weather_maps(scope: Scope, names: Sequence[str], time: np.datetime64, cell: 
     )
 
 
-def series_figure(scope: Scope, names: Sequence[str], cell: int) -> Figure:
+def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> Figure:
     """Periods outside the selection are skipped, so that one summer follows another."""
-    dataset, word = scope.dataset, events_word(scope.dataset)
-    times, counts, table = place_series(scope, cell)
+    dataset, word = event_filter.dataset, events_word(event_filter.dataset)
+    times, counts, table = place_series(event_filter, cell)
     index, places, stormy = pd.DatetimeIndex(times), np.arange(len(times)), counts > 0
     dates = index.strftime("%d %b %Y, %H UTC")
     unit, spec = ("Y", "%b %Y") if index.year.nunique() > 1 else ("M", "%d %b")
@@ -153,7 +159,7 @@ def series_figure(scope: Scope, names: Sequence[str], cell: int) -> Figure:
     ]
     return Figure(
         name="weather-series",
-        title=f"Series at {place_text(scope, cell)}",
+        title=f"Series at {place_text(event_filter, cell)}",
         caption=f"The selection's {len(times):,} periods with weather, end to end. Orange marks "
         f"the {stormy.sum():,} with {word}, which hold {np.nansum(counts):,.0f} in all."
         + (f" Static here: {'; '.join(static)}." if static else ""),

@@ -13,7 +13,7 @@ import pandas as pd
 from contourpy import contour_generator
 from matplotlib.ticker import MaxNLocator
 
-from zdsub.explore.event_filter import Scope
+from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.weather import density_levels, place_series, value_range
 from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, footer, plain, styled
 from zdsub.figures.maps import format_degrees
@@ -27,14 +27,13 @@ _AXES = ["across", "up"]
 _GAP = np.full((1, 2), np.nan)
 
 
-def place_text(scope: Scope, cell: int) -> str:
+def place_text(event_filter: EventFilter, cell: int) -> str:
     """The cell's centre, and the selection."""
-    grid = scope.dataset.grid
+    grid = event_filter.dataset.grid
     lat, lon = grid.lat[cell // grid.n_lon], grid.lon[cell % grid.n_lon]
-    stratum = scope.dataset.calendar.label(scope.season, scope.period)
-    return (
-        f"{format_degrees(lat, 'lat')}, {format_degrees(lon, 'lon')}: {stratum}, {scope.dates_text}"
-    )
+    stratum = event_filter.dataset.calendar.label(event_filter.season, event_filter.period)
+    place = f"{format_degrees(lat, 'lat')}, {format_degrees(lon, 'lon')}"
+    return f"{place}: {stratum}, {event_filter.dates_text}"
 
 
 def _placed(points: np.ndarray, column: int, row: int, size: int) -> np.ndarray:
@@ -101,13 +100,13 @@ def _ticks(low: float, high: float, panel: int) -> list[tuple[float, str]]:
     ]
 
 
-def pair_figure(scope: Scope, names: Sequence[str], cell: int) -> Figure | str:
-    dataset, word = scope.dataset, scope.dataset.spec.event_name
+def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> Figure | str:
+    dataset, word = event_filter.dataset, event_filter.dataset.spec.event_name
     varying = [name for name in names if not dataset.covariates[name].static]
     covariates = {name: dataset.covariates[name] for name in varying[:_MOST_COVARIATES]}
     if not covariates:
         return "Pair plots need a covariate that changes with time. Choose one above."
-    times, counts, table = place_series(scope, cell)
+    times, counts, table = place_series(event_filter, cell)
     with np.errstate(invalid="ignore", divide="ignore"):
         terms = np.column_stack(
             [c.to_term(table[name].to_numpy(float)) for name, c in covariates.items()]
@@ -168,7 +167,7 @@ def pair_figure(scope: Scope, names: Sequence[str], cell: int) -> Figure | str:
     )
     return Figure(
         name="weather-pairs",
-        title=f"Pair plots at {place_text(scope, cell)}",
+        title=f"Pair plots at {place_text(event_filter, cell)}",
         caption=f"Orange periods had a {word} in this cell, and blue ones none. The diagonal names "
         "each row and column, as the model sees it, with a histogram of each colour's own shares. "
         "Below it each dot is a period; above it, contours hold half and nine tenths of a colour "
