@@ -22,7 +22,7 @@ def on_server_loaded(_context: object) -> None:
 
     deliver_every_update()
     # All on this thread: packages with circular imports can fail when two threads load them.
-    for name in (".visit", *(f".pages.{page}" for page in PAGES)):
+    for name in (".session", *(f".pages.{page}" for page in PAGES)):
         import_module(name, __package__)
     for name in ("datashader", "zdsub.voxels.build", "zarr"):
         import_module(name)

@@ -1,35 +1,21 @@
 """Work off the page's thread. It shows progress, can be abandoned, and the newest choice wins."""
 
-import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from zdsub.errors import StoreError, ZdsubError
-from zdsub.ingest.uploads import hide_server_paths
 from zdsub.progress import Abandoned, Step, watching
 
-from .channel import Channel
-
-if TYPE_CHECKING:
-    from .cards import Card
+from .components.cards import Card
+from .dispatch import Dispatcher
+from .errors import error_message
 
 Work = Callable[[], Any]
 
 _PROGRESS_SECONDS = 0.3
 _TURN_SECONDS = 0.4
-_log = logging.getLogger("zdsub")
-
-
-def explain(error: Exception) -> str:
-    """A sentence for the visitor. Anything but a user's mistake also goes to the server's log."""
-    if isinstance(error, ZdsubError):
-        return hide_server_paths(str(error), {})
-    _log.error("A dashboard job failed", exc_info=error)
-    if isinstance(error, MemoryError):
-        return "The server ran out of memory. Choose a smaller selection."
-    return f"This failed unexpectedly ({type(error).__name__}). The server's log has the details."
 
 
 class Job:
@@ -45,7 +31,7 @@ class Job:
     def __init__(
         self,
         prepare: Callable[[], Work],
-        cards: Sequence["Card"],
+        cards: Sequence[Card],
         *,
         show: Callable[[Any], None] | None = None,
         request: str = "",
@@ -55,7 +41,7 @@ class Job:
         self._prepare, self._cards, self._request = prepare, cards, request
         self._show = show or self._show_exhibits
         self._after, self._rebuild = after, rebuild
-        self._channel = Channel()
+        self._dispatcher = Dispatcher()
         self._run: object | None = None  # the one run whose results are wanted
         self.is_current = False
 
@@ -82,7 +68,7 @@ class Job:
         for card in self._cards:
             card.wait(self._stop if card is self._cards[0] else None)
         # On the next tick, so that changes made together start one run.
-        self._channel.soon(partial(self._launch, run))
+        self._dispatcher.soon(partial(self._launch, run))
 
     def _stop(self) -> None:
         self._halt("Stopped.", self._request or "Run again", self.start)
@@ -101,19 +87,19 @@ class Job:
         try:
             work = self._prepare()
         except Exception as error:
-            self._channel.on_page(partial(self._deliver, run, self._fail, error))
+            self._dispatcher.on_page(partial(self._deliver, run, self._fail, error))
         else:
-            self._channel.in_background(partial(self._work, run, work))
+            self._dispatcher.in_background(partial(self._work, run, work))
 
     def _work(self, run: object, work: Work) -> None:
         def post(action: Callable[..., None], *arguments: Any) -> None:
-            self._channel.on_page(partial(self._deliver, run, action, *arguments))
+            self._dispatcher.on_page(partial(self._deliver, run, action, *arguments))
 
         shown_at, latest = time.monotonic(), None
 
         def listen(step: Step | None) -> None:
             nonlocal shown_at, latest
-            if self._run is not run or self._channel.is_closed:
+            if self._run is not run or self._dispatcher.is_closed:
                 raise Abandoned
             renamed = step is not None and not step.total and (latest or step).label != step.label
             latest = step or latest
@@ -123,7 +109,7 @@ class Job:
 
         try:
             with watching(listen):
-                while self._after and self._after._run and self._channel.is_live:
+                while self._after and self._after._run and self._dispatcher.is_live:
                     time.sleep(_TURN_SECONDS)
                     listen(None)
                 result = work()
@@ -147,7 +133,7 @@ class Job:
                 self._fail(error)
 
     def _draw(self, result: Any) -> None:
-        with self._channel.drawing():
+        with self._dispatcher.drawing():
             self._show(result)
 
     def _finish(self, *result: Any) -> None:
@@ -163,11 +149,11 @@ class Job:
     def _fail(self, error: Exception) -> None:
         self.is_current = False
         if isinstance(error, StoreError) and self._rebuild:
-            self._halt(explain(error), "Rebuild the store", self._rebuild)
+            self._halt(error_message(error), "Rebuild the store", self._rebuild)
         elif self._request or not isinstance(error, ZdsubError):
-            self._halt(explain(error), "Try again", self.start)
+            self._halt(error_message(error), "Try again", self.start)
         else:
-            self._halt(explain(error))
+            self._halt(error_message(error))
 
     def _show_exhibits(self, result: Any) -> None:
         exhibits = result if isinstance(result, tuple) else (result,)

@@ -1,5 +1,5 @@
 """Run by `panel serve app`, once for each visitor."""
 
-from .visit import begin_visit
+from .session import start_session
 
-begin_visit()
+start_session()

@@ -2,7 +2,6 @@
 
 from functools import partial
 from html import escape
-from importlib import import_module
 from urllib.parse import urlencode
 
 import panel as pn
@@ -12,10 +11,11 @@ from panel.util import edit_readonly
 from zdsub.figures.base import HOLOVIEWS_LOCK
 from zdsub.figures.pages import PAGES
 
-from .cards import Card, row
+from .components.cards import Card, row
 from .jobs import Job, Work
+from .pages import page_class
 from .pages.base import Page
-from .report import ReportBox
+from .report_box import ReportBox
 from .sidebar import Sidebar
 from .state import State
 from .url import NAMES
@@ -142,8 +142,7 @@ class Shell(pn.viewable.Viewer):
         state = self.state
         self._tabs.active = PAGES.index(state.page)
         if state.page not in self._pages:
-            view = import_module(f".pages.{state.page}", __package__).View
-            self._pages[state.page] = view(state)
+            self._pages[state.page] = page_class(state.page)(state)
         page = self._pages[state.page]
         self._sidebar.show_groups(page.sidebar)
         self._opening_row.visible = state.data is None and bool(state.dataset)

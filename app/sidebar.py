@@ -12,9 +12,9 @@ from zdsub.model.settings import METHODS
 from zdsub.periods import ALL
 from zdsub.text import format_share, sentence_case
 
+from .components.widgets import COMPACT, bind, date_picker, select
 from .state import State
 from .url import MAX_BAGS
-from .widgets import COMPACT, date_picker, select, tie
 
 _PI0_STEPS = (1.0, 0.1, 0.01, 0.001, 0.0001)
 _PI1_STEPS = (1.0, 0.8, 0.5, 0.25, 0.1)
@@ -57,12 +57,12 @@ class Sidebar(pn.viewable.Viewer):
         return pn.Column(*widgets, margin=margin, **_WIDE)
 
     def _menu(self, label: str, name: str, options: Any, *follows: str, **params: Any) -> ui.Select:
-        return tie(select(label, options(), **_WIDE, **params), self.state, name, options, follows)
+        return bind(select(label, options(), **_WIDE, **params), self.state, name, options, follows)
 
     def _seed(self) -> ui.TextInput:
         """A text field, since the number field ignores Enter from its second use on."""
         field = ui.TextInput(label="Seed", **COMPACT, **_WIDE)
-        return tie(field, self.state, "seed", parse=int)
+        return bind(field, self.state, "seed", parse=int)
 
     def _bags(self) -> dict[str, int]:
         return {str(bags): bags for bags in sorted({*_BAGS_STEPS, self.state.bags})}
@@ -131,7 +131,7 @@ class Sidebar(pn.viewable.Viewer):
 
     def _extent_controls(self) -> list[Any]:
         dates = [
-            tie(date_picker(label, clearable=True, **_WIDE), self.state, name)
+            bind(date_picker(label, clearable=True, **_WIDE), self.state, name)
             for label, name in (("From", "start"), ("To", "end"))
         ]
 

@@ -1,1 +1,10 @@
-"""One module for each page, each with a class `View`."""
+"""A module for each of `zdsub.figures.pages.PAGES`."""
+
+from importlib import import_module
+
+from .base import Page
+
+
+def page_class(name: str) -> type[Page]:
+    """`StrikesPage` of the module `strikes`, and so on."""
+    return getattr(import_module(f".{name}", __package__), f"{name.capitalize()}Page")

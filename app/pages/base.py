@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 import panel as pn
 import param
 
-from ..cards import Card
+from ..components.cards import Card
 from ..jobs import Job, Work
 from ..state import State
 
 
 class Page(pn.viewable.Viewer):
-    """Subclasses make cards, tie them to work with `job`, and lay them out in `__panel__`."""
+    """Subclasses make cards, connect them to work with `job`, and lay them out in `__panel__`."""
 
     sidebar: ClassVar[tuple[str, ...]] = ("selection", "model")
     """The groups of sidebar controls that apply: "selection", "model", "extent"."""

@@ -16,19 +16,19 @@ from zdsub.figures.clustering.k_and_j import (
 )
 from zdsub.periods import ALL
 
-from ..cards import Card, stack
+from ..components.cards import Card, stack
+from ..components.widgets import multi_select, select, toggle
 from ..jobs import Work
 from ..state import State
-from ..widgets import select, several, toggle
-from .exploring import BUSIEST, EVENT_FILTER, ExploringPage, offer
+from .exploring import BUSIEST, EVENT_FILTER, ExploringPage, set_options
 
 _DISTANCES = {"Automatic": 0} | {f"{km:g} km": km for km in DISTANCES_KM}
 
 
-class View(ExploringPage):
+class ClusteringPage(ExploringPage):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._months = several("Months", width=200)
+        self._months = multi_select("Months", width=200)
         self._bandwidth, self._k_range, self._j_range = (
             select(label, _DISTANCES, value=0, width=125)
             for label in ("Bandwidth", "Range of K", "Range of J")
@@ -98,7 +98,7 @@ class View(ExploringPage):
         figure, table, labels = result
         self._curves.display(figure)
         self._table.display(table)
-        offer(self._pattern, [BUSIEST, *labels])
+        set_options(self._pattern, [BUSIEST, *labels])
 
     def _draw_pattern(self) -> Work:
         return partial(pattern_figure, self.event_filter(), self._settings(), self._pattern.value)

@@ -6,13 +6,13 @@ import panel as pn
 
 from zdsub.figures.data.description import data_exhibits
 
-from ..cards import Card, stack
+from ..components.cards import Card, stack
 from ..state import State
-from .adding import AddDataset
+from .add_dataset import AddDataset
 from .base import Page
 
 
-class View(Page):
+class DataPage(Page):
     sidebar = ()
     needs_data = False
 

@@ -23,7 +23,7 @@ class ExploringPage(Page):
         )
 
 
-def offer(menu: Any, labels: Iterable[str]) -> None:
+def set_options(menu: Any, labels: Iterable[str]) -> None:
     """Give a menu new entries, keeping its choice if that is among them."""
     options = list(labels)
     menu.param.update(options=options, value=menu.value if menu.value in options else options[0])

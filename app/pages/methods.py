@@ -16,10 +16,10 @@ from zdsub.figures.methods.study import study_figure, study_table, subsampling_t
 from zdsub.simulation.study import PRESETS, StudyDesign, run_study
 from zdsub.workspace.workspace import Workspace
 
-from ..cards import Card, stack
+from ..components.cards import Card, stack
+from ..components.widgets import toggle
 from ..jobs import Work
 from ..state import SELECTION, State
-from ..widgets import toggle
 from .base import Page
 
 _SECONDS_BETWEEN_ROWS = 0.4
@@ -27,7 +27,7 @@ _TABLE_PIXELS = {False: 350, True: 430}  # without and with the guided column
 _COMPARISON = "Comparison of methods on this dataset"
 
 
-class View(Page):
+class MethodsPage(Page):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._comparison: Comparison | None = None

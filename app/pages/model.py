@@ -25,10 +25,10 @@ from zdsub.model.saving import write_json
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
-from ..cards import Card, stack
+from ..components.cards import Card, stack
+from ..components.widgets import COMPACT, bind, select, toggle
 from ..jobs import Work
 from ..state import MODEL_SPEC, SELECTION, State
-from ..widgets import COMPACT, select, tie, toggle
 from .base import Page
 
 _PENALTY_STEPS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
@@ -36,7 +36,7 @@ _PENALTY_KINDS = {"Lasso": 1.0, "Elastic net": 0.5, "Ridge": 0.0}
 _SAMPLINGS = {"Uniform (paper)": "uniform", "Guided (pl only)": "guided"}
 
 
-class View(Page):
+class ModelPage(Page):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.widgets = {
@@ -89,7 +89,7 @@ class View(Page):
         )
 
     def _menu(self, label: str, name: str, options: Callable[[], dict[str, Any]]) -> ui.Select:
-        return tie(select(label, options(), width=170), self.state, name, options)
+        return bind(select(label, options(), width=170), self.state, name, options)
 
     def _penalties(self) -> dict[str, Any]:
         """The usual ones, and the present one if a link brought another."""

@@ -20,18 +20,18 @@ from zdsub.text import counted
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
-from ..cards import Card, stack
+from ..components.cards import Card, stack
+from ..components.plots import Interactions, ZoomLink
+from ..components.widgets import toggle
 from ..jobs import Work
-from ..plots import Interactions, ZoomLink
 from ..state import MODEL_SPEC, State
-from ..widgets import toggle
 from .base import Page
 from .skill import SkillSection
 
 _REMEMBERED_CHOICES = 30
 
 
-class View(Page):
+class PredictionPage(Page):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._lines: dict[Hashable, list[ScoreLine]] = {}  # by dataset's key, newest first

@@ -8,14 +8,14 @@ import panel as pn
 from zdsub.analysis.prediction import predict
 from zdsub.figures.base import HOLOVIEWS_LOCK
 
-from ..cards import Card, stack
+from ..components.cards import Card, stack
+from ..components.widgets import toggle
 from ..jobs import Job, Work
 from ..state import MODEL_SPEC, State
-from ..widgets import toggle
 from .base import Page
 
 
-class _Curves(Page):
+class _SkillCurves(Page):
     def __init__(self, state: State, after: Job) -> None:
         from zdsub.figures.prediction.skill import interval_table, skill_exhibits
 
@@ -43,7 +43,7 @@ class _Curves(Page):
         return lambda: exhibits_of(predict(workspace, dataset, model_spec).tested())
 
 
-class _Strata(Page):
+class _SkillByStratum(Page):
     def __init__(self, state: State, after: Job) -> None:
         super().__init__(state)
         self.table = Card("All strata", on_row=self._select)
@@ -94,7 +94,7 @@ class SkillSection(Page):
 
     def _turn(self, event: Any) -> None:
         self.leave()
-        kind = {"curves": _Curves, "strata": _Strata}.get(event.new)
+        kind = {"curves": _SkillCurves, "strata": _SkillByStratum}.get(event.new)
         if kind and kind not in self._views:
             self._views[kind] = kind(self.state, self._after)
         self.shown = self._views[kind] if kind else None

@@ -14,18 +14,18 @@ from zdsub.figures.strikes.strike_map import strike_map
 from zdsub.grid import Bounds, normalise_bounds
 from zdsub.periods import ALL
 
-from ..cards import Card, stack
+from ..components.cards import Card, stack
+from ..components.plots import Interactions
+from ..components.widgets import select
 from ..jobs import Work
-from ..plots import Interactions
 from ..state import EXTENT, State
-from ..widgets import select
-from .exploring import BUSIEST, EVENT_FILTER, ExploringPage, offer
+from .exploring import BUSIEST, EVENT_FILTER, ExploringPage, set_options
 
 _SMALLEST_VIEW = 1e-5  # degrees, about a metre
 _MILLISECONDS_PER_DAY = 86_400_000
 
 
-class View(ExploringPage):
+class StrikesPage(ExploringPage):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._view: Bounds | None = None
@@ -131,4 +131,4 @@ class View(ExploringPage):
     def _show_month(self, result: tuple[Any, Any]) -> None:
         months, figure = result
         self._space_time.display(figure)
-        offer(self._month, [BUSIEST, *months])
+        set_options(self._month, [BUSIEST, *months])

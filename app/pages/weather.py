@@ -21,18 +21,18 @@ from zdsub.figures.weather.maps_and_series import (
 )
 from zdsub.figures.weather.pair_plots import pair_figure
 
-from ..cards import Card, stack
+from ..components.cards import Card, stack
+from ..components.plots import Interactions, ZoomLink
+from ..components.widgets import COMPACT, date_picker, multi_select, select
 from ..jobs import Work
-from ..plots import Interactions, ZoomLink
 from ..state import State
-from ..widgets import COMPACT, date_picker, select, several
 from .exploring import EVENT_FILTER, ExploringPage
 
 _STORMIEST = 15
 _JUMP = "Jump to…"
 
 
-class View(ExploringPage):
+class WeatherPage(ExploringPage):
     wanted: Any = param.Parameter(None, doc="A period's start or a date; None for the stormiest.")
     cell: Any = param.Parameter(None, doc="The clicked cell; None for the stormiest.")
 
@@ -47,7 +47,7 @@ class View(ExploringPage):
             for label, by in (("Earlier", -1), ("Later", 1))
         )
         self._jump = select("Stormiest periods", {_JUMP: _JUMP}, width=300)
-        self._names = several(
+        self._names = multi_select(
             "Covariates", sizing_mode="stretch_width", styles={"flex": "1 1 100%"}
         )
         self._maps = Card(

@@ -3,8 +3,8 @@
 import pandas as pd
 import pytest
 
-from app.cards import Card
-from app.pages.prediction import View
+from app.components.cards import Card
+from app.pages.prediction import PredictionPage
 from app.shell import Shell
 from app.state import State
 from zdsub.figures.pages import PAGES
@@ -64,7 +64,7 @@ def test_the_first_period_shown_is_the_busiest_of_the_season(toy, train):
 
 def test_scores_point_to_warnings_and_start_anew_when_the_dataset_changes(toy):
     state = State(DatasetRegistry(toy.write().catalog))
-    page = View(state)
+    page = PredictionPage(state)
     page.enter()
     state.show_dataset(toy.open())
     state.choose(method="clrl")

@@ -4,8 +4,8 @@ import threading
 import pandas as pd
 import pytest
 
-from app.cards import Card
-from app.channel import Channel
+from app.components.cards import Card
+from app.dispatch import Dispatcher
 from app.jobs import Job
 from app.shell import Shell
 from app.state import State
@@ -24,9 +24,11 @@ def page_thread(monkeypatch):
     """Real worker threads. Calling the fixture plays the page's thread until a condition holds."""
     actions = queue.Queue()
     for name in ("on_page", "soon"):
-        monkeypatch.setattr(Channel, name, lambda _, action: actions.put(action))
+        monkeypatch.setattr(Dispatcher, name, lambda _, action: actions.put(action))
     monkeypatch.setattr(
-        Channel, "in_background", lambda _, work: threading.Thread(target=work, daemon=True).start()
+        Dispatcher,
+        "in_background",
+        lambda _, work: threading.Thread(target=work, daemon=True).start(),
     )
 
     def run_until(condition):

@@ -3,8 +3,8 @@ import weakref
 
 import holoviews as hv
 
-from app.cards import Card
-from app.plots import Interactions
+from app.components.cards import Card
+from app.components.plots import Interactions
 from zdsub.figures.base import Figure, chart
 
 

@@ -6,7 +6,7 @@ import holoviews as hv
 import numpy as np
 import pytest
 
-from app.pages import clustering, strikes, weather
+from app.pages import page_class
 from app.state import State
 from zdsub.explore.clustering import ClusteringSettings
 from zdsub.figures.base import options_of
@@ -17,9 +17,9 @@ from zdsub.workspace.dataset_registry import DatasetRegistry
 
 @pytest.fixture
 def enter(pacific, event_filter):
-    def open_page(module):
+    def open_page(name):
         state = State(DatasetRegistry(pacific.catalog), {"season": "summer", "period": "all"})
-        page = module.View(state)
+        page = page_class(name)(state)
         page.enter()
         state.show_dataset(event_filter.dataset)
         return page
@@ -41,7 +41,7 @@ def test_a_crowded_map_is_a_density_that_sums_to_its_events(event_filter, monkey
 
 
 def test_zooms_boxes_and_dates_on_the_strikes_page(enter, pacific):
-    page, events = enter(strikes), pacific.events
+    page, events = enter("strikes"), pacific.events
     page._zoom(180.0, 45.0, 180.1, 45.1)
     figure = page._map.exhibit
     inside = events["lon"].between(180, 180.1) & (events["lat"] < 45.1)
@@ -69,7 +69,7 @@ def test_zooms_boxes_and_dates_on_the_strikes_page(enter, pacific):
 
 
 def test_the_months_on_offer_are_the_seasons(enter):
-    page = enter(clustering)
+    page = enter("clustering")
     assert (list(page._months.options), page._months.value) == (["Jun", "Jul", "Aug"], [6, 7])
     assert page._envelope.button == "Run the envelope test"
     page._months.value = []
@@ -88,7 +88,7 @@ def test_thinning_is_declared(event_filter, monkeypatch):
 
 
 def test_stepping_and_clicking_on_the_weather_page(enter, pacific):
-    page = enter(weather)
+    page = enter("weather")
     page.state.period = 12
     page._date.value = date(2013, 9, 1)
     assert "no weather on 2013-09-01" in page._maps.notes[0]

@@ -11,7 +11,7 @@ def test_a_slow_comparison_waits_and_then_fills_row_by_row(catalog, hail, monkey
         DatasetRegistry(catalog), {"dataset": "plains-hail", "pi1": "0.5", "penalty": "cv"}
     )
     state.show_dataset(hail)
-    page = methods.View(state)
+    page = methods.MethodsPage(state)
     page.enter()
     heading, auc = page._heading, page._tables[0]
     assert (heading.button, auc.table) == ("Compare the methods", {})

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from app.pages.model import View
+from app.pages.model import ModelPage
 from app.state import State
 from tests.toy import Toy
 from zdsub.analysis.coefficients import log_ratios_per_sd, rate_ratios
@@ -141,7 +141,7 @@ def test_controls_and_state_follow_each_other(files, dataset, monkeypatch):
     state = State(
         DatasetRegistry(files.catalog), {"without": "heat", "penalty": "0.02", "method": "clrl"}
     )
-    page = View(state)
+    page = ModelPage(state)
     state.show_dataset(dataset)
     assert [page.widgets[name].value for name in ("without", "penalty")] == [["Heat index"], "0.02"]
     page.widgets["sampling"].value = "Guided (pl only)"

@@ -11,7 +11,7 @@ import pytest
 from tornado.httputil import HTTPHeaders
 
 from app.access import require_uploads_allowed
-from app.pages.data import View
+from app.pages.data import DataPage
 from app.state import State
 from zdsub.errors import InputError
 from zdsub.figures.data.description import data_exhibits
@@ -24,7 +24,7 @@ from zdsub.workspace.dataset_registry import DatasetRegistry, uploads_folder
 def form(toy, monkeypatch):
     monkeypatch.setenv("ZDSUB_UPLOADS", "on")
     monkeypatch.setenv("ZDSUB_UPLOAD_MB", "1")
-    page = View(State(DatasetRegistry(toy.write().catalog)))
+    page = DataPage(State(DatasetRegistry(toy.write().catalog)))
     page.enter()
     return page.adding
 

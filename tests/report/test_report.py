@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app.report import ReportBox
+from app.report_box import ReportBox
 from app.state import State
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import average_precision_score, mean_poisson_deviance, roc_auc_score
 
-from app.pages.prediction import View
+from app.pages.prediction import PredictionPage
 from app.state import State
 from tests.toy import Toy
 from zdsub.analysis.model_spec import ModelSpec
@@ -131,7 +131,7 @@ def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch)
     monkeypatch.setattr(
         "zdsub.figures.prediction.skill.skill", lambda p: asked.append(p.model_spec) or skill(p)
     )
-    page = View(state)
+    page = PredictionPage(state)
     state.show_dataset(dataset)
     page.enter()
     assert asked == []

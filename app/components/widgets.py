@@ -1,4 +1,4 @@
-"""Widgets in the dashboard's size, and their ties to the state."""
+"""Widgets in the dashboard's size, and their binding to the state."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
-from .state import State
+from ..state import State
 
 COMPACT: Mapping[str, Any] = {"size": "small", "margin": (8, 6)}
 
@@ -27,7 +27,7 @@ def select(label: str, options: Mapping[str, Any], **params: Any) -> ui.Select:
     return menu
 
 
-def tie(
+def bind(
     widget: Any,
     state: State,
     name: str,
@@ -84,7 +84,7 @@ def date_picker(label: str, **params: Any) -> ui.DatePicker:
     return ui.DatePicker(label=label, sx=look, **(dict(COMPACT) | params))
 
 
-def several(label: str, **params: Any) -> Any:
+def multi_select(label: str, **params: Any) -> Any:
     """A menu of which several entries can be chosen, as low as the other menus."""
     look = {"& .MuiSelect-select": {"py": "8px"}, "& .MuiChip-root": {"height": 24}}
     return ui.MultiChoice(label=label, options=[], margin=COMPACT["margin"], sx=look, **params)

@@ -17,12 +17,12 @@ from zdsub.ingest.uploads import EVENTS, WEATHER, Upload
 from zdsub.readers.events import Preview
 
 from ..access import require_uploads_allowed
-from ..cards import Card, row
-from ..channel import Channel
-from ..dropzone import Dropzone
+from ..components.cards import Card, row
+from ..components.dropzone import Dropzone
+from ..components.widgets import COMPACT, multi_select, select
+from ..dispatch import Dispatcher
 from ..jobs import Job, Work
 from ..state import State
-from ..widgets import COMPACT, select, several
 
 _AUTOMATIC = "(automatic)"
 _ZONES = {
@@ -54,7 +54,7 @@ class AddDataset(pn.viewable.Viewer):
             )
             for kind, (label, hint) in _ZONES.items()
         }
-        self.time = several("Time columns", width=260)
+        self.time = multi_select("Time columns", width=260)
         self.lon, self.lat = (
             select(label, {_AUTOMATIC: _AUTOMATIC}, width=150)
             for label in ("Longitude", "Latitude")
@@ -64,8 +64,10 @@ class AddDataset(pn.viewable.Viewer):
             "date_format": _text("Date format", "%d/%m/%Y", width=140),
             "crs": _text("EPSG code", "if not degrees", width=140),
         }
-        self.covariates = several("Covariates", sizing_mode="stretch_width", min_width=420)
-        self.train, self.test = (several(f"{use} years", width=200) for use in ("Training", "Test"))
+        self.covariates = multi_select("Covariates", sizing_mode="stretch_width", min_width=420)
+        self.train, self.test = (
+            multi_select(f"{use} years", width=200) for use in ("Training", "Test")
+        )
         self.dataset_name = _text("Name", "my-region", width=260)
         self.event_name = _text("Word for one event", "strike", "strike", width=200)
 
@@ -91,7 +93,7 @@ class AddDataset(pn.viewable.Viewer):
         self._close_from(0)
         self._show_zones(False)
         # Who is calling is known only once the page has connected.
-        Channel().on_page(self._welcome)
+        Dispatcher().on_page(self._welcome)
         if self._session is not None:
             pn.state.on_session_destroyed(lambda _context: self.close())
 
@@ -121,7 +123,7 @@ class AddDataset(pn.viewable.Viewer):
             f"Up to {limit / 1e6:,.0f} MB in all. Scores need events and weather for two years or "
             "more. The dataset stays on this server, where every visitor can see it."
         )
-        Channel().in_background(uploads.remove_abandoned)
+        Dispatcher().in_background(uploads.remove_abandoned)
 
     def _open_upload(self) -> Upload:
         require_uploads_allowed(self._session)

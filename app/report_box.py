@@ -10,7 +10,7 @@ from zdsub.analysis.model_spec import ModelSpec
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
-from .cards import Card
+from .components.cards import Card
 from .jobs import Work
 from .pages.base import Page
 from .state import MODEL_SPEC, State

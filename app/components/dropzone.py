@@ -11,8 +11,8 @@ from zdsub.errors import InputError
 from zdsub.ingest.uploads import Upload
 from zdsub.text import counted, short_list
 
+from ..errors import error_message
 from .cards import STATIC
-from .jobs import explain
 
 
 class Dropzone(JSComponent):
@@ -41,7 +41,7 @@ class Dropzone(JSComponent):
         try:
             self._carry_out(self._upload(), request)
         except Exception as error:
-            return explain(error)
+            return error_message(error)
         return ""
 
     def _carry_out(self, upload: Upload, request: Any) -> None:

@@ -10,7 +10,7 @@ from .state import State
 _SELF_STYLED = ("Plot", "Axis", "Grid", "Title", "Legend")
 
 
-def begin_visit() -> None:
+def start_session() -> None:
     pn.extension(disconnect_notification="The connection to zdsub was lost. Reload the page.")
     # The page restyles plots in the browser, at the cost of several layouts each, unless the
     # document's theme names them. Ours style themselves.
@@ -20,9 +20,9 @@ def begin_visit() -> None:
     query = {name: values[-1].decode(errors="replace") for name, values in arguments}
     shell = Shell(State(services.registry(), query))
 
-    def end_visit(_context: object) -> None:
+    def end_session(_context: object) -> None:
         shell.close()
         services.return_free_memory()
 
-    pn.state.on_session_destroyed(end_visit)
+    pn.state.on_session_destroyed(end_session)
     shell.__panel__().servable(title="zdsub")

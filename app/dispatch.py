@@ -11,7 +11,7 @@ from panel.io.state import set_curdoc
 from zdsub.figures.base import HOLOVIEWS_LOCK
 
 
-class Channel:
+class Dispatcher:
     """Make it on the page. Outside a server, as in tests, everything runs at once."""
 
     def __init__(self) -> None:

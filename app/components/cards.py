@@ -14,11 +14,11 @@ from panel.custom import Child, Children, JSComponent
 from zdsub.figures.base import Exhibit, Figure, Table
 from zdsub.progress import Step
 
-from .channel import Channel
-from .jobs import explain
+from ..dispatch import Dispatcher
+from ..errors import error_message
 from .plots import Interactions, Plots
 
-STATIC = Path(__file__).parent / "static"
+STATIC = Path(__file__).parent.parent / "static"
 
 Download = Callable[[], tuple[str, bytes]]
 """Makes a file's name and content. It runs off the page's thread."""
@@ -74,7 +74,7 @@ class Card(JSComponent):
         self._on_row = on_row
         self._action: Callable[[], None] | None = None
         self._downloads: dict[str, Download] = {}
-        self._channel = Channel()
+        self._dispatcher = Dispatcher()
 
     def display(
         self, exhibit: Exhibit | str, *, downloads: Mapping[str, Download] | None = None
@@ -166,7 +166,9 @@ class Card(JSComponent):
         elif data["kind"] == "row" and self._on_row and not self.stale:
             self._on_row(int(data["row"]), int(data["column"]))
         elif data["kind"] == "download" and data["format"] in self._downloads:
-            self._channel.in_background(partial(self._send_file, self._downloads[data["format"]]))
+            self._dispatcher.in_background(
+                partial(self._send_file, self._downloads[data["format"]])
+            )
 
     def _send_file(self, make: Download) -> None:
         try:
@@ -174,8 +176,8 @@ class Card(JSComponent):
             safe_name = re.sub(r"[^\w.-]+", "_", name)
             reply = {"name": safe_name, "content": base64.b64encode(content).decode()}
         except Exception as error:
-            reply = {"error": explain(error)}
-        self._channel.on_page(partial(self._send_msg, reply))
+            reply = {"error": error_message(error)}
+        self._dispatcher.on_page(partial(self._send_msg, reply))
 
 
 def _export(exhibit: Exhibit, file_format: str) -> tuple[str, bytes]:
