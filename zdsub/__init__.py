@@ -11,7 +11,7 @@ from zdsub.errors import ZdsubError, ZdsubWarning
 # Loaded on first use, so that `zdsub --help` does not wait for numba and pandas.
 _HOMES = {
     "fit": "zdsub.model.fit_table",
-    "load_fit": "zdsub.model.saving",
+    "load_fit": "zdsub.model.loading",
     "score": "zdsub.scores.ranking",
     "read_events": "zdsub.readers.events",
     "open_dataset": "zdsub.voxels.dataset",

@@ -21,7 +21,7 @@ from zdsub.figures.model.coefficients import (
 from zdsub.figures.model.effects import effects_figure, residual_map
 from zdsub.figures.model.penalty import SLOW_PATH, is_path_quick, path_figure
 from zdsub.figures.model.stratum_model import StratumModel, outcome_text
-from zdsub.model.saving import write_json
+from zdsub.model.model_file import write_json
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

@@ -11,7 +11,8 @@ import zdsub
 from tests.model.cases import simulated_table
 from tests.support import DATA
 from zdsub.errors import FitError, InputError
-from zdsub.model.saving import fit_from_dict, fit_to_dict
+from zdsub.model.loading import fit_from_dict
+from zdsub.model.result import fit_to_dict
 
 FRAME, COUNTS, VOLUME = simulated_table()
 FORMAT_1 = DATA / "format-1" / "model.json"

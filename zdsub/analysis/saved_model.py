@@ -9,8 +9,9 @@ from pydantic import BaseModel, ValidationError
 
 from zdsub.analysis.prediction import Prediction
 from zdsub.errors import InputError
-from zdsub.model.result import Fit
-from zdsub.model.saving import FORMAT, STRATA_KIND, fit_to_dict, read_json, strata_from_dict
+from zdsub.model.loading import strata_from_dict
+from zdsub.model.model_file import FORMAT, STRATA_KIND, read_json
+from zdsub.model.result import Fit, fit_to_dict
 from zdsub.periods import Calendar, Stratum
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import Covariate

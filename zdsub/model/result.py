@@ -1,7 +1,7 @@
 """A fitted model. Whatever costs a pass over the voxels is computed when first asked for."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from zdsub.model.blocks import Block
 from zdsub.model.dataframes import TableBlock, as_frame, check_finite, table_blocks
 from zdsub.model.diagnosis import covariance_from
 from zdsub.model.likelihood import MOMENTS, Likelihood
+from zdsub.model.model_file import FORMAT, KIND, write_json
 from zdsub.model.predictor import Predictor
 from zdsub.model.rows import to_glm_rows
 from zdsub.model.sampling import Sampler
@@ -178,8 +179,6 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `zdsub.load_fit`."""
-        from zdsub.model.saving import fit_to_dict, write_json
-
         write_json(fit_to_dict(self), path)
 
     def _labelled(self, values: np.ndarray, name: str) -> pd.Series:
@@ -228,3 +227,30 @@ def _design(sampler: Sampler, bag: int, block: Block) -> tuple[np.ndarray, ...]:
     assert rows.positions is not None
     source, *columns = to_glm_rows(rows, sampler.settings.method)
     return rows.positions[source], *columns
+
+
+def fit_to_dict(fit: Fit) -> dict[str, Any]:
+    """The model as plain JSON values. This computes its standard errors, if it can have any."""
+    stats, terms = fit.stats, fit.predictor.terms
+    knots = {spline.name: list(spline.knots) for spline in terms.splines}
+    return {
+        "kind": KIND,
+        "format": FORMAT,
+        "settings": asdict(fit.settings) | {"splines": list(fit.settings.splines)},
+        "covariates": [
+            {"name": name, **summary, "knots": knots.get(name)}
+            for name, summary in fit.covariate_summary.to_dict("index").items()
+        ],
+        "params": fit.params.to_dict(),
+        "covariance": fit.covariance.to_numpy().tolist() if fit.has_errors else None,
+        "correlation": fit.correlation.to_numpy().tolist(),
+        "training": {
+            "voxels": stats.voxels,
+            "occupied": stats.occupied,
+            "events": stats.events,
+            "mean_log_volume": stats.mean_offset,
+        },
+        "rows": fit.rows,
+        "seconds": fit.seconds,
+        "warnings": list(fit.warnings),
+    }

@@ -1,26 +1,19 @@
-"""Models as versioned JSON. Every later version must open what an earlier one wrote."""
+"""From a saved model to a `Fit`. Every later version must open what an earlier one wrote."""
 
-import json
 import os
-from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 
 from zdsub.errors import InputError
-from zdsub.files import replacing
+from zdsub.model.model_file import FORMAT, KIND, STRATA_KIND, read_json
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit, SavedMatrices
 from zdsub.model.settings import FitSettings
 from zdsub.model.summary_stats import SummaryStats
 from zdsub.model.terms import Spline, Terms
 from zdsub.periods import Stratum
-
-KIND = "zdsub model"
-STRATA_KIND = "zdsub model by stratum"
-FORMAT = 1
 
 
 class _SavedCovariate(BaseModel):
@@ -51,33 +44,6 @@ class _SavedFit(BaseModel):
     rows: int
     seconds: FiniteFloat
     warnings: list[str]
-
-
-def fit_to_dict(fit: Fit) -> dict[str, Any]:
-    """The model as plain JSON values. This computes its standard errors, if it can have any."""
-    stats, terms = fit.stats, fit.predictor.terms
-    knots = {spline.name: list(spline.knots) for spline in terms.splines}
-    return {
-        "kind": KIND,
-        "format": FORMAT,
-        "settings": asdict(fit.settings) | {"splines": list(fit.settings.splines)},
-        "covariates": [
-            {"name": name, **summary, "knots": knots.get(name)}
-            for name, summary in fit.covariate_summary.to_dict("index").items()
-        ],
-        "params": fit.params.to_dict(),
-        "covariance": fit.covariance.to_numpy().tolist() if fit.has_errors else None,
-        "correlation": fit.correlation.to_numpy().tolist(),
-        "training": {
-            "voxels": stats.voxels,
-            "occupied": stats.occupied,
-            "events": stats.events,
-            "mean_log_volume": stats.mean_offset,
-        },
-        "rows": fit.rows,
-        "seconds": fit.seconds,
-        "warnings": list(fit.warnings),
-    }
 
 
 def fit_from_dict(content: Any, origin: str = "The model") -> Fit:
@@ -175,25 +141,3 @@ def load_fit(
         held = ", ".join(f"{stratum.season} {stratum.period}" for stratum in fits)
         raise InputError(f"{origin} holds these strata: {held}. Pick one with season= and period=.")
     return fits[chosen[0]]
-
-
-def read_json(path: str | os.PathLike[str]) -> Any:
-    """The content of a model file."""
-    try:
-        return json.loads(Path(path).expanduser().read_bytes())
-    except OSError as error:
-        raise InputError(
-            f"Cannot read the model '{path}': {error.strerror}. Check the path."
-        ) from None
-    except (ValueError, RecursionError):
-        raise InputError(
-            f"'{path}' is damaged or is not a zdsub model: it is not complete JSON. "
-            "Restore it, or fit and save the model again."
-        ) from None
-
-
-def write_json(content: Any, path: str | os.PathLike[str]) -> None:
-    """Write a model file whole or not at all, so that a failure keeps the earlier one."""
-    text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
-    with replacing(Path(path).expanduser()) as draft:
-        draft.write_text(text, encoding="utf-8")
