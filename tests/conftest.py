@@ -10,6 +10,8 @@ from tests.support import REAL, ROOT, real_data
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
 
+pytest_plugins = ["tests.fixtures"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -81,10 +83,3 @@ def zdsub_command(catalog):
         return result
 
     return run
-
-
-@pytest.fixture
-def toy(tmp_path):
-    from tests.toy import Toy
-
-    return Toy(tmp_path / "toy")

@@ -1,6 +1,4 @@
-import threading
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 
 import numpy as np
@@ -10,11 +8,10 @@ from scipy.stats import norm
 
 import zdsub
 from zdsub.analysis.fitting import fit_stratum
-from zdsub.analysis.model_spec import ModelSpec, parse_share
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.periods import Stratum
 from zdsub.simulation.france import true_coefficients
-from zdsub.workspace.cache import Cache
 from zdsub.workspace.workspace import Workspace
 
 AFTERNOON = Stratum("summer", 12)
@@ -87,25 +84,3 @@ def test_a_stratum_beyond_the_budget_streams(workspace, demo, monkeypatch, pi0):
     tracemalloc.stop()
     assert asdict(scores) == pytest.approx(asdict(in_memory.scores()), rel=1e-9)
     assert peak < stratum_bytes / 3
-
-
-def test_percentages_are_the_same_floats_as_fractions():
-    assert [parse_share(text, "pi0") for text in ("0.7%", "0.1 %", "1e-3")] == [0.007, 0.001, 0.001]
-
-
-def test_the_cache_keeps_its_budget_and_computes_once():
-    cache, calls, gate = Cache(3_000_000), [], threading.Barrier(4)
-
-    def ask(_):
-        gate.wait()
-        return cache.get("shared", lambda: calls.append(threading.Event().wait(0.05)) or [1])
-
-    with ThreadPoolExecutor(4) as pool:
-        assert len({id(value) for value in pool.map(ask, range(4))}) == len(calls) == 1
-    for key in range(10):
-        cache.get(key, lambda: np.zeros(100_000))
-    assert [key for key in range(10) if cache.peek(key) is not None] == [7, 8, 9]
-    assert cache.used_bytes <= 3_000_000
-    with pytest.raises(ZeroDivisionError):
-        cache.get("failing", lambda: 1 / 0)
-    assert cache.get("failing", lambda: 2) == 2

@@ -22,7 +22,13 @@ from tests.browser_support import (
     serving,
     wait_for,
 )
-from tests.deployment.asking import COOKIE_SECRET, PASSWORD, SERVE, ask, assert_closed_but_healthy
+from tests.deployment.http_client import (
+    COOKIE_SECRET,
+    PASSWORD,
+    SERVE,
+    ask,
+    assert_closed_but_healthy,
+)
 from tests.support import ROOT, require
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict

@@ -9,7 +9,7 @@ import pytest
 from cryptography.fernet import Fernet
 
 from tests.browser_support import free_port, serving
-from tests.deployment.asking import COOKIE_SECRET, SERVE, assert_closed_but_healthy, visitor
+from tests.deployment.http_client import COOKIE_SECRET, SERVE, assert_closed_but_healthy, visitor
 
 
 class Provider(BaseHTTPRequestHandler):

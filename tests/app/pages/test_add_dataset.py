@@ -1,0 +1,123 @@
+"""The Data page without a browser: adding a dataset, and what it refuses."""
+
+import base64
+import gzip
+import io
+
+import h5py
+import pytest
+
+from app.pages.data import DataPage
+from app.state import State
+from zdsub.figures.data.description import data_exhibits
+from zdsub.progress import Abandoned, watching
+from zdsub.workspace.dataset_registry import DatasetRegistry, uploads_folder
+
+pytestmark = pytest.mark.usefixtures("own_home")
+
+
+@pytest.fixture
+def form(toy, monkeypatch):
+    monkeypatch.setenv("ZDSUB_UPLOADS", "on")
+    monkeypatch.setenv("ZDSUB_UPLOAD_MB", "1")
+    page = DataPage(State(DatasetRegistry(toy.write().catalog)))
+    page.enter()
+    return page.adding
+
+
+def send(form, kind, name, content):
+    """As the browser does, but announcing nothing. Returns the refusal, if any."""
+    zone, size = form.zones[kind], 20_000
+    for offset in range(0, len(content), size):
+        piece = {"kind": "piece", "name": name, "offset": offset}
+        piece["data"] = base64.b64encode(content[offset : offset + size]).decode()
+        if refusal := zone.answer(piece | {"last": offset + size >= len(content)}):
+            return refusal
+    return zone.answer({"kind": "done"})
+
+
+def send_toy(form, toy):
+    send(form, "events", "../../mine.csv", (toy.folder / "events.csv").read_bytes())
+    send(form, "weather", "data_catalog.yaml", (toy.folder / "weather.nc").read_bytes())
+
+
+def build(form, name):
+    form.dataset_name.value = name
+    form.build._handle_msg({"kind": "action"})
+    return form.build.message
+
+
+def stored():
+    return sorted(path.name for path in uploads_folder().glob("*/*"))
+
+
+def test_an_upload_becomes_the_same_dataset_as_its_catalog_entry(form, toy, own_home):
+    send_toy(form, toy)
+    send_toy(form, toy)  # The same files again count once.
+    assert stored() == ["events-000001", "weather-000002"]
+    assert "already a dataset called 'TOY'" in build(form, "TOY")
+    assert list(form.state.registry.entries()[0]) == ["toy"]
+
+    build(form, "mine")
+    assert form.state.dataset == "mine"
+    (manifest,) = own_home.glob("stores/mine-*/*/manifest.json")
+    built, added = manifest.stat().st_mtime_ns, form.state.registry.open("mine")
+    assert (added.folder, manifest.stat().st_mtime_ns) == (manifest.parent, built)
+    assert added.voxels().equals(toy.open().voxels())
+    assert (added.spec.train, added.spec.test) == ((2013,), (2014,))
+    assert data_exhibits(added)[-1].rows["Source"][0] == "../../mine.csv"
+    form.close()
+    assert "mine" in form.state.registry.entries()[0]
+
+
+def test_an_abandoned_build_leaves_no_dataset_and_no_store(form, toy, own_home):
+    send_toy(form, toy)
+
+    def leave(step):
+        if step and step.label == "Filling voxels":
+            raise Abandoned
+
+    with watching(leave), pytest.raises(Abandoned):
+        form._add()()
+    assert list(form.state.registry.entries()[0]) == ["toy"]
+    assert list(own_home.glob("stores/*")) == []
+    form.close()
+    assert stored() == []
+
+
+def test_the_server_enforces_size_and_permission_itself(form, toy, monkeypatch):
+    zone = form.zones["weather"]
+    assert "limit is 1 MB" in zone.answer({"kind": "offer", "size": 1_000_001, "count": 1})
+    assert "limit is 1 MB" in send(form, "weather", "big.nc", bytes(1_000_001))
+    assert "lost on the way" in zone.answer({"kind": "piece", "name": "a", "offset": 9, "data": ""})
+    assert "not understood" in zone.answer(["piece"])
+    assert stored() == []
+    send_toy(form, toy)
+    monkeypatch.setenv("ZDSUB_UPLOADS", "off")
+    assert "turned off" in send(form, "events", "more.csv", b"time,lon,lat")
+    assert "turned off" in build(form, "mine")
+    assert stored() == ["events-000001", "weather-000002"]
+
+
+def test_unpacked_size_is_limited_over_all_files(form, toy):
+    send_toy(form, toy)
+    for padding in (6_000_000, 6_000_001):
+        weather = (toy.folder / "weather.nc").read_bytes() + bytes(padding)
+        assert form.variables.exhibit is not None
+        send(form, "weather", f"{padding}.gz", gzip.compress(weather, 1))
+    assert "6000001.gz: together the files unpack to more than 10 MB" in form.variables.message
+    send(form, "events", "bomb.gz", gzip.compress(b"time,lon,lat\n" + b"2013-06-01,2,45\n" * 10**6))
+    assert "bomb.gz: together the files unpack" in form.events.message
+
+
+def test_nothing_sent_can_name_a_file_of_the_server(form, toy, tmp_path):
+    send_toy(form, toy)
+    form.keys["crs"].value = f"+init={toy.catalog}:1"
+    assert "as an EPSG code" in form.events.message
+    form.keys["crs"].value = ""
+    linking = io.BytesIO()
+    with h5py.File(linking, "w") as file:
+        file["cape"] = h5py.ExternalLink(str(toy.folder / "weather.nc"), "cape")
+    for kind, card in (("weather", form.variables), ("events", form.events)):
+        send(form, kind, "link.nc", linking.getvalue())
+        assert card.message.startswith("link.nc: it refers to data elsewhere")

@@ -1,0 +1,129 @@
+"""`zdsub init` drafts entries that build, and harms no catalog."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+import zdsub
+from tests.support import real_data
+from zdsub.catalog.loader import load_catalog, packaged_catalog
+from zdsub.cli import main
+
+pytestmark = pytest.mark.usefixtures("own_home")
+
+
+@pytest.fixture
+def init(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        result = CliRunner(catch_exceptions=False).invoke(main, ["init", *map(str, arguments)])
+        assert result.exit_code == status, result.output
+        return result.output
+
+    return run
+
+
+def scatter(path, start, hours, box, size=400):
+    random = np.random.default_rng(0)
+    times = pd.Timestamp(start) + pd.to_timedelta(random.integers(0, hours * 3600, size), "s")
+    lon, lat = random.uniform(box[:2], box[2:], (size, 2)).T
+    pd.DataFrame({"time": times, "lon": lon, "lat": lat}).to_csv(path, index=False)
+    return path
+
+
+def test_hail_names_the_options_and_then_gets_the_reference_grid(init):
+    folder = real_data("plains-hail")
+    files = folder / "hail_reports.csv", folder / "era5" / "*_06.nc"
+    message = init(*files, status=2)
+    assert "--timezone -06:00" in message
+    assert not Path("data_catalog.yaml").exists()
+    columns = re.search(r"add: --columns (\S+)", message)[1]
+    assert columns == "time=date,time,lon=slon,lat=slat"
+
+    init(*files, "--columns", columns, "--timezone", "-06:00")
+    dataset = zdsub.open_dataset("hail-reports")
+    assert dataset.spec.grid == load_catalog(folder).dataset("plains-hail").grid
+    assert (dataset.spec.train, dataset.spec.test) == ((2020,), (2021,))
+    assert dataset.covariates["cape"].transform == "sqrt"
+    expected = json.loads((folder / "expected.json").read_text())["dataset"]
+    assert dataset.manifest.build_report.events_in_grid == expected["reports_in_grid"]
+
+
+def test_arpege_with_one_day_builds_fits_and_says_how_to_get_scores(init, tmp_path):
+    events = scatter(tmp_path / "foudre.csv", "2018-05-01", 24, (4, 43, 6.5, 45))
+    assert "add the files of another year" in init(events, real_data("meteonet"))
+    dataset = zdsub.open_dataset("foudre")
+    assert (dataset.spec.train, dataset.spec.test) == ((2018,), ())
+    assert {"t2m", "u10", "v10", "altitude", "relief_4"} <= dataset.covariates.keys()
+    assert not {"wdir", "lsm", "h"} & dataset.covariates.keys()
+    voxels = dataset.voxels()
+    assert voxels["count"].sum() == 400
+    assert zdsub.fit(voxels[list(dataset.covariates)], voxels["count"]).converged
+
+
+def test_a_projected_forecast_of_181_fields_gives_the_papers_few(init, tmp_path):
+    events = scatter(tmp_path / "nam.csv", "2018-09-17", 6, (-100, 32, -90, 40), size=40)
+    init(events, real_data("weather/nam.t00z.awp21100.tm00.grib2"))
+    covariates = zdsub.open_dataset("nam").spec.covariates
+    assert set(covariates) == {"cape", "theta_w", "t850", "r850", "t2m", "u10", "v10"}
+    assert (covariates["cape"].level_type, covariates["t2m"].level_type) == ("surface", None)
+
+
+@pytest.mark.parametrize("west", [-2, 178])
+def test_a_global_file_is_cut_to_events_across_either_seam(init, tmp_path, west):
+    events = scatter(tmp_path / "box.csv", "2023-07-07", 6, (west, 40, west + 4, 43), size=40)
+    init(events, real_data("weather/CAPE_Jul_07.grib"))
+    dataset = zdsub.open_dataset("box")
+    assert dataset.grid.n_lon <= 17
+    assert dataset.manifest.build_report.events_in_voxels == 40
+
+
+def test_useless_variables_become_comments_that_can_be_switched_on(init, toy):
+    weather = toy.weather
+    weather["twin"] = 2 * weather.warmth - 273
+    weather["flat"] = xr.ones_like(weather.warmth)
+    weather["holes"] = weather.cape.where(weather.lon > 2.2) ** 2
+    weather["count"] = np.sin(weather.warmth).assign_attrs(long_name="x\ntest: [1999] # {")
+    toy.write().catalog.unlink()
+    init(toy.folder / "events.csv", toy.folder, "--name", "no", "--catalog", toy.folder)
+    assert list(load_catalog(toy.catalog).dataset("no").covariates) == ["cape", "warmth", "count_2"]
+    text = toy.catalog.read_text(encoding="utf-8")
+    for reason in ("twin.*nearly repeats", "flat.*same everywhere", "holes.*missing in 50%"):
+        assert re.search(reason, text)
+    assert str(toy.folder) not in text
+    toy.catalog.write_text(re.sub(r"# (?=\w+: [{[]+(path|20)|timezone)", "", text), "utf-8")
+    assert len(zdsub.open_dataset("no", toy.catalog).covariates) == 6
+
+
+def test_odd_file_names_and_a_glob_that_the_shell_expanded(init, toy, tmp_path):
+    parts = [tmp_path / f"~a [{year}]: #é, {{b}}.csv" for year in (2013, 2014)]
+    for part, (_, rows) in zip(parts, toy.events.groupby(toy.events["time"].dt.year), strict=True):
+        rows.to_csv(part, index=False)
+    (tmp_path / "~a [other.csv").write_text("not events")
+    init(*parts, toy.write().folder / "weather.nc", "--name", "odd")
+    assert zdsub.open_dataset("odd").manifest.build_report.events_in_voxels == len(toy.events)
+
+
+def test_refusals_name_their_cause_and_write_nothing(init, toy, tmp_path):
+    events, weather = toy.write().folder / "events.csv", toy.folder / "weather.nc"
+    late = scatter(tmp_path / "late.csv", "2020-06-01", 24, (2, 45, 2.4, 45.3))
+    catalogs = {path: path.read_bytes() for path in (toy.catalog, packaged_catalog())}
+    for cause, arguments in {
+        "never changed": (events, weather, "--catalog", packaged_catalog()),
+        "already a dataset": (events, weather, "--catalog", toy.catalog, "--name", "Toy"),
+        "cannot name a dataset": (events, weather, "--name", "a: b"),
+        "look swapped": (events, weather, "--columns", "lon=lat,lat=lon"),
+        "overlap in time": (late, weather),
+        "events first": (weather, events),
+        "No file matches": (events, "*.grib"),
+    }.items():
+        assert cause in init(*arguments, status=2)
+    assert {path: path.read_bytes() for path in catalogs} == catalogs
+    assert not Path("data_catalog.yaml").exists()

@@ -1,0 +1,19 @@
+from zdsub.figures.data.description import data_exhibits
+
+
+def test_gaps_and_losses_are_shown(toy):
+    toy.weather = toy.weather.drop_sel(time=toy.weather.time.sel(time="2013-06-10"))
+    toy.weather["cape"][0, 0, 0] = float("nan")
+    toy.entry["events"]["observed"] = [["2013-06-01", "2013-08-02"], ["2014-06-01", "2014-07-30"]]
+    _, build_report, days, gaps, _ = data_exhibits(toy.write().open())
+    assert len(days.plots[0]) == 4  # a layer for each state but "Neither"
+    assert gaps.texts() == [
+        ["2013-06-01", "2013-06-01", "1", "Some voxels missing"],
+        ["2013-06-10", "2013-06-10", "1", "Observed, no weather"],
+        ["2013-08-01", "2013-08-02", "2", "Observed, no weather"],
+        ["2013-08-03", "2014-05-31", "302", "Neither"],
+        ["2014-07-31", "2014-07-31", "1", "Weather, not observed"],
+    ]
+    read, *fates = build_report.rows.query("What == 'Strikes'")["Number"]
+    assert read == sum(fates) == len(toy.events)
+    assert ["Voxels", "Left out: missing cape", "1", "0.0%"] in build_report.texts()

@@ -1,0 +1,29 @@
+import os
+
+import pytest
+
+from zdsub.ingest import uploads
+from zdsub.workspace.dataset_registry import uploads_folder
+
+pytestmark = pytest.mark.usefixtures("own_home")
+
+
+def stored():
+    return sorted(path.name for path in uploads_folder().glob("*/*"))
+
+
+def test_only_old_unfinished_uploads_are_swept():
+    old, recent, added = folders = [uploads_folder() / (digit * 32) for digit in "abc"]
+    for folder in folders:
+        folder.mkdir(parents=True)
+    (added / "data_catalog.yaml").touch()
+    for folder in (old, added):
+        os.utime(folder, (0, 0))
+    uploads.remove_abandoned()
+    assert sorted(uploads_folder().iterdir()) == [recent, added]
+
+
+def test_messages_lose_folders_but_keep_units_and_dates():
+    kept = "J/kg, m / s, Europe/Paris, '%d/%m/%Y', a.zip/b/c.csv, 14/07/2015"
+    text = f"{kept}: '/srv/data/weather-000001' in {uploads_folder()}/x"
+    assert uploads.hide_server_paths(text, {"weather-000001": "a.nc"}) == f"{kept}: 'a.nc' in x"
