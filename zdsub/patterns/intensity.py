@@ -6,7 +6,7 @@ from scipy.ndimage import correlate1d
 from scipy.special import erf
 
 from zdsub.errors import InputError
-from zdsub.patterns.neighbours import gaussian_sums
+from zdsub.patterns.neighbour_sums import gaussian_sums
 from zdsub.patterns.pattern import Pattern, checked_pattern, checked_positive
 from zdsub.progress import checkpoint
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zdsub.errors import InputError, suggest
-from zdsub.patterns.neighbours import Reduction, sort_into_cells, sum_by_distance
+from zdsub.patterns.neighbour_sums import Reduction, sort_into_cells, sum_by_distance
 from zdsub.patterns.pattern import checked_distances, checked_intensity, checked_pattern
 
 CORRECTIONS = ("border", "translation")
