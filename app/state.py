@@ -1,7 +1,6 @@
 """One visitor's choices. The URL holds them, and every page follows them."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import param
@@ -10,37 +9,41 @@ from zdsub.analysis.fitting import complete_selection, count_events
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.figures.pages import PAGES
 from zdsub.ingest.uploads import hide_server_paths
-from zdsub.model.settings import ENGINES, METHODS, SAMPLINGS
+from zdsub.model.option_types import OneOf, WholeNumber
 from zdsub.periods import ALL
 from zdsub.text import shorten
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
-from .url import MAX_BAGS, MAX_SEED, read_query, write_query
+from .url import OPTIONS, read_query, write_query
 
 SELECTION = ("season", "period")
-MODEL_SPEC = tuple(field.name for field in fields(ModelSpec))
+MODEL_SPEC = (*SELECTION, *OPTIONS)
 """The parameters that decide a prediction."""
 EXTENT = ("region", "start", "end")
 """The parameters that narrow the exploration pages in space and time."""
+_CONFLICT_REASONS = {
+    "sampling": "guided sampling works only with the method pl",
+    "engine": "only the native engine can fit a penalty",
+}
+
+
+def _parameter(name: str) -> param.Parameter:
+    option, default = OPTIONS[name], getattr(ModelSpec, name)
+    if isinstance(option, OneOf):
+        return param.Selector(default=default, objects=list(option.choices))
+    if isinstance(option, WholeNumber):
+        return param.Integer(default, bounds=(option.low, option.high))
+    return param.Parameter(default)
 
 
 class State(param.Parameterized):
+    """Besides the parameters below, it has one for each model option."""
+
     dataset = param.String("", doc="The name of the chosen dataset.")
     page: Any = param.Selector(objects=list(PAGES))
     season: Any = param.Parameter(None, doc="None until the dataset is open.")
     period: Any = param.Parameter(None)
-    method: Any = param.Selector(objects=list(METHODS))
-    pi0 = param.Number(None, doc="None: by the stratum's size.")
-    pi1 = param.Number(1.0)
-    bags = param.Integer(1, bounds=(1, MAX_BAGS))
-    seed = param.Integer(0, bounds=(0, MAX_SEED))
-    engine: Any = param.Selector(objects=list(ENGINES))
-    sampling: Any = param.Selector(objects=list(SAMPLINGS))
-    without: Any = param.Parameter(())
-    splines: Any = param.Parameter(())
-    penalty: Any = param.Parameter(0.0)
-    l1_ratio = param.Number(1.0, bounds=(0, 1))
     region: Any = param.Parameter(None, doc="None, a region of the catalog, or a drawn box.")
     start: Any = param.CalendarDate(None)
     end: Any = param.CalendarDate(None, doc="Included.")
@@ -49,6 +52,17 @@ class State(param.Parameterized):
     data: Any = param.Parameter(None, doc="The chosen Dataset once it is open, else None.")
     notices = param.List([])
     rebuild = param.Event(doc="Asks for the store to be built again.")
+
+    # The types of those model options that the pages read by name.
+    method: str
+    pi0: float | None
+    pi1: float
+    bags: int
+    sampling: str
+    without: tuple[str, ...]
+    splines: tuple[str, ...]
+    penalty: float | str
+    l1_ratio: float
 
     def __init__(self, registry: DatasetRegistry, query: Mapping[str, str] | None = None) -> None:
         super().__init__()
@@ -67,9 +81,12 @@ class State(param.Parameterized):
                 setattr(self, name, value)
             except ValueError:
                 self._ignore(name, value)
-        if conflicts := self._conflicts():
-            self.notify(f"The link's {' and '.join(conflicts)} does not suit its other settings.")
-            self.param.update(conflicts)
+        for name, value in self._conflicts().items():
+            self.notify(
+                f"The link's {name} was changed from '{getattr(self, name)}' to '{value}', since "
+                f"{_CONFLICT_REASONS[name]}."
+            )
+            setattr(self, name, value)
         self._from_link = True
         self.param.watch(self._close_dataset, "dataset")
 
@@ -136,6 +153,10 @@ class State(param.Parameterized):
         values = {name: getattr(self, name) for name in names}
         changed = {k: v for k, v in values.items() if k in always or v != self.param[k].default}
         return write_query({k: v for k, v in changed.items() if v is not None or k == "pi0"})
+
+
+for _name in OPTIONS:
+    State.param.add_parameter(_name, _parameter(_name))
 
 
 def _has_events(dataset: Dataset, season: str, period: int | str) -> bool:

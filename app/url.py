@@ -1,42 +1,33 @@
 """Choices as URL parameters, and back. A value that cannot be used is ignored, with a notice."""
 
-import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import date
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
-from zdsub.analysis.model_spec import parse_penalty, parse_share
-from zdsub.errors import InputError
 from zdsub.grid import Bounds, normalise_bounds
+from zdsub.model.option_types import WholeNumber
+from zdsub.model.settings import MODEL_OPTIONS, ModelOptions
 from zdsub.periods import ALL, YEARS
 from zdsub.text import shorten
 
-# Lower than the library's limit, since a server is shared.
+# Lower than the library's limits, since a server is shared and a browser's integers are short.
 MAX_BAGS = 100
 MAX_SEED = 2**31 - 1
+OPTIONS = MODEL_OPTIONS | {
+    name: replace(cast(WholeNumber, MODEL_OPTIONS[name]), high=high)
+    for name, high in (("bags", MAX_BAGS), ("seed", MAX_SEED))
+}
 
 _AUTOMATIC = "auto"
 _BOX = "box:"
 
 
-def _whole_number(low: int, high: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not (text.isdecimal() and len(text) < 20 and low <= int(text) <= high):
-            raise InputError(f"it must be a whole number from {low} to {high:,}")
-        return int(text)
-
-    return parse
-
-
-def _share(text: str) -> float:
-    try:
-        return parse_share(text, "it")
-    except InputError:
-        raise InputError("it must be a share above 0 and at most 1, such as 0.001") from None
-
-
-def _names(text: str) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for name in text.split(",") if name))
+def _model_option(name: str, text: str) -> Any:
+    if text == _AUTOMATIC and getattr(ModelOptions, name) is None:
+        return None
+    return OPTIONS[name].parse(name, text)
 
 
 def _region(text: str) -> str | Bounds:
@@ -53,28 +44,12 @@ def _date(text: str) -> date:
     return day
 
 
-def _finite(text: str) -> float:
-    if not math.isfinite(float(text)):
-        raise ValueError(text)
-    return float(text)
-
-
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "dataset": str,
     "page": str.lower,
     "season": str,
-    "period": lambda text: ALL if text == ALL else _whole_number(0, 23)(text),
-    "method": str,
-    "pi0": lambda text: None if text == _AUTOMATIC else _share(text),
-    "pi1": _share,
-    "bags": _whole_number(1, MAX_BAGS),
-    "seed": _whole_number(0, MAX_SEED),
-    "engine": str,
-    "sampling": str,
-    "without": _names,
-    "splines": _names,
-    "penalty": parse_penalty,
-    "l1_ratio": _finite,
+    "period": lambda text: ALL if text == ALL else int(text),
+    **{name: partial(_model_option, name) for name in OPTIONS},
     "region": _region,
     "start": _date,
     "end": _date,
@@ -90,9 +65,10 @@ def read_query(query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
             continue
         try:
             values[name] = parse(query[name])
-        except ValueError as error:
-            explained = isinstance(error, InputError) and str(error).startswith("it must")
-            reason = error if explained else "it cannot be read"
+        except ValueError:
+            reason = (
+                f"it must be {OPTIONS[name].expected}" if name in OPTIONS else "it cannot be read"
+            )
             notices.append(f"The link's {name} '{shorten(query[name])}' was ignored: {reason}.")
     if values.get("start", date.min) > values.get("end", date.max):
         del values["start"], values["end"]

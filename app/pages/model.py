@@ -9,7 +9,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.analysis.model_spec import CROSS_VALIDATED, ModelSpec
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.figures.model.coefficients import (
@@ -22,6 +22,7 @@ from zdsub.figures.model.effects import effects_figure, residual_map
 from zdsub.figures.model.penalty import SLOW_PATH, is_path_quick, path_figure
 from zdsub.figures.model.stratum_model import StratumModel, outcome_text
 from zdsub.model.model_file import write_json
+from zdsub.model.option_types import CROSS_VALIDATED
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

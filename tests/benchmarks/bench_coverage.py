@@ -12,13 +12,13 @@ from zdsub.parallel import LocalParts, thread_map
 
 RUNS = 1500  # a coverage is then known to about 0.6 points
 CHOICES = {
-    "`pl`, all voxels": FitSettings("pl"),
-    "`pl`, π₀ = 1%": FitSettings("pl", 0.01),
-    "`pl`, π₀ = 1%, 3 bags": FitSettings("pl", 0.01, bags=3),
-    "`pl`, π₀ = 1%, guided": FitSettings("pl", 0.01, sampling="guided"),
-    "`wclrl`, all voxels": FitSettings("wclrl"),
-    "`wclrl`, π₀ = 1%": FitSettings("wclrl", 0.01),
-    "`wclrl`, π₀ = 1%, 3 bags": FitSettings("wclrl", 0.01, bags=3),
+    "`pl`, all voxels": FitSettings(method="pl"),
+    "`pl`, π₀ = 1%": FitSettings(method="pl", pi0=0.01),
+    "`pl`, π₀ = 1%, 3 bags": FitSettings(method="pl", pi0=0.01, bags=3),
+    "`pl`, π₀ = 1%, guided": FitSettings(method="pl", pi0=0.01, sampling="guided"),
+    "`wclrl`, all voxels": FitSettings(method="wclrl"),
+    "`wclrl`, π₀ = 1%": FitSettings(method="wclrl", pi0=0.01),
+    "`wclrl`, π₀ = 1%, 3 bags": FitSettings(method="wclrl", pi0=0.01, bags=3),
 }
 
 

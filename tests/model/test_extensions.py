@@ -135,7 +135,7 @@ def test_a_penalty_copes_with_separation_and_collinearity_but_gives_no_errors():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("pi0", [0.2, 1])
 def test_the_path_runs_from_no_terms_to_the_fits_of_its_penalties(method, pi0):
-    parts, settings = LocalParts(Stratum().blocks(30)), FitSettings(method, pi0)
+    parts, settings = LocalParts(Stratum().blocks(30)), FitSettings(method=method, pi0=pi0)
     path = select_penalty(parts, NAMES, settings)
     assert not path.coefficients.iloc[0].any()
     entered = (path.coefficients != 0).idxmax().sort_values(ascending=False)

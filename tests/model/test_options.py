@@ -1,5 +1,68 @@
-from zdsub.analysis.model_spec import parse_share
+"""Each model option is declared once, and every interface follows that declaration."""
+
+import inspect
+from pathlib import Path
+
+import pytest
+
+import zdsub
+from app.state import State
+from app.url import read_query, write_query
+from zdsub.analysis.model_spec import ModelSpec
+from zdsub.cli.fit import fit as fit_command
+from zdsub.cli.options import make_model_spec
+from zdsub.model.settings import MODEL_OPTIONS, FitSettings, options_of
+
+DOCS = Path(__file__).parents[2] / "docs"
+FLAGS = {option.name: option.opts[0] for option in fit_command.params}
+OTHER_VALUES = {
+    "method": "clrl",
+    "pi0": 0.25,
+    "pi1": 0.5,
+    "bags": 3,
+    "seed": 7,
+    "engine": "statsmodels",
+    "sampling": "guided",
+    "splines": ("b",),
+    "penalty": 0.02,
+    "l1_ratio": 0.5,
+    "without": ("a",),
+}
+
+
+def from_command_line(*arguments):
+    return make_model_spec(fit_command.make_context("fit", ["demo", *arguments]).params)
+
+
+def test_the_defaults_are_the_same_everywhere():
+    assert from_command_line() == ModelSpec()
+    assert ModelSpec().settings() == FitSettings()
+    keywords = inspect.signature(zdsub.fit).parameters
+    for name in options_of(FitSettings):
+        assert keywords[name].default == getattr(FitSettings(), name)
+    for name in MODEL_OPTIONS:
+        assert State.param[name].default == getattr(ModelSpec(), name)
+
+
+@pytest.mark.parametrize("name", MODEL_OPTIONS)
+def test_an_option_has_a_flag_and_a_url_parameter_and_is_in_the_manual(name):
+    value = OTHER_VALUES[name]
+    query = write_query({name: value})
+    assert read_query(query) == ({name: value}, [])
+    assert from_command_line(FLAGS[name], query[name]) == ModelSpec(**{name: value})
+    assert f"`{FLAGS[name]}" in (DOCS / "cli.md").read_text(encoding="utf-8")
+    assert f"`{name}`" in (DOCS / "dashboard.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
+@pytest.mark.parametrize("name", options_of(FitSettings))
+def test_the_library_passes_an_option_on_to_the_fit(name):
+    table = {"b": [step / 7 % 3 for step in range(400)]}
+    counts = [step % 3 for step in range(400)]
+    fit = zdsub.fit(table, counts, **{name: OTHER_VALUES[name]})
+    assert getattr(fit.settings, name) == OTHER_VALUES[name]
 
 
 def test_percentages_are_the_same_floats_as_fractions():
-    assert [parse_share(text, "pi0") for text in ("0.7%", "0.1 %", "1e-3")] == [0.007, 0.001, 0.001]
+    shares = [MODEL_OPTIONS["pi0"].parse("pi0", text) for text in ("0.7%", "0.1 %", "1e-3")]
+    assert shares == [0.007, 0.001, 0.001]

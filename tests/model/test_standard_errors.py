@@ -44,7 +44,9 @@ def test_bags_average_each_clusters_influence(clusters):
 
 
 def test_intervals_cover_the_truth_on_a_clustered_process():
-    all_settings = [FitSettings(method, pi0) for method in ("pl", "wclrl") for pi0 in (1, 0.05)]
+    all_settings = [
+        FitSettings(method=method, pi0=pi0) for method in ("pl", "wclrl") for pi0 in (1, 0.05)
+    ]
     hits = []
     for seed in range(150):
         parts = LocalParts([storm_block(seed, steps=100, side=16)])

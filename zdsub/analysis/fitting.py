@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from zdsub.analysis.model_spec import CROSS_VALIDATED, ModelSpec
+from zdsub.analysis.model_spec import ModelSpec
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.fit_blocks import fit_blocks
+from zdsub.model.option_types import CROSS_VALIDATED
 from zdsub.model.result import Fit
 from zdsub.model.settings import FitSettings, default_pi0
 from zdsub.periods import ALL, Stratum

@@ -9,9 +9,8 @@ from zdsub.cli.options import (
     dataset_options,
     json_option,
     make_model_spec,
-    seed_option,
+    model_options,
     selection_options,
-    term_options,
     working_on,
 )
 from zdsub.cli.output import number, print_heading, print_json, print_table, print_warnings
@@ -23,8 +22,7 @@ if TYPE_CHECKING:
 @click.command()
 @dataset_options
 @selection_options
-@seed_option
-@term_options
+@model_options("seed", "without", "splines")
 @click.option("--guided", is_flag=True, help="Add pl with guided sampling (our extension).")
 @json_option
 def compare(guided: bool, as_json: bool, **options: Any) -> None:

@@ -1,6 +1,5 @@
 """zdsub fit and zdsub predict."""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from zdsub.cli.options import (
 )
 from zdsub.cli.output import print_heading, print_json, print_warnings
 from zdsub.errors import InputError
+from zdsub.model.settings import MODEL_OPTIONS
 
 _OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -24,7 +24,7 @@ _OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
 @click.command()
 @dataset_options
 @selection_options
-@model_options
+@model_options()
 @click.option("--errors", is_flag=True, help="Add standard errors, clustered by day.")
 @click.option(
     "--intervals", is_flag=True, help="Add 95% intervals for the scores, by resampling days."
@@ -75,7 +75,7 @@ def fit(
     "--year", "years", type=int, multiple=True, help="Default: the test years, or else all."
 )
 @selection_options
-@model_options
+@model_options()
 @json_option
 def predict(
     out: Path, model: Path | None, years: tuple[int, ...], as_json: bool, **options: Any
@@ -88,7 +88,7 @@ def predict(
 
     choose_writer(out)  # refuses an unknown suffix before any work
     if model is not None:
-        _refuse_fit_options([field.name for field in fields(model_spec)])
+        _refuse_fit_options()
         fitted = StratifiedModel.load(model).select(model_spec.season, model_spec.period)
         options |= {"season": None, "period": None}  # they name the model's strata
     warnings = []
@@ -112,10 +112,10 @@ def predict(
     print_warnings(dataset.warnings + warnings + written.warnings)
 
 
-def _refuse_fit_options(names: list[str]) -> None:
+def _refuse_fit_options() -> None:
     context = click.get_current_context()
     for option in context.command.params:
         name = option.name or ""
         given = context.get_parameter_source(name) == ParameterSource.COMMANDLINE
-        if given and name in names and name not in ("season", "period"):
+        if given and name in MODEL_OPTIONS:
             raise InputError(f"{option.opts[0]} is for fitting, and --model is fitted: drop one.")

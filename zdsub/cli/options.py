@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from zdsub.model.settings import ENGINES, METHODS, SAMPLINGS
+from zdsub.model.option_types import CovariateNames, OneOf
+from zdsub.model.settings import MODEL_OPTIONS, ModelOptions
 
 if TYPE_CHECKING:
     from zdsub.analysis.model_spec import ModelSpec
@@ -37,50 +39,39 @@ scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, such as tcp://host:8786."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-seed_option = click.option("--seed", default=0, show_default=True, help="Fixes the random draws.")
 
 dataset_options = together(click.argument("dataset"), catalog_option, scheduler_option)
 selection_options = together(
     click.option("--season", help="A season of the dataset, or all."),
     click.option("--period", metavar="HOUR", help="The period's first hour in UTC, or all."),
 )
-term_options = together(
-    click.option("--without", multiple=True, metavar="NAME", help="Leave this covariate out."),
-    click.option(
-        "--spline", "splines", multiple=True, metavar="NAME", help="Give this covariate a spline."
-    ),
-)
-model_options = together(
-    click.option("--method", type=click.Choice(list(METHODS)), default="pl", show_default=True),
-    click.option(
-        "--pi0",
-        metavar="SHARE",
-        help="Share of empty voxels kept, as 0.001 or 0.1%. Default: set by the stratum's size.",
-    ),
-    click.option("--pi1", metavar="SHARE", help="Share of non-empty voxels kept. Default: all."),
-    click.option("--bags", default=1, show_default=True, help="Subsamples to average over."),
-    seed_option,
-    click.option("--engine", type=click.Choice(ENGINES), default=ENGINES[0], show_default=True),
-    click.option(
-        "--sampling", type=click.Choice(SAMPLINGS), default=SAMPLINGS[0], show_default=True
-    ),
-    term_options,
-    click.option(
-        "--penalty", metavar="NUMBER|cv", help="Lasso penalty; cv chooses it by cross-validation."
-    ),
-    click.option("--l1-ratio", default=1.0, show_default=True, help="Below 1: an elastic net."),
-)
+
+
+def model_options(*names: str) -> Decorator:
+    """The flags of these model options, or of all."""
+    return together(*map(_model_option, names or MODEL_OPTIONS))
+
+
+def _model_option(name: str) -> Decorator:
+    option, default = MODEL_OPTIONS[name], getattr(ModelOptions, name)
+    flag = option.flag or f"--{name.replace('_', '-')}"
+    declare = partial(click.option, flag, name, metavar=option.metavar, help=option.help)
+    if isinstance(option, CovariateNames):
+        return declare(multiple=True, default=default)
+    if isinstance(option, OneOf):
+        return declare(type=click.Choice(list(option.choices)), default=default, show_default=True)
+
+    def parse(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
+        return None if text is None else option.parse(flag, text)
+
+    return declare(type=str, callback=parse, default=default, show_default=True)
 
 
 def make_model_spec(options: Mapping[str, Any]) -> "ModelSpec":
     """The `ModelSpec` that a command's options describe. Absent ones keep their defaults."""
-    from zdsub.analysis.model_spec import ModelSpec, parse_penalty, parse_share
+    from zdsub.analysis.model_spec import ModelSpec
 
     given = {f.name: options[f.name] for f in fields(ModelSpec) if options.get(f.name) is not None}
-    for name in given.keys() & {"pi0", "pi1"}:
-        given[name] = parse_share(given[name], f"--{name}")
-    if "penalty" in given:
-        given["penalty"] = parse_penalty(given["penalty"])
     model_spec = ModelSpec(**given)
     model_spec.settings()
     return model_spec

@@ -30,7 +30,7 @@ from zdsub.errors import InputError
     help="Of the figures; may be repeated.",
 )
 @selection_options
-@model_options
+@model_options()
 @json_option
 def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Write every figure and table, and one HTML page that holds them all.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from zdsub.cli.options import json_option, seed_option
+from zdsub.cli.options import json_option, model_options
 from zdsub.cli.output import number, print_json, print_table, progress_bar
 from zdsub.errors import InputError
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     help="The paper's process, or events in clusters (our extension).",
 )
 @click.option("--replications", type=int, help="Default: the preset's.")
-@seed_option
+@model_options("seed")
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),

@@ -17,17 +17,17 @@ def fit(
     counts: Any,
     volume: Any = 1.0,
     *,
-    method: str = "pl",
-    pi0: float = 1.0,
-    pi1: float = 1.0,
-    bags: int = 1,
-    seed: int = 0,
-    engine: str = "native",
-    sampling: str = "uniform",
+    method: str = FitSettings.method,
+    pi0: float = FitSettings.pi0,
+    pi1: float = FitSettings.pi1,
+    bags: int = FitSettings.bags,
+    seed: int = FitSettings.seed,
+    engine: str = FitSettings.engine,
+    sampling: str = FitSettings.sampling,
     clusters: Any = None,
-    splines: Sequence[str] = (),
-    penalty: float = 0.0,
-    l1_ratio: float = 1.0,
+    splines: Sequence[str] = FitSettings.splines,
+    penalty: float = FitSettings.penalty,
+    l1_ratio: float = FitSettings.l1_ratio,
 ) -> Fit:
     """Fit expected counts volume · exp(intercept + βᵀ covariates) to a table of voxels.
 
@@ -71,7 +71,16 @@ def fit(
     """
     curved: Any = splines  # FitSettings makes a tuple of one name or of any sequence
     settings = FitSettings(
-        method, pi0, pi1, bags, seed, engine, sampling, curved, penalty, l1_ratio
+        method=method,
+        pi0=pi0,
+        pi1=pi1,
+        bags=bags,
+        seed=seed,
+        engine=engine,
+        sampling=sampling,
+        splines=curved,
+        penalty=penalty,
+        l1_ratio=l1_ratio,
     )
     frame = as_frame(covariates, [counts, volume, clusters])
     blocks = table_blocks(frame, counts, volume, clusters)

@@ -1,10 +1,23 @@
-"""What a user chooses about a fit. Light to import, so that the command line starts quickly."""
+"""The model's options, each declared once with its default, its valid values and its help.
 
-import math
+`zdsub.fit`, the command line and the dashboard's URLs derive theirs from here. The module is light
+to import, so that the command line starts quickly.
+"""
+
 from dataclasses import dataclass
-from numbers import Integral, Real
+from functools import cache
+from typing import Annotated, Literal, get_args, get_origin, get_type_hints
 
-from zdsub.errors import InputError, suggest
+from zdsub.errors import InputError
+from zdsub.model.option_types import (
+    CovariateNames,
+    Number,
+    NumberOrCrossValidated,
+    OneOf,
+    Option,
+    Share,
+    WholeNumber,
+)
 
 METHODS = {
     "pl": "Poisson counts",
@@ -15,7 +28,6 @@ METHODS = {
 }
 ENGINES = ("native", "statsmodels")
 SAMPLINGS = ("uniform", "guided")
-MAX_BAGS = 1000
 EMPTY_PER_COEFFICIENT = 100
 """About how many empty voxels a subsample should keep for each coefficient."""
 
@@ -26,34 +38,66 @@ def default_pi0(empty_voxels: int, coefficients: int) -> float:
     return next((1 / one_in for one_in in (1000, 100, 10) if empty_voxels >= wanted * one_in), 1.0)
 
 
-@dataclass(frozen=True)
-class FitSettings:
-    """The options of `zdsub.fit`, checked. Equal settings give equal fits, so they key caches."""
+@dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    """What the fit of a table and the fit of a dataset have in common."""
 
-    method: str = "pl"
-    pi0: float = 1.0
-    pi1: float = 1.0
-    bags: int = 1
-    seed: int = 0
-    engine: str = "native"
-    sampling: str = "uniform"
-    splines: tuple[str, ...] = ()
-    penalty: float = 0.0
-    l1_ratio: float = 1.0
+    method: Annotated[str, OneOf(METHODS, help="The composite likelihood to maximise.")] = "pl"
+    pi0: Annotated[
+        float | None,
+        Share(
+            help="The share of empty voxels to keep, as 0.001 or 0.1%. By default it depends on "
+            "how many there are."
+        ),
+    ] = None
+    pi1: Annotated[float, Share(help="The share of voxels with events to keep.")] = 1.0
+    bags: Annotated[int, WholeNumber(1, 1000, help="How many subsamples to average over.")] = 1
+    seed: Annotated[int, WholeNumber(0, 2**64 - 1, help="Fixes the random draws.")] = 0
+    engine: Annotated[str, OneOf(ENGINES, help="The solver. Both give the same fit.")] = "native"
+    sampling: Annotated[
+        str, OneOf(SAMPLINGS, help="guided prefers informative empty voxels, and needs pl.")
+    ] = "uniform"
+    splines: Annotated[
+        tuple[str, ...], CovariateNames(flag="--spline", help="Give this covariate a spline.")
+    ] = ()
+    penalty: Annotated[
+        float | Literal["cv"],
+        NumberOrCrossValidated(0, help="The lasso penalty. cv chooses it by cross-validation."),
+    ] = 0.0
+    l1_ratio: Annotated[
+        float, Number(0, 1, help="The penalty's share of lasso: 1 is lasso, and 0 is ridge.")
+    ] = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(FitOptions):
+    """The options of a dataset's model. With a table, one simply leaves a column out."""
+
+    without: Annotated[tuple[str, ...], CovariateNames(help="Leave this covariate out.")] = ()
+
+
+@cache
+def options_of(declaring: type) -> dict[str, Option]:
+    """The options among a dataclass's fields, in their order."""
+    hints = get_type_hints(declaring, include_extras=True)
+    return {name: get_args(h)[1] for name, h in hints.items() if get_origin(h) is Annotated}
+
+
+MODEL_OPTIONS = options_of(ModelOptions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSettings(FitOptions):
+    """The options of one fit, checked. Equal settings give equal fits, so they key caches."""
+
+    # Only a dataset can choose these two by itself. A table is fitted whole unless told otherwise.
+    pi0: Annotated[float, MODEL_OPTIONS["pi0"]] = 1.0
+    penalty: Annotated[float, Number(0, help="The lasso penalty.")] = 0.0
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", METHODS), ("engine", ENGINES), ("sampling", SAMPLINGS)):
-            value = getattr(self, name)
-            if not isinstance(value, str) or value not in choices:
-                raise InputError(f"There is no {name} {value!r}. {suggest(value, choices)}")
-        share = "a share above 0 and at most 1 (0.01 keeps 1%)"
-        self._set_number("pi0", math.ulp(0), 1, share)
-        self._set_number("pi1", math.ulp(0), 1, share)
-        self._set_number("penalty", 0, 1e300, "a number from 0 up")
-        self._set_number("l1_ratio", 0, 1, "a number from 0 (ridge) to 1 (lasso)")
-        self._set_number("bags", 1, MAX_BAGS, f"a whole number from 1 to {MAX_BAGS}", whole=True)
-        self._set_number("seed", 0, 2**64 - 1, "a whole number from 0 to 2⁶⁴ − 1", whole=True)
-        self._set_splines()
+        for name, option in options_of(FitSettings).items():
+            object.__setattr__(self, name, option.check(name, getattr(self, name)))
+        object.__setattr__(self, "splines", tuple(sorted(self.splines)))
         if self.sampling == "guided" and self.method != "pl":
             raise InputError(
                 f"Guided sampling works with the method 'pl' only, not '{self.method}'. "
@@ -61,25 +105,6 @@ class FitSettings:
             )
         if self.penalty and self.engine != "native":
             raise InputError("A penalty needs the native engine. Choose it, or a penalty of 0.")
-
-    def _set_number(
-        self, name: str, low: float, high: float, wanted: str, whole: bool = False
-    ) -> None:
-        value = getattr(self, name)
-        right_type = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-        if not (right_type and low <= value <= high):
-            shown = value if right_type else repr(value)
-            raise InputError(f"{name} must be {wanted}, not {shown}.")
-        object.__setattr__(self, name, int(value) if whole else float(value))
-
-    def _set_splines(self) -> None:
-        try:
-            names = [self.splines] if isinstance(self.splines, str) else list(self.splines)
-        except TypeError:
-            raise InputError(
-                f"splines must be a list of covariate names, not {self.splines!r}."
-            ) from None
-        object.__setattr__(self, "splines", tuple(sorted({str(name) for name in names})))
 
     @property
     def subsampled(self) -> bool:

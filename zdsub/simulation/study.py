@@ -107,7 +107,7 @@ def estimate(case: Case) -> dict[str, tuple[np.ndarray, list[str]]]:
     """
     fitters = {
         method: SmallFitter(
-            Sampler(Terms(COVARIATES), FitSettings(method, case.pi0, seed=case.seed))
+            Sampler(Terms(COVARIATES), FitSettings(method=method, pi0=case.pi0, seed=case.seed))
         )
         for method in dict.fromkeys(_FITTED_AS.values())
     }

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from zdsub.analysis.fitting import penalty_path
-from zdsub.analysis.model_spec import CROSS_VALIDATED
 from zdsub.figures.base import BLUE, GREY, PALETTE, Figure, chart, plain, styled
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel, wrapped
+from zdsub.model.option_types import CROSS_VALIDATED
 
 _COLOURS = [colour for colour in PALETTE if colour != GREY]
 _QUICK_ROWS = 200_000
