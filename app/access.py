@@ -11,6 +11,8 @@ from bokeh.settings import settings
 
 from zdsub.errors import InputError
 
+from .compat import open_sockets, page_request
+
 _FORWARDING = ("forwarded", "via", "x-real-ip", "x-forwarded-", "x-scheme")
 # Short, since the server accepts abbreviations: --use-xheaders and --root-path.
 _PROXY_OPTIONS = ("--use-x", "--root", "--unix")
@@ -32,11 +34,10 @@ def require_uploads_allowed(session_context: Any) -> None:
 
 
 def _is_local_session(context: Any) -> bool:
-    # Bokeh's own `request.headers` come from a token that the visitor can write, so these are the
-    # real requests. If a later Bokeh moves them, nobody is local.
+    # If a later Bokeh moves the real requests, nobody is local.
     try:
-        sockets = [connection._socket for connection in context.session._subscribed_connections]
-        requests = [context.request._request, *(socket.request for socket in sockets)]
+        sockets = open_sockets(context)
+        requests = [page_request(context), *(socket.request for socket in sockets)]
         server = sockets[0].application
         origins = [*server.websocket_origins, *settings.allowed_ws_origin()]
         return is_private_server(origins, server.prefix, sys.orig_argv) and all(

@@ -18,7 +18,7 @@ def on_server_loaded(_context: object) -> None:
     from zdsub.cli.warm_up import load_kernels
     from zdsub.figures.pages import PAGES
 
-    from .delivery import deliver_every_update
+    from .compat import deliver_every_update
 
     deliver_every_update()
     # All on this thread: packages with circular imports can fail when two threads load them.

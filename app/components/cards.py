@@ -4,27 +4,25 @@ import base64
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import panel as pn
 import param
-from panel.custom import Child, Children, JSComponent
+from panel.custom import Child, Children
 
 from zdsub.figures.base import Exhibit, Figure, Table
 from zdsub.progress import Step
 
+from ..compat import Component
 from ..dispatch import Dispatcher
 from ..errors import error_message
 from .plots import Interactions, Plots
-
-STATIC = Path(__file__).parent.parent / "static"
 
 Download = Callable[[], tuple[str, bytes]]
 """Makes a file's name and content. It runs off the page's thread."""
 
 
-class Card(JSComponent):
+class Card(Component):
     """Shows one exhibit at a time. The browser treats all of its text as text.
 
     `controls` are widgets under the title, and `switches` small ones beside it. Give them once:
@@ -45,8 +43,7 @@ class Card(JSComponent):
     switches = Children()
     body = Child()
 
-    _esm = (STATIC / "card.js").read_text(encoding="utf-8")
-    _stylesheets: ClassVar[list[str]] = [(STATIC / "card.css").read_text(encoding="utf-8")]
+    static_name = "card"
 
     def __init__(
         self,
@@ -121,12 +118,6 @@ class Card(JSComponent):
         state = {"message": "", "stale": False, "visible": True}
         self.param.update(blank | state | params)
 
-    @classmethod
-    def _patch_datamodel_ref(cls, props: Any, ref: str, *_more: Any, **_named: Any) -> None:
-        """Spares Panel 1.9 a search of all the card's plots on each change."""
-        if f"__ref:{ref}" not in props.tags:
-            props.tags.append(f"__ref:{ref}")
-
     @param.depends("visible", watch=True)
     def _mark_hidden(self) -> None:
         """The card's own `display` rule outranks the one by which Bokeh hides it."""
@@ -159,15 +150,15 @@ class Card(JSComponent):
         self._action = None
         self.param.update(progress={}, stale=False)
 
-    def _handle_msg(self, data: Any) -> None:
+    def receive(self, message: Any) -> None:
         # A click may arrive after its button has given way to the other one.
-        if data["kind"] == ("stop" if self.progress else "action") and self._action:
+        if message["kind"] == ("stop" if self.progress else "action") and self._action:
             self._action()
-        elif data["kind"] == "row" and self._on_row and not self.stale:
-            self._on_row(int(data["row"]), int(data["column"]))
-        elif data["kind"] == "download" and data["format"] in self._downloads:
+        elif message["kind"] == "row" and self._on_row and not self.stale:
+            self._on_row(int(message["row"]), int(message["column"]))
+        elif message["kind"] == "download" and message["format"] in self._downloads:
             self._dispatcher.in_background(
-                partial(self._send_file, self._downloads[data["format"]])
+                partial(self._send_file, self._downloads[message["format"]])
             )
 
     def _send_file(self, make: Download) -> None:
@@ -177,7 +168,7 @@ class Card(JSComponent):
             reply = {"name": safe_name, "content": base64.b64encode(content).decode()}
         except Exception as error:
             reply = {"error": error_message(error)}
-        self._dispatcher.on_page(partial(self._send_msg, reply))
+        self._dispatcher.on_page(partial(self.send, reply))
 
 
 def _export(exhibit: Exhibit, file_format: str) -> tuple[str, bytes]:

@@ -2,28 +2,26 @@
 
 import base64
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import param
-from panel.custom import JSComponent
 
 from zdsub.errors import InputError
 from zdsub.ingest.uploads import Upload
 from zdsub.text import counted, short_list
 
+from ..compat import Component
 from ..errors import error_message
-from .cards import STATIC
 
 
-class Dropzone(JSComponent):
+class Dropzone(Component):
     """The browser sends a request, and waits for its answer before the next."""
 
     label = param.String("")
     hint = param.String("")
     summary = param.String("", doc="The files that have arrived.")
 
-    _esm = (STATIC / "dropzone.js").read_text(encoding="utf-8")
-    _stylesheets: ClassVar[list[str]] = [(STATIC / "dropzone.css").read_text(encoding="utf-8")]
+    static_name = "dropzone"
 
     def __init__(
         self, kind: str, upload: Callable[[], Upload], changed: Callable[[], None], **params: Any
@@ -33,8 +31,8 @@ class Dropzone(JSComponent):
         super().__init__(margin=(6, 2), styles=styles, sizing_mode="stretch_width", **params)
         self._kind, self._upload, self._changed = kind, upload, changed
 
-    def _handle_msg(self, data: Any) -> None:
-        self._send_msg({"error": self.answer(data)})
+    def receive(self, message: Any) -> None:
+        self.send({"error": self.answer(message)})
 
     def answer(self, request: Any) -> str:
         """Carry out a request, and return why not if it is refused."""

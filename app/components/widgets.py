@@ -6,6 +6,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
+from ..compat import ignore_withdrawn_entries
 from ..state import State
 
 COMPACT: Mapping[str, Any] = {"size": "small", "margin": (8, 6)}
@@ -13,17 +14,7 @@ COMPACT: Mapping[str, Any] = {"size": "small", "margin": (8, 6)}
 
 def select(label: str, options: Mapping[str, Any], **params: Any) -> ui.Select:
     menu = ui.Select(label=label, options=dict(options), **(dict(COMPACT) | params))
-    receive = menu._process_property_change
-
-    def receive_if_offered(props: dict[str, Any]) -> dict[str, Any]:
-        """The browser may send an entry that has just been replaced. Send it the present one."""
-        if props.get("value") and props["value"] not in (*menu.labels, *menu.unicode_values):
-            props = {name: value for name, value in props.items() if name != "value"}
-            menu.param.trigger("value")
-        return receive(props)
-
-    # Not a subclass: the browser would look for its script under our module's name.
-    menu._process_property_change = receive_if_offered  # type: ignore[method-assign]
+    ignore_withdrawn_entries(menu)
     return menu
 
 

@@ -57,8 +57,7 @@ function drawNotes(holder, notes) {
 }
 
 export function render({model, view}) {
-  // CSS places the card. As a layout of its own, a change in one plot does not measure all others.
-  Object.defineProperty(view, "is_managed", {value: false, configurable: true})
+  leaveLayoutToCss(view) // from app/compat.py
   const card = document.createElement("section")
   const header = add(card, "header")
   const title = add(header, "h2")

@@ -1,12 +1,78 @@
+import ast
 import asyncio
+import re
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from types import SimpleNamespace
 
+import bokeh
 import panel as pn
+import panel_material_ui as ui
+import pytest
 from bokeh.document import Document
+from bokeh.protocol import Protocol
+from bokeh.server.connection import ServerConnection
+from bokeh.server.contexts import _RequestProxy
+from bokeh.server.session import ServerSession
+from panel.custom import JSComponent
 from panel.io import document as panel_document
+from tornado.httputil import HTTPServerRequest
 
-from app.delivery import deliver_every_update
+from app import compat
+from app.compat import deliver_every_update
+
+ROOT = Path(__file__).parents[2]
+HOOKS = ("_esm", "_stylesheets", "_handle_msg", "_send_msg", "_patch_datamodel_ref")
+PRIVATE_NAMES = [
+    *((JSComponent, name) for name in HOOKS),
+    (ui.Select, "_process_property_change"),
+    (panel_document, "_dispatch_msgs"),
+    (panel_document, "_WRITE_BLOCK"),
+    (panel_document, compat._QUEUE_BY_RELEASE[pn.__version__.rpartition(".")[0]]),
+]
+
+
+@pytest.mark.parametrize(("owner", "name"), PRIVATE_NAMES, ids=[name for _, name in PRIVATE_NAMES])
+def test_panel_still_has_the_private_name(owner, name):
+    assert hasattr(owner, name)
+
+
+def test_bokeh_still_keeps_the_real_requests_where_we_look():
+    socket, request = object(), HTTPServerRequest(uri="/app")
+    connection = ServerConnection(Protocol(), socket, None, ServerSession("id", Document()))
+    context = SimpleNamespace(session=connection.session, request=_RequestProxy(request))
+    assert compat.open_sockets(context) == [socket]
+    assert compat.page_request(context) is request
+
+
+def test_bokehjs_still_asks_whether_a_view_is_managed():
+    script = Path(bokeh.__file__).parent / "server/static/js/bokeh.min.js"
+    assert "get is_managed()" in script.read_text(encoding="utf-8")
+
+
+def private_names_in(path):
+    """Private names that a file uses and does not define, and Panel's hooks that it defines."""
+    used, defined = set(), set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        match node:
+            case ast.Attribute(value=ast.Name("self"), attr=name, ctx=ast.Store()):
+                defined.add(name)
+            case ast.FunctionDef(name=name) | ast.Name(id=name, ctx=ast.Store()):
+                defined.add(name)
+            case ast.Attribute(attr=name) | ast.alias(name=name):
+                used.add(name)
+    private = {name for name in used | defined if re.match("_[a-zA-Z]", name)}
+    return private & used, private & defined
+
+
+def test_no_other_module_uses_a_private_name():
+    files = [*(ROOT / "app").rglob("*.py"), *(ROOT / "zdsub" / "server").rglob("*.py")]
+    names = {path: private_names_in(path) for path in files if path.name != "compat.py"}
+    ours = set().union(*(defined for _, defined in names.values()))
+    assert not ours & set(HOOKS)
+    foreign = {name for used, _ in names.values() for name in used - ours}
+    assert foreign == {"_asdict"}  # of a named tuple, and public
+    assert "_socket" in private_names_in(ROOT / "app" / "compat.py")[0] - ours
 
 
 class SlowSocket:

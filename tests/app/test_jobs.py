@@ -101,5 +101,5 @@ def test_a_damaged_store_offers_to_rebuild_itself(toy, part):
     card = shell._opening if shell.state.data is None else shell._visible._scores
     assert "damaged" in card.message
     assert card.button == "Rebuild the store"
-    card._handle_msg({"kind": "action"})
+    card.receive({"kind": "action"})
     assert shell._visible._scores.title.startswith("Scores on 2014")

@@ -69,7 +69,7 @@ def test_the_button_offers_the_page_and_all_files(toy, monkeypatch):
     state.show_dataset(state.registry.open("toy"))
     box = ReportBox(state)
     box.enter()
-    box._card._handle_msg({"kind": "action"})
+    box._card.receive({"kind": "action"})
     name, content = box._card._downloads["ZIP"]()
     archive = zipfile.ZipFile(io.BytesIO(content))
     assert (name, "cumulative-year.png" in archive.namelist()) == ("toy-report.zip", True)

@@ -43,7 +43,7 @@ def send_toy(form, toy):
 
 def build(form, name):
     form.dataset_name.value = name
-    form.build._handle_msg({"kind": "action"})
+    form.build.receive({"kind": "action"})
     return form.build.message
 
 

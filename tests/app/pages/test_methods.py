@@ -18,10 +18,10 @@ def test_a_slow_comparison_waits_and_then_fills_row_by_row(catalog, hail, monkey
 
     awaited = []
     auc.param.watch(lambda event: awaited.append(str(event.new).count("…")), "table")
-    heading._handle_msg({"kind": "action"})
+    heading.receive({"kind": "action"})
     assert awaited == list(range(7, -1, -1))
 
-    auc._handle_msg({"kind": "row", "row": 4, "column": 3})
+    auc.receive({"kind": "row", "row": 4, "column": 3})
     chosen = (state.method, state.pi0, state.bags, state.pi1, state.penalty)
     assert chosen == ("brl_cloglog", 0.01, 1, 1, 0)
     assert len(awaited) == 8  # applying a setting starts nothing

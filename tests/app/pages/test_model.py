@@ -24,7 +24,7 @@ def test_controls_and_state_follow_each_other(collinear, dataset, monkeypatch):
     assert (state.method, state.sampling, state.l1_ratio) == ("pl", "guided", 0.5)
     page.enter()
     assert page.path.button == "Trace the path"
-    page.path._handle_msg({"kind": "action"})
+    page.path.receive({"kind": "action"})
     assert page.path.title.startswith("Elastic-net path")
     page.widgets["without"].value = page.widgets["without"].options
     assert state.query()["without"] == "cape,warmth,heat"

@@ -1,0 +1,97 @@
+"""Every use of a private name of Panel or Bokeh, with its reason.
+
+Such names can go in any release, so tests/app/test_compat.py checks that each exists, and that no
+other module uses one.
+"""
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+import panel as pn
+from panel.custom import JSComponent
+from panel.io import document as panel_document
+
+_STATIC = Path(__file__).parent / "static"
+_QUEUE_BY_RELEASE = {"1.9": "_WRITE_MSGS", "1.10": "_WRITE_EVENTS"}
+
+# For the components' scripts. As a layout of its own, a change in one plot does not measure all
+# the others. BokehJS has no public way to say so.
+_SCRIPT_PRELUDE = """
+function leaveLayoutToCss(view) {
+  Object.defineProperty(view, "is_managed", {value: false, configurable: true})
+}
+"""
+
+
+class Component(JSComponent):
+    """A component drawn by our own script. Panel's hooks for that all have private names."""
+
+    static_name: ClassVar[str]
+    """The name of its .js and .css files in app/static."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        stem = _STATIC / cls.static_name
+        cls._esm = stem.with_suffix(".js").read_text(encoding="utf-8") + _SCRIPT_PRELUDE
+        cls._stylesheets = [stem.with_suffix(".css").read_text(encoding="utf-8")]
+
+    def receive(self, message: Any) -> None:
+        """Act on a message from the script."""
+        raise NotImplementedError
+
+    def send(self, message: Any) -> None:
+        self._send_msg(message)
+
+    def _handle_msg(self, data: Any) -> None:
+        self.receive(data)
+
+    @classmethod
+    def _patch_datamodel_ref(cls, props: Any, ref: str, *_more: Any, **_named: Any) -> None:
+        """Spares Panel 1.9 a search of all the component's plots on each change."""
+        if f"__ref:{ref}" not in props.tags:
+            props.tags.append(f"__ref:{ref}")
+
+
+def ignore_withdrawn_entries(menu: Any) -> None:
+    """The browser may send an entry that has just been replaced. Send it the present one."""
+    receive = menu._process_property_change
+
+    def receive_if_offered(props: dict[str, Any]) -> Any:
+        if props.get("value") and props["value"] not in (*menu.labels, *menu.unicode_values):
+            props = {name: value for name, value in props.items() if name != "value"}
+            menu.param.trigger("value")
+        return receive(props)
+
+    # Not a subclass: the browser would look for its script under our module's name.
+    menu._process_property_change = receive_if_offered
+
+
+def open_sockets(session_context: Any) -> list[Any]:
+    """A session's Tornado websocket handlers, which know who is really connected."""
+    return [connection._socket for connection in session_context.session._subscribed_connections]
+
+
+def page_request(session_context: Any) -> Any:
+    """The Tornado request for the page. Bokeh's own headers come from a token of the visitor's."""
+    return session_context.request._request
+
+
+def deliver_every_update() -> None:
+    """Make sure that the last update of a page reaches the browser.
+
+    While a socket is busy, Panel queues updates and marks the page as having a queue. A delivery
+    that ends takes the mark away, even if more was queued meanwhile. That update then waits for the
+    next one, and if there is none, a card says "Working" for ever. Panel 1.11 drains its queue.
+    """
+    release = ".".join(pn.__version__.split(".")[:2])
+    if release not in _QUEUE_BY_RELEASE or panel_document._dispatch_msgs.__module__ == __name__:
+        return
+    deliver = panel_document._dispatch_msgs
+    queue = getattr(panel_document, _QUEUE_BY_RELEASE[release])
+
+    async def deliver_marked(document: Any) -> None:
+        if document in queue:
+            panel_document._WRITE_BLOCK[document] = True
+        await deliver(document)
+
+    panel_document._dispatch_msgs = deliver_marked
