@@ -1,43 +1,56 @@
-"""A limit on what many files unpack to together, for files that come from visitors."""
+"""Limits on what archives unpack to: each file by itself, and a visitor's files together."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from zdsub.errors import InputError
 
 
-class Quota:
-    """Counts each file once, however often it is read."""
+@dataclass
+class UnpackLimit:
+    """How many bytes some streams may unpack to in all. `refusal` is the error beyond that.
 
-    def __init__(self, limit: int) -> None:
-        self.limit = limit
-        self._sizes: dict[Path, int] = {}
+    With `file`, they are the members of that file, and count towards the limit of its upload too.
+    """
 
-    def claim(self, file: Path, size: int) -> None:
-        self._sizes[file] = max(size, self._sizes.get(file, 0))
-        if sum(self._sizes.values()) > self.limit:
-            raise InputError(
-                f"together the files unpack to more than {self.limit / 1e6:,.0f} MB, the limit "
-                "for an upload. Add fewer years or a smaller region, or use `zdsub init`."
-            )
+    limit: float
+    refusal: str
+    file: Path | None = None
+    used: int = 0
+    _sizes: dict[Hashable, int] = field(default_factory=dict)
+
+    def claim(self, stream: Hashable, size: int) -> None:
+        """Record that `stream` holds at least `size` bytes. Reading it again costs nothing."""
+        known = self._sizes.get(stream, 0)
+        self._sizes[stream] = max(size, known)
+        self.used += max(size - known, 0)
+        if self.file:
+            claim_for_upload(self.file, self.used)
+        if self.used > self.limit:
+            raise InputError(self.refusal)
 
 
-_quota: ContextVar[Quota | None] = ContextVar("zdsub_unpacking", default=None)
+_upload_limit: ContextVar[UnpackLimit | None] = ContextVar("zdsub_unpacking", default=None)
+
+
+def claim_for_upload(file: Path, size: int) -> None:
+    """Say that `file` unpacks to at least `size` bytes, which matters if it is a visitor's."""
+    if upload := _upload_limit.get():
+        upload.claim(file, size)
 
 
 @contextmanager
 def unpacking_at_most(limit: int) -> Iterator[None]:
     """Hold all that the enclosed work unpacks, on this thread, to `limit` bytes."""
-    token = _quota.set(Quota(limit))
+    refusal = (
+        f"together the files unpack to more than {limit / 1e6:,.0f} MB, the limit for an upload. "
+        "Add fewer years or a smaller region, or use `zdsub init`."
+    )
+    token = _upload_limit.set(UnpackLimit(limit, refusal))
     try:
         yield
     finally:
-        _quota.reset(token)
-
-
-def claim_unpacked(file: Path, size: int) -> None:
-    """Say that `file` unpacks to at least `size` bytes."""
-    if quota := _quota.get():
-        quota.claim(file, size)
+        _upload_limit.reset(token)

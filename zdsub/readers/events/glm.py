@@ -40,7 +40,7 @@ def open_glm(source: ByteSource) -> RawTable:
         names = [_TIME, _LON, _LAT, *([GLM_QUALITY] if GLM_QUALITY in file.variables else [])]
         size = sum(file[name].nbytes for name in names)
         check_whole_size(size)
-        source.allowance.claim(object(), size)
+        source.unpack_limit.claim(object(), size)
         columns = {name: pa.array(file[name].values) for name in names[1:]}
         columns = {_TIME: pa.array(_flash_times(file[_TIME])), **columns}
     places = np.arange(len(columns[_LAT])) + 1

@@ -20,7 +20,7 @@ def open_parquet(source: ByteSource) -> RawTable:
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         # Run-length coding packs without bound, so each row counts for at least a byte.
         size = sum(max(group.total_byte_size, group.num_rows) for group in groups)
-        source.allowance.claim(object(), size)
+        source.unpack_limit.claim(object(), size)
         first = next(file.iter_batches(SAMPLE_ROWS), None)
         sample = {} if first is None else text_sample(_columns(first))
         crs = _declared_crs(file.schema_arrow)

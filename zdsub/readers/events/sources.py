@@ -6,14 +6,14 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from zdsub.catalog.encoding import detect_encoding
 from zdsub.errors import InputError
-from zdsub.readers.unpacking import claim_unpacked
+from zdsub.readers.unpacking import UnpackLimit
 from zdsub.text import shorten
 
 MAX_UNPACKED_BYTES = 50 * 10**9
@@ -29,34 +29,12 @@ _PAPERWORK = re.compile(r"(read.?me|lisez.?moi|licen[cs]e).*|.*\.(pdf|md|html?|d
 
 
 @dataclass
-class Allowance:
-    """How much one file on disk may unpack to, over all its members."""
-
-    file: Path
-    limit: int
-    used: int = 0
-    _sizes: dict[object, int] = field(default_factory=dict)
-
-    def claim(self, stream: object, size: int) -> None:
-        """Record that `stream` holds at least `size` bytes; reading it again costs nothing."""
-        growth = max(size - self._sizes.get(stream, 0), 0)
-        self._sizes[stream] = self._sizes.get(stream, 0) + growth
-        self.used += growth
-        claim_unpacked(self.file, self.used)
-        if self.used > self.limit:
-            raise InputError(
-                f"it unpacks to more than {self.limit / 1e6:,.0f} MB, the limit for a file of its "
-                "size. If it really holds events, unpack it yourself or save it as CSV."
-            )
-
-
-@dataclass
 class ByteSource:
     """A file, or something inside one."""
 
     name: str
     open: Callable[[], AbstractContextManager[IO[bytes]]]
-    allowance: Allowance
+    unpack_limit: UnpackLimit
     nesting: int = 0
     is_paperwork: bool = False
 
@@ -126,7 +104,11 @@ def file_source(path: Path, name: str) -> ByteSource:
     if not path.is_file():
         raise InputError("it is not a regular file. Save the events to a file first.")
     limit = min(max(MAX_RATIO * path.stat().st_size, ALWAYS_ALLOWED_BYTES), MAX_UNPACKED_BYTES)
-    return ByteSource(name, lambda: path.open("rb"), Allowance(path, limit))
+    refusal = (
+        f"it unpacks to more than {limit / 1e6:,.0f} MB, the limit for a file of its size. "
+        "If it really holds events, unpack it yourself or save it as CSV."
+    )
+    return ByteSource(name, lambda: path.open("rb"), UnpackLimit(limit, refusal, path))
 
 
 def is_paperwork(name: str) -> bool:
@@ -172,7 +154,7 @@ def members(source: ByteSource, archive: zipfile.ZipFile) -> dict[zipfile.ZipInf
         # Python inflates the other methods without a bound on each step.
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError("it is not packed with zip's usual method (deflate). Unpack it first.")
-        source.allowance.claim(entry, entry.file_size)
+        source.unpack_limit.claim(entry, entry.file_size)
         name = f"{source.name}/{shorten(entry.filename, 120)}"
         found[entry] = _inner(source, name, entry, partial(archive.open, entry))
         found[entry].is_paperwork = is_paperwork(base)
@@ -191,6 +173,6 @@ def _inner(
     @contextmanager
     def open_metered() -> Iterator[IO[bytes]]:
         with opener() as stream:
-            yield io.BufferedReader(_Metered(stream, partial(outer.allowance.claim, key)))
+            yield io.BufferedReader(_Metered(stream, partial(outer.unpack_limit.claim, key)))
 
-    return ByteSource(name, open_metered, outer.allowance, outer.nesting + 1)
+    return ByteSource(name, open_metered, outer.unpack_limit, outer.nesting + 1)

@@ -14,41 +14,45 @@ from typing import IO
 
 from zdsub.errors import InputError
 from zdsub.progress import checkpoint
-from zdsub.readers.unpacking import claim_unpacked
+from zdsub.readers.unpacking import UnpackLimit, claim_for_upload
 from zdsub.readers.weather import limits
 
 ZARR_MARKERS = ("zarr.json", ".zgroup")
 
 
-def _check_room(archive: Path, size: int, free: int) -> None:
-    claim_unpacked(archive, size)
-    if size > (limit := limits.max_unpacked_bytes()):
-        raise InputError(
-            f"it unpacks to more than the limit of {limit / 1e9:g} GB. "
-            "Unpack it yourself, or raise ZDSUB_MAX_UNPACKED_GB."
-        )
-    if size > free:
-        raise InputError(
-            f"unpacking it needs more than the {free / 1e9:.1f} GB that are free. "
-            "Make room, or set ZDSUB_HOME to a larger disk."
-        )
+def _limits_for(archive: Path, free: int) -> list[UnpackLimit]:
+    most = limits.max_unpacked_bytes()
+    too_large = (
+        f"it unpacks to more than the limit of {most / 1e9:g} GB. "
+        "Unpack it yourself, or raise ZDSUB_MAX_UNPACKED_GB."
+    )
+    no_room = (
+        f"unpacking it needs more than the {free / 1e9:.1f} GB that are free. "
+        "Make room, or set ZDSUB_HOME to a larger disk."
+    )
+    return [UnpackLimit(most, too_large, archive), UnpackLimit(free, no_room)]
 
 
-def _copy(archive: Path, source: IO[bytes] | BufferedIOBase, target: Path, free: int) -> None:
+def _claim(room: list[UnpackLimit], size: int) -> None:
+    for limit in room:
+        limit.claim("content", size)
+
+
+def _copy(source: IO[bytes] | BufferedIOBase, target: Path, room: list[UnpackLimit]) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     with target.open("xb") as sink:
         while block := source.read(1 << 22):
             checkpoint()
-            _check_room(archive, sink.tell() + len(block), free)
+            _claim(room, sink.tell() + len(block))
             sink.write(block)
 
 
-def _unzip(path: Path, folder: Path, free: int) -> None:
+def _unzip(path: Path, folder: Path, room: list[UnpackLimit]) -> None:
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         limits.check_size("members", len(members), limits.MAX_ARCHIVE_MEMBERS)
         # zipfile never yields more of a member than its declared size.
-        _check_room(path, sum(member.file_size for member in members), free)
+        _claim(room, sum(member.file_size for member in members))
         wanted = {}
         for member in members:
             name = PureWindowsPath(member.filename)  # Splits at both kinds of slash.
@@ -63,7 +67,7 @@ def _unzip(path: Path, folder: Path, free: int) -> None:
                 wanted[name.parts] = member
         for parts, member in wanted.items():
             with archive.open(member) as source:
-                _copy(path, source, folder.joinpath(*parts), free)
+                _copy(source, folder.joinpath(*parts), room)
 
 
 def _contents(folder: Path) -> Iterator[Path]:
@@ -84,18 +88,18 @@ def unpack_archive(path: Path, kind: str, scratch: Path) -> list[tuple[str, Path
     version = f"{path} {status.st_size} {status.st_mtime_ns}".encode(errors="replace")
     folder = scratch.absolute() / f"unpacked-{hashlib.sha256(version).hexdigest()[:20]}"
     if folder.exists():
-        claim_unpacked(path, _size(folder))
+        claim_for_upload(path, _size(folder))
     else:
         scratch.mkdir(parents=True, exist_ok=True)
-        free = shutil.disk_usage(scratch).free
+        room = _limits_for(path, shutil.disk_usage(scratch).free)
         with tempfile.TemporaryDirectory(dir=scratch) as holder:
             draft = Path(holder) / "draft"
             draft.mkdir()
             if kind == "zip":
-                _unzip(path, draft, free)
+                _unzip(path, draft, room)
             else:
                 with gzip.open(path) if kind == "gzip" else bz2.open(path) as source:
-                    _copy(path, source, draft / "content", free)
+                    _copy(source, draft / "content", room)
             try:
                 draft.rename(folder)
             except OSError:
