@@ -1,4 +1,9 @@
-"""Named arrays with attributes, as NetCDF and Zarr both hold them, and how to read records."""
+"""Named arrays with attributes, as NetCDF and Zarr both hold them, and how to read records.
+
+We mask and scale the values ourselves, because xarray (2026.9) would let bad ones into a fit. It
+ignores `valid_range`, takes 1e20 and NetCDF's default fill for values, and unpacks a zero as a
+tiny negative number, which has no square root.
+"""
 
 import math
 from collections.abc import Callable, Mapping

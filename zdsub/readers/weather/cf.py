@@ -1,4 +1,8 @@
-"""Reading the CF conventions, and ERA5's and WRF's habits, in NetCDF and Zarr."""
+"""Reading the CF conventions, and ERA5's and WRF's habits, in NetCDF and Zarr.
+
+xarray has no counterpart to this or to `cf_mesh`: it labels arrays, but does not say which axis is
+the valid time, the run, the level or the longitude, or whether a value is a total over a period.
+"""
 
 import math
 import re

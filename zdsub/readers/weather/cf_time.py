@@ -1,4 +1,8 @@
-"""Times in NetCDF and Zarr, as seconds since 1970."""
+"""Times in NetCDF and Zarr, as seconds since 1970. cftime reads the origin and the calendar.
+
+xarray (2026.9) decodes a float32 time of 07:00 as 06:59:45, which could fall in the period before.
+It also leaves the dates of a calendar without leap days as cftime objects, not as real dates.
+"""
 
 import re
 

@@ -1,4 +1,9 @@
-"""NetCDF files, classic and HDF5."""
+"""NetCDF files, classic and HDF5.
+
+They are opened with netCDF4, not xarray (2026.9). That loads every coordinate before we can check
+its size, so a file of 700 bytes took 3 GB. With that and its decoding turned off it adds nothing
+that we use, and still takes 1.6 times as long to open an ERA5 file and read a few hours.
+"""
 
 import math
 from collections.abc import Iterator

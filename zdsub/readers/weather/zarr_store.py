@@ -1,4 +1,8 @@
-"""Zarr folders, in formats 2 and 3, as xarray writes them."""
+"""Zarr folders, in formats 2 and 3, as xarray writes them.
+
+They are opened with zarr itself. xarray (2026.9) opens every array of a group in order to read one,
+which took at least 3 times as long, and it refuses a whole store if one array names no dimensions.
+"""
 
 import base64
 import json
