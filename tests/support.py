@@ -11,7 +11,7 @@ REAL = ROOT.parent / "shared" / "real"
 
 
 def require(present, reason):
-    """Skip where something is missing, except under .ci/run, which must have everything."""
+    """Skip where a program is missing, except under .ci/run, which installs them all."""
     if not present:
         if os.environ.get("ZDSUB_TEST_NO_SKIP"):
             pytest.fail(reason)
@@ -20,5 +20,7 @@ def require(present, reason):
 
 def real_data(name):
     """A file or folder of the public data that lies beside the checkout."""
-    require((REAL / name).exists(), f"needs the public data in ../shared/real/{name}")
+    if not REAL.is_dir():
+        pytest.skip("needs the public data in ../shared/real, which is not part of the repository")
+    assert (REAL / name).exists(), f"../shared/real lacks {name}"
     return REAL / name

@@ -1,0 +1,25 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  checks:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    # .ci/run needs root on Debian, and two Pythons. This image has 3.13 beside Debian's 3.11.
+    container:
+      image: python:3.13-bookworm
+      options: --init
+    env:
+      PYTHON: python3.11
+    steps:
+      - uses: actions/checkout@v4
+      - name: Let Debian's Python make environments
+        run: apt-get update -qq && apt-get install -y -qq python3.11-venv
+      - run: bash .ci/run
