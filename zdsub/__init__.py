@@ -1,33 +1,65 @@
 """Intensity models for lightning, fitted by zero-deflated subsampling.
 
-The names below are the public interface. Submodules are internal and may change.
+The names in `__all__` are the public interface. Submodules are internal and may change.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from zdsub.errors import ZdsubError, ZdsubWarning
 
-# Loaded on first use, so that `zdsub --help` does not wait for numba and pandas.
-_HOMES = {
-    "fit": "zdsub.model.fit_table",
-    "load_fit": "zdsub.model.loading",
-    "score": "zdsub.scores.ranking",
-    "read_events": "zdsub.readers.events",
-    "open_dataset": "zdsub.voxels.dataset",
-    "k_inhom": "zdsub.patterns.k_function",
-    "j_inhom": "zdsub.patterns.j_function",
-    "kernel_intensity": "zdsub.patterns.intensity",
-}
+__all__ = [
+    "Dataset",
+    "Fit",
+    "Scores",
+    "ZdsubError",
+    "ZdsubWarning",
+    "__version__",
+    "fit",
+    "j_inhom",
+    "k_inhom",
+    "kernel_intensity",
+    "load_fit",
+    "open_dataset",
+    "read_events",
+    "score",
+]
 
-__all__ = ["ZdsubError", "ZdsubWarning", *_HOMES]
+if TYPE_CHECKING:
+    from zdsub.model.fit_table import fit
+    from zdsub.model.loading import load_fit
+    from zdsub.model.result import Fit
+    from zdsub.patterns.intensity import kernel_intensity
+    from zdsub.patterns.j_function import j_inhom
+    from zdsub.patterns.k_function import k_inhom
+    from zdsub.readers.events import read_events
+    from zdsub.scores.ranking import Scores, score
+    from zdsub.voxels.dataset import Dataset, open_dataset
 
+    __version__: str
+else:
+    # The same names, loaded on first use so that `zdsub --help` does not wait for numba and pandas.
+    # A type checker must not see `__getattr__`, or it would accept any misspelt name.
+    _MODULES = {
+        "fit": "zdsub.model.fit_table",
+        "load_fit": "zdsub.model.loading",
+        "Fit": "zdsub.model.result",
+        "kernel_intensity": "zdsub.patterns.intensity",
+        "j_inhom": "zdsub.patterns.j_function",
+        "k_inhom": "zdsub.patterns.k_function",
+        "read_events": "zdsub.readers.events",
+        "Scores": "zdsub.scores.ranking",
+        "score": "zdsub.scores.ranking",
+        "Dataset": "zdsub.voxels.dataset",
+        "open_dataset": "zdsub.voxels.dataset",
+    }
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'zdsub' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("zdsub")
+        if name not in _MODULES:
+            raise AttributeError(f"module 'zdsub' has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name]), name)
 
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    def __dir__() -> list[str]:
+        return sorted(__all__)

@@ -1,6 +1,5 @@
 """`zdsub.fit` on the tables that users have, and what it tells them."""
 
-import doctest
 import tracemalloc
 
 import numpy as np
@@ -10,7 +9,6 @@ from numpy.testing import assert_allclose
 
 import zdsub
 from tests.model.cases import Stratum, glm, simulated_table
-from zdsub.model import fit_table
 from zdsub.model.settings import METHODS
 from zdsub.model.warnings import collinearity_warnings
 
@@ -118,7 +116,3 @@ def test_near_collinearity_is_put_in_words():
     (sentence,) = collinearity_warnings(fit.correlation)
     assert "'t2m'" in sentence and "'temperature'" in sentence and "'cape'" not in sentence
     assert "10 times wider" in sentence
-
-
-def test_the_docstring_example():
-    assert tuple(doctest.testmod(fit_table)) == (0, 4)

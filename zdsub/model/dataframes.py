@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,10 @@ class TableBlock(Block):
 
     def clusters(self) -> np.ndarray | None:
         return self.labels
+
+
+Covariates: TypeAlias = pd.DataFrame | dict[str, Any] | np.ndarray
+"""A DataFrame, or what one can be made of."""
 
 
 def as_frame(

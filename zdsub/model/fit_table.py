@@ -4,8 +4,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from zdsub.errors import ZdsubWarning
-from zdsub.model.dataframes import as_frame, table_blocks
+from zdsub.model.dataframes import Covariates, as_frame, table_blocks
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.result import Fit
 from zdsub.model.settings import FitSettings
@@ -13,9 +15,9 @@ from zdsub.parallel import LocalParts
 
 
 def fit(
-    covariates: Any,
-    counts: Any,
-    volume: Any = 1.0,
+    covariates: Covariates,
+    counts: ArrayLike,
+    volume: ArrayLike = 1.0,
     *,
     method: str = FitSettings.method,
     pi0: float = FitSettings.pi0,
@@ -24,7 +26,7 @@ def fit(
     seed: int = FitSettings.seed,
     engine: str = FitSettings.engine,
     sampling: str = FitSettings.sampling,
-    clusters: Any = None,
+    clusters: ArrayLike | None = None,
     splines: Sequence[str] = FitSettings.splines,
     penalty: float = FitSettings.penalty,
     l1_ratio: float = FitSettings.l1_ratio,
@@ -43,13 +45,16 @@ def fit(
     volume
         Each voxel's area times its duration, or one number for all.
     method
-        "pl", "clrl", "wclrl", "brl_logit" or "brl_cloglog".
+        The composite likelihood: "pl" (Poisson), "clrl" (conditional logistic regression), "wclrl"
+        (the same, weighted), or "brl_logit" or "brl_cloglog" (binary regression, with that link).
     pi0, pi1
-        The shares kept of the empty voxels, and of the voxels with events.
-    bags, seed
-        How many independent subsamples to average, and which.
+        The shares to keep of the empty voxels, and of the voxels with events.
+    bags
+        How many independent subsamples to fit. Their coefficients are averaged.
+    seed
+        Fixes the subsamples: the same seed gives the same fit.
     engine
-        "native", or "statsmodels" for the same rows through its GLM.
+        "native", or "statsmodels" to send the same rows through its GLM.
     sampling
         "uniform", or "guided" to prefer informative empty voxels ("pl" only; our extension).
     clusters
@@ -60,6 +65,11 @@ def fit(
     penalty, l1_ratio
         An elastic-net penalty per event on the standardised terms, and its share of lasso (our
         extension).
+
+    Returns
+    -------
+    Fit
+        The model, with its coefficients, standard errors and predictions.
 
     Examples
     --------

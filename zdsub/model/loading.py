@@ -130,7 +130,25 @@ def load_fit(
 ) -> Fit:
     """Open a saved model, to predict with it or to read its coefficients.
 
-    A file from `zdsub fit --save` may hold several strata: `season` and `period` pick one.
+    Parameters
+    ----------
+    path
+        A file from `Fit.save` or from `zdsub fit --save`.
+    season, period
+        Which model to take, if the file holds one for each of several seasons and periods of the
+        day. A period is named by its first hour in UTC.
+
+    Returns
+    -------
+    Fit
+        The model as it was saved. Only `Fit.design` is not available.
+
+    Examples
+    --------
+    >>> import zdsub
+    >>> zdsub.fit({"unstable": [0, 0, 1, 1] * 50}, [0, 1, 0, 4] * 50).save("model.json")
+    >>> zdsub.load_fit("model.json").predict({"unstable": [0, 1]}).round(6).tolist()
+    [0.5, 2.0]
     """
     content, origin = read_json(path), f"'{path}'"
     if not isinstance(content, dict) or content.get("kind") != STRATA_KIND:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.blocks import Block
-from zdsub.model.dataframes import TableBlock, as_frame, check_finite, table_blocks
+from zdsub.model.dataframes import Covariates, TableBlock, as_frame, check_finite, table_blocks
 from zdsub.model.diagnosis import covariance_from
 from zdsub.model.likelihood import MOMENTS, Likelihood
 from zdsub.model.model_file import FORMAT, KIND, write_json
@@ -43,7 +44,19 @@ class SavedMatrices(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class Fit:
-    """What `zdsub.fit` and `zdsub.load_fit` return."""
+    """A fitted model. Get one from `zdsub.fit` or `zdsub.load_fit`, not by calling this class.
+
+    Attributes
+    ----------
+    settings
+        The options of the fit, such as `settings.pi0`.
+    rows
+        The mean number of rows that a bag's regression had.
+    seconds
+        How long the fit took, for all bags.
+    warnings
+        Caveats about the fit, as sentences.
+    """
 
     settings: FitSettings
     predictor: Predictor
@@ -95,14 +108,32 @@ class Fit:
             return False
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The `lower` and `upper` ends of intervals with confidence 1 − `alpha`."""
+        """Confidence intervals for the coefficients, from their standard errors.
+
+        Parameters
+        ----------
+        alpha
+            One minus the confidence level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `lower` and `upper` ends, with a row for each of `params`.
+        """
         if not 0 < alpha < 1:
             raise InputError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {alpha}.")
         margin = -NormalDist().inv_cdf(alpha / 2) * self.bse
         return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
 
     def summary(self) -> pd.DataFrame:
-        """Coefficients with errors, tests and 95% intervals; for a penalised fit, without."""
+        """The coefficients with their standard errors, tests and 95% intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `coefficient`, `standard_error`, `z`, `p_value`, `lower` and `upper`, with a row for
+            each of `params`. A penalised fit has only the first column.
+        """
         table = self.params.to_frame()
         if self.settings.penalty:
             return table
@@ -110,10 +141,22 @@ class Fit:
         tests = table.assign(standard_error=self.bse, z=z, p_value=2 * ndtr(-z.abs()))
         return tests.join(self.conf_int())
 
-    def predict(self, covariates: Any, volume: Any = 1.0) -> pd.Series:
-        """Expected counts for a table with the model's covariates, found by name.
+    def predict(self, covariates: Covariates, volume: ArrayLike = 1.0) -> pd.Series:
+        """The expected number of events in each voxel of a table.
 
-        The result's `attrs["outside_range"]` is the share of voxels beyond the training range.
+        Parameters
+        ----------
+        covariates
+            A row for each voxel. The model's covariates are found by name, and other columns are
+            ignored.
+        volume
+            Each voxel's area times its duration, or one number for all, in the units of the fit.
+
+        Returns
+        -------
+        pandas.Series
+            Expected counts, with the table's index. Its `attrs["outside_range"]` is the share of
+            voxels with a covariate beyond its training range.
         """
         frame = as_frame(covariates, [volume], self.names)
         expected = np.empty(len(frame))
@@ -129,10 +172,23 @@ class Fit:
         result.attrs["outside_range"] = outside / max(len(frame), 1)
         return result
 
-    def effect(self, name: str, values: Any) -> pd.DataFrame:
-        """A covariate's `log_rate_ratio` at `values` against its training mean, all else equal.
+    def effect(self, name: str, values: ArrayLike) -> pd.DataFrame:
+        """How the rate of events changes with one covariate, all else being equal.
 
-        Use it to draw a spline. `standard_error` is NaN where the fit has no standard errors.
+        Use it to draw a spline, whose coefficients cannot be read one by one.
+
+        Parameters
+        ----------
+        name
+            One of the model's covariates.
+        values
+            The values of that covariate at which to give the effect.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each value, the `log_rate_ratio` against the covariate's training mean, and its
+            `standard_error`. That is NaN if the fit has no standard errors.
         """
         terms = self.predictor.terms
         if name not in self.names:
@@ -165,7 +221,21 @@ class Fit:
         return pd.DataFrame(self._correlation.copy(), list(self.names), list(self.names))
 
     def design(self, bag: int = 0) -> pd.DataFrame:
-        """A bag's GLM rows: `voxel` (position in the training data), response, weight, offset."""
+        """The rows of one bag's regression, to check the fit in other software.
+
+        A model that was loaded from a file does not have them.
+
+        Parameters
+        ----------
+        bag
+            Which subsample, counted from 0.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each row's `voxel` (its position in the training table), `response`, `weight` and
+            `offset`.
+        """
         if isinstance(self.source, SavedMatrices):
             raise FitError("A saved model does not hold its rows. Fit it again to see them.")
         last = self.settings.bags - 1
@@ -178,7 +248,13 @@ class Fit:
         return pd.DataFrame(dict(zip(names, columns, strict=True)), copy=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON, for `zdsub.load_fit`."""
+        """Write the model as JSON, which `zdsub.load_fit` opens in this and every later release.
+
+        Parameters
+        ----------
+        path
+            The file to write. One that exists is replaced.
+        """
         write_json(fit_to_dict(self), path)
 
     def _labelled(self, values: np.ndarray, name: str) -> pd.Series:

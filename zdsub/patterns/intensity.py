@@ -31,17 +31,27 @@ def kernel_intensity(
     `density`. At the points, each is left out of its own estimate, but none gets less than one
     neighbour at two bandwidths would give it. Above 1,500 points the sums are binned.
 
-    Args:
-        points: Planar coordinates, shaped (n, 2). Project degrees first.
-        window: The observed rectangle, (xmin, ymin, xmax, ymax).
-        bandwidth: The kernel's standard deviation, in the points' units.
-        shape: (rows, columns) of a grid that fills the window, to estimate at its cells' centres.
+    Parameters
+    ----------
+    points
+        Planar coordinates, shaped (n, 2). Project degrees first.
+    window
+        The observed rectangle, (xmin, ymin, xmax, ymax).
+    bandwidth
+        The kernel's standard deviation, in the points' units.
+    shape
+        (rows, columns) of a grid that fills the window, to estimate at its cells' centres.
 
-    Returns:
+    Returns
+    -------
+    numpy.ndarray
         A positive value for each point; or an array of `shape`, its first row at ymin.
 
+    Examples
+    --------
+    >>> import numpy as np, zdsub
     >>> points = np.random.default_rng(0).uniform(0, 100, (5000, 2))
-    >>> kernel_intensity(points, (0, 0, 100, 100), 20, shape=(1, 2)).round(1)
+    >>> zdsub.kernel_intensity(points, (0, 0, 100, 100), 20, shape=(1, 2)).round(1)
     array([[0.5, 0.5]])
     """
     pattern = checked_pattern(points, window, fewest=3 if shape is None else 1)

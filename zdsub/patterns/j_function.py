@@ -28,19 +28,30 @@ def j_inhom(
     J is 1 for a Poisson pattern, below 1 for a clustered one and above for a regular one. The
     estimate is that of spatstat's `Jinhom` with the same minimum. It reads best at short distances.
 
-    Args:
-        points: Planar coordinates, shaped (n, 2). Project degrees first. Points may coincide.
-        intensity: Points per unit area at each point, as from `kernel_intensity`, or one number.
-        window: The observed rectangle, (xmin, ymin, xmax, ymax).
-        r: Distances, in any order.
-        minimum: A lower bound of the intensity; by default its smallest value at the points.
-            Near zero it flattens J towards 1, so keep near-empty areas out of the window.
+    Parameters
+    ----------
+    points
+        Planar coordinates, shaped (n, 2). Project degrees first. Points may coincide.
+    intensity
+        Points per unit area at each point, as from `kernel_intensity`, or one number.
+    window
+        The observed rectangle, (xmin, ymin, xmax, ymax).
+    r
+        Distances, in any order.
+    minimum
+        A lower bound of the intensity; by default its smallest value at the points.
+        Near zero it flattens J towards 1, so keep near-empty areas out of the window.
 
-    Returns:
+    Returns
+    -------
+    numpy.ndarray
         J, shaped like `r`. It is NaN where r is too long for the window, or no place is alone.
 
+    Examples
+    --------
+    >>> import numpy as np, zdsub
     >>> points = np.random.default_rng(0).uniform(0, 100, (5000, 2))
-    >>> j_inhom(points, 0.5, (0, 0, 100, 100), [0.2, 0.4]).round(1)
+    >>> zdsub.j_inhom(points, 0.5, (0, 0, 100, 100), [0.2, 0.4]).round(1)
     array([1., 1.])
     """
     pattern = checked_pattern(points, window)

@@ -22,19 +22,30 @@ def k_inhom(
     K is πr² for a Poisson pattern, above that for a clustered one and below for a regular one.
     The estimate is that of spatstat's `Kinhom`, renormalised as it is by default.
 
-    Args:
-        points: Planar coordinates, shaped (n, 2). Project degrees first. Points may coincide.
-        intensity: Points per unit area at each point, as from `kernel_intensity`, or one number.
-        window: The observed rectangle, (xmin, ymin, xmax, ymax).
-        r: Distances, in any order.
-        correction: For neighbours unseen beyond the edge. "border" takes as centres only the
-            points further than r from it; "translation" takes all pairs, and reweights them.
+    Parameters
+    ----------
+    points
+        Planar coordinates, shaped (n, 2). Project degrees first. Points may coincide.
+    intensity
+        Points per unit area at each point, as from `kernel_intensity`, or one number.
+    window
+        The observed rectangle, (xmin, ymin, xmax, ymax).
+    r
+        Distances, in any order.
+    correction
+        For neighbours unseen beyond the edge. "border" takes as centres only the
+        points further than r from it; "translation" takes all pairs, and reweights them.
 
-    Returns:
+    Returns
+    -------
+    numpy.ndarray
         K, shaped like `r`. It is NaN where r is too long for the window.
 
+    Examples
+    --------
+    >>> import numpy as np, zdsub
     >>> points = np.random.default_rng(0).uniform(0, 100, (5000, 2))
-    >>> (k_inhom(points, 0.5, (0, 0, 100, 100), [2, 4]) / np.pi).round()
+    >>> (zdsub.k_inhom(points, 0.5, (0, 0, 100, 100), [2, 4]) / np.pi).round()
     array([ 4., 16.])
     """
     if correction not in CORRECTIONS:

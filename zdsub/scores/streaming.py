@@ -20,13 +20,20 @@ _EDGES_PER_REFINEMENT = 65_536
 class Scores:
     """How well expected counts match observed ones, as fractions. An undefined score is NaN.
 
-    Attributes:
-        auc: The chance that a non-empty voxel has a higher prediction than an empty one.
-        ppv: Average precision, the area under the precision-recall curve.
-        ww: The weighted Wasserstein distance between observed and predicted counts; 0 is best.
-        observed: The total count.
-        predicted: The total expected count.
-        chance: The share of non-empty voxels, which is the PPV of a constant prediction.
+    Attributes
+    ----------
+    auc
+        The chance that a voxel with events has a higher prediction than an empty one.
+    ppv
+        Average precision, the area under the precision-recall curve. It is not 1 − FAR.
+    ww
+        The weighted Wasserstein distance between observed and predicted counts; 0 is best.
+    observed
+        The total count.
+    predicted
+        The total expected count.
+    chance
+        The share of voxels with events, which is the PPV of a constant prediction.
     """
 
     auc: float

@@ -27,7 +27,16 @@ from zdsub.voxels.warnings import season_warnings, year_warnings
 class Dataset:
     """Events and covariates on a grid of voxels. Get one from `zdsub.open_dataset`.
 
-    Public: `name`, `title`, `simulated`, `path` (for `xarray.open_zarr`), `voxels()`, `events()`.
+    The attributes below, `voxels` and `events` are public. The rest is internal and may change.
+
+    Attributes
+    ----------
+    name, title
+        The dataset's key in the catalog, and its name in figures.
+    simulated
+        Whether its data are simulated.
+    path
+        Its voxel store, which `xarray.open_zarr` opens.
     """
 
     def __init__(self, name: str, spec: DatasetSpec, folder: Path) -> None:
@@ -72,15 +81,37 @@ class Dataset:
         return read_table(self.folder, EVENTS_NAME, self.name)
 
     def events(self) -> pd.DataFrame:
-        """Time, lon and lat of all events on the grid, in time order, with or without weather."""
+        """All the events on the grid, whether or not there is weather for their time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `time` in UTC, `lon` and `lat`, in time order.
+        """
         return self._events.copy(deep=False)
 
     def voxels(
         self, season: str = ALL, period: int | str = ALL, years: Iterable[int] | int | None = None
     ) -> pd.DataFrame:
-        """A row for each voxel: time, lon, lat, count, volume, then the transformed covariates.
+        """A table with a row for each voxel, ready for `zdsub.fit`.
 
-        Voxels with a gap in their data are absent. Rows come stratum by stratum, in time order.
+        The table is held in memory, so ask a large dataset for one season and period at a time.
+
+        Parameters
+        ----------
+        season
+            One of the dataset's seasons, or "all".
+        period
+            The first hour in UTC of a period of the day, or "all".
+        years
+            One year or several. By default, all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `time` (the period's start), `lon` and `lat` (the cell's centre), `count` and `volume`,
+            then the covariates after their transforms. Voxels with a gap in their data are absent.
+            The rows come by season and period, and in time order within each.
         """
         wanted = [years] if isinstance(years, int) else None if years is None else list(years)
         strata = self.calendar.strata(season, period)
@@ -211,10 +242,31 @@ def open_entry(
 
 
 def open_dataset(name: str, catalog: str | PathLike[str] | None = None) -> Dataset:
-    """Open a dataset of the catalog, building its store if needed.
+    """Open a dataset of the catalog, first building its voxel store if its files have changed.
 
-    `catalog` defaults to `ZDSUB_CATALOG`, then ./data_catalog.yaml, then the packaged catalog.
     What `zdsub build` warns about is issued as `ZdsubWarning`.
+
+    Parameters
+    ----------
+    name
+        The dataset's key in the catalog.
+    catalog
+        The catalog file. The default is the one that `ZDSUB_CATALOG` names, then
+        ./data_catalog.yaml, then the catalog of simulated datasets that comes with zdsub.
+
+    Returns
+    -------
+    Dataset
+        Its voxels and events, which are read when you ask for them.
+
+    Examples
+    --------
+    >>> import zdsub
+    >>> dataset = zdsub.open_dataset("france-demo")
+    >>> dataset.simulated
+    True
+    >>> list(dataset.voxels(season="summer", period=12, years=2015).columns[:5])
+    ['time', 'lon', 'lat', 'count', 'volume']
     """
     loaded = load_catalog(None if catalog is None else Path(catalog))
     dataset = open_entry(name, loaded.dataset(name), loaded.path)

@@ -41,12 +41,42 @@ def read_events(
     keep: Mapping[str, Any] | None = None,
     duplicates: str = "keep",
 ) -> pd.DataFrame:
-    """Events as a table of `time` (UTC), `lon` (-180..180) and `lat`, in the files' order.
+    """Read strikes or other events from files, in any layout that zdsub knows.
 
-    Use it to look at a network's export without a catalog. `path` is a file, a glob or a list
-    of them, in any layout that zdsub knows. The options are the catalog's `events` keys, and
-    are needed only where a file leaves a doubt. Whatever is left out or doubtful is reported
-    as a `ZdsubWarning`.
+    Use it to look at a network's export without a catalog. The options are needed only where a
+    file leaves a doubt. Whatever is left out or doubtful is reported as a `ZdsubWarning`.
+
+    Parameters
+    ----------
+    path
+        A file, a glob, or a list of them. Formats may be mixed.
+    columns
+        The columns of "time", "lon" and "lat", where the header does not make them plain. Give
+        each by name, or by position from 1. The time can be a list, such as ["date", "clock"].
+    timezone
+        The zone of times that carry no offset, such as "Europe/Paris" or "-06:00".
+    date_format
+        How dates are written, such as "%d/%m/%Y", or "excel" for a spreadsheet's day numbers.
+    crs
+        The coordinate system of positions that are not in degrees, such as "EPSG:2154".
+    keep
+        The rows to keep, such as {"type": ["G", "C"]}. By default in-cloud discharges are left
+        out where the file flags them, and {} keeps every row.
+    duplicates
+        Whether to "keep" or "drop" an event with the same time and place as an earlier one.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `time` in UTC, `lon` from −180 to 180, and `lat`, in the files' order.
+
+    Examples
+    --------
+    >>> import pathlib, zdsub
+    >>> _ = pathlib.Path("strikes.csv").write_text("time,lat,lon\\n2015-07-14 14:00,47.5,1.2\\n")
+    >>> zdsub.read_events("strikes.csv", timezone="Europe/Paris")
+                           time  lon   lat
+    0 2015-07-14 12:00:00+00:00  1.2  47.5
     """
     frame, read_report = load_events(
         events_spec(
