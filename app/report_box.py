@@ -29,7 +29,7 @@ class ReportBox(Page):
         return partial(_report, self.state.workspace, self.state.data, self.state.model_spec())
 
     def _offer(self, files: dict[str, tuple[str, bytes]]) -> None:
-        self._card.say("Ready. HTML is one page; ZIP adds every figure and table as a file.")
+        self._card.say("Ready. HTML is one page; ZIP adds its figures and tables as files.")
         self._card.offer({label: partial(files.__getitem__, label) for label in files})
 
 

@@ -94,7 +94,7 @@ class State(param.Parameterized):
         self.notices = [*self.notices, notice]
 
     def _ignore(self, name: str, value: object) -> None:
-        self.notify(f"The link's {name} '{shorten(str(value))}' is not on offer, and was ignored.")
+        self.notify(f"The link's {name} '{shorten(str(value))}' is not available, and was ignored.")
 
     def refresh_entries(self) -> None:
         self.entries, problems = self.registry.entries()

@@ -73,9 +73,9 @@ class SkillSection(Page):
         self.switch.param.watch(self._turn, "value")
         self._heading = Card("Is it better than climatology?", switches=[self.switch])
         self._heading.say(
-            "Storms have favourite places, so even a map of usual rates ranks voxels well. Open "
-            "the skill and curves to see what the weather adds, or all strata, where a click "
-            "selects one."
+            "Storms recur in the same places, so even a climatology ranks voxels well. 'Skill and "
+            "curves' shows what the weather adds to it. 'All strata' lists every season and "
+            "period."
         )
         self._slot = pn.Column(sizing_mode="stretch_width", margin=0)
 

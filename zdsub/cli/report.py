@@ -33,9 +33,10 @@ from zdsub.errors import InputError
 @model_options()
 @json_option
 def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -> None:
-    """Write every figure and table, and one HTML page that holds them all.
+    """Write a dataset's figures and tables, and one HTML page that holds them all.
 
-    By default it is about the season and period with the most events.
+    By default it is about the season and period with the most events. The simulation study is not
+    in it: see `zdsub study --out`.
     """
     make_model_spec(options)
     from zdsub.analysis.fitting import complete_selection, covariate_names

@@ -104,7 +104,10 @@ def _event_lines(draft: Draft, events: Mapping[str, Any]) -> Iterator[str]:
     yield from (f"{key}: {flow_yaml(value)}" for key, value in events.items())
     if "timezone" not in events:
         yield "# timezone: Europe/Paris  # for times that carry no offset; UTC otherwise"
-    yield f"# observed: [[{', '.join(draft.observed)}]]  # as assumed; list spans to skip outages"
+    yield (
+        f"# observed: [[{', '.join(draft.observed)}]]  # assumed; to leave out outages, list "
+        "several spans"
+    )
 
 
 def _covariate_lines(draft: Draft, folder: Path) -> Iterator[str]:
@@ -121,7 +124,7 @@ def _covariate_lines(draft: Draft, folder: Path) -> Iterator[str]:
     yield from map(line, draft.chosen)
     spare = [name for name in draft.candidates if name not in draft.chosen]
     if spare:
-        yield "# Also on offer. Remove the # to use one:"
+        yield "# Also available. Remove the # to use one:"
     yield from (f"# {line(name)}" for name in spare[:_MOST_SPARE_LINES])
     unlisted = {
         draft.candidates[name].keys.get("variable", name) for name in spare[_MOST_SPARE_LINES:]

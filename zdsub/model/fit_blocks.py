@@ -64,8 +64,9 @@ def _fit_bag(training: Training, bag: Bag, number: int, start: np.ndarray | None
             raise
         which = f"Bag {number + 1} of {settings.bags}" if settings.bags > 1 else "The subsample"
         raise NotEstimable(
-            f"{error} {which} has {bag.row_counts.glm_rows(settings):,} rows: if all voxels can be "
-            f"fitted, raise {'pi0' if settings.pi0 < 1 else 'pi1'}.",
+            f"{error} {which} has {bag.row_counts.glm_rows(settings):,} rows. If the fit works on "
+            "all voxels, the subsample is too small: raise "
+            f"{'pi0' if settings.pi0 < 1 else 'pi1'}.",
             error.reason,
         ) from None
     if settings.engine == "statsmodels":

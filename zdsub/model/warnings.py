@@ -37,8 +37,8 @@ def fit_warnings(
     occupied = sum(row_counts.occupied for row_counts in bag_counts) / len(bag_counts)
     if occupied < _OCCUPIED_PER_COEFFICIENT * coefficients and not settings.penalty:
         found.append(
-            f"Only {occupied:,.0f} voxels with events inform {unknowns}, so the "
-            "fit may follow chance. Use more years or fewer covariates, or set a penalty."
+            f"Only {occupied:,.0f} voxels with events inform {unknowns}, so the fit may reflect "
+            "chance more than weather. Use more years or fewer covariates, or set a penalty."
         )
     if settings.models_presence:
         rate = stats.events / stats.voxels
@@ -50,8 +50,8 @@ def fit_warnings(
                 "for totals, choose 'pl' or 'wclrl'."
             )
     found += [
-        f"'{name}' takes too few values where there are events for a spline, so it keeps a "
-        "straight line."
+        f"'{name}' keeps a straight line, since the voxels with events have too few different "
+        "values of it for a spline."
         for name in settings.splines
         if not terms.spline(name)
     ]

@@ -1,4 +1,4 @@
-"""Every figure and table of a dataset, as files and as one self-contained page."""
+"""A dataset's figures and tables, as files and as one self-contained page."""
 
 import base64
 from collections.abc import Iterator, Sequence

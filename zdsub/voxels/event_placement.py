@@ -130,6 +130,6 @@ def quiet_month_warnings(placed: PlacedEvents, calendar: Calendar) -> list[str]:
     listed = ", ".join(map(str, sorted(quiet)[:12])) + (", …" if len(quiet) > 12 else "")
     return [
         f"No event in {listed}, though the season is otherwise active. If nothing was recorded "
-        "then, list the recorded dates under 'observed'; as it stands, they count as calm on the "
-        "counting curves, and in fits if they have weather."
+        "then, list the recorded dates under 'observed'. Until then, these months count as calm "
+        "on the counting curves, and in fits if they have weather."
     ]

@@ -103,7 +103,8 @@ def _warnings(result: Clustering, word: str) -> tuple[str, ...]:
     if thinned := sum(each.pattern.count > MOST_POINTS for each in summaries):
         notes.append(
             f"To stay quick, {thinned} of the {len(summaries)} patterns were thinned at random to "
-            f"{MOST_POINTS:,} {word}. K estimates the same curve; J moves towards 1."
+            f"{MOST_POINTS:,} {word}. Thinning leaves K as it is, apart from noise, but moves J "
+            "towards 1."
         )
     if result.too_few:
         notes.append(
@@ -112,8 +113,9 @@ def _warnings(result: Clustering, word: str) -> tuple[str, ...]:
     least = [each.least_intensity for each in summaries]
     if any(each.least_intensity < _FLAT_J * each.median_intensity for each in summaries):
         notes.append(
-            f"λ_min goes down to {min(least):.2g} per km², under {_FLAT_J:.0%} of the median "
-            "intensity, which flattens J towards 1. Narrow the region to an active area."
+            f"The lowest intensity, λ_min, goes down to {min(least):.2g} per km². That is under "
+            f"{_FLAT_J:.0%} of the median, and flattens J towards 1. Narrow the region to an "
+            "active area."
         )
     return tuple(notes)
 
@@ -162,9 +164,9 @@ def summaries_figure(
     return Figure(
         name="clustering-k-and-j",
         title=f"Inhomogeneous {first} and J of {word}: {names}, {_where(event_filter)}",
-        caption=f"One curve for each year. {first} above the dashed Poisson curve, or J below it, "
-        f"means that {word} lie closer together than their intensity explains, once that is "
-        f"smoothed with a bandwidth of {result.bandwidth:g} km.",
+        caption=f"Each year has a curve. {first} above the dashed Poisson curve, or J below it, "
+        f"means that {word} lie closer together than their intensity explains. The intensity is "
+        f"their density, smoothed with a bandwidth of {result.bandwidth:g} km.",
         footer=_footer(event_filter, result),
         notes=_warnings(result, word),
         plots=plots,
@@ -297,10 +299,11 @@ def envelope_figure(
     return Figure(
         name="clustering-envelope",
         title=f"{pattern.label} is {test.verdict} (p = {test.p_value:.2g}): {_where(event_filter)}",
-        caption=f"{test.sentence} The band is a global envelope (extreme rank length) of Poisson "
-        "patterns, each with its intensity estimated afresh; a curve that leaves it anywhere "
-        f"rejects Poisson. p cannot go below {1 / (test.simulations + 1):g}. "
-        f"λ_min = {test.minimum:.2g} per km². This test is our extension of the paper.",
+        caption=f"{test.sentence} The band holds the curves of simulated Poisson patterns, which "
+        "have no clustering. If the observed curve leaves it anywhere, the pattern is not "
+        "Poisson. The band is a global envelope, by extreme rank length, and each simulation has "
+        f"its intensity estimated afresh. p cannot go below {1 / (test.simulations + 1):g}. λ_min "
+        f"= {test.minimum:.2g} per km². This test is our extension of the paper.",
         footer=_footer(event_filter, result),
         notes=tuple(notes),
         plots=tuple(plots),

@@ -65,8 +65,8 @@ def candidates_table(draft: Draft) -> Table:
     return Table(
         name="upload-variables",
         title="Check the variables and years",
-        caption=f"The grid is {describe_grid(draft.grid)}: the weather's cells over the events. "
-        f"Events with weather, by year: {years or 'none'}.",
+        caption=f"The grid is {describe_grid(draft.grid)}. It uses the weather's cells, over the "
+        f"area of the events. Events with weather, by year: {years or 'none'}.",
         footer=_FOOTER,
         notes=tuple(filter(None, [years_advice(draft), *draft.warnings])),
         rows=pd.DataFrame(rows, columns=["Covariate", "What it is", "Proposed"]),

@@ -16,8 +16,8 @@ from zdsub.text import format_share, years_text
 _CAPTIONS = {
     "auc": "The chance that a voxel with {events} is ranked above an empty one. Higher is better; "
     "50 is chance.",
-    "ppv": "The share of the top-ranked voxels that have {events}, averaged over thresholds. "
-    "Higher is better; {chance} is chance.",
+    "ppv": "Average precision: the share of the top-ranked voxels that have {events}, averaged "
+    "over thresholds. It is not 1 − FAR. Higher is better; {chance} is chance.",
     "ww": "How far predicted counts lie from observed ones. Lower is better, but one huge "
     "prediction flatters it: check the totals.",
     "predicted": "{observed} {events} were observed. Closer is better.",
@@ -37,7 +37,9 @@ def _footer(comparison: Comparison) -> str:
 def introduction(comparison: Comparison) -> str:
     """What the tables hold, with the methods' plain names."""
     spec, extras = comparison.dataset.spec, comparison.base.describe_extras()
-    plain = METHODS | {GUIDED: "Our extension, which keeps the most telling empty voxels"}
+    plain = METHODS | {
+        GUIDED: "Our extension, which prefers the empty voxels where events were likely"
+    }
     names = " ".join(f"{name}: {plain[name]}." for name in columns_of(comparison.model_specs))
     return (
         f"{len(comparison.model_specs)} settings for {comparison.selection_text}, trained on "
@@ -130,9 +132,10 @@ def cost_figure(comparison: Comparison, runs: Sequence[ComparisonRun]) -> Figure
     return Figure(
         name="comparison-cost",
         title=f"Quality against cost: {comparison.selection_text}",
-        caption="A mark for each setting; larger marks keep more empty voxels (π₀ from 0.1% to "
-        "100%). Choose the leftmost that scores about as well as the largest. A small mark that "
-        "beats them may be a lucky draw: try another seed. Mind the scales: gaps can be tiny.",
+        caption="Each mark is a setting, and larger marks keep more empty voxels (π₀ from 0.1% to "
+        "100%). Choose the fastest, to the left, that scores about as well as the largest marks. "
+        "A small mark that beats them may be a lucky draw, so try another seed. Check the axes, "
+        "since the differences can be tiny.",
         footer=_footer(comparison),
         plots=tuple(_against_cost(points, name) for name in ("auc", "ppv", "ww")),
         columns=3,

@@ -58,8 +58,8 @@ _GUIDE = {
     "pl": (
         "None with enough data",
         "Holds",
-        "The first choice. Least variance on all voxels, and π₀ changes only its noise, not what "
-        "it aims at. Needs about 100 empty voxels per coefficient.",
+        "The first choice. It is the most precise when all voxels are kept, and a smaller π₀ only "
+        "adds noise. It needs about 100 empty voxels per coefficient.",
     ),
     "wclrl": (
         "None with enough data",
@@ -70,7 +70,7 @@ _GUIDE = {
     "clrl": (
         "None with enough data",
         "Holds",
-        "The same estimate as wclrl, with one row for each event. For checking other software.",
+        "The same estimate as wclrl, with one row for each event. Use it to check other software.",
     ),
     "brl_cloglog": (
         "None if events are independent",
@@ -95,7 +95,8 @@ def _published(name: str, when: str, blocks: Mapping[str, tuple[str, ...]], rema
         name=f"published-{name}",
         title=f"Published in the paper, not computed here: {name}, {when} UTC",
         caption=f"From {CITATION}: observed French lightning in 2015, which zdsub does not have, "
-        f"and the authors' own times in R. Scores × 100. A pair is for 1 and 10 bags. {remark}",
+        "and the authors' own times in R. Scores × 100. Where there are two numbers, they are for "
+        f"1 and 10 bags. {remark}",
         footer=f"Published by {CITATION}. Not a result of zdsub",
         rows=pd.DataFrame(rows, columns=["Measure", "π₀", *COMPARED_METHODS]),
         formats=dict.fromkeys(COMPARED_METHODS, ""),

@@ -108,18 +108,18 @@ def study_figure(study: Study, pi0: float) -> Figure:
     drawn = (
         "Each replication is a new simulation."
         if pi0 == 1
-        else "Each replication is a new subsample of one simulation, whose own chance error counts "
-        "as bias, so the curves are erratic."
+        else "Every replication subsamples the same simulation. Its chance error thus shows as "
+        "bias, and the curves are erratic."
     )
     size = EVENTS_PER_CLUSTER[design.process]
     clusters = f" Events come in clusters of {size:g} on average." if size > 1 else ""
     return Figure(
         name=f"study-{design.process}-pi0-1-in-{math.ceil(1 / pi0)}",
         title=f"Simulated: errors on a {PROCESS_NAMES[design.process]}, {subsampling_text(pi0)}",
-        caption="Errors of the three coefficients, averaged. Lower is better, and one unit down "
-        "halves the error. A sound method's RMSE keeps falling as cells are added; one that levels "
-        f"off is biased. {drawn}{clusters} The top row counts replications with no estimate; where "
-        "it is high, the errors below describe only the luckier ones.",
+        caption="The errors of the three coefficients are averaged. Lower is better, and one unit "
+        "down halves the error. A sound method's RMSE keeps falling as cells are added; one that "
+        f"levels off is biased. {drawn}{clusters} The top row counts replications with no "
+        "estimate; where it is high, the errors below describe only the luckier ones.",
         footer=_footer(design),
         plots=tuple(plots),
     )
@@ -134,9 +134,10 @@ def study_table(study: Study, pi0: float | None = None) -> Table:
     return Table(
         name=f"study-{design.process}",
         title=f"Simulated: errors and failed replications, {selection}",
-        caption=f"The last four columns add up to {design.replications:,} replications. No empty "
-        "cell: the sample has none (for clrl and wclrl, no dummy row). No maximum: the covariates "
-        "set the few events, or the few empty cells, wholly apart, so no finite estimate exists.",
+        caption=f"The last four columns add up to {design.replications:,} replications. 'No empty "
+        "cell' means that the subsample kept none, or no background row for clrl and wclrl. 'No "
+        "maximum' means that the covariates perfectly separate the cells with events from the "
+        "empty ones, so no finite estimate exists.",
         footer=_footer(design),
         rows=rows.rename(columns=_COLUMNS).reset_index(drop=True),
         formats={"π₀": ".1%", "Share empty": ".1%", "Cells (J)": ","}

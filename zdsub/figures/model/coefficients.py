@@ -76,7 +76,8 @@ def forest_figure(model: StratumModel) -> Figure | str:
             f"How the rate of {events_word(model.dataset)} is multiplied when a covariate rises "
             "from its mean by one standard deviation, the others staying as they are. Bars (our "
             "extension) are 95% intervals that allow for the subsample and for clustering within "
-            "days; one that crosses 1 leaves the sign open. These are associations, not causes."
+            "days. If one crosses 1, the covariate may raise or lower the rate. These are "
+            "associations, not causes."
         ),
         footer=model.footer,
         notes=(*model.interval_notes, *model.fit.warnings),
@@ -125,7 +126,11 @@ def collinearity_table(model: StratumModel) -> Table | str:
         return "With fewer than two covariates, none can overlap with another."
     labels = {name: covariates[name].term_label for name in fit.names}
     warnings = collinearity_warnings(fit.correlation.rename(index=labels, columns=labels))
-    verdict = "" if warnings else " Here the others explain under 90% of each covariate: no alarm."
+    verdict = (
+        ""
+        if warnings
+        else " That is no concern here: the others explain under 90% of each covariate."
+    )
     pairs = [(labels[a], labels[b], value) for a, b, value in closest_pairs(fit, _PAIRS_SHOWN)]
     return Table(
         name="model-collinearity",
@@ -193,9 +198,10 @@ def coefficient_heat_map(
     return Figure(
         name="model-strata",
         title=f"The coefficients of all {len(strata)} strata: {years_text(dataset.spec.train)}",
-        caption="Rate ratios per standard deviation, each stratum by its own. Red raises the rate, "
-        "blue lowers it, and grey has no model. A row of one colour is an effect that holds all "
-        f"year; strata with few {events_word(dataset)} are noisy.",
+        caption="Each column is a stratum: one season and period. The rate ratios are for one "
+        "standard deviation within that stratum. Red raises the rate, blue lowers it, and grey "
+        "has no model. A row of one colour is an effect that holds all year; strata with few "
+        f"{events_word(dataset)} are noisy.",
         footer=footer(dataset, prediction.settings_text),
         notes=tuple(describe_failures(dataset, prediction.failures)),
         plots=(plot,),

@@ -44,11 +44,11 @@ def effects_figure(model: StratumModel, *, every: bool = True) -> Figure | str:
         name="model-effects",
         title=model.title("Effect curves"),
         caption=model.caption(
-            "Orange: the rate relative to that at the covariate's mean, with a 95% band. Blue: the "
-            "observed rate once the other covariates are allowed for, with 95% bars. A grey point "
-            f"rests on one day, and a triangle had no {word}. Points that bend away from the curve "
-            "call for a spline. Shaded edges lie outside the training range, where a spline stays "
-            f"flat.{some}"
+            "Orange: the rate relative to that at the covariate's mean, with a 95% band. Blue: "
+            "the observed rate once the other covariates are allowed for, with 95% bars. A grey "
+            f"point comes from a single day, and a triangle marks values with no {word}. If the "
+            "points bend away from the curve, try a spline. Shaded edges lie outside the training "
+            f"range, where a spline stays flat.{some}"
         ),
         footer=model.footer,
         notes=model.interval_notes,
@@ -134,10 +134,10 @@ def residual_map(model: StratumModel) -> Figure:
         title=model.title("Residuals"),
         caption=model.caption(
             f"Red cells had more {events_word(model.dataset)} in the training years than the model "
-            "gives them, blue cells fewer, once the totals are matched. These deviance residuals "
-            f"allow for clustering, which makes counts vary {residuals.dispersion:,.1f} times as "
-            "much as Poisson counts. Values within ±2 are ordinary; broad patches of one colour "
-            "point to a missing covariate."
+            "gives them, blue cells fewer, after scaling the model to the observed total. These "
+            "deviance residuals allow for clustering, which makes counts vary "
+            f"{residuals.dispersion:,.1f} times as much as Poisson counts. Values within ±2 are "
+            "ordinary; broad patches of one colour point to a missing covariate."
         ),
         footer=model.footer,
         plots=(map_plot(grid.bounds, [layer]),),

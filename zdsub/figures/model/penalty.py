@@ -66,11 +66,12 @@ def path_figure(model: StratumModel) -> Figure | str:
         name="model-path",
         title=model.title(f"{kind} path"),
         caption=model.caption(
-            "Our extension. A stronger penalty pulls coefficients to 0; those that last longest "
-            f"matter most, and are named. The dashed line, {path.best:g}, best predicts held-out "
-            f"runs of training days over {path.folds} folds, and keeps {kept} of "
-            f"{path.coefficients.shape[1]} terms. Up to {path.sparsest:g}, the loss is within one "
-            f"standard error (the band) of that.{in_use}"
+            "Our extension. A stronger penalty pulls the coefficients to 0. Those that reach it "
+            f"last matter most, and are named. The dashed line is the penalty, {path.best:g}, that "
+            f"best predicts training days left out of the fit ({path.folds}-fold "
+            f"cross-validation). It keeps {kept} of {path.coefficients.shape[1]} terms. Penalties "
+            f"up to {path.sparsest:g} predict about as well: within one standard error, which is "
+            f"the band.{in_use}"
         ),
         footer=model.footer,
         plots=(terms, validation),

@@ -16,8 +16,9 @@ from zdsub.workspace.workspace import Workspace
 
 NO_COVARIATES = "Every covariate is switched off, so the model is one constant rate."
 NO_INTERVALS_AFTER_SELECTION = (
-    "No intervals are shown after selection. The penalty shrinks the coefficients and picks the "
-    "covariates from the same data, so the usual intervals would be off-centre and too narrow."
+    "No intervals are shown after selection by a penalty. The penalty shrinks the coefficients "
+    "and picks the covariates from the same data, so the usual intervals would be off-centre and "
+    "too narrow."
 )
 
 

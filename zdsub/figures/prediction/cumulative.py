@@ -73,8 +73,8 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
     year = Figure(
         name="cumulative-year",
         title=f"Cumulative {word} through the year: {when}",
-        caption="Steps are stormy days. Where the curves rise together the model has the timing "
-        f"right; a growing gap is a bias in the totals.{gaps}",
+        caption="Each step up is a stormy day. Where the curves rise together the model has the "
+        f"timing right; a growing gap is a bias in the totals.{gaps}",
         footer=credit,
         plots=(_cumulative_chart(daily, word, "", height=450),),
         frame=days,

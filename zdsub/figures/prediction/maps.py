@@ -41,9 +41,9 @@ def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
     return Figure(
         name="prediction-maps",
         title=f"Observed and predicted {word}: {selection_and_years(prediction)}",
-        caption="Totals on one log scale: white is below it, grey has no data. The model gives the "
-        "expected number for that weather, so it is smoother than the storms that came. "
-        f"{share:.2%} of voxels have a covariate outside its training range.",
+        caption="Both maps use one log scale. White cells are below it, and grey cells have no "
+        "data. The model gives the expected number for that weather, so it is smoother than the "
+        f"storms that came. {share:.2%} of voxels have a covariate outside its training range.",
         footer=footer(dataset, prediction.settings_text),
         plots=plots,
         columns=2,

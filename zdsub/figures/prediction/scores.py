@@ -69,8 +69,9 @@ def score_table(dataset: Dataset, lines: Sequence[ScoreLine]) -> Table:
     return Table(
         name="scores",
         title=f"Scores on {years_text(spec.test)}, trained on {years_text(spec.train)}",
-        caption=f"Scores × 100. AUC and PPV rate how well voxels with {events_word(dataset)} are "
-        "ranked first: higher is better. WW compares counts: lower is better; check the totals.",
+        caption="Scores × 100. AUC and PPV (average precision) rate how well voxels with "
+        f"{events_word(dataset)} are ranked first: higher is better. WW compares counts: lower is "
+        "better; check the totals.",
         footer=footer(dataset, f"first row: {lines[0].settings}"),
         notes=lines[0].warnings,
         rows=rows,

@@ -59,8 +59,8 @@ def skill_table(prediction: Prediction) -> Table:
         title=f"Skill over climatology: {selection_and_years(prediction)}",
         caption="Our extension. The climatology ignores the weather: it is each cell's smoothed "
         f"rate for the season and period in {years_text(dataset.spec.train)}. Skill is the share "
-        "of its Poisson deviance that the model removes: 0 is no better, 100 is perfect, and "
-        "below 0 is worse. Scores and skill are × 100.",
+        "of its error (Poisson deviance) that the model removes: 0 is no better, 100 is perfect, "
+        "and below 0 is worse. Scores and skill are × 100.",
         footer=footer(dataset, prediction.settings_text),
         rows=rows,
         formats=dict.fromkeys(("AUC", "PPV", "WW", "Skill"), ".1f")
@@ -120,8 +120,9 @@ def ranking_figure(prediction: Prediction) -> Figure:
         title=f"ROC and precision-recall curves: {selection_and_years(prediction)}",
         caption="Imagine a warning for every voxel predicted above a threshold, and lower that "
         f"threshold from left to right. The hit rate is the share of voxels with {word} that are "
-        "warned; the false alarm rate, that of empty voxels; precision, the share of warnings "
-        "that come true. Higher curves are better. The areas under them are AUC and PPV.",
+        "warned, and the false alarm rate is the share of empty voxels that are. Precision is the "
+        "share of warnings that come true. Higher curves are better. The areas under them are AUC "
+        "and PPV.",
         footer=footer(prediction.dataset, prediction.settings_text),
         plots=(
             chart(
@@ -174,9 +175,9 @@ def calibration_figure(prediction: Prediction) -> Figure:
         name="skill-calibration",
         title=f"Are the counts right? {selection_and_years(prediction)}",
         caption="Left: WW is the area between the two curves, times the ratio of the totals. "
-        "Right: voxels grouped by their prediction. Groups above the diagonal had more "
-        f"{word} than predicted, groups below it fewer; a triangle had none. The groups at "
-        "either end rest on a few storms.",
+        f"Right: voxels are grouped by their prediction. Groups above the diagonal had more {word} "
+        "than predicted, groups below it fewer; a triangle marks a group with none. The groups at "
+        "either end depend on a few storms.",
         footer=footer(prediction.dataset, prediction.settings_text),
         plots=(wasserstein, _reliability_chart(curves.reliability, word)),
         columns=2,

@@ -79,8 +79,8 @@ def counting_figure(event_filter: EventFilter) -> Figure:
     silent = silent_months(event_filter)
     warning = (
         f"Whole months without any {event_filter.dataset.spec.event_name} ({silent}) count as "
-        "zeros. If they were not observed, list the dates that were under 'observed' in the "
-        "catalog."
+        "zeros. If they were not observed, list the dates that were observed under the catalog's "
+        "key 'observed'."
     )
     return Figure(
         name="strikes-counting",
@@ -145,8 +145,8 @@ def time_of_day_figure(event_filter: EventFilter) -> Figure | str:
         name="strikes-time-of-day",
         title="Time of day by season and region: all seasons, all hours, "
         f"{event_filter.dates_text}",
-        caption=f"Each curve shares a season's {word} among the 24 hours, so it shows when they "
-        f"come and not how many. A season with fewer than {_FEWEST_FOR_A_CURVE} is left out.",
+        caption=f"Each curve gives the share of a season's {word} in each hour, so it shows when "
+        f"they come and not how many. A season with fewer than {_FEWEST_FOR_A_CURVE} is left out.",
         footer=footer(event_filter.dataset),
         plots=plots,
         columns=len(plots) if len(plots) <= 5 else 4,

@@ -136,8 +136,8 @@ def space_time_figure(event_filter: EventFilter, month_name: str = "") -> Figure
     return Figure(
         name="strikes-space-time",
         title=f"Position against time: {month.item():%B %Y}, all day, {event_filter.region_text}",
-        caption=f"The month's {len(events):,} {word}, in {bands} bands of each coordinate. "
-        "Each patch is a spell of storms; one that climbs to the right moved east (top) or north "
+        caption=f"The month's {len(events):,} {word}, in {bands} bands of each coordinate. Each "
+        "patch is a spell of storms. If it slopes up to the right, they moved east (top) or north "
         "(bottom). Grey days are unobserved, or outside the chosen dates.",
         footer=footer(event_filter.dataset),
         plots=plots,

@@ -103,7 +103,8 @@ def weather_maps(
         name="weather-maps",
         title=f"{subject}: {time_text(dataset, time)}, {event_filter.region_text}",
         caption=f"Blue dots are the {word} of that period. Colour scales span the selection "
-        f"({event_filter.text}). The triangle is the place of the series and pair plots.",
+        f"({event_filter.text}). The triangle marks the place that the series and pair plots "
+        "describe.",
         hint="Click a map to move it.",
         footer=footer(dataset),
         notes=tuple(notes),
@@ -160,9 +161,9 @@ def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) ->
     return Figure(
         name="weather-series",
         title=f"Series at {place_text(event_filter, cell)}",
-        caption=f"The selection's {len(times):,} periods with weather, end to end. Orange marks "
-        f"the {stormy.sum():,} with {word}, which hold {np.nansum(counts):,.0f} in all."
-        + (f" Static here: {'; '.join(static)}." if static else ""),
+        caption=f"The selection's {len(times):,} periods with weather are drawn one after another. "
+        f"Orange marks the {stormy.sum():,} with {word}, which hold {np.nansum(counts):,.0f} in "
+        "all." + (f" Static here: {'; '.join(static)}." if static else ""),
         footer=footer(dataset),
         plots=tuple(plots),
         frame=(dataset.key, tuple(varying), times.tobytes()),

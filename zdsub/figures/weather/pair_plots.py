@@ -168,10 +168,10 @@ def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> F
     return Figure(
         name="weather-pairs",
         title=f"Pair plots at {place_text(event_filter, cell)}",
-        caption=f"Orange periods had a {word} in this cell, and blue ones none. The diagonal names "
-        "each row and column, as the model sees it, with a histogram of each colour's own shares. "
-        "Below it each dot is a period; above it, contours hold half and nine tenths of a colour "
-        f"that has {_FEWEST_FOR_CONTOURS} periods or more. Good predictors part the colours.",
+        caption=f"Orange periods had a {word} in this cell, and blue ones none. The diagonal has a "
+        "histogram of each covariate for each colour, after any transform. Below it, each dot is "
+        "a period. Above it, contours enclose 50% and 90% of a colour's periods, if it has "
+        f"{_FEWEST_FOR_CONTOURS} or more. A useful covariate separates orange from blue.",
         footer=footer(dataset),
         notes=(f"Only the first {size} covariates are paired.",) if len(varying) > size else (),
         plots=(plot,),
