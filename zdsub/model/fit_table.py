@@ -46,7 +46,7 @@ def fit(
         Each voxel's area times its duration, or one number for all.
     method
         The composite likelihood: "pl" (Poisson), "clrl" (conditional logistic regression), "wclrl"
-        (the same, weighted), or "brl_logit" or "brl_cloglog" (binary regression, with that link).
+        (the same, weighted), or "brl_logit" or "brl_cloglog" (Bernoulli regression, by link).
     pi0, pi1
         The shares to keep of the empty voxels, and of the voxels with events.
     bags
