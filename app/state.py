@@ -9,7 +9,7 @@ from zdsub.analysis.fitting import complete_selection, count_events
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.figures.pages import PAGES
 from zdsub.ingest.uploads import hide_server_paths
-from zdsub.model.option_types import OneOf, WholeNumber
+from zdsub.model.option_types import Number, NumberOrCrossValidated, OneOf, WholeNumber
 from zdsub.periods import ALL
 from zdsub.text import shorten
 from zdsub.voxels.dataset import Dataset
@@ -34,6 +34,8 @@ def _parameter(name: str) -> param.Parameter:
         return param.Selector(default=default, objects=list(option.choices))
     if isinstance(option, WholeNumber):
         return param.Integer(default, bounds=(option.low, option.high))
+    if isinstance(option, Number) and not isinstance(option, NumberOrCrossValidated):
+        return param.Number(default, bounds=(option.low, option.high))
     return param.Parameter(default)
 
 

@@ -20,6 +20,8 @@ OPTIONS = MODEL_OPTIONS | {
     for name, high in (("bags", MAX_BAGS), ("seed", MAX_SEED))
 }
 
+_PERIOD = WholeNumber(0, 23, help="The period's first hour.")
+_EXPECTED = {name: option.expected for name, option in (OPTIONS | {"period": _PERIOD}).items()}
 _AUTOMATIC = "auto"
 _BOX = "box:"
 
@@ -48,7 +50,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "dataset": str,
     "page": str.lower,
     "season": str,
-    "period": lambda text: ALL if text == ALL else int(text),
+    "period": lambda text: ALL if text == ALL else _PERIOD.parse("period", text),
     **{name: partial(_model_option, name) for name in OPTIONS},
     "region": _region,
     "start": _date,
@@ -66,9 +68,7 @@ def read_query(query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
         try:
             values[name] = parse(query[name])
         except ValueError:
-            reason = (
-                f"it must be {OPTIONS[name].expected}" if name in OPTIONS else "it cannot be read"
-            )
+            reason = f"it must be {_EXPECTED[name]}" if name in _EXPECTED else "it cannot be read"
             notices.append(f"The link's {name} '{shorten(query[name])}' was ignored: {reason}.")
     if values.get("start", date.min) > values.get("end", date.max):
         del values["start"], values["end"]

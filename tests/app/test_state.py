@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.state import State
-from app.url import NAMES
+from app.url import NAMES, read_query
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
@@ -73,6 +73,18 @@ def test_a_bad_value_falls_back_with_a_notice(opened, name, value):
     assert name in notice
     assert value in notice
     assert state.query() == opened({}).query()
+
+
+def test_a_period_that_is_no_hour_is_refused_before_any_dataset_is_open():
+    values, (notice,) = read_query({"period": "24"})
+    assert values == {}
+    assert "from 0 to 23" in notice
+
+
+@pytest.mark.parametrize("change", [{"l1_ratio": 2}, {"pi0": "1%"}, {"pi1": None}, {"seed": -1}])
+def test_the_state_refuses_a_number_that_its_option_does_not_take(opened, change):
+    with pytest.raises(ValueError, match=next(iter(change))):
+        opened({}).choose(**change)
 
 
 @given(st.dictionaries(st.sampled_from(NAMES), st.text(max_size=30) | st.floats().map(str)))
