@@ -75,7 +75,7 @@ class SkillSection(Page):
         self._heading.say(
             "Storms recur in the same places, so even a climatology ranks voxels well. 'Skill and "
             "curves' shows what the weather adds to it. 'All strata' lists every season and "
-            "period."
+            "period, and a click selects one."
         )
         self._slot = pn.Column(sizing_mode="stretch_width", margin=0)
 

@@ -300,10 +300,11 @@ def envelope_figure(
         name="clustering-envelope",
         title=f"{pattern.label} is {test.verdict} (p = {test.p_value:.2g}): {_where(event_filter)}",
         caption=f"{test.sentence} The band holds the curves of simulated Poisson patterns, which "
-        "have no clustering. If the observed curve leaves it anywhere, the pattern is not "
-        "Poisson. The band is a global envelope, by extreme rank length, and each simulation has "
-        f"its intensity estimated afresh. p cannot go below {1 / (test.simulations + 1):g}. λ_min "
-        f"= {test.minimum:.2g} per km². This test is our extension of the paper.",
+        "have no clustering. If the observed curve leaves it anywhere, the test rejects the "
+        "Poisson pattern. The band is a global envelope, by extreme rank length, and each "
+        "simulation has its intensity estimated afresh. p cannot go below "
+        f"{1 / (test.simulations + 1):g}. λ_min = {test.minimum:.2g} per km². This test is our "
+        "extension of the paper.",
         footer=_footer(event_filter, result),
         notes=tuple(notes),
         plots=tuple(plots),

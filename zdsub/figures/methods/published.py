@@ -57,19 +57,20 @@ _WINTER = {
 _GUIDE = {
     "pl": (
         "None with enough data",
-        "Holds",
-        "The first choice. It is the most precise when all voxels are kept, and a smaller π₀ only "
-        "adds noise. It needs about 100 empty voxels per coefficient.",
+        "Still unbiased",
+        "The first choice. It is the most precise when all voxels are kept. A smaller π₀ "
+        "estimates the same coefficients, with more noise. It needs about 100 empty voxels per "
+        "coefficient.",
     ),
     "wclrl": (
         "None with enough data",
-        "Holds",
+        "Still unbiased",
         "A second opinion. On large, sparse data it varies less between subsamples than pl. But if "
         "the model is only roughly right, its answer shifts with π₀.",
     ),
     "clrl": (
         "None with enough data",
-        "Holds",
+        "Still unbiased",
         "The same estimate as wclrl, with one row for each event. Use it to check other software.",
     ),
     "brl_cloglog": (

@@ -168,10 +168,11 @@ def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> F
     return Figure(
         name="weather-pairs",
         title=f"Pair plots at {place_text(event_filter, cell)}",
-        caption=f"Orange periods had a {word} in this cell, and blue ones none. The diagonal has a "
-        "histogram of each covariate for each colour, after any transform. Below it, each dot is "
-        "a period. Above it, contours enclose 50% and 90% of a colour's periods, if it has "
-        f"{_FEWEST_FOR_CONTOURS} or more. A useful covariate separates orange from blue.",
+        caption=f"Orange periods had a {word} in this cell, and blue ones none. The diagonal has "
+        "each covariate's histogram, after any transform, as shares of each colour's own periods. "
+        "Below it, each dot is a period. Above it, contours enclose 50% and 90% of a colour's "
+        f"periods, if it has {_FEWEST_FOR_CONTOURS} or more. A useful covariate separates orange "
+        "from blue.",
         footer=footer(dataset),
         notes=(f"Only the first {size} covariates are paired.",) if len(varying) > size else (),
         plots=(plot,),
