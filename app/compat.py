@@ -32,7 +32,7 @@ class Component(JSComponent):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         stem = _STATIC / cls.static_name
-        cls._esm = stem.with_suffix(".js").read_text(encoding="utf-8") + _SCRIPT_PRELUDE
+        cls._esm = _SCRIPT_PRELUDE + stem.with_suffix(".js").read_text(encoding="utf-8")
         cls._stylesheets = [stem.with_suffix(".css").read_text(encoding="utf-8")]
 
     def receive(self, message: Any) -> None:

@@ -20,8 +20,8 @@ from tornado.httputil import HTTPServerRequest
 
 from app import compat
 from app.compat import deliver_every_update
+from tests.support import ROOT
 
-ROOT = Path(__file__).parents[2]
 HOOKS = ("_esm", "_stylesheets", "_handle_msg", "_send_msg", "_patch_datamodel_ref")
 PRIVATE_NAMES = [
     *((JSComponent, name) for name in HOOKS),

@@ -1,19 +1,19 @@
 """Each model option is declared once, and every interface follows that declaration."""
 
 import inspect
-from pathlib import Path
 
 import pytest
 
 import zdsub
 from app.state import State
 from app.url import read_query, write_query
+from tests.support import ROOT
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.cli.fit import fit as fit_command
 from zdsub.cli.options import make_model_spec
 from zdsub.model.settings import MODEL_OPTIONS, FitSettings, options_of
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = ROOT / "docs"
 FLAGS = {option.name: option.opts[0] for option in fit_command.params}
 OTHER_VALUES = {
     "method": "clrl",
