@@ -1,13 +1,14 @@
 """The controls that all pages share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date
-from functools import partial
 from typing import Any
 
 import panel as pn
 import panel_material_ui as ui
 
+from zdsub.date_ranges import DateRanges
+from zdsub.errors import InputError
 from zdsub.model.settings import METHODS
 from zdsub.periods import ALL
 from zdsub.text import format_share, sentence_case
@@ -21,6 +22,10 @@ _PI1_STEPS = (1.0, 0.8, 0.5, 0.25, 0.1)
 _BAGS_STEPS = (1, 2, 3, 5, 10, 30, MAX_BAGS)
 _ENGINES = {"zdsub (fast)": "native", "statsmodels": "statsmodels"}
 _SAMPLINGS = {"Uniform, as in the paper": "uniform", "Guided (our extension, for pl)": "guided"}
+_DAYS_HELP = {
+    "train": "Years, ranges such as 2015-06-01..2015-07-31, or all. Separate them by commas.",
+    "test": "Written likewise, or none. Empty a field to go back to the catalog's days.",
+}
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 
 
@@ -89,25 +94,57 @@ class Sidebar(pn.viewable.Viewer):
             self._menu("Period of day", "period", self._periods, "data"),
         ]
 
-    def _unfold(self, folded: pn.Column, _event: object) -> None:
-        state = self.state
-        if not folded.objects:
-            folded.objects = [
-                self._menu(
-                    "π₁: non-empty voxels kept", "pi1", lambda: _shares(_PI1_STEPS, state.pi1)
-                ),
-                self._menu("Sampling", "sampling", lambda: _SAMPLINGS),
-                self._seed(),
-                self._menu("Engine", "engine", lambda: _ENGINES),
-            ]
+    def _folded(self, title: str, make: Callable[[], list[Any]]) -> ui.Details:
+        """A section whose controls are made when it is first opened."""
+        inside = self._group()
+
+        def fill(_event: object) -> None:
+            inside.objects = inside.objects or make()
+
+        section = ui.Details(objects=[inside], title=title, collapsed=True, margin=(8, 6), **_WIDE)
+        section.param.watch(fill, "collapsed")
+        return section
+
+    def _more_controls(self) -> list[Any]:
+        return [
+            self._menu(
+                "π₁: non-empty voxels kept", "pi1", lambda: _shares(_PI1_STEPS, self.state.pi1)
+            ),
+            self._menu("Sampling", "sampling", lambda: _SAMPLINGS),
+            self._seed(),
+            self._menu("Engine", "engine", lambda: _ENGINES),
+        ]
+
+    def _split_controls(self) -> list[Any]:
+        return [self._days_field("Train on", "train"), self._days_field("Test on", "test")]
+
+    def _days_field(self, label: str, use: str) -> ui.TextInput:
+        """Shows the days in use. Emptied, it goes back to the catalog's."""
+        state, field = self.state, ui.TextInput(label=label, **COMPACT, **_WIDE)
+
+        def in_use() -> str:
+            return getattr(state.data.spec, use).to_text() if state.data else ""
+
+        def show(*_events: object) -> None:
+            field.param.update(value=in_use(), helper_text=_DAYS_HELP[use], error_state=False)
+
+        def choose(event: Any) -> None:
+            try:
+                if event.new != in_use():
+                    text = event.new.strip()
+                    state.choose_days(use, DateRanges.parse(text) if text else None)
+                show()
+            except InputError as error:
+                field.param.update(helper_text=str(error), error_state=True)
+
+        show()
+        state.param.watch(show, "data")
+        field.param.watch(choose, "value")
+        return field
 
     def _model_controls(self) -> list[Any]:
-        state, folded = self.state, self._group()
+        state = self.state
         methods = {f"{name}: {words}": name for name, words in METHODS.items()}
-        more = ui.Details(
-            objects=[folded], title="More settings", collapsed=True, margin=(8, 6), **_WIDE
-        )
-        more.param.watch(partial(self._unfold, folded), "collapsed")
         return [
             self._menu("Method", "method", lambda: methods),
             self._menu(
@@ -118,7 +155,8 @@ class Sidebar(pn.viewable.Viewer):
                 "ones makes the fit quick.",
             ),
             self._menu("Bags", "bags", self._bags, helper_text="Subsamples to average over."),
-            more,
+            self._folded("Training and test days", self._split_controls),
+            self._folded("More settings", self._more_controls),
         ]
 
     def _regions(self) -> dict[str, Any]:

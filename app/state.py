@@ -7,6 +7,8 @@ import param
 
 from zdsub.analysis.fitting import complete_selection, count_events
 from zdsub.analysis.model_spec import ModelSpec
+from zdsub.date_ranges import DateRanges
+from zdsub.errors import InputError
 from zdsub.figures.pages import PAGES
 from zdsub.ingest.uploads import hide_server_paths
 from zdsub.model.option_types import Number, NumberOrCrossValidated, OneOf, WholeNumber
@@ -20,6 +22,7 @@ from .url import OPTIONS, read_query, write_query
 SELECTION = ("season", "period")
 MODEL_SPEC = (*SELECTION, *OPTIONS)
 """The parameters that decide a prediction."""
+SPLIT = ("train", "test")
 EXTENT = ("region", "start", "end")
 """The parameters that narrow the exploration pages in space and time."""
 _CONFLICT_REASONS = {
@@ -46,6 +49,8 @@ class State(param.Parameterized):
     page: Any = param.Selector(objects=list(PAGES))
     season: Any = param.Parameter(None, doc="None until the dataset is open.")
     period: Any = param.Parameter(None)
+    train: Any = param.Parameter(None, doc="Days in place of the catalog's, or None.")
+    test: Any = param.Parameter(None)
     region: Any = param.Parameter(None, doc="None, a region of the catalog, or a drawn box.")
     start: Any = param.CalendarDate(None)
     end: Any = param.CalendarDate(None, doc="Included.")
@@ -90,6 +95,7 @@ class State(param.Parameterized):
             )
             setattr(self, name, value)
         self._from_link = True
+        self._opened: Dataset | None = None  # with the catalog's own training and test days
         self.param.watch(self._close_dataset, "dataset")
 
     def notify(self, notice: str) -> None:
@@ -118,17 +124,31 @@ class State(param.Parameterized):
         """Change settings together, moving others aside where they would conflict."""
         self.param.update(changes | self._conflicts(**changes))
 
+    def choose_days(self, use: str, dates: DateRanges | None) -> None:
+        """Set "train" or "test". The other gives up any days that they would share."""
+        (other,) = set(SPLIT) - {use}
+        rest = getattr(self, other)
+        if rest and dates and self.data:
+            rest = getattr(self.data.spec, other) - dates
+        split = {use: dates, other: rest}
+        self.param.update(split | {"data": self._opened and self._opened.split(**split)})
+
     def model_spec(self) -> ModelSpec:
         return ModelSpec(**{name: getattr(self, name) for name in MODEL_SPEC})
 
     def _close_dataset(self, _event: object) -> None:
-        self._from_link = False
-        self.param.update(
-            data=None, without=(), splines=(), region=None, start=None, end=None, notices=[]
-        )
+        self._from_link, self._opened = False, None
+        cleared = dict.fromkeys(("data", *SPLIT, *EXTENT))
+        self.param.update(cleared, without=(), splines=(), notices=[])
 
     def show_dataset(self, dataset: Dataset) -> None:
         """Take the opened dataset, and drop the choices that do not apply to it."""
+        self._opened = dataset
+        try:
+            dataset = dataset.split(self.train, self.test)
+        except InputError as error:
+            self.notify(f"The link's train and test were ignored. {error}")
+            self.param.update(dict.fromkeys(SPLIT))
         calendar = dataset.calendar
         known = {
             "season": self.season in (None, ALL, *calendar.seasons),
@@ -151,7 +171,7 @@ class State(param.Parameterized):
     def query(self) -> dict[str, str]:
         """The URL's parameters: the main choices always, the others where they were changed."""
         always = ("dataset", "page", *SELECTION, "method", "pi0", "bags")
-        names = dict.fromkeys([*always, *MODEL_SPEC, *EXTENT])
+        names = dict.fromkeys([*always, *MODEL_SPEC, *SPLIT, *EXTENT])
         values = {name: getattr(self, name) for name in names}
         changed = {k: v for k, v in values.items() if k in always or v != self.param[k].default}
         return write_query({k: v for k, v in changed.items() if v is not None or k == "pi0"})

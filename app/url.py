@@ -6,6 +6,7 @@ from datetime import date
 from functools import partial
 from typing import Any, cast
 
+from zdsub.date_ranges import DateRanges
 from zdsub.grid import Bounds, normalise_bounds
 from zdsub.model.option_types import WholeNumber
 from zdsub.model.settings import MODEL_OPTIONS, ModelOptions
@@ -52,6 +53,8 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "season": str,
     "period": lambda text: ALL if text == ALL else _PERIOD.parse("period", text),
     **{name: partial(_model_option, name) for name in OPTIONS},
+    "train": DateRanges.parse,
+    "test": DateRanges.parse,
     "region": _region,
     "start": _date,
     "end": _date,
@@ -83,6 +86,8 @@ def write_query(values: Mapping[str, Any]) -> dict[str, str]:
 def _written(name: str, value: Any) -> str:
     if value is None:
         return _AUTOMATIC
+    if isinstance(value, DateRanges):
+        return value.to_text()
     if isinstance(value, tuple):
         return (_BOX if name == "region" else "") + ",".join(_written("", part) for part in value)
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

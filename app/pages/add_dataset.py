@@ -212,11 +212,10 @@ class AddDataset(pn.viewable.Viewer):
     def _show_draft(self, draft: Draft) -> None:
         self._draft = draft
         self.variables.display(candidates_table(draft))
-        years = [str(year) for year in draft.events_by_year]
         with self._quietly():
             self.covariates.param.update(options=list(draft.candidates), value=list(draft.chosen))
             for widget, chosen in ((self.train, draft.train), (self.test, draft.test)):
-                widget.param.update(options=years, value=[str(year) for year in chosen])
+                widget.param.update(options=[*draft.date_choices()], value=draft.labels_of(chosen))
         self._start(3)
 
     def _add(self) -> Work:
@@ -226,8 +225,8 @@ class AddDataset(pn.viewable.Viewer):
             self.dataset_name.value,
             self.event_name.value,
             list(self.covariates.value),
-            [int(year) for year in self.train.value],
-            [int(year) for year in self.test.value],
+            list(self.train.value),
+            list(self.test.value),
         )
         upload, registry = self._open_upload(), self.state.registry
         return partial(

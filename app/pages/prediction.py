@@ -1,4 +1,4 @@
-"""The landing page: scores, and predicted against observed for the test years."""
+"""The landing page: scores, and predicted against observed for the test days."""
 
 from collections.abc import Hashable
 from dataclasses import asdict, replace
@@ -119,5 +119,5 @@ def _raster_file(prediction: Prediction, suffix: str) -> tuple[str, bytes]:
     with TemporaryDirectory() as folder:
         path = Path(folder) / f"prediction.{suffix}"
         model = StratifiedModel.of(prediction)
-        write_prediction(prediction.workspace, dataset, model, dataset.spec.test, path)
+        write_prediction(prediction.workspace, dataset, model, prediction.dates, path)
         return f"{dataset.name}-{path.name}", path.read_bytes()

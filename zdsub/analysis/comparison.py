@@ -1,4 +1,4 @@
-"""The paper's comparison on one's own data: methods × π₀ × bags, scored on the test years."""
+"""The paper's comparison on one's own data: methods × π₀ × bags, scored on the test days."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,6 +9,7 @@ from zdsub.analysis.fitting import (
     covariate_names,
     describe_failures,
     for_each_stratum,
+    stored_bytes,
     stratum_settings,
 )
 from zdsub.analysis.model_spec import ModelSpec
@@ -100,8 +101,8 @@ class Comparison:
     def runs(self) -> Iterator[ComparisonRun]:
         """Each of `model_specs` in turn, with the scores that `zdsub fit` gives for it."""
         strata = self._strata()[0]
-        unfitted: dict = dict.fromkeys(strata)  # to refuse missing test years before any work
-        Prediction(self.workspace, self.dataset, self.base, unfitted, {}).tested()
+        unfitted: dict = dict.fromkeys(strata)  # to refuse missing test days before any work
+        Prediction(self.workspace, self.dataset, self.base, unfitted, {}).require_data()
         warmed: set[str] = set()
         for done, model_spec in enumerate(self.model_specs):
             with relabelled(Step(setting_text(model_spec), done, len(self.model_specs))):
@@ -113,8 +114,7 @@ class Comparison:
         self, model_spec: ModelSpec, strata: list[Stratum], warmed: set[str]
     ) -> ComparisonRun:
         workspace, dataset = self.workspace, self.dataset
-        years = dataset.spec.train + dataset.spec.test
-        size = sum(len(dataset.chunks(s, years)) for s in strata) * dataset.reader.block_bytes
+        size = stored_bytes(dataset, strata)
         read = workspace.reader(dataset, keep=workspace.fits_in_memory(size))
         fits, failures = {}, {}
         for done, stratum in enumerate(strata):
@@ -161,7 +161,7 @@ class Comparison:
         scored = [run.scores for run in runs if run.scores]
         if scored and not any(scores.observed for scores in scored):
             word = dataset.spec.event_name
-            found.append(f"No {word} in the test years, so the scores are undefined.")
+            found.append(f"No {word} on the test days, so the scores are undefined.")
         advised = max(stratum_settings(dataset, stratum, self.base).pi0 for stratum in strata)
         if advised > SUBSAMPLES[-1][0]:
             found.append(

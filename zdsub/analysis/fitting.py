@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from zdsub.analysis.model_spec import ModelSpec
+from zdsub.date_ranges import ALL_DAYS
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.option_types import CROSS_VALIDATED
@@ -36,8 +37,8 @@ def covariate_names(dataset: Dataset, model_spec: ModelSpec) -> list[str]:
 
 
 def count_events(dataset: Dataset, stratum: Stratum) -> int:
-    """The stratum's events in the training years, or in all years if none are listed."""
-    return int(dataset.stratum_steps(stratum, dataset.spec.train or None)["events"].sum())
+    """The stratum's events on the training days, or on all days if none are listed."""
+    return int(dataset.stratum_steps(stratum, dataset.spec.train or ALL_DAYS)["events"].sum())
 
 
 def busiest_stratum(dataset: Dataset, season: str = ALL, period: int | str = ALL) -> Stratum:
@@ -58,16 +59,16 @@ def complete_selection(
 
 def stratum_settings(dataset: Dataset, stratum: Stratum, model_spec: ModelSpec) -> FitSettings:
     """The settings with π₀ filled in. Raises if the stratum has nothing to learn from."""
-    steps = dataset.stratum_steps(stratum, dataset.spec.train)
-    if not dataset.spec.train:
-        raise InputError(f"{dataset.name} has no training years: list some under 'train'.")
-    years = ", ".join(map(str, dataset.spec.train))
+    train = dataset.spec.train
+    steps = dataset.stratum_steps(stratum, train)
+    if not train:
+        raise InputError(f"{dataset.name} has no training days: list some under 'train'.")
     if not steps["voxels"].any():
-        raise FitError(f"No data in the training years ({years}). {dataset.describe_coverage()}")
+        raise FitError(f"No data on the training days ({train}). {dataset.describe_coverage()}")
     if not steps["events"].any():
         raise FitError(
-            f"No {dataset.spec.event_name} in the training years ({years}), so there is nothing to "
-            "fit. Choose another season or period, or train on more years."
+            f"No {dataset.spec.event_name} on the training days ({train}), so there is nothing to "
+            "fit. Choose another season or period, or train on more days."
         )
     empty = int((steps["voxels"] - steps["non_empty"]).sum())
     splines = len(model_spec.settings().splines)
@@ -78,7 +79,7 @@ def stratum_settings(dataset: Dataset, stratum: Stratum, model_spec: ModelSpec) 
 def penalty_path(
     workspace: Workspace, dataset: Dataset, stratum: Stratum, model_spec: ModelSpec
 ) -> "PenaltyPath":
-    """The lasso or elastic-net path of a stratum, cross-validated within the training years."""
+    """The lasso or elastic-net path of a stratum, cross-validated within the training days."""
     from zdsub.model.elastic_net import select_penalty
 
     settings = replace(stratum_settings(dataset, stratum, model_spec), penalty=0.0)
@@ -91,7 +92,7 @@ def penalty_path(
 def fit_stratum(
     workspace: Workspace, dataset: Dataset, stratum: Stratum, model_spec: ModelSpec
 ) -> Fit:
-    """The stratum's model, from the training years. The spec's season and period are ignored."""
+    """The stratum's model, from the training days. The spec's season and period are ignored."""
     settings = stratum_settings(dataset, stratum, model_spec)
     if model_spec.penalty == CROSS_VALIDATED:
         best = penalty_path(workspace, dataset, stratum, model_spec).best
@@ -111,12 +112,15 @@ def fit_stratum(
 
 def is_revisited(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> bool:
     """Whether the selection's voxels are worth keeping in memory for the next choice."""
-    if not workspace.revisits:
-        return False
-    years = dataset.spec.train + dataset.spec.test
     strata = dataset.calendar.strata(model_spec.season, model_spec.period)
-    chunks = sum(len(dataset.chunks(stratum, years)) for stratum in strata)
-    return workspace.fits_in_memory(chunks * dataset.reader.block_bytes)
+    return workspace.revisits and workspace.fits_in_memory(stored_bytes(dataset, strata))
+
+
+def stored_bytes(dataset: Dataset, strata: Iterable[Stratum]) -> int:
+    """What the strata's training and test blocks take in memory."""
+    dates = dataset.spec.train, dataset.spec.test
+    chunks = sum(len(dataset.chunks(stratum, each)) for stratum in strata for each in dates)
+    return chunks * dataset.reader.block_bytes
 
 
 def _check_room_for_statsmodels(

@@ -1,8 +1,8 @@
-"""Fitted strata applied to the test years: totals by cell and by day, and scores."""
+"""Fitted strata applied to the test days: totals by cell and by day, and scores."""
 
 import operator
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from zdsub.analysis.fitting import (
     is_revisited,
 )
 from zdsub.analysis.model_spec import ModelSpec
+from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.model.blocks import Block
 from zdsub.model.predictor import Predictor
@@ -30,6 +31,10 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.store import Chunk
 from zdsub.workspace.workspace import Workspace
 
+IN_SAMPLE = (
+    "There are no test days, so these results are in-sample: the model was fitted to the very days "
+    "that it predicts, and will do less well on new ones."
+)
 _PREDICTED_BYTES_PER_VOXEL = 12
 
 
@@ -90,7 +95,7 @@ class PredictionTotals:
 
     @property
     def outside_share(self) -> float:
-        """The share of voxels with a covariate beyond its range in the training years."""
+        """The share of voxels with a covariate beyond its range on the training days."""
         return self.outside_range / max(self.voxels, 1)
 
     def daily(self) -> pd.DataFrame:
@@ -124,21 +129,35 @@ class Prediction:
     model_spec: ModelSpec
     fits: dict[Stratum, Fit]
     failures: dict[Stratum, str]
+    in_sample: bool = False  # whether it is applied to the training days, for want of test days
+
+    @property
+    def dates(self) -> DateRanges:
+        """The days that are predicted."""
+        return self.dataset.spec.train if self.in_sample else self.dataset.spec.test
+
+    @property
+    def dates_text(self) -> str:
+        return f"{self.dates} (in-sample)" if self.in_sample else str(self.dates)
 
     def key(self, stratum: Stratum | None = None) -> Hashable:
-        """Names the fitted models in a cache."""
-        return tuple((s, self.fits[s].settings, self.fits[s].names) for s in self._strata(stratum))
+        """Names the fitted models, and the days that they predict, in a cache."""
+        models = ((s, self.fits[s].settings, self.fits[s].names) for s in self._strata(stratum))
+        return self.dates, *models
 
     def _strata(self, stratum: Stratum | None) -> list[Stratum]:
         return list(self.fits) if stratum is None else [stratum]
 
     def tested(self) -> "Prediction":
-        """Itself, for uses that need test data. Raises if there is none."""
+        """For uses that need days to predict: in-sample, if no test days are listed."""
+        return replace(self, in_sample=not self.dataset.spec.test).require_data()
+
+    def require_data(self) -> "Prediction":
         dataset = self.dataset
-        if not any(dataset.chunks(stratum, dataset.spec.test) for stratum in self.fits):
-            years = ", ".join(map(str, dataset.spec.test)) or "none are listed under 'test'"
+        if not any(dataset.chunks(stratum, self.dates) for stratum in self.fits):
+            dates = self.dates or "none are listed under 'test'"
             raise InputError(
-                f"No data for {self.selection_text} in the test years ({years}). "
+                f"No data for {self.selection_text} on the test days ({dates}). "
                 f"{dataset.describe_coverage()}"
             )
         return self
@@ -146,7 +165,7 @@ class Prediction:
     def parts(self, stratum: Stratum | None = None) -> Parts[PredictedBlock]:
         """The test voxels, block by block."""
         workspace, dataset = self.workspace, self.dataset
-        chunks = {s: dataset.chunks(s, dataset.spec.test) for s in self._strata(stratum)}
+        chunks = {s: dataset.chunks(s, self.dates) for s in self._strata(stratum)}
         voxels = sum(map(len, chunks.values())) * dataset.reader.block_voxels
         keep = workspace.fits_in_memory(voxels * _PREDICTED_BYTES_PER_VOXEL)
         read = workspace.reader(dataset, keep=is_revisited(workspace, dataset, self.model_spec))
@@ -169,7 +188,7 @@ class Prediction:
 
     def scores(self, stratum: Stratum | None = None) -> Scores:
         def compute() -> Scores:
-            report_progress("Scoring the test years", 0, 0)
+            report_progress("Scoring the test days", 0, 0)
             return score_parts(pairs(self.parts(stratum)))
 
         return self.workspace.remember(self.dataset, ("scores", self.key(stratum)), compute)
@@ -199,20 +218,22 @@ class Prediction:
 
     def stratum_warnings(self, stratum: Stratum) -> list[str]:
         totals, warnings = self.totals(stratum), list(self.fits[stratum].warnings)
+        if not self.dates:
+            return warnings
         if not totals.voxels:
-            warnings.append(f"No data in the test years. {self.dataset.describe_coverage()}")
+            warnings.append(f"No data on the test days. {self.dataset.describe_coverage()}")
         elif not totals.observed.any():
             word = self.dataset.spec.event_name
-            warnings.append(f"No {word} in the test years, so the scores are undefined.")
+            warnings.append(f"No {word} on the test days, so the scores are undefined.")
         return warnings
 
     def warnings(self) -> list[str]:
         """Strata that could not be fitted, then the caveats of those that could."""
         caveats = [(s, text) for s in self.fits for text in self.stratum_warnings(s)]
+        found = [IN_SAMPLE] * self.in_sample + describe_failures(self.dataset, self.failures)
         if len(self.fits) == 1 and not self.failures:
-            return [text for _, text in caveats]
-        failures = describe_failures(self.dataset, self.failures)
-        return failures + describe_by_stratum(self.dataset, caveats)
+            return found + [text for _, text in caveats]
+        return found + describe_by_stratum(self.dataset, caveats)
 
 
 def predict(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Prediction:

@@ -60,7 +60,7 @@ def training_residuals(prediction: Prediction, stratum: Stratum) -> Residuals:
     workspace, dataset = prediction.workspace, prediction.dataset
 
     def compute() -> Residuals:
-        report_progress("Comparing the fit with the training years", 0, 0)
+        report_progress("Comparing the fit with the training days", 0, 0)
         blocks = workspace.blocks(dataset, stratum, dataset.spec.train)
         return reduce(operator.add, blocks.map(partial(_sums, prediction.fits[stratum].predictor)))
 

@@ -24,7 +24,7 @@ class ModelOrigin(BaseModel):
     dataset: str
     simulated: bool
     event_name: str
-    train: list[int]
+    train: list[int | str]
     settings: str
     seasons: dict[str, tuple[int, ...]]
     period_hours: int
@@ -47,7 +47,7 @@ class StratifiedModel:
             dataset=dataset.name,
             simulated=dataset.simulated,
             event_name=spec.event_name,
-            train=list(spec.train),
+            train=spec.train.entries(),
             settings=prediction.settings_text,
             seasons=spec.seasons,
             period_hours=spec.period_hours,

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from zdsub.analysis.prediction import Prediction, pairs
+from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.model.blocks import Block
 from zdsub.parallel import JoinedParts, LazyParts, Parts
@@ -43,7 +44,7 @@ class Skill:
 
 
 def stratum_climatology(workspace: Workspace, dataset: Dataset, stratum: Stratum) -> Climatology:
-    """Each cell's smoothed rate in the training years. No choice of model changes it."""
+    """Each cell's smoothed rate on the training days. No choice of model changes it."""
 
     def compute() -> Climatology:
         blocks = _count_blocks(workspace, dataset, stratum, dataset.spec.train, keep=False)
@@ -62,7 +63,7 @@ def skill(prediction: Prediction, stratum: Stratum | None = None) -> Skill:
             deviances += _deviances(prediction, each)
     baseline = workspace.remember(
         dataset,
-        ("climatology scores", strata),
+        ("climatology scores", prediction.dates, strata),
         lambda: score_parts(_climatology_pairs(prediction, stratum)),
     )
     return Skill(prediction.scores(stratum), baseline, *deviances.tolist())
@@ -78,7 +79,7 @@ def skill_by_stratum(prediction: Prediction) -> dict[Stratum, Skill]:
 
 
 def model_curves(prediction: Prediction, stratum: Stratum | None = None) -> ScoreCurves:
-    """Raises if the test years have no event."""
+    """Raises if the test days have no event."""
     report_progress("Tracing the curves", 0, 0)
     return prediction.workspace.remember(
         prediction.dataset,
@@ -90,7 +91,7 @@ def model_curves(prediction: Prediction, stratum: Stratum | None = None) -> Scor
 def climatology_curves(prediction: Prediction, stratum: Stratum | None = None) -> ScoreCurves:
     return prediction.workspace.remember(
         prediction.dataset,
-        ("climatology curves", _strata(prediction, stratum)),
+        ("climatology curves", prediction.dates, _strata(prediction, stratum)),
         lambda: score_curves(_climatology_pairs(prediction, stratum)),
     )
 
@@ -126,7 +127,7 @@ def _deviances(prediction: Prediction, stratum: Stratum) -> tuple[float, float]:
         lambda: poisson_deviance(pairs(prediction.parts(stratum))),
     )
     baseline = remember(
-        ("climatology deviance", stratum),
+        ("climatology deviance", prediction.dates, stratum),
         lambda: poisson_deviance(_climatology_pairs(prediction, stratum)),
     )
     return own, baseline
@@ -134,7 +135,7 @@ def _deviances(prediction: Prediction, stratum: Stratum) -> tuple[float, float]:
 
 def _climatology_pairs(prediction: Prediction, stratum: Stratum | None) -> Parts[Pair]:
     workspace, dataset = prediction.workspace, prediction.dataset
-    strata, test = _strata(prediction, stratum), dataset.spec.test
+    strata, test = _strata(prediction, stratum), prediction.dates
     voxels = sum(len(dataset.chunks(each, test)) for each in strata) * dataset.reader.block_voxels
     keep = workspace.fits_in_memory(4 * voxels)
     members: list[Parts[Pair]] = []
@@ -150,9 +151,9 @@ def _paired_with(expected: np.ndarray, block: Block) -> Pair:
 
 
 def _count_blocks(
-    workspace: Workspace, dataset: Dataset, stratum: Stratum, years: tuple[int, ...], *, keep: bool
+    workspace: Workspace, dataset: Dataset, stratum: Stratum, dates: DateRanges, *, keep: bool
 ) -> Parts[Block]:
     """Blocks without covariates, which are most of the reading. The counts mark the gaps."""
     read = replace(dataset.reader, covariates={})
-    cached = workspace.through_cache((dataset.key, "counts"), read, keep=keep)
-    return workspace.parts(dataset.chunks(stratum, years), cached)
+    cached = workspace.through_cache((dataset.blocks_key, "counts"), read, keep=keep)
+    return workspace.parts(dataset.chunks(stratum, dates), cached)

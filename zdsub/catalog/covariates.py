@@ -1,10 +1,10 @@
 """One entry under a dataset's `covariates`."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from zdsub.catalog.base import Patterns, Section
+from zdsub.catalog.base import Patterns, Section, as_list
 
 Builtin = Literal["altitude", "distance_to_sea", "relief_1", "relief_2", "relief_3", "relief_4"]
 Transform = Literal["sqrt", "log1p"]
@@ -12,8 +12,47 @@ Aggregate = Literal["mean", "first", "max", "sum"]
 Accumulation = Literal["step", "run", "day", "none"]
 
 
-class CovariateSpec(Section):
-    """A variable in weather files, or a static covariate that zdsub supplies."""
+Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[tuple[Name, ...], Field(min_length=2, max_length=8)]
+
+_OPERATIONS = ("product", "length", "neighbourhood_mean", "neighbourhood_max", "change")
+_FILE_KEYS = {"variable", "level", "level_type", "aggregate", "accumulation", "static"}
+
+
+class Derivation(Section):
+    """How a covariate follows from others, which are named and taken in their own units."""
+
+    product: Names | None = None
+    length: Names | None = None
+    minus: Names | None = None
+    neighbourhood_mean: Name | None = None
+    neighbourhood_max: Name | None = None
+    size: Annotated[int, Field(ge=3, le=101)] = 3
+    change: Name | None = None
+
+    @property
+    def operations(self) -> list[str]:
+        return [key for key in _OPERATIONS if getattr(self, key) is not None]
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        given = [getattr(self, key) for key in (*_OPERATIONS, "minus")]
+        return tuple(name for names in given if names for name in as_list(names))
+
+    @model_validator(mode="after")
+    def _check_details(self) -> Self:
+        if self.minus and len(self.minus) != len(self.length or ()):
+            raise ValueError("'minus' goes with 'length', and needs as many components.")
+        around = self.neighbourhood_mean or self.neighbourhood_max
+        if self.size != Derivation.model_fields["size"].default and not around:
+            raise ValueError("'size' goes with 'neighbourhood_mean' or 'neighbourhood_max'.")
+        if self.size % 2 == 0:
+            raise ValueError("'size' must be odd, so that a cell lies amid its neighbourhood.")
+        return self
+
+
+class CovariateSpec(Derivation):
+    """A variable in weather files, a static field that zdsub supplies, or a derived covariate."""
 
     path: Patterns | None = None
     variable: str | None = None
@@ -25,13 +64,25 @@ class CovariateSpec(Section):
     transform: Transform | None = None
     builtin: Builtin | None = None
     label: str | None = None
+    input_only: bool = False
+
+    @property
+    def derivation(self) -> Derivation | None:
+        keys = self.model_dump(include=set(Derivation.model_fields), exclude_defaults=True)
+        return Derivation(**keys) if keys else None
 
     @model_validator(mode="after")
     def _check_one_source(self) -> Self:
-        if (self.path is None) == (self.builtin is None):
-            raise ValueError("give either 'path' (with 'variable') or 'builtin'.")
-        if self.builtin and (extra := self.model_fields_set - {"builtin", "transform", "label"}):
-            raise ValueError(f"'{min(extra)}' has no meaning for a builtin covariate: remove it.")
+        if (self.path is not None) + (self.builtin is not None) + len(self.operations) != 1:
+            raise ValueError(
+                "give either 'path' (with 'variable') or 'builtin', or one of "
+                f"{', '.join(map(repr, _OPERATIONS))}."
+            )
+        if not self.path and (extra := self.model_fields_set & _FILE_KEYS):
+            kind = "builtin" if self.builtin else "derived"
+            raise ValueError(f"'{min(extra)}' has no meaning for a {kind} covariate: remove it.")
         if self.static and (self.aggregate or self.accumulation):
             raise ValueError("a static covariate takes no 'aggregate' or 'accumulation'.")
+        if self.input_only and self.transform:
+            raise ValueError("inputs are taken in their own units: remove 'transform'.")
         return self

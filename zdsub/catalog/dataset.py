@@ -4,13 +4,22 @@ import re
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    field_validator,
+    model_validator,
+)
 
 from zdsub.catalog.base import Section, as_list
 from zdsub.catalog.covariates import CovariateSpec
 from zdsub.catalog.events import EventsSpec
+from zdsub.date_ranges import DateRanges
 from zdsub.grid import Bounds, Grid, normalise_bounds
-from zdsub.periods import ALL, PAPER_SEASONS, YEARS, Calendar
+from zdsub.periods import ALL, PAPER_SEASONS, Calendar
 
 MAX_COVARIATES = 200
 
@@ -22,11 +31,7 @@ RESERVED_NAMES = frozenset(
     {"time", "lon", "lat", "count", "volume", "intercept", "month", "day", "period", "cell_area"}
 )
 
-Years = Annotated[
-    tuple[Annotated[int, Field(ge=YEARS[0], le=YEARS[-1])], ...],
-    BeforeValidator(as_list),
-    AfterValidator(lambda years: tuple(sorted(set(years)))),
-]
+Dates = Annotated[DateRanges, PlainValidator(DateRanges.parse), PlainSerializer(DateRanges.entries)]
 Months = Annotated[
     tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(as_list), Field(min_length=1)
 ]
@@ -81,8 +86,8 @@ class DatasetSpec(Section):
     volume: Literal["area", "unit"] = "area"
     seasons: dict[str, Months] = Field(dict(PAPER_SEASONS), min_length=1)
     regions: dict[str, Annotated[Box, AfterValidator(normalise_bounds)]] = Field({})
-    train: Years = ()
-    test: Years = ()
+    train: Dates = DateRanges()
+    test: Dates = DateRanges()
 
     @field_validator("covariates")
     @classmethod
@@ -109,8 +114,8 @@ class DatasetSpec(Section):
 
     @model_validator(mode="after")
     def _check_sources(self) -> Self:
-        if shared := sorted(set(self.train) & set(self.test)):
-            raise ValueError(f"{shared[0]} is in both 'train' and 'test': keep it in one.")
+        if shared := self.train & self.test:
+            raise ValueError(f"{shared} is in both 'train' and 'test': keep it in one.")
         if self.simulate is None:
             if not self.covariates or (self.events is None and self.train):
                 raise ValueError("a dataset needs 'events' and 'covariates', or else 'simulate'.")

@@ -11,6 +11,7 @@ from zdsub.cli.options import (
     make_model_spec,
     model_options,
     selection_options,
+    split_options,
     working_on,
 )
 from zdsub.cli.output import number, print_heading, print_json, print_table, print_warnings
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 @click.command()
 @dataset_options
 @selection_options
+@split_options
 @model_options("seed", "without", "splines")
 @click.option("--guided", is_flag=True, help="Add pl with guided sampling (our extension).")
 @json_option

@@ -12,6 +12,7 @@ from zdsub.cli.options import (
     make_model_spec,
     model_options,
     selection_options,
+    split_options,
     working_on,
 )
 from zdsub.cli.output import print_heading, print_json, print_warnings
@@ -24,6 +25,7 @@ _OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
 @click.command()
 @dataset_options
 @selection_options
+@split_options
 @model_options()
 @click.option("--errors", is_flag=True, help="Add standard errors, clustered by day.")
 @click.option(
@@ -37,7 +39,7 @@ _OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
 def fit(
     errors: bool, intervals: bool, curves: bool, save: Path | None, as_json: bool, **options: Any
 ) -> None:
-    """Fit on the training years and score on the test years, beside a climatology.
+    """Fit on the training days and score on the test days, beside a climatology.
 
     By default every season and period is fitted, each with its own coefficients.
     """
@@ -72,9 +74,10 @@ def fit(
     help="Apply this model from `zdsub fit --save`, in place of fitting one.",
 )
 @click.option(
-    "--year", "years", type=int, multiple=True, help="Default: the test years, or else all."
+    "--year", "years", type=int, multiple=True, help="Default: the test days, or else all."
 )
 @selection_options
+@split_options
 @model_options()
 @json_option
 def predict(
@@ -84,6 +87,7 @@ def predict(
     model_spec = make_model_spec(options)
     from zdsub.analysis import prediction
     from zdsub.analysis.saved_model import StratifiedModel
+    from zdsub.date_ranges import ALL_DAYS, DateRanges
     from zdsub.report.rasters import choose_writer, write_prediction
 
     choose_writer(out)  # refuses an unknown suffix before any work
@@ -96,7 +100,7 @@ def predict(
         if model is None:
             predicted = prediction.predict(workspace, dataset, model_spec)
             fitted, warnings = StratifiedModel.of(predicted), predicted.warnings()
-        chosen = years or dataset.spec.test or None
+        chosen = DateRanges.parse(years) or dataset.spec.test or ALL_DAYS
         written = write_prediction(workspace, dataset, fitted, chosen, out)
     outside = written.outside_range / max(written.voxels, 1)
     if as_json:
@@ -117,5 +121,5 @@ def _refuse_fit_options() -> None:
     for option in context.command.params:
         name = option.name or ""
         given = context.get_parameter_source(name) == ParameterSource.COMMANDLINE
-        if given and name in MODEL_OPTIONS:
+        if given and name in (*MODEL_OPTIONS, "train"):
             raise InputError(f"{option.opts[0]} is for fitting, and --model is fitted: drop one.")

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from zdsub.analysis.prediction import Prediction
+from zdsub.analysis.prediction import IN_SAMPLE, Prediction
 from zdsub.analysis.skill import intervals, model_curves, skill, skill_by_stratum
 from zdsub.cli.output import number, print_heading, print_table
 from zdsub.periods import Stratum
@@ -23,12 +23,20 @@ class OptionalResults(NamedTuple):
 
 def describe(prediction: Prediction, extras: OptionalResults) -> dict[str, Any]:
     skill_by_stratum(prediction)  # for its progress; what follows finds the results cached
+    spec = prediction.dataset.spec
+    # Under a key of their own, so that no program takes them for test scores.
+    in_sample = (
+        {} if spec.test else {"in_sample": _describe_test(prediction.tested(), None, extras)}
+    )
     return {
         "dataset": prediction.dataset.name,
         "simulated": prediction.dataset.simulated,
+        "train": spec.train.entries(),
+        "test": spec.test.entries(),
         "strata": [_describe_stratum(prediction, stratum, extras) for stratum in prediction.fits],
         "failed": [s._asdict() | {"reason": why} for s, why in prediction.failures.items()],
         **_describe_test(prediction, None, extras),
+        **in_sample,
     }
 
 
@@ -52,7 +60,7 @@ def _describe_stratum(
 def _describe_test(
     prediction: Prediction, stratum: Stratum | None, extras: OptionalResults
 ) -> dict[str, Any]:
-    """Intervals and curves that the test years cannot give are null, as their scores are."""
+    """Intervals and curves that the test days cannot give are null, as their scores are."""
     found = skill(prediction, stratum)
     described: dict[str, Any] = {
         "scores": asdict(found.model),
@@ -80,16 +88,13 @@ def print_result(prediction: Prediction, result: dict[str, Any]) -> None:
     strata = list(zip(labels, result["strata"], strict=True))
     lines = strata + [("pooled", result | {"rows": prediction.rows})] * (len(strata) > 1)
     print_heading(dataset)
-    train, test = (", ".join(map(str, years)) for years in (dataset.spec.train, dataset.spec.test))
-    trained = f"{prediction.settings_text}. Trained on {train}"
-    if test:
-        click.echo(f"{trained}, scored on {test} (× 100).\n")
-        _print_scores(lines, with_intervals="intervals" in result)
+    trained = f"{prediction.settings_text}. Trained on {dataset.spec.train}"
+    if dataset.spec.test:
+        click.echo(f"{trained}, scored on {dataset.spec.test} (× 100).\n")
     else:
-        click.echo(f"{trained}. There are no test years to score on: list some under 'test'.\n")
-        print_table(
-            [["", "rows", "seconds"], *([label, *_cost_cells(line)] for label, line in lines)]
-        )
+        click.echo(f"{trained}. {IN_SAMPLE}\n")
+        lines = [("in-sample", result["in_sample"] | {"rows": prediction.rows})]
+    _print_scores(lines, with_intervals="intervals" in result)
 
     for label, stratum in strata:
         if len(strata) == 1 or "bse" in stratum:

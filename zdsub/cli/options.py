@@ -47,6 +47,25 @@ selection_options = together(
 )
 
 
+def _dates_option(flag: str, help_text: str) -> Decorator:
+    def parse(_context: click.Context, _parameter: click.Parameter, texts: tuple[str, ...]) -> Any:
+        from zdsub.date_ranges import DateRanges
+
+        return DateRanges.parse(",".join(texts)) if texts else None
+
+    return click.option(flag, multiple=True, metavar="DATES", callback=parse, help=help_text)
+
+
+split_options = together(
+    _dates_option(
+        "--train",
+        "Train on these days, in place of the catalog's: years such as 2013,2014, ranges such as "
+        "2015-06-01..2015-07-31, or all.",
+    ),
+    _dates_option("--test", "Test on these days, written likewise, or on none."),
+)
+
+
 def model_options(*names: str) -> Decorator:
     """The flags of these model options, or of all."""
     return together(*map(_model_option, names or MODEL_OPTIONS))
@@ -96,4 +115,5 @@ def working_on(
         address = options["scheduler"]
         cluster = stack.enter_context(Cluster(address)) if address else None
         workspace = Workspace(cluster=cluster, revisits=revisits)
-        yield workspace, open_entry(name, spec, catalog.path, cluster=cluster, rebuild=rebuild)
+        dataset = open_entry(name, spec, catalog.path, cluster=cluster, rebuild=rebuild)
+        yield workspace, dataset.split(options.get("train"), options.get("test"))

@@ -11,6 +11,7 @@ from zdsub.cli.options import (
     make_model_spec,
     model_options,
     selection_options,
+    split_options,
     working_on,
 )
 from zdsub.cli.output import print_heading, print_json, print_warnings
@@ -30,6 +31,7 @@ from zdsub.errors import InputError
     help="Of the figures; may be repeated.",
 )
 @selection_options
+@split_options
 @model_options()
 @json_option
 def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.catalog.covariates import CovariateSpec
+from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.geography.covariates import builtin_fields
 from zdsub.grid import Grid
@@ -25,7 +26,7 @@ from zdsub.ingest.candidate_covariates import (
     list_candidates,
 )
 from zdsub.ingest.default_grid import draft_grid
-from zdsub.ingest.year_split import split_years
+from zdsub.ingest.train_test_split import split_days
 from zdsub.periods import year_numbers
 from zdsub.progress import report_progress
 from zdsub.readers.weather import CovariateSource, describe_files, open_covariate
@@ -57,9 +58,23 @@ class Draft:
     chosen: list[str] = field(default_factory=list)
     refused: dict[str, str] = field(default_factory=dict)  # why a candidate was not chosen
     events_by_year: dict[int, int] = field(default_factory=dict)  # on the grid, with weather
-    train: list[int] = field(default_factory=list)
-    test: list[int] = field(default_factory=list)
+    train: DateRanges = field(default_factory=DateRanges)
+    test: DateRanges = field(default_factory=DateRanges)
     warnings: list[str] = field(default_factory=list)
+
+    def date_choices(self) -> dict[str, DateRanges]:
+        """What may train or test, by its label: each year, and the weeks that were proposed."""
+        years = {str(year): DateRanges.parse(year) for year in self.events_by_year}
+        if not self.holds_out_weeks:
+            return years
+        return {"Held-out weeks": self.test, "Other weeks": self.train} | years
+
+    def labels_of(self, dates: DateRanges) -> list[str]:
+        return [label for label, choice in self.date_choices().items() if not choice - dates]
+
+    @property
+    def holds_out_weeks(self) -> bool:
+        return any(isinstance(entry, str) for entry in self.test.entries())
 
 
 def draft_dataset(events: pd.DataFrame, weather: Sequence[Path], scratch: Path) -> Draft:
@@ -90,7 +105,7 @@ def draft_dataset(events: pd.DataFrame, weather: Sequence[Path], scratch: Path) 
     years, counts = np.unique(year_numbers(with_weather), return_counts=True)
     draft.events_by_year = dict(zip(years.tolist(), counts.tolist(), strict=True))
     if draft.events_by_year:
-        draft.train, draft.test = split_years(draft.events_by_year)
+        draft.train, draft.test = split_days(with_weather, draft.starts)
     losses = {
         "lie outside the grid": len(events) - len(times),
         "come at times without weather": len(times) - len(with_weather),

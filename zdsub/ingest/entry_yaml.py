@@ -18,18 +18,23 @@ _PLAIN = re.compile(r"(?!(true|false|null|yes|no|on|off)$)[a-z][\w./*-]*", re.AS
 
 
 def years_advice(draft: Draft) -> str:
-    """What to do if the model cannot be scored; else empty."""
+    """What to know if the model cannot be scored on a year of its own; else empty."""
     if not draft.train:
         return (
             "No event falls in a period with weather, so the dataset can only be explored. To fit "
             "a model, add weather for the events' dates."
         )
+    year = max(draft.events_by_year, key=draft.events_by_year.__getitem__)
+    if draft.holds_out_weeks:
+        return (
+            f"Only {year} has enough of both events and weather, so whole weeks are held out for "
+            "testing: every fourth one. Another year's files would give a sterner test."
+        )
     if draft.test:
         return ""
     return (
-        f"Only {max(draft.train, key=draft.events_by_year.__getitem__)} has enough of both events "
-        "and weather, so the model can be fitted and explored but not scored. For scores and "
-        "predicted maps, add the files of another year and make it the test year."
+        "Too few weeks have both events and weather for some to be held out, so scores and "
+        "predicted maps are in-sample. For a true test, add the files of more days."
     )
 
 
@@ -89,8 +94,12 @@ def entry_lines(
     ]
     counts = "; ".join(f"{year}: {count:,}" for year, count in draft.events_by_year.items())
     body += [f"# Events with weather. {counts}"] * bool(counts)
-    for key, years in (("train", draft.train), ("test", draft.test)):
-        body.append(f"{key}: {flow_yaml(years)}" if years else f"# {key}: [YEAR]")
+    for key, dates in (("train", draft.train), ("test", draft.test)):
+        entries = dates.entries()
+        if any(isinstance(entry, str) for entry in entries):
+            body += [f"{key}:", *(f"  - {entry}" for entry in entries)]
+        else:
+            body.append(f"{key}: {flow_yaml(entries)}" if entries else f"# {key}: [YEAR]")
     if advice := years_advice(draft):
         body += [f"# {sentence}" for sentence in re.split(r"(?<=\.) ", advice)]
     return [f"{flow_yaml(name)}:", *_indented(body)]

@@ -1,14 +1,17 @@
 """The steps of adding an uploaded dataset: look at the events, draft an entry, build it."""
 
 import glob
+import operator
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.ingest.catalog_draft import Draft, draft_dataset
 from zdsub.ingest.entry_yaml import entry_lines, patterns_for
@@ -43,8 +46,8 @@ class DraftOptions:
     name: str
     event_name: str
     covariates: list[str]
-    train: list[int]
-    test: list[int]
+    train: list[str]  # labels of `Draft.date_choices`
+    test: list[str]
 
 
 def preview_upload(upload: Upload) -> Preview:
@@ -98,11 +101,16 @@ def add_upload(
     chosen = [name for name in draft.candidates if name in options.covariates]
     if all(draft.candidates[name].variable is None for name in chosen):
         raise InputError("Choose at least one weather variable.")
-    if shared := set(options.train) & set(options.test):
-        raise InputError(f"{min(shared)} is both a training and a test year. Keep it in one.")
-    if options.test and not options.train:
-        raise InputError("Choose a training year.")
-    draft = replace(draft, chosen=chosen, train=sorted(options.train), test=sorted(options.test))
+    choices = draft.date_choices()
+    train, test = (
+        reduce(operator.or_, map(choices.__getitem__, labels), DateRanges())
+        for labels in (options.train, options.test)
+    )
+    if shared := train & test:
+        raise InputError(f"{shared} cannot both train and test the model. Keep it in one.")
+    if test and not train:
+        raise InputError("Choose what to train on.")
+    draft = replace(draft, chosen=chosen, train=train, test=test)
     _check_store_size(draft, UNPACKED_RATIO * upload.limit)
     files = upload.paths(EVENTS)
     events = {**keys, "path": patterns_for(files, files, upload.folder)}

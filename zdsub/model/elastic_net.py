@@ -55,7 +55,7 @@ def select_penalty(
 ) -> PenaltyPath:
     """The path of the first bag of `settings`, whose own `penalty` and `engine` play no part.
 
-    Use it on the training years only. With a subsample it is quick; without, it reads the blocks
+    Use it on the training days only. With a subsample it is quick; without, it reads the blocks
     some hundreds of times.
     """
     if not names:

@@ -16,7 +16,6 @@ from zdsub.figures.base import Exhibit, ExhibitFactory, ReportSections, Table
 from zdsub.figures.pages import PAGES
 from zdsub.progress import Step, relabelled
 from zdsub.report.export import export
-from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
@@ -68,8 +67,8 @@ def _page(
         "Dataset": dataset.name,
         "Selection": dataset.calendar.label(model_spec.season, model_spec.period),
         "Settings": model_spec.describe(),
-        "Training years": years_text(dataset.spec.train) or "none",
-        "Test years": years_text(dataset.spec.test) or "none",
+        "Training days": str(dataset.spec.train),
+        "Test days": str(dataset.spec.test),
         "Written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC, by zdsub {version('zdsub')}",
     }
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)

@@ -1,6 +1,6 @@
 """Expected counts as CF NetCDF, for each voxel, or as GeoTIFF, summed over time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
@@ -11,6 +11,7 @@ import numpy as np
 
 from zdsub.analysis.prediction import predict_block
 from zdsub.analysis.saved_model import StratifiedModel
+from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
 from zdsub.files import replacing
 from zdsub.periods import year_numbers
@@ -46,12 +47,12 @@ def write_prediction(
     workspace: Workspace,
     dataset: Dataset,
     model: StratifiedModel,
-    years: Sequence[int] | None,
+    dates: DateRanges,
     target: Path,
 ) -> RasterSummary:
     """Apply `model` to the dataset's weather, a block at a time. The suffix chooses the format."""
     write, view = choose_writer(target), model.view(dataset)
-    times = np.sort(np.concatenate([view.stratum_steps(s, years)["time"] for s in model.fits]))
+    times = np.sort(np.concatenate([view.stratum_steps(s, dates)["time"] for s in model.fits]))
     if not times.size:
         span = view.steps["time"].dt.year
         raise InputError(
@@ -59,7 +60,7 @@ def write_prediction(
             f"Its weather runs from {span.min()} to {span.max()}: choose with --year."
         )
     written = RasterSummary(warnings=model.warnings_for(dataset))
-    if missing := sorted(set(years or ()) - set(year_numbers(times))):
+    if dates != ALL_DAYS and (missing := sorted({*dates.years} - {*year_numbers(times)})):
         written.warnings.append(
             f"Nothing is written for {', '.join(map(str, missing))}: {dataset.name} has no "
             "weather for the model's seasons then."
@@ -68,7 +69,7 @@ def write_prediction(
     def fields() -> Iterator[tuple[np.datetime64, np.ndarray]]:
         done = 0
         for stratum, fit in model.fits.items():
-            chunks = view.chunks(stratum, years, unobserved=True)
+            chunks = view.chunks(stratum, dates, unobserved=True)
             parts = workspace.parts(chunks, partial(predict_block, fit.predictor, view.reader))
             for days, expected, outside in parts.map(_with_gaps):
                 starts = days.astype("datetime64[D]") + stratum.period * _HOUR

@@ -69,7 +69,7 @@ def rank_voxels(parts: Parts[DatedPart]) -> RankedVoxels:
     """The one sort that all resamples share."""
     pieces = list(parts.map(_flat))
     if not pieces:
-        raise InputError("There is no voxel to resample. Choose test years that have data.")
+        raise InputError("There is no voxel to resample. Choose test days that have data.")
     counts, expected, days = (np.concatenate(column) for column in zip(*pieces, strict=True))
     del pieces
     checkpoint()

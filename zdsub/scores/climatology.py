@@ -69,7 +69,7 @@ def smoothed_rate(
     counts = np.where(exposure > 0, counts, 0.0)
     if not counts.any():
         raise InputError(
-            "The training years hold no event here, so there is no climatology. "
+            "The training days hold no event here, so there is no climatology. "
             "Add years, or choose another season or period."
         )
     own_weight = 1 / (2 * np.pi * bandwidth[0] * bandwidth[1])

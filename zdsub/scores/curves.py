@@ -41,7 +41,7 @@ def score_curves(parts: Parts[Pair], *, points: int = 300) -> ScoreCurves:
     if not 0 < totals.hit_counts.size < totals.voxels or totals.predicted == 0:
         raise InputError(
             "These curves need voxels with events, voxels without, and a prediction above zero. "
-            "Choose another season or period, or add test years."
+            "Choose another season or period, or add test days."
         )
     top = np.ceil(np.log10(totals.largest) * _BINS_PER_DECADE)
     limits = 10 ** (np.arange(top - _DECADES * _BINS_PER_DECADE, top) / _BINS_PER_DECADE)

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from zdsub.catalog.covariates import CovariateSpec
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.events import EventsSpec
+from zdsub.date_ranges import ALL_DAYS
 from zdsub.errors import CatalogError, StoreError
 from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, builtin_fields
 from zdsub.grid import Grid, wrap_longitude
@@ -75,7 +76,8 @@ def _check_calendar(spec: DatasetSpec) -> None:
             f"The simulated weather is six-hourly, so 'period_hours' cannot be "
             f"{spec.period_hours}. Set it to {PERIOD_HOURS}, or remove it."
         )
-    if outside := sorted({*spec.train, *spec.test} - {*WEATHER_YEARS}):
+    listed = spec.train | spec.test
+    if listed != ALL_DAYS and (outside := sorted({*listed.years} - {*WEATHER_YEARS})):
         raise CatalogError(
             f"There is no simulated weather for {outside[0]}. Choose 'train' and 'test' from "
             f"{WEATHER_YEARS[0]} to {WEATHER_YEARS[-1]}."

@@ -1,7 +1,9 @@
 """A catalog entry together with its store."""
 
+import copy
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,6 +14,7 @@ import pandas as pd
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.loader import load_catalog
 from zdsub.dask_cluster import Cluster
+from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning, suggest
 from zdsub.grid import wrap_longitude
 from zdsub.model.blocks import LEFT_OUT
@@ -55,8 +58,41 @@ class Dataset:
         self.path = self._arrays.path
         hours = None if spec.volume == "unit" else spec.period_hours
         self.reader = BlockReader(self._arrays, self.covariates, hours)
-        # Names this dataset's results in a cache.
-        self.key = (str(folder), spec.model_dump_json())
+
+    @cached_property
+    def key(self) -> tuple[str, str]:
+        """Names this dataset's results in a cache."""
+        return str(self.folder), self.spec.model_dump_json()
+
+    @property
+    def blocks_key(self) -> tuple[str, str]:
+        """Names its blocks in a cache, which are the same however the days are split."""
+        return str(self.folder), self.spec.volume
+
+    def split(self, train: DateRanges | None, test: DateRanges | None) -> "Dataset":
+        """The same voxels with other training or test days.
+
+        None stands for the catalog's days, and `ALL_DAYS` for the years with weather. Either gives
+        up the days that the other names.
+        """
+        if train is None and test is None:
+            return self
+        years = DateRanges.parse(np.unique(year_numbers(self.steps["time"].to_numpy())))
+        if train == ALL_DAYS:
+            train = years - (test or DateRanges())
+        elif test == ALL_DAYS:
+            test = years - (self.spec.train if train is None else train)
+        if train is None:
+            train = self.spec.train - (test or DateRanges())
+        if test is None:
+            test = self.spec.test - train
+        if shared := train & test:
+            raise InputError(f"Training and test days overlap ({shared}). Keep each day in one.")
+        other = copy.copy(self)
+        other.spec = self.spec.model_copy(update={"train": train, "test": test})
+        for cached in ("key", "warnings"):
+            vars(other).pop(cached, None)
+        return other
 
     def _covariate(self, name: str) -> Covariate:
         """Two covariates may share a long name; their catalog names then tell them apart."""
@@ -91,7 +127,7 @@ class Dataset:
         return self._events.copy(deep=False)
 
     def voxels(
-        self, season: str = ALL, period: int | str = ALL, years: Iterable[int] | int | None = None
+        self, season: str = ALL, period: int | str = ALL, years: DatesLike | None = None
     ) -> pd.DataFrame:
         """A table with a row for each voxel, ready for `zdsub.fit`.
 
@@ -104,7 +140,8 @@ class Dataset:
         period
             The first hour in UTC of a period of the day, or "all".
         years
-            One year or several. By default, all.
+            One year or several, or ranges of dates such as "2015-06-01..2015-07-31". By default,
+            all.
 
         Returns
         -------
@@ -113,11 +150,11 @@ class Dataset:
             then the covariates after their transforms. Voxels with a gap in their data are absent.
             The rows come by season and period, and in time order within each.
         """
-        wanted = [years] if isinstance(years, int) else None if years is None else list(years)
+        wanted = ALL_DAYS if years is None else DateRanges.parse(years)
         strata = self.calendar.strata(season, period)
         chunks = [chunk for stratum in strata for chunk in self.chunks(stratum, wanted)]
         if not chunks:
-            when = f" in {', '.join(map(str, wanted))}" if wanted else ""
+            when = "" if years is None else f" in {wanted}"
             raise InputError(
                 f"{self.name} has no voxels for {self.calendar.label(season, period)}{when}. "
                 f"{self.describe_coverage()}"
@@ -150,35 +187,43 @@ class Dataset:
         years = ", ".join(map(str, times.dt.year.unique()))
         return f"It has both weather and events in {years}: {months}."
 
-    def stratum_steps(self, stratum: Stratum, years: Iterable[int] | None) -> pd.DataFrame:
+    def stratum_steps(self, stratum: Stratum, dates: DateRanges = ALL_DAYS) -> pd.DataFrame:
         """Time, voxels, non_empty and events of the stratum's periods that have weather."""
         times = self.steps["time"].to_numpy()
         chosen = np.isin(month_numbers(times), self.calendar.seasons[stratum.season])
         chosen &= self.calendar.period_starts(times) == stratum.period
-        if years is not None:
-            chosen &= np.isin(year_numbers(times), list(years))
-        return self.steps[chosen]
+        return self.steps[chosen & dates.holds(times)]
 
     def chunks(
-        self, stratum: Stratum, years: Iterable[int] | None, *, unobserved: bool = False
+        self, stratum: Stratum, dates: DateRanges = ALL_DAYS, *, unobserved: bool = False
     ) -> list[Chunk]:
         """The stratum's chunks that hold voxels or, with `unobserved`, any weather."""
-        steps = self.stratum_steps(stratum, years)
-        times, voxels = steps["time"].to_numpy(), steps["voxels"].to_numpy()
-        wanted = (voxels > 0) | unobserved
+        steps = self.stratum_steps(stratum)
+        times = steps["time"].to_numpy()
+        starts, held = self._chunk_starts(times), dates.holds(times)
+        places = (times - starts) // np.timedelta64(1, "D")
+        voxels = steps["voxels"].to_numpy() * held
+        wanted = held & ((voxels > 0) | unobserved)
         first_rows = (np.cumsum(voxels) - voxels)[wanted]
-        starts, firsts = np.unique(self._chunk_starts(times[wanted]), return_index=True)
-        return [self._chunk(s, int(row)) for s, row in zip(starts, first_rows[firsts], strict=True)]
+        distinct, firsts = np.unique(starts[wanted], return_index=True)
+        return [
+            replace(
+                self._chunk(start),
+                first_row=int(row),
+                skipped=tuple(places[(starts == start) & ~held].tolist()),
+            )
+            for start, row in zip(distinct, first_rows[firsts], strict=True)
+        ]
 
     def _chunk_starts(self, times: np.ndarray) -> np.ndarray:
         days = (times - times.astype("datetime64[M]")) // np.timedelta64(1, "D")
         return times - (days % self._arrays.days_per_chunk).astype("timedelta64[D]")
 
-    def _chunk(self, start: np.datetime64, first_row: int = 0) -> Chunk:
+    def _chunk(self, start: np.datetime64) -> Chunk:
         month = start.astype("datetime64[M]")
         day, hour = divmod(int((start - month) // np.timedelta64(1, "h")), 24)
         index = int(np.searchsorted(self._months, month))
-        return Chunk(index, day, hour // self.spec.period_hours, start, first_row)
+        return Chunk(index, day, hour // self.spec.period_hours, start)
 
     def field(self, name: str, time: np.datetime64 | None = None) -> np.ndarray:
         """A covariate in its own units, or "count", shaped (lat, lon), with NaN for gaps.
@@ -196,7 +241,7 @@ class Dataset:
 
     def series(self, cell: int, strata: Iterable[Stratum]) -> pd.DataFrame:
         """Time, count and the covariates in their own units at one cell, with NaN for gaps."""
-        times = np.sort(np.concatenate([self.stratum_steps(s, None)["time"] for s in strata]))
+        times = np.sort(np.concatenate([self.stratum_steps(s)["time"] for s in strata]))
 
         def column(name: str) -> np.ndarray:
             if name != COUNT and self.covariates[name].static:

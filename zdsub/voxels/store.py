@@ -34,7 +34,8 @@ class Chunk:
     first_day: int
     period: int
     start: np.datetime64  # of its first step
-    first_row: int
+    first_row: int = 0
+    skipped: tuple[int, ...] = ()  # its steps that lie outside the dates asked for
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class BlockReader:
         if self.unobserved_as_empty:
             gaps = np.isnan(varying).any(axis=0) | np.isnan(fixed).any(axis=0)
             counts = np.where(gaps, np.int32(LEFT_OUT), np.maximum(counts, 0))
+        counts[list(chunk.skipped)] = LEFT_OUT
         days = chunk.start.astype("datetime64[D]").astype(np.int64) + np.arange(len(counts))
         log_volume = np.log(self.volumes())
         return Block(

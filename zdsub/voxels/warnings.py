@@ -8,18 +8,24 @@ from calendar import month_name
 import pandas as pd
 
 from zdsub.catalog.dataset import DatasetSpec
-from zdsub.periods import month_numbers, year_numbers
+from zdsub.date_ranges import ALL_DAYS, DateRanges
+from zdsub.periods import month_numbers
+from zdsub.text import short_list
 
 
 def year_warnings(spec: DatasetSpec, steps: pd.DataFrame) -> list[str]:
-    # Weather alone has no voxels, and its test years only say what to predict.
+    # Weather alone has no voxels, and its test days only say what to predict.
     usable = steps[steps["voxels"] > 0] if spec.events or spec.simulate else steps
-    present = set(year_numbers(usable["time"].to_numpy()))
-    return [
-        f"'{key}' lists {missing}, for which there is no data. Add the files, or change '{key}'."
-        for key, years in (("train", spec.train), ("test", spec.test))
-        if (missing := ", ".join(str(year) for year in years if year not in present))
-    ]
+    times = usable["time"].to_numpy()
+    found = []
+    for key, dates in (("train", spec.train), ("test", spec.test)):
+        entries = [] if dates == ALL_DAYS else dates.entries()
+        if missing := [one for one in entries if not DateRanges.parse(one).holds(times).any()]:
+            found.append(
+                f"'{key}' lists {short_list(missing)}, for which there is no data. Add the files, "
+                f"or change '{key}'."
+            )
+    return found
 
 
 def season_warnings(spec: DatasetSpec, steps: pd.DataFrame) -> list[str]:

@@ -1,10 +1,11 @@
 """Where work is done: on this machine within a memory budget, or on a cluster."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import TypeVar
 
 from zdsub.dask_cluster import Cluster, spread
+from zdsub.date_ranges import DateRanges
 from zdsub.environment import whole_number
 from zdsub.model.blocks import Block
 from zdsub.parallel import LazyParts, Parts
@@ -52,15 +53,15 @@ class Workspace:
         return self.cluster is None and size_bytes <= 0.75 * self.voxels.budget_bytes
 
     def blocks(
-        self, dataset: Dataset, stratum: Stratum, years: Iterable[int], *, keep: bool = True
+        self, dataset: Dataset, stratum: Stratum, dates: DateRanges, *, keep: bool = True
     ) -> Parts[Block]:
         """The stratum's voxels. They stream from the store, and stay in memory if they fit."""
-        chunks = dataset.chunks(stratum, years)
+        chunks = dataset.chunks(stratum, dates)
         size = len(chunks) * dataset.reader.block_bytes
         return self.parts(chunks, self.reader(dataset, keep=keep and self.fits_in_memory(size)))
 
     def reader(self, dataset: Dataset, *, keep: bool) -> Callable[[Chunk], Block]:
-        return self.through_cache(dataset.key, dataset.reader, keep=keep)
+        return self.through_cache(dataset.blocks_key, dataset.reader, keep=keep)
 
     def through_cache(
         self, key: Hashable, make: Callable[[Chunk], Value], *, keep: bool

@@ -13,7 +13,7 @@ from zdsub.figures.base import Figure, Table, chart, events_word, footer
 from zdsub.figures.maps import format_degrees
 from zdsub.grid import Grid
 from zdsub.ingest.uploads import hide_server_paths, uploaded_names
-from zdsub.text import sentence_case, short_list, years_text
+from zdsub.text import sentence_case, short_list
 from zdsub.voxels.dataset import Dataset
 
 _COLOURS = {
@@ -67,8 +67,8 @@ def summary_table(dataset: Dataset) -> Table:
         "Periods": f"{spec.period_hours} hours, from 00 UTC",
         "Seasons": "; ".join(seasons),
         "Observed": short_list(observed) or "never",
-        "Training years": years_text(spec.train) or "none",
-        "Test years": years_text(spec.test) or "none",
+        "Training days": str(spec.train),
+        "Test days": str(spec.test),
         "Voxels": f"{build_report.voxels:,}{empty}",
     }
     return Table(
@@ -145,14 +145,15 @@ def coverage_figure(dataset: Dataset, spans: pd.DataFrame) -> Figure:
         if (spans["state"] == state).any()
     ]
     years = range(spans["first"].min().year, spans["last"].max().year + 1)
-    roles = dict.fromkeys(dataset.spec.train, " train") | dict.fromkeys(dataset.spec.test, " test")
+    uses = {"train": dataset.spec.train.years, "test": dataset.spec.test.years}
+    roles = {year: ", ".join(use for use in uses if year in uses[use]) for year in years}
     plot = chart(
         *layers,
         height=min(110 + 26 * len(years), 700),
         xlim=(0, 366),
         ylim=(years[0] - 0.5, years[-1] + 0.5),
         xticks=[(month.day_of_year - 1, month.month_name()[:3]) for month in _MONTHS],
-        yticks=[(year, f"{year}{roles.get(year, '')}") for year in years[:: len(years) // 30 + 1]],
+        yticks=[(year, f"{year} {roles[year]}".strip()) for year in years[:: len(years) // 30 + 1]],
         xlabel="",
         ylabel="",
         invert_yaxis=True,

@@ -11,7 +11,7 @@ from zdsub.analysis.comparison_tables import MEASURES, columns_of, measure_table
 from zdsub.figures.base import Figure, Table, chart, events_word, footer, styled
 from zdsub.figures.methods.styles import METHOD_STYLES
 from zdsub.model.settings import METHODS
-from zdsub.text import format_share, years_text
+from zdsub.text import format_share
 
 _CAPTIONS = {
     "auc": "The chance that a voxel with {events} is ranked above an empty one. Higher is better; "
@@ -29,7 +29,7 @@ _PI0_SIZES = dict(zip(dict.fromkeys(pi0 for pi0, _ in SUBSAMPLES), (15, 11, 8, 5
 
 def _footer(comparison: Comparison) -> str:
     spec, base = comparison.dataset.spec, comparison.base
-    years = f"trained on {years_text(spec.train)}, scored on {years_text(spec.test)}"
+    years = f"trained on {spec.train}, scored on {spec.test}"
     parts = [comparison.selection_text, years, base.describe_extras()]
     return footer(comparison.dataset, "; ".join(filter(None, parts)))
 
@@ -43,7 +43,7 @@ def introduction(comparison: Comparison) -> str:
     names = " ".join(f"{name}: {plain[name]}." for name in columns_of(comparison.model_specs))
     return (
         f"{len(comparison.model_specs)} settings for {comparison.selection_text}, trained on "
-        f"{years_text(spec.train)} and scored on {years_text(spec.test)}"
+        f"{spec.train} and scored on {spec.test}"
         f"{f' ({extras})' if extras else ''}. {names}"
     )
 

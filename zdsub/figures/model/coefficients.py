@@ -15,7 +15,6 @@ from zdsub.figures.maps import NO_DATA_COLOUR, RATIO_COLOURS, number_ticks
 from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel, wrapped
 from zdsub.model.warnings import collinearity_warnings
 from zdsub.periods import ALL
-from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
@@ -197,7 +196,7 @@ def coefficient_heat_map(
     )
     return Figure(
         name="model-strata",
-        title=f"The coefficients of all {len(strata)} strata: {years_text(dataset.spec.train)}",
+        title=f"The coefficients of all {len(strata)} strata: {dataset.spec.train}",
         caption="Each column is a stratum: one season and period. The rate ratios are for one "
         "standard deviation within that stratum. Red raises the rate, blue lowers it, and grey "
         "has no model. A row of one colour is an effect that holds all year; strata with few "

@@ -133,7 +133,7 @@ def residual_map(model: StratumModel) -> Figure:
         name="model-residuals",
         title=model.title("Residuals"),
         caption=model.caption(
-            f"Red cells had more {events_word(model.dataset)} in the training years than the model "
+            f"Red cells had more {events_word(model.dataset)} on the training days than the model "
             "gives them, blue cells fewer, after scaling the model to the observed total. These "
             "deviance residuals allow for clustering, which makes counts vary "
             f"{residuals.dispersion:,.1f} times as much as Poisson counts. Values within ±2 are "

@@ -10,7 +10,6 @@ from zdsub.analysis.prediction import Prediction
 from zdsub.figures.base import events_word, footer
 from zdsub.model.result import Fit
 from zdsub.periods import Stratum
-from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
@@ -48,7 +47,7 @@ class StratumModel:
         return footer(self.dataset, self.prediction.settings_text)
 
     def title(self, subject: str) -> str:
-        years = years_text(self.dataset.spec.train)
+        years = self.dataset.spec.train
         return f"{subject}: {self.prediction.selection_text}, {years}"
 
     def caption(self, text: str) -> str:
@@ -84,7 +83,7 @@ def wrapped(label: str, width: int = 40) -> str:
 
 
 def outcome_text(model: StratumModel) -> str:
-    """What the present terms do on the test years, so that a change can be judged at once."""
+    """What the present terms do on the test days, so that a change can be judged at once."""
     prediction, dataset = model.prediction, model.dataset
     scores, penalty = prediction.scores(), model.fit.settings.penalty
     sentences = [model.standing_for]
@@ -93,7 +92,7 @@ def outcome_text(model: StratumModel) -> str:
         sentences.append(f"Penalty {penalty:g} keeps {kept} of {len(model.fit.params) - 1} terms.")
     if scores.observed:
         sentences.append(
-            f"Tested on {prediction.selection_text}, {years_text(dataset.spec.test)}: AUC "
+            f"Tested on {prediction.selection_text}, {dataset.spec.test}: AUC "
             f"{100 * scores.auc:.1f}, PPV {100 * scores.ppv:.1f}, WW {100 * scores.ww:.1f}, with "
             f"{scores.predicted:,.0f} {events_word(dataset)} predicted and {scores.observed:,} "
             f"observed. {prediction.totals().outside_share:.2%} of those voxels lie outside the "

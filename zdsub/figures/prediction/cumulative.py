@@ -1,4 +1,4 @@
-"""Observed and predicted counts, summed through the test years."""
+"""Observed and predicted counts, summed through the test days."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ from zdsub.figures.base import (
     styled,
 )
 from zdsub.periods import ALL
-from zdsub.text import sentence_case, years_text
+from zdsub.text import sentence_case
 
 
 def _cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any) -> hv.Overlay:
@@ -62,7 +62,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         for season, months in dataset.calendar.seasons.items()
         if len(part := daily[daily.index.month.isin(months)])
     }
-    period, years = prediction.model_spec.period, years_text(dataset.spec.test)
+    period, years = prediction.model_spec.period, prediction.dates_text
     when = f"{dataset.calendar.period_label(period)}, {years}"
     left_out = [dataset.calendar.label(*stratum) for stratum in prediction.failures]
     if period == ALL and len(left_out) > len(dataset.calendar.periods):

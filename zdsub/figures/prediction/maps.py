@@ -1,17 +1,17 @@
-"""Maps of the observed and the predicted counts of the test years."""
+"""Maps of the observed and the predicted counts of the test days."""
 
 import numpy as np
 
 from zdsub.analysis.prediction import Prediction
 from zdsub.figures.base import Figure, events_word, footer
 from zdsub.figures.maps import RATIO_COLOURS, cell_raster, log_limits, map_plot
-from zdsub.text import sentence_case, years_text
+from zdsub.text import sentence_case
 
 _RATIO_LIMITS = (0.1, 10.0)
 
 
 def selection_and_years(prediction: Prediction) -> str:
-    return f"{prediction.selection_text}, {years_text(prediction.dataset.spec.test)}"
+    return f"{prediction.selection_text}, {prediction.dates_text}"
 
 
 def _cell_totals(prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The table of scores on the test years."""
+"""The table of scores on the test days."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ import pandas as pd
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction
 from zdsub.figures.base import Table, events_word, footer
-from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 
 _SCORE_FORMATS = {
@@ -66,12 +65,17 @@ def score_table(dataset: Dataset, lines: Sequence[ScoreLine]) -> Table:
     if not rows["Other settings"].any():
         del rows["Other settings"]
     spec = dataset.spec
+    title = f"Scores on {spec.test}, trained on {spec.train}"
+    held_out = (
+        " The test days are held out from a year that also trains the model, so the scores cannot "
+        "show how much years differ."
+    ) * bool({*spec.train.years} & {*spec.test.years})
     return Table(
         name="scores",
-        title=f"Scores on {years_text(spec.test)}, trained on {years_text(spec.train)}",
+        title=title if spec.test else f"In-sample scores on {spec.train}",
         caption="Scores × 100. AUC and PPV (average precision) rate how well voxels with "
         f"{events_word(dataset)} are ranked first: higher is better. WW compares counts: lower is "
-        "better; check the totals.",
+        f"better; check the totals.{held_out}",
         footer=footer(dataset, f"first row: {lines[0].settings}"),
         notes=lines[0].warnings,
         rows=rows,

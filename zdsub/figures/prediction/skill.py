@@ -33,7 +33,6 @@ from zdsub.figures.base import (
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.prediction.maps import selection_and_years
 from zdsub.periods import ALL
-from zdsub.text import years_text
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
@@ -58,7 +57,7 @@ def skill_table(prediction: Prediction) -> Table:
         name="skill",
         title=f"Skill over climatology: {selection_and_years(prediction)}",
         caption="Our extension. The climatology ignores the weather: it is each cell's smoothed "
-        f"rate for the season and period in {years_text(dataset.spec.train)}. Skill is the share "
+        f"rate for the season and period in {dataset.spec.train}. Skill is the share "
         "of its error (Poisson deviance) that the model removes: 0 is no better, 100 is perfect, "
         "and below 0 is worse. Scores and skill are × 100.",
         footer=footer(dataset, prediction.settings_text),
@@ -223,7 +222,7 @@ def _reliability_chart(table: pd.DataFrame, word: str) -> hv.Overlay:
 
 
 def skill_exhibits(prediction: Prediction) -> tuple[Table, Figure | str, Figure | str]:
-    """Test years without an event still have a deviance, but no curves."""
+    """Test days without an event still have a deviance, but no curves."""
     table = skill_table(prediction)
     try:
         return table, ranking_figure(prediction), calibration_figure(prediction)
@@ -250,7 +249,7 @@ def strata_table(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) 
     marked = [strata.index(stratum) for stratum in chosen if chosen != strata]
     return Table(
         name="skill-strata",
-        title=f"All {len(strata)} strata: {years_text(dataset.spec.test)}",
+        title=f"All {len(strata)} strata: {prediction.dates_text}",
         caption="Each season and period has its own model. Scores and skill are × 100, and skill "
         "above 0 beats the climatology. PPV grows with the share of voxels that have "
         f"{events_word(dataset)}, so compare it with the climatology's, not between rows. A dash "
