@@ -102,7 +102,7 @@ def test_the_command_prints_grids_and_refuses_what_it_cannot_score(zdsub_command
     assert "pl, guided" in text
     assert sum(line.startswith("100%") and "*" in line for line in text.splitlines()) == 5
     result = zdsub_command("compare", *toy.arguments, "--season", "winter", status=2)
-    assert "No data in the training years" in result.stderr
+    assert "No data on the training days" in result.stderr
     result = zdsub_command("compare", *toy.arguments, "--without", "cap", status=2)
     assert "Did you mean 'cape'" in result.stderr
 
@@ -115,7 +115,7 @@ def test_years_without_events_or_data_are_explained(workspace, zdsub_command, to
     assert any("scores are undefined" in note for table in tables for note in table.notes)
     toy.entry["test"] = [2015]
     result = zdsub_command("compare", *toy.write_catalog().arguments, status=2)
-    assert "in the test years (2015)" in result.stderr
+    assert "on the test days (2015)" in result.stderr
 
 
 def test_every_exhibit_exports_and_the_papers_are_credited(workspace, hail, few_rows):

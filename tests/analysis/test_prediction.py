@@ -75,7 +75,7 @@ def test_a_stratum_beyond_the_budget_streams(workspace, demo, monkeypatch, pi0):
     model_spec = ModelSpec("winter", 12, pi0=pi0)
     in_memory = predict(workspace, demo, model_spec)
     in_memory.scores()
-    stratum_bytes = len(demo.chunks(Stratum("winter", 12), None)) * demo.reader.block_bytes
+    stratum_bytes = len(demo.chunks(Stratum("winter", 12))) * demo.reader.block_bytes
 
     monkeypatch.setenv("ZDSUB_THREADS", "1")
     tracemalloc.start()

@@ -37,15 +37,15 @@ def test_every_page_says_what_is_missing(incomplete, monkeypatch, caplog):
     for page in PAGES:
         state.choose(page=page)
     messages = [card.message for card in cards]
-    assert any("no training years" in message for message in messages)
+    assert any("no training days" in message for message in messages)
     assert not any("failed unexpectedly" in message for message in messages), caplog.text
 
 
 def test_a_fit_without_test_years_says_so(toy, zdsub_command):
     del toy.entry["test"]
     printed = zdsub_command("fit", *toy.write().arguments, "--intervals").stdout
-    assert "Trained on 2013. There are no test years" in printed
-    assert "AUC" not in printed
+    assert "Trained on 2013. There are no test days, so these results are in-sample" in printed
+    assert "scored on" not in printed
 
 
 @pytest.mark.parametrize("train", [[2013], []])

@@ -29,7 +29,7 @@ def gain(table, pi0, seeds):
 def run():
     warnings.simplefilter("ignore", zdsub.ZdsubWarning)
     france = zdsub.open_dataset("france-full")
-    voxels = france.voxels(season="summer", period=12, years=france.spec.train)
+    voxels = france.voxels(season="summer", period=12, years=france.spec.train.years)
     ratio, measured = gain(dataset_table(voxels), 0.001, seeds=30)
     work = "Guided sampling, simulated `france-full`, summer 12–18, π₀ = 0.1%"
     yield Row(work, measured, "8 ×", ratio >= 8)

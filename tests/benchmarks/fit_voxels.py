@@ -25,7 +25,7 @@ def real_tables():
     """Name, then training and test (covariates, counts, volume, days) of each real dataset here."""
     if (REAL / "plains-hail").exists():
         hail = zdsub.open_dataset("plains-hail", REAL / "plains-hail" / "data_catalog.yaml")
-        years = (hail.spec.train, hail.spec.test)
+        years = (hail.spec.train.years, hail.spec.test.years)
         tables = (hail.voxels(season="summer", period=18, years=each) for each in years)
         yield "Plains hail, summer 18–24", *map(dataset_table, tables)
     if (REAL / "austria-lightning").exists():

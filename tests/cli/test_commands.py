@@ -57,7 +57,7 @@ def test_a_bad_stratum_is_reported_and_the_others_go_on(zdsub_command, hail):
         (["--bags", "0"], "bags must be"),
         (["--season", "sumer"], "Did you mean 'summer'"),
         (["--period", "13"], "No period starts at"),
-        (["--season", "winter"], "No data in the training years"),
+        (["--season", "winter"], "No data on the training days"),
         (["--without", "cap"], "Did you mean 'cape'"),
         (["--penalty", "-1"], "penalty must be"),
         (["--save", "no/such/folder/model.json"], "Cannot write"),

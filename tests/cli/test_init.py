@@ -50,7 +50,7 @@ def test_hail_names_the_options_and_then_gets_the_reference_grid(init):
     init(*files, "--columns", columns, "--timezone", "-06:00")
     dataset = zdsub.open_dataset("hail-reports")
     assert dataset.spec.grid == load_catalog(folder).dataset("plains-hail").grid
-    assert (dataset.spec.train, dataset.spec.test) == ((2020,), (2021,))
+    assert (dataset.spec.train.years, dataset.spec.test.years) == ((2020,), (2021,))
     assert dataset.covariates["cape"].transform == "sqrt"
     expected = json.loads((folder / "expected.json").read_text())["dataset"]
     assert dataset.manifest.build_report.events_in_grid == expected["reports_in_grid"]
@@ -58,9 +58,9 @@ def test_hail_names_the_options_and_then_gets_the_reference_grid(init):
 
 def test_arpege_with_one_day_builds_fits_and_says_how_to_get_scores(init, tmp_path):
     events = scatter(tmp_path / "foudre.csv", "2018-05-01", 24, (4, 43, 6.5, 45))
-    assert "add the files of another year" in init(events, real_data("meteonet"))
+    assert "predicted maps are in-sample" in init(events, real_data("meteonet"))
     dataset = zdsub.open_dataset("foudre")
-    assert (dataset.spec.train, dataset.spec.test) == ((2018,), ())
+    assert (dataset.spec.train.years, dataset.spec.test.years) == ((2018,), ())
     assert {"t2m", "u10", "v10", "altitude", "relief_4"} <= dataset.covariates.keys()
     assert not {"wdir", "lsm", "h"} & dataset.covariates.keys()
     voxels = dataset.voxels()

@@ -1,9 +1,14 @@
 """Simulated voxels that the model's tests and benchmarks share."""
 
+import warnings
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
 
+import zdsub
+from zdsub.errors import FitError
 from zdsub.model.blocks import LEFT_OUT, Block
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import FitSettings
@@ -84,8 +89,28 @@ def storm_block(seed, steps=184, side=40):
 
 def covers(fit, errors=None):
     """Whether each 95% interval of a fit to a `storm_block` holds the true coefficient."""
-    errors = fit.bse.to_numpy() if errors is None else errors
+    if errors is None:
+        return (fit.conf_int()["lower"] < STORM_TRUTH) & (fit.conf_int()["upper"] > STORM_TRUTH)
     return np.abs(fit.params.to_numpy() - STORM_TRUTH) < 1.959964 * errors
+
+
+def hail_coverage(hail, season, period, year, runs):
+    """Real covariates, with counts simulated from their fit times a gamma effect for each day.
+
+    For each run that gets intervals, the share of them that hold the truth.
+    """
+    voxels, random, shares = hail.voxels(season, period, year), np.random.default_rng(0), []
+    frame, volume, days = voxels[list(hail.covariates)], voxels["volume"], voxels["time"]
+    numbers = pd.factorize(days)[0]
+    with warnings.catch_warnings(action="ignore", category=zdsub.ZdsubWarning):
+        truth = zdsub.fit(frame, voxels["count"], volume)
+        mean = truth.predict(frame, volume).to_numpy()
+        for _ in range(runs):
+            counts = random.poisson(mean * random.gamma(0.5, 2, numbers.max() + 1)[numbers])
+            with suppress(FitError):
+                ends = zdsub.fit(frame, counts, volume, clusters=numbers).conf_int()
+                shares.append(truth.params.between(ends["lower"], ends["upper"]).mean())
+    return shares
 
 
 def glm(fit, frame):

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import t
 
 import zdsub
-from tests.model.cases import covers, glm, simulated_table, storm_block
+from tests.model.cases import covers, glm, hail_coverage, simulated_table, storm_block
 from zdsub.errors import FitError
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import METHODS, FitSettings
@@ -13,34 +14,61 @@ FRAME, COUNTS, VOLUME = simulated_table()
 DAYS = np.random.default_rng(0).integers(0, 40, len(FRAME))
 
 
+def leave_one_out(scores, hessians, groups):
+    """Σ d dᵀ, where d is one Newton step without a group."""
+    whole = hessians.sum(axis=0)
+    shifts = [
+        np.linalg.solve(whole - hessians[groups == g].sum(axis=0), scores[groups == g].sum(axis=0))
+        for g in np.unique(groups)
+    ]
+    return np.transpose(shifts) @ shifts
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("shares", [{}, {"pi0": 0.2, "pi1": 0.8}])
 @pytest.mark.parametrize("clusters", [None, DAYS])
-def test_covariance_matches_statsmodels(method, shares, clusters):
+def test_covariance_matches_a_jackknife_of_statsmodels(method, shares, clusters):
     labels = None if clusters is None else [f"day {day}" for day in clusters]
     fit = zdsub.fit(FRAME, COUNTS, VOLUME, method=method, clusters=labels, **shares)
     model, design = glm(fit, FRAME)
     groups = design["voxel"].to_numpy() if clusters is None else clusters[design["voxel"]]
-    options = {"groups": groups, "use_correction": False}
-    peer = model.fit(tol=1e-12, cov_type="cluster", cov_kwds=options).cov_params()
-    count = np.unique(groups).size
-    assert_allclose(fit.covariance, peer * count / (count - 1), rtol=1e-4)
+    params, x = model.fit(tol=1e-12).params, model.exog
+    hessians = np.einsum("i,ij,ik->ijk", model.hessian_factor(params), x, x)
+    assert_allclose(fit.covariance, leave_one_out(model.score_obs(params), hessians, groups), 1e-4)
+
+
+def test_one_step_is_close_to_fitting_again_without_each_day():
+    fit = zdsub.fit(FRAME, COUNTS, VOLUME, clusters=DAYS)
+    others = [day != DAYS for day in range(40)]
+    shifts = [zdsub.fit(FRAME[k], COUNTS[k], VOLUME[k]).params - fit.params for k in others]
+    assert_allclose(fit.bse, np.linalg.norm(shifts, axis=0), rtol=0.02)
 
 
 @pytest.mark.parametrize("clusters", [None, DAYS])
-def test_bags_average_each_clusters_influence(clusters):
+def test_bags_pool_each_clusters_score_and_information(clusters):
     fit = zdsub.fit(FRAME, COUNTS, VOLUME, pi0=0.1, bags=3, clusters=clusters)
-    groups = np.arange(len(FRAME)) if clusters is None else clusters
-    influence = np.zeros((groups.max() + 1, 4))
+    pieces = []
     for rows in map(fit.design, range(3)):
         frame, volume = FRAME.iloc[rows["voxel"]], np.exp(rows["offset"].to_numpy())
         counts = rows["response"].to_numpy()
         mean = zdsub.fit(frame, counts, volume).predict(frame, volume).to_numpy()
         x = np.column_stack([np.ones(len(frame)), frame])
-        each = (x * (counts - mean)[:, None]) @ np.linalg.inv(x.T * mean @ x)
-        np.add.at(influence, groups[rows["voxel"]], each / 3)
-    count = influence.any(axis=1).sum()
-    assert_allclose(fit.covariance, influence.T @ influence * count / (count - 1), rtol=1e-5)
+        groups = rows["voxel"] if clusters is None else clusters[rows["voxel"]]
+        pieces.append((x * (counts - mean)[:, None], np.einsum("i,ij,ik->ijk", mean, x, x), groups))
+    peer = leave_one_out(*map(np.concatenate, zip(*pieces, strict=True)))
+    assert_allclose(fit.covariance, peer, rtol=1e-5)
+
+
+def test_many_clusters_are_taken_in_batches(monkeypatch):
+    monkeypatch.setattr("zdsub.model.standard_errors._BATCH_BYTES", 50_000)
+    alone = zdsub.fit(FRAME, COUNTS, VOLUME, pi0=0.5)
+    labelled = zdsub.fit(FRAME, COUNTS, VOLUME, pi0=0.5, clusters=np.arange(len(FRAME)))
+    assert_allclose(labelled.conf_int(), alone.conf_int(), rtol=1e-7)
+
+
+@pytest.mark.parametrize("stratum", [("summer", 18), ("summer", 0), ("spring", 6)])
+def test_intervals_cover_with_few_storm_days(hail, stratum):
+    assert np.mean(hail_coverage(hail, *stratum, 2020, runs=200)) >= 0.93
 
 
 def test_intervals_cover_the_truth_on_a_clustered_process():
@@ -58,15 +86,24 @@ def test_intervals_cover_the_truth_on_a_clustered_process():
 def test_the_summary_agrees_with_its_parts():
     fit = zdsub.fit(FRAME, COUNTS, VOLUME)
     summary = fit.summary()
-    assert_allclose(summary["upper"], fit.params + 1.959964 * fit.bse)
-    assert_allclose(fit.conf_int(0.1)["lower"], fit.params - 1.6448536 * fit.bse)
+    student = t(COUNTS.sum() ** 2 / (COUNTS**2).sum() - 1)
+    assert_allclose(summary["upper"], fit.params + student.ppf(0.975) * fit.bse)
+    assert_allclose(fit.conf_int(0.1)["lower"], fit.params + student.ppf(0.05) * fit.bse)
     edge = fit.conf_int(summary.loc["rain", "p_value"]).loc["rain"].abs().min()
     assert edge == pytest.approx(0, abs=1e-6)
 
 
-def test_one_cluster_gives_no_errors():
-    fit = zdsub.fit(FRAME, COUNTS, clusters=np.zeros(len(FRAME)))
-    with pytest.raises(FitError, match="at least two clusters"):
+@pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
+@pytest.mark.parametrize("days", [1, 2])
+def test_events_on_too_few_days_give_no_interval(days):
+    fit = zdsub.fit(FRAME, COUNTS * (days > DAYS), clusters=DAYS)
+    with pytest.raises(FitError, match=f"No interval can be given: events fall in only {days}"):
+        fit.conf_int()
+
+
+def test_a_coefficient_that_one_day_decides_gives_no_interval():
+    fit = zdsub.fit(FRAME.assign(holiday=DAYS == 3), COUNTS, clusters=DAYS)
+    with pytest.raises(FitError, match="a single cluster"):
         fit.conf_int()
 
 

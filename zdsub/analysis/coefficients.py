@@ -1,7 +1,6 @@
 """A fit's coefficients as rate ratios, which can be compared between covariates and strata."""
 
 from dataclasses import replace
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,6 @@ from zdsub.analysis.prediction import Prediction, predict
 from zdsub.model.result import Fit
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
-
-Z_95 = NormalDist().inv_cdf(0.975)
 
 
 def leading_prediction(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Prediction:
@@ -39,7 +36,7 @@ def rate_ratios(fit: Fit) -> pd.DataFrame:
     summary, per_sd = fit.covariate_summary, log_ratios_per_sd(fit)
     above = summary["mean"] + summary["sd"]
     errors = [fit.effect(name, [above[name]])["standard_error"].iloc[0] for name in fit.names]
-    margin = Z_95 * np.array(errors)
+    margin = fit.margin_95 * np.array(errors)
     coefficient = fit.params.iloc[1:].reindex(summary.index)
     with np.errstate(over="ignore"):
         columns = {

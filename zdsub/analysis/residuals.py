@@ -6,12 +6,13 @@ from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
-from scipy.special import xlogy
+from scipy.special import stdtrit, xlogy
 
 from zdsub.analysis.prediction import Prediction
 from zdsub.model.blocks import Block
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
+from zdsub.model.standard_errors import FEWEST_EVENT_CLUSTERS, degrees_of_freedom
 from zdsub.periods import Stratum
 from zdsub.progress import report_progress
 
@@ -72,7 +73,8 @@ def observed_effect(fit: Fit, residuals: Residuals, name: str) -> pd.DataFrame:
 
     Raw rates would mix in whatever is correlated with the covariate. So each group's observed over
     expected count multiplies the model's own ratio at the group's mean `value`. `log_error` is the
-    standard error of the ratio's logarithm, clustered by day, and NaN with under two event days.
+    jackknife standard error of the ratio's logarithm, and `log_margin` half its 95% interval. Both
+    are NaN where too few days have events.
     """
     sums = residuals.by_bin[:, fit.names.index(name)]
     events = np.maximum(sums[0].sum(axis=0), residuals.scale * sums[1].sum(axis=0))
@@ -81,14 +83,18 @@ def observed_effect(fit: Fit, residuals: Residuals, name: str) -> pd.DataFrame:
     observed, expected, weighted = observed[:, kept], expected[:, kept], weighted[:, kept]
     total, ratio = observed.sum(axis=0), observed.sum(axis=0) / expected.sum(axis=0)
     values = weighted.sum(axis=0) / expected.sum(axis=0)
-    spread = np.sqrt(np.square(observed - ratio * expected).sum(axis=0))
-    event_days = np.count_nonzero(observed, axis=0)
+    enough = np.count_nonzero(observed, axis=0) >= FEWEST_EVENT_CLUSTERS
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shifts = (observed - ratio * expected) / (total - ratio * expected)
+        degrees = degrees_of_freedom(total, np.square(observed).sum(axis=0))
+    error = np.where(enough, np.linalg.norm(shifts, axis=0), np.nan)
     own = np.exp(fit.effect(name, values)["log_rate_ratio"].to_numpy())
     return pd.DataFrame(
         {
             "value": values,
             "rate_ratio": own * ratio / residuals.scale,
-            "log_error": np.where(event_days > 1, spread / np.maximum(total, 1), np.nan),
+            "log_error": error,
+            "log_margin": stdtrit(degrees, 0.975) * error,
             "observed": total,
             "expected": residuals.scale * expected.sum(axis=0),
         }

@@ -1,5 +1,6 @@
 """A dataset's fitted strata as one file, and their use on any dataset's weather."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -115,7 +116,7 @@ class StratifiedModel:
                 "to match, or fit the model with 'volume: area'."
             )
         for name, wanted in origin.covariates.items():
-            _check_covariate(name, wanted, dataset)
+            _check_covariate(name, wanted, dataset.covariates, dataset.name)
         conventions = {"seasons": origin.seasons, "volume": origin.volume}
         view = Dataset(dataset.name, dataset.spec.model_copy(update=conventions), dataset.folder)
         view.reader = self._reader(view)
@@ -138,6 +139,12 @@ class StratifiedModel:
         basis = self.origin.relief_basis
         if basis is None or basis == dataset.manifest.relief_basis:
             return {}
+        for name, covariate in self.origin.covariates.items():
+            if _derives_from_relief(covariate):
+                raise InputError(
+                    f"The model derives '{name}' from relief components, which describe other "
+                    f"landforms on the grid of {dataset.name}. Fit it without that covariate."
+                )
         from zdsub.geography.covariates import builtin_fields
         from zdsub.geography.relief_components import ReliefBasis
 
@@ -158,35 +165,50 @@ class StratifiedModel:
         return found
 
 
-def _check_covariate(name: str, wanted: Covariate, dataset: Dataset) -> None:
+def _derives_from_relief(covariate: Covariate) -> bool:
+    return any(
+        (each.builtin or "").startswith("relief") or _derives_from_relief(each)
+        for each in covariate.inputs.values()
+    )
+
+
+def _check_covariate(
+    name: str, wanted: Covariate, covariates: Mapping[str, Covariate], dataset: str
+) -> None:
     from zdsub.readers.weather.units import conversion
 
-    found = dataset.covariates.get(name)
-    if found is None:
+    found = covariates.get(name)
+    if found is None or found.derivation != wanted.derivation:
+        keys = wanted.derivation and wanted.derivation.model_dump_json(exclude_defaults=True)
+        held = f"has: {', '.join(covariates)}" if found is None else "defines it otherwise"
         raise InputError(
-            f"The model needs the covariate '{name}' ({wanted.label}), and {dataset.name} has: "
-            f"{', '.join(dataset.covariates)}. Add it to the catalog under that name."
+            f"The model needs the covariate '{name}' ({wanted.label}), and {dataset} {held}. Add "
+            f"it to the catalog under that name{f', as {keys}' if keys else ''}."
         )
+    for each, its_input in wanted.inputs.items():
+        # An input is taken before its transform, which may therefore differ.
+        alike = its_input.model_copy(update={"transform": found.inputs[each].transform})
+        _check_covariate(each, alike, found.inputs, dataset)
     if found.builtin != wanted.builtin:
         its, ours = (f"'builtin: {c.builtin}'" if c.builtin else "a file" for c in (wanted, found))
         raise InputError(
-            f"The model takes '{name}' from {its}, and {dataset.name} takes it from {ours}. "
+            f"The model takes '{name}' from {its}, and {dataset} takes it from {ours}. "
             "Change its entry to match."
         )
     for key in ("level", "aggregate"):
         needed, given = getattr(wanted, key), getattr(found, key)
         if None not in (needed, given) and needed != given:
             raise InputError(
-                f"The model takes '{name}' with the {key} {needed}, and {dataset.name} has "
+                f"The model takes '{name}' with the {key} {needed}, and {dataset} has "
                 f"{given}. Set its '{key}' to match."
             )
     if found.transform != wanted.transform:
         raise InputError(
             f"The model takes '{name}' with the transform {wanted.transform or 'none'}, and "
-            f"{dataset.name} has {found.transform or 'none'}. Set its 'transform' to match."
+            f"{dataset} has {found.transform or 'none'}. Set its 'transform' to match."
         )
     if found.units and wanted.units and conversion(found.units, wanted.units) != (1, 0):
         raise InputError(
-            f"The model takes '{name}' in {wanted.units}, and {dataset.name} has it in "
+            f"The model takes '{name}' in {wanted.units}, and {dataset} has it in "
             f"{found.units}. Convert the files, or fit the model on the same kind of data."
         )

@@ -39,6 +39,18 @@ class Derivation(Section):
         given = [getattr(self, key) for key in (*_OPERATIONS, "minus")]
         return tuple(name for names in given if names for name in as_list(names))
 
+    def describe(self) -> str:
+        """Such as "cape × rain"."""
+        if self.product:
+            return " × ".join(self.product)
+        if self.length:
+            vectors = (f"({', '.join(names)})" for names in (self.length, self.minus) if names)
+            return f"Length of {' − '.join(vectors)}"
+        if self.change:
+            return f"Change in {self.change} since the last period"
+        kind = "Mean" if self.neighbourhood_mean else "Maximum"
+        return f"{kind} of {self.inputs[0]} over {self.size} × {self.size} cells"
+
     @model_validator(mode="after")
     def _check_details(self) -> Self:
         if self.minus and len(self.minus) != len(self.length or ()):

@@ -18,10 +18,13 @@ from zdsub.catalog.base import Section, as_list
 from zdsub.catalog.covariates import CovariateSpec
 from zdsub.catalog.events import EventsSpec
 from zdsub.date_ranges import DateRanges
+from zdsub.errors import suggest
 from zdsub.grid import Bounds, Grid, normalise_bounds
 from zdsub.periods import ALL, PAPER_SEASONS, Calendar
+from zdsub.text import shorten
 
 MAX_COVARIATES = 200
+MAX_DERIVATIONS = 4  # in a row, since each reads its inputs anew
 
 NAME_PATTERN = r"[^\W_][\w .-]{0,63}"
 NAME_RULE = "use up to 64 letters, digits, spaces, dots, hyphens and underscores"
@@ -50,6 +53,21 @@ def _whole_number(value: Any) -> Any:
 
 Box = Annotated[Bounds, BeforeValidator(_four_edges)]
 PeriodHours = Annotated[Literal[1, 2, 3, 4, 6, 8, 12, 24], BeforeValidator(_whole_number)]
+
+
+def _check_inputs(chain: tuple[str, ...], covariates: dict[str, CovariateSpec]) -> None:
+    """Each covariate of `chain` is derived from the next."""
+    for name in dict.fromkeys(covariates[chain[-1]].inputs):
+        if name not in covariates:
+            raise ValueError(
+                f"'{chain[-1]}' is derived from '{shorten(name)}', which is not among the "
+                f"covariates. {suggest(name, [each for each in covariates if each != chain[-1]])}"
+            )
+        if name in chain:
+            raise ValueError(f"'{name}' is derived from itself. Start from a file or a builtin.")
+        if len(chain) > MAX_DERIVATIONS:
+            raise ValueError(f"'{chain[0]}' is derived in more than {MAX_DERIVATIONS} steps.")
+        _check_inputs((*chain, name), covariates)
 
 
 class GridSpec(Section):
@@ -100,6 +118,13 @@ class DatasetSpec(Section):
                     f"'{name}' cannot name a covariate: {NAME_RULE}, and put any other wording "
                     "under 'label'."
                 )
+        for name in covariates:
+            _check_inputs((name,), covariates)
+        used = {name for covariate in covariates.values() for name in covariate.inputs}
+        if idle := [
+            name for name in covariates if covariates[name].input_only and name not in used
+        ]:
+            raise ValueError(f"'{idle[0]}' is 'input_only', but no covariate is derived from it.")
         return covariates
 
     @field_validator("seasons")

@@ -27,7 +27,7 @@ _OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
 @selection_options
 @split_options
 @model_options()
-@click.option("--errors", is_flag=True, help="Add standard errors, clustered by day.")
+@click.option("--errors", is_flag=True, help="Add standard errors and intervals, by day.")
 @click.option(
     "--intervals", is_flag=True, help="Add 95% intervals for the scores, by resampling days."
 )

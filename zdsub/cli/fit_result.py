@@ -44,16 +44,26 @@ def _describe_stratum(
     prediction: Prediction, stratum: Stratum, extras: OptionalResults
 ) -> dict[str, Any]:
     fitted = prediction.fits[stratum]
+    warnings, errors = prediction.stratum_warnings(stratum), {}
+    if extras.errors and fitted.has_errors:
+        errors = {
+            "bse": fitted.bse.to_dict(),
+            "degrees_of_freedom": fitted.degrees_of_freedom,
+            "conf_int": fitted.conf_int().T.to_dict("list"),
+        }
+    elif extras.errors:
+        errors = dict.fromkeys(("bse", "degrees_of_freedom", "conf_int"))
+        warnings.append(fitted.why_no_errors)
     return {
         **stratum._asdict(),
         "settings": asdict(fitted.settings),
         "params": fitted.params.to_dict(),
-        **({"bse": fitted.bse.to_dict()} if extras.errors else {}),
+        **errors,
         **_describe_test(prediction, stratum, extras),
         "outside_range": prediction.totals(stratum).outside_share,
         "rows": fitted.rows,
         "seconds": fitted.seconds,
-        "warnings": prediction.stratum_warnings(stratum),
+        "warnings": warnings,
     }
 
 
@@ -99,12 +109,21 @@ def print_result(prediction: Prediction, result: dict[str, Any]) -> None:
     for label, stratum in strata:
         if len(strata) == 1 or "bse" in stratum:
             click.echo()
-            columns = {"params": "coefficient", "bse": "standard error"}
-            shown = [key for key in columns if key in stratum]
-            rows = [
-                [name, *(f"{stratum[k][name]:.6g}" for k in shown)] for name in stratum["params"]
-            ]
-            print_table([[label, *(columns[key] for key in shown)], *rows])
+            _print_coefficients(label, stratum)
+
+
+def _print_coefficients(label: str, stratum: dict[str, Any]) -> None:
+    header, rows = (
+        [label, "coefficient"],
+        {name: [value] for name, value in stratum["params"].items()},
+    )
+    if stratum.get("bse"):
+        header += ["standard error", "95% from", "to"]
+        for name, row in rows.items():
+            row += [stratum["bse"][name], *stratum["conf_int"][name]]
+    print_table([header, *([name, *(f"{x:.6g}" for x in row)] for name, row in rows.items())])
+    if "bse" in stratum and not stratum["bse"]:
+        click.echo(stratum["warnings"][-1])
 
 
 def _print_scores(lines: list[tuple[str, Any]], *, with_intervals: bool) -> None:

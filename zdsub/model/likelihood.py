@@ -39,7 +39,7 @@ FAMILIES = {
 }
 
 _VALUE, _SCORE, _CURVATURE = range(3)  # rows of the working tile, unweighted, one entry per voxel
-_NO_SCORES = np.empty(0)
+_NO_DERIVATIVES = np.empty((2, 0))
 
 
 class LikelihoodSums(NamedTuple):
@@ -54,12 +54,13 @@ def evaluate(
     family: int,
     ratio: float,
     scaling: np.ndarray,
-    scores: np.ndarray = _NO_SCORES,
+    derivatives: np.ndarray = _NO_DERIVATIVES,
     informed: bool = True,
 ) -> LikelihoodSums:
     """The sums at standardised coefficients `beta`; `ratio` is π₁/π₀.
 
-    `scores`, if given, receives each voxel's derivative with respect to its linear predictor.
+    `derivatives`, if given, receives two rows: each voxel's score and curvature with respect to its
+    linear predictor.
     Unless `informed`, the information is left empty, which saves nearly half the time.
     """
     size = beta.size
@@ -68,7 +69,7 @@ def evaluate(
     gradient, information = np.zeros(size), np.zeros((padded, padded) if informed else (0, 0))
     voxels = (layout.table, scaling, layout.steps, layout.cells)
     value = accumulate(
-        *voxels, beta, family, ratio, space[3:], space[:3], gradient, information, scores
+        *voxels, beta, family, ratio, space[3:], space[:3], gradient, information, derivatives
     )
     return LikelihoodSums(value, gradient, information[:size, :size])
 
@@ -90,7 +91,7 @@ class Likelihood:
         return self._sum(beta, self.family, informed=False).gradient
 
     def _sum(self, beta: np.ndarray, family: int, informed: bool) -> LikelihoodSums:
-        arguments = (beta, family, self.ratio, self.scaling, _NO_SCORES, informed)
+        arguments = (beta, family, self.ratio, self.scaling, _NO_DERIVATIVES, informed)
         results = self.parts.map(partial(_evaluate_part, self.rows_of, arguments))
         total = next(results)
         for sums in results:
@@ -227,7 +228,7 @@ def accumulate(
     work: np.ndarray,
     gradient: np.ndarray,
     information: np.ndarray,
-    scores: np.ndarray,
+    derivatives: np.ndarray,
 ) -> float:
     value = 0.0
     for step in range(steps):
@@ -246,9 +247,10 @@ def accumulate(
                 for i in range(size):
                     work[_CURVATURE, i] = 1.0
             value += _reduce(tile, work, size, gradient, information)
-            if scores.size:
+            if derivatives.size:
                 for i in range(size):
-                    scores[step * cells + start + i] = work[_SCORE, i]
+                    derivatives[0, step * cells + start + i] = work[_SCORE, i]
+                    derivatives[1, step * cells + start + i] = work[_CURVATURE, i]
     for j in range(information.shape[0]):
         for k in range(j):
             information[k, j] = information[j, k]

@@ -11,6 +11,7 @@ from zdsub.model.model_file import FORMAT, KIND, STRATA_KIND, read_json
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit, SavedMatrices
 from zdsub.model.settings import FitSettings
+from zdsub.model.standard_errors import Covariance
 from zdsub.model.summary_stats import SummaryStats
 from zdsub.model.terms import Spline, Terms
 from zdsub.periods import Stratum
@@ -33,12 +34,13 @@ class _SavedTotals(BaseModel):
 
 
 class _SavedFit(BaseModel):
-    """Format 1. Other keys are ignored, so that a file can say more about its origin."""
+    """Format 1, and what format 2 adds, with defaults. Other keys are ignored."""
 
     settings: dict[str, Any]
     covariates: list[_SavedCovariate]
     params: dict[str, FiniteFloat]
     covariance: list[list[FiniteFloat]] | None
+    degrees_of_freedom: Annotated[FiniteFloat, Field(gt=0)] | None = None  # None: normal quantiles
     correlation: list[list[FiniteFloat]]
     training: _SavedTotals
     rows: int
@@ -52,7 +54,7 @@ def fit_from_dict(content: Any, origin: str = "The model") -> Fit:
         raise InputError(f"{origin} is not a zdsub model. Give a file written by fit.save().")
     _refuse_newer(content, origin)
     try:
-        if content.get("format") != FORMAT:
+        if content.get("format") not in range(1, FORMAT + 1):
             raise ValueError("its format number is missing or unknown")
         return _build(_SavedFit.model_validate(content))
     except ValidationError as error:
@@ -101,7 +103,8 @@ def _build(model: _SavedFit) -> Fit:
         raise ValueError("a covariate's min is above its max")
     covariance = None
     if model.covariance is not None:
-        covariance = _square(model.covariance, coefficients.size, "covariance")
+        matrix = _square(model.covariance, coefficients.size, "covariance")
+        covariance = Covariance(matrix, model.degrees_of_freedom or np.inf)
     totals = (training.voxels, training.occupied, training.events, training.mean_log_volume)
     return Fit(
         settings=FitSettings(**model.settings),

@@ -10,7 +10,7 @@ from zdsub.files import replacing
 
 KIND = "zdsub model"
 STRATA_KIND = "zdsub model by stratum"
-FORMAT = 1
+FORMAT = 2
 
 
 def read_json(path: str | os.PathLike[str]) -> Any:

@@ -3,13 +3,12 @@
 import os
 from dataclasses import asdict, dataclass, field
 from functools import partial
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import stdtr, stdtrit
 
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.blocks import Block
@@ -21,7 +20,7 @@ from zdsub.model.predictor import Predictor
 from zdsub.model.rows import to_glm_rows
 from zdsub.model.sampling import Sampler
 from zdsub.model.settings import FitSettings
-from zdsub.model.standard_errors import sandwich
+from zdsub.model.standard_errors import Covariance, jackknife
 from zdsub.model.summary_stats import SummaryStats
 from zdsub.model.terms import Terms
 from zdsub.model.training import Training
@@ -38,7 +37,7 @@ class TrainingState(NamedTuple):
 class SavedMatrices(NamedTuple):
     """What a model file holds in place of the voxels."""
 
-    covariance: np.ndarray | None
+    covariance: Covariance | None
     correlation: np.ndarray
 
 
@@ -66,7 +65,7 @@ class Fit:
     warnings: list[str]
     source: TrainingState | SavedMatrices
     # Not cached_property: on Python 3.11 its lock would make all fits wait for each other.
-    _computed: dict[str, np.ndarray] = field(default_factory=dict, init=False)
+    _computed: dict[str, Any] = field(default_factory=dict, init=False)
 
     converged = True
     """A fit that does not converge raises an error instead of returning."""
@@ -91,24 +90,43 @@ class Fit:
     @property
     def bse(self) -> pd.Series:
         """Standard errors that allow for clustering and for the subsample."""
-        return self._labelled(np.sqrt(np.diag(self._covariance)), "standard_error")
+        return self._labelled(np.sqrt(np.diag(self._covariance.matrix)), "standard_error")
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The sandwich covariance of `params`."""
+        """The jackknife covariance of `params`."""
         labels = list(self.predictor.terms.labels)
-        return pd.DataFrame(self._covariance.copy(), labels, labels)
+        return pd.DataFrame(self._covariance.matrix.copy(), labels, labels)
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """Those of Student's t in intervals and tests: the effective clusters, less one."""
+        return self._covariance.degrees_of_freedom
+
+    @property
+    def why_no_errors(self) -> str:
+        """Empty if `bse` can be given. Finding out computes it."""
+        try:
+            _ = self._covariance
+        except FitError as error:
+            return str(error)
+        return ""
 
     @property
     def has_errors(self) -> bool:
-        """Whether `bse` can be given. Finding out computes it."""
-        try:
-            return self._covariance is not None
-        except FitError:
-            return False
+        return not self.why_no_errors
+
+    def _margin(self, alpha: float) -> float:
+        """Half an interval's width, in standard errors."""
+        return -float(stdtrit(self.degrees_of_freedom, alpha / 2))
+
+    @property
+    def margin_95(self) -> float:
+        """The multiple of a standard error that gives a 95% interval, or NaN if there is none."""
+        return self._margin(0.05) if self.has_errors else np.nan
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Confidence intervals for the coefficients, from their standard errors.
+        """Confidence intervals for the coefficients, from their standard errors and Student's t.
 
         Parameters
         ----------
@@ -122,7 +140,7 @@ class Fit:
         """
         if not 0 < alpha < 1:
             raise InputError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {alpha}.")
-        margin = -NormalDist().inv_cdf(alpha / 2) * self.bse
+        margin = self._margin(alpha) * self.bse
         return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
 
     def summary(self) -> pd.DataFrame:
@@ -132,13 +150,15 @@ class Fit:
         -------
         pandas.DataFrame
             `coefficient`, `standard_error`, `z`, `p_value`, `lower` and `upper`, with a row for
-            each of `params`. A penalised fit has only the first column.
+            each of `params`. `z` is compared with Student's t. A penalised fit has only the first
+            column.
         """
         table = self.params.to_frame()
         if self.settings.penalty:
             return table
         z = self.params / self.bse
-        tests = table.assign(standard_error=self.bse, z=z, p_value=2 * ndtr(-z.abs()))
+        p_value = 2 * stdtr(self.degrees_of_freedom, -z.abs())
+        tests = table.assign(standard_error=self.bse, z=z, p_value=p_value)
         return tests.join(self.conf_int())
 
     def predict(self, covariates: Covariates, volume: ArrayLike = 1.0) -> pd.Series:
@@ -201,7 +221,8 @@ class Fit:
         own = 1 + np.flatnonzero(np.array(terms.owners) == name)
         variance = np.full(values.size, np.nan)
         if self.has_errors:
-            variance = ((contrast @ self._covariance[np.ix_(own, own)]) * contrast).sum(axis=1)
+            covariance = self._covariance.matrix[np.ix_(own, own)]
+            variance = ((contrast @ covariance) * contrast).sum(axis=1)
         columns = {
             "log_rate_ratio": contrast @ self.predictor.coefficients[own],
             "standard_error": np.sqrt(np.maximum(variance, 0)),
@@ -261,7 +282,7 @@ class Fit:
         return pd.Series(values.copy(), list(self.predictor.terms.labels), name=name)
 
     @property
-    def _covariance(self) -> np.ndarray:
+    def _covariance(self) -> Covariance:
         if self.settings.penalty:
             raise FitError(
                 "A penalised fit has no standard errors: the penalty shrinks the coefficients and "
@@ -270,12 +291,17 @@ class Fit:
             )
         if isinstance(self.source, TrainingState):
             if "covariance" not in self._computed:
-                self._computed["covariance"] = sandwich(*self.source)
-            return self._computed["covariance"]
+                try:
+                    self._computed["covariance"] = jackknife(*self.source)
+                except FitError as error:  # figures ask many times
+                    self._computed["covariance"] = str(error)
+            if isinstance(found := self._computed["covariance"], str):
+                raise FitError(found)
+            return found
         if self.source.covariance is None:
             raise FitError(
                 "This model was saved without standard errors, since they could not be computed. "
-                "Fit it again with at least two clusters (days, for a dataset)."
+                "Fit it again on more days with events."
             )
         return self.source.covariance
 
@@ -305,6 +331,10 @@ def _design(sampler: Sampler, bag: int, block: Block) -> tuple[np.ndarray, ...]:
     return rows.positions[source], *columns
 
 
+def _finite_or_none(value: float) -> float | None:
+    return value if np.isfinite(value) else None
+
+
 def fit_to_dict(fit: Fit) -> dict[str, Any]:
     """The model as plain JSON values. This computes its standard errors, if it can have any."""
     stats, terms = fit.stats, fit.predictor.terms
@@ -319,6 +349,7 @@ def fit_to_dict(fit: Fit) -> dict[str, Any]:
         ],
         "params": fit.params.to_dict(),
         "covariance": fit.covariance.to_numpy().tolist() if fit.has_errors else None,
+        "degrees_of_freedom": _finite_or_none(fit.degrees_of_freedom) if fit.has_errors else None,
         "correlation": fit.correlation.to_numpy().tolist(),
         "training": {
             "voxels": stats.voxels,

@@ -1,106 +1,204 @@
-"""Sandwich standard errors, our extension: they allow for clustering and for the subsample."""
+"""Jackknife standard errors, our extension: they allow for clustering and for the subsample.
 
-from collections.abc import Sequence
+Each cluster is left out in turn, and one Newton step says how far the coefficients would move.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from zdsub.errors import FitError
 from zdsub.model.blocks import Block
+from zdsub.model.kernels import kernel
 from zdsub.model.likelihood import FAMILIES, LikelihoodSums, evaluate
 from zdsub.model.rows import Rows
-from zdsub.model.sampling import Sampler
+from zdsub.model.sampling import Sampler, gather
 from zdsub.model.training import Training
 
+FEWEST_EVENT_CLUSTERS = 3
+_FEWEST_DEGREES = 2.0
+_BATCH_BYTES = 32_000_000  # of the clusters' information matrices
+_ALONE = 1e-9  # the share of the information that the other clusters must hold
 
-def sandwich(training: Training, solutions: Sequence[np.ndarray]) -> np.ndarray:
-    """The covariance of the bags' mean coefficients, in the covariates' own units.
+
+class Covariance(NamedTuple):
+    """Of the coefficients in their own units, with the degrees of freedom of Student's t."""
+
+    matrix: np.ndarray
+    degrees_of_freedom: float
+
+
+class _Voxels(NamedTuple):
+    """Those of a block that any bag keeps. The last three are means over the bags."""
+
+    places: np.ndarray
+    terms: np.ndarray  # (voxels, coefficients), standardised
+    score: np.ndarray
+    curvature: np.ndarray
+    events: np.ndarray
+
+
+class _Shifts(NamedTuple):
+    """Sums over some clusters."""
+
+    products: np.ndarray  # of the coefficients' shifts
+    events: np.ndarray  # how many clusters have any, their number, and its square
+
+    @classmethod
+    def of(cls, shifts: np.ndarray, events: np.ndarray) -> "_Shifts":
+        totals = [np.count_nonzero(events), events.sum(), events @ events]
+        return cls(shifts.T @ shifts, np.array(totals))
+
+
+def jackknife(training: Training, solutions: Sequence[np.ndarray]) -> Covariance:
+    """The covariance of the bags' mean coefficients.
 
     It reads the voxels twice and draws the bags again, so that a fit need not keep them.
     """
-    model = (training.sampler, training.scaling, solutions)
-    gradients, informations = map(
-        sum, zip(*training.blocks.map(partial(_derivatives, *model)), strict=True)
-    )
-    inverses = np.linalg.inv(informations)
-    if not np.abs(np.einsum("bjk,bk->bj", inverses, gradients)).max() < 1e-4:
+    bags = _Bags(training.sampler, training.scaling, solutions)
+    gradients, informations, labels = zip(*training.blocks.map(bags.totals), strict=True)
+    steps = np.linalg.solve(np.sum(informations, axis=0), np.sum(gradients, axis=0)[..., None])
+    if not np.abs(steps).max() < 1e-4:
         raise FitError("The training data have changed since the fit. Fit the model again.")
-    size = training.reach.size
-    products, clusters = np.zeros((size, size)), 0
-    labels, influences = [], []
-    for found, summed, alone in training.blocks.map(partial(_influences, *model, inverses)):
-        if found is None:
-            products, clusters = products + summed, clusters + alone
-        else:
-            labels.append(found)
-            influences.append(summed)
-    if labels:  # a cluster may span blocks
-        _, merged = _sum_by_label(np.concatenate(labels), np.hstack(influences))
-        products, clusters = merged @ merged.T, merged.shape[1]
-    if clusters < 2:
+    information = np.sum(informations, axis=0).mean(axis=0)
+    if labels[0] is None:
+        found = training.blocks.map(partial(bags.voxel_shifts, np.linalg.inv(information)))
+    else:
+        found = _cluster_shifts(training, bags, information, np.unique(np.concatenate(labels)))
+    products, (with_events, events, squares) = (np.sum(x, axis=0) for x in zip(*found, strict=True))
+    if with_events < FEWEST_EVENT_CLUSTERS:
         raise FitError(
-            "Standard errors need at least two clusters (days, for a dataset), and dozens to be "
-            "trusted. Use more days, or finer clusters."
+            f"No interval can be given: events fall in only {with_events:.0f} of the "
+            f"{'voxels' if labels[0] is None else 'clusters (days, for a dataset)'}, and standard "
+            f"errors need at least {FEWEST_EVENT_CLUSTERS}. Train on more days."
         )
-    return training.to_units @ products @ training.to_units.T * (clusters / (clusters - 1))
-
-
-def _sums(
-    sampler: Sampler, scaling: np.ndarray, rows: Rows, beta: np.ndarray, **options: Any
-) -> LikelihoodSums:
-    settings = sampler.settings
-    family, ratio = FAMILIES[settings.method], settings.pi1 / settings.pi0
-    return evaluate(rows, beta, family, ratio, scaling, **options)
-
-
-def _derivatives(
-    sampler: Sampler, scaling: np.ndarray, solutions: Sequence[np.ndarray], block: Block
-) -> tuple[np.ndarray, np.ndarray]:
-    subsampled = sampler.settings.subsampled
-    bags = sampler.draw(block, range(len(solutions))) if subsampled else [sampler.whole(block)]
-    sums = [_sums(sampler, scaling, *pair) for pair in zip(bags, solutions, strict=True)]
-    return np.array([one.gradient for one in sums]), np.array([one.information for one in sums])
-
-
-def _influences(
-    sampler: Sampler,
-    scaling: np.ndarray,
-    solutions: Sequence[np.ndarray],
-    inverses: np.ndarray,
-    block: Block,
-) -> tuple[np.ndarray | None, np.ndarray, int]:
-    """The block's clusters and their influences, averaged over the bags.
-
-    Voxels that stand alone are complete within their block, so for them it returns no labels, the
-    sum of their influences' outer products, and their number.
-    """
-    labels, influences = np.empty(0, np.int64), np.empty((inverses.shape[1], 0))
-    bags = sampler.draw(block, range(len(solutions)), labelled=True)
-    for rows, beta, inverse in zip(bags, solutions, inverses, strict=True):
-        scores = np.empty((beta.size, rows.counts.size))
-        _sums(sampler, scaling, rows, beta, scores=scores[0])
-        for row, term, (centre, scale) in zip(scores[1:], rows.terms, scaling.T, strict=True):
-            np.multiply(term - centre, scores[0] / scale, out=row)
-        keys = rows.positions if rows.clusters is None else rows.clusters
-        assert keys is not None
-        found, summed = _sum_by_label(keys, scores)
-        # Merged bag by bag, so that memory does not grow with their number.
-        labels, influences = _sum_by_label(
-            np.concatenate([labels, found]),
-            np.hstack([influences, inverse / len(solutions) @ summed]),
+    if not np.isfinite(products).all():
+        raise FitError(
+            "No interval can be given: a single cluster (day, for a dataset) decides a "
+            "coefficient. Train on more days, or leave out any covariate that varies on just one."
         )
-    if block.clusters() is None:
-        return None, influences @ influences.T, labels.size
-    return labels, influences, 0
+    matrix = training.to_units @ products @ training.to_units.T
+    return Covariance(matrix, float(degrees_of_freedom(events, squares)))
 
 
-def _sum_by_label(labels: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct labels, and the sum of each one's columns of `values`."""
-    if (labels[1:] < labels[:-1]).any():
-        order = np.argsort(labels, kind="stable")
-        labels, values = labels[order], values[:, order]
-    starts = np.flatnonzero(np.diff(labels, prepend=labels[:1] - 1))
-    if starts.size == labels.size:
-        return labels, values
-    return labels[starts], np.add.reduceat(values, starts, axis=1)
+def degrees_of_freedom(events: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    """From ΣN and ΣN² over the clusters: a few stormy days count for little more than a few."""
+    return np.maximum(events**2 / squares - 1, _FEWEST_DEGREES)
+
+
+def _cluster_shifts(
+    training: Training, bags: "_Bags", information: np.ndarray, labels: np.ndarray
+) -> Iterator[_Shifts]:
+    size, inverse = len(information), np.linalg.inv(information)
+    for batch in np.array_split(labels, 1 + labels.size * information.nbytes // _BATCH_BYTES):
+        sums = np.zeros((batch.size, size, size + 2))
+        for places, found in training.blocks.map(partial(bags.cluster_sums, batch)):
+            sums[places] += found  # a cluster may span blocks
+        left = np.eye(size) - inverse @ sums[..., :size]
+        # Only a cluster whose leverages add up to about 1 can hold all of some direction.
+        heavy = left[np.trace(left, axis1=1, axis2=2) < size - 0.99]
+        if (np.abs(np.linalg.eigvals(heavy)) < _ALONE).any():
+            shifts = np.full((batch.size, size), np.nan)
+        else:
+            shifts = np.linalg.solve(left, inverse @ sums[..., size, None])[..., 0]
+        yield _Shifts.of(shifts, sums[:, 0, -1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Bags:
+    """Each bag at its own solution. Small, so it can go to a worker."""
+
+    sampler: Sampler
+    scaling: np.ndarray
+    solutions: Sequence[np.ndarray]
+
+    def _each(self, block: Block) -> Iterator[tuple[Rows, np.ndarray]]:
+        sampler, bags = self.sampler, range(len(self.solutions))
+        if sampler.settings.subsampled:
+            return zip(sampler.draw(block, bags, labelled=True), self.solutions, strict=True)
+        return zip([sampler.whole(block)], self.solutions, strict=True)
+
+    def _sums(self, rows: Rows, beta: np.ndarray, **options: Any) -> LikelihoodSums:
+        settings = self.sampler.settings
+        family, ratio = FAMILIES[settings.method], settings.pi1 / settings.pi0
+        return evaluate(rows, beta, family, ratio, self.scaling, **options)
+
+    def totals(self, block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Each bag's gradient and information, and the block's clusters."""
+        _, gradients, informations = zip(*(self._sums(*b) for b in self._each(block)), strict=True)
+        labels = block.clusters()
+        distinct = None if labels is None else np.unique(labels)
+        return np.array(gradients), np.array(informations), distinct
+
+    def _voxels(self, block: Block) -> _Voxels:
+        present = np.flatnonzero(block.counts >= 0)
+        means, kept = np.zeros((3, block.counts.size)), np.zeros(block.counts.size, bool)
+        most = 1 if self.sampler.settings.models_presence else None
+        for rows, beta in self._each(block):
+            found = np.zeros((3, rows.counts.size))
+            self._sums(rows, beta, derivatives=found[:2], informed=False)
+            found[2] = rows.counts.clip(0, most).ravel()
+            if rows.positions is None:
+                means, kept[present] = found, True
+            else:
+                places = present[rows.positions - block.first_row]
+                means[:, places] += found / len(self.solutions)
+                kept[places] = True
+        places, terms = np.flatnonzero(kept), self.sampler.terms
+        columns = terms.expand(gather(map(block.column, terms.names), block, places))
+        matrix = np.ones((1 + len(columns), places.size))
+        for row, column, (centre, scale) in zip(matrix[1:], columns, self.scaling.T, strict=True):
+            np.divide(column - centre, scale, out=row)
+        return _Voxels(places, matrix.T, *means[:, places])
+
+    def voxel_shifts(self, inverse: np.ndarray, block: Block) -> _Shifts:
+        """Where each voxel stands alone, leaving it out needs only its leverage."""
+        voxels = self._voxels(block)
+        directions = voxels.terms @ inverse
+        left = 1 - voxels.curvature * np.einsum("ij,ij->i", directions, voxels.terms)
+        lengths = voxels.score / np.where(np.abs(left) < _ALONE, np.nan, left)
+        return _Shifts.of(directions * lengths[:, None], voxels.events)
+
+    def cluster_sums(self, batch: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """The places in `batch` of the block's clusters, and the sums of each one.
+
+        Those are its information, then a column for its gradient, then one for its events.
+        """
+        clusters, size = block.clusters(), self.solutions[0].size
+        assert clusters is not None
+        held = np.intersect1d(clusters, batch)
+        sums = np.zeros((held.size, size, size + 2))
+        if held.size:
+            places, *voxels = self._voxels(block)
+            (labels,) = gather([clusters], block, places)
+            owners = np.where(np.isin(labels, held), np.searchsorted(held, labels), -1)
+            _add_by_cluster(owners, *voxels, sums)
+        return np.searchsorted(batch, held), sums
+
+
+@kernel
+def _add_by_cluster(
+    owners: np.ndarray,
+    terms: np.ndarray,
+    score: np.ndarray,
+    curvature: np.ndarray,
+    events: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    size = terms.shape[1]
+    row = np.empty(size)
+    for i in range(owners.size):
+        if owners[i] < 0:
+            continue
+        own = sums[owners[i]]
+        for j in range(size):
+            row[j] = terms[i, j]
+        for j in range(size):
+            own[j, size] += score[i] * row[j]
+            weighted = curvature[i] * row[j]
+            for k in range(size):
+                own[j, k] += weighted * row[k]
+        own[0, size + 1] += events[i]

@@ -66,7 +66,8 @@ def _maximise(
     information: np.ndarray,
 ) -> bool:
     """Newton steps, halved until the likelihood rises. False if `beta` does not settle."""
-    gradient, step, trial, no_scores = vectors[0], vectors[1], vectors[2], vectors[3][:0]
+    gradient, step, trial = vectors[0], vectors[1], vectors[2]
+    no_derivatives = vectors[:0]
     best, gain, length, drifting, passing = -np.inf, 0.0, 0.0, 0, family
     for j in range(_SIZE):
         step[j] = 0.0
@@ -77,7 +78,7 @@ def _maximise(
                 information[j, k] = 0.0
         rows = (table, scaling, np.int64(1), cells)
         value = accumulate(
-            *rows, trial, passing, ratio, tile, work, gradient, information, no_scores
+            *rows, trial, passing, ratio, tile, work, gradient, information, no_derivatives
         )
         if not value >= best + 0.1 * length * gain - 1e-12 * (abs(best) + cells):
             length *= 0.5

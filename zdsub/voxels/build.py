@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
+from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from zdsub.voxels.arrays import (
 )
 from zdsub.voxels.build_report import make_build_report, read_and_place
 from zdsub.voxels.chunk_writer import ChunkDays, ChunkWriter, fit_for_transform
+from zdsub.voxels.derived import BuiltinSource, DerivedSource, Source
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.home import publishing, require_space
 from zdsub.voxels.manifest import Covariate, Manifest
@@ -47,20 +49,28 @@ def build_store(name: str, spec: DatasetSpec, folder: Path, cluster: Cluster | N
         simulated = spec.simulate is not None
         if simulated:
             spec = _simulate(spec, scratch)
-        sources = _open_sources(spec, scratch)
-        grid = _choose_grid(spec, sources)
+        in_files = _open_files(spec, scratch)
+        grid = _choose_grid(spec, in_files)
+        report_progress("Preparing terrain", 0, 0)
+        sources, relief_basis = _all_sources(spec, in_files, grid)
         events = read_and_place(spec, grid)
         covered = _covered_starts(spec, sources, events.placed)
         months = np.unique(covered.astype("datetime64[M]"))
-        covariates, attributes = _describe(spec, sources, simulated)
+        stored = [key for key, entry in spec.covariates.items() if not entry.input_only]
+        covariates = {key: _describe(key, spec, sources, simulated) for key in stored}
+        attributes = {COUNT: {"long_name": "number of events", "units": "1"}}
+        attributes |= {key: _cf_attributes(sources[key]) for key in stored}
 
         arrays = StoreArrays(draft, name, grid, days_per_chunk(grid))
-        varying = {key: source for key, source in sources.items() if not source.is_static}
+        varying = {key: sources[key] for key in stored if not sources[key].is_static}
         size = store_bytes(grid, len(months), spec.period_hours, len(varying))
         require_space(draft, size + events.read * _BYTES_PER_EVENT)
 
-        report_progress("Preparing terrain", 0, 0)
-        static, relief_basis = _static_fields(spec, sources, covariates, grid)
+        static = {
+            key: fit_for_transform(key, covariates[key], sources[key].read_static(grid))
+            for key in stored
+            if key not in varying
+        }
         title = f"{spec.title or name}{' (simulated data)' if simulated else ''}"
         arrays.create(months, spec.period_hours, static, attributes, title)
 
@@ -101,11 +111,11 @@ def _simulate(spec: DatasetSpec, scratch: Path) -> DatasetSpec:
     return write_france(spec, scratch / "simulated")
 
 
-def _open_sources(spec: DatasetSpec, scratch: Path) -> dict[str, CovariateSource]:
+def _open_files(spec: DatasetSpec, scratch: Path) -> dict[str, CovariateSource]:
     sources = {}
     for done, (name, covariate) in enumerate(spec.covariates.items()):
         report_progress("Inspecting weather files", done, len(spec.covariates))
-        if covariate.builtin is None:
+        if covariate.path:
             sources[name] = open_covariate(name, covariate, scratch)
     return sources
 
@@ -122,7 +132,7 @@ def _choose_grid(spec: DatasetSpec, sources: Mapping[str, CovariateSource]) -> G
 
 
 def _covered_starts(
-    spec: DatasetSpec, sources: Mapping[str, CovariateSource], placed: PlacedEvents
+    spec: DatasetSpec, sources: Mapping[str, Source], placed: PlacedEvents
 ) -> np.ndarray:
     """The periods for which every covariate has data."""
     hours = spec.period_hours
@@ -146,49 +156,50 @@ def _covered_starts(
     )
 
 
+def _all_sources(
+    spec: DatasetSpec, in_files: Mapping[str, Source], grid: Grid
+) -> tuple[dict[str, Source], dict[str, Any] | None]:
+    """A source for every covariate of the entry, and the basis of any relief components."""
+    entries, sources = spec.covariates, dict(in_files)
+    builtins = [entry.builtin for entry in entries.values() if entry.builtin]
+    terrain, basis = builtin_fields(grid, builtins) if builtins else ({}, None)
+    for name in TopologicalSorter({key: e.inputs for key, e in entries.items()}).static_order():
+        if builtin := entries[name].builtin:
+            sources[name] = BuiltinSource(terrain[builtin], BUILTIN_ATTRIBUTES[builtin])
+        elif derivation := entries[name].derivation:
+            sources[name] = DerivedSource(name, derivation, sources)
+    return sources, basis.to_dict() if basis else None
+
+
+def _cf_attributes(source: Source) -> dict[str, str]:
+    keys = ("units", "long_name", "standard_name")
+    return {key: text for key in keys if (text := getattr(source, key))}
+
+
 def _describe(
-    spec: DatasetSpec, sources: Mapping[str, CovariateSource], simulated: bool
-) -> tuple[dict[str, Covariate], dict[str, dict[str, str]]]:
-    """The covariates for the manifest, and the CF attributes of every array."""
-    covariates = {}
-    attributes = {COUNT: {"long_name": "number of events", "units": "1"}}
-    for name, entry in spec.covariates.items():
-        if entry.builtin is not None:
-            described, origin = dict(BUILTIN_ATTRIBUTES[entry.builtin]), "built in"
-        else:
-            keys = ("units", "long_name", "standard_name")
-            described = {key: text for key in keys if (text := getattr(sources[name], key))}
-            files = ", ".join(Path(pattern).name for pattern in entry.path or ())
-            origin = "simulated" if simulated else f"{entry.variable or name} in {files}"
-        label = described.get("long_name", name)
-        if entry.level is not None and f"{entry.level:g}" not in label:
-            label = f"{label}, level {entry.level:g}"
-        attributes[name] = described
-        covariates[name] = Covariate(
-            label=entry.label or label,
-            units=described.get("units", ""),
-            transform=entry.transform,
-            static=entry.builtin is not None or sources[name].is_static,
-            builtin=entry.builtin,
-            source=origin,
-            level=entry.level,
-            aggregate=sources[name].aggregate if name in sources else None,
-        )
-    return covariates, attributes
-
-
-def _static_fields(
-    spec: DatasetSpec,
-    sources: Mapping[str, CovariateSource],
-    covariates: Mapping[str, Covariate],
-    grid: Grid,
-) -> tuple[dict[str, np.ndarray], dict[str, Any] | None]:
-    builtins = {name: entry.builtin for name, entry in spec.covariates.items() if entry.builtin}
-    supplied, basis = builtin_fields(grid, list(builtins.values())) if builtins else ({}, None)
-    fields = {name: supplied[builtin] for name, builtin in builtins.items()}
-    fields |= {name: s.read_static(grid) for name, s in sources.items() if s.is_static}
-    checked = {name: fit_for_transform(name, covariates[name], f) for name, f in fields.items()}
-    return checked, basis.to_dict() if basis else None
+    name: str, spec: DatasetSpec, sources: Mapping[str, Source], simulated: bool
+) -> Covariate:
+    entry, source = spec.covariates[name], sources[name]
+    if entry.path:
+        files = ", ".join(Path(pattern).name for pattern in entry.path)
+        origin = "simulated" if simulated else f"{entry.variable or name} in {files}"
+    else:
+        origin = "built in" if entry.builtin else f"derived: {source.long_name}"
+    label = source.long_name or name
+    if entry.level is not None and f"{entry.level:g}" not in label:
+        label = f"{label}, level {entry.level:g}"
+    return Covariate(
+        label=entry.label or label,
+        units=source.units,
+        transform=entry.transform,
+        static=source.is_static,
+        builtin=entry.builtin,
+        source=origin,
+        level=entry.level,
+        aggregate=source.aggregate,
+        derivation=entry.derivation,
+        inputs={each: _describe(each, spec, sources, simulated) for each in entry.inputs},
+    )
 
 
 def _plan(

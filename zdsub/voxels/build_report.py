@@ -14,8 +14,8 @@ from zdsub.grid import Grid
 from zdsub.periods import days_within
 from zdsub.progress import report_progress
 from zdsub.readers.events import load_events
-from zdsub.readers.weather import CovariateSource
 from zdsub.voxels import event_placement
+from zdsub.voxels.derived import Source
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.manifest import BuildReport
 
@@ -55,7 +55,7 @@ def make_build_report(
     spec: DatasetSpec,
     grid: Grid,
     events: ReadEvents,
-    sources: Mapping[str, CovariateSource],
+    sources: Mapping[str, Source],
     steps: pd.DataFrame,
     gaps: Counter[str],
 ) -> BuildReport:

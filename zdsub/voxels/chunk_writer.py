@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,8 @@ import pandas as pd
 from zdsub.errors import InputError
 from zdsub.model.blocks import LEFT_OUT
 from zdsub.voxels.arrays import COUNT, StoreArrays
+from zdsub.voxels.derived import Source
 from zdsub.voxels.manifest import Covariate
-
-if TYPE_CHECKING:
-    from zdsub.readers.weather import CovariateSource
 
 # Packed files turn an exact 0 into a tiny negative number.
 _NOISE_SHARE_OF_LARGEST = 1e-4
@@ -72,7 +69,7 @@ class ChunkWriter:
     arrays: StoreArrays
     period_hours: int
     covariates: Mapping[str, Covariate]
-    sources: Mapping[str, "CovariateSource"]
+    sources: Mapping[str, Source]
 
     def __call__(self, days: ChunkDays) -> ChunkTotals:
         grid = self.arrays.grid

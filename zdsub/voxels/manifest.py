@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from zdsub.catalog.covariates import Aggregate, Transform
+from zdsub.catalog.covariates import Aggregate, Derivation, Transform
 from zdsub.errors import StoreError
 from zdsub.grid import Grid
 
@@ -34,6 +34,8 @@ class Covariate(ManifestSection):
     source: str = ""
     level: float | None = None
     aggregate: Aggregate | None = None
+    derivation: Derivation | None = None
+    inputs: dict[str, "Covariate"] = {}  # what it is derived from
 
     @property
     def term_label(self) -> str:

@@ -64,7 +64,7 @@ def test_an_upload_becomes_the_same_dataset_as_its_catalog_entry(form, toy, own_
     built, added = manifest.stat().st_mtime_ns, form.state.registry.open("mine")
     assert (added.folder, manifest.stat().st_mtime_ns) == (manifest.parent, built)
     assert added.voxels().equals(toy.open().voxels())
-    assert (added.spec.train, added.spec.test) == ((2013,), (2014,))
+    assert (added.spec.train.years, added.spec.test.years) == ((2013,), (2014,))
     assert data_exhibits(added)[-1].rows["Source"][0] == "../../mine.csv"
     form.close()
     assert "mine" in form.state.registry.entries()[0]

@@ -209,8 +209,8 @@ def sources_table(dataset: Dataset, shown: Callable[[str], str]) -> Table:
     about_events = []
     for note in dataset.manifest.build_report.notes:
         subjects, _, remark = note.partition(": ")
-        if set(names := subjects.split(", ")) <= remarks.keys():
-            for name in names:
+        if set(names := subjects.split(", ")) <= {*remarks, *dataset.spec.covariates}:
+            for name in remarks.keys() & names:
                 remarks[name].append(shown(remark))
         else:
             about_events.append(shown(note))

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from zdsub.analysis.coefficients import Z_95, log_ratios_per_sd
+from zdsub.analysis.coefficients import log_ratios_per_sd
 from zdsub.analysis.residuals import Residuals, observed_effect, training_residuals
 from zdsub.figures.base import (
     GREY,
@@ -46,9 +46,9 @@ def effects_figure(model: StratumModel, *, every: bool = True) -> Figure | str:
         caption=model.caption(
             "Orange: the rate relative to that at the covariate's mean, with a 95% band. Blue: "
             "the observed rate once the other covariates are allowed for, with 95% bars. A grey "
-            f"point comes from a single day, and a triangle marks values with no {word}. If the "
-            "points bend away from the curve, try a spline. Shaded edges lie outside the training "
-            f"range, where a spline stays flat.{some}"
+            f"point comes from too few days for a bar, and a triangle marks values with no {word}. "
+            "If the points bend away from the curve, try a spline. Shaded edges lie outside the "
+            f"training range, where a spline stays flat.{some}"
         ),
         footer=model.footer,
         notes=model.interval_notes,
@@ -71,12 +71,12 @@ def _effect_chart(model: StratumModel, residuals: Residuals, name: str) -> hv.Ov
     terms = np.linspace(ends[0], ends[1], _POINTS)
     x, effect = covariate.from_term(terms), fit.effect(name, terms)
     curve = effect["log_rate_ratio"].to_numpy()
-    band = Z_95 * effect["standard_error"].fillna(0).to_numpy()
+    band = (fit.margin_95 * effect["standard_error"]).fillna(0).to_numpy()
 
     seen = observed_effect(fit, residuals, name)
     seen = seen.assign(x=covariate.from_term(seen["value"].to_numpy()), y=seen["rate_ratio"])
     some, none = seen[seen["observed"] > 0], seen[seen["observed"] == 0]
-    logs, bar = np.log(some["rate_ratio"]), Z_95 * some["log_error"]
+    logs, bar = np.log(some["rate_ratio"]), some["log_margin"]
     shown = np.concatenate([curve, logs, [-0.5, 0.5]]).clip(-_WIDEST_LOG, _WIDEST_LOG)
     room = 0.4 + 0.06 * np.ptp(shown)
     bottom, top = np.exp([shown.min() - room, shown.max() + room])

@@ -74,7 +74,7 @@ class StratumModel:
         """Why there are no intervals, if there are none."""
         if self.fit.settings.penalty:
             return (NO_INTERVALS_AFTER_SELECTION,)
-        return () if self.fit.has_errors else ("There are too few training days for intervals.",)
+        return () if self.fit.has_errors else (self.fit.why_no_errors,)
 
 
 def wrapped(label: str, width: int = 40) -> str:

@@ -1,0 +1,125 @@
+"""Covariates that are computed during a build: built-in terrain, and those derived from others."""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Protocol
+
+import numpy as np
+
+from zdsub.catalog.covariates import Aggregate, Derivation
+from zdsub.errors import InputError
+from zdsub.grid import Grid
+from zdsub.neighbourhoods import neighbourhood_max, neighbourhood_mean
+
+
+class Source(Protocol):
+    """What a build needs of a covariate. `readers.weather.CovariateSource` describes it."""
+
+    units: str
+    long_name: str
+    standard_name: str
+    is_static: bool
+    aggregate: Aggregate | None
+    notes: list[str]
+
+    def covered(self, period_hours: int) -> np.ndarray: ...
+
+    def read(self, grid: Grid, starts: np.ndarray, period_hours: int) -> np.ndarray: ...
+
+    def read_static(self, grid: Grid) -> np.ndarray: ...
+
+
+class BuiltinSource(Source):
+    def __init__(self, values: np.ndarray, attributes: Mapping[str, str]) -> None:
+        self.units, self.long_name = attributes["units"], attributes["long_name"]
+        self.standard_name = attributes.get("standard_name", "")
+        self.is_static, self.aggregate, self.notes = True, None, []
+        self._values = values
+
+    def covered(self, period_hours: int) -> np.ndarray:
+        raise TypeError("Terrain has no periods.")
+
+    def read(self, grid: Grid, starts: np.ndarray, period_hours: int) -> np.ndarray:
+        raise TypeError("Terrain has no periods: use read_static.")
+
+    def read_static(self, grid: Grid) -> np.ndarray:
+        return self._values
+
+
+class DerivedSource(Source):
+    """Works on its inputs' values for whole periods and cells, before any transform."""
+
+    def __init__(self, name: str, derivation: Derivation, sources: Mapping[str, Source]) -> None:
+        self._derivation = derivation
+        self._inputs = [sources[each] for each in derivation.inputs]
+        self.long_name, self.standard_name = derivation.describe(), ""
+        self.is_static = all(source.is_static for source in self._inputs)
+        self.aggregate, self.notes = None, []
+        units = [source.units for source in self._inputs]
+        self.units = " · ".join(filter(None, units)) if derivation.product else units[0]
+        self._conversions = [(1.0, 0.0)] * len(units)
+        if derivation.length:
+            self._conversions = _conversions(name, derivation.inputs, units)
+        if derivation.change:
+            if self.is_static:
+                raise InputError(
+                    f"Covariate '{name}': '{derivation.change}' is fixed in time, so it has no "
+                    "change. Name a weather covariate."
+                )
+            self.notes.append("A period is left out if the one before it has no weather.")
+
+    def covered(self, period_hours: int) -> np.ndarray:
+        timed = (source.covered(period_hours) for source in self._inputs if not source.is_static)
+        starts = reduce(np.intersect1d, timed)
+        if self._derivation.change:
+            return np.intersect1d(starts, starts + np.timedelta64(period_hours, "h"))
+        return starts
+
+    def read(self, grid: Grid, starts: np.ndarray, period_hours: int) -> np.ndarray:
+        if self._derivation.change:
+            earlier = starts - np.timedelta64(period_hours, "h")
+            both = np.union1d(starts, earlier)
+            values = self._inputs[0].read(grid, both, period_hours)
+            return values[np.searchsorted(both, starts)] - values[np.searchsorted(both, earlier)]
+        fields = [
+            source.read_static(grid)
+            if source.is_static
+            else source.read(grid, starts, period_hours)
+            for source in self._inputs
+        ]
+        return self._combine(fields, grid)
+
+    def read_static(self, grid: Grid) -> np.ndarray:
+        return self._combine([source.read_static(grid) for source in self._inputs], grid)
+
+    def _combine(self, fields: list[np.ndarray], grid: Grid) -> np.ndarray:
+        derivation = self._derivation
+        fields = [
+            np.where(np.isinf(field), np.nan, field.astype(np.float64) * scale + offset)
+            for field, (scale, offset) in zip(fields, self._conversions, strict=True)
+        ]
+        if derivation.product:
+            result = reduce(np.multiply, fields)
+        elif derivation.length:
+            vector, other = fields[: len(derivation.length)], fields[len(derivation.length) :]
+            result = reduce(np.hypot, map(np.subtract, vector, other) if other else vector)
+        else:
+            around = neighbourhood_mean if derivation.neighbourhood_mean else neighbourhood_max
+            result = around(fields[0], grid, derivation.size)
+        return result.astype(np.float32)
+
+
+def _conversions(name: str, inputs: tuple[str, ...], units: list[str]) -> list[tuple[float, float]]:
+    """A vector's components must share their units, so all take the first one's."""
+    from zdsub.readers.weather.units import conversion
+
+    found = []
+    for component, own in zip(inputs, units, strict=True):
+        converted = conversion(own, units[0]) if own and units[0] else (1.0, 0.0)
+        if converted is None:
+            raise InputError(
+                f"Covariate '{name}': '{inputs[0]}' is in {units[0]} and '{component}' in {own}, "
+                "so they cannot be parts of one vector. Check the names."
+            )
+        found.append(converted)
+    return found
