@@ -9,7 +9,7 @@ import panel_material_ui as ui
 
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
-from zdsub.model.settings import METHODS
+from zdsub.model.settings import FORMS, METHODS
 from zdsub.periods import ALL
 from zdsub.text import format_share, sentence_case
 
@@ -21,7 +21,11 @@ _PI0_STEPS = (1.0, 0.1, 0.01, 0.001, 0.0001)
 _PI1_STEPS = (1.0, 0.8, 0.5, 0.25, 0.1)
 _BAGS_STEPS = (1, 2, 3, 5, 10, 30, MAX_BAGS)
 _ENGINES = {"zdsub (fast)": "native", "statsmodels": "statsmodels"}
-_SAMPLINGS = {"Uniform, as in the paper": "uniform", "Guided (our extension, for pl)": "guided"}
+_SAMPLINGS = {
+    "Automatic": None,
+    "Uniform, as in the paper": "uniform",
+    "Guided (our extension, for pl)": "guided",
+}
 _DAYS_HELP = {
     "train": "Years, ranges such as 2015-06-01..2015-07-31, or all. Separate them by commas.",
     "test": "Written likewise, or none. Empty a field to go back to the catalog's days.",
@@ -146,6 +150,7 @@ class Sidebar(pn.viewable.Viewer):
         state = self.state
         methods = {f"{name}: {words}": name for name, words in METHODS.items()}
         return [
+            self._menu("Form", "form", lambda: {words: name for name, words in FORMS.items()}),
             self._menu("Method", "method", lambda: methods),
             self._menu(
                 "π₀: empty voxels kept",

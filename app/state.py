@@ -27,14 +27,17 @@ EXTENT = ("region", "start", "end")
 """The parameters that narrow the exploration pages in space and time."""
 _CONFLICT_REASONS = {
     "sampling": "guided sampling works only with the method pl",
-    "engine": "only the native engine can fit a penalty",
+    "engine": "only the native engine can fit a penalty or the additive form",
+    "penalty": "the additive form chooses its own",
 }
 
 
 def _parameter(name: str) -> param.Parameter:
     option, default = OPTIONS[name], getattr(ModelSpec, name)
     if isinstance(option, OneOf):
-        return param.Selector(default=default, objects=list(option.choices))
+        return param.Selector(
+            default=default, objects=list(dict.fromkeys([default, *option.choices]))
+        )
     if isinstance(option, WholeNumber):
         return param.Integer(default, bounds=(option.low, option.high))
     if isinstance(option, Number) and not isinstance(option, NumberOrCrossValidated):
@@ -65,7 +68,8 @@ class State(param.Parameterized):
     pi0: float | None
     pi1: float
     bags: int
-    sampling: str
+    sampling: str | None
+    form: str
     without: tuple[str, ...]
     splines: tuple[str, ...]
     penalty: float | str
@@ -89,8 +93,9 @@ class State(param.Parameterized):
             except ValueError:
                 self._ignore(name, value)
         for name, value in self._conflicts().items():
+            old, new = (write_query({name: each})[name] for each in (getattr(self, name), value))
             self.notify(
-                f"The link's {name} was changed from '{getattr(self, name)}' to '{value}', since "
+                f"The link's {name} was changed from '{old}' to '{new}', since "
                 f"{_CONFLICT_REASONS[name]}."
             )
             setattr(self, name, value)
@@ -111,13 +116,16 @@ class State(param.Parameterized):
         )
 
     def _conflicts(self, **changes: Any) -> dict[str, Any]:
-        """What has to give way: guided sampling needs pl, and a penalty the native engine."""
+        """What has to give way, for the reasons in `_CONFLICT_REASONS`."""
         now = {name: getattr(self, name) for name in MODEL_SPEC} | changes
         giving_way: dict[str, Any] = {}
         if now["sampling"] == "guided" and now["method"] != "pl":
-            giving_way |= {"method": "pl"} if "sampling" in changes else {"sampling": "uniform"}
+            giving_way |= {"method": "pl"} if "sampling" in changes else {"sampling": None}
         if now["penalty"] and now["engine"] != "native":
             giving_way |= {"penalty": 0.0} if "engine" in changes else {"engine": "native"}
+        for name in ("penalty", "engine") if now["form"] == "additive" else ():
+            if now[name] != (default := self.param[name].default):
+                giving_way |= {"form": "linear"} if name in changes else {name: default}
         return giving_way
 
     def choose(self, **changes: Any) -> None:

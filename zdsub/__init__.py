@@ -11,21 +11,25 @@ from zdsub.errors import ZdsubError, ZdsubWarning
 __all__ = [
     "Dataset",
     "Fit",
+    "Model",
     "Scores",
     "ZdsubError",
     "ZdsubWarning",
     "__version__",
     "fit",
+    "fit_dataset",
     "j_inhom",
     "k_inhom",
     "kernel_intensity",
     "load_fit",
+    "load_model",
     "open_dataset",
     "read_events",
     "score",
 ]
 
 if TYPE_CHECKING:
+    from zdsub.analysis.dataset_model import Model, fit_dataset, load_model
     from zdsub.model.fit_table import fit
     from zdsub.model.loading import load_fit
     from zdsub.model.result import Fit
@@ -41,6 +45,7 @@ else:
     # The same names, loaded on first use so that `zdsub --help` does not wait for numba and pandas.
     # A type checker must not see `__getattr__`, or it would accept any misspelt name.
     _MODULES = {
+        **dict.fromkeys(("Model", "fit_dataset", "load_model"), "zdsub.analysis.dataset_model"),
         "fit": "zdsub.model.fit_table",
         "load_fit": "zdsub.model.loading",
         "Fit": "zdsub.model.result",

@@ -134,6 +134,11 @@ class Card(Component):
         self._action = action
         self._empty(message=message, button=button, progress={})
 
+    def propose(self, button: str, action: Callable[[], None]) -> None:
+        """A button beside the exhibit, for more work."""
+        self._action = action
+        self.param.update(button=button, progress={})
+
     def wait(self, stop: Callable[[], None] | None) -> None:
         """Fade what is shown until its successor comes. With `stop`, show progress here too."""
         self._action = stop
@@ -147,7 +152,7 @@ class Card(Component):
         }
 
     def finish(self) -> None:
-        self._action = None
+        self._action = self._action if self.button else None
         self.param.update(progress={}, stale=False)
 
     def receive(self, message: Any) -> None:

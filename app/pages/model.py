@@ -34,7 +34,7 @@ from .base import Page
 
 _PENALTY_STEPS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
 _PENALTY_KINDS = {"Lasso": 1.0, "Elastic net": 0.5, "Ridge": 0.0}
-_SAMPLINGS = {"Uniform (paper)": "uniform", "Guided (pl only)": "guided"}
+_SAMPLINGS = {"Automatic": None, "Uniform (paper)": "uniform", "Guided (pl only)": "guided"}
 
 
 class ModelPage(Page):
@@ -47,6 +47,8 @@ class ModelPage(Page):
             "l1_ratio": self._menu("Kind of penalty", "l1_ratio", self._penalty_kinds),
             "sampling": self._menu("Empty voxels drawn", "sampling", lambda: _SAMPLINGS),
         }
+        state.param.watch(self._follow_form, "form")
+        self._follow_form()
         self.terms = Card(
             "Shape the model (splines, penalties and guided sampling are our extensions)",
             controls=list(self.widgets.values()),
@@ -88,6 +90,11 @@ class ModelPage(Page):
             [self.strata],
             [self.residuals],
         )
+
+    def _follow_form(self, *_events: object) -> None:
+        """The additive form chooses its own splines and penalties."""
+        for name in ("splines", "penalty", "l1_ratio"):
+            self.widgets[name].disabled = self.state.form == "additive"
 
     def _menu(self, label: str, name: str, options: Callable[[], dict[str, Any]]) -> ui.Select:
         return bind(select(label, options(), width=170), self.state, name, options)

@@ -1,6 +1,6 @@
 """The landing page: scores, and predicted against observed for the test days."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -9,10 +9,14 @@ from typing import Any
 
 import panel as pn
 
+from zdsub.analysis.fitting import is_additive_fitted, is_additive_quick
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction, predict
 from zdsub.analysis.saved_model import StratifiedModel
+from zdsub.analysis.skill import spec_of_form
+from zdsub.figures.base import Table
 from zdsub.figures.prediction.cumulative import cumulative_figures
+from zdsub.figures.prediction.forms import skill_table
 from zdsub.figures.prediction.maps import prediction_maps, ratio_map
 from zdsub.figures.prediction.scores import ScoreLine, score_table
 from zdsub.periods import ALL
@@ -42,6 +46,8 @@ class PredictionPage(Page):
         self._scores.styles |= {"--table-height": "132px"}
         self._maps = Card("Observed and predicted", interactions=linked, switches=[self._per_km2])
         self._ratio = Card("Observed ÷ predicted", interactions=linked)
+        self.forms = Card("Skill over climatology")
+        self._additive_asked_for: Hashable = None  # a dataset's key
         self._year, self._seasons = Card("Through the year"), Card("By season")
 
         main_cards = [self._scores, self._maps, self._ratio]
@@ -49,11 +55,16 @@ class PredictionPage(Page):
             self._predict, main_cards, [*MODEL_SPEC, self._per_km2.param.value], show=self._show
         )
         all_year = [name for name in MODEL_SPEC if name != "season"]
-        self.job(self._accumulate, [self._year, self._seasons], all_year, after=main)
+        year = self.job(self._accumulate, [self._year, self._seasons], all_year, after=main)
+        self._comparing = self.job(
+            self._compare_forms, [self.forms], MODEL_SPEC, show=self._show_forms, after=year
+        )
         self.skill = SkillSection(state, after=main)
 
     def __panel__(self) -> pn.Column:
-        layout = stack([self._scores], [self._maps], [self._ratio, self._year], [self._seasons])
+        layout = stack(
+            [self._scores], [self._maps], [self.forms], [self._ratio, self._year], [self._seasons]
+        )
         layout.append(self.skill)
         return layout
 
@@ -94,6 +105,21 @@ class PredictionPage(Page):
     def _return_to(self, line: int, _column: int) -> None:
         self.state.choose(**asdict(self._shown[line].model_spec))
 
+    def _compare_forms(self) -> Work:
+        state = self.state
+        asked = self._additive_asked_for == state.data.key
+        return partial(_skill_tables, state.workspace, state.data, state.model_spec(), asked)
+
+    def _show_forms(self, result: tuple[Table, bool]) -> None:
+        table, can_add_additive = result
+        self.forms.display(table)
+        if can_add_additive:
+            self.forms.propose("Add the additive form, which takes a while", self._ask_for_additive)
+
+    def _ask_for_additive(self) -> None:
+        self._additive_asked_for = self.state.data.key
+        self._comparing.start()
+
     def _accumulate(self) -> Work:
         state = self.state
         workspace, dataset, model_spec = (
@@ -110,6 +136,20 @@ def _headline(
     prediction = predict(workspace, dataset, model_spec).tested()
     maps = prediction_maps(prediction, per_km2=per_km2)
     return prediction, ScoreLine.of(prediction), maps, ratio_map(prediction)
+
+
+def _skill_tables(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec, asked: bool
+) -> Iterator[tuple[Table, bool]]:
+    """The table as it fills, and whether the additive form waits for the visitor's request."""
+    prediction = predict(workspace, dataset, model_spec).tested()
+    additive = spec_of_form(model_spec, "additive")
+    if not is_additive_fitted(workspace, dataset, additive):
+        waits = not (asked or is_additive_quick(dataset))
+        yield skill_table(prediction, ["linear"]), waits
+        if waits:
+            return
+    yield skill_table(prediction), False
 
 
 def _raster_file(prediction: Prediction, suffix: str) -> tuple[str, bytes]:

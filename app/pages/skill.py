@@ -1,4 +1,4 @@
-"""The Prediction page's lower part: the model against a climatology, once it is asked for."""
+"""The Prediction page's lower part: what lies behind the scores, once it is asked for."""
 
 from functools import partial
 from typing import Any
@@ -17,13 +17,13 @@ from .base import Page
 
 class _SkillCurves(Page):
     def __init__(self, state: State, after: Job) -> None:
-        from zdsub.figures.prediction.skill import interval_table, skill_exhibits
+        from zdsub.figures.prediction.skill import curve_figures, interval_table
 
         super().__init__(state)
-        self.table, self.intervals = Card("Skill", basis=560), Card("Intervals", basis=300)
+        self.intervals = Card("Intervals")
         self.ranking, self.calibration = Card("ROC curve"), Card("Are the counts right?")
-        cards = [self.table, self.ranking, self.calibration]
-        self.job(partial(self._prepare, skill_exhibits), cards, MODEL_SPEC, after=after)
+        cards = [self.ranking, self.calibration]
+        self.job(partial(self._prepare, curve_figures), cards, MODEL_SPEC, after=after)
         self.job(
             partial(self._prepare, interval_table),
             [self.intervals],
@@ -32,7 +32,7 @@ class _SkillCurves(Page):
         )
 
     def __panel__(self) -> pn.Column:
-        return stack([self.table, self.intervals], [self.ranking], [self.calibration])
+        return stack([self.intervals], [self.ranking], [self.calibration])
 
     def _prepare(self, exhibits_of: Any) -> Work:
         workspace, dataset, model_spec = (
@@ -69,13 +69,13 @@ class SkillSection(Page):
         self._after = after
         self._views: dict[type, Page] = {}
         self.shown: Page | None = None
-        self.switch = toggle({"Hide": "", "Skill and curves": "curves", "All strata": "strata"})
+        self.switch = toggle({"Hide": "", "Curves and intervals": "curves", "All strata": "strata"})
         self.switch.param.watch(self._turn, "value")
-        self._heading = Card("Is it better than climatology?", switches=[self.switch])
+        self._heading = Card("Behind the scores", switches=[self.switch])
         self._heading.say(
-            "Storms recur in the same places, so even a climatology ranks voxels well. 'Skill and "
-            "curves' shows what the weather adds to it. 'All strata' lists every season and "
-            "period, and a click selects one."
+            "'Curves and intervals' shows how well voxels are ranked, whether the counts are "
+            "right, and how sure the scores are. 'All strata' lists every season and period, and "
+            "a click selects one."
         )
         self._slot = pn.Column(sizing_mode="stretch_width", margin=0)
 

@@ -9,6 +9,7 @@ from zdsub.analysis.fitting import (
     covariate_names,
     describe_failures,
     for_each_stratum,
+    linear_size,
     stored_bytes,
     stratum_settings,
 )
@@ -19,7 +20,7 @@ from zdsub.model.blocks import Block
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
-from zdsub.model.settings import EMPTY_PER_COEFFICIENT
+from zdsub.model.settings import EMPTY_PER_COEFFICIENT, pi0_keeping
 from zdsub.parallel import JoinedParts, Parts
 from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled
@@ -162,7 +163,8 @@ class Comparison:
         if scored and not any(scores.observed for scores in scored):
             word = dataset.spec.event_name
             found.append(f"No {word} on the test days, so the scores are undefined.")
-        advised = max(stratum_settings(dataset, stratum, self.base).pi0 for stratum in strata)
+        sizes = (linear_size(dataset, stratum, self.base) for stratum in strata)
+        advised = max(pi0_keeping(EMPTY_PER_COEFFICIENT * size, empty) for empty, size in sizes)
         if advised > SUBSAMPLES[-1][0]:
             found.append(
                 f"A π₀ below {format_share(advised)} keeps fewer than {EMPTY_PER_COEFFICIENT} "

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
+
+import pandas as pd
 
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.date_ranges import ALL_DAYS
 from zdsub.errors import FitError, InputError, suggest
+from zdsub.model.diagnosis import NotEstimable
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.option_types import CROSS_VALIDATED
 from zdsub.model.result import Fit
-from zdsub.model.settings import FitSettings, default_pi0
+from zdsub.model.settings import FitSettings, pi0_keeping
 from zdsub.periods import ALL, Stratum
 from zdsub.progress import Step, relabelled
 from zdsub.voxels.dataset import Dataset
@@ -24,6 +28,15 @@ Value = TypeVar("Value")
 # statsmodels holds about this many float64 copies of its design matrix at once.
 _STATSMODELS_COPIES = 8
 _EXTRA_SPLINE_TERMS = 3
+# What an automatic π₀ keeps, and the noise in the total at which it keeps five times as many.
+_GUIDED_PER_COEFFICIENT = 2000
+_ADDITIVE_EMPTY_VOXELS = 300_000
+_TOLERATED_NOISE = 0.01
+_QUICK_ADDITIVE_VOXELS = 10_000_000
+
+TRY_ADDITIVE = (
+    "The additive form is steadier, since it learns from all seasons and periods at once."
+)
 
 
 def covariate_names(dataset: Dataset, model_spec: ModelSpec) -> list[str]:
@@ -57,23 +70,35 @@ def complete_selection(
     }
 
 
-def stratum_settings(dataset: Dataset, stratum: Stratum, model_spec: ModelSpec) -> FitSettings:
-    """The settings with π₀ filled in. Raises if the stratum has nothing to learn from."""
+def _training_steps(dataset: Dataset, stratum: Stratum) -> pd.DataFrame:
+    """Raises if the stratum has no training voxel."""
     train = dataset.spec.train
-    steps = dataset.stratum_steps(stratum, train)
     if not train:
         raise InputError(f"{dataset.name} has no training days: list some under 'train'.")
+    steps = dataset.stratum_steps(stratum, train)
     if not steps["voxels"].any():
         raise FitError(f"No data on the training days ({train}). {dataset.describe_coverage()}")
+    return steps
+
+
+def linear_size(dataset: Dataset, stratum: Stratum, model_spec: ModelSpec) -> tuple[int, int]:
+    """A linear fit's empty voxels and coefficients. Raises if it has nothing to learn from."""
+    steps = _training_steps(dataset, stratum)
     if not steps["events"].any():
         raise FitError(
-            f"No {dataset.spec.event_name} on the training days ({train}), so there is nothing to "
-            "fit. Choose another season or period, or train on more days."
+            f"No {dataset.spec.event_name} on the training days ({dataset.spec.train}), so there "
+            "is nothing to fit. Choose another season or period, more days, or the additive form."
         )
-    empty = int((steps["voxels"] - steps["non_empty"]).sum())
     splines = len(model_spec.settings().splines)
     coefficients = 1 + len(covariate_names(dataset, model_spec)) + _EXTRA_SPLINE_TERMS * splines
-    return model_spec.settings(default_pi0(empty, coefficients))
+    return int((steps["voxels"] - steps["non_empty"]).sum()), coefficients
+
+
+def stratum_settings(dataset: Dataset, stratum: Stratum, model_spec: ModelSpec) -> FitSettings:
+    """A linear fit's settings. An automatic π₀ keeps all voxels unless the draw can be guided."""
+    empty, coefficients = linear_size(dataset, stratum, model_spec)
+    guided_pi0 = pi0_keeping(_GUIDED_PER_COEFFICIENT * coefficients, empty)
+    return model_spec.settings(guided_pi0 if model_spec.may_guide else 1.0)
 
 
 def penalty_path(
@@ -89,17 +114,29 @@ def penalty_path(
     return workspace.remember(dataset, key, lambda: select_penalty(blocks, names, settings))
 
 
-def fit_stratum(
+def fit_strata(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> tuple[dict[Stratum, Fit], dict[Stratum, str]]:
+    """The selected strata's models, and why any has none. Raises if none has."""
+    if not model_spec.is_additive:
+        fit = partial(_fit_linear, workspace, dataset, model_spec=model_spec)
+        return for_each_stratum(dataset, model_spec, fit)
+    usable, failures = for_each_stratum(dataset, model_spec, partial(_training_steps, dataset))
+    fits = _additive_fits(workspace, dataset, model_spec)
+    return {stratum: fits[stratum] for stratum in usable}, failures
+
+
+def _fit_linear(
     workspace: Workspace, dataset: Dataset, stratum: Stratum, model_spec: ModelSpec
 ) -> Fit:
-    """The stratum's model, from the training days. The spec's season and period are ignored."""
+    """From the training days. The spec's season and period are ignored."""
     settings = stratum_settings(dataset, stratum, model_spec)
     if model_spec.penalty == CROSS_VALIDATED:
         best = penalty_path(workspace, dataset, stratum, model_spec).best
         settings = replace(settings, penalty=best)
     names = covariate_names(dataset, model_spec)
 
-    def compute() -> Fit:
+    def compute(settings: FitSettings) -> Fit:
         if settings.engine == "statsmodels" and workspace.revisits:
             _check_room_for_statsmodels(workspace, dataset, stratum, settings)
         one_pass = settings.subsampled and settings.sampling == "uniform"
@@ -107,7 +144,65 @@ def fit_stratum(
         blocks = workspace.blocks(dataset, stratum, dataset.spec.train, keep=keep)
         return fit_blocks(blocks, names, settings)
 
-    return workspace.remember(dataset, ("fit", stratum, settings, tuple(names)), compute)
+    may_keep_more = model_spec.pi0 is None and settings.pi1 == 1
+    while True:
+        key = ("fit", stratum, settings, tuple(names))
+        try:
+            fit = workspace.remember(dataset, key, partial(compute, settings))
+            if not may_keep_more or fit.noise <= _TOLERATED_NOISE:
+                return fit
+        except NotEstimable as error:
+            if not may_keep_more or settings.pi0 == 1:
+                offer = f" {TRY_ADDITIVE}" * (error.reason == "separation")
+                raise NotEstimable(f"{error}{offer}", error.reason) from None
+        settings = replace(settings, pi0=pi0_keeping(5 * settings.pi0, 1))
+
+
+def _all_training_steps(dataset: Dataset) -> pd.DataFrame:
+    return pd.concat(
+        dataset.stratum_steps(s, dataset.spec.train) for s in dataset.calendar.strata()
+    )
+
+
+def _additive_key(
+    dataset: Dataset, model_spec: ModelSpec
+) -> tuple[str, FitSettings, tuple[str, ...]]:
+    steps = _all_training_steps(dataset)
+    empty = int((steps["voxels"] - steps["non_empty"]).sum())
+    settings = model_spec.settings(pi0_keeping(_ADDITIVE_EMPTY_VOXELS, empty))
+    return "additive", settings, tuple(covariate_names(dataset, model_spec))
+
+
+def is_additive_fitted(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> bool:
+    return bool(workspace.results.peek((dataset.key, _additive_key(dataset, model_spec))))
+
+
+def is_additive_quick(dataset: Dataset) -> bool:
+    """Whether it takes a few seconds at most, so that it may start unasked."""
+    return _all_training_steps(dataset)["voxels"].sum() <= _QUICK_ADDITIVE_VOXELS
+
+
+def _additive_fits(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> dict[Stratum, Fit]:
+    """One model serves every selection."""
+    _, settings, names = key = _additive_key(dataset, model_spec)
+
+    def compute() -> dict[Stratum, Fit]:
+        from zdsub.model.additive.fit import fit_additive
+        from zdsub.model.additive.pilot import StratumVoxels
+
+        strata = {}
+        for stratum in dataset.calendar.strata():
+            steps = dataset.stratum_steps(stratum, dataset.spec.train)
+            if voxels := int(steps["voxels"].sum()):
+                blocks = workspace.blocks(dataset, stratum, dataset.spec.train, keep=False)
+                occupied = int(steps["non_empty"].sum())
+                strata[stratum] = StratumVoxels(blocks, voxels - occupied, occupied)
+        weather = [name for name in names if not dataset.covariates[name].static]
+        return fit_additive(strata, names, weather, settings)
+
+    return workspace.remember(dataset, key, compute)
 
 
 def is_revisited(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> bool:

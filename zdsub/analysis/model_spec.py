@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from zdsub.errors import InputError
 from zdsub.model.option_types import CROSS_VALIDATED
 from zdsub.model.settings import MODEL_OPTIONS, FitSettings, ModelOptions, options_of
 from zdsub.periods import ALL
@@ -10,7 +11,7 @@ from zdsub.text import format_share
 
 @dataclass(frozen=True)
 class ModelSpec(ModelOptions):
-    """With `pi0` None, each stratum gets the default for its size."""
+    """With `pi0` None, each fit keeps enough empty voxels that the draw hardly matters."""
 
     season: str = ALL
     period: int | str = ALL
@@ -18,15 +19,35 @@ class ModelSpec(ModelOptions):
     def __post_init__(self) -> None:
         if isinstance(self.period, str) and self.period.isdecimal():  # as a command line gives it
             object.__setattr__(self, "period", int(self.period))
+        for name in ("form", "without", "splines"):  # the others are checked with a fit's settings
+            object.__setattr__(self, name, MODEL_OPTIONS[name].check(name, getattr(self, name)))
 
-    def settings(self, default_pi0: float = 1.0) -> FitSettings:
+    @property
+    def is_additive(self) -> bool:
+        return self.form == "additive"
+
+    @property
+    def may_guide(self) -> bool:
+        return self.method == "pl" and self.sampling != "uniform"
+
+    def settings(self, automatic_pi0: float = 1.0) -> FitSettings:
         """The settings of one fit; a cross-validated penalty is left at 0. Raises if invalid."""
         values = {name: getattr(self, name) for name in options_of(FitSettings)}
         values["splines"] = tuple(name for name in self.splines if name not in self.without)
         if self.pi0 is None:
-            values["pi0"] = default_pi0
+            values["pi0"] = automatic_pi0
+        if self.sampling is None:
+            guided = self.may_guide and self.pi0 is None and automatic_pi0 < 1
+            values["sampling"] = "guided" if guided else "uniform"
         if self.penalty == CROSS_VALIDATED:
             values["penalty"] = 0.0
+        if self.is_additive:
+            if values["penalty"] or self.engine != "native":
+                raise InputError(
+                    "The additive form chooses its own penalty, and needs the native engine. "
+                    "Leave out the penalty and the engine, or choose the linear form."
+                )
+            values["splines"] = ()  # every covariate has one
         return FitSettings(**values)
 
     def describe_extras(self) -> str:
@@ -34,6 +55,7 @@ class ModelSpec(ModelOptions):
         penalty = "by cross-validation" if isinstance(self.penalty, str) else f"{self.penalty:.3g}"
         kind = "lasso" if self.l1_ratio == 1 else f"elastic net (L1 share {self.l1_ratio:g})"
         phrases = {
+            "form": f"{self.form} form",
             "pi1": f"π₁ {format_share(self.pi1)}",
             "seed": f"seed {self.seed}",
             "engine": self.engine,

@@ -4,19 +4,18 @@ import operator
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from zdsub.analysis.fitting import (
     describe_by_stratum,
     describe_failures,
-    fit_stratum,
-    for_each_stratum,
+    fit_strata,
     is_revisited,
 )
 from zdsub.analysis.model_spec import ModelSpec
+from zdsub.analysis.totals import PredictedBlock, PredictionTotals
+from zdsub.analysis.warnings import stability_warnings
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.model.blocks import Block
@@ -38,76 +37,10 @@ IN_SAMPLE = (
 _PREDICTED_BYTES_PER_VOXEL = 12
 
 
-class PredictedBlock(NamedTuple):
-    """One block's counts and expected counts, as (steps, cells). A gap has a negative count."""
-
-    counts: np.ndarray
-    expected: np.ndarray
-    days: np.ndarray  # of each step, since 1970
-    outside_range: int
-
-
-@dataclass(frozen=True)
-class PredictionTotals:
-    """Sums over voxels with data. The first three arrays have a value for each cell."""
-
-    observed: np.ndarray
-    predicted: np.ndarray
-    periods: np.ndarray
-    days: np.ndarray  # datetime64[D], repeated where several periods were added
-    daily_observed: np.ndarray
-    daily_predicted: np.ndarray
-    outside_range: int
-
-    @classmethod
-    def of(cls, part: PredictedBlock) -> "PredictionTotals":
-        present = part.counts >= 0
-        counts, has_data = part.counts * present, present.any(axis=1)
-        return cls(
-            counts.sum(axis=0, dtype=np.int64),
-            part.expected.sum(axis=0),
-            present.sum(axis=0, dtype=np.int32),
-            part.days[has_data].astype("datetime64[D]"),
-            counts.sum(axis=1, dtype=np.int64)[has_data],
-            part.expected.sum(axis=1)[has_data],
-            part.outside_range,
-        )
-
-    @classmethod
-    def none(cls, cells: int) -> "PredictionTotals":
-        nothing = np.empty((0, cells), np.int32)
-        return cls.of(PredictedBlock(nothing, nothing.astype(float), np.empty(0, np.int64), 0))
-
-    def __add__(self, other: "PredictionTotals") -> "PredictionTotals":
-        return PredictionTotals(
-            self.observed + other.observed,
-            self.predicted + other.predicted,
-            self.periods + other.periods,
-            np.append(self.days, other.days),
-            np.append(self.daily_observed, other.daily_observed),
-            np.append(self.daily_predicted, other.daily_predicted),
-            self.outside_range + other.outside_range,
-        )
-
-    @property
-    def voxels(self) -> int:
-        return int(self.periods.sum())
-
-    @property
-    def outside_share(self) -> float:
-        """The share of voxels with a covariate beyond its range on the training days."""
-        return self.outside_range / max(self.voxels, 1)
-
-    def daily(self) -> pd.DataFrame:
-        """Observed and predicted counts, indexed by the days that have data."""
-        columns = {"observed": self.daily_observed, "predicted": self.daily_predicted}
-        return pd.DataFrame(columns, pd.DatetimeIndex(self.days, name="day")).groupby("day").sum()
-
-
 def predict_block(
     predictor: Predictor, read: Callable[[Chunk], Block], chunk: Chunk
 ) -> PredictedBlock:
-    block = read(chunk)
+    block = predictor.complete(read(chunk))
     expected, outside = predictor.expected(block), predictor.outside_range(block)
     return PredictedBlock(block.counts, expected, block.days, outside)
 
@@ -143,7 +76,7 @@ class Prediction:
     def key(self, stratum: Stratum | None = None) -> Hashable:
         """Names the fitted models, and the days that they predict, in a cache."""
         models = ((s, self.fits[s].settings, self.fits[s].names) for s in self._strata(stratum))
-        return self.dates, *models
+        return self.dates, self.model_spec.form, *models
 
     def _strata(self, stratum: Stratum | None) -> list[Stratum]:
         return list(self.fits) if stratum is None else [stratum]
@@ -196,17 +129,24 @@ class Prediction:
     @property
     def rows(self) -> int:
         """GLM rows per bag, over all strata."""
-        return sum(fit.rows for fit in self.fits.values())
+        return sum(fit.rows for fit in self._separate_fits)
 
     @property
     def seconds_per_bag(self) -> float:
-        return sum(fit.seconds / fit.settings.distinct_bags for fit in self.fits.values())
+        return sum(fit.seconds / fit.settings.distinct_bags for fit in self._separate_fits)
+
+    @property
+    def _separate_fits(self) -> list[Fit]:
+        """The strata of an additive model were all fitted at once."""
+        return list(self.fits.values())[: 1 if self.model_spec.is_additive else None]
 
     @property
     def pi0_text(self) -> str:
         """The π₀ that was used, which may differ between strata if it was automatic."""
         used = sorted({fit.settings.pi0 for fit in self.fits.values()})
-        return " to ".join(map(format_share, dict.fromkeys([used[0], used[-1]])))
+        shares = " to ".join(map(format_share, dict.fromkeys([used[0], used[-1]])))
+        guided = any(fit.settings.sampling == "guided" for fit in self.fits.values())
+        return f"{shares} (guided)" if guided and self.model_spec.sampling is None else shares
 
     @property
     def settings_text(self) -> str:
@@ -217,7 +157,8 @@ class Prediction:
         return self.dataset.calendar.label(self.model_spec.season, self.model_spec.period)
 
     def stratum_warnings(self, stratum: Stratum) -> list[str]:
-        totals, warnings = self.totals(stratum), list(self.fits[stratum].warnings)
+        totals, fit = self.totals(stratum), self.fits[stratum]
+        warnings = fit.warnings + stability_warnings(fit, totals)
         if not self.dates:
             return warnings
         if not totals.voxels:
@@ -238,5 +179,4 @@ class Prediction:
 
 def predict(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Prediction:
     """Fit each selected stratum. One that cannot be fitted is recorded, and the others go on."""
-    fit = partial(fit_stratum, workspace, dataset, model_spec=model_spec)
-    return Prediction(workspace, dataset, model_spec, *for_each_stratum(dataset, model_spec, fit))
+    return Prediction(workspace, dataset, model_spec, *fit_strata(workspace, dataset, model_spec))

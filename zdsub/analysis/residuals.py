@@ -113,6 +113,7 @@ def _group_starts(events: np.ndarray) -> list[int]:
 
 
 def _sums(predictor: Predictor, block: Block) -> Residuals:
+    block = predictor.complete(block)
     present, expected = block.counts >= 0, predictor.expected(block)
     counts = np.where(present, block.counts, 0.0)
     steps, names = len(counts), predictor.terms.names

@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from zdsub.analysis.prediction import Prediction, pairs
+from zdsub.analysis.model_spec import ModelSpec
+from zdsub.analysis.prediction import Prediction, pairs, predict
 from zdsub.date_ranges import DateRanges
-from zdsub.errors import InputError
+from zdsub.errors import FitError, InputError
 from zdsub.model.blocks import Block
 from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import Stratum
@@ -55,18 +56,55 @@ def stratum_climatology(workspace: Workspace, dataset: Dataset, stratum: Stratum
 
 
 def skill(prediction: Prediction, stratum: Stratum | None = None) -> Skill:
-    workspace, dataset = prediction.workspace, prediction.dataset
-    strata = _strata(prediction, stratum)
+    return _skill(prediction, _strata(prediction, stratum))
+
+
+def _skill(prediction: Prediction, strata: tuple[Stratum, ...]) -> Skill:
+    """In any of `strata` that has no model, the climatology stands in."""
+    remember = partial(prediction.workspace.remember, prediction.dataset)
     deviances = np.zeros(2)
     for done, each in enumerate(strata):
         with relabelled(Step("Comparing with the climatology", done, len(strata))):
             deviances += _deviances(prediction, each)
-    baseline = workspace.remember(
-        dataset,
+    baseline = remember(
         ("climatology scores", prediction.dates, strata),
-        lambda: score_parts(_climatology_pairs(prediction, stratum)),
+        lambda: score_parts(_climatology_pairs(prediction, strata)),
     )
-    return Skill(prediction.scores(stratum), baseline, *deviances.tolist())
+    if lacking := tuple(each for each in strata if each not in prediction.fits):
+        filled = JoinedParts([pairs(prediction.parts()), _climatology_pairs(prediction, lacking)])
+        scores = remember(("scores", prediction.key(), lacking), lambda: score_parts(filled))
+    else:
+        scores = prediction.scores(strata[0] if len(strata) == 1 else None)
+    return Skill(scores, baseline, *deviances.tolist())
+
+
+@dataclass(frozen=True)
+class FormSkill:
+    """A form's skill over all the selected strata with training data, or why it has none."""
+
+    model_spec: ModelSpec
+    skill: Skill | None = None
+    filled: tuple[Stratum, ...] = ()  # those that it cannot fit, where the climatology stands in
+    reason: str = ""
+
+
+def spec_of_form(model_spec: ModelSpec, form: str) -> ModelSpec:
+    """`model_spec` if it has that form; else the form's defaults, on the same covariates."""
+    if form == model_spec.form:
+        return model_spec
+    return ModelSpec(model_spec.season, model_spec.period, form=form, without=model_spec.without)
+
+
+def form_skill(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> FormSkill:
+    """Both forms are scored on the same voxels, whichever strata they can fit."""
+    try:
+        prediction = predict(workspace, dataset, model_spec).tested()
+    except FitError as error:
+        return FormSkill(model_spec, reason=str(error))
+    selected = dataset.calendar.strata(model_spec.season, model_spec.period)
+    strata = tuple(each for each in selected if dataset.chunks(each, dataset.spec.train))
+    filled = tuple(each for each in strata if each not in prediction.fits)
+    return FormSkill(model_spec, _skill(prediction, strata), filled)
 
 
 def skill_by_stratum(prediction: Prediction) -> dict[Stratum, Skill]:
@@ -92,7 +130,7 @@ def climatology_curves(prediction: Prediction, stratum: Stratum | None = None) -
     return prediction.workspace.remember(
         prediction.dataset,
         ("climatology curves", prediction.dates, _strata(prediction, stratum)),
-        lambda: score_curves(_climatology_pairs(prediction, stratum)),
+        lambda: score_curves(_climatology_pairs(prediction, _strata(prediction, stratum))),
     )
 
 
@@ -122,20 +160,21 @@ def _strata(prediction: Prediction, stratum: Stratum | None) -> tuple[Stratum, .
 
 def _deviances(prediction: Prediction, stratum: Stratum) -> tuple[float, float]:
     remember = partial(prediction.workspace.remember, prediction.dataset)
+    baseline = remember(
+        ("climatology deviance", prediction.dates, stratum),
+        lambda: poisson_deviance(_climatology_pairs(prediction, (stratum,))),
+    )
+    if stratum not in prediction.fits:
+        return baseline, baseline
     own = remember(
         ("deviance", prediction.key(stratum)),
         lambda: poisson_deviance(pairs(prediction.parts(stratum))),
     )
-    baseline = remember(
-        ("climatology deviance", prediction.dates, stratum),
-        lambda: poisson_deviance(_climatology_pairs(prediction, stratum)),
-    )
     return own, baseline
 
 
-def _climatology_pairs(prediction: Prediction, stratum: Stratum | None) -> Parts[Pair]:
-    workspace, dataset = prediction.workspace, prediction.dataset
-    strata, test = _strata(prediction, stratum), prediction.dates
+def _climatology_pairs(prediction: Prediction, strata: tuple[Stratum, ...]) -> Parts[Pair]:
+    workspace, dataset, test = prediction.workspace, prediction.dataset, prediction.dates
     voxels = sum(len(dataset.chunks(each, test)) for each in strata) * dataset.reader.block_voxels
     keep = workspace.fits_in_memory(4 * voxels)
     members: list[Parts[Pair]] = []

@@ -41,7 +41,8 @@ def fit(
 ) -> None:
     """Fit on the training days and score on the test days, beside a climatology.
 
-    By default every season and period is fitted, each with its own coefficients.
+    By default every season and period is fitted, each with its own coefficients. With
+    --form additive, one model serves them all.
     """
     model_spec = make_model_spec(options)
     if curves and not as_json:

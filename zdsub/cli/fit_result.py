@@ -31,6 +31,7 @@ def describe(prediction: Prediction, extras: OptionalResults) -> dict[str, Any]:
     return {
         "dataset": prediction.dataset.name,
         "simulated": prediction.dataset.simulated,
+        "form": prediction.model_spec.form,
         "train": spec.train.entries(),
         "test": spec.test.entries(),
         "strata": [_describe_stratum(prediction, stratum, extras) for stratum in prediction.fits],
@@ -57,6 +58,7 @@ def _describe_stratum(
     return {
         **stratum._asdict(),
         "settings": asdict(fitted.settings),
+        **({"penalties": fitted.additive_penalties} if fitted.additive_penalties else {}),
         "params": fitted.params.to_dict(),
         **errors,
         **_describe_test(prediction, stratum, extras),

@@ -1,10 +1,11 @@
 """Voxels in pieces that fit in memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from zdsub.errors import InputError, suggest
+from zdsub.grid import Grid
 
 LEFT_OUT = -1
 """The count of a voxel that has a gap in its data. Its covariates may be NaN."""
@@ -26,6 +27,7 @@ class Block:
     log_volume: np.ndarray  # (cells,), float64
     days: np.ndarray  # (steps,), int64 days since 1970: the clusters of a dataset
     first_row: int
+    grid: Grid | None = field(default=None, kw_only=True)  # of the cells, unless it is a table
 
     @property
     def nbytes(self) -> int:

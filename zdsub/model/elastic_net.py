@@ -14,7 +14,7 @@ from zdsub.model.likelihood import Likelihood
 from zdsub.model.rows import Rows
 from zdsub.model.settings import FitSettings
 from zdsub.model.solver import Penalty, maximise
-from zdsub.model.training import Training, prepare_training
+from zdsub.model.training import Training, check_bag, prepare_training
 from zdsub.parallel import LocalParts, Parts, thread_map
 from zdsub.progress import report_progress
 
@@ -63,7 +63,7 @@ def select_penalty(
     settings = replace(settings, bags=1, penalty=0.0, engine="native")
     training, drawn = prepare_training(blocks, names, settings, labelled=True)
     whole, counted = next(training.bags(drawn))
-    training.check(counted)
+    check_bag(counted, settings, training.terms)
     days, events = _events_by_day(whole, settings)
     fold_of_day = assign_folds(days)
     held_events = np.bincount(fold_of_day, events)
@@ -165,10 +165,7 @@ def _on_days(
 
 def _pick(rows_of: Any, days: np.ndarray, part: Any) -> Rows:
     rows = rows_of(part)
-    kept = np.isin(rows.clusters, days)
-    dummies = rows.dummies[kept] if rows.dummies.ndim else rows.dummies
-    terms = [term[kept] for term in rows.terms]
-    return Rows(terms, rows.counts[kept], rows.offset[kept], dummies=dummies)
+    return rows.take(np.isin(rows.clusters, days))
 
 
 def _mask(rows_of: Any, days: np.ndarray, part: Any) -> Rows:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from zdsub.model.diagnosis import NotEstimable
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit, TrainingState
 from zdsub.model.settings import FitSettings
-from zdsub.model.training import Bag, Training, prepare_training, warm_start
+from zdsub.model.subsampling_noise import has_noise_estimate, total_variance
+from zdsub.model.training import Bag, Training, check_bag, prepare_training, warm_start
 from zdsub.model.warnings import fit_warnings
-from zdsub.parallel import Parts
+from zdsub.parallel import LazyParts, Parts
 from zdsub.progress import report_progress
 
 
@@ -30,10 +32,12 @@ def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings
     bags = training.bags(drawn)
     del drawn
     solutions: list[np.ndarray] = []
-    bag_counts = []
+    bag_counts, variance = [], 0.0
     for bag in bags:
         solutions.append(_fit_bag(training, bag, len(solutions), start))
         bag_counts.append(bag.row_counts)
+        if has_noise_estimate(settings):
+            variance += _relative_variance(bag, solutions[-1], settings)
         del bag  # or its rows would stay in memory while the next are drawn
         start = sum(solutions[1:], solutions[0]) / len(solutions)
         if settings.distinct_bags > 1:
@@ -49,12 +53,20 @@ def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings
         seconds=time.perf_counter() - began,
         warnings=fit_warnings(settings, terms, stats, bag_counts),
         source=TrainingState(training, solutions),
+        noise=variance**0.5 / len(solutions),
     )
+
+
+def _relative_variance(bag: Bag, beta: np.ndarray, settings: FitSettings) -> float:
+    likelihood = bag.likelihood
+    variance = partial(total_variance, beta=beta, scaling=likelihood.scaling, settings=settings)
+    rows = LazyParts(likelihood.parts, likelihood.rows_of)
+    return sum(rows.map(variance)) / bag.row_counts.events**2
 
 
 def _fit_bag(training: Training, bag: Bag, number: int, start: np.ndarray | None) -> np.ndarray:
     settings = training.settings
-    training.check(bag.row_counts)
+    check_bag(bag.row_counts, settings, training.terms)
     penalty = training.penalty(settings.penalty, bag.row_counts.successes(settings))
     try:
         # Both engines get this solver's diagnosis: statsmodels returns numbers regardless.

@@ -26,7 +26,7 @@ from zdsub.model.summary_stats import SummaryStats
 from zdsub.model.terms import Terms
 from zdsub.parallel import Parts
 
-_UNIFORM_SHARE = 0.1  # of the draws, which bounds a voxel's weight where the pilot is wrong
+UNIFORM_SHARE = 0.1  # of the draws, which bounds a voxel's weight where the pilot is wrong
 _BINS = 2**13  # the top bits of a positive float: four bins to each doubling
 
 
@@ -83,7 +83,7 @@ def make_guide(
     pi0, totals = sampler.settings.pi0, np.zeros((2, _BINS))
     for bins, found in blocks.map(guide.histogram):
         totals[:, bins] += found
-    floor = _UNIFORM_SHARE * pi0
+    floor = UNIFORM_SHARE * pi0
     gain = _gain(totals, floor, wanted=(pi0 - floor) * (stats.voxels - stats.occupied))
     return replace(guide, gain=gain, floor=floor)
 

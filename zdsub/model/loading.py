@@ -38,6 +38,8 @@ class _SavedFit(BaseModel):
 
     settings: dict[str, Any]
     covariates: list[_SavedCovariate]
+    neighbourhood_km: Annotated[FiniteFloat, Field(gt=0, lt=1e4)] | None = None
+    additive_penalties: dict[str, FiniteFloat] | None = None
     params: dict[str, FiniteFloat]
     covariance: list[list[FiniteFloat]] | None
     degrees_of_freedom: Annotated[FiniteFloat, Field(gt=0)] | None = None  # None: normal quantiles
@@ -108,11 +110,12 @@ def _build(model: _SavedFit) -> Fit:
     totals = (training.voxels, training.occupied, training.events, training.mean_log_volume)
     return Fit(
         settings=FitSettings(**model.settings),
-        predictor=Predictor(terms, coefficients, low, high),
+        predictor=Predictor(terms, coefficients, low, high, model.neighbourhood_km),
         stats=SummaryStats(*totals, mean, sd**2, low, high),
         rows=model.rows,
         seconds=model.seconds,
         warnings=model.warnings,
+        additive_penalties=model.additive_penalties,
         source=SavedMatrices(
             covariance, _square(model.correlation, len(covariates), "correlation")
         ),

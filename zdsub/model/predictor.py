@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zdsub.model.blocks import Block
+from zdsub.model.contrasts import with_contrasts
 from zdsub.model.kernels import (
     COUNT,
     FIRST_TERM,
@@ -31,14 +32,27 @@ class Predictor:
     coefficients: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    neighbourhood_km: float | None = None  # if some of its covariates are local contrasts
+
+    def complete(self, block: Block) -> Block:
+        """The block with the contrasts that the model needs. Its other methods expect them."""
+        if self.neighbourhood_km is None:
+            return block
+        return with_contrasts(self.terms.names, self.neighbourhood_km, block)
 
     def expected(self, block: Block) -> np.ndarray:
         """Expected counts as (steps, cells), and 0 where a voxel is left out."""
-        layout = Rows(self.terms.of(block), block.counts, block.log_volume).layout()
-        size = self.coefficients.size - 1
+        terms, slopes = self.terms, self.coefficients[1:]
+        owners, offset = np.array(terms.owners, str), block.log_volume
+        for spline in sorted(terms.splines, key=lambda each: block.column(each.name).ndim):
+            curve = spline.curve(block.column(spline.name), slopes[owners == spline.name])
+            offset = np.add(curve, offset, out=curve)
+        lines = [name for name in terms.names if not terms.spline(name)]
+        beta, size = np.append(self.coefficients[0], slopes[np.isin(owners, lines)]), len(lines)
+        layout = Rows([block.column(name) for name in lines], block.counts, offset).layout()
         result = np.empty(block.counts.shape)
         voxels = (layout.table, unit_scaling(size), layout.steps, layout.cells)
-        _expect(*voxels, self.coefficients, new_tile(FIRST_TERM + size), result)
+        _expect(*voxels, beta, new_tile(FIRST_TERM + size), result)
         return result
 
     def outside_range(self, block: Block) -> int:

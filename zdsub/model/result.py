@@ -35,7 +35,7 @@ class TrainingState(NamedTuple):
 
 
 class SavedMatrices(NamedTuple):
-    """What a model file holds in place of the voxels."""
+    """What a model file, or an additive model, holds in place of the voxels."""
 
     covariance: Covariance | None
     correlation: np.ndarray
@@ -64,6 +64,9 @@ class Fit:
     seconds: float  # for all bags
     warnings: list[str]
     source: TrainingState | SavedMatrices
+    noise: float = 0.0  # for `pl`: the relative standard deviation of the total between seeds
+    # If this is one stratum of an additive model: its penalties. The fields above are the whole's.
+    additive_penalties: dict[str, float] | None = None
     # Not cached_property: on Python 3.11 its lock would make all fits wait for each other.
     _computed: dict[str, Any] = field(default_factory=dict, init=False)
 
@@ -81,6 +84,15 @@ class Fit:
     def names(self) -> tuple[str, ...]:
         """The covariates that the model needs."""
         return self.predictor.terms.names
+
+    @property
+    def form(self) -> str:
+        """Either "linear", or "additive" for one season and period of an additive model."""
+        return "linear" if self.additive_penalties is None else "additive"
+
+    @property
+    def is_penalised(self) -> bool:
+        return bool(self.settings.penalty) or self.form == "additive"
 
     @property
     def params(self) -> pd.Series:
@@ -154,7 +166,7 @@ class Fit:
             column.
         """
         table = self.params.to_frame()
-        if self.settings.penalty:
+        if self.is_penalised:
             return table
         z = self.params / self.bse
         p_value = 2 * stdtr(self.degrees_of_freedom, -z.abs())
@@ -178,6 +190,11 @@ class Fit:
             Expected counts, with the table's index. Its `attrs["outside_range"]` is the share of
             voxels with a covariate beyond its training range.
         """
+        if self.predictor.neighbourhood_km:
+            raise InputError(
+                "An additive model looks at each cell's neighbours, which a table does not show. "
+                "Open it with zdsub.load_model, and give its predict a dataset."
+            )
         frame = as_frame(covariates, [volume], self.names)
         expected = np.empty(len(frame))
 
@@ -258,7 +275,9 @@ class Fit:
             `offset`.
         """
         if isinstance(self.source, SavedMatrices):
-            raise FitError("A saved model does not hold its rows. Fit it again to see them.")
+            raise FitError(
+                "A saved or additive model does not hold its rows. A new linear fit does."
+            )
         last = self.settings.bags - 1
         if not isinstance(bag, int | np.integer) or not 0 <= bag <= last:
             raise InputError(f"bag must be a whole number from 0 to {last}, not {bag!r}.")
@@ -283,6 +302,12 @@ class Fit:
 
     @property
     def _covariance(self) -> Covariance:
+        if self.form == "additive":
+            raise FitError(
+                "The additive form has no intervals: its penalties pull the curves towards "
+                "straight lines, so intervals would be off-centre. For intervals, choose the "
+                "linear form."
+            )
         if self.settings.penalty:
             raise FitError(
                 "A penalised fit has no standard errors: the penalty shrinks the coefficients and "
@@ -347,6 +372,8 @@ def fit_to_dict(fit: Fit) -> dict[str, Any]:
             {"name": name, **summary, "knots": knots.get(name)}
             for name, summary in fit.covariate_summary.to_dict("index").items()
         ],
+        "neighbourhood_km": fit.predictor.neighbourhood_km,
+        "additive_penalties": fit.additive_penalties,
         "params": fit.params.to_dict(),
         "covariance": fit.covariance.to_numpy().tolist() if fit.has_errors else None,
         "degrees_of_freedom": _finite_or_none(fit.degrees_of_freedom) if fit.has_errors else None,

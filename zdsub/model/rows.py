@@ -1,7 +1,8 @@
 """The rows of the GLM that a method fits, one entry per voxel."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +21,29 @@ class Rows:
     dummies: np.ndarray = field(default_factory=lambda: ONE)  # 1 where the dummy row is kept
     positions: np.ndarray | None = None
     clusters: np.ndarray | None = None
+    guided_pi0: np.ndarray | None = None  # each voxel's own, under guided sampling
 
     def layout(self) -> ColumnLayout:
         columns = [self.counts, self.offset, self.weight, self.dummies, ONE, *self.terms]
         return ColumnLayout(columns, self.counts.shape)
+
+    def _arrays(self) -> dict[str, Any]:
+        """The fields of a subsample that have a value for each row, apart from the terms."""
+        return {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray) and a.ndim}
+
+    def take(self, which: np.ndarray) -> "Rows":
+        """Some rows of a subsample."""
+        taken = {name: array[which] for name, array in self._arrays().items()}
+        return replace(self, terms=[term[which] for term in self.terms], **taken)
+
+    @staticmethod
+    def join(parts: "Sequence[Rows]") -> "Rows":
+        """Subsamples that were drawn alike, end to end."""
+        terms = [np.concatenate(term) for term in zip(*(p.terms for p in parts), strict=True)]
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(p, name) for p in parts]) for name in parts[0]._arrays()
+        }
+        return replace(parts[0], terms=terms, **arrays)
 
     @property
     def nbytes(self) -> int:

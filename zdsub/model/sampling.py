@@ -5,7 +5,7 @@ it is the same whatever the blocks, threads or workers, and can be repeated inst
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import blake2b
 from typing import NamedTuple
 
@@ -161,21 +161,22 @@ class Sampler:
     ) -> Rows:
         settings, places = self.settings, subsample.places
         terms, offset = self._values(block, places)
-        log_ratio = np.log(settings.pi1 / (pi0[places] if isinstance(pi0, np.ndarray) else pi0))
+        guided_pi0 = pi0[places] if isinstance(pi0, np.ndarray) else None
+        log_ratio = np.log(settings.pi1 / (pi0 if guided_pi0 is None else guided_pi0))
         if settings.method == "pl":
             offset += log_ratio * (subsample.events == 0)
         elif settings.method != "brl_cloglog":  # whose link holds the ratio
             offset += log_ratio
         dummies = subsample.dummies if settings.uses_dummies else ONE
+        rows = Rows(terms, subsample.events, offset, dummies=dummies, guided_pi0=guided_pi0)
         if not labelled:
-            return Rows(terms, subsample.events, offset, dummies=dummies)
+            return rows
         labels = block.clusters()
         clusters = None if labels is None else gather([labels], block, places)[0]
-        return Rows(terms, subsample.events, offset, ONE, dummies, subsample.positions, clusters)
+        return replace(rows, positions=subsample.positions, clusters=clusters)
 
-    def miniature(self, block: Block, occupied: int) -> Rows:
-        """A few weighted voxels whose likelihood is close to the block's, to start a full fit."""
-        pi0, pi1 = 0.02, min(1.0, 0.03 * block.counts.size / max(occupied, 1))
+    def miniature(self, block: Block, pi0: float, pi1: float) -> Rows:
+        """A few weighted voxels whose likelihood is close to the block's, whatever the seed."""
         subsample = draw_subsample(block, stream_key(0, 0, "start"), pi0, pi1)
         terms, offset = self._values(block, subsample.places)
         return Rows(terms, subsample.events, offset, np.where(subsample.events, 1 / pi1, 1 / pi0))

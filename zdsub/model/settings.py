@@ -28,14 +28,16 @@ METHODS = {
 }
 ENGINES = ("native", "statsmodels")
 SAMPLINGS = ("uniform", "guided")
+FORMS = {"linear": "Linear, as in the paper", "additive": "Additive (our extension)"}
 EMPTY_PER_COEFFICIENT = 100
-"""About how many empty voxels a subsample should keep for each coefficient."""
+"""With fewer empty voxels for each coefficient, even a subsample's ranking depends on the draw."""
+
+_USUAL_PI0 = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 
 
-def default_pi0(empty_voxels: int, coefficients: int) -> float:
-    """The smallest of 0.1%, 1%, 10% and 100% that keeps enough empty voxels per coefficient."""
-    wanted = EMPTY_PER_COEFFICIENT * coefficients
-    return next((1 / one_in for one_in in (1000, 100, 10) if empty_voxels >= wanted * one_in), 1.0)
+def pi0_keeping(wanted: float, empty_voxels: int) -> float:
+    """The smallest round share that keeps about `wanted` of the empty voxels, or more."""
+    return next((share for share in _USUAL_PI0 if share * empty_voxels >= wanted), 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +48,8 @@ class FitOptions:
     pi0: Annotated[
         float | None,
         Share(
-            help="The share of empty voxels to keep, as 0.001 or 0.1%. By default it depends on "
-            "how many there are."
+            help="The share of empty voxels to keep, as 0.001 or 0.1%. By default, enough that the "
+            "draw hardly matters."
         ),
     ] = None
     pi1: Annotated[float, Share(help="The share of voxels with events to keep.")] = 1.0
@@ -55,8 +57,13 @@ class FitOptions:
     seed: Annotated[int, WholeNumber(0, 2**64 - 1, help="Fixes the random draws.")] = 0
     engine: Annotated[str, OneOf(ENGINES, help="The solver. Both give the same fit.")] = "native"
     sampling: Annotated[
-        str, OneOf(SAMPLINGS, help="guided prefers informative empty voxels, and needs pl.")
-    ] = "uniform"
+        str | None,
+        OneOf(
+            SAMPLINGS,
+            help="guided prefers informative empty voxels, and needs pl. By default it is uniform "
+            "with --pi0, and guided without.",
+        ),
+    ] = None
     splines: Annotated[
         tuple[str, ...], CovariateNames(flag="--spline", help="Give this covariate a spline.")
     ] = ()
@@ -74,6 +81,14 @@ class ModelOptions(FitOptions):
     """The options of a dataset's model. With a table, one simply leaves a column out."""
 
     without: Annotated[tuple[str, ...], CovariateNames(help="Leave this covariate out.")] = ()
+    form: Annotated[
+        str,
+        OneOf(
+            FORMS,
+            help="linear fits straight lines to each season and period, as the paper does. "
+            "additive fits one model of curves to them all.",
+        ),
+    ] = "linear"
 
 
 @cache
@@ -90,8 +105,9 @@ MODEL_OPTIONS = options_of(ModelOptions)
 class FitSettings(FitOptions):
     """The options of one fit, checked. Equal settings give equal fits, so they key caches."""
 
-    # Only a dataset can choose these two by itself. A table is fitted whole unless told otherwise.
+    # Only a dataset chooses these three by itself. A table is fitted whole unless told otherwise.
     pi0: Annotated[float, MODEL_OPTIONS["pi0"]] = 1.0
+    sampling: Annotated[str, MODEL_OPTIONS["sampling"]] = "uniform"
     penalty: Annotated[float, Number(0, help="The lasso penalty.")] = 0.0
 
     def __post_init__(self) -> None:

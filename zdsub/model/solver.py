@@ -1,7 +1,7 @@
 """Damped Newton steps to the maximum of a likelihood, with or without an elastic-net penalty."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +74,7 @@ def maximise(
         drifting = drifting + 1 if gain < 1e-7 and movement > 0.1 and not penalised else 0
         if drifting == 4:
             raise separation(step, owners)
-        beta, sums = _advance(likelihood, penalty, beta, sums, step, gain)
+        beta, sums = advance(likelihood, penalty.__call__, beta, sums, step, gain)
         previous = step
     raise no_convergence(f"the coefficients still moved after {MAX_STEPS} steps")
 
@@ -113,9 +113,9 @@ def _polish(
     return None
 
 
-def _advance(
-    likelihood: Likelihood,
-    penalty: Penalty,
+def advance(
+    likelihood: Callable[[np.ndarray], LikelihoodSums],
+    penalty: Callable[[np.ndarray], float],
     beta: np.ndarray,
     sums: LikelihoodSums,
     step: np.ndarray,

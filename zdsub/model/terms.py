@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from zdsub.model.blocks import Block
-from zdsub.model.kernels import kernel
+from zdsub.model.kernels import TILE, kernel
 
 _MANY_KNOTS = (0.05, 0.275, 0.5, 0.725, 0.95)
 _FEW_KNOTS = (0.1, 0.5, 0.9)
@@ -29,39 +29,52 @@ class Spline:
 
     @cached_property
     def _pieces(self) -> np.ndarray:
-        """(terms, knots + 1, 4): each term's cubic before, between and after the knots."""
+        """(terms, knots + 1, 3): how each term rises before, between and after the knots.
+
+        These are the coefficients of the distance into the piece, cubed, squared and as it is.
+        """
         from scipy.interpolate import CubicSpline
 
         knots = np.array(self.knots)
         curve = CubicSpline(knots, np.eye(knots.size)[:, 1:], bc_type="natural")
-        pieces = np.zeros((knots.size - 1, knots.size + 1, 4))
-        pieces[:, 1:-1] = curve.c.transpose(2, 1, 0)
+        pieces = np.zeros((knots.size - 1, knots.size + 1, 3))
+        pieces[:, 1:-1] = curve.c[:3].transpose(2, 1, 0)
         for end in (0, -1):
-            pieces[:, end, 2], pieces[:, end, 3] = curve(knots[end], 1), curve(knots[end])
+            pieces[:, end, 2] = curve(knots[end], 1)
         return pieces
 
     def basis(self, values: np.ndarray) -> list[np.ndarray]:
         """The terms at `values`, each in their shape."""
-        held = np.clip(values.astype(np.float64), self.low, self.high).ravel()
-        terms = np.empty((len(self.knots) - 1, held.size))
-        _evaluate_pieces(held, np.array(self.knots), self._pieces, terms)
-        return [term.reshape(values.shape) for term in terms]
+        return self._evaluate(values, self._pieces)
+
+    def curve(self, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """The sum of the terms times their coefficients, for the work of one term."""
+        return self._evaluate(values, np.tensordot(coefficients, self._pieces, 1)[None])[0]
+
+    def _evaluate(self, values: np.ndarray, pieces: np.ndarray) -> list[np.ndarray]:
+        flat = np.ascontiguousarray(values, "f4" if values.dtype == "f4" else "f8").reshape(-1)
+        flat.flags.writeable = False  # of this view: fewer signatures to compile
+        terms = np.zeros((len(pieces), flat.size))
+        _add_pieces(flat, np.array([self.low, *self.knots, self.high]), pieces, terms)
+        return list(terms.reshape(len(pieces), *values.shape))
 
 
 @kernel
-def _evaluate_pieces(
-    values: np.ndarray, knots: np.ndarray, pieces: np.ndarray, terms: np.ndarray
+def _add_pieces(
+    values: np.ndarray, edges: np.ndarray, pieces: np.ndarray, terms: np.ndarray
 ) -> None:
-    for i in range(values.size):
-        piece = 0
-        for knot in range(knots.size):
-            piece += values[i] >= knots[knot]
-        distance = values[i] - knots[piece - 1 if piece else 0]
+    """Add up each piece's rise as far as the value. Looking its piece up would not vectorise."""
+    for start in range(0, values.size, TILE):
+        tile = values[start : start + TILE]
         for term in range(terms.shape[0]):
-            total = 0.0
-            for power in range(4):
-                total = total * distance + pieces[term, piece, power]
-            terms[term, i] = total
+            total = terms[term, start : start + TILE]
+            for piece in range(edges.size - 1):
+                low, high, origin = edges[piece], edges[piece + 1], edges[piece if piece else 1]
+                cubic, square, slope = pieces[term, piece]
+                for i in range(tile.size):
+                    value = np.float64(tile[i])
+                    distance = (low if value < low else high if value > high else value) - origin
+                    total[i] += distance * (slope + distance * (square + distance * cubic))
 
 
 def choose_knots(values: np.ndarray) -> tuple[float, ...]:

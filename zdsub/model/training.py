@@ -122,29 +122,29 @@ class Training:
             del drawn
             drawn = self.blocks.derive(partial(_draw, self.sampler, range(done, end), False))
 
-    def check(self, counted: RowCounts) -> None:
-        """Refuse a bag that lacks events, or anything to set them against."""
-        settings, stats = self.settings, self.terms
-        if not counted.events:
-            raise NotEstimable(
-                f"pi1 = {settings.pi1:g} keeps none of the {stats.events:,} events. Raise pi1.",
-                "no events",
-            )
-        if counted.background:
-            return
-        available = stats.voxels - (0 if settings.uses_dummies else stats.occupied)
-        if available:
-            kind = "dummy rows" if settings.uses_dummies else "empty voxels"
-            raise NotEstimable(
-                f"pi0 = {settings.pi0:g} keeps none of the {available:,} {kind}. Raise pi0.",
-                "no empty voxels",
-            )
-        if settings.models_presence:
-            raise NotEstimable(
-                f"There are no empty voxels, so '{settings.method}' has nothing to set the events "
-                "against. Include the voxels without events, or choose the method 'pl'.",
-                "no empty voxels",
-            )
+
+def check_bag(counted: RowCounts, settings: FitSettings, stats: SummaryStats) -> None:
+    """Refuse a bag that lacks events, or anything to set them against."""
+    if not counted.events:
+        raise NotEstimable(
+            f"pi1 = {settings.pi1:g} keeps none of the {stats.events:,} events. Raise pi1.",
+            "no events",
+        )
+    if counted.background:
+        return
+    available = stats.voxels - (0 if settings.uses_dummies else stats.occupied)
+    if available:
+        kind = "dummy rows" if settings.uses_dummies else "empty voxels"
+        raise NotEstimable(
+            f"pi0 = {settings.pi0:g} keeps none of the {available:,} {kind}. Raise pi0.",
+            "no empty voxels",
+        )
+    if settings.models_presence:
+        raise NotEstimable(
+            f"There are no empty voxels, so '{settings.method}' has nothing to set the events "
+            "against. Include the voxels without events, or choose the method 'pl'.",
+            "no empty voxels",
+        )
 
 
 def prepare_training(
@@ -172,7 +172,7 @@ def prepare_training(
     training = Training(blocks, sampler, covariates or stats, stats)
     if guided:
         pilot = next(training.bags(drawn))
-        training.check(pilot.row_counts)
+        check_bag(pilot.row_counts, settings, stats)
         start = training.flat_start()
         guide = make_guide(blocks, sampler, stats, pilot.likelihood, start, training.reach)
         training = replace(training, sampler=Sampler(terms, settings, guide))
@@ -229,7 +229,8 @@ def _summarise_and_draw(sampler: Sampler, bags: range, labelled: bool, block: Bl
     if sampler.settings.subsampled:
         return BlockDraws(stats, list(sampler.draw(block, bags, labelled)))
     if stats.voxels >= _MINIATURE_FROM:
-        return BlockDraws(stats, [sampler.miniature(block, stats.occupied)])
+        pi1 = min(1.0, 0.03 * block.counts.size / max(stats.occupied, 1))
+        return BlockDraws(stats, [sampler.miniature(block, 0.02, pi1)])
     nothing = np.empty(0)
     return BlockDraws(stats, [Rows([nothing] * stats.mean.size, nothing, nothing)])
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from zdsub.model.rows import RowCounts
-from zdsub.model.settings import EMPTY_PER_COEFFICIENT, FitSettings, default_pi0
+from zdsub.model.settings import EMPTY_PER_COEFFICIENT, FitSettings, pi0_keeping
 from zdsub.model.summary_stats import SummaryStats
 from zdsub.model.terms import Terms
 from zdsub.text import quoted_list
@@ -25,7 +25,7 @@ def fit_warnings(
     """The caveats of a fit whose bags held `bag_counts`."""
     found = []
     coefficients, empty = len(terms.owners) + 1, stats.voxels - stats.occupied
-    advised = default_pi0(empty, coefficients)
+    advised = pi0_keeping(EMPTY_PER_COEFFICIENT * coefficients, empty)
     kept = sum(row_counts.background for row_counts in bag_counts) / len(bag_counts)
     unknowns = f"{coefficients} coefficients" if terms.names else "the intercept"
     if settings.pi0 < advised and kept < EMPTY_PER_COEFFICIENT * coefficients:
@@ -35,20 +35,12 @@ def fit_warnings(
             f"are advised: raise pi0 to {100 * advised:g}%."
         )
     occupied = sum(row_counts.occupied for row_counts in bag_counts) / len(bag_counts)
-    if occupied < _OCCUPIED_PER_COEFFICIENT * coefficients and not settings.penalty:
+    if has_few_events(occupied, coefficients) and not settings.penalty:
         found.append(
             f"Only {occupied:,.0f} voxels with events inform {unknowns}, so the fit may reflect "
             "chance more than weather. Use more years or fewer covariates, or set a penalty."
         )
-    if settings.models_presence:
-        rate = stats.events / stats.voxels
-        per_voxel = stats.events / stats.occupied
-        if per_voxel > _CLUSTERED * rate / -np.expm1(-rate):
-            found.append(
-                f"'{settings.method}' models only whether a voxel has events, and those that do "
-                f"have {per_voxel:.1f} on average. Where events cluster it under-predicts counts: "
-                "for totals, choose 'pl' or 'wclrl'."
-            )
+    found += _presence_warnings(settings, stats)
     found += [
         f"'{name}' keeps a straight line, since the voxels with events have too few different "
         "values of it for a spline."
@@ -56,6 +48,36 @@ def fit_warnings(
         if not terms.spline(name)
     ]
     return found
+
+
+def has_few_events(occupied: float, coefficients: int) -> bool:
+    return occupied < _OCCUPIED_PER_COEFFICIENT * coefficients
+
+
+def additive_warnings(settings: FitSettings, stats: SummaryStats, validated: bool) -> list[str]:
+    found = _presence_warnings(settings, stats)
+    if not validated:
+        found.append(
+            "The events fall on too few training days to cross-validate the penalties, so these "
+            "keep their starting values. Train on more days."
+        )
+    if has_few_events(stats.occupied, stats.mean.size + 1):
+        found.append(
+            f"Only {stats.occupied:,} voxels with events inform the model, so it may reflect "
+            "chance more than weather. Train on more days, or with fewer covariates."
+        )
+    return found
+
+
+def _presence_warnings(settings: FitSettings, stats: SummaryStats) -> list[str]:
+    rate, per_voxel = stats.events / stats.voxels, stats.events / stats.occupied
+    if not settings.models_presence or per_voxel <= _CLUSTERED * rate / -np.expm1(-rate):
+        return []
+    return [
+        f"'{settings.method}' models only whether a voxel has events, and those that do have "
+        f"{per_voxel:.1f} on average. Where events cluster it under-predicts counts: for totals, "
+        "choose 'pl' or 'wclrl'."
+    ]
 
 
 def collinearity_warnings(correlation: "pd.DataFrame") -> list[str]:

@@ -39,6 +39,9 @@ def climatology(
         totals += part_totals
     counts = totals[0].reshape(2, *grid.shape)
     exposure = (totals[1] * np.ravel(volume)).reshape(2, *grid.shape)
+    if exposure.any() and not counts.any():
+        # Half an event is Jeffreys' estimate. A rate of 0 would make any test event impossible.
+        return Climatology(np.full(grid.n_cells, 0.5 / exposure.sum()), np.inf)
     # A cell's height over its width, so that the kernel is round on the ground.
     aspect = grid.lat_step / (grid.lon_step * np.cos(np.radians(grid.lat.mean())))
 

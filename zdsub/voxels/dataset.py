@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -168,14 +169,20 @@ class Dataset:
         values |= dict(zip(block.fixed_names, block.fixed[:, cells], strict=True))
         return pd.DataFrame(
             {
-                "time": pd.DatetimeIndex(chunk.start + steps.astype("timedelta64[D]"), tz="UTC"),
-                "lon": wrap_longitude(self.grid.lon)[cells % self.grid.n_lon],
-                "lat": self.grid.lat[cells // self.grid.n_lon],
+                **self.coordinates(chunk, steps, cells),
                 "count": block.counts[steps, cells],
                 "volume": self.reader.volumes()[cells],
                 **{name: values[name] for name in self.covariates},
             }
         )
+
+    def coordinates(self, chunk: Chunk, steps: np.ndarray, cells: np.ndarray) -> dict[str, Any]:
+        """The time, lon and lat of some of a chunk's voxels."""
+        return {
+            "time": pd.DatetimeIndex(chunk.start + steps.astype("timedelta64[D]"), tz="UTC"),
+            "lon": wrap_longitude(self.grid.lon)[cells % self.grid.n_lon],
+            "lat": self.grid.lat[cells // self.grid.n_lon],
+        }
 
     def describe_coverage(self) -> str:
         times = self.steps["time"][self.steps["voxels"] > 0]

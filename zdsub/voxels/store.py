@@ -83,5 +83,13 @@ class BlockReader:
         days = chunk.start.astype("datetime64[D]").astype(np.int64) + np.arange(len(counts))
         log_volume = np.log(self.volumes())
         return Block(
-            varying_names, varying, fixed_names, fixed, counts, log_volume, days, chunk.first_row
+            varying_names,
+            varying,
+            fixed_names,
+            fixed,
+            counts,
+            log_volume,
+            days,
+            chunk.first_row,
+            grid=arrays.grid,
         )

@@ -51,7 +51,7 @@ def forest_figure(model: StratumModel) -> Figure | str:
     limits = (min(drawn.min().min(), 0.9) / 1.15, max(drawn.max().max(), 1.1) * 1.15)
     bars = (drawn["lower"], rows["y"], drawn["upper"], rows["y"])
     tooltips = [("Covariate", "@covariate"), ("Rate ratio", "@per_sd{0.000}")]
-    if not model.interval_notes:
+    if model.fit.has_errors:
         tooltips.append(("95% interval", "@lower{0.000} to @upper{0.000}"))
     marks = hv.Scatter(rows, "x", ["y", "covariate", "per_sd", "lower", "upper"])
     plot = chart(
@@ -68,15 +68,19 @@ def forest_figure(model: StratumModel) -> Figure | str:
         ylabel="",
         height=max(200, 70 + _rows_height(labels)),
     )
+    bars_text = (
+        "The additive form has no intervals."
+        if model.model_spec.is_additive
+        else "Bars (our extension) are 95% intervals that allow for the subsample and for "
+        "clustering within days. If one crosses 1, the covariate may raise or lower the rate."
+    )
     return Figure(
         name="model-forest",
         title=model.title("Rate ratios"),
         caption=model.caption(
             f"How the rate of {events_word(model.dataset)} is multiplied when a covariate rises "
-            "from its mean by one standard deviation, the others staying as they are. Bars (our "
-            "extension) are 95% intervals that allow for the subsample and for clustering within "
-            "days. If one crosses 1, the covariate may raise or lower the rate. These are "
-            "associations, not causes."
+            f"from its mean by one standard deviation, the others staying as they are. {bars_text} "
+            "These are associations, not causes."
         ),
         footer=model.footer,
         notes=(*model.interval_notes, *model.fit.warnings),
@@ -85,7 +89,7 @@ def forest_figure(model: StratumModel) -> Figure | str:
 
 
 def coefficient_table(model: StratumModel) -> Table:
-    fit, covariates = model.fit, model.dataset.covariates
+    fit = model.fit
     columns = {
         "sd": ("Standard deviation", ".4g"),
         "per_sd": ("Rate ratio per sd", ".3f"),
@@ -98,12 +102,12 @@ def coefficient_table(model: StratumModel) -> Table:
     rows = rate_ratios(fit).reset_index(drop=True)
     error = fit.bse.iloc[0] if fit.has_errors else np.nan
     rows.loc[len(rows), ["coefficient", "standard_error"]] = fit.params.iloc[0], error
-    if not fit.has_errors:
-        rows = rows.drop(columns=["lower", "upper", "standard_error"])
-    rows = rows.rename(columns={key: heading for key, (heading, _) in columns.items()})
+    rows = rows.dropna(axis="columns", how="all").rename(
+        columns={key: heading for key, (heading, _) in columns.items()}
+    )
     volume = "voxel" if model.dataset.spec.volume == "unit" else "km² per hour"
     rows.insert(0, "Covariate", [*map(model.label, fit.names), "Intercept"])
-    units = [covariates[name].term_units for name in fit.names]
+    units = [model.covariate(name).term_units for name in fit.names]
     rows.insert(1, "Unit", [*units, f"log rate per {volume}"])
     return Table(
         name="model-coefficients",
@@ -120,10 +124,10 @@ def coefficient_table(model: StratumModel) -> Table:
 
 
 def collinearity_table(model: StratumModel) -> Table | str:
-    fit, covariates = model.fit, model.dataset.covariates
+    fit = model.fit
     if len(fit.names) < 2:
         return "With fewer than two covariates, none can overlap with another."
-    labels = {name: covariates[name].term_label for name in fit.names}
+    labels = {name: model.covariate(name).term_label for name in fit.names}
     warnings = collinearity_warnings(fit.correlation.rename(index=labels, columns=labels))
     verdict = (
         ""
@@ -194,13 +198,18 @@ def coefficient_heat_map(
         show_grid=False,
         height=max(300, 130 + _rows_height(labels)),
     )
+    scale = (
+        "The rate ratios are for one standard deviation over all strata, and differ only as far as "
+        "the training days support."
+        if model_spec.is_additive
+        else "The rate ratios are for one standard deviation within the stratum, and are noisy "
+        f"where it has few {events_word(dataset)}."
+    )
     return Figure(
         name="model-strata",
         title=f"The coefficients of all {len(strata)} strata: {dataset.spec.train}",
-        caption="Each column is a stratum: one season and period. The rate ratios are for one "
-        "standard deviation within that stratum. Red raises the rate, blue lowers it, and grey "
-        "has no model. A row of one colour is an effect that holds all year; strata with few "
-        f"{events_word(dataset)} are noisy.",
+        caption="Each column is a stratum: one season and period. Red raises the rate, blue lowers "
+        f"it, and grey has no model. A row of one colour is an effect that holds all year. {scale}",
         footer=footer(dataset, prediction.settings_text),
         notes=tuple(describe_failures(dataset, prediction.failures)),
         plots=(plot,),

@@ -38,17 +38,18 @@ def effects_figure(model: StratumModel, *, every: bool = True) -> Figure | str:
     names = [name for name in fit.names if every or name in ranked[:MAIN_EFFECTS]]
     residuals = training_residuals(model.prediction, model.stratum)
     word = events_word(model.dataset)
-    longest = max(len(model.dataset.covariates[name].label) for name in names)
+    longest = max(len(model.covariate(name).label) for name in names)
     some = f" {len(names)} of {len(fit.names)} are shown." if len(names) < len(fit.names) else ""
+    band = ", with a 95% band" * fit.has_errors
+    advice = " If the points bend away from the curve, try a spline." * (fit.form == "linear")
     return Figure(
         name="model-effects",
         title=model.title("Effect curves"),
         caption=model.caption(
-            "Orange: the rate relative to that at the covariate's mean, with a 95% band. Blue: "
-            "the observed rate once the other covariates are allowed for, with 95% bars. A grey "
-            f"point comes from too few days for a bar, and a triangle marks values with no {word}. "
-            "If the points bend away from the curve, try a spline. Shaded edges lie outside the "
-            f"training range, where a spline stays flat.{some}"
+            f"Orange: the rate relative to that at the covariate's mean{band}. Blue: the observed "
+            "rate once the other covariates are allowed for, with 95% bars. A grey point comes "
+            f"from too few days for a bar, and a triangle marks values with no {word}.{advice} "
+            f"Shaded edges lie outside the training range, where a spline stays flat.{some}"
         ),
         footer=model.footer,
         notes=model.interval_notes,
@@ -62,7 +63,7 @@ def _ratio(logs: np.ndarray) -> np.ndarray:
 
 
 def _effect_chart(model: StratumModel, residuals: Residuals, name: str) -> hv.Overlay:
-    fit, covariate = model.fit, model.dataset.covariates[name]
+    fit, covariate = model.fit, model.covariate(name)
     low, high = covariate.from_term(fit.covariate_summary.loc[name, ["min", "max"]].to_numpy())
     margin = _BEYOND * (high - low)
     # No line is drawn to where a transform, or a quantity that starts at 0, has no meaning.

@@ -18,12 +18,20 @@ _QUICK_ROWS = 200_000
 
 def is_path_quick(model: StratumModel) -> bool:
     """Whether it is small, or already known. A path is some hundreds of passes over the rows."""
-    return model.fit.rows <= _QUICK_ROWS or model.model_spec.penalty == CROSS_VALIDATED
+    known = model.model_spec.is_additive or model.model_spec.penalty == CROSS_VALIDATED
+    return known or model.fit.rows <= _QUICK_ROWS
 
 
 def path_figure(model: StratumModel) -> Figure | str:
     if not model.fit.names:
         return NO_COVARIATES
+    if strengths := model.fit.additive_penalties:
+        chosen = ", ".join(f"{name} {value:.2g}" for name, value in strengths.items())
+        return (
+            "The additive form has no lasso. Its penalties keep the curves straight, the effects "
+            "alike in all seasons and periods, and the neighbourhood's effects small, unless the "
+            f"training days show otherwise. Their strengths are: {chosen}."
+        )
     path = penalty_path(model.prediction.workspace, model.dataset, model.stratum, model.model_spec)
     penalties, used = path.penalties, model.fit.settings.penalty
 

@@ -8,9 +8,11 @@ from zdsub.analysis.coefficients import leading_prediction
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction
 from zdsub.figures.base import events_word, footer
+from zdsub.model.contrasts import CONTRAST, neighbourhood_size
 from zdsub.model.result import Fit
 from zdsub.periods import Stratum
 from zdsub.voxels.dataset import Dataset
+from zdsub.voxels.manifest import Covariate
 from zdsub.workspace.workspace import Workspace
 
 NO_COVARIATES = "Every covariate is switched off, so the model is one constant rate."
@@ -59,21 +61,37 @@ class StratumModel:
         selected = len(self.dataset.calendar.strata(self.model_spec.season, self.model_spec.period))
         if selected == 1:
             return ""
+        if self.model_spec.is_additive:
+            return (
+                f"The effects vary a little between the {selected} selected strata. These are "
+                f"those of {self.prediction.selection_text}, which has the most "
+                f"{events_word(self.dataset)}."
+            )
         return (
             f"Each of the {selected} selected strata has its own model. This is that of "
             f"{self.prediction.selection_text}, which has the most {events_word(self.dataset)}."
         )
 
+    def covariate(self, name: str) -> Covariate:
+        """One of the dataset's, or the local contrast of one."""
+        covariate = self.dataset.covariates[name.removesuffix(CONTRAST)]
+        if not name.endswith(CONTRAST):
+            return covariate
+        label, units = f"Local contrast of {covariate.term_label}", covariate.term_units
+        return Covariate(label=label, units=units, transform=None, static=False)
+
     def label(self, name: str) -> str:
         """The covariate as the model sees it."""
-        spline = " (spline)" if self.fit.predictor.terms.spline(name) else ""
-        return self.dataset.covariates[name].term_label + spline
+        marked = self.fit.predictor.terms.spline(name) and not self.model_spec.is_additive
+        return self.covariate(name).term_label + " (spline)" * bool(marked)
 
     @property
     def interval_notes(self) -> tuple[str, ...]:
         """Why there are no intervals, if there are none."""
         if self.fit.settings.penalty:
             return (NO_INTERVALS_AFTER_SELECTION,)
+        if self.model_spec.is_additive:  # its captions say so; it is no cause for a warning
+            return ()
         return () if self.fit.has_errors else (self.fit.why_no_errors,)
 
 
@@ -87,6 +105,12 @@ def outcome_text(model: StratumModel) -> str:
     prediction, dataset = model.prediction, model.dataset
     scores, penalty = prediction.scores(), model.fit.settings.penalty
     sentences = [model.standing_for]
+    if km := model.fit.predictor.neighbourhood_km:
+        side = neighbourhood_size(dataset.grid, km)
+        sentences.append(
+            "One additive model serves all seasons and periods. A local contrast is a covariate "
+            f"minus its mean over the {side} × {side} cells around."
+        )
     if penalty:
         kept = (model.fit.params.iloc[1:] != 0).sum()
         sentences.append(f"Penalty {penalty:g} keeps {kept} of {len(model.fit.params) - 1} terms.")

@@ -82,8 +82,8 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
     seasons = Figure(
         name="cumulative-seasons",
         title=f"Cumulative {word} by season: {when}",
-        caption="Solid blue: observed. Dashed orange: predicted. Each season has its own model "
-        "and vertical scale. One that spans New Year joins both ends of the calendar year.",
+        caption="Solid blue: observed. Dashed orange: predicted. Each season has its own vertical "
+        "scale. One that spans New Year joins both ends of the calendar year.",
         footer=credit,
         plots=tuple(
             _cumulative_chart(part, word, season, height=220, show_legend=False)

@@ -1,4 +1,4 @@
-"""The model against a climatology: skill, the curves behind the scores, and all strata."""
+"""The model against a climatology: the curves behind the scores, intervals, and all strata."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,6 @@ from zdsub.analysis.skill import (
     climatology_curves,
     intervals,
     model_curves,
-    skill,
     skill_by_stratum,
 )
 from zdsub.errors import InputError
@@ -38,33 +37,6 @@ from zdsub.workspace.workspace import Workspace
 
 _UNIT = (-0.02, 1.02)
 _HEIGHT = 300
-
-
-def skill_table(prediction: Prediction) -> Table:
-    found, dataset = skill(prediction), prediction.dataset
-    both = (found.model, found.climatology)
-    rows = pd.DataFrame(
-        {
-            "Prediction": ["Model", "Climatology"],
-            **{n.upper(): [100 * getattr(s, n) for s in both] for n in ("auc", "ppv", "ww")},
-            "Observed": [scores.observed for scores in both],
-            "Predicted": [scores.predicted for scores in both],
-            "Deviance": [found.deviance, found.climatology_deviance],
-            "Skill": [100 * found.value, np.nan],
-        }
-    )
-    return Table(
-        name="skill",
-        title=f"Skill over climatology: {selection_and_years(prediction)}",
-        caption="Our extension. The climatology ignores the weather: it is each cell's smoothed "
-        f"rate for the season and period in {dataset.spec.train}. Skill is the share "
-        "of its error (Poisson deviance) that the model removes: 0 is no better, 100 is perfect, "
-        "and below 0 is worse. Scores and skill are × 100.",
-        footer=footer(dataset, prediction.settings_text),
-        rows=rows,
-        formats=dict.fromkeys(("AUC", "PPV", "WW", "Skill"), ".1f")
-        | dict.fromkeys(("Observed", "Predicted", "Deviance"), ",.0f"),
-    )
 
 
 def interval_table(prediction: Prediction) -> Table:
@@ -221,13 +193,12 @@ def _reliability_chart(table: pd.DataFrame, word: str) -> hv.Overlay:
     )
 
 
-def skill_exhibits(prediction: Prediction) -> tuple[Table, Figure | str, Figure | str]:
-    """Test days without an event still have a deviance, but no curves."""
-    table = skill_table(prediction)
+def curve_figures(prediction: Prediction) -> tuple[Figure | str, Figure | str]:
+    """Test days without an event have no curves."""
     try:
-        return table, ranking_figure(prediction), calibration_figure(prediction)
+        return ranking_figure(prediction), calibration_figure(prediction)
     except InputError as error:
-        return table, str(error), str(error)
+        return str(error), str(error)
 
 
 def strata_table(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Table:
@@ -250,10 +221,9 @@ def strata_table(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) 
     return Table(
         name="skill-strata",
         title=f"All {len(strata)} strata: {prediction.dates_text}",
-        caption="Each season and period has its own model. Scores and skill are × 100, and skill "
-        "above 0 beats the climatology. PPV grows with the share of voxels that have "
-        f"{events_word(dataset)}, so compare it with the climatology's, not between rows. A dash "
-        "means no model, or nothing to score.",
+        caption="Scores and skill are × 100, and skill above 0 beats the climatology. PPV grows "
+        f"with the share of voxels that have {events_word(dataset)}, so compare it with the "
+        "climatology's, not between rows. A dash means no model, or nothing to score.",
         footer=footer(dataset, prediction.settings_text),
         notes=tuple(describe_failures(dataset, prediction.failures)),
         rows=rows,

@@ -1,0 +1,155 @@
+"""The additive model's penalised likelihood: its maximum, and the choice of its penalties."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.optimize import minimize
+
+from zdsub.model.additive.design import PENALTIES, AdditiveDesign
+from zdsub.model.diagnosis import no_convergence
+from zdsub.model.elastic_net import FOLDS
+from zdsub.model.likelihood import LikelihoodSums, evaluate
+from zdsub.model.rows import Rows
+from zdsub.model.solver import MAX_STEPS, advance
+from zdsub.model.terms import Terms
+from zdsub.parallel import Parts
+from zdsub.progress import checkpoint
+
+_SETTLED = 1e-3  # the log-likelihood that a last step gains; the next would gain about its square
+_LOG_LIMITS = (-3.0, 20.0)
+_LOG_STRIDE = 4.0  # how far a penalty may move before the model is fitted again
+_LOG_SETTLED = 0.5
+_ROUNDS = 6
+
+
+class Piece(NamedTuple):
+    """Rows of one stratum and fold. They hold covariates, which take a quarter of their terms."""
+
+    stratum: int
+    fold: int
+    rows: Rows
+
+    def expanded(self, terms: Terms) -> Rows:
+        return replace(self.rows, terms=terms.expand(self.rows.terms))
+
+
+@dataclass(eq=False)
+class AdditiveLikelihood:
+    """Of the model's parameters. Each call leaves the folds' own sums in `by_fold`."""
+
+    pieces: Parts[list[Piece]]
+    design: AdditiveDesign
+    family: int
+    ratio: float
+    by_fold: tuple[np.ndarray, np.ndarray] | None = None  # gradients and informations
+
+    def __call__(self, parameters: np.ndarray) -> LikelihoodSums:
+        design, matrices = self.design, self.design.matrices
+        model = (design.terms, matrices @ parameters, self.family, self.ratio, design.scaling)
+        strata, size, _ = matrices.shape
+        value, gradients = 0.0, np.zeros((FOLDS, strata, size))
+        informations = np.zeros((FOLDS, strata, size, size))
+        with np.errstate(over="ignore", invalid="ignore"):  # a wild step is rejected
+            for place, sums in chain.from_iterable(self.pieces.map(partial(_evaluate, *model))):
+                value += sums.value
+                gradients[place] += sums.gradient
+                informations[place] += sums.information
+            stacked = matrices.reshape(strata * size, -1)
+            self.by_fold = (
+                gradients.reshape(FOLDS, -1) @ stacked,
+                np.array([stacked.T @ (m @ matrices).reshape(stacked.shape) for m in informations]),
+            )
+            return LikelihoodSums(value, *(sums.sum(axis=0) for sums in self.by_fold))
+
+
+def _evaluate(
+    terms: Terms,
+    betas: np.ndarray,
+    family: int,
+    ratio: float,
+    scaling: np.ndarray,
+    pieces: list[Piece],
+) -> list[tuple[tuple[int, int], LikelihoodSums]]:
+    return [
+        ((p.fold, p.stratum), evaluate(p.expanded(terms), betas[p.stratum], family, ratio, scaling))
+        for p in pieces
+    ]
+
+
+def _newton_steps(
+    likelihood: AdditiveLikelihood, ridge: np.ndarray, parameters: np.ndarray, sums: LikelihoodSums
+) -> Iterator[tuple[np.ndarray, LikelihoodSums, np.ndarray]]:
+    """Parameters, their sums and the step from there, until that step gains next to nothing."""
+
+    def penalty(trial: np.ndarray) -> float:
+        return float(ridge @ np.square(trial)) / 2
+
+    for _ in range(MAX_STEPS):
+        slope = sums.gradient - ridge * parameters
+        try:
+            step = cho_solve(cho_factor(sums.information + np.diag(ridge)), slope)
+        except (LinAlgError, ValueError):
+            raise no_convergence("a few voxels outweigh all the others") from None
+        yield parameters, sums, step
+        if (gain := float(slope @ step)) < _SETTLED:
+            return
+        parameters, sums = advance(likelihood, penalty, parameters, sums, step, gain)
+    raise no_convergence(f"the coefficients still moved after {MAX_STEPS} steps")
+
+
+def maximise_additive(
+    likelihood: AdditiveLikelihood, strengths: np.ndarray, start: np.ndarray, *, choose: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The parameters and their penalties: `strengths`, or with `choose` cross-validated ones."""
+    parameters, sums = start, likelihood(start)
+    for rounds_left in reversed(range(_ROUNDS if choose else 1)):
+        ridge = likelihood.design.ridge(strengths)
+        *_, (parameters, sums, step) = _newton_steps(likelihood, ridge, parameters, sums)
+        if not rounds_left:
+            break
+        better = _cross_validate(likelihood, parameters, strengths)
+        if np.abs(np.log(better / strengths)).max() < _LOG_SETTLED:
+            break
+        strengths = better
+    return parameters + step, strengths
+
+
+def held_out_loss(
+    likelihood: AdditiveLikelihood, parameters: np.ndarray, strengths: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The log-likelihood that the folds lose when held out, and its slope in the log penalties.
+
+    Each fold's fit is one Newton step from `parameters`, where the likelihood was last evaluated,
+    and its loss is taken to second order. So trying a penalty reads no row.
+    """
+    assert likelihood.by_fold is not None
+    checkpoint()
+    gradients, informations = likelihood.by_fold
+    ridge, loss, slope = likelihood.design.ridge(strengths), 0.0, np.zeros(parameters.size)
+    whole = informations.sum(axis=0) + np.diag(ridge)
+    for gradient, information in zip(gradients, informations, strict=True):
+        factor = cho_factor(whole - information)
+        step = cho_solve(factor, gradients.sum(axis=0) - gradient - ridge * parameters)
+        loss += step @ (information @ step / 2 - gradient)
+        slope += cho_solve(factor, gradient - information @ step) * ridge * (parameters + step)
+    return loss, np.bincount(likelihood.design.groups, slope)[: len(PENALTIES)]
+
+
+def _cross_validate(
+    likelihood: AdditiveLikelihood, parameters: np.ndarray, strengths: np.ndarray
+) -> np.ndarray:
+    logs = np.log(strengths)
+    best = minimize(
+        lambda trial: held_out_loss(likelihood, parameters, np.exp(trial)),
+        logs,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=np.clip(logs[:, None] + [-_LOG_STRIDE, _LOG_STRIDE], *_LOG_LIMITS),
+        options={"gtol": 0.01},  # a flat loss leaves its penalty where it is
+    )
+    return np.exp(best.x)
