@@ -105,7 +105,14 @@ class Sidebar(pn.viewable.Viewer):
         def fill(_event: object) -> None:
             inside.objects = inside.objects or make()
 
-        section = ui.Details(objects=[inside], title=title, collapsed=True, margin=(8, 6), **_WIDE)
+        section = ui.Details(
+            objects=[inside],
+            title=title,
+            collapsed=True,
+            fully_expanded=True,
+            margin=(8, 6),
+            **_WIDE,
+        )
         section.param.watch(fill, "collapsed")
         return section
 

@@ -78,6 +78,7 @@ def test_commands_give_the_local_answers(dask, toy, zdsub_command, monkeypatch, 
         ("--pi0", 1, "--errors"),
         ("--pi0", "50%", "--bags", 2, "--method", "wclrl", "--errors"),
         ("--pi0", "50%", "--sampling", "guided", "--spline", "cape", "--penalty", "0.01"),
+        ("--form", "additive", "--pi0", "50%", "--sampling", "guided"),
     ]
     local = [numbers(zdsub_command("fit", *noon, *options, "--json")) for options in fits]
     table = toy.open().voxels()

@@ -10,12 +10,14 @@ from zdsub.errors import ZdsubError, ZdsubWarning
 
 __all__ = [
     "Dataset",
+    "EnvelopeTest",
     "Fit",
     "Model",
     "Scores",
     "ZdsubError",
     "ZdsubWarning",
     "__version__",
+    "envelope_test",
     "fit",
     "fit_dataset",
     "j_inhom",
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
     from zdsub.model.fit_table import fit
     from zdsub.model.loading import load_fit
     from zdsub.model.result import Fit
+    from zdsub.patterns.envelopes import EnvelopeTest, envelope_test
     from zdsub.patterns.intensity import kernel_intensity
     from zdsub.patterns.j_function import j_inhom
     from zdsub.patterns.k_function import k_inhom
@@ -49,6 +52,7 @@ else:
         "fit": "zdsub.model.fit_table",
         "load_fit": "zdsub.model.loading",
         "Fit": "zdsub.model.result",
+        **dict.fromkeys(("EnvelopeTest", "envelope_test"), "zdsub.patterns.envelopes"),
         "kernel_intensity": "zdsub.patterns.intensity",
         "j_inhom": "zdsub.patterns.j_function",
         "k_inhom": "zdsub.patterns.k_function",

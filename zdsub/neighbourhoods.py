@@ -14,42 +14,42 @@ from zdsub.grid import Grid
 def neighbourhood_mean(values: np.ndarray, grid: Grid, size: int) -> np.ndarray:
     """As float32. SciPy's filter took a third of the time of an additive fit."""
     fields = np.ascontiguousarray(values, np.float32).reshape(-1, *grid.shape)
-    means = np.empty_like(fields)
-    _box_means(fields, size // 2, _circles_globe(grid), means)
-    return means.reshape(values.shape)
+
+    def sums(of: np.ndarray) -> np.ndarray:
+        totals = np.zeros_like(of)
+        _box_sums(of, size // 2, _circles_globe(grid), totals)
+        return totals
+
+    missing = np.isnan(fields)
+    if (missing.any(axis=(1, 2)) & ~missing.all(axis=(1, 2))).any():  # whole days stay NaN anyway
+        totals = sums(np.where(missing, np.float32(0), fields))
+        totals /= np.where(missing, np.nan, sums((~missing).astype(np.float32)))
+    else:
+        totals = sums(fields)
+        totals /= sums(np.ones((1, *grid.shape), np.float32))
+    return totals.reshape(values.shape)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
-def _box_means(fields: np.ndarray, reach: int, wraps: bool, means: np.ndarray) -> None:
-    _, rows, columns = fields.shape
-    sums, counts = (
-        np.zeros(columns + 2 * reach, np.float32),
-        np.zeros(columns + 2 * reach, np.float32),
-    )
-    own_sums, own_counts = sums[reach : reach + columns], counts[reach : reach + columns]
-    number, zero, one = np.empty(columns, np.float32), np.float32(0), np.float32(1)
-    for step in range(fields.shape[0]):
+@njit(nogil=True, cache=True)
+def _box_sums(fields: np.ndarray, reach: int, wraps: bool, totals: np.ndarray) -> None:
+    steps, rows, columns = fields.shape
+    padded = np.zeros(columns + 2 * reach, np.float32)
+    inner = padded[reach : reach + columns]
+    for step in range(steps):
         for row in range(rows):
-            mean, own = means[step, row], fields[step, row]
-            for i in range(columns):
-                own_sums[i] = own_counts[i] = number[i] = zero
-                mean[i] = own[i] - own[i]  # 0, or NaN where the cell itself is missing
+            inner[:] = 0
             for other in range(max(row - reach, 0), min(row + reach + 1, rows)):
                 line = fields[step, other]
                 for i in range(columns):
-                    own_sums[i] += line[i] if line[i] == line[i] else zero
-                    own_counts[i] += one if line[i] == line[i] else zero
+                    inner[i] += line[i]
             for i in range(reach if wraps else 0):
-                west, east = (i - reach) % columns, i % columns
-                sums[i], sums[reach + columns + i] = own_sums[west], own_sums[east]
-                counts[i], counts[reach + columns + i] = own_counts[west], own_counts[east]
+                padded[i] = inner[(i - reach) % columns]
+                padded[reach + columns + i] = inner[i % columns]
+            total = totals[step, row]
             for shift in range(2 * reach + 1):
-                shifted_sums, shifted_counts = sums[shift:], counts[shift:]
+                shifted = padded[shift:]
                 for i in range(columns):
-                    mean[i] += shifted_sums[i]
-                    number[i] += shifted_counts[i]
-            for i in range(columns):
-                mean[i] /= number[i]
+                    total[i] += shifted[i]
 
 
 def neighbourhood_max(values: np.ndarray, grid: Grid, size: int) -> np.ndarray:

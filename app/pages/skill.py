@@ -71,7 +71,7 @@ class SkillSection(Page):
         self.shown: Page | None = None
         self.switch = toggle({"Hide": "", "Curves and intervals": "curves", "All strata": "strata"})
         self.switch.param.watch(self._turn, "value")
-        self._heading = Card("Behind the scores", switches=[self.switch])
+        self._heading = Card("A closer look", switches=[self.switch])
         self._heading.say(
             "'Curves and intervals' shows how well voxels are ranked, whether the counts are "
             "right, and how sure the scores are. 'All strata' lists every season and period, and "

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy.stats import t
 
 from zdsub.analysis.coefficients import log_ratios_per_sd, rate_ratios
 from zdsub.analysis.fitting import penalty_path
@@ -19,12 +20,17 @@ def test_rate_ratios_match_statsmodels_on_standardised_covariates(workspace, dat
     voxels = dataset.voxels("summer", 12, 2013)
     columns = voxels[list(dataset.covariates)].astype(float)
     design = sm.add_constant((columns - columns.mean()) / columns.std(ddof=0))
-    peer = sm.GLM(voxels["count"], design, sm.families.Poisson(), exposure=voxels["volume"]).fit(
-        cov_type="cluster", cov_kwds={"groups": voxels["time"].dt.day_of_year}
-    )
+
+    peer = sm.GLM(voxels["count"], design, sm.families.Poisson(), exposure=voxels["volume"]).fit()
+    x, mean, daily = design.to_numpy(), peer.mu, voxels.groupby("time")["count"].sum()
+    rests = [(voxels["time"] != day).to_numpy() for day in daily.index]
+    scores = peer.model.score_obs(peer.params)
+    shifts = [np.linalg.solve(x[k].T * mean[k] @ x[k], scores[k].sum(axis=0)) for k in rests]
+    margin = t.ppf(0.975, daily.sum() ** 2 / (daily**2).sum() - 1) * np.linalg.norm(shifts, axis=0)
+    ends = np.column_stack([peer.params - margin, peer.params + margin])
     ours = rate_ratios(StratumModel.of(workspace, dataset, NOON).fit)
     np.testing.assert_allclose(ours["per_sd"], np.exp(peer.params[1:]), rtol=1e-3)
-    np.testing.assert_allclose(ours[["lower", "upper"]], np.exp(peer.conf_int()[1:]), rtol=5e-3)
+    np.testing.assert_allclose(ours[["lower", "upper"]], np.exp(ends[1:]), rtol=5e-3)
     np.testing.assert_allclose(ours["per_unit"] ** ours["sd"], ours["per_sd"])
 
 

@@ -7,7 +7,6 @@ import pytest
 from scipy.stats import norm
 
 import zdsub
-from zdsub.analysis.fitting import fit_stratum
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.periods import Stratum
@@ -62,12 +61,51 @@ def test_pooled_scores_are_those_of_all_voxels_together(workspace, toy):
     assert asdict(prediction.scores()) == pytest.approx(asdict(together))
 
 
-def test_the_default_pi0_keeps_about_100_empty_voxels_per_coefficient(workspace, demo, toy):
-    assert fit_stratum(workspace, demo, AFTERNOON, ModelSpec()).settings.pi0 == 0.01
-    assert fit_stratum(workspace, toy.write().open(), AFTERNOON, ModelSpec()).settings.pi0 == 1
-    smaller = fit_stratum(workspace, demo, AFTERNOON, ModelSpec(pi0=0.001))
-    assert smaller.settings.pi0 == 0.001
-    assert "keeps only" in smaller.warnings[0]
+@pytest.mark.parametrize("stratum", [("winter", 6), ("spring", 6), ("fall", 12)])
+def test_the_automatic_pi0_keeps_the_total_of_the_full_fit(workspace, demo, stratum):
+    def total(**options):
+        prediction = predict(workspace, demo, ModelSpec(*stratum, **options))
+        assert prediction.warnings() == []
+        return prediction.totals().predicted.sum(), prediction.rows
+
+    full, voxels = total(pi0=1)
+    for predicted, rows in (total(seed=seed) for seed in range(10)):
+        assert predicted == pytest.approx(full, rel=0.05)
+        assert rows < 0.2 * voxels
+
+
+@pytest.mark.parametrize("options", [{"method": "wclrl"}, {"sampling": "uniform"}])
+def test_a_draw_that_cannot_be_guided_keeps_all_voxels(workspace, demo, options):
+    assert predict(workspace, demo, ModelSpec(*AFTERNOON, **options)).pi0_text == "100%"
+
+
+def test_a_noisy_automatic_pi0_keeps_more_voxels(demo, monkeypatch):
+    monkeypatch.setattr("zdsub.analysis.fitting._GUIDED_PER_COEFFICIENT", 10)  # π₀ = 0.1%
+    fit = predict(Workspace(), demo, ModelSpec(*AFTERNOON)).fits[AFTERNOON]
+    assert fit.settings.pi0 > 0.001
+    assert fit.noise <= 0.01
+
+
+def test_a_chosen_pi0_is_used_and_its_noise_is_told(workspace, demo):
+    def fitted(**options):
+        return predict(workspace, demo, ModelSpec(*AFTERNOON, **options))
+
+    assert fitted(pi0=0.5).warnings() == []
+    assert "keeps only" in fitted(pi0=0.001).warnings()[0]
+    assert "tends to lie above" in fitted(pi0=0.01, method="wclrl").warnings()[0]
+    draws = [fitted(pi0=0.01, seed=seed) for seed in range(10)]
+    assert all("another seed may well move it" in draw.warnings()[0] for draw in draws)
+    spread = np.log([draw.totals().predicted.sum() for draw in draws]).std(ddof=1)
+    assert 0.5 < spread / np.mean([draw.fits[AFTERNOON].noise for draw in draws]) < 2
+
+
+def test_unsteady_linear_strata_offer_the_additive_form(workspace, hail):
+    def warnings(season, period, **options):
+        return " ".join(predict(workspace, hail, ModelSpec(season, period, **options)).warnings())
+
+    assert "Only 33 voxels" in warnings("spring", 6) and "additive" in warnings("spring", 6)
+    assert "in just 10 voxels" in warnings("spring", 12)
+    assert warnings("summer", 18) == warnings("spring", 12, form="additive") == ""
 
 
 @pytest.mark.parametrize("pi0", [1.0, 0.001])

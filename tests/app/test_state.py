@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from app.state import State
 from app.url import NAMES, read_query
+from zdsub.date_ranges import DateRanges
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
@@ -65,6 +66,8 @@ def test_a_link_restores_every_choice(opened):
         ("region", "Atlantis"),
         ("region", "box:1,2,3"),
         ("start", "0001-01-01"),
+        ("form", "cubic"),
+        ("train", "june"),
     ],
 )
 def test_a_bad_value_falls_back_with_a_notice(opened, name, value):
@@ -96,9 +99,30 @@ def test_any_link_gives_settings_that_can_be_fitted(opened, query):
 
 def test_conflicting_settings_give_way_to_the_newest(opened):
     state = opened({"sampling": "guided", "method": "clrl"})
-    assert (state.method, state.sampling, len(state.notices)) == ("clrl", "uniform", 1)
+    assert (state.method, state.sampling, len(state.notices)) == ("clrl", None, 1)
     state.choose(sampling="guided")
     assert state.method == "pl"
     state.choose(penalty="cv")
     state.choose(engine="statsmodels")
     assert state.penalty == 0
+    state.choose(form="additive")
+    assert state.engine == "native"
+    state.choose(penalty=0.1)
+    assert state.form == "linear"
+
+
+def test_training_and_test_days_give_way_to_each_other_and_are_in_the_link(opened):
+    def split(state):
+        return str(state.data.spec.train), str(state.data.spec.test)
+
+    state = opened({})
+    state.choose_days("test", DateRanges.parse(2014))
+    assert split(state) == ("2013", "2014")
+    state.choose_days("train", DateRanges.parse("2014-01-01..2014-06-30"))
+    assert split(state) == ("2014-01-01 to 2014-06-30", "2014-07-01 to 2014-12-31")
+    assert split(opened(state.query())) == split(state)
+    state.choose_days("train", DateRanges.parse("all"))
+    assert split(opened(state.query())) == split(state) == ("2013–2015", "none")
+    overlapping = opened({"train": "2013", "test": "2013"})
+    assert "overlap" in overlapping.notices[0]
+    assert split(overlapping) == ("2013–2014", "2015")

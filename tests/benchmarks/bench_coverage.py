@@ -1,16 +1,24 @@
-"""How often 95% intervals hold the truth on a simulated clustered process."""
+"""How often 95% intervals hold the truth on simulated clustered processes."""
 
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
+import zdsub
 from tests.benchmarks.harness import Row
-from tests.model.cases import covers, storm_block
+from tests.model.cases import covers, hail_coverage, storm_block
+from tests.scores.peers import bootstrap_coverage
+from tests.support import REAL
+from zdsub.date_ranges import DateRanges
+from zdsub.errors import FitError
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import FitSettings
 from zdsub.parallel import LocalParts, thread_map
 
 RUNS = 1500  # a coverage is then known to about 0.6 points
+HAIL_RUNS = 500
 CHOICES = {
     "`pl`, all voxels": FitSettings(method="pl"),
     "`pl`, π₀ = 1%": FitSettings(method="pl", pi0=0.01),
@@ -44,3 +52,29 @@ def run():
         measured += f" (GLM errors: {naive.min():.0f}–{naive.max():.0f}%)"
         met = bool(ours.min() >= 92 and ours.max() <= 98)
         yield Row(f"Coverage of 95% intervals, {label}", measured, "92–98%", met)
+    for power, model in ((1, "calibrated"), (0.7, "miscalibrated")):
+        auc, ppv, ww = 100 * bootstrap_coverage(power, runs=1000)
+        measured = f"AUC {auc:.1f}%, PPV {ppv:.1f}%, WW {ww:.1f}%"
+        yield Row(f"Coverage of the scores' bootstrap, {model} model", measured)
+    if (REAL / "plains-hail").exists():
+        yield from hail_rows()
+
+
+def hail_rows():
+    """Strata are grouped by how many events their real training data have."""
+    hail = zdsub.open_dataset("plains-hail", REAL / "plains-hail" / "data_catalog.yaml")
+    groups = {"5 to 29": [], "30 or more": []}
+    for stratum, year in product(hail.calendar.strata(), (2020, 2021)):
+        events = hail.stratum_steps(stratum, DateRanges.parse(year))["events"].sum()
+        if events >= 5:
+            with suppress(FitError):
+                shares = hail_coverage(hail, *stratum, year, HAIL_RUNS)
+                groups["5 to 29" if events < 30 else "30 or more"].append(shares)
+    for label, strata in groups.items():
+        each, pooled = [100 * np.mean(shares) for shares in strata], 100 * np.concatenate(strata)
+        measured = (
+            f"{pooled.mean():.1f}% ({min(each):.1f}–{max(each):.1f}% by stratum); "
+            f"no interval in {1 - pooled.size / (HAIL_RUNS * len(strata)):.0%} of runs"
+        )
+        work = f"Coverage, hail covariates, {len(strata)} strata with {label} reports"
+        yield Row(work, measured, "93%", bool(pooled.mean() >= 93))

@@ -10,8 +10,7 @@ import numpy as np
 
 import zdsub
 from tests.benchmarks.harness import Row, best_time
-from tests.patterns.samples import clustered, sloping
-from zdsub.patterns.envelopes import envelope_test
+from tests.patterns.samples import clustered, rough, sloping
 
 SIZE, SIDE, BANDWIDTH = 150_000, 1000, 40
 K_DISTANCES, J_DISTANCES = np.linspace(0, 50, 101), np.linspace(0, 20, 101)
@@ -59,17 +58,15 @@ def traced_megabytes(pattern):
     return peak / 1e6
 
 
-def rejections(slope, bandwidth):
-    """How many of 100 Poisson patterns in a square of side 100 the envelope rejects at 5%."""
-    generator, r = np.random.default_rng(1), np.linspace(1, 10, 10)
-    patterns = [sloping(generator, 500, slope=slope)[0] for _ in range(100)]
-    return sum(
-        envelope_test(
-            points, (0, 0, 100, 100), bandwidth, r, 0.4 * r, simulations=19, seed=seed
-        ).p_value
-        <= 0.05
-        for seed, points in enumerate(patterns)
-    )
+def rejections(draw, with_background):
+    """How many of 200 patterns in a square of side 100 the envelope test rejects at 5%."""
+    generator, rejected = np.random.default_rng(1), 0
+    for seed in range(200):
+        points, *others = (draw(generator) for _ in range(4))
+        background = np.vstack(others) if with_background else None
+        options = {"background": background, "simulations": 19, "seed": seed}
+        rejected += zdsub.envelope_test(points, (0, 0, 100, 100), **options).p_value <= 0.05
+    return rejected
 
 
 def run():
@@ -100,9 +97,15 @@ def run():
         "Memory of K and J, 75,000 and 150,000 points", measured, "linear", whole < 2.2 * half
     )
 
-    for slope, bandwidth in [(1.5, 10), (4, 10), (4, 25)]:
+    processes = {
+        "Poisson, smooth trend": lambda generator: sloping(generator, 500)[0],
+        "Poisson, rough trend": lambda generator: rough(generator, 500),
+        "clustered": lambda generator: clustered(generator, 500, 100, 50, 1),
+    }
+    for name, draw in processes.items():
+        labelled, alone = rejections(draw, True), rejections(draw, False)
         yield Row(
-            f"Envelope at 5%: Poisson patterns with a {np.exp(slope):.0f}-fold trend, "
-            f"bandwidth {bandwidth}% of the side",
-            f"{rejections(slope, bandwidth)} of 100 rejected",
+            f"Envelope test at 5%: {name}",
+            f"{labelled} of 200 rejected with a background, {alone} without",
+            *(("at most 20", labelled <= 20) if name != "clustered" else ()),
         )

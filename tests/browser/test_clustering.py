@@ -20,10 +20,10 @@ def test_hail_curves_and_their_envelope_test(visit, workspace, hail):
     assert read_plot(tab, "July: L", "column('value')[0]") == pytest.approx(
         centred_l(july.k, result.k_distances)
     )
-    assert tab.table("The patterns analysed")[0]["λ_min, per km²"] == f"{july.least_intensity:.2g}"
+    assert tab.table("The patterns analysed")[0]["Area used by J"] == f"{july.above_floor:.0%}"
 
     tab.choose("Pattern to map and test", "July 2020")
     expect(tab.card("The pattern of")).to_contain_text("July 2020: all day")
     tab.page.get_by_role("button", name="Run the envelope test").click()
     test = poisson_test(event_filter, settings, "July 2020")
-    expect(tab.card("July 2020 is clustered")).to_contain_text(test.sentence)
+    expect(tab.card(f"July 2020 is {test.verdict} (p")).to_contain_text("random subsets")

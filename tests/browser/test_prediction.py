@@ -98,7 +98,7 @@ def test_hail_from_a_link_with_downloads(visit, workspace, hail, tmp_path):
     tab.page.get_by_text("More settings").click()
     tab.choose("Engine", "zdsub (fast)")
     tab.choose("Season", "Winter")
-    expect(tab.card("Scores")).to_contain_text("No data in the training years")
+    expect(tab.card("Scores")).to_contain_text("No data on the training days")
     assert tab.card("Scores").locator("td").count() == 0
     expect(tab.page.locator("canvas").first).to_be_visible()  # the other seasons' curves stay
     tab.settle()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from playwright.sync_api import expect
 
 from zdsub.analysis.model_spec import ModelSpec
@@ -15,7 +17,11 @@ def test_skill_opens_on_request_and_a_stratum_can_be_clicked(visit, workspace, h
         found = skill(prediction)
         expect(tab.card("ROC and")).to_contain_text(prediction.selection_text)
         tab.settle()
-        model, usual = tab.table("Skill over")
+        expect(tab.card("Skill over")).to_contain_text(prediction.selection_text)
+        expect(tab.card("Skill over").locator("tbody tr")).to_have_count(3)
+        usual, model, additive = tab.table("Skill over")
+        other = skill(predict(workspace, hail, replace(model_spec, form="additive")))
+        assert additive["Deviance"] == f"{other.deviance:,.0f}"
         assert model["Skill"] == f"{100 * found.value:.1f}"
         assert usual["AUC"] == f"{100 * found.climatology.auc:.1f}"
         tab.comes_to(lambda: abs(sum(tab.plots(ROC_AREA)) - found.model.auc) < 0.002, True)
@@ -23,7 +29,7 @@ def test_skill_opens_on_request_and_a_stratum_can_be_clicked(visit, workspace, h
 
     tab = visit(dataset="plains-hail", season="summer", period="all")
     assert not any(tab.plots(ROC_AREA))
-    tab.page.get_by_role("button", name="Skill and curves").click()
+    tab.page.get_by_role("button", name="Curves and intervals").click()
     pooled = assert_shows(ModelSpec("summer"))
 
     tab.page.get_by_role("button", name="Bootstrap the scores").click()
@@ -34,6 +40,6 @@ def test_skill_opens_on_request_and_a_stratum_can_be_clicked(visit, workspace, h
     expect(tab.card("All 16 strata").locator("tbody tr")).to_have_count(16)
     tab.card("All 16 strata").get_by_role("cell", name="spring, 18–24 UTC").click()
     expect(tab.card("Observed and predicted")).to_contain_text("spring, 18–24 UTC")
-    tab.page.get_by_role("button", name="Skill and curves").click()
+    tab.page.get_by_role("button", name="Curves and intervals").click()
     assert_shows(ModelSpec("spring", 18))
     expect(tab.card("95% intervals")).to_have_count(0)

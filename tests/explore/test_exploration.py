@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 import zdsub
+from tests.patterns.samples import plain_j_above
 from zdsub.errors import InputError
 from zdsub.explore import clustering, strikes, weather
+from zdsub.explore.event_filter import EventFilter
 from zdsub.grid import Grid
 
 
@@ -84,10 +86,28 @@ def test_k_and_j_are_the_librarys_for_each_month_and_year(event_filter, pacific)
     x, y = result.projection.forward(events["lon"], events["lat"])
     points = np.column_stack([x, y])[(abs(x) <= window[2]) & (y >= window[1]) & (y <= window[3])]
     rates, summary = zdsub.kernel_intensity(points, window, 10), result.chosen("July 2014")
-    assert summary.least_intensity == pytest.approx(rates.min())
     assert summary.k[-1] == pytest.approx(zdsub.k_inhom(points, rates, window, [5])[0])
-    assert summary.j[-1] == pytest.approx(zdsub.j_inhom(points, rates, window, [2])[0])
+    assert summary.j[-1] == pytest.approx(plain_j_above(points, window, 10, 2, result.floor), 1e-3)
     assert clustering.centred_l(np.pi * np.array([9.0]), np.array([2.0])) == pytest.approx(1)
+
+
+def test_the_demos_years_have_comparable_j_curves(workspace, demo):
+    afternoons = EventFilter(workspace, demo, "summer", 12)
+    result = clustering.clustering(afternoons, clustering.ClusteringSettings((7, 8)))
+    assert result.j_distances[-1] == 20
+    assert all(len(s.pattern.points) == s.pattern.count for s in result.summaries)
+    assert np.ptp([s.j[-1] for s in result.summaries]) < 0.1
+
+
+def test_a_month_is_tested_against_other_years_or_else_other_days(event_filter):
+    def tested_against(**dates):
+        own, july = event_filter.but(**dates), clustering.ClusteringSettings((7,))
+        pattern = clustering.clustering(own, july).chosen("July 2014").pattern
+        return clustering.background_of(own, pattern)[1]
+
+    assert tested_against() == "July in other years"
+    assert tested_against(start=date(2014, 1, 1)) == "the selection's other days"
+    assert tested_against(start=date(2014, 7, 1)) == ""
 
 
 def test_clustering_refuses_what_it_cannot_estimate(event_filter):

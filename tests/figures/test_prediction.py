@@ -3,7 +3,7 @@ import pytest
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.figures.prediction.report import report_sections
-from zdsub.figures.prediction.skill import skill_exhibits
+from zdsub.figures.prediction.skill import curve_figures
 from zdsub.report.export import export
 
 SUMMER = ModelSpec("summer")
@@ -21,5 +21,5 @@ def test_every_exhibit_exports_and_no_event_gives_a_sentence(workspace, dataset)
     for exhibit in (*curves, bootstrap, strata):
         assert b"toy" in export(exhibit, "svg")
     assert strata.rows["Skill"].notna().tolist() == [False] * 8 + [True] * 4 + [False] * 4
-    _, ranking, _ = skill_exhibits(predict(workspace, dataset, ModelSpec("summer", 0)))
+    ranking, _ = curve_figures(predict(workspace, dataset, ModelSpec("summer", 0)))
     assert "need voxels with events" in ranking

@@ -17,7 +17,7 @@ from zdsub.errors import FitError, InputError
 from zdsub.model.elastic_net import select_penalty
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.sampling import draw_subsample, stream_key
-from zdsub.model.settings import FitSettings, default_pi0
+from zdsub.model.settings import FitSettings, pi0_keeping
 from zdsub.parallel import LocalParts
 from zdsub.progress import Abandoned, watching
 
@@ -144,9 +144,9 @@ def test_a_fit_reports_its_bags_and_can_be_abandoned():
         zdsub.fit(*simulated_table(), pi0=0.1, bags=5)
 
 
-def test_the_default_pi0_keeps_100_empty_voxels_per_coefficient():
-    empties = [1_400_000, 1_399_999, 140_000, 14_000, 13_999, 0]
-    assert [default_pi0(empty, 14) for empty in empties] == [0.001, 0.01, 0.01, 0.1, 1, 1]
+def test_a_round_pi0_keeps_at_least_the_voxels_wanted():
+    empties = [1_400_000, 1_399_999, 140_000, 7_000, 6_999, 0]
+    assert [pi0_keeping(1400, empty) for empty in empties] == [0.001, 0.002, 0.01, 0.2, 1, 1]
 
 
 def test_settings_are_light_and_key_a_cache():

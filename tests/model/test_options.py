@@ -27,6 +27,7 @@ OTHER_VALUES = {
     "penalty": 0.02,
     "l1_ratio": 0.5,
     "without": ("a",),
+    "form": "additive",
 }
 
 
@@ -40,7 +41,9 @@ def test_the_defaults_are_the_same_everywhere():
     keywords = inspect.signature(zdsub.fit).parameters
     for name in options_of(FitSettings):
         assert keywords[name].default == getattr(FitSettings(), name)
+    keywords = inspect.signature(zdsub.fit_dataset).parameters
     for name in MODEL_OPTIONS:
+        assert keywords[name].default == getattr(ModelSpec(), name)
         assert State.param[name].default == getattr(ModelSpec(), name)
 
 

@@ -1,6 +1,7 @@
 """Simulated patterns, and the summaries computed from all pairs as their definitions read."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
@@ -14,6 +15,14 @@ def sloping(generator, mean, side=100.0, slope=1.5):
     points = generator.random((generator.poisson(mean), 2))
     points[:, 0] = np.log1p(points[:, 0] * np.expm1(slope)) / slope
     return points * side, mean / side**2 * slope * np.exp(slope * points[:, 0]) / np.expm1(slope)
+
+
+def rough(generator, mean):
+    """A Poisson pattern in a square of side 100, with a fixed trend of ridges and narrow peaks."""
+    trend = gaussian_filter(np.random.default_rng(7).normal(size=(200, 200)), 3)
+    chances = np.exp(1.5 * trend / trend.std()).ravel()
+    cells = generator.choice(chances.size, generator.poisson(mean), p=chances / chances.sum())
+    return (np.column_stack(np.divmod(cells, 200)) + generator.random((cells.size, 2))) / 2
 
 
 def clustered(generator, size, side, parents, spread):
@@ -54,6 +63,20 @@ def plain_j(points, intensity, window, r, minimum):
 
     grid = grid_centres(window, 128, 128)
     return mean_product(points, between_others(points)) / mean_product(grid, cdist(grid, points))
+
+
+def plain_j_above(points, window, bandwidth, r, floor):
+    """J in the part of the window where the intensity is above `floor`."""
+    rates, grid = plain_intensity(points, window, bandwidth), grid_centres(window, 128, 128)
+    factors = 1 - floor / np.maximum(rates, floor)
+
+    def mean_product(places, own_rates, distances):
+        near = distances[(edge_distances(places, window) >= r) & (own_rates >= floor)] <= r
+        return np.where(near, factors, 1).prod(axis=1).mean()
+
+    surface = plain_intensity(points, window, bandwidth, (128, 128)).ravel()
+    anywhere = mean_product(grid, surface, cdist(grid, points))
+    return mean_product(points, rates, between_others(points)) / anywhere
 
 
 def plain_intensity(points, window, bandwidth, shape=None):

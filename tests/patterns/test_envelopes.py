@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 
-from tests.patterns.samples import clustered, grid_centres, sloping
+import zdsub
+from tests.patterns.samples import clustered, grid_centres, rough, sloping
 from zdsub.errors import InputError
-from zdsub.patterns.envelopes import envelope_test, extreme_rank_lengths
+from zdsub.patterns.envelopes import extreme_rank_lengths, global_envelope
 from zdsub.progress import watching
 
 SQUARE = (0, 0, 100, 100)
 
 
 def run(points, **options):
-    options = {"simulations": 19} | options
-    return envelope_test(points, SQUARE, 20, [2, 4, 6, 8, 10], [1, 2, 3], **options)
+    return zdsub.envelope_test(points, SQUARE, **({"simulations": 19, "bandwidth": 20} | options))
 
 
 def test_extreme_rank_lengths_by_hand():
@@ -20,28 +20,51 @@ def test_extreme_rank_lengths_by_hand():
     assert extreme_rank_lengths(curves)[0].tolist() == [0.4, 0.6, 1.0, 0.8, 0.4]
 
 
-def test_clusters_leave_the_envelope():
+def test_without_a_background_the_verdict_names_its_bandwidth():
     result = run(clustered(np.random.default_rng(0), 300, 100, 40, 2))
-    assert (result.verdict, result.p_value) == ("clustered", 0.05)
-    assert result.k.observed[0] > result.k.upper[0] and result.j.observed[0] < result.j.lower[0]
-    assert result.sentence.startswith("The pattern is clustered: points lie closer")
+    assert (result.verdict, result.p_value) == ("clustered at a bandwidth of 20", 0.05)
+    assert result.k.observed[3] > result.k.upper[3] and result.j.observed[9] < result.j.lower[9]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_clusters_are_found_against_other_clustered_years(seed):
+    generator = np.random.default_rng(seed)
+    own, *others = (clustered(generator, 300, 100, 40, 1) for _ in range(4))
+    assert run(own, background=np.vstack(others), bandwidth=None).verdict == "clustered"
 
 
 def test_a_jittered_lattice_is_regular():
-    points = grid_centres(SQUARE, 16, 16) + np.random.default_rng(0).uniform(-1, 1, (256, 2))
-    assert run(points).verdict == "regular"
+    generator = np.random.default_rng(0)
+    points = grid_centres(SQUARE, 16, 16) + generator.uniform(-1, 1, (256, 2))
+    assert run(points).finding == "regular"
+    assert run(points, background=generator.uniform(0, 100, (1000, 2))).verdict == "regular"
 
 
-def test_level_is_held_on_poisson_patterns():
+@pytest.fixture
+def coarse_j(monkeypatch):
+    """Fewer reference places make J quick, and leave the test's level as it is."""
+    for module in ("envelopes", "j_function"):
+        monkeypatch.setattr(f"zdsub.patterns.{module}.GRID_SHAPE", (24, 24))
+    monkeypatch.setenv("ZDSUB_THREADS", "1")
+
+
+def test_the_level_holds_under_a_trend_that_one_pattern_takes_for_clusters(coarse_j):
     generator = np.random.default_rng(0)
     results = [
-        run(sloping(generator, 120)[0], simulations=9, alpha=0.2, seed=seed) for seed in range(60)
+        run(rough(generator, 200), background=rough(generator, 600), seed=seed, bandwidth=None)
+        for seed in range(150)
     ]
-    # An exact test rejects 12 of 60 on average, with a standard deviation of 3.
-    assert 5 <= sum(result.verdict != "compatible with Poisson" for result in results) <= 19
+    assert sum(result.verdict != "compatible with Poisson" for result in results) <= 15
+    assert 0.45 < np.mean([result.p_value for result in results]) < 0.6  # uniform: 0.525 ± 0.024
     for result in results:
         within = all(t.observed.between(t.lower, t.upper).all() for t in (result.k, result.j))
-        assert within == (result.p_value > 0.2)
+        assert within == (result.p_value > 0.05)
+    assert run(rough(generator, 200), bandwidth=None).finding == "clustered"
+
+
+def test_without_a_background_the_level_holds_under_a_smooth_trend(coarse_j):
+    generator = np.random.default_rng(0)
+    assert sum(run(sloping(generator, 120)[0], seed=s).p_value <= 0.05 for s in range(60)) <= 6
 
 
 def test_seeded_whatever_the_threads_and_reports_progress(monkeypatch):
@@ -55,9 +78,13 @@ def test_seeded_whatever_the_threads_and_reports_progress(monkeypatch):
 
 def test_bad_input():
     points = sloping(np.random.default_rng(0), 50)[0]
-    with pytest.raises(InputError, match="9 simulations cannot give a test at level"):
+    with pytest.raises(InputError, match="simulations must be a whole number from 19"):
         run(points, simulations=9)
     with pytest.raises(InputError, match="too few points"):
         run(points[:2])
+    with pytest.raises(InputError, match="too few background points"):
+        run(points, background=[])
+    with pytest.raises(InputError, match="background points lie outside the window"):
+        run(points, background=points + 50)
     with pytest.raises(InputError, match="too long for the window"):
-        envelope_test(points, SQUARE, 20, [60], [60], simulations=19)
+        global_envelope(points, SQUARE, simulations=19, ranges=(6000, 6000))

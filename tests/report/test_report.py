@@ -85,7 +85,9 @@ def test_exported_maps_are_whole_and_marked_simulated(workspace, demo):
     page = draw(figure)
     observed, _, bar = page.axes
     assert "summer, 12–18 UTC, 2015" in page.get_suptitle()
-    assert re.search("Simulated data · france-demo.*pl, π₀ 1%, 1 bag, seed 4", page.get_supxlabel())
+    assert re.search(
+        "Simulated data · france-demo.*pl, π₀ 10% .guided., 1 bag, seed 4", page.get_supxlabel()
+    )
     assert bar.get_ylabel() == "Strikes per cell"
     assert observed.get_box_aspect() == pytest.approx(10.5 / 15.5 / np.cos(np.radians(46.25)))
     counts = prediction.totals().observed.reshape(demo.grid.shape)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import zdsub
-from tests.scores.peers import calibrated, in_parts, plain_scores, three
+from tests.scores.peers import bootstrap_coverage, calibrated, in_parts, plain_scores, three
 from zdsub.errors import InputError
 from zdsub.progress import Abandoned, watching
 from zdsub.scores.bootstrap import bootstrap_scores, rank_voxels, reweighted_scores
@@ -39,10 +39,15 @@ def test_intervals_surround_the_scores_however_days_are_given(voxels):
 
 def test_resamples_without_an_event_are_counted(voxels):
     counts, expected = voxels
-    counts[1:] = 0
+    counts[3:] = 0
     intervals = bootstrap_scores(in_parts(1, counts, expected, DAYS))
-    assert 50 < intervals.undefined < 100  # a day is missed 36% of the time
+    assert 2 < intervals.undefined < 17  # three days are all missed 4% of the time
     assert np.isfinite(three(intervals)).all()
+
+
+@pytest.mark.parametrize("power", [1, 0.7])
+def test_intervals_cover_the_long_run_scores(power):
+    assert (bootstrap_coverage(power, runs=150) >= 0.88).all()
 
 
 def test_it_can_be_abandoned(voxels):
@@ -55,9 +60,9 @@ def test_it_can_be_abandoned(voxels):
 
 
 def test_bad_input(voxels):
-    with pytest.raises(InputError, match="two test days"):
+    with pytest.raises(InputError, match="No interval can be given"):
         bootstrap_scores(in_parts(1, *voxels, DAYS * 0))
-    with pytest.raises(InputError, match="two test days"):
+    with pytest.raises(InputError, match="No interval can be given"):
         bootstrap_scores(in_parts(1, voxels[0] * 0 - 1, voxels[1], DAYS))
     with pytest.raises(InputError, match="a day for each voxel"):
         bootstrap_scores(in_parts(1, *voxels, DAYS[1:]))

@@ -3,7 +3,6 @@ import pytest
 from sklearn.metrics import mean_poisson_deviance
 
 from tests.scores.peers import calibrated, in_parts
-from zdsub.errors import InputError
 from zdsub.grid import Grid
 from zdsub.scores.climatology import climatology, smoothed_rate
 from zdsub.scores.skill import deviance_skill, poisson_deviance
@@ -60,10 +59,9 @@ def test_bandwidth_follows_the_data_and_not_the_parts():
     assert np.array_equal(again.rate, sharp.rate)
 
 
-def test_one_event_gives_a_positive_rate_everywhere_and_none_is_refused():
+def test_one_event_or_none_gives_a_positive_rate_everywhere():
     counts = np.zeros((DAYS.size, GRID.n_cells), int)
-    with pytest.raises(InputError, match="no event"):
-        climatology(in_parts(2, counts, DAYS), GRID)
+    assert climatology(in_parts(2, counts, DAYS), GRID).rate == pytest.approx(0.5 / counts.size)
     counts[0, 0] = 1
     rate = climatology(in_parts(2, counts, DAYS), GRID).rate
     assert rate[0] > rate[-1] > 0

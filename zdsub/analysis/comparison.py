@@ -62,7 +62,7 @@ def setting_text(model_spec: ModelSpec) -> str:
 
 
 class Comparison:
-    """Takes the selection, seed and terms from `model_spec`, and nothing else."""
+    """Takes the selection, seed and terms from `model_spec`, and always the linear form."""
 
     def __init__(
         self, workspace: Workspace, dataset: Dataset, model_spec: ModelSpec, *, guided: bool = False
@@ -75,12 +75,12 @@ class Comparison:
             without=model_spec.without,
             splines=model_spec.splines,
         )
-        columns = [(method, "uniform") for method in COMPARED_METHODS] + [("pl", "guided")] * guided
+        columns = [(method, None) for method in COMPARED_METHODS] + [("pl", "guided")] * guided
         self.model_specs = [
             replace(self.base, method=method, pi0=pi0, bags=bags, sampling=sampling)
             for pi0, bags in SUBSAMPLES
             for method, sampling in columns
-            if pi0 < 1 or sampling == "uniform"
+            if pi0 < 1 or sampling is None
         ]
         self.selection_text = dataset.calendar.label(model_spec.season, model_spec.period)
 

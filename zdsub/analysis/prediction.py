@@ -15,7 +15,7 @@ from zdsub.analysis.fitting import (
 )
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.totals import PredictedBlock, PredictionTotals
-from zdsub.analysis.warnings import stability_warnings
+from zdsub.analysis.warnings import prediction_warnings
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.model.blocks import Block
@@ -158,7 +158,7 @@ class Prediction:
 
     def stratum_warnings(self, stratum: Stratum) -> list[str]:
         totals, fit = self.totals(stratum), self.fits[stratum]
-        warnings = fit.warnings + stability_warnings(fit, totals)
+        warnings = prediction_warnings(fit, totals)
         if not self.dates:
             return warnings
         if not totals.voxels:

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import stdtrit, xlogy
 
 from zdsub.analysis.prediction import Prediction
+from zdsub.effective_days import FEWEST_EVENT_DAYS, degrees_of_freedom
 from zdsub.model.blocks import Block
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
-from zdsub.model.standard_errors import FEWEST_EVENT_CLUSTERS, degrees_of_freedom
 from zdsub.periods import Stratum
 from zdsub.progress import report_progress
 
@@ -83,7 +83,7 @@ def observed_effect(fit: Fit, residuals: Residuals, name: str) -> pd.DataFrame:
     observed, expected, weighted = observed[:, kept], expected[:, kept], weighted[:, kept]
     total, ratio = observed.sum(axis=0), observed.sum(axis=0) / expected.sum(axis=0)
     values = weighted.sum(axis=0) / expected.sum(axis=0)
-    enough = np.count_nonzero(observed, axis=0) >= FEWEST_EVENT_CLUSTERS
+    enough = np.count_nonzero(observed, axis=0) >= FEWEST_EVENT_DAYS
     with np.errstate(divide="ignore", invalid="ignore"):
         shifts = (observed - ratio * expected) / (total - ratio * expected)
         degrees = degrees_of_freedom(total, np.square(observed).sum(axis=0))

@@ -3,7 +3,7 @@
 from zdsub.analysis.fitting import TRY_ADDITIVE
 from zdsub.analysis.totals import LARGEST_VOXELS, PredictionTotals
 from zdsub.model.result import Fit
-from zdsub.model.warnings import has_few_events
+from zdsub.model.warnings import FEW_EVENTS_ADVICE
 from zdsub.text import format_share
 
 _NOISY = 0.02  # a standard deviation at which some seeds miss the full fit's total by over 5%
@@ -12,8 +12,10 @@ _CONCENTRATED = 0.5
 _FEWEST_VOXELS = 100 * LARGEST_VOXELS
 
 
-def stability_warnings(fit: Fit, totals: PredictionTotals) -> list[str]:
-    settings, found = fit.settings, []
+def prediction_warnings(fit: Fit, totals: PredictionTotals) -> list[str]:
+    """The fit's own, and those that only a dataset can give or remedy."""
+    settings, offer = fit.settings, f" {TRY_ADDITIVE}" * (fit.form == "linear")
+    found = [text + offer * text.endswith(FEW_EVENTS_ADVICE) for text in fit.warnings]
     shares = f"π₀ = {format_share(settings.pi0)}"
     shares += f" and π₁ = {format_share(settings.pi1)}" * (settings.pi1 < 1)
     if fit.noise > _NOISY:
@@ -27,12 +29,10 @@ def stability_warnings(fit: Fit, totals: PredictionTotals) -> list[str]:
             "where events cluster it tends to lie above that of a fit to all voxels. For steady "
             "totals, raise π₀ to 100%, or choose 'pl' and an automatic π₀."
         )
-    unsteady = fit.form == "linear" and has_few_events(fit.stats.occupied, len(fit.params))
     predicted = totals.predicted.sum()
     if totals.voxels >= _FEWEST_VOXELS and totals.largest.sum() > _CONCENTRATED * predicted:
-        unsteady = fit.form == "linear"
         found.append(
             f"Over {_CONCENTRATED:.0%} of the predicted total lies in just {LARGEST_VOXELS} "
-            "voxels, so the model may be extrapolating far beyond what it has seen."
+            f"voxels, so the model may be extrapolating far beyond what it has seen.{offer}"
         )
-    return found + [TRY_ADDITIVE] * unsteady
+    return found

@@ -60,7 +60,7 @@ def _describe(run: "ComparisonRun", guided: bool) -> dict[str, Any]:
     row |= {name: getattr(run.scores, name, None) for name in ("auc", "ppv", "ww")}
     row["seconds_per_bag"] = run.seconds_per_bag
     if guided:
-        row["sampling"] = model_spec.sampling
+        row["sampling"] = model_spec.sampling or "uniform"
     if run.reason:
         row["reason"] = run.reason
     if run.left_out:

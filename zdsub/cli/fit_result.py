@@ -8,6 +8,7 @@ import click
 from zdsub.analysis.prediction import IN_SAMPLE, Prediction
 from zdsub.analysis.skill import intervals, model_curves, skill, skill_by_stratum
 from zdsub.cli.output import number, print_heading, print_table
+from zdsub.effective_days import FEWEST_EVENT_DAYS
 from zdsub.periods import Stratum
 
 _SCORES = ("auc", "ppv", "ww")
@@ -84,7 +85,7 @@ def _describe_test(
         "skill": found.value,
     }
     if extras.intervals:
-        possible = found.model.observed and len(prediction.totals(stratum).daily()) > 1
+        possible = (prediction.totals(stratum).daily()["observed"] > 0).sum() >= FEWEST_EVENT_DAYS
         described["intervals"] = asdict(intervals(prediction, stratum)) if possible else None
     if extras.curves:
         described["curves"] = None

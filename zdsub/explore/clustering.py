@@ -1,6 +1,6 @@
 """K and J for the events of each month, in km on an equal-area projection."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,20 +11,24 @@ from zdsub.explore.event_filter import EventFilter, Events, first_day
 from zdsub.explore.strikes import count_pixels
 from zdsub.geography.projection import EqualAreaProjection
 from zdsub.parallel import thread_map
-from zdsub.patterns.envelopes import EnvelopeTest, envelope_test
-from zdsub.patterns.intensity import kernel_intensity
-from zdsub.patterns.j_function import j_inhom
+from zdsub.patterns.envelopes import STEPS, EnvelopeTest, global_envelope
+from zdsub.patterns.intensity import default_bandwidth, kernel_intensity
+from zdsub.patterns.j_function import (
+    BELOW_FLOOR,
+    GRID_SHAPE,
+    j_above_floor,
+    j_inhom,
+    reference_places,
+)
 from zdsub.patterns.k_function import k_inhom
-from zdsub.patterns.pattern import thin
+from zdsub.patterns.pattern import checked_pattern, thin
 from zdsub.progress import report_progress
 
 DISTANCES_KM = (0.5, 1, 2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300, 500)
 FEWEST_POINTS = 10
-MOST_POINTS = 10_000
-MOST_TESTED_POINTS = 5_000
+MOST_POINTS = 100_000
 
 _PAPER_MONTHS = (7, 8)
-_STEPS = np.linspace(0, 1, 41)[1:]
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class PatternSummary:
     pattern: MonthPattern
     k: np.ndarray
     j: np.ndarray
-    least_intensity: float
+    above_floor: float  # the share of the window
     median_intensity: float
 
 
@@ -67,6 +71,7 @@ class Clustering:
     projection: EqualAreaProjection
     bandwidth: float
     correction: str
+    floor: float  # of the intensity, in every J
     k_distances: np.ndarray
     j_distances: np.ndarray
     summaries: tuple[PatternSummary, ...]
@@ -102,11 +107,15 @@ def _round_distance(km: float) -> float:
     return min(DISTANCES_KM, key=lambda step: abs(np.log(step / km)))
 
 
-def _default_bandwidth(window: Sequence[float], patterns: Sequence[MonthPattern]) -> float:
-    """A twentieth of the window, but no less than the spacing of a typical month's points."""
-    width, height = window[2] - window[0], window[3] - window[1]
-    spacing = np.sqrt(width * height / np.median([len(each.points) for each in patterns]))
-    return _round_distance(min(max(min(width, height) / 20, spacing), min(width, height) / 5))
+def _patterns(event_filter: EventFilter) -> dict[np.datetime64, Callable[[], MonthPattern]]:
+    """For each month with events, what gives its pattern."""
+    projection = EqualAreaProjection(event_filter.bounds)
+    return {
+        month: partial(
+            event_filter.remember, ("pattern", month), partial(_pattern, projection, month, events)
+        )
+        for month, events in event_filter.some_events().by_month().items()
+    }
 
 
 def clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clustering:
@@ -118,11 +127,8 @@ def _clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clus
         raise InputError("Choose at least one month.")
     projection = EqualAreaProjection(event_filter.bounds)
     window = projection.window
-    found = [
-        event_filter.remember(("pattern", month), partial(_pattern, projection, month, events))
-        for month, events in event_filter.some_events().by_month().items()
-        if first_day(month).month in settings.months
-    ]
+    months = _patterns(event_filter)
+    found = [months[month]() for month in months if first_day(month).month in settings.months]
     patterns = [pattern for pattern in found if pattern.count >= FEWEST_POINTS]
     if not patterns:
         raise InputError(
@@ -130,46 +136,78 @@ def _clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clus
             f"at most {max((each.count for each in found), default=0)} ({event_filter.text}). "
             "Choose other months, all day, or a larger region."
         )
-    bandwidth = settings.bandwidth or _default_bandwidth(window, patterns)
-    longest = min(window[2] - window[0], window[3] - window[1]) / 2
+    sides = window[2] - window[0], window[3] - window[1]
+    typical = float(np.median([len(each.points) for each in patterns]))
+    bandwidth = settings.bandwidth or _round_distance(default_bandwidth(*sides, typical))
+    longest = min(sides) / 2
     if max(settings.k_range or 0, settings.j_range or 0) > longest:
         raise InputError(
             f"This window allows distances up to {longest:.3g} km, half its shorter side. "
             "Choose a shorter range, or a larger region."
         )
-    k_r = _STEPS * (settings.k_range or min(bandwidth, longest / 2))
-    j_r = _STEPS * (settings.j_range or 0.4 * min(bandwidth, longest / 2))
+    k_r = STEPS * (settings.k_range or min(bandwidth, longest / 2))
+    j_r = STEPS * (settings.j_range or 0.4 * min(bandwidth, longest / 2))
 
-    def summarise(pattern: MonthPattern) -> PatternSummary:
-        rates = kernel_intensity(pattern.points, window, bandwidth)
-        k = k_inhom(pattern.points, rates, window, k_r, settings.correction)
-        j = j_inhom(pattern.points, rates, window, j_r)
-        return PatternSummary(pattern, k, j, float(rates.min()), float(np.median(rates)))
+    intensities = list(
+        thread_map(lambda p: kernel_intensity(p.points, window, bandwidth), patterns)
+    )
+    floor = float(np.quantile(np.concatenate(intensities), BELOW_FLOOR))
+
+    def summarise(place: int) -> PatternSummary:
+        points, rates = patterns[place].points, intensities[place]
+        k = k_inhom(points, rates, window, k_r, settings.correction)
+        planar = checked_pattern(points, window)
+        above = kernel_intensity(points, window, bandwidth, shape=GRID_SHAPE).ravel() >= floor
+        j = j_above_floor(planar, rates, floor, j_r, reference_places(planar).take(above))
+        return PatternSummary(patterns[place], k, j, float(above.mean()), float(np.median(rates)))
 
     summaries: list[PatternSummary] = []
-    for summary in thread_map(summarise, patterns):
+    for summary in thread_map(summarise, range(len(patterns))):
         summaries.append(summary)
         report_progress("Estimating K and J", len(summaries), len(patterns))
     too_few = tuple(pattern.label for pattern in found if pattern.count < FEWEST_POINTS)
     return Clustering(
-        projection, bandwidth, settings.correction, k_r, j_r, tuple(summaries), too_few
+        projection, bandwidth, settings.correction, floor, k_r, j_r, tuple(summaries), too_few
     )
+
+
+def background_of(
+    event_filter: EventFilter, pattern: MonthPattern
+) -> tuple[np.ndarray | None, str]:
+    """Points to test a month against, and their description.
+
+    The same month in other years has the likeliest trend, but it must not be much the smaller.
+    """
+    months = {
+        month: get for month, get in _patterns(event_filter).items() if month != pattern.month
+    }
+    name = first_day(pattern.month).strftime("%B")
+    same = [month for month in months if (month - pattern.month).astype(int) % 12 == 0]
+    choices = (
+        (same, f"{name} in other years", max(len(pattern.points) // 2, FEWEST_POINTS)),
+        (list(months), "the selection's other days", FEWEST_POINTS),
+    )
+    for chosen, description, fewest in choices:
+        points = np.vstack([np.empty((0, 2)), *(months[month]().points for month in chosen)])
+        if len(points) >= fewest:
+            return points, description
+    return None, ""
 
 
 def poisson_test(
     event_filter: EventFilter, settings: ClusteringSettings, label: str = ""
 ) -> EnvelopeTest:
-    """The global envelope test of one month, on at most `MOST_TESTED_POINTS` of its points."""
+    """The global envelope test of one month, by random labelling if there are other events."""
     result = clustering(event_filter, settings)
     pattern = result.chosen(label).pattern
     return event_filter.remember(
         (settings, "envelope", pattern.month),
-        lambda: envelope_test(
-            thin(pattern.points, MOST_TESTED_POINTS),
+        lambda: global_envelope(
+            pattern.points,
             result.projection.window,
-            result.bandwidth,
-            result.k_distances,
-            result.j_distances,
+            background_of(event_filter, pattern)[0],
+            bandwidth=result.bandwidth,
+            ranges=(settings.k_range, settings.j_range),
             correction=result.correction,
         ),
     )

@@ -44,9 +44,12 @@ class Predictor:
         """Expected counts as (steps, cells), and 0 where a voxel is left out."""
         terms, slopes = self.terms, self.coefficients[1:]
         owners, offset = np.array(terms.owners, str), block.log_volume
+        # Terrain comes first, while the sum still has one value for each cell.
         for spline in sorted(terms.splines, key=lambda each: block.column(each.name).ndim):
-            curve = spline.curve(block.column(spline.name), slopes[owners == spline.name])
-            offset = np.add(curve, offset, out=curve)
+            values = block.column(spline.name)
+            if offset is block.log_volume or offset.shape != values.shape:
+                offset = np.array(np.broadcast_to(offset, values.shape), np.float64, order="C")
+            spline.add_curve(values, slopes[owners == spline.name], offset)
         lines = [name for name in terms.names if not terms.spline(name)]
         beta, size = np.append(self.coefficients[0], slopes[np.isin(owners, lines)]), len(lines)
         layout = Rows([block.column(name) for name in lines], block.counts, offset).layout()

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from zdsub.effective_days import FEWEST_EVENT_DAYS, degrees_of_freedom
 from zdsub.errors import FitError
 from zdsub.model.blocks import Block
 from zdsub.model.kernels import kernel
@@ -18,8 +19,6 @@ from zdsub.model.rows import Rows
 from zdsub.model.sampling import Sampler, gather
 from zdsub.model.training import Training
 
-FEWEST_EVENT_CLUSTERS = 3
-_FEWEST_DEGREES = 2.0
 _BATCH_BYTES = 32_000_000  # of the clusters' information matrices
 _ALONE = 1e-9  # the share of the information that the other clusters must hold
 
@@ -69,11 +68,11 @@ def jackknife(training: Training, solutions: Sequence[np.ndarray]) -> Covariance
     else:
         found = _cluster_shifts(training, bags, information, np.unique(np.concatenate(labels)))
     products, (with_events, events, squares) = (np.sum(x, axis=0) for x in zip(*found, strict=True))
-    if with_events < FEWEST_EVENT_CLUSTERS:
+    if with_events < FEWEST_EVENT_DAYS:
         raise FitError(
             f"No interval can be given: events fall in only {with_events:.0f} of the "
             f"{'voxels' if labels[0] is None else 'clusters (days, for a dataset)'}, and standard "
-            f"errors need at least {FEWEST_EVENT_CLUSTERS}. Train on more days."
+            f"errors need at least {FEWEST_EVENT_DAYS}. Train on more days."
         )
     if not np.isfinite(products).all():
         raise FitError(
@@ -82,11 +81,6 @@ def jackknife(training: Training, solutions: Sequence[np.ndarray]) -> Covariance
         )
     matrix = training.to_units @ products @ training.to_units.T
     return Covariance(matrix, float(degrees_of_freedom(events, squares)))
-
-
-def degrees_of_freedom(events: np.ndarray, squares: np.ndarray) -> np.ndarray:
-    """From ΣN and ΣN² over the clusters: a few stormy days count for little more than a few."""
-    return np.maximum(events**2 / squares - 1, _FEWEST_DEGREES)
 
 
 def _cluster_shifts(

@@ -45,18 +45,19 @@ class Spline:
 
     def basis(self, values: np.ndarray) -> list[np.ndarray]:
         """The terms at `values`, each in their shape."""
-        return self._evaluate(values, self._pieces)
+        terms = np.zeros((len(self._pieces), *values.shape))
+        self._add(values, self._pieces, terms)
+        return list(terms)
 
-    def curve(self, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """The sum of the terms times their coefficients, for the work of one term."""
-        return self._evaluate(values, np.tensordot(coefficients, self._pieces, 1)[None])[0]
+    def add_curve(self, values: np.ndarray, coefficients: np.ndarray, total: np.ndarray) -> None:
+        """Add the terms times their coefficients to `total`, for the work of one term."""
+        self._add(values, np.tensordot(coefficients, self._pieces, 1)[None], total)
 
-    def _evaluate(self, values: np.ndarray, pieces: np.ndarray) -> list[np.ndarray]:
+    def _add(self, values: np.ndarray, pieces: np.ndarray, totals: np.ndarray) -> None:
         flat = np.ascontiguousarray(values, "f4" if values.dtype == "f4" else "f8").reshape(-1)
         flat.flags.writeable = False  # of this view: fewer signatures to compile
-        terms = np.zeros((len(pieces), flat.size))
-        _add_pieces(flat, np.array([self.low, *self.knots, self.high]), pieces, terms)
-        return list(terms.reshape(len(pieces), *values.shape))
+        edges = np.array([self.low, *self.knots, self.high])
+        _add_pieces(flat, edges, pieces, totals.reshape(len(pieces), flat.size))
 
 
 @kernel

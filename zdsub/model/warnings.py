@@ -14,6 +14,7 @@ from zdsub.text import quoted_list
 if TYPE_CHECKING:
     import pandas as pd
 
+FEW_EVENTS_ADVICE = "Use more years or fewer covariates, or set a penalty."
 _OCCUPIED_PER_COEFFICIENT = 10
 _CLUSTERED = 1.25  # events per non-empty voxel, over what independent events would give
 _TANGLED = 0.9  # share of variance explained by the others: a variance inflation factor of 10
@@ -35,10 +36,10 @@ def fit_warnings(
             f"are advised: raise pi0 to {100 * advised:g}%."
         )
     occupied = sum(row_counts.occupied for row_counts in bag_counts) / len(bag_counts)
-    if has_few_events(occupied, coefficients) and not settings.penalty:
+    if _has_few_events(occupied, coefficients) and not settings.penalty:
         found.append(
             f"Only {occupied:,.0f} voxels with events inform {unknowns}, so the fit may reflect "
-            "chance more than weather. Use more years or fewer covariates, or set a penalty."
+            f"chance more than weather. {FEW_EVENTS_ADVICE}"
         )
     found += _presence_warnings(settings, stats)
     found += [
@@ -50,7 +51,7 @@ def fit_warnings(
     return found
 
 
-def has_few_events(occupied: float, coefficients: int) -> bool:
+def _has_few_events(occupied: float, coefficients: int) -> bool:
     return occupied < _OCCUPIED_PER_COEFFICIENT * coefficients
 
 
@@ -61,7 +62,7 @@ def additive_warnings(settings: FitSettings, stats: SummaryStats, validated: boo
             "The events fall on too few training days to cross-validate the penalties, so these "
             "keep their starting values. Train on more days."
         )
-    if has_few_events(stats.occupied, stats.mean.size + 1):
+    if _has_few_events(stats.occupied, stats.mean.size + 1):
         found.append(
             f"Only {stats.occupied:,} voxels with events inform the model, so it may reflect "
             "chance more than weather. Train on more days, or with fewer covariates."

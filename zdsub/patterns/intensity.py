@@ -76,6 +76,12 @@ def kernel_intensity(
     return sums / (_mass(x, pattern.width, bandwidth) * _mass(y, pattern.height, bandwidth))
 
 
+def default_bandwidth(width: float, height: float, points: float) -> float:
+    """A twentieth of the window, but no less than the spacing of the points."""
+    spacing = np.sqrt(width * height / points)
+    return float(min(max(min(width, height) / 20, spacing), min(width, height) / 5))
+
+
 def _worth_binning(pattern: Pattern, bandwidth: float) -> bool:
     """A narrow kernel needs many nodes, but then has few neighbours to sum exactly."""
     step = bandwidth / _NODES_PER_BANDWIDTH

@@ -13,7 +13,9 @@ from zdsub.patterns.pattern import (
     checked_positive,
 )
 
-_GRID_SIDE = 128
+GRID_SHAPE = (128, 128)
+BELOW_FLOOR = 0.01
+"""The share of the points that a common floor leaves out. The least intensity is too erratic."""
 
 
 def j_inhom(
@@ -63,12 +65,33 @@ def j_inhom(
             f"minimum ({bound:g}) is above the smallest intensity at the points "
             f"({rates.min():g}). Lower it, or leave it out."
         )
+    return j_above_floor(pattern, rates, float(bound), distances, reference_places(pattern))[
+        indices
+    ]
+
+
+def reference_places(pattern: Pattern) -> Pattern:
+    """The arbitrary places with which J compares the points: a grid's centres, row by row."""
+    x, y = np.meshgrid(*pattern.cell_centres(*GRID_SHAPE))
+    return Pattern(x.ravel(), y.ravel(), pattern.width, pattern.height)
+
+
+def j_above_floor(
+    pattern: Pattern, rates: np.ndarray, floor: float, distances: np.ndarray, places: Pattern
+) -> np.ndarray:
+    """J around the points whose intensity reaches `floor`, against `places` where it does too.
+
+    J's depth follows its floor, so only curves that share one can be compared. A neighbour below
+    the floor counts as if it were at it. The `distances` must rise.
+    """
     with np.errstate(divide="ignore"):
-        log_factors = np.log1p(-bound / rates)
+        log_factors = np.log1p(-floor / np.maximum(rates, floor))
     cells = sort_into_cells(pattern, distances[-1])
 
-    def mean_product(places: Pattern | None) -> np.ndarray:
-        limits = np.searchsorted(distances, (places or pattern).edge_distances(), side="right")
+    def mean_product(centres: Pattern | None) -> np.ndarray:
+        limits = np.searchsorted(distances, (centres or pattern).edge_distances(), side="right")
+        if centres is None:
+            limits[rates < floor] = 0
         sums = sum_by_distance(
             cells,
             log_factors,
@@ -76,11 +99,12 @@ def j_inhom(
             Reduction.EXP_OF_SUM,
             weights=np.ones(limits.size),
             limits=limits,
-            places=places,
+            places=centres,
         )
         eligible = limits.size - np.cumsum(np.bincount(limits, minlength=distances.size + 1))[:-1]
         return sums / np.where(eligible > 0, eligible, np.nan)
 
-    x, y = np.meshgrid(*pattern.cell_centres(_GRID_SIDE, _GRID_SIDE))
-    anywhere = mean_product(Pattern(x.ravel(), y.ravel(), pattern.width, pattern.height))
-    return (mean_product(None) / np.where(anywhere > 0, anywhere, np.nan))[indices]
+    if not places.size:
+        return np.full(distances.size, np.nan)
+    anywhere = mean_product(places)
+    return mean_product(None) / np.where(anywhere > 0, anywhere, np.nan)

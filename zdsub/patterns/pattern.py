@@ -25,6 +25,17 @@ class Pattern:
     def area(self) -> float:
         return self.width * self.height
 
+    @property
+    def points(self) -> np.ndarray:
+        return np.column_stack([self.x, self.y])
+
+    @property
+    def box(self) -> tuple[float, float, float, float]:
+        return 0.0, 0.0, self.width, self.height
+
+    def take(self, which: np.ndarray) -> "Pattern":
+        return Pattern(self.x[which], self.y[which], self.width, self.height)
+
     def edge_distances(self) -> np.ndarray:
         return np.minimum(
             np.minimum(self.x, self.width - self.x), np.minimum(self.y, self.height - self.y)
@@ -38,9 +49,11 @@ class Pattern:
         )
 
 
-def checked_pattern(points: ArrayLike, window: ArrayLike, *, fewest: int = 3) -> Pattern:
+def checked_pattern(
+    points: ArrayLike, window: ArrayLike, *, fewest: int = 3, name: str = "points"
+) -> Pattern:
     """At least `fewest` points, shaped (n, 2), all within (xmin, ymin, xmax, ymax)."""
-    box, places = _finite(window, "window"), _finite(points, "points")
+    box, places = _finite(window, "window"), _finite(points, name)
     if box.shape != (4,) or not (box[0] < box[2] and box[1] < box[3]):
         raise InputError(
             f"window must be (xmin, ymin, xmax, ymax), each minimum below its maximum, "
@@ -48,18 +61,18 @@ def checked_pattern(points: ArrayLike, window: ArrayLike, *, fewest: int = 3) ->
         )
     if places.size and (places.ndim != 2 or places.shape[1] != 2):
         raise InputError(
-            f"points must have shape (n, 2), one row of x and y for each, not {places.shape}."
+            f"{name} must have shape (n, 2), one row of x and y for each, not {places.shape}."
         )
     if places.size // 2 < fewest:
         raise InputError(
-            f"The selection has too few points ({places.size // 2}, and this needs at least "
+            f"The selection has too few {name} ({places.size // 2}, and this needs at least "
             f"{fewest}), so choose a longer time or a larger region."
         )
     x, y = places[:, 0] - box[0], places[:, 1] - box[1]
     pattern = Pattern(x, y, float(box[2] - box[0]), float(box[3] - box[1]))
     if outside := np.count_nonzero(pattern.edge_distances() < 0):
         raise InputError(
-            f"{outside:,} of {pattern.size:,} points lie outside the window. Leave them out, or "
+            f"{outside:,} of {pattern.size:,} {name} lie outside the window. Leave them out, or "
             "check that window is (xmin, ymin, xmax, ymax) in the points' units."
         )
     return pattern
@@ -101,7 +114,7 @@ def checked_positive(value: float, name: str) -> float:
 def thin(points: np.ndarray, cap: int, *, seed: int = 0) -> np.ndarray:
     """At most `cap` of the rows, drawn at random and kept in order, for when all are too slow.
 
-    K estimates the same curve after thinning. J keeps its side of 1, but moves towards it.
+    K estimates the same curve after thinning, and so does J if its floor stays as it is.
     """
     if cap < 1:
         raise InputError(f"cap must be at least 1 point, not {cap}.")

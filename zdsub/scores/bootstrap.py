@@ -8,7 +8,9 @@ from math import nan
 
 import numpy as np
 from numba import njit
+from scipy.special import expit, logit, stdtrit
 
+from zdsub.effective_days import FEWEST_EVENT_DAYS, degrees_of_freedom
 from zdsub.errors import InputError
 from zdsub.parallel import Parts, thread_map
 from zdsub.progress import checkpoint, report_progress
@@ -19,11 +21,12 @@ DatedPart = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 # Resamples that share one walk through the voxels, side by side in vector registers.
 _BATCH = 32
+_NEAREST_END = 1e-6  # a perfect score has no logit
 
 
 @dataclass(frozen=True)
 class ScoreIntervals:
-    """Percentile intervals. `undefined` resamples lacked a score, and are left out for it."""
+    """`undefined` resamples lacked a score, and are left out for it."""
 
     auc: tuple[float, float]
     ppv: tuple[float, float]
@@ -54,13 +57,22 @@ def bootstrap_scores(
     if resamples < 2 or not 0 < level < 1:
         raise InputError("A bootstrap needs at least 2 resamples, and a level between 0 and 1.")
     voxels = rank_voxels(parts)
-    if voxels.n_days < 2:
-        raise InputError("A bootstrap over days needs at least two test days with data.")
+    daily = np.bincount(voxels.day, voxels.counts)
+    if np.count_nonzero(daily) < FEWEST_EVENT_DAYS:
+        raise InputError(
+            f"No interval can be given: a bootstrap needs events on at least {FEWEST_EVENT_DAYS} "
+            "test days. Choose a wider selection, or more days."
+        )
     draws = np.random.default_rng(seed).multinomial(
         voxels.n_days, np.full(voxels.n_days, 1 / voxels.n_days), resamples
     )
-    scores = reweighted_scores(voxels, draws)
-    auc, ppv, ww = (_interval(values[~np.isnan(values)], level) for values in scores.T)
+    every_day = np.ones((1, voxels.n_days), draws.dtype)
+    found = reweighted_scores(voxels, np.vstack([every_day, draws]))
+    own, scores = found[0], found[1:]
+    # Percentiles are too narrow with few storm days, and for WW lie wholly above a true 0.
+    margin = stdtrit(degrees_of_freedom(daily.sum(), daily @ daily), (1 + level) / 2)
+    auc, ppv = (_share_interval(own[i], scores[:, i], margin) for i in (0, 1))
+    ww = _distance_interval(own[2], scores[:, 2], margin)
     undefined = int(np.isnan(scores).any(axis=1).sum())
     return ScoreIntervals(auc, ppv, ww, level, voxels.n_days, resamples, undefined)
 
@@ -129,11 +141,26 @@ def _flat(part: DatedPart) -> DatedPart:
     )
 
 
-def _interval(values: np.ndarray, level: float) -> tuple[float, float]:
-    if values.size == 0:
-        return nan, nan
-    lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2])
-    return float(lower), float(upper)
+def _interval(own: float, resampled: np.ndarray, margin: float) -> tuple[float, float]:
+    """The score, give or take `margin` times the resamples' root mean square distance from it."""
+    distances = resampled[~np.isnan(resampled)] - own
+    half = margin * np.sqrt(np.mean(distances**2)) if distances.size else nan
+    return float(own - half), float(own + half)
+
+
+def _share_interval(own: float, resampled: np.ndarray, margin: float) -> tuple[float, float]:
+    """On the logit scale, so that it stays between 0 and 1."""
+    logits = logit(np.append(own, resampled).clip(_NEAREST_END, 1 - _NEAREST_END))
+    lower, upper = expit(_interval(logits[0], logits[1:], margin))
+    return float(np.minimum(lower, own)), float(np.maximum(upper, own))
+
+
+def _distance_interval(own: float, resampled: np.ndarray, margin: float) -> tuple[float, float]:
+    """It may reach 0. Its upper end comes from the log scale, since its noise is skewed."""
+    lower, upper = _interval(own, resampled, margin)
+    if own > 0:
+        upper = np.exp(_interval(np.log(own), np.log(resampled[resampled > 0]), margin)[1])
+    return float(np.maximum(lower, 0)), float(upper)
 
 
 @njit(nogil=True, cache=True)

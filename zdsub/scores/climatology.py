@@ -9,8 +9,7 @@ from scipy.special import xlogy
 
 from zdsub.errors import InputError
 from zdsub.grid import EARTH_RADIUS_KM, Grid
-from zdsub.parallel import Parts
-from zdsub.progress import checkpoint
+from zdsub.parallel import Parts, thread_map
 
 # Every pair is tried; the first serves where none can be tested. Bandwidths are in cell heights.
 _BANDWIDTHS = (2.0, 0.5, 1.0, 4.0, 8.0, 16.0, 32.0)
@@ -46,7 +45,6 @@ def climatology(
     aspect = grid.lat_step / (grid.lon_step * np.cos(np.radians(grid.lat.mean())))
 
     def held_out_loss(choice: tuple[float, float]) -> float:
-        checkpoint()
         height, prior = choice
         rates = [
             smoothed_rate(counts[half], exposure[half], (height, height * aspect), prior)
@@ -56,7 +54,8 @@ def climatology(
 
     choices = list(product(_BANDWIDTHS, _PRIOR_EVENTS))
     testable = counts[0].any() and counts[1].any()
-    height, prior = min(choices, key=held_out_loss) if testable else choices[0]
+    losses = list(thread_map(held_out_loss, choices)) if testable else [0.0]
+    height, prior = choices[int(np.argmin(losses))]
     rate = smoothed_rate(counts.sum(axis=0), exposure.sum(axis=0), (height, height * aspect), prior)
     return Climatology(rate.ravel(), float(np.radians(height * grid.lat_step) * EARTH_RADIUS_KM))
 

@@ -83,7 +83,7 @@ def test_thinning_is_declared(event_filter, monkeypatch):
     for module in ("explore.clustering", "figures.clustering.k_and_j"):
         monkeypatch.setattr(f"zdsub.{module}.MOST_POINTS", 20)
     own, settings = event_filter.but(start=date(2014, 1, 2)), ClusteringSettings((7,))
-    assert "thinned at random to 20" in summaries_figure(own, settings).notes[0]
+    assert "over 20 strikes are thinned at random" in summaries_figure(own, settings).caption
     assert len(layer(pattern_figure(own, settings), hv.Points)) == 20
 
 

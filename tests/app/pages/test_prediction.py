@@ -2,8 +2,10 @@ import pytest
 
 from app.pages.prediction import PredictionPage
 from app.state import State
-from zdsub.analysis.skill import skill
+from zdsub.figures.prediction.skill import ranking_figure
 from zdsub.workspace.dataset_registry import DatasetRegistry
+
+WEEKS = (("06-01", "06-07"), ("06-29", "07-05"), ("07-20", "07-26"))
 
 
 @pytest.fixture(scope="module")
@@ -11,21 +13,51 @@ def dataset(gappy):
     return gappy.open()
 
 
-def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch):
-    state, asked = State(DatasetRegistry(gappy.catalog), {"season": "summer", "period": "12"}), []
-    monkeypatch.setattr(
-        "zdsub.figures.prediction.skill.skill", lambda p: asked.append(p.model_spec) or skill(p)
-    )
+def opened(toy, dataset, **query):
+    state = State(DatasetRegistry(toy.catalog), {"season": "summer", "period": "12", **query})
     page = PredictionPage(state)
     state.show_dataset(dataset)
     page.enter()
+    return page
+
+
+def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch):
+    asked = []
+    monkeypatch.setattr(
+        "zdsub.figures.prediction.skill.ranking_figure",
+        lambda p: asked.append(p.model_spec) or ranking_figure(p),
+    )
+    page = opened(gappy, dataset)
     assert asked == []
     page.skill.switch.value = "curves"
     page.leave()
-    state.choose(period=18)
+    page.state.choose(period=18)
     assert [model_spec.period for model_spec in asked] == [12]
     page.enter()
-    assert "18–24" in page.skill.shown.table.title
+    assert "18–24" in page.skill.shown.ranking.title
     page.skill.switch.value = ""
-    state.choose(seed=1)
+    page.state.choose(seed=1)
     assert [model_spec.period for model_spec in asked] == [12, 18]
+
+
+def test_a_slow_additive_fit_waits_to_be_asked_for(gappy, dataset, monkeypatch):
+    monkeypatch.setattr("zdsub.analysis.fitting._QUICK_ADDITIVE_VOXELS", 0)
+    page = opened(gappy, dataset)
+    assert list(page.forms.exhibit.rows["Prediction"]) == ["Climatology", "Linear"]
+    page.forms.receive({"kind": "action"})
+    assert list(page.forms.exhibit.rows["Prediction"]) == ["Climatology", "Linear", "Additive"]
+    assert not page.forms.button
+
+
+def test_with_everything_in_training_the_maps_are_marked_in_sample(gappy, dataset):
+    page = opened(gappy, dataset, train="all")
+    assert page._maps.title.endswith("2013–2014 (in-sample)")
+    assert page._scores.title == "In-sample scores on 2013–2014"
+    assert "in-sample" in page.forms.title
+
+
+def test_held_out_weeks_are_named(gappy, dataset):
+    weeks = ",".join(f"2013-{first}..2013-{last}" for first, last in WEEKS)
+    page = opened(gappy, dataset, test=weeks)
+    assert page._scores.title.startswith("Scores on 3 weeks of 2013")
+    assert "held out from a year that also trains" in page._scores.caption

@@ -14,9 +14,9 @@ from matplotlib.colors import to_hex
 from zdsub.explore.clustering import (
     FEWEST_POINTS,
     MOST_POINTS,
-    MOST_TESTED_POINTS,
     Clustering,
     ClusteringSettings,
+    background_of,
     centred_l,
     clustering,
     poisson_test,
@@ -39,9 +39,13 @@ from zdsub.figures.maps import KeepShape
 from zdsub.geography.outlines import outlines
 from zdsub.geography.projection import METRES_PER_KM, EqualAreaProjection
 from zdsub.grid import Bounds, wrap_longitude
+from zdsub.patterns.envelopes import LEVEL
+from zdsub.patterns.j_function import BELOW_FLOOR
+from zdsub.patterns.pattern import thin
 from zdsub.text import sentence_case
 
-_FLAT_J = 0.01  # λ_min as a share of the median intensity
+_FLAT_J = 0.01  # the floor, as a share of the median intensity
+_MOST_DRAWN = 10_000
 _KM = ["km_east", "km_north"]
 
 
@@ -74,8 +78,8 @@ def _summary_chart(
     return chart(
         *layers,
         _curve(r, poisson, "Poisson", color=GREY, line_dash="dashed"),
-        show_legend=kind == "J",  # which falls from the top left, and so leaves room for it
-        legend_position="bottom_left",
+        show_legend=kind != "J",
+        legend_position="top_left" if kind == "K" else "bottom_right",  # where no curve goes
         xlabel="Distance r, km",
         ylabel=ylabel,
         xlim=(0, float(r[-1])),
@@ -100,22 +104,14 @@ def _year_colours(years: list[int]) -> dict[int, str]:
 
 def _warnings(result: Clustering, word: str) -> tuple[str, ...]:
     summaries, notes = result.summaries, []
-    if thinned := sum(each.pattern.count > MOST_POINTS for each in summaries):
-        notes.append(
-            f"To stay quick, {thinned} of the {len(summaries)} patterns were thinned at random to "
-            f"{MOST_POINTS:,} {word}. Thinning leaves K as it is, apart from noise, but moves J "
-            "towards 1."
-        )
     if result.too_few:
         notes.append(
             f"Left out, with fewer than {FEWEST_POINTS} {word}: {', '.join(result.too_few)}."
         )
-    least = [each.least_intensity for each in summaries]
-    if any(each.least_intensity < _FLAT_J * each.median_intensity for each in summaries):
+    if result.floor < _FLAT_J * np.median([each.median_intensity for each in summaries]):
         notes.append(
-            f"The lowest intensity, λ_min, goes down to {min(least):.2g} per km². That is under "
-            f"{_FLAT_J:.0%} of the median, and flattens J towards 1. Narrow the region to an "
-            "active area."
+            f"J's floor on the intensity, {result.floor:.2g} per km², is under {_FLAT_J:.0%} of "
+            "the median, which flattens J towards 1. Narrow the region to an active area."
         )
     return tuple(notes)
 
@@ -160,13 +156,19 @@ def summaries_figure(
             ("J", j_r, j, _shared_limits(j, 1)),
         )
     )
+    thinned = (
+        f" Months with over {MOST_POINTS:,} {word} are thinned at random to that number."
+        * any(each.pattern.count > MOST_POINTS for each in result.summaries)
+    )
     names = ", ".join(calendar.month_name[month] for month in months)
     return Figure(
         name="clustering-k-and-j",
         title=f"Inhomogeneous {first} and J of {word}: {names}, {_where(event_filter)}",
         caption=f"Each year has a curve. {first} above the dashed Poisson curve, or J below it, "
         f"means that {word} lie closer together than their intensity explains. The intensity is "
-        f"their density, smoothed with a bandwidth of {result.bandwidth:g} km.",
+        f"their density, smoothed with a bandwidth of {result.bandwidth:g} km. So that they can "
+        f"be compared, all J curves use only the area where it is above {result.floor:.2g} per "
+        f"km².{thinned}",
         footer=_footer(event_filter, result),
         notes=_warnings(result, word),
         plots=plots,
@@ -177,13 +179,13 @@ def summaries_figure(
 def patterns_table(event_filter: EventFilter, settings: ClusteringSettings) -> Table:
     result = clustering(event_filter, settings)
     counted = f"{sentence_case(events_word(event_filter.dataset))} in the window"
-    formats = {counted: ",", "Analysed": ",", "λ_min, per km²": ".2g", "Median λ, per km²": ".2g"}
+    formats = {counted: ",", "Analysed": ",", "Area used by J": ".0%", "Median λ, per km²": ".2g"}
     rows = [
         (
             s.pattern.label,
             s.pattern.count,
             len(s.pattern.points),
-            s.least_intensity,
+            s.above_floor,
             s.median_intensity,
         )
         for s in result.summaries
@@ -191,8 +193,9 @@ def patterns_table(event_filter: EventFilter, settings: ClusteringSettings) -> T
     return Table(
         name="clustering-patterns",
         title=f"The patterns analysed: {_where(event_filter)}",
-        caption="λ is the kernel intensity at the analysed points. J depends on its least value, "
-        "λ_min: compare the depth of two J curves only where λ_min is alike.",
+        caption="λ is the kernel intensity at the analysed points. J uses the part of the window "
+        f"where λ is above one floor, {result.floor:.2g} per km², which leaves out "
+        f"{BELOW_FLOOR:.0%} of all these points.",
         footer=_footer(event_filter, result),
         rows=pd.DataFrame(rows, columns=["Month", *formats]),
         formats=formats,
@@ -223,13 +226,14 @@ def pattern_figure(
     event_filter: EventFilter, settings: ClusteringSettings, month: str = ""
 ) -> Figure:
     result, word = clustering(event_filter, settings), events_word(event_filter.dataset)
-    summary, window = result.chosen(month), result.projection.window
-    pattern, (left, bottom, right, top) = summary.pattern, window
+    pattern, window = result.chosen(month).pattern, result.projection.window
+    left, bottom, right, top = window
     margin = 0.08 * max(right - left, top - bottom)
-    few = len(pattern.points) < 2_000
+    drawn = thin(pattern.points, _MOST_DRAWN)
+    few = len(drawn) < 2_000
     plot = chart(
         styled(
-            hv.Points(pattern.points.astype(np.float32), _KM),
+            hv.Points(drawn.astype(np.float32), _KM),
             color=BLUE,
             size=4 if few else 1.5,
             line_alpha=0,
@@ -251,15 +255,13 @@ def pattern_figure(
         show_grid=False,
         hooks=[KeepShape((right - left + 2 * margin) / (top - bottom + 2 * margin))],
     )
-    shown = f"{len(pattern.points):,}" + (
-        f" of {pattern.count:,}" if pattern.count > MOST_POINTS else ""
-    )
+    shown = f"{len(drawn):,}" + f" of {pattern.count:,}" * (pattern.count > len(drawn))
     return Figure(
         name="clustering-pattern",
         title=f"The pattern of {pattern.label}: {_where(event_filter)}",
         caption=f"{shown} {word} on an equal-area projection. The window, {right - left:,.0f} × "
         f"{top - bottom:,.0f} km, is the largest rectangle inside the region; only what lies in it "
-        f"is analysed. λ_min = {summary.least_intensity:.2g} per km².",
+        "is analysed.",
         footer=_footer(event_filter, result),
         plots=(plot,),
         frame=result.projection.bounds,
@@ -279,32 +281,30 @@ def envelope_figure(
             (r[known], upper[known], lower[known]),
             "r",
             ["value", "lower"],
-            label=f"{1 - test.alpha:.0%} envelope",
+            label=f"{1 - LEVEL:.0%} envelope",
         )
         layers = [
             styled(band, color=SKY, fill_alpha=0.45, line_alpha=0),
             _curve(r, observed, "Observed", color=VERMILION),
         ]
         plots.append(_summary_chart(kind, r, layers, height=280))
-    notes = [
-        "A bandwidth too wide for the trend makes even a Poisson pattern look clustered: in our "
-        "simulation of that case, the test rejected 58 of 100. Try one narrower than "
-        f"{result.bandwidth:g} km before you trust a verdict of clustering."
-    ]
-    if pattern.count > MOST_TESTED_POINTS:
-        notes.append(
-            f"To stay quick, the {pattern.count:,} {events_word(event_filter.dataset)} were "
-            f"thinned at random to {MOST_TESTED_POINTS:,} for this test."
-        )
+    word, (_, background) = events_word(event_filter.dataset), background_of(event_filter, pattern)
+    if background:
+        verdict, notes = test.verdict, []
+        simulated = f"random subsets of these {word} pooled with those of {background}"
+    else:
+        verdict, simulated = f"{test.verdict} km", "simulated Poisson patterns"
+        notes = [
+            f"The selection has no other {word} to compare with, so the test cannot tell clusters "
+            "from a trend finer than the bandwidth. Widen the dates or the season for a sure test."
+        ]
     return Figure(
         name="clustering-envelope",
-        title=f"{pattern.label} is {test.verdict} (p = {test.p_value:.2g}): {_where(event_filter)}",
-        caption=f"{test.sentence} The band holds the curves of simulated Poisson patterns, which "
-        "have no clustering. If the observed curve leaves it anywhere, the test rejects the "
-        "Poisson pattern. The band is a global envelope, by extreme rank length, and each "
-        "simulation has its intensity estimated afresh. p cannot go below "
-        f"{1 / (test.simulations + 1):g}. λ_min = {test.minimum:.2g} per km². This test is our "
-        "extension of the paper.",
+        title=f"{pattern.label} is {verdict} (p = {test.p_value:.2g}): {_where(event_filter)}",
+        caption=f"{sentence_case(test.meaning)}. The band holds the curves of {test.simulations} "
+        f"{simulated}. If the observed curve leaves it anywhere, the test rejects the Poisson "
+        "pattern. The band is a global envelope, by extreme rank length. p cannot go below "
+        f"{1 / (test.simulations + 1):g}. This test is our extension of the paper.",
         footer=_footer(event_filter, result),
         notes=tuple(notes),
         plots=tuple(plots),

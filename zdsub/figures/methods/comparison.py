@@ -42,9 +42,9 @@ def introduction(comparison: Comparison) -> str:
     }
     names = " ".join(f"{name}: {plain[name]}." for name in columns_of(comparison.model_specs))
     return (
-        f"{len(comparison.model_specs)} settings for {comparison.selection_text}, trained on "
-        f"{spec.train} and scored on {spec.test}"
-        f"{f' ({extras})' if extras else ''}. {names}"
+        f"{len(comparison.model_specs)} settings of the linear form for "
+        f"{comparison.selection_text}, trained on {spec.train} and scored on "
+        f"{spec.test}{f' ({extras})' if extras else ''}. {names}"
     )
 
 

@@ -26,7 +26,7 @@ def path_figure(model: StratumModel) -> Figure | str:
     if not model.fit.names:
         return NO_COVARIATES
     if strengths := model.fit.additive_penalties:
-        chosen = ", ".join(f"{name} {value:.2g}" for name, value in strengths.items())
+        chosen = ", ".join(f"{name} {value:,.1f}" for name, value in strengths.items())
         return (
             "The additive form has no lasso. Its penalties keep the curves straight, the effects "
             "alike in all seasons and periods, and the neighbourhood's effects small, unless the "

@@ -48,9 +48,9 @@ def interval_table(prediction: Prediction) -> Table:
     return Table(
         name="skill-intervals",
         title=f"{found.level:.0%} intervals: {selection_and_years(prediction)}",
-        caption=f"Our extension. How far the scores (× 100) move over {found.resamples} resamples "
-        f"of the {found.days} test days, the model staying as it is. Resampling tends to raise "
-        "WW, so the model's own can lie near the lower end.",
+        caption=f"Our extension. Where the scores (× 100) would lie in the long run, going by "
+        f"{found.resamples} resamples of the {found.days} test days. The model stays as it is, and "
+        "differences between years are not allowed for.",
         footer=footer(prediction.dataset, prediction.settings_text),
         notes=(lacking,) if found.undefined else (),
         rows=rows,
