@@ -70,7 +70,7 @@ def test_flags_override_the_catalog_without_a_rebuild(toy, zdsub_command):
 
     swapped = fit("--train", 2014, "--test", 2013)
     assert swapped["scores"]["observed"] == (toy.events["time"] < "2014").sum()
-    assert fit("--test", "2013-07-01..2013-12-31")["train"] == ["2013-01-01..2013-06-30"]
+    assert fit("--test", "2013-07-01..2013-07-31")["train"] == ["2013-01-01..2013-06-30"]
     assert fit("--train", "all", "--test", 2013)["train"] == [2014]
     everything = fit("--train", "all")
     assert (everything["test"], everything["scores"]["auc"]) == ([], None)

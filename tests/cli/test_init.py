@@ -56,6 +56,20 @@ def test_hail_names_the_options_and_then_gets_the_reference_grid(init):
     assert dataset.manifest.build_report.events_in_grid == expected["reports_in_grid"]
 
 
+def test_a_single_year_gets_scores_from_held_out_weeks(init, zdsub_command):
+    folder = real_data("plains-hail")
+    files = folder / "hail_reports.csv", folder / "era5" / "*_2020_06.nc"
+    assert "whole weeks are held out" in init(
+        *files, "--columns", "time=date,time,lon=slon,lat=slat"
+    )
+    options = ("--catalog", "data_catalog.yaml", "--form", "additive", "--json")
+    result = json.loads(zdsub_command("fit", "hail-reports", *options).stdout)
+    (week,) = result["test"]
+    held_out = zdsub.open_dataset("hail-reports").voxels(years=week)
+    assert len(held_out) == 7 * 4 * 64
+    assert result["scores"]["observed"] == held_out["count"].sum() > 0
+
+
 def test_arpege_with_one_day_builds_fits_and_says_how_to_get_scores(init, tmp_path):
     events = scatter(tmp_path / "foudre.csv", "2018-05-01", 24, (4, 43, 6.5, 45))
     assert "predicted maps are in-sample" in init(events, real_data("meteonet"))

@@ -109,6 +109,13 @@ def print_result(prediction: Prediction, result: dict[str, Any]) -> None:
         lines = [("in-sample", result["in_sample"] | {"rows": prediction.rows})]
     _print_scores(lines, with_intervals="intervals" in result)
 
+    if prediction.model_spec.is_additive:  # a spline's coefficients cannot be read one by one
+        first = strata[0][1]
+        chosen = ", ".join(f"{name} {value:,.1f}" for name, value in first["penalties"].items())
+        click.echo(f"\nPenalties: {chosen}. `zdsub report` draws the effect curves.")
+        if "bse" in first:
+            click.echo(first["warnings"][-1])
+        return
     for label, stratum in strata:
         if len(strata) == 1 or "bse" in stratum:
             click.echo()

@@ -3,9 +3,11 @@
 import numpy as np
 
 from zdsub.explore.clustering import load_exploration_kernels
+from zdsub.grid import Grid
 from zdsub.model.blocks import Block
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import FitSettings
+from zdsub.neighbourhoods import neighbourhood_mean
 from zdsub.parallel import LocalParts
 from zdsub.scores.ranking import score
 
@@ -25,9 +27,12 @@ def _load_fitting_kernels() -> None:
     block = Block(
         ("weather",), weather, ("terrain",), terrain, counts, np.zeros(200), np.arange(8), 0
     )
-    for pi0 in (0.5, 1.0):
-        fit = fit_blocks(LocalParts([block]), ("weather", "terrain"), FitSettings(pi0=pi0))
+    guided = FitSettings(pi0=0.5, sampling="guided")
+    for settings in (guided, FitSettings(pi0=0.5), FitSettings(splines=("weather",))):
+        fit = fit_blocks(LocalParts([block]), ("weather", "terrain"), settings)
         score(counts, fit.predictor.expected(block))
+    fit.conf_int()
+    neighbourhood_mean(weather.reshape(8, 10, 20), Grid(0, 0, 1, 1, 20, 10), 3)
 
 
 if __name__ == "__main__":

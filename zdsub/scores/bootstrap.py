@@ -21,7 +21,7 @@ DatedPart = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 # Resamples that share one walk through the voxels, side by side in vector registers.
 _BATCH = 32
-_NEAREST_END = 1e-6  # a perfect score has no logit
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def bootstrap_scores(
     own, scores = found[0], found[1:]
     # Percentiles are too narrow with few storm days, and for WW lie wholly above a true 0.
     margin = stdtrit(degrees_of_freedom(daily.sum(), daily @ daily), (1 + level) / 2)
-    auc, ppv = (_share_interval(own[i], scores[:, i], margin) for i in (0, 1))
+    auc, ppv = (_share_interval(own[i], scores[:, i], margin, daily.sum()) for i in (0, 1))
     ww = _distance_interval(own[2], scores[:, 2], margin)
     undefined = int(np.isnan(scores).any(axis=1).sum())
     return ScoreIntervals(auc, ppv, ww, level, voxels.n_days, resamples, undefined)
@@ -148,9 +148,13 @@ def _interval(own: float, resampled: np.ndarray, margin: float) -> tuple[float, 
     return float(own - half), float(own + half)
 
 
-def _share_interval(own: float, resampled: np.ndarray, margin: float) -> tuple[float, float]:
+def _share_interval(
+    own: float, resampled: np.ndarray, margin: float, events: float
+) -> tuple[float, float]:
     """On the logit scale, so that it stays between 0 and 1."""
-    logits = logit(np.append(own, resampled).clip(_NEAREST_END, 1 - _NEAREST_END))
+    shares = np.append(own, resampled)
+    # A perfect score has no logit, and counts as half an event short of perfect.
+    logits = logit(np.where(shares < 1 - _ROUNDING, shares, 1 - 0.5 / events).clip(_ROUNDING))
     lower, upper = expit(_interval(logits[0], logits[1:], margin))
     return float(np.minimum(lower, own)), float(np.maximum(upper, own))
 

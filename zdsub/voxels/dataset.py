@@ -78,15 +78,19 @@ class Dataset:
         """
         if train is None and test is None:
             return self
-        years = DateRanges.parse(np.unique(year_numbers(self.steps["time"].to_numpy())))
+        times = self.steps["time"].to_numpy()
+
+        def rest(whole: DateRanges, taken: DateRanges | None) -> DateRanges:
+            left = whole - taken if taken else whole
+            return DateRanges(tuple(r for r in left.ranges if DateRanges((r,)).holds(times).any()))
+
+        years = DateRanges.parse(np.unique(year_numbers(times)))
         if train == ALL_DAYS:
-            train = years - (test or DateRanges())
+            train = rest(years, test)
         elif test == ALL_DAYS:
-            test = years - (self.spec.train if train is None else train)
-        if train is None:
-            train = self.spec.train - (test or DateRanges())
-        if test is None:
-            test = self.spec.test - train
+            test = rest(years, self.spec.train if train is None else train)
+        train = rest(self.spec.train, test) if train is None else train
+        test = rest(self.spec.test, train) if test is None else test
         if shared := train & test:
             raise InputError(f"Training and test days overlap ({shared}). Keep each day in one.")
         other = copy.copy(self)
