@@ -5,8 +5,8 @@ from typing import Any
 
 import param
 
-from zdsub.analysis.fitting import complete_selection, count_events
 from zdsub.analysis.model_spec import ModelSpec
+from zdsub.analysis.strata import complete_selection, count_events
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.pages import PAGES

@@ -9,7 +9,7 @@ from typing import Any
 
 import panel as pn
 
-from zdsub.analysis.fitting import is_additive_fitted, is_additive_quick
+from zdsub.analysis.additive import is_additive_fitted, is_additive_quick
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction, predict
 from zdsub.analysis.saved_model import StratifiedModel

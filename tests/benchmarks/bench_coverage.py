@@ -1,5 +1,6 @@
 """How often 95% intervals hold the truth on simulated clustered processes."""
 
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
@@ -62,6 +63,7 @@ def run():
 
 def hail_rows():
     """Strata are grouped by how many events their real training data have."""
+    warnings.simplefilter("ignore", zdsub.ZdsubWarning)
     hail = zdsub.open_dataset("plains-hail", REAL / "plains-hail" / "data_catalog.yaml")
     groups = {"5 to 29": [], "30 or more": []}
     for stratum, year in product(hail.calendar.strata(), (2020, 2021)):

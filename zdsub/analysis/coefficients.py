@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.fitting import busiest_stratum
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction, predict
+from zdsub.analysis.strata import busiest_stratum
 from zdsub.model.result import Fit
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace

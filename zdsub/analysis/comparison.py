@@ -5,16 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from zdsub.analysis.fitting import (
-    covariate_names,
-    describe_failures,
-    for_each_stratum,
-    linear_size,
-    stored_bytes,
-    stratum_settings,
-)
+from zdsub.analysis.fitting import linear_size, stored_bytes, stratum_settings
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction
+from zdsub.analysis.strata import covariate_names, describe_failures, for_each_stratum
 from zdsub.errors import FitError
 from zdsub.model.blocks import Block
 from zdsub.model.fit_blocks import fit_blocks

@@ -7,13 +7,9 @@ from functools import partial, reduce
 
 import numpy as np
 
-from zdsub.analysis.fitting import (
-    describe_by_stratum,
-    describe_failures,
-    fit_strata,
-    is_revisited,
-)
+from zdsub.analysis.fitting import fit_strata, is_revisited
 from zdsub.analysis.model_spec import ModelSpec
+from zdsub.analysis.strata import describe_by_stratum, describe_failures
 from zdsub.analysis.totals import PredictedBlock, PredictionTotals
 from zdsub.analysis.warnings import prediction_warnings
 from zdsub.date_ranges import DateRanges

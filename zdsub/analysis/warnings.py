@@ -7,7 +7,7 @@ from zdsub.model.warnings import FEW_EVENTS_ADVICE
 from zdsub.text import format_share
 
 _NOISY = 0.02  # a standard deviation at which some seeds miss the full fit's total by over 5%
-_BIASED_PI0 = 0.1
+_BIASED_PI0 = 0.2
 _CONCENTRATED = 0.5
 _FEWEST_VOXELS = 100 * LARGEST_VOXELS
 

@@ -34,7 +34,7 @@ def compare(guided: bool, as_json: bool, **options: Any) -> None:
     """
     model_spec = make_model_spec(options)
     from zdsub.analysis.comparison import Comparison
-    from zdsub.analysis.fitting import complete_selection
+    from zdsub.analysis.strata import complete_selection
 
     with working_on(options, revisits=True) as (workspace, dataset):
         selection = complete_selection(dataset, options["season"], options["period"])

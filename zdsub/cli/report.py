@@ -41,7 +41,7 @@ def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -
     in it: see `zdsub study --out`.
     """
     make_model_spec(options)
-    from zdsub.analysis.fitting import complete_selection, covariate_names
+    from zdsub.analysis.strata import complete_selection, covariate_names
     from zdsub.files import replacing
     from zdsub.report.document import PAGE_NAME, report_files
 

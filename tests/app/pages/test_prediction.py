@@ -41,7 +41,7 @@ def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch)
 
 
 def test_a_slow_additive_fit_waits_to_be_asked_for(gappy, dataset, monkeypatch):
-    monkeypatch.setattr("zdsub.analysis.fitting._QUICK_ADDITIVE_VOXELS", 0)
+    monkeypatch.setattr("zdsub.analysis.additive._QUICK_VOXELS", 0)
     page = opened(gappy, dataset)
     assert list(page.forms.exhibit.rows["Prediction"]) == ["Climatology", "Linear"]
     page.forms.receive({"kind": "action"})

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from zdsub.analysis.coefficients import closest_pairs, log_ratios_per_sd, rate_ratios
-from zdsub.analysis.fitting import covariate_names, describe_failures
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+from zdsub.analysis.strata import covariate_names, describe_failures
+from zdsub.analysis.warnings import prediction_warnings
 from zdsub.figures.base import BLUE, GREY, Figure, Table, chart, events_word, footer, plain, styled
 from zdsub.figures.maps import NO_DATA_COLOUR, RATIO_COLOURS, number_ticks
 from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel, wrapped
@@ -83,7 +84,7 @@ def forest_figure(model: StratumModel) -> Figure | str:
             "These are associations, not causes."
         ),
         footer=model.footer,
-        notes=(*model.interval_notes, *model.fit.warnings),
+        notes=(*model.interval_notes, *prediction_warnings(model.fit, model.prediction.totals())),
         plots=(plot,),
     )
 

@@ -7,7 +7,6 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.fitting import describe_failures
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction, predict
 from zdsub.analysis.skill import (
@@ -16,6 +15,7 @@ from zdsub.analysis.skill import (
     model_curves,
     skill_by_stratum,
 )
+from zdsub.analysis.strata import describe_failures
 from zdsub.errors import InputError
 from zdsub.figures.base import (
     GREEN,
