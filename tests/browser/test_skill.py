@@ -13,7 +13,7 @@ ROC_AREA = """plot.title.text === "ROC" && (({x, y}) => Array.from(x).slice(1).r
 ))(plot.renderers[0].data_source.data)"""
 
 
-def test_skill_opens_on_request_and_a_stratum_can_be_clicked(visit, workspace, hail):
+def test_skill_of_both_forms_by_stratum_and_on_other_days(visit, workspace, hail):
     def assert_shows(model_spec):
         prediction = predict(workspace, hail, model_spec)
         found = skill(prediction)
@@ -46,25 +46,18 @@ def test_skill_opens_on_request_and_a_stratum_can_be_clicked(visit, workspace, h
     assert_shows(ModelSpec("spring", 18))
     expect(tab.card("95% intervals")).to_have_count(0)
 
-
-def test_the_sidebar_chooses_the_form_and_the_days(visit, workspace, hail):
-    def enter(label, text):
-        field = tab.page.get_by_label(label)
-        field.fill(text)
-        field.press("Enter")
-
-    tab = visit(dataset="plains-hail", season="summer", period="18")
+    tab.page.get_by_role("button", name="Hide").click()
     tab.choose("Form", "Additive (our extension)")
     expect(tab.card("Scores on")).to_contain_text("additive form")
     tab.page.get_by_text("Training and test days").click()
-    enter("Train on", "all")
+    tab.enter("Train on", "all")
     expect(tab.card("Observed and predicted")).to_contain_text("2020–2021 (in-sample)")
-    enter("Test on", "june")
+    tab.enter("Test on", "june")
     expect(tab.page.get_by_text("'june' is not a year or a date")).to_be_visible()
-    enter("Test on", "2020")
+    tab.enter("Test on", "2020")
     expect(tab.page.get_by_label("Train on")).to_have_value("2021")
     expect(tab.card("Scores on 2020, trained on 2021")).to_be_visible()
     swapped = hail.split(*map(DateRanges.parse, (2021, 2020)))
-    scores = predict(workspace, swapped, ModelSpec("summer", 18, form="additive")).scores()
+    scores = predict(workspace, swapped, ModelSpec("spring", 18, form="additive")).scores()
     assert tab.table("Scores on")[0]["AUC"] == f"{100 * scores.auc:.1f}"
     expect(tab.page).to_have_url(re.compile("form=additive&train=2021&test=2020"))

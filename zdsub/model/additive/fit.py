@@ -10,7 +10,13 @@ import numpy as np
 
 from zdsub.model.additive.design import PENALTIES
 from zdsub.model.additive.pilot import Pilot, StratumVoxels
-from zdsub.model.additive.solver import AdditiveLikelihood, Piece, maximise_additive
+from zdsub.model.additive.solver import (
+    PIECE_ROWS,
+    AdditiveLikelihood,
+    Piece,
+    in_parts,
+    maximise_additive,
+)
 from zdsub.model.blocks import Block
 from zdsub.model.contrasts import CONTRAST, NEIGHBOURHOOD_KM, with_contrasts
 from zdsub.model.elastic_net import FOLDS, assign_folds
@@ -25,12 +31,11 @@ from zdsub.model.subsampling_noise import has_noise_estimate, total_variance
 from zdsub.model.terms import Terms
 from zdsub.model.training import check_bag
 from zdsub.model.warnings import additive_warnings
-from zdsub.parallel import JoinedParts, LazyParts, LocalParts, Parts
+from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import Stratum
 from zdsub.progress import report_progress
 
 _HELD_BYTES = 500e6  # a larger subsample is drawn again for each pass
-_PIECE_ROWS = 16_384  # whose terms are made at one time
 
 
 def fit_additive(
@@ -139,7 +144,7 @@ def _draw_bag(
     settings, stats = samplers[0].settings, pilot.stats
     kept = settings.pi0 * stats.voxels + settings.pi1 * stats.occupied
     members: list[Parts[list[Piece]]] = []
-    held: list[list[Piece]] = []
+    held: list[Piece] = []
     for place, (voxels, sampler) in enumerate(zip(strata.values(), samplers, strict=True)):
         report_progress("Drawing the subsample", place, len(strata))
         drawn = LazyParts(voxels.blocks, partial(_draw, sampler, bag))
@@ -147,8 +152,8 @@ def _draw_bag(
         if kept * (4 * stats.mean.size + 40) > _HELD_BYTES:
             members.append(LazyParts(drawn, cut))
         else:  # gathered here, since many small parts would make each pass slow
-            held += [[piece] for piece in cut(Rows.join(list(voxels.blocks.map(drawn.make))))]
-    return JoinedParts([*members, LocalParts(held)])
+            held += cut(Rows.join(list(voxels.blocks.map(drawn.make))))
+    return JoinedParts([*members, in_parts(held)])
 
 
 def _draw(sampler: Sampler, bag: int, block: Block) -> Rows:
@@ -159,10 +164,10 @@ def _pieces(stratum: int, days: np.ndarray, rows: Rows) -> list[Piece]:
     assert rows.clusters is not None
     fold_of_row = assign_folds(days)[np.searchsorted(days, rows.clusters)]
     return [
-        Piece(stratum, fold, rows.take(places[start : start + _PIECE_ROWS]))
+        Piece(stratum, fold, rows.take(places[start : start + PIECE_ROWS]))
         for fold in range(FOLDS)
         for places in [np.flatnonzero(fold_of_row == fold)]
-        for start in range(0, places.size, _PIECE_ROWS)
+        for start in range(0, places.size, PIECE_ROWS)
     ]
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zdsub.model.additive.design import PENALTIES, AdditiveDesign
-from zdsub.model.additive.solver import AdditiveLikelihood, Piece, maximise_additive
+from zdsub.model.additive.solver import AdditiveLikelihood, Piece, in_parts, maximise_additive
 from zdsub.model.blocks import Block
 from zdsub.model.contrasts import CONTRAST
 from zdsub.model.likelihood import POISSON
@@ -17,7 +17,7 @@ from zdsub.model.sampling import Sampler
 from zdsub.model.settings import FitSettings
 from zdsub.model.summary_stats import SummaryStats, check_columns, combine_stats, summarise_rows
 from zdsub.model.terms import Terms
-from zdsub.parallel import LocalParts, Parts
+from zdsub.parallel import Parts
 from zdsub.periods import Stratum
 from zdsub.progress import report_progress
 
@@ -72,7 +72,7 @@ class Pilot:
     def fit(self) -> np.ndarray:
         """The parameters of a Poisson fit to the sample."""
         report_progress("Fitting a pilot model", 0, 0)
-        pieces = LocalParts([[Piece(place, 0, rows)] for place, rows in enumerate(self.rows)])
+        pieces = in_parts(Piece(place, 0, rows) for place, rows in enumerate(self.rows))
         likelihood = AdditiveLikelihood(pieces, self.design, POISSON, 1.0)
         start = np.zeros(self.design.groups.size)
         start[0] = np.log(self.stats.events / self.stats.voxels) - self.stats.mean_offset

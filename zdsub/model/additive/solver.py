@@ -1,6 +1,6 @@
 """The additive model's penalised likelihood: its maximum, and the choice of its penalties."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -17,9 +17,11 @@ from zdsub.model.likelihood import LikelihoodSums, evaluate
 from zdsub.model.rows import Rows
 from zdsub.model.solver import MAX_STEPS, advance
 from zdsub.model.terms import Terms
-from zdsub.parallel import Parts
+from zdsub.parallel import LocalParts, Parts
 from zdsub.progress import checkpoint
 
+PIECE_ROWS = 16_384
+"""The most rows whose terms are made at one time."""
 _SETTLED = 1e-3  # the log-likelihood that a last step gains; the next would gain about its square
 _LOG_LIMITS = (-3.0, 20.0)
 _LOG_STRIDE = 4.0  # how far a penalty may move before the model is fitted again
@@ -36,6 +38,16 @@ class Piece(NamedTuple):
 
     def expanded(self, terms: Terms) -> Rows:
         return replace(self.rows, terms=terms.expand(self.rows.terms))
+
+
+def in_parts(pieces: Iterable[Piece]) -> Parts[list[Piece]]:
+    """Small pieces share a part, since a thread for each would cost more than it saves."""
+    parts: list[list[Piece]] = [[]]
+    for piece in pieces:
+        if sum(each.rows.counts.size for each in parts[-1]) >= PIECE_ROWS:
+            parts.append([])
+        parts[-1].append(piece)
+    return LocalParts(parts)
 
 
 @dataclass(eq=False)
