@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test setup lint bench screenshots check-visitors check-package
+.PHONY: run test test-slow setup lint bench screenshots check-visitors check-package
 
 run: $(INSTALLED)
 	$(BIN)/zdsub serve $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow" $(ARGS)
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist loadgroup -m slow $(ARGS)
 
 setup: $(INSTALLED)
 

@@ -22,7 +22,7 @@ from zdsub.progress import watching
 from zdsub.voxels.arrays import StoreArrays
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

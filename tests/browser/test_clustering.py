@@ -5,6 +5,8 @@ from tests.browser.plots import read_plot, wait_for_plot
 from zdsub.explore.clustering import ClusteringSettings, centred_l, clustering, poisson_test
 from zdsub.explore.event_filter import EventFilter
 
+pytestmark = pytest.mark.slow
+
 
 def test_hail_curves_and_their_envelope_test(visit, workspace, hail):
     tab = visit(dataset="plains-hail", page="clustering", season="summer", period="all")

@@ -5,6 +5,8 @@ from playwright.sync_api import expect
 
 from zdsub.simulation.study import PRESETS, run_study
 
+pytestmark = pytest.mark.slow
+
 STUDY = "Simulated: errors on a"
 
 

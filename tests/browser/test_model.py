@@ -9,6 +9,8 @@ from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
 
+pytestmark = pytest.mark.slow
+
 TABLE, TERMS = "Coefficients:", "Shape the model"
 
 

@@ -1,12 +1,15 @@
 import re
 from dataclasses import replace
 
+import pytest
 from playwright.sync_api import expect
 
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import intervals, skill
 from zdsub.date_ranges import DateRanges
+
+pytestmark = pytest.mark.slow
 
 ROC_AREA = """plot.title.text === "ROC" && (({x, y}) => Array.from(x).slice(1).reduce(
     (area, right, i) => area + (right - x[i]) * (y[i] + y[i + 1]) / 2, 0

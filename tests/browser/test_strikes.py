@@ -4,6 +4,8 @@ from playwright.sync_api import expect
 
 from tests.browser.plots import drag, on_screen, read_plot, wait_for_plot
 
+pytestmark = pytest.mark.slow
+
 MAP = "in view"
 VIEW = "[plot.x_range.start, plot.y_range.start, plot.x_range.end, plot.y_range.end]"
 

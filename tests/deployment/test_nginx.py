@@ -9,6 +9,7 @@ import time
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
+import pytest
 from playwright.sync_api import expect
 
 import zdsub
@@ -32,6 +33,8 @@ from tests.deployment.http_client import (
 from tests.support import ROOT, require
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+
+pytestmark = pytest.mark.slow
 
 NGINX = shutil.which("nginx", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
 CONFIGURATION = """

@@ -11,6 +11,8 @@ from cryptography.fernet import Fernet
 from tests.browser_support import free_port, serving
 from tests.deployment.http_client import COOKIE_SECRET, SERVE, assert_closed_but_healthy, visitor
 
+pytestmark = pytest.mark.slow
+
 
 class Provider(BaseHTTPRequestHandler):
     def do_GET(self):
