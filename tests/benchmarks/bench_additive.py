@@ -101,17 +101,15 @@ def compare(ways, pi0=1.0):
 
 def run():
     warnings.simplefilter("ignore", zdsub.ZdsubWarning)
-    zdsub.open_dataset("france-full")
     for name in ("france-demo", "france-full"):
+        dataset = zdsub.open_dataset(name)  # built first, so that the build is not measured
         seconds, peak, result = measure("fit", name, "--form", "additive")
         fitting = result["strata"][0]["seconds"]
         measured = f"{fitting:.1f} s; {seconds:.1f} s with start-up and scores; {peak:,.0f} MB"
         yield Row(
             f"Additive fit of `{name}`", measured, "20 s, 1,500 MB", fitting <= 20 and peak <= 1500
         )
-        deviances, _, text = compare(
-            [zdsub.open_dataset(name)], result["strata"][0]["settings"]["pi0"]
-        )
+        deviances, _, text = compare([dataset], result["strata"][0]["settings"]["pi0"])
         close = deviances["additive"] <= 1.03 * deviances["linear"]
         yield Row(f"Test deviance, simulated `{name}`", text, "within 3% of linear", close)
     for label, entry in hail_variants() if HAIL.exists() else ():
