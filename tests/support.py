@@ -1,6 +1,8 @@
 """Where the tests' data is, and what to do on a machine that lacks something."""
 
 import os
+import resource
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -24,3 +26,14 @@ def real_data(name):
         pytest.skip("needs the public data in ../shared/real, which is not part of the repository")
     assert (REAL / name).exists(), f"../shared/real lacks {name}"
     return REAL / name
+
+
+@contextmanager
+def files_of_at_most(size):
+    """Writes beyond that size fail, in every library, as they do on a full disk."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)

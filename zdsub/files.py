@@ -1,42 +1,98 @@
 """Output files that appear whole or not at all."""
 
+import errno
 import os
+import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from zdsub.errors import InputError
 
 
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def size_text(size_bytes: float) -> str:
+    """Such as "4 kB", "2.5 MB" or "120 GB"."""
+    unit, scale = next(
+        ((u, s) for u, s in (("GB", 1e9), ("MB", 1e6)) if size_bytes >= s), ("kB", 1e3)
+    )
+    number = size_bytes / scale
+    return f"{number:,.{int(number < 10)}f}".removesuffix(".0") + f" {unit}"
+
+
 @contextmanager
-def replacing(target: Path) -> Iterator[Path]:
-    """Yield a draft path that becomes `target` on success. A failure keeps the earlier file."""
-    real = Path(os.path.realpath(target))  # a link stays a link
-    draft = real.parent / f".zdsub-{uuid.uuid4().hex}{target.suffix}"
-    try:
+def replacing_together() -> Iterator[Callable[[Path], Path]]:
+    """Yield a function that gives a draft path for a target.
+
+    On success the drafts become their targets, in order. A failure keeps all the earlier files.
+    """
+    drafts: dict[Path, Path] = {}
+    latest = None
+
+    def draft_for(target: Path) -> Path:
+        nonlocal latest
+        latest, real = target, Path(os.path.realpath(target))  # a link stays a link
+        if real.is_dir():
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+        draft = real.parent / f".zdsub-{uuid.uuid4().hex}{target.suffix}"
+        drafts[draft] = real
         draft.touch()
-        yield draft
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
-        draft.replace(real)
+        return draft
+
+    try:
+        yield draft_for
+        for draft, real in drafts.items():
+            latest = real
+            with draft.open("r+b") as file:  # some file systems report a full disk only here
+                os.fsync(file.fileno())
+            with suppress(OSError):
+                shutil.copymode(real, draft)
+        for draft, real in drafts.items():
+            draft.replace(real)
     except OSError as error:
+        if latest is None:
+            raise
         raise InputError(
-            f"Cannot write '{target}': {error.strerror or error}. Choose a file in a folder that "
+            f"Cannot write '{latest}': {error.strerror or error}. Choose a file in a folder that "
             "exists, can be written to and has room."
         ) from error
     finally:
-        with suppress(OSError):
-            draft.unlink()
+        for draft in drafts:
+            with suppress(OSError):
+                draft.unlink()
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """Yield a draft path that becomes `target` on success. A failure keeps the earlier file."""
+    with replacing_together() as draft_for:
+        yield draft_for(target)
 
 
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot make '{folder}': {error.strerror}. Choose another.") from error
+        raise InputError(
+            f"Cannot make the folder '{folder}': {error.strerror}. Choose another."
+        ) from error
 
 
 def write_whole(target: Path, content: bytes) -> None:
     with replacing(target) as draft:
         draft.write_bytes(content)
+
+
+def write_together(folder: Path, files: Iterable[tuple[str, bytes]]) -> list[str]:
+    """Write all the files or none, so that a folder never mixes two runs. Returns their names."""
+    make_folder(folder)
+    names = []
+    with replacing_together() as draft_for:
+        for name, content in files:
+            draft_for(folder / name).write_bytes(content)
+            names.append(name)
+    return names

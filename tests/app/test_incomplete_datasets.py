@@ -1,5 +1,6 @@
 """Datasets that lack events or years, and datasets that change under a visitor."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -7,6 +8,7 @@ from app.components.cards import Card
 from app.pages.prediction import PredictionPage
 from app.shell import Shell
 from app.state import State
+from tests.toy import toy_events
 from zdsub.figures.pages import PAGES
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
@@ -74,3 +76,15 @@ def test_scores_point_to_warnings_and_start_anew_when_the_dataset_changes(toy):
     toy.entry |= {"train": [2014], "test": [2013]}
     state.show_dataset(toy.write_catalog().open())
     assert len(page._scores.exhibit.rows) == 1
+
+
+@pytest.mark.parametrize("has_events", [True, False])
+def test_september_alone_opens_on_a_stratum_that_has_data(toy, has_events):
+    toy.weather = toy.weather.sel(time="2014-06")
+    toy.weather["time"] = toy.weather.time + np.timedelta64(92, "D")
+    toy.events = toy_events(toy.weather)
+    if not has_events:
+        del toy.entry["events"], toy.entry["train"]
+    state = State(DatasetRegistry(toy.write().catalog))
+    state.show_dataset(toy.open())
+    assert state.season == "fall"

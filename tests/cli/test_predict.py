@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rasterio
 
 from tests.toy import BOUNDS
 
@@ -53,3 +54,22 @@ def test_a_prediction_of_gaps_alone_is_not_written(toy, zdsub_command, tmp_path,
 def test_an_unknown_suffix_is_refused_before_the_catalog_is_read(toy, zdsub_command, tmp_path):
     result = zdsub_command("predict", *toy.arguments, "--out", tmp_path / "out.csv", status=2)
     assert "End it in .nc" in result.stderr
+
+
+def test_gdal_finds_the_coordinate_system_of_the_netcdf_file(toy, zdsub_command, tmp_path):
+    zdsub_command("predict", *toy.write().arguments, *NOON, "--out", tmp_path / "out.nc")
+    with rasterio.open(f"netcdf:{tmp_path / 'out.nc'}:expected") as raster:
+        assert (raster.crs and raster.crs.to_epsg(), list(raster.bounds)) == (
+            4326,
+            pytest.approx(BOUNDS),
+        )
+        assert "zdsub" in raster.tags()["NC_GLOBAL#history"]
+
+
+def test_periods_with_weather_and_no_model_are_named_beside_the_total(toy, zdsub_command, tmp_path):
+    toy.events = toy.events[toy.events["time"].dt.hour >= 6]
+    zdsub_command("fit", *toy.write().arguments, "--save", tmp_path / "model.json")
+    options = ("--model", tmp_path / "model.json", "--out", tmp_path / "out.nc")
+    printed = zdsub_command("predict", *toy.arguments, *options)
+    assert "no model: summer, 00–06 UTC" in printed.stderr
+    assert "61 of 244 periods have no model, and are not in that total" in printed.stdout

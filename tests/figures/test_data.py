@@ -1,4 +1,10 @@
+from dataclasses import replace
+
+import pandas as pd
+
+from zdsub.figures.base import Table
 from zdsub.figures.data.description import data_exhibits
+from zdsub.report.export import table_csv
 
 
 def test_gaps_and_losses_are_shown(toy):
@@ -17,3 +23,11 @@ def test_gaps_and_losses_are_shown(toy):
     read, *fates = build_report.rows.query("What == 'Strikes'")["Number"]
     assert read == sum(fates) == len(toy.events)
     assert ["Voxels", "Left out: missing cape", "1", "0.0%"] in build_report.texts()
+
+
+def test_no_table_is_exported_with_two_columns_of_one_name(toy):
+    tables = [each for each in data_exhibits(toy.write().open()) if isinstance(each, Table)]
+    own = replace(tables[0], rows=pd.DataFrame({"Source": ["a user's column"]}))
+    for table in (*tables, own):
+        header = table_csv(table).splitlines()[0].split(",")
+        assert len(set(header)) == len(header)

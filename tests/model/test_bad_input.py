@@ -1,5 +1,7 @@
 """Each mistake gets one message that names it, from either engine."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -166,3 +168,33 @@ def test_questions_that_a_fit_cannot_answer():
         fit.conf_int(95)
     with pytest.raises(InputError, match="no covariate 'wind'"):
         fit.effect("wind", [0])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda fit: fit.conf_int("5%"),
+        lambda fit: fit.conf_int(None),
+        lambda fit: fit.effect("a", ["x"]),
+        lambda fit: fit.effect("a", {"b": 1}),
+        lambda fit: fit.effect("a", [np.inf]),
+        lambda fit: fit.effect(["a"], [1]),
+        lambda fit: fit.design("first"),
+        lambda fit: fit.predict(pd.DataFrame({"a": [1.0]}), "big"),
+        lambda fit: fit.save(None),
+        lambda _fit: zdsub.load_fit(3.5),
+    ],
+)
+def test_a_fits_methods_refuse_bad_arguments_with_our_own_error(call):
+    fit = zdsub.fit(pd.DataFrame({"a": np.arange(90.0)}), np.arange(90) % 3)
+    with pytest.raises(InputError):
+        call(fit)
+
+
+def test_the_advised_pi0_is_one_that_fit_takes():
+    covariates, counts = pd.DataFrame({"a": np.arange(4000.0) % 7}), np.arange(4000) % 50 == 0
+    (warning,) = zdsub.fit(covariates, counts, pi0=0.01).warnings
+    advised = re.search(r"raise pi0 to (\S+)", warning)[1]
+    assert not zdsub.fit(covariates, counts, pi0=float(advised)).warnings
+    (warning,) = zdsub.fit(covariates[[]], np.arange(4000) == 0).warnings
+    assert warning.startswith("Only 1 voxel with events informs the intercept")

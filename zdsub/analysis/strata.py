@@ -32,8 +32,13 @@ def count_events(dataset: Dataset, stratum: Stratum) -> int:
 
 
 def busiest_stratum(dataset: Dataset, season: str = ALL, period: int | str = ALL) -> Stratum:
-    """The selection's stratum with the most events: the natural one to show first."""
-    return max(dataset.calendar.strata(season, period), key=lambda s: count_events(dataset, s))
+    """The selection's stratum with the most events, or else the most weather, to show first."""
+
+    def amount(stratum: Stratum) -> tuple[int, int, int]:
+        steps = dataset.stratum_steps(stratum)
+        return count_events(dataset, stratum), steps["events"].sum(), len(steps)
+
+    return max(dataset.calendar.strata(season, period), key=amount)
 
 
 def complete_selection(

@@ -3,14 +3,19 @@
 import atexit
 import gc
 import os
+import signal
 import sys
+import threading
+from functools import partial
 from importlib import import_module
 
 import click
 
 from zdsub.errors import ZdsubError
+from zdsub.files import is_disk_full
 
 USER_MISTAKE = 2
+_UNWINDING_SECONDS = 5  # Docker waits for ten
 
 # Each command is the function in the module of its name, listed in the order of use.
 _MODULES = ("serve", "init", "events", "build", "fit", "predict", "compare", "study", "report")
@@ -27,10 +32,34 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            return super().invoke(ctx)
+            result = super().invoke(ctx)
+            sys.stdout.flush()
+            return result
         except ZdsubError as error:
             click.echo(f"Error: {error}", err=True)
-            ctx.exit(USER_MISTAKE)
+        except OSError as error:
+            if not is_disk_full(error):
+                raise
+            place = f" '{error.filename}'" if error.filename else ""
+            click.echo(f"Error: Cannot write{place}: {error.strerror}. Make room.", err=True)
+            _drop_unwritten_output()
+        ctx.exit(USER_MISTAKE)
+
+
+def _drop_unwritten_output() -> None:
+    """Or Python would try it again at exit, and complain a second time."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _terminate(number: int, _frame: object) -> None:
+    """Unwind, so that drafts are removed. A container's first process would ignore the signal."""
+    deadline = threading.Timer(_UNWINDING_SECONDS, os._exit, [128 + number])
+    deadline.daemon = True
+    deadline.start()
+    raise SystemExit(128 + number)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -42,6 +71,9 @@ def main() -> None:
     # Walking the libraries' objects, on import and at exit, would cost a command two seconds.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
+    if threading.current_thread() is threading.main_thread():
+        before = signal.signal(signal.SIGTERM, _terminate)
+        click.get_current_context().call_on_close(partial(signal.signal, signal.SIGTERM, before))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console cannot print π₀
             stream.reconfigure(errors="backslashreplace")

@@ -105,6 +105,7 @@ def predict(
     if as_json:
         about = {"dataset": dataset.name, "simulated": outlook.is_simulated, "out": str(target)}
         totals = {"voxels": written.voxels, "predicted": written.total, "outside_range": outside}
+        totals["periods_without_model"] = written.periods_without_model
         print_json(about | totals | {"warnings": warnings})
     else:
         if not weather:
@@ -113,6 +114,12 @@ def predict(
             f"Wrote {target}: {written.total:,.1f} events expected in {written.voxels:,} voxels. "
             f"{outside:.2%} of them have a covariate outside its training range."
         )
+        if lacking := written.periods_without_model:
+            click.echo(
+                f"{lacking:,} of {lacking + written.periods:,} periods "
+                f"{'has no model, and is' if lacking == 1 else 'have no model, and are'} not in "
+                "that total."
+            )
     print_warnings(warnings)
 
 

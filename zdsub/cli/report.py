@@ -41,19 +41,15 @@ def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -
     """
     make_model_spec(options)
     from zdsub.analysis.strata import complete_selection, covariate_names
-    from zdsub.files import make_folder, write_whole
+    from zdsub.files import write_together
     from zdsub.report.document import PAGE_NAME, report_files
 
-    names = []
     with working_on(options, revisits=True) as (workspace, dataset):
         selection = complete_selection(dataset, options["season"], options["period"])
         model_spec = make_model_spec(options | selection)
         if dataset.covariates:  # a mistyped name is an error, where no weather is only a gap
             covariate_names(dataset, model_spec)
-        make_folder(out)
-        for name, content in report_files(workspace, dataset, model_spec, formats):
-            write_whole(out / name, content)
-            names.append(name)
+        names = write_together(out, report_files(workspace, dataset, model_spec, formats))
     if as_json:
         print_json({"dataset": dataset.name, "simulated": dataset.simulated, "files": names})
     else:

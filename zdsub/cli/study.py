@@ -8,7 +8,7 @@ import click
 
 from zdsub.cli.options import json_option, model_options
 from zdsub.cli.output import number, print_json, print_table, progress_bar
-from zdsub.errors import InputError
+from zdsub.files import make_folder, write_together
 
 if TYPE_CHECKING:
     from zdsub.simulation.study import Study
@@ -48,7 +48,7 @@ def study(
     if replications is not None:
         design = replace(design, replications=replications)
     if out is not None:
-        _make_folder(out)
+        make_folder(out)
     with progress_bar():
         result = run_study(design)
     if out is not None:
@@ -58,15 +58,6 @@ def study(
         print_json({"simulated": True, "design": asdict(design), "results": rows})
     else:
         _print_errors(result)
-
-
-def _make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder '{folder}': {error.strerror}. Choose another with --out."
-        ) from error
 
 
 def _print_errors(result: "Study") -> None:
@@ -95,12 +86,9 @@ def _print_errors(result: "Study") -> None:
 
 def _write(result: "Study", folder: Path) -> None:
     from zdsub.figures.methods.study import study_figure, study_table
-    from zdsub.files import replacing
     from zdsub.report.export import export
 
     figures = [study_figure(result, pi0) for pi0 in result.design.pi0]
     files = [(study_table(result), "csv"), *((f, kind) for f in figures for kind in ("png", "pdf"))]
-    for exhibit, kind in files:
-        with replacing(folder / f"{exhibit.name}.{kind}") as draft:
-            draft.write_bytes(export(exhibit, kind))
+    write_together(folder, ((f"{each.name}.{kind}", export(each, kind)) for each, kind in files))
     click.echo(f"Wrote {len(files)} files to {folder}.", err=True)

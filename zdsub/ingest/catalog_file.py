@@ -3,8 +3,6 @@
 import codecs
 import os
 import re
-import shutil
-import uuid
 from collections.abc import Collection
 from pathlib import Path
 
@@ -13,6 +11,7 @@ from zdsub.catalog.encoding import detect_encoding
 from zdsub.catalog.loader import FILE_NAME, VERSION, load_catalog, packaged_catalog
 from zdsub.catalog.yaml_document import read_document
 from zdsub.errors import CatalogError, InputError
+from zdsub.files import replacing
 
 # These keep the byte order and the mark, as text.
 _MARKED = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
@@ -63,25 +62,15 @@ def check_new_name(name: str, taken: Collection[str]) -> None:
 def add_entry(path: Path, name: str, lines: list[str]) -> None:
     """Put an entry's lines after the last dataset. The file is replaced only by a valid one."""
     target = path.resolve()
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}")
-    try:
-        before = _content(target)
-        known = datasets_in(target)
-        check_new_name(name, known)
+    known, before = datasets_in(target), _content(target)
+    check_new_name(name, known)
+    with replacing(target) as draft:
         draft.write_bytes(_extended(target, before, lines))
         _check(draft, target, name, known)
         if target.exists():
             target.open("ab").close()  # Replacing it would get round its being read-only.
-            shutil.copymode(target, draft)
         if _content(target) != before:
             raise CatalogError(f"{path} changed meanwhile, and is left as it is. Try again.")
-        draft.replace(target)
-    except OSError as error:
-        raise CatalogError(
-            f"{path} cannot be written ({error.strerror}). Name another file with --catalog."
-        ) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _content(path: Path) -> bytes:

@@ -13,10 +13,17 @@ STRATA_KIND = "zdsub model by stratum"
 FORMAT = 2
 
 
+def _as_path(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the path of a model's file, not {path!r}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on "~name")
+
+
 def read_json(path: str | os.PathLike[str]) -> Any:
     """The content of a model file."""
+    file = _as_path(path)
     try:
-        return json.loads(Path(path).expanduser().read_bytes())
+        return json.loads(file.read_bytes())
     except OSError as error:
         raise InputError(
             f"Cannot read the model '{path}': {error.strerror}. Check the path."
@@ -31,5 +38,5 @@ def read_json(path: str | os.PathLike[str]) -> Any:
 def write_json(content: Any, path: str | os.PathLike[str]) -> None:
     """Write a model file whole or not at all, so that a failure keeps the earlier one."""
     text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
-    with replacing(Path(path).expanduser()) as draft:
+    with replacing(_as_path(path)) as draft:
         draft.write_text(text, encoding="utf-8")

@@ -130,8 +130,8 @@ class Fit:
         pandas.DataFrame
             The `lower` and `upper` ends, with a row for each of `params`.
         """
-        if not 0 < alpha < 1:
-            raise InputError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {alpha}.")
+        if not isinstance(alpha, float | np.floating) or not 0 < alpha < 1:
+            raise InputError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {alpha!r}.")
         margin = self._margin(alpha) * self.bse
         return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
 
@@ -233,7 +233,10 @@ class Fit:
         terms = self.predictor.terms
         if name not in self.names:
             raise InputError(f"The model has no covariate '{name}'. {suggest(name, self.names)}")
-        values = np.asarray(values, float).ravel()
+        try:
+            values = np.asarray_chkfinite(values, float).ravel()
+        except (TypeError, ValueError):
+            raise InputError(f"The values of '{name}' must be finite numbers.") from None
         own, contrast = terms.against(name, values, self.stats.mean[self.names.index(name)])
         variance = np.full(values.size, np.nan)
         if self.has_errors:

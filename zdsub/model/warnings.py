@@ -9,7 +9,7 @@ from zdsub.model.rows import RowCounts
 from zdsub.model.settings import EMPTY_PER_COEFFICIENT, FitSettings, pi0_keeping
 from zdsub.model.summary_stats import SummaryStats
 from zdsub.model.terms import Terms
-from zdsub.text import quoted_list
+from zdsub.text import counted, format_share, quoted_list
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,14 +31,14 @@ def fit_warnings(
     unknowns = f"{coefficients} coefficients" if terms.names else "the intercept"
     if settings.pi0 < advised and kept < EMPTY_PER_COEFFICIENT * coefficients:
         found.append(
-            f"π₀ = {100 * settings.pi0:g}% keeps only {kept:,.0f} empty voxels for {unknowns}, "
-            f"so the fit depends on the draw. About {EMPTY_PER_COEFFICIENT} per coefficient "
-            f"are advised: raise pi0 to {100 * advised:g}%."
+            f"π₀ = {100 * settings.pi0:g}% keeps only {counted(round(kept), 'empty voxel')} for "
+            f"{unknowns}, so the fit depends on the draw. About {EMPTY_PER_COEFFICIENT} per "
+            f"coefficient are advised: raise pi0 to {advised:g} ({format_share(advised)})."
         )
     occupied = sum(row_counts.occupied for row_counts in bag_counts) / len(bag_counts)
     if _has_few_events(occupied, coefficients) and not settings.penalty:
         found.append(
-            f"Only {occupied:,.0f} voxels with events inform {unknowns}, so the fit may reflect "
+            f"{_only(round(occupied))} {unknowns}, so the fit may reflect "
             f"chance more than weather. {FEW_EVENTS_ADVICE}"
         )
     found += _presence_warnings(settings, stats)
@@ -49,6 +49,10 @@ def fit_warnings(
         if not terms.spline(name)
     ]
     return found
+
+
+def _only(occupied: int) -> str:
+    return f"Only {counted(occupied, 'voxel')} with events inform{'s' * (occupied == 1)}"
 
 
 def _has_few_events(occupied: float, coefficients: int) -> bool:
@@ -64,7 +68,7 @@ def additive_warnings(settings: FitSettings, stats: SummaryStats, validated: boo
         )
     if _has_few_events(stats.occupied, stats.mean.size + 1):
         found.append(
-            f"Only {stats.occupied:,} voxels with events inform the model, so it may reflect "
+            f"{_only(stats.occupied)} the model, so it may reflect "
             "chance more than weather. Train on more days, or with fewer covariates."
         )
     return found

@@ -1,6 +1,7 @@
 """An outlook as a folder to publish: a map for each period, the numbers, and one page."""
 
 import base64
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,13 @@ from zdsub.errors import InputError
 from zdsub.figures.base import Table
 from zdsub.figures.outlook.outlook_map import outlook_map
 from zdsub.figures.outlook.selection import OutlookSelection, count_text, day_text, percent_text
-from zdsub.files import make_folder, write_whole
+from zdsub.files import make_folder, replacing_together
 from zdsub.model.dispersion import LEVEL
 from zdsub.periods import ALL
 from zdsub.progress import report_progress
 from zdsub.report.document import render_page
 from zdsub.report.export import export
-from zdsub.report.rasters import RasterSummary, periods_to_write, write_prediction
+from zdsub.report.rasters import RasterSummary, draft_prediction, periods_to_write
 
 PAGE_NAME = "index.html"
 MOST_DAYS = 46  # the longest of the usual forecasts
@@ -41,10 +42,19 @@ def write_bulletin(outlook: Outlook, dates: DateRanges, folder: Path) -> RasterS
             "less weather, choose a dataset's days with --test, or end --out in .nc."
         )
     make_folder(folder)
-    written = write_prediction(outlook, dates, folder / "outlook.nc")
+    with replacing_together() as draft_for:
+        written = draft_prediction(outlook, dates, draft_for(folder / "outlook.nc"))
+        for name, content in _maps_and_page(outlook, dates, days, written.warnings):
+            draft_for(folder / name).write_bytes(content)
+    return written
+
+
+def _maps_and_page(
+    outlook: Outlook, dates: DateRanges, days: np.ndarray, caveats: list[str]
+) -> Iterator[tuple[str, bytes]]:
     all_fields = [fields for run, _ in outlook.all_fields(dates) for fields in run]
     all_fields.sort(key=lambda each: (each.day, -1 if each.period == ALL else each.period))
-    warnings = [{"sentence": text} for text in outlook.dataset.warnings + written.warnings]
+    warnings = [{"sentence": text} for text in outlook.dataset.warnings + caveats]
     sections: dict[str, list[dict[str, Any]]] = {
         "Summary": [{"table": _summary(outlook, all_fields)}, *warnings]
     }
@@ -58,7 +68,7 @@ def write_bulletin(outlook: Outlook, dates: DateRanges, folder: Path) -> RasterS
             entries.insert(0, {"figure": figure, "png": base64.b64encode(png).decode()})
         else:
             name = f"outlook-{fields.day}T{fields.period:02}.png"
-            write_whole(folder / name, png)
+            yield name, png
             entries[-1]["links"][name] = figure.title
     origin = outlook.model.origin
     facts = {
@@ -68,8 +78,7 @@ def write_bulletin(outlook: Outlook, dates: DateRanges, folder: Path) -> RasterS
     }
     title = f"Outlook for {' to '.join(dict.fromkeys(map(day_text, days[[0, -1]])))}"
     page = render_page(title, _ABOUT, facts, sections, simulated=outlook.is_simulated)
-    write_whole(folder / PAGE_NAME, page.encode())
-    return written
+    yield PAGE_NAME, page.encode()
 
 
 def _summary(outlook: Outlook, all_fields: list[DayFields]) -> Table:

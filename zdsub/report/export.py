@@ -76,7 +76,8 @@ def table_csv(table: Table) -> str:
     """Full precision, with the dataset and settings in a last column so that it stays a table."""
     file = io.StringIO()
     writer = csv.writer(file)
-    writer.writerow(map(_csv_cell, [*table.rows.columns, "Source"]))
+    source = "Source of this table" if "Source" in table.rows else "Source"
+    writer.writerow(map(_csv_cell, [*table.rows.columns, source]))
     for row in table.rows.itertuples(index=False):
         writer.writerow(map(_csv_cell, [*row, table.footer]))
     return file.getvalue()

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyproj import CRS
 
 from zdsub.analysis.outlook import DayFields, Outlook
 from zdsub.date_ranges import ALL_DAYS, DateRanges
@@ -16,6 +18,7 @@ from zdsub.model.dispersion import LEVEL
 from zdsub.periods import ALL, year_numbers
 from zdsub.progress import report_progress
 from zdsub.readers.netcdf_lock import NETCDF_LOCK
+from zdsub.report.geotiff import geotiff
 
 _HOUR = np.timedelta64(1, "h")
 _SUMMED = {"cell_methods": "time: sum area: sum", "cell_measures": "area: cell_area"}
@@ -33,6 +36,8 @@ _TOTALS = {
 
 @dataclass
 class RasterSummary:
+    periods: int = 0
+    periods_without_model: int = 0  # of the selected ones that have weather
     voxels: int = 0
     total: float = 0.0
     outside_range: int = 0
@@ -67,10 +72,19 @@ def periods_to_write(outlook: Outlook, dates: DateRanges) -> np.ndarray:
 
 
 def write_prediction(outlook: Outlook, dates: DateRanges, target: Path) -> RasterSummary:
-    """Write a few days at a time. The suffix chooses the format."""
-    write, name = choose_writer(target), outlook.dataset.name
+    """The suffix chooses the format."""
+    choose_writer(target)
+    with replacing(target) as draft:
+        return draft_prediction(outlook, dates, draft)
+
+
+def draft_prediction(outlook: Outlook, dates: DateRanges, draft: Path) -> RasterSummary:
+    """Write a few days at a time, to a file that a failure leaves unfinished."""
+    write, name = choose_writer(draft), outlook.dataset.name
     times, cells = periods_to_write(outlook, dates), outlook.view.grid.n_cells
-    written = RasterSummary(warnings=outlook.warnings(dates))
+    selected = outlook.times(outlook.model.calendar.strata(*outlook.model.selection))
+    without_model = int(dates.holds(selected).sum()) - len(times)
+    written = RasterSummary(len(times), without_model, warnings=outlook.warnings(dates))
     if dates != ALL_DAYS and (missing := sorted({*dates.years} - {*year_numbers(times)})):
         written.warnings.append(
             f"Nothing is written for {', '.join(map(str, missing))}: {name} has no "
@@ -88,14 +102,13 @@ def write_prediction(outlook: Outlook, dates: DateRanges, target: Path) -> Raste
             done += len(periods)
             report_progress("Writing predictions", done, len(times))
 
-    with replacing(target) as draft:
-        write(draft, outlook, times, all_fields())
-        if not written.voxels:
-            raise InputError(
-                f"No voxel of {name} has a value of every covariate in those years, so "
-                "nothing was written. Check that the weather files cover the grid, or choose "
-                "other years with --year."
-            )
+    write(draft, outlook, times, all_fields())
+    if not written.voxels:
+        raise InputError(
+            f"No voxel of {name} has a value of every covariate in those years, so nothing was "
+            "written. Check that the weather files cover the grid, or choose other years with "
+            "--year."
+        )
     if not outlook.dataset.manifest.observed and written.voxels < len(times) * cells:
         written.warnings.append(
             f"The weather covers {written.voxels / (len(times) * cells):.1%} of the voxels on the "
@@ -137,7 +150,9 @@ def _axes(outlook: Outlook, times: np.ndarray) -> dict[str, tuple[Any, ...]]:
 
 def _declare(file: Any, outlook: Outlook, times: np.ndarray) -> None:
     grid, axes = outlook.view.grid, _axes(outlook, times)
-    file.setncatts({"Conventions": "CF-1.11", **_describe(outlook)})
+    history = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by zdsub {version('zdsub')}"
+    file.setncatts({"Conventions": "CF-1.11", "history": history, **_describe(outlook)})
+    file.createVariable("crs", "i4").setncatts(CRS.from_epsg(4326).to_cf())
     file.createDimension("bounds", 2)
     for name, (values, *edges, attributes) in axes.items():
         file.createDimension(name, len(values))
@@ -146,12 +161,12 @@ def _declare(file: Any, outlook: Outlook, times: np.ndarray) -> None:
         file.createVariable(f"{name}_bounds", "f8", (name, "bounds"))[:] = np.column_stack(edges)
     area = file.createVariable("cell_area", "f8", ("lat", "lon"))
     area[:] = grid.areas()
-    area.setncatts({"standard_name": "cell_area", "units": "km2"})
+    area.setncatts({"standard_name": "cell_area", "units": "km2", "grid_mapping": "crs"})
     packing = {"compression": "zlib", "complevel": 1, "chunksizes": (1, *grid.shape)}
     for name, (axis, text) in _VARIABLES.items():
         if axis in axes and (name == "expected" or outlook.model.calibrations):
             file.createVariable(name, "f4", (axis, "lat", "lon"), fill_value=np.nan, **packing)
-            file[name].setncatts({"long_name": text, "units": "1"})
+            file[name].setncatts({"long_name": text, "units": "1", "grid_mapping": "crs"})
     file["expected"].setncatts(_SUMMED)
     for name, text in _TOTALS.items() if "day" in axes else ():
         total = file.createVariable(name, "f8", ("day",), fill_value=np.nan)
@@ -173,30 +188,28 @@ def _write_netcdf(
     import netCDF4
 
     days = np.unique(times.astype("datetime64[D]"))
-    with NETCDF_LOCK:
-        file = netCDF4.Dataset(path, "w")
     try:
         with NETCDF_LOCK:
-            _declare(file, outlook, times)
-        for fields in all_fields:
-            place = np.searchsorted(days if fields.period == ALL else times, fields.start)
-            for name, values in _values(outlook, fields).items():
-                if values is not None:
-                    with NETCDF_LOCK:
-                        file[name][place] = values
-    except RuntimeError as error:  # how the NetCDF library reports a full disk
+            file = netCDF4.Dataset(path, "w")
+        try:
+            with NETCDF_LOCK:
+                _declare(file, outlook, times)
+            for fields in all_fields:
+                place = np.searchsorted(days if fields.period == ALL else times, fields.start)
+                for name, values in _values(outlook, fields).items():
+                    if values is not None:
+                        with NETCDF_LOCK:
+                            file[name][place] = values
+        finally:
+            with NETCDF_LOCK:
+                file.close()
+    except RuntimeError as error:  # how the NetCDF library reports a full disk, also on closing
         raise OSError(str(error)) from error
-    finally:
-        with NETCDF_LOCK:
-            file.close()
 
 
 def _write_geotiff(
     path: Path, outlook: Outlook, times: np.ndarray, all_fields: Iterator[DayFields]
 ) -> None:
-    import rasterio
-    from rasterio.transform import Affine
-
     grid, chance = outlook.view.grid, None
     total, periods = np.zeros(grid.shape), np.zeros(grid.shape)
     is_one_day = len(np.unique(times.astype("datetime64[D]"))) == 1
@@ -214,12 +227,6 @@ def _write_geotiff(
     }
     if chance is not None:  # only a period or a day has one
         bands["probability of at least one event"] = chance.reshape(grid.shape)
-    north_up = Affine(grid.lon_step, 0, grid.west, 0, -grid.lat_step, grid.bounds[3])
-    layout = {"width": grid.n_lon, "height": grid.n_lat, "count": len(bands), "dtype": "float32"}
-    with rasterio.open(
-        path, "w", "GTiff", crs="EPSG:4326", transform=north_up, nodata=np.nan, **layout
-    ) as file:
-        file.write(np.stack(list(bands.values()))[:, ::-1].astype(np.float32))
-        file.descriptions = tuple(bands)
-        first, last = np.datetime_as_string(times[[0, -1]], "m")
-        file.update_tags(**_describe(outlook), first_period=first, last_period=last)
+    first, last = np.datetime_as_string(times[[0, -1]], "m")
+    tags = _describe(outlook) | {"first_period": first, "last_period": last}
+    path.write_bytes(geotiff(grid, bands, tags))

@@ -33,7 +33,8 @@ from zdsub.voxels.chunk_writer import ChunkDays, ChunkWriter, fit_for_transform
 from zdsub.voxels.derived import BuiltinSource, DerivedSource, Source
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.event_reading import ReadEvents, grid_of_events, read_and_place
-from zdsub.voxels.home import publishing, require_space
+from zdsub.voxels.home import publishing, require_space, store_on
+from zdsub.voxels.lost_data import loss_warnings
 from zdsub.voxels.manifest import FORMAT, Covariate, Manifest
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, write_table
 
@@ -64,6 +65,7 @@ def build_store(name: str, spec: DatasetSpec, folder: Path, cluster: Cluster | N
             folder.name,
             simulated=simulated,
             cluster=cluster,
+            earlier=store_on(folder.parent),
         )
 
 
@@ -78,6 +80,7 @@ def write_store(
     *,
     simulated: bool = False,
     cluster: Cluster | None = None,
+    earlier: Path | None = None,
 ) -> None:
     """Fill an empty folder. `in_files` has a source for each covariate that has a path."""
     report_progress("Preparing terrain", 0, 0)
@@ -113,6 +116,7 @@ def write_store(
     steps = pd.concat(tables, ignore_index=True)
 
     build_report = make_build_report(spec, grid, events, sources, steps, gaps)
+    build_report.warnings.extend(loss_warnings(earlier, spec, grid, steps))
     write_table(draft / STEPS_NAME, [steps])
     write_table(draft / EVENTS_NAME, events.placed.frames(grid))
     has_counts = events.placed.counts is not None

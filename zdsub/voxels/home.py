@@ -17,6 +17,7 @@ from platformdirs import user_cache_path
 from zdsub.catalog.base import find_files
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.errors import InputError, StoreError
+from zdsub.files import is_disk_full, size_text
 from zdsub.progress import report_progress
 from zdsub.readers.sidecars import sidecars_of
 from zdsub.simulation.version import SIMULATOR_VERSION
@@ -73,6 +74,11 @@ def store_folder(name: str, spec: DatasetSpec, catalog: Path) -> Path:
     return home() / "stores" / f"{readable}-{key}" / fingerprint(spec)
 
 
+def store_on(shelf: Path) -> Path | None:
+    """The finished store in a dataset's folder, whether or not it is up to date."""
+    return next(shelf.glob("[0-9a-f]" * 16), None)
+
+
 def prebuilt_copy(folder: Path) -> Path | None:
     """The same store in `ZDSUB_PREBUILT`, a home that is only read, if it is there."""
     setting = os.environ.get("ZDSUB_PREBUILT")
@@ -85,7 +91,7 @@ def _write_errors(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if is_disk_full(error):
             cause = "The disk filled up while the store was being written"
         else:
             cause = f"The store cannot be written ({error.strerror or error})"
@@ -142,6 +148,6 @@ def require_space(folder: Path, needed_bytes: int) -> None:
     free = shutil.disk_usage(folder).free
     if needed_bytes > free:
         raise StoreError(
-            f"The build needs {needed_bytes / 1e9:,.2f} GB, and the disk of {home()} has "
-            f"{free / 1e9:,.2f} GB free. Make room, use a coarser grid, or set ZDSUB_HOME."
+            f"The build needs {size_text(needed_bytes)}, and the disk of {home()} has "
+            f"{size_text(free)} free. Make room, use a coarser grid, or set ZDSUB_HOME."
         )

@@ -13,6 +13,7 @@ from pathlib import Path, PureWindowsPath
 from typing import IO
 
 from zdsub.errors import InputError
+from zdsub.files import size_text
 from zdsub.progress import checkpoint
 from zdsub.readers.unpacking import UnpackLimit, claim_for_upload
 from zdsub.readers.weather import limits
@@ -27,7 +28,7 @@ def _limits_for(archive: Path, free: int) -> list[UnpackLimit]:
         "Unpack it yourself, or raise ZDSUB_MAX_UNPACKED_GB."
     )
     no_room = (
-        f"unpacking it needs more than the {free / 1e9:.1f} GB that are free. "
+        f"unpacking it needs more than the {size_text(free)} that are free. "
         "Make room, or set ZDSUB_HOME to a larger disk."
     )
     return [UnpackLimit(most, too_large, archive), UnpackLimit(free, no_room)]

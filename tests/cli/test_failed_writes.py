@@ -1,0 +1,124 @@
+"""A write that fails gives one message and exit status 2, and keeps the earlier files."""
+
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import files_of_at_most, require
+from zdsub.errors import InputError, StoreError
+from zdsub.files import write_together
+from zdsub.voxels.home import require_space
+
+NOON = ("--season", "summer", "--period", 12)
+COMMAND = [sys.executable, "-c", "from zdsub.cli import main; main()"]
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def assert_one_message(stderr):
+    (line,) = stderr.splitlines()
+    assert line.startswith("Error: ")
+    assert "room" in line
+
+
+@pytest.mark.parametrize(
+    ("arguments", "earlier", "size"),
+    [
+        (("predict", *NOON, "--out", "a.tif"), "a.tif", 512),
+        (("predict", *NOON, "--out", "a.nc"), "a.nc", 512),
+        (("predict", *NOON, "--out", "a.nc"), "a.nc", 15_000),
+        (("fit", *NOON, "--save", "a.json"), "a.json", 512),
+        # In these, the first files fit and a later one does not.
+        (("report", "--out", "."), "scores.csv", 20_000),
+        (("predict", "--test", "2014-06-02", "--out", "."), "outlook.nc", 45_000),
+    ],
+)
+def test_a_failed_write_keeps_the_earlier_files(
+    toy, zdsub_command, tmp_path, monkeypatch, arguments, earlier, size
+):
+    toy.write().open()
+    (out := tmp_path / "out").mkdir()
+    (out / earlier).write_text("earlier")
+    monkeypatch.chdir(out)
+    with files_of_at_most(size):
+        printed = zdsub_command(arguments[0], *toy.arguments, *arguments[1:], status=2)
+    assert_one_message(printed.stderr)
+    assert contents(out) == {out / earlier: b"earlier"}
+
+
+def test_a_failed_study_keeps_the_earlier_files(zdsub_command, tmp_path):
+    (tmp_path / "study-poisson.csv").write_text("earlier")
+    before = contents(tmp_path)
+    with files_of_at_most(40_000):
+        printed = zdsub_command("study", "--replications", 2, "--out", tmp_path, status=2)
+    assert_one_message(printed.stderr)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("size", [100, 2_000, 10_000])
+def test_a_failed_build_keeps_the_earlier_store(toy, zdsub_command, size):
+    shelf = toy.write().open().folder.parent
+    before = contents(shelf)
+    with files_of_at_most(size):
+        printed = zdsub_command("build", *toy.arguments, "--force", status=2)
+    assert_one_message(printed.stderr)
+    assert contents(shelf) == before
+
+
+def test_a_failed_draft_keeps_the_catalog(toy, zdsub_command):
+    before = contents(toy.write().folder)
+    with files_of_at_most(400):
+        arguments = (toy.folder / "events.csv", "--catalog", toy.catalog)
+        printed = zdsub_command("init", *arguments, status=2)
+    assert_one_message(printed.stderr)
+    assert contents(toy.folder) == before
+
+
+def test_a_full_disk_under_standard_output_gets_one_message(toy):
+    require(Path("/dev/full").exists(), "needs /dev/full")
+    with Path("/dev/full").open("w") as full:
+        arguments = ["events", toy.write().folder / "events.csv"]
+        ended = subprocess.run(
+            [*COMMAND, *arguments], stdout=full, stderr=subprocess.PIPE, text=True
+        )
+    assert (ended.returncode, "Traceback" in ended.stderr) == (2, False)
+    assert_one_message(ended.stderr.splitlines()[-1])
+
+
+def test_a_new_file_keeps_the_permissions_and_a_folder_in_its_way_stops_all(tmp_path):
+    (tmp_path / "a").touch(0o600)
+    write_together(tmp_path, [("a", b"new")])
+    (tmp_path / "b").mkdir()
+    with pytest.raises(InputError, match="Is a directory"):
+        write_together(tmp_path, [("a", b"newer"), ("b", b"")])
+    assert contents(tmp_path) == {tmp_path / "a": b"new"}
+    assert (tmp_path / "a").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_small_store_is_not_said_to_need_no_gigabytes(tmp_path, monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda _: type("Usage", (), {"free": 4_000}))
+    with pytest.raises(StoreError, match=r"needs 2\.5 MB, .* has 4 kB free"):
+        require_space(tmp_path, 2_500_000)
+
+
+SLOW_SAVE = """
+import os, time
+os.fsync = lambda _: (print("writing", flush=True), time.sleep(600))
+"""
+
+
+def test_being_told_to_stop_ends_a_command_and_leaves_no_draft(toy, tmp_path):
+    (out := tmp_path / "out").mkdir()
+    (out / "a.json").write_text("earlier")
+    arguments = ["fit", *toy.write().arguments, *map(str, NOON), "--save", out / "a.json"]
+    command = [*COMMAND[:2], SLOW_SAVE + COMMAND[2], *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline() == b"writing\n"
+        process.send_signal(signal.SIGTERM)
+        assert (process.wait(90), process.stderr.read()) == (143, b"")
+    assert contents(out) == {out / "a.json": b"earlier"}
