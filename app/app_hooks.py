@@ -18,9 +18,12 @@ def on_server_loaded(_context: object) -> None:
     from zdsub.cli.warm_up import load_kernels
     from zdsub.figures.pages import PAGES
 
-    from .compat import deliver_every_update
+    from .compat import accept_any_link, deliver_every_update
+    from .logout import close_pages_at_logout
 
     deliver_every_update()
+    accept_any_link()
+    close_pages_at_logout()
     # All on this thread: packages with circular imports can fail when two threads load them.
     for name in (".session", *(f".pages.{page}" for page in PAGES)):
         import_module(name, __package__)

@@ -6,10 +6,12 @@ other module uses one.
 
 from pathlib import Path
 from typing import Any, ClassVar
+from urllib.parse import parse_qsl
 
 import panel as pn
 from panel.custom import JSComponent
 from panel.io import document as panel_document
+from panel.io import location as panel_location
 
 _STATIC = Path(__file__).parent / "static"
 _QUEUE_BY_RELEASE = {"1.9": "_WRITE_MSGS", "1.10": "_WRITE_EVENTS"}
@@ -28,6 +30,9 @@ class Component(JSComponent):
 
     static_name: ClassVar[str]
     """The name of its .js and .css files in app/static."""
+
+    # Our scripts only read. A late echo from the browser would bring back an earlier value.
+    _linked_properties = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -95,3 +100,15 @@ def deliver_every_update() -> None:
         await deliver(document)
 
     panel_document._dispatch_msgs = deliver_marked
+
+
+def accept_any_link() -> None:
+    """A value such as "²", or a second "?", would blank the page. We read links ourselves."""
+    split = panel_location._get_location_params
+
+    def split_escaped(protocol: str | None, host: str | None, uri: str | None) -> dict:
+        path, mark, query = (uri or "").partition("?")
+        return split(protocol, host, path + mark + query.replace("?", "%3F"))
+
+    panel_location._get_location_params = split_escaped
+    panel_location.parse_query = lambda query: dict(parse_qsl(query[1:]))

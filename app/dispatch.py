@@ -10,6 +10,8 @@ from panel.io.state import set_curdoc
 
 from zdsub.figures.base import HOLOVIEWS_LOCK
 
+_LOOK_SECONDS = 2
+
 
 class Dispatcher:
     """Make it on the page. Outside a server, as in tests, everything runs at once."""
@@ -38,7 +40,7 @@ class Dispatcher:
 
         self._schedule(locked)
 
-    def on_page(self, action: Callable[[], None]) -> None:
+    def on_page(self, action: Callable[[], object]) -> None:
         """From any thread, run `action` where it may change the page, once that has loaded."""
         if not self.is_live:
             action()
@@ -54,6 +56,20 @@ class Dispatcher:
                 change() if pn.state.loaded else pn.state.onload(change)
 
         self._schedule(locked)
+
+    def on_change(self, read: Callable[[], object], action: Callable[[], object]) -> None:
+        """Run `action` on the page whenever `read`, which must be quick, gives something new."""
+        if not self.is_live:
+            return
+        loop = self._session.server_context.application_context.io_loop
+
+        def look(before: object) -> None:
+            if not self._session.destroyed:
+                if (now := read()) != before:
+                    self.on_page(action)
+                loop.call_later(_LOOK_SECONDS, look, now)
+
+        loop.call_later(_LOOK_SECONDS, look, read())
 
     def _schedule(self, locked: Callable[[Any], Awaitable[None]]) -> None:
         # Straight to the event loop: a next-tick callback is lost if the document is on hold.

@@ -27,6 +27,7 @@ class Job:
     anything that `show` takes. If it returns an iterator, each item is shown as it comes.
     With `request`, the work waits until the visitor presses a button with that label.
     With `after`, it lets that job finish first, so as not to slow what is in view.
+    `outdated` is asked after a failure. If it says that the choices have moved on, none is shown.
     `one_plot` spares a job with a single plot the cost of preparing to draw several.
     """
 
@@ -39,11 +40,12 @@ class Job:
         request: str = "",
         after: "Job | None" = None,
         rebuild: Callable[[], None] | None = None,
+        outdated: Callable[[], bool] = bool,
         one_plot: bool = False,
     ) -> None:
         self._prepare, self._cards, self._request = prepare, cards, request
         self._show = show or self._show_exhibits
-        self._after, self._rebuild = after, rebuild
+        self._after, self._rebuild, self._outdated = after, rebuild, outdated
         self._dispatcher = Dispatcher()
         self._drawing = nullcontext if one_plot else self._dispatcher.drawing
         self._run: object | None = None  # the one run whose results are wanted
@@ -152,6 +154,8 @@ class Job:
 
     def _fail(self, error: Exception) -> None:
         self.is_current = False
+        if self._outdated():
+            return
         if isinstance(error, StoreError) and self._rebuild:
             self._halt(error_message(error), "Rebuild the store", self._rebuild)
         elif self._request or not isinstance(error, ZdsubError):

@@ -1,6 +1,7 @@
 """From a request to a dashboard, and the end of it when the visitor leaves."""
 
 import panel as pn
+from bokeh.models import CustomJS
 from bokeh.themes import Theme
 
 from . import services
@@ -8,14 +9,24 @@ from .shell import Shell
 from .state import State
 
 _SELF_STYLED = ("Plot", "Axis", "Grid", "Title", "Legend")
+# The URL holds the choices and the server keeps the uploads, so a new session loses nothing.
+_RELOAD_WHEN_BACK = """
+const ask = async () => {
+  const options = {method: "HEAD", cache: "no-store", redirect: "manual"}
+  const reply = await fetch("static/js/bokeh.min.js", options).catch(() => null)
+  reply && reply.status < 500 ? location.reload() : setTimeout(ask, 2000)
+}
+setTimeout(ask, 2000)
+"""
 
 
 def start_session() -> None:
-    pn.extension(disconnect_notification="The connection to zdsub was lost. Reload the page.")
+    pn.extension(disconnect_notification="The connection to zdsub was lost. Waiting for it…")
     # The page restyles plots in the browser, at the cost of several layouts each, unless the
     # document's theme names them. Ours style themselves.
     assert pn.state.curdoc is not None
     pn.state.curdoc.theme = Theme(json={"attrs": {name: {} for name in _SELF_STYLED}})
+    pn.state.curdoc.js_on_event("connection_lost", CustomJS(code=_RELOAD_WHEN_BACK))
     arguments = pn.state.session_args.items()
     query = {name: values[-1].decode(errors="replace") for name, values in arguments}
     shell = Shell(State(services.registry(), query))

@@ -12,6 +12,7 @@ from zdsub.figures.base import HOLOVIEWS_LOCK
 from zdsub.figures.pages import PAGES
 
 from .components.cards import Card, row
+from .dispatch import Dispatcher
 from .jobs import Job, Work
 from .pages import page_class
 from .pages.base import Page
@@ -53,7 +54,11 @@ class Shell(pn.viewable.Viewer):
         self._opening = Card("Opening the dataset")
         self._opening_row = row(self._opening)
         self._opener = Job(
-            self._open, [self._opening], show=state.show_dataset, rebuild=self._rebuild
+            self._open,
+            [self._opening],
+            show=state.show_dataset,
+            rebuild=self._rebuild,
+            outdated=state.follow_uploads,
         )
         self._slot = pn.Column(sizing_mode="stretch_width", margin=0)
         self._tabs = ui.TabMenu(
@@ -99,6 +104,7 @@ class Shell(pn.viewable.Viewer):
         self._location = pn.state.location
         if self._location is not None:  # the browser reports its own address once it has loaded
             self._location.param.watch(self._write_url, "search")
+        Dispatcher().on_change(state.registry.uploads_stamp, state.follow_uploads)
         self._describe()
         entry = state.entries.get(state.dataset)
         if dataset := entry and state.registry.open_if_quick(entry):

@@ -118,6 +118,24 @@ class State(param.Parameterized):
             dict.fromkeys(self.notices + [hide_server_paths(text, {}) for text in problems])
         )
 
+    def follow_uploads(self) -> bool:
+        """Catch up with changes to uploaded datasets. Returns whether the chosen one had any."""
+        old = self.entries.get(self.dataset)
+        self.refresh_entries()
+        if old is None or not old.is_upload or self.entries.get(old.name) == old:
+            return False
+        name = next((key for key, new in self.entries.items() if new.catalog == old.catalog), None)
+        if name == old.name:
+            self.param.trigger("dataset")
+            self.notify(f"{name} was changed, and the pages show it as it is now.")
+        elif name:
+            self.dataset = name
+            self.notify(f"{old.name} is now called {name}.")
+        else:
+            self.dataset = next(iter(self.entries), "")
+            self.notify(f"{old.name} was removed. Showing {self.dataset or 'no dataset'}.")
+        return True
+
     def _conflicts(self, **changes: Any) -> dict[str, Any]:
         """What has to give way, for the reasons in `_CONFLICT_REASONS`."""
         now = {name: getattr(self, name) for name in MODEL_SPEC} | changes

@@ -11,7 +11,7 @@ from zdsub.grid import Bounds, normalise_bounds
 from zdsub.model.option_types import WholeNumber
 from zdsub.model.settings import MODEL_OPTIONS, ModelOptions
 from zdsub.periods import ALL, YEARS
-from zdsub.text import shorten
+from zdsub.text import short_list, shorten
 
 # Lower than the library's limits, since a server is shared and a browser's integers are short.
 MAX_BAGS = 100
@@ -63,6 +63,11 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 NAMES = tuple(_PARSERS)
 
 
+def _is_known(name: str) -> bool:
+    """Besides ours, the names that Panel, Bokeh and a login add."""
+    return name in (*NAMES, "theme", "code", "state") or name.startswith("bokeh-")
+
+
 def read_query(query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
     """The values that could be read, and a notice for each of the others."""
     values, notices = {}, []
@@ -74,6 +79,8 @@ def read_query(query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
         except ValueError:
             reason = f"it must be {_EXPECTED[name]}" if name in _EXPECTED else "it cannot be read"
             notices.append(f"The link's {name} '{shorten(query[name])}' was ignored: {reason}.")
+    if unknown := [shorten(name, 30) for name in query if not _is_known(name)]:
+        notices.append(f"The link's {short_list(unknown)} was ignored: there is no such setting.")
     if values.get("start", date.min) > values.get("end", date.max):
         del values["start"], values["end"]
         notices.append("The link's dates were ignored: they end before they start.")

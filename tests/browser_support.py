@@ -119,7 +119,7 @@ class Visit:
         self.errors, self.outside_requests = [], []
         self.page.on("pageerror", lambda error: self.errors.append(f"{error}\n{error.stack}"))
         self.page.on("request", self._note_outside)
-        self.page.goto(f"{url}?{urlencode(query)}")
+        self.page.goto(url if "?" in url else f"{url}?{urlencode(query)}")
 
     def _note_outside(self, request):
         address = urlparse(request.url)

@@ -131,3 +131,18 @@ def test_a_task_that_times_out_fails_instead_of_being_waited_for(dask):
 
     with Cluster(dask[0]) as cluster, pytest.raises(TimeoutError, match="the file server"):
         cluster.result(cluster.client.submit(time_out))
+
+
+def test_a_scheduler_without_zdsub_gets_one_message(toy, zdsub_command, tmp_path):
+    card = tmp_path / "scheduler.json"
+    script = "import sys; sys.modules['zdsub'] = None; from dask.cli import run_cli; run_cli()"
+    options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    command = [sys.executable, "-c", script, "scheduler", "--port", "0", "--scheduler-file", card]
+    with subprocess.Popen([*command, *options]) as scheduler:
+        try:
+            address = once_started(scheduler, lambda: json.loads(card.read_text())["address"], str)
+            printed = zdsub_command("fit", *toy.write().arguments, "--scheduler", address, status=2)
+        finally:
+            scheduler.kill()
+    (line,) = printed.stderr.splitlines()
+    assert "for the Dask scheduler" in line

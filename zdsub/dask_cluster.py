@@ -36,6 +36,14 @@ class Cluster:
                 f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, check "
                 "the address (tcp://HOST:PORT), or leave it out to work on this machine."
             ) from error
+        try:  # The scheduler unpickles each task, and so imports its functions.
+            self.client.run_on_scheduler(_inspect_machine, "")
+        except Exception as error:
+            self.client.close()
+            raise ClusterError(
+                f"Install zdsub {version('zdsub')} for the Dask scheduler at {address}, as for its "
+                "workers, and start it again."
+            ) from error
 
     def __enter__(self) -> Self:
         return self
@@ -46,7 +54,7 @@ class Cluster:
     def require_shared(self, path: Path) -> None:
         """Fail unless every worker runs this version of zdsub and sees `path`."""
         self.worker_threads()
-        replies = self.client.run(_inspect_worker, str(path), on_error="return")
+        replies = self.client.run(_inspect_machine, str(path), on_error="return")
         for worker, reply in replies.items():
             if isinstance(reply, OSError):  # a worker that has just ended takes no work
                 continue
@@ -107,7 +115,7 @@ def _has_ended(future: Any) -> bool:
     return True
 
 
-def _inspect_worker(path: str) -> tuple[str, bool]:
+def _inspect_machine(path: str) -> tuple[str, bool]:
     return version("zdsub"), Path(path).exists()
 
 

@@ -10,6 +10,7 @@ import panel as pn
 import param
 from panel.custom import Child, Children
 
+from zdsub.errors import InputError
 from zdsub.figures.base import Exhibit, Figure, Table
 from zdsub.progress import Step
 
@@ -70,6 +71,7 @@ class Card(Component):
         self._plots = plots
         self._on_row = on_row
         self._action: Callable[[], None] | None = None
+        self._stop: Callable[[], None] | None = None
         self._downloads: dict[str, Download] = {}
         self._dispatcher = Dispatcher()
 
@@ -127,21 +129,22 @@ class Card(Component):
         self.say("")
 
     def hide(self) -> None:
+        self._action = self._stop = None
         self._empty(progress={}, button="", visible=bool(self.controls or self.switches))
 
     def say(self, message: str, button: str = "", action: Callable[[], None] | None = None) -> None:
         """A sentence in place of the exhibit, with a button if there is something to do."""
-        self._action = action
+        self._action, self._stop = action, None
         self._empty(message=message, button=button, progress={})
 
     def propose(self, button: str, action: Callable[[], None]) -> None:
         """A button beside the exhibit, for more work."""
-        self._action = action
+        self._action, self._stop = action, None
         self.param.update(button=button, progress={})
 
     def wait(self, stop: Callable[[], None] | None) -> None:
         """Fade what is shown until its successor comes. With `stop`, show progress here too."""
-        self._action = stop
+        self._action, self._stop = None, stop
         progress = {"label": "Working", "share": None} if stop else {}
         self.param.update(stale=True, message="", button="", progress=progress)
 
@@ -152,19 +155,18 @@ class Card(Component):
         }
 
     def finish(self) -> None:
-        self._action = self._action if self.button else None
+        self._stop = None
         self.param.update(progress={}, stale=False)
 
     def receive(self, message: Any) -> None:
         # A click may arrive after its button has given way to the other one.
-        if message["kind"] == ("stop" if self.progress else "action") and self._action:
-            self._action()
+        if pressed := {"stop": self._stop, "action": self._action}.get(message["kind"]):
+            pressed()
         elif message["kind"] == "row" and self._on_row and not self.stale:
             self._on_row(int(message["row"]), int(message["column"]))
-        elif message["kind"] == "download" and message["format"] in self._downloads:
-            self._dispatcher.in_background(
-                partial(self._send_file, self._downloads[message["format"]])
-            )
+        elif message["kind"] == "download":
+            make = self._downloads.get(message["format"], _withdrawn)
+            self._dispatcher.in_background(partial(self._send_file, make))
 
     def _send_file(self, make: Download) -> None:
         try:
@@ -174,6 +176,10 @@ class Card(Component):
         except Exception as error:
             reply = {"error": error_message(error)}
         self._dispatcher.on_page(partial(self.send, reply))
+
+
+def _withdrawn() -> tuple[str, bytes]:
+    raise InputError("The card has changed since that download was offered.")
 
 
 def _export(exhibit: Exhibit, file_format: str) -> tuple[str, bytes]:

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import param
@@ -11,7 +12,9 @@ from zdsub.ingest.uploads import Upload
 from zdsub.text import counted, short_list
 
 from ..compat import Component
+from ..dispatch import Dispatcher
 from ..errors import error_message
+from ..visitor_upload import VisitorUpload
 
 
 class Dropzone(Component):
@@ -20,24 +23,40 @@ class Dropzone(Component):
     label = param.String("")
     hint = param.String("")
     summary = param.String("", doc="The files that have arrived.")
+    purpose = param.String("", doc="Set once the page has loaded, and so can send messages.")
+    upload_id = param.String("", doc="The tab remembers it, to get its files back after a reload.")
 
     static_name = "dropzone"
 
     def __init__(
-        self, kind: str, upload: Callable[[], Upload], changed: Callable[[], None], **params: Any
+        self, kind: str, files: VisitorUpload, changed: Callable[[], None], **params: Any
     ) -> None:
-        """`upload` gives the place for the files, or raises if this visitor may send none."""
         styles = {"flex": "1 1 300px", "min-width": "0", "align-self": "stretch"}
         super().__init__(margin=(6, 2), styles=styles, sizing_mode="stretch_width", **params)
-        self._kind, self._upload, self._changed = kind, upload, changed
+        Dispatcher().on_page(lambda: self.param.update(purpose=files.purpose))
+        self._kind, self._files, self._changed = kind, files, changed
 
     def receive(self, message: Any) -> None:
-        self.send({"error": self.answer(message)})
+        match message:
+            case {"kind": "resume", "id": str(upload_id)}:  # needs no answer
+                with suppress(InputError):
+                    self._resume(upload_id)
+            case _:
+                self.send({"error": self.answer(message)})
+
+    def _resume(self, upload_id: str) -> None:
+        self._files.resume(upload_id)
+        upload = self._files.upload
+        if upload and not upload.is_published and upload.paths(self._kind) and not self.summary:
+            self._describe(upload)
+            self._changed()
 
     def answer(self, request: Any) -> str:
         """Carry out a request, and return why not if it is refused."""
         try:
-            self._carry_out(self._upload(), request)
+            upload = self._files.open()
+            self.upload_id = upload.folder.name
+            self._carry_out(upload, request)
         except Exception as error:
             return error_message(error)
         return ""

@@ -92,3 +92,11 @@ def multi_select(label: str, **params: Any) -> Any:
     """A menu of which several entries can be chosen, as low as the other menus."""
     look = {"& .MuiSelect-select": {"py": "8px"}, "& .MuiChip-root": {"height": 24}}
     return ui.MultiChoice(label=label, options=[], margin=COMPACT["margin"], sx=look, **params)
+
+
+def text_field(
+    label: str, example: str, value: str = "", width: int = 170, **params: Any
+) -> ui.TextInput:
+    return ui.TextInput(
+        label=label, value=value, placeholder=example, width=width, **COMPACT, **params
+    )

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import panel as pn
-import panel_material_ui as ui
 
 from zdsub.catalog.events import NO_COUNT
 from zdsub.errors import InputError
@@ -13,16 +12,16 @@ from zdsub.ingest import upload_steps, uploads
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.catalog_file import name_from
 from zdsub.ingest.found_events import FoundEvents
-from zdsub.ingest.uploads import EVENTS, WEATHER, Upload
+from zdsub.ingest.uploads import EVENTS, WEATHER
 from zdsub.readers.events import Preview
 
-from ..access import require_uploads_allowed
 from ..components.cards import Card, row
 from ..components.dropzone import Dropzone
-from ..components.widgets import COMPACT, Syncing, multi_select, select
+from ..components.widgets import Syncing, multi_select, select, text_field
 from ..dispatch import Dispatcher
 from ..jobs import Job, Work
 from ..state import State
+from ..visitor_upload import VisitorUpload
 
 _AUTOMATIC = "(automatic)"
 _ZONES = {
@@ -31,27 +30,20 @@ _ZONES = {
 }
 
 
-def _text(label: str, example: str, value: str = "", width: int = 170) -> ui.TextInput:
-    return ui.TextInput(label=label, value=value, placeholder=example, width=width, **COMPACT)
-
-
 class AddDataset(pn.viewable.Viewer):
     """Each step starts the next. Its jobs go on while another page is in view."""
 
     def __init__(self, state: State) -> None:
         super().__init__()
         self.state = state
-        self._session = pn.state.curdoc and pn.state.curdoc.session_context
-        self._upload: Upload | None = None
+        self.sent = VisitorUpload("new dataset")
         self._preview: Preview | None = None
         self._reading: FoundEvents | None = None
         self._draft: Draft | None = None
         self._syncing = Syncing()
 
         self.zones = {
-            kind: Dropzone(
-                kind, self._open_upload, partial(self._received, kind), label=label, hint=hint
-            )
+            kind: Dropzone(kind, self.sent, partial(self._received, kind), label=label, hint=hint)
             for kind, (label, hint) in _ZONES.items()
         }
         self.time = multi_select("Time columns", width=260)
@@ -60,17 +52,17 @@ class AddDataset(pn.viewable.Viewer):
             for label in ("Longitude", "Latitude", "Count")
         )
         self.keys = {
-            "timezone": _text("Time zone", "UTC, Europe/Paris, -06:00"),
-            "date_format": _text("Date format", "%d/%m/%Y", width=140),
-            "crs": _text("EPSG code", "if not degrees", width=140),
-            "variable": _text("Variable", "density"),
+            "timezone": text_field("Time zone", "UTC, Europe/Paris, -06:00"),
+            "date_format": text_field("Date format", "%d/%m/%Y", width=140),
+            "crs": text_field("EPSG code", "if not degrees", width=140),
+            "variable": text_field("Variable", "density"),
         }
         self.covariates = multi_select("Covariates", sizing_mode="stretch_width", min_width=420)
         self.train, self.test = (
             multi_select(f"{use} years", width=200) for use in ("Training", "Test")
         )
-        self.dataset_name = _text("Name", "my-region", width=260)
-        self.event_name = _text("Word for one event", "strike", "strike", width=200)
+        self.dataset_name = text_field("Name", "my-region", width=260)
+        self.event_name = text_field("Word for one event", "strike", "strike", width=200)
 
         reading_widgets = [self.time, self.lon, self.lat, self.count, *self.keys.values()]
         build_widgets = [self.covariates, self.train, self.test, self.dataset_name, self.event_name]
@@ -95,18 +87,9 @@ class AddDataset(pn.viewable.Viewer):
         self._show_zones(False)
         # Who is calling is known only once the page has connected.
         Dispatcher().on_page(self._welcome)
-        if self._session is not None:
-            pn.state.on_session_destroyed(lambda _context: self.close())
 
     def __panel__(self) -> pn.Column:
         return pn.Column(row(self.files), *self._rows, sizing_mode="stretch_width", margin=0)
-
-    def close(self) -> None:
-        """The visitor has left: files that did not become a dataset go too."""
-        for job in self._jobs:
-            job.pause()
-        if self._upload is not None:
-            self._upload.discard()
 
     def _show_zones(self, visible: bool) -> None:
         for zone in self.zones.values():
@@ -114,7 +97,7 @@ class AddDataset(pn.viewable.Viewer):
 
     def _welcome(self) -> None:
         try:
-            require_uploads_allowed(self._session)
+            self.sent.require_allowed()
             limit = uploads.upload_limit()
         except InputError as error:
             self.files.say(str(error))
@@ -125,12 +108,6 @@ class AddDataset(pn.viewable.Viewer):
             "weather too. The dataset stays on this server, where every visitor can see it."
         )
         Dispatcher().in_background(uploads.remove_abandoned)
-
-    def _open_upload(self) -> Upload:
-        require_uploads_allowed(self._session)
-        if self._upload is None or self._upload.is_published:
-            self._upload = Upload()
-        return self._upload
 
     def _close_from(self, step: int) -> None:
         """Drop what rests on choices that have changed."""
@@ -144,7 +121,7 @@ class AddDataset(pn.viewable.Viewer):
     def _start(self, step: int) -> None:
         """Run a step, if what it needs is there."""
         self._close_from(step)
-        upload = self._upload
+        upload = self.sent.upload
         ready = (
             upload and upload.paths(EVENTS),
             self._preview,
@@ -164,12 +141,12 @@ class AddDataset(pn.viewable.Viewer):
             self._start(step)
 
     def _look(self) -> Work:
-        return partial(upload_steps.preview_upload, self._open_upload())
+        return partial(upload_steps.preview_upload, self.sent.open())
 
     def _show_preview(self, preview: Preview) -> None:
         self._preview = preview
         self.columns.display(preview_table(preview))
-        first = next(file for file in self._open_upload().files if file.kind == EVENTS)
+        first = next(file for file in self.sent.open().files if file.kind == EVENTS)
         with self._syncing:
             self.time.param.update(options=preview.header, value=preview.time)
             for widget, found in (
@@ -204,7 +181,7 @@ class AddDataset(pn.viewable.Viewer):
             if names and names not in (_AUTOMATIC, getattr(self._preview, role))
         }
         keys |= {"columns": columns} if columns else {}
-        return partial(upload_steps.read_upload, self._open_upload(), keys)
+        return partial(upload_steps.read_upload, self.sent.open(), keys)
 
     def _show_reading(self, reading: FoundEvents) -> None:
         self._reading = reading
@@ -213,7 +190,7 @@ class AddDataset(pn.viewable.Viewer):
 
     def _propose(self) -> Work:
         assert self._reading is not None
-        return partial(upload_steps.draft_upload, self._open_upload(), self._reading)
+        return partial(upload_steps.draft_upload, self.sent.open(), self._reading)
 
     def _show_draft(self, draft: Draft) -> None:
         self._draft = draft
@@ -236,7 +213,7 @@ class AddDataset(pn.viewable.Viewer):
             list(self.train.value),
             list(self.test.value),
         )
-        upload, registry = self._open_upload(), self.state.registry
+        upload, registry = self.sent.open(), self.state.registry
         return partial(
             upload_steps.add_upload, upload, self._reading.keys, self._draft, options, registry
         )

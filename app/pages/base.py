@@ -38,7 +38,8 @@ class Page(pn.viewable.Viewer):
         Those are names of the state's parameters, or parameters of widgets. The job runs only
         while the page is visible and `state.data` is open.
         """
-        job = Job(prepare, cards, rebuild=partial(self.state.param.trigger, "rebuild"), **options)
+        rebuild = partial(self.state.param.trigger, "rebuild")
+        job = Job(prepare, cards, rebuild=rebuild, outdated=self.state.follow_uploads, **options)
         self._jobs.append(job)
         for followed in ("data", *follows):
             source = self.state.param[followed] if isinstance(followed, str) else followed

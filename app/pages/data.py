@@ -1,4 +1,4 @@
-"""What the chosen dataset is made of, and the way to add another."""
+"""What the chosen dataset is made of, and the ways to add, change and remove one."""
 
 from functools import partial
 
@@ -10,6 +10,7 @@ from ..components.cards import Card, stack
 from ..state import State
 from .add_dataset import AddDataset
 from .base import Page
+from .manage_datasets import ManageDatasets
 
 
 class DataPage(Page):
@@ -18,7 +19,7 @@ class DataPage(Page):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.adding = AddDataset(state)
+        self.adding, self.managing = AddDataset(state), ManageDatasets(state)
         summary, build_report = Card("Grid and time"), Card("Kept and left out")
         days, gaps = Card("Days covered", basis=640), Card("Gaps", basis=340)
         gaps.styles |= {"--table-height": "220px"}
@@ -30,7 +31,8 @@ class DataPage(Page):
         self._follow_data()
 
     def __panel__(self) -> pn.Column:
-        return pn.Column(self.adding, self._about, sizing_mode="stretch_width", margin=0)
+        parts = (self.adding, self._about, self.managing)
+        return pn.Column(*parts, sizing_mode="stretch_width", margin=0)
 
     def _follow_data(self, *_events: object) -> None:
         self._about.visible = self.state.data is not None

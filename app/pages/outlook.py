@@ -191,7 +191,7 @@ class OutlookPage(Page):
     def _locate(self) -> Callable[[], _Shown]:
         state, files = self.state, self.files
         box = state.region if isinstance(state.region, tuple) else None
-        chosen = (files.upload, files.weather, files.model, files.variables.value)
+        chosen = (files.sent.upload, files.weather, files.model, files.variables.value)
         source = OutlookSource(state.workspace, state.data, state.model_spec(), box, *chosen)
         return partial(_locate, source, self.period, state.region, self.wanted)
 

@@ -23,11 +23,11 @@ from zdsub.periods import ALL
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
-from ..access import require_uploads_allowed
 from ..components.cards import Card
 from ..components.dropzone import Dropzone
 from ..components.widgets import COMPACT
 from ..dispatch import Dispatcher
+from ..visitor_upload import VisitorUpload
 
 Value = TypeVar("Value")
 
@@ -97,19 +97,16 @@ def _load(path: Path) -> StratifiedModel:
 
 
 class OutlookFiles(pn.viewable.Viewer):
-    """Only this visitor sees the files, and they go when the visitor does."""
+    """Only this visitor sees the files, and they go soon after the visitor does."""
 
     weather: Any = param.Parameter((), doc="The paths of the weather files that have arrived.")
     model: Any = param.Parameter(None, doc="The path of the last model to arrive.")
 
     def __init__(self) -> None:
         super().__init__()
-        self._session = pn.state.curdoc and pn.state.curdoc.session_context
-        self.upload: Upload | None = None
+        self.sent = VisitorUpload("outlook")
         self.zones = {
-            kind: Dropzone(
-                kind, self._open_upload, self._received, label=label, hint=hint, visible=False
-            )
+            kind: Dropzone(kind, self.sent, self._received, label=label, hint=hint, visible=False)
             for kind, (label, hint) in _ZONES.items()
         }
         self.variables = ui.TextInput(
@@ -124,19 +121,13 @@ class OutlookFiles(pn.viewable.Viewer):
             "Your own weather or model", controls=[*self.zones.values(), self.variables]
         )
         Dispatcher().on_page(self._welcome)  # who is calling is known once the page has connected
-        if self._session is not None:
-            pn.state.on_session_destroyed(lambda _context: self.close())
 
     def __panel__(self) -> Card:
         return self.card
 
-    def close(self) -> None:
-        if self.upload is not None:
-            self.upload.discard()
-
     def _welcome(self) -> None:
         try:
-            require_uploads_allowed(self._session)
+            self.sent.require_allowed()
             limit = uploads.upload_limit()
         except InputError as error:
             self.card.message = str(error)
@@ -150,13 +141,8 @@ class OutlookFiles(pn.viewable.Viewer):
         )
         Dispatcher().in_background(uploads.remove_abandoned)
 
-    def _open_upload(self) -> Upload:
-        require_uploads_allowed(self._session)
-        self.upload = self.upload or Upload()
-        return self.upload
-
     def _received(self) -> None:
-        upload = self._open_upload()
+        upload = self.sent.open()
         models = upload.paths(MODEL)
         self.param.update(
             weather=tuple(upload.paths(WEATHER)), model=models[-1] if models else None

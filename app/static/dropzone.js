@@ -46,6 +46,7 @@ export function render({model}) {
   const refusal = add(zone, "p", "refusal")
   refusal.setAttribute("role", "alert")
 
+  const sending = `zdsub sending ${model.label}`
   let busy = false
   let stopped = false
   let answered = null
@@ -69,6 +70,7 @@ export function render({model}) {
   async function transfer(files) {
     const size = files.reduce((sum, file) => sum + file.size, 0)
     await ask({kind: "offer", size, count: files.length})
+    sessionStorage.setItem(sending, "yes")
     Object.assign(bar, {max: size || 1, value: 0})
     try {
       for (const file of files.sort((a, b) => a.name.localeCompare(b.name))) {
@@ -81,6 +83,7 @@ export function render({model}) {
       }
     } finally {
       await ask({kind: "done"})
+      sessionStorage.removeItem(sending)
     }
   }
   async function run(task) {
@@ -121,6 +124,18 @@ export function render({model}) {
   }
   model.on("msg:custom", (reply) => answered?.(reply))
   model.on("summary", draw)
+  model.on("upload_id", () => sessionStorage.setItem(`zdsub ${model.purpose}`, model.upload_id))
+  const resume = () => {
+    const id = sessionStorage.getItem(`zdsub ${model.purpose}`)
+    if (!id) return
+    model.send_msg({kind: "resume", id})
+    if (sessionStorage.getItem(sending)) {
+      refusal.textContent = "Sending was interrupted. Add the files again: none will count twice."
+      sessionStorage.removeItem(sending)
+    }
+  }
+  model.on("purpose", resume)
+  setTimeout(resume) // once the model is part of the page
   draw()
   return zone
 }

@@ -16,16 +16,26 @@ from bokeh.server.contexts import _RequestProxy
 from bokeh.server.session import ServerSession
 from panel.custom import JSComponent
 from panel.io import document as panel_document
+from panel.io import location as panel_location
 from tornado.httputil import HTTPServerRequest
 
 from app import compat
 from app.compat import deliver_every_update
 from tests.support import ROOT
 
-HOOKS = ("_esm", "_stylesheets", "_handle_msg", "_send_msg", "_patch_datamodel_ref")
+HOOKS = (
+    "_esm",
+    "_stylesheets",
+    "_handle_msg",
+    "_send_msg",
+    "_patch_datamodel_ref",
+    "_linked_properties",
+)
 PRIVATE_NAMES = [
     *((JSComponent, name) for name in HOOKS),
     (ui.Select, "_process_property_change"),
+    (panel_location, "_get_location_params"),
+    (panel_location, "parse_query"),
     (panel_document, "_dispatch_msgs"),
     (panel_document, "_WRITE_BLOCK"),
     (panel_document, compat._QUEUE_BY_RELEASE[pn.__version__.rpartition(".")[0]]),

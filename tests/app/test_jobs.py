@@ -103,3 +103,18 @@ def test_a_damaged_store_offers_to_rebuild_itself(toy, part):
     assert card.button == "Rebuild the store"
     card.receive({"kind": "action"})
     assert shell._visible._scores.title.startswith("Scores on 2014")
+
+
+def test_a_button_works_whatever_the_browser_last_said_of_the_progress():
+    card, clicks = Card(), []
+    card.say("Damaged.", "Rebuild", lambda: clicks.append("rebuild"))
+    card.progress = {"label": "Working"}
+    card.receive({"kind": "action"})
+    assert clicks == ["rebuild"]
+
+
+def test_a_download_that_is_no_longer_offered_is_answered(monkeypatch):
+    replies = []
+    monkeypatch.setattr(Card, "send", lambda _, reply: replies.append(reply))
+    Card().receive({"kind": "download", "format": "PNG"})
+    assert "has changed" in replies[0]["error"]

@@ -20,7 +20,9 @@ from tests.browser_support import ROOT, Visit, chromium, chromium_path, serving
 from zdsub.figures.pages import PAGES
 
 OLDEST = (3, 11)
+UV = shutil.which("uv", path=Path(sys.executable).parent) or "uv"
 LARGEST_ARCHIVE_BYTES = 10_000_000
+TEST_TOOLS = ("pytest", "pytest-xdist", "hypothesis", "openpyxl", "cfgrib")
 FAILURE = re.compile("failed unexpectedly|ran out of memory|Try again|Rebuild the store")
 
 
@@ -51,8 +53,7 @@ def works(python):
 
 def build(scratch):
     """The wheel, which uv builds from the sdist, and that sdist unpacked as a git repository."""
-    uv = shutil.which("uv", path=Path(sys.executable).parent) or "uv"
-    run(uv, "build", "--quiet", "--python", sys.executable, "--out-dir", scratch / "dist", ROOT)
+    run(UV, "build", "--quiet", "--python", sys.executable, "--out-dir", scratch / "dist", ROOT)
     (wheel,), (sdist,) = scratch.glob("dist/*.whl"), scratch.glob("dist/*.tar.gz")
     assert max(wheel.stat().st_size, sdist.stat().st_size) < LARGEST_ARCHIVE_BYTES
 
@@ -122,6 +123,25 @@ def check(browser, python, ways, scratch, wheel, source, pages):
         run(programs / "pip", "uninstall", "--quiet", "--yes", "zdsub")
 
 
+def check_lowest(browser, python, scratch, pages):
+    """The oldest release of each dependency that pyproject.toml allows."""
+    print(f"{python.name}, with the lowest versions", flush=True)
+    programs = scratch / "lowest" / "bin"
+    run(UV, "venv", "--quiet", "--python", python, programs.parent)
+    install = [UV, "pip", "install", "--quiet", "--python", programs / "python"]
+    run(*install, "--resolution", "lowest-direct", "-r", ROOT / "pyproject.toml", "-e", ROOT)
+    pins = scratch / "lowest.txt"
+    pins.write_bytes(
+        subprocess.check_output([UV, "pip", "freeze", *install[3:], "--exclude-editable"])
+    )
+    run(*install, "--constraint", pins, *TEST_TOOLS)
+    run(programs / "pytest", "-q", "-n", 2, "-p", "no:cacheprovider", "tests/readers", cwd=ROOT)
+    with serving(
+        command=[programs / "zdsub", "serve"], ZDSUB_HOME=scratch / "lowest-home"
+    ) as server:
+        look(browser, server, pages)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pages", nargs="+", choices=PAGES, default=PAGES)
@@ -148,6 +168,8 @@ def main():
         for python, ways in rounds:
             if python:
                 check(browser, python, ways, scratch, wheel, source, pages)
+        if oldest:
+            check_lowest(browser, oldest, scratch, pages)
     print("Every install shows the demo.")
 
 

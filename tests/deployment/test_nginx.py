@@ -116,9 +116,11 @@ def test_a_visitor_logs_in_behind_nginx_and_sees_scores(small_catalog, workspace
         assert (row["AUC"], row["Observed"]) == (f"{100 * scores.auc:.1f}", f"{scores.observed:,}")
         assert b"AUC" in tab.download("Scores on", "CSV")[1]
 
-        tab.page.goto(proxy.url.replace("/app", "/logout"))
-        tab.page.get_by_role("link", name="Log in again").click()
-        expect(tab.page.get_by_label("Password")).to_be_visible()
+        second = tab.context.new_page()
+        second.goto(proxy.url.replace("/app", "/logout"))
+        second.get_by_role("link", name="Log in again").click()
+        for page in (second, tab.page):  # the tab that was left open is shut out too
+            expect(page.get_by_label("Password")).to_be_visible()
         assert (tab.errors, tab.outside_requests) == ([], [])
 
         # Well before the minute for which a page that never connected is kept.

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from zdsub.ingest import uploads
-from zdsub.workspace.dataset_registry import uploads_folder
+from zdsub.voxels.uploads_folder import uploads_folder
 
 pytestmark = pytest.mark.usefixtures("own_home")
 

@@ -19,6 +19,8 @@ def flow_yaml(value: Any) -> str:
         )
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(flow_yaml, value))}]"
+    if value is None:
+        return "null"
     if not isinstance(value, str):
         return str(value).lower()
     if _PLAIN.fullmatch(value):

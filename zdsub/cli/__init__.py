@@ -18,7 +18,20 @@ USER_MISTAKE = 2
 _UNWINDING_SECONDS = 5  # Docker waits for ten
 
 # Each command is the function in the module of its name, listed in the order of use.
-_MODULES = ("serve", "init", "events", "build", "fit", "predict", "compare", "study", "report")
+_MODULES = (
+    "serve",
+    "init",
+    "events",
+    "build",
+    "fit",
+    "predict",
+    "compare",
+    "study",
+    "report",
+    "list",
+    "edit",
+    "remove",
+)
 
 
 class _Commands(click.Group):
@@ -28,7 +41,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        return getattr(import_module(f"zdsub.cli.{cmd_name}"), cmd_name)
+        module = import_module(f"zdsub.cli.{cmd_name}")
+        return getattr(module, cmd_name, None) or getattr(module, f"{cmd_name}_")
 
     def invoke(self, ctx: click.Context) -> object:
         try:

@@ -101,13 +101,14 @@ def working_on(
     options: Mapping[str, Any], *, rebuild: bool = False, revisits: bool = False
 ) -> Iterator[tuple["Workspace", "Dataset"]]:
     """The dataset that `dataset_options` name, built if need be, with progress on the terminal."""
-    from zdsub.catalog.loader import load_catalog
     from zdsub.cli.output import progress_bar
     from zdsub.dask_cluster import Cluster
     from zdsub.voxels.dataset import open_entry
+    from zdsub.voxels.uploads_folder import catalog_with
     from zdsub.workspace.workspace import Workspace
 
-    catalog, name = load_catalog(options["catalog"]), options["dataset"]
+    name = options["dataset"]
+    catalog = catalog_with(name, options["catalog"])
     spec = catalog.dataset(name)
     spec.calendar.strata(options.get("season") or "all", options.get("period") or "all")
     with ExitStack() as stack:

@@ -1,13 +1,15 @@
-"""Adding an entry to a catalog file, leaving all else in it as it was."""
+"""Adding or changing an entry of a catalog file, leaving all else in it as it was."""
 
 import codecs
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 from zdsub.catalog.dataset import NAME_PATTERN, NAME_RULE, DatasetSpec
 from zdsub.catalog.encoding import detect_encoding
+from zdsub.catalog.flow_yaml import flow_yaml
 from zdsub.catalog.loader import FILE_NAME, VERSION, load_catalog, packaged_catalog
 from zdsub.catalog.yaml_document import read_document
 from zdsub.errors import CatalogError, InputError
@@ -71,6 +73,29 @@ def add_entry(path: Path, name: str, lines: list[str]) -> None:
             target.open("ab").close()  # Replacing it would get round its being read-only.
         if _content(target) != before:
             raise CatalogError(f"{path} changed meanwhile, and is left as it is. Try again.")
+
+
+def with_entry_changed(path: Path, name: str, new_name: str, entry: Mapping[str, Any]) -> bytes:
+    """The file with the entry's changed keys written anew. Comments on lines of their own stay."""
+    document, content = read_document(path), path.read_bytes()
+    lines = content.decode(detect_encoding(content)).splitlines()
+    old, start = document.content["datasets"][name], document.lines["datasets", name] - 1
+    places = {keys: line - 1 for keys, line in document.lines.items() if len(keys) <= 3}
+    own = {key: places.get(("datasets", name, key), start) for key in old}
+    if start in own.values():
+        raise CatalogError("Its entry was rewritten by hand. Make this change there too.")
+    indent = lines[min(own.values())].removesuffix(lines[min(own.values())].lstrip())
+    changed = [key for key in {**old, **entry} if old.get(key) != entry.get(key)]
+    for key in (key for key in changed if key in own):
+        end = min((line for line in places.values() if line > own[key]), default=len(lines))
+        lines[own[key] : end] = [
+            line * line.lstrip().startswith("#") for line in lines[own[key] : end]
+        ]
+    margin = lines[start].removesuffix(lines[start].lstrip())
+    lines[start] = f"{margin}{flow_yaml(new_name)}:"
+    for key in (key for key in changed if key in entry):
+        lines[own.get(key, start)] += f"\n{indent}{key}: {flow_yaml(entry[key])}"
+    return "".join(line.lstrip("\n") + "\n" for line in lines if line).encode()
 
 
 def _content(path: Path) -> bytes:

@@ -7,16 +7,13 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
-import numpy as np
-
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.ingest.catalog_draft import Draft, draft_dataset
 from zdsub.ingest.entry_yaml import entry_lines, patterns_for
 from zdsub.ingest.found_events import FoundEvents, find_events, gridded_variables
-from zdsub.ingest.uploads import EVENTS, UNPACKED_RATIO, WEATHER, Upload
+from zdsub.ingest.uploads import EVENTS, WEATHER, Upload
 from zdsub.readers.events import Preview, preview_events
-from zdsub.voxels.arrays import store_bytes
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 PREVIEW_ROWS = 5
@@ -111,21 +108,9 @@ def add_upload(
     if test and not train:
         raise InputError("Choose what to train on.")
     draft = replace(draft, chosen=chosen, train=train, test=test)
-    _check_store_size(draft, UNPACKED_RATIO * upload.limit)
     files = upload.paths(EVENTS)
     events = {**keys, "path": patterns_for(files, files, upload.folder)}
     word = " ".join(options.event_name.split())[:40] or "strike"
     name = options.name.strip()
     upload.publish(name, entry_lines(name, draft, events, upload.folder, event_name=word), registry)
     return name
-
-
-def _check_store_size(draft: Draft, limit: int) -> None:
-    """Formats that are compressed inside can hold far more than they weigh."""
-    months = len(np.unique(draft.covered.astype("datetime64[M]")))
-    size = store_bytes(draft.grid, months, draft.period_hours, len(draft.chosen))
-    if size > limit:
-        raise InputError(
-            f"The dataset could take {size / 1e6:,.0f} MB, and the limit for an upload is "
-            f"{limit / 1e6:,.0f} MB. Choose fewer covariates, or use `zdsub init`."
-        )

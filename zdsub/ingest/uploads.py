@@ -18,19 +18,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
 
-from filelock import FileLock
-
 from zdsub.catalog.loader import FILE_NAME, load_catalog
 from zdsub.environment import whole_number
 from zdsub.errors import InputError, ZdsubError
+from zdsub.files import write_whole
 from zdsub.ingest.catalog_file import add_entry, check_new_name
 from zdsub.progress import checkpoint
 from zdsub.readers.unpacking import unpacking_at_most
 from zdsub.readers.weather.files import is_litter
 from zdsub.text import shorten
 from zdsub.voxels.dataset import open_entry
-from zdsub.voxels.home import home, store_folder
-from zdsub.workspace.dataset_registry import DatasetRegistry, uploads_folder
+from zdsub.voxels.home import home, remove_shelf, shelf_of, storing_at_most
+from zdsub.voxels.uploads_folder import UPLOAD_ID, is_upload, uploads_folder, uploads_lock
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 EVENTS, WEATHER, MODEL = KINDS = ("events", "weather", "model")
 DEFAULT_UPLOAD_MB: Final = 2000
@@ -50,21 +50,39 @@ def upload_limit() -> int:
 
 def hide_server_paths(text: str, names: Mapping[str, str]) -> str:
     """`text` without the server's folders, and with uploaded files under the visitor's names."""
-    text = _FOLDERS.sub("", text.replace(str(home()), "/cache"))
+    for folder in (uploads_folder(), home()):  # their names may hold spaces
+        text = text.replace(str(folder), "/folder")
+    text = _FOLDERS.sub("", text)
     return _STORED_NAME.sub(lambda found: names.get(found[0], "the uploaded files"), text)
 
 
 def uploaded_names(catalog_folder: Path) -> dict[str, str]:
     """The visitor's name for each stored file; empty for a folder that is no upload."""
-    if catalog_folder.parent == uploads_folder():
+    if is_upload(catalog_folder):
         with suppress(OSError, ValueError):
             return dict(json.loads((catalog_folder / _NAMES_FILE).read_text(encoding="utf-8")))
     return {}
 
 
+def write_names(folder: Path, names: Mapping[str, str]) -> None:
+    write_whole(folder / _NAMES_FILE, json.dumps(names).encode())
+
+
+def stored_name(kind: str, number: int) -> str:
+    return f"{kind}-{number:06d}"
+
+
+@contextmanager
+def within_limits(upload_bytes: int) -> Iterator[None]:
+    """Limit what a visitor's files may unpack to, and the store that they make."""
+    most = UNPACKED_RATIO * upload_bytes
+    with unpacking_at_most(most), storing_at_most(most):
+        yield
+
+
 def remove_abandoned() -> None:
     """Delete what a server that was stopped in mid-upload left behind."""
-    for folder in uploads_folder().glob("[0-9a-f]" * 32):
+    for folder in uploads_folder().glob(UPLOAD_ID):
         with suppress(OSError):
             idle = time.time() - folder.stat().st_mtime
             if idle > ABANDONED_SECONDS and not (folder / FILE_NAME).exists():
@@ -144,7 +162,7 @@ class Upload:
     def _keep(self, kind: str, name: str, partial: Path, digest: str) -> None:
         if is_litter(name) or any((kind, digest) == (f.kind, f.digest) for f in self.files):
             return
-        path = partial.rename(self.folder / f"{kind}-{len(self._names) + 1:06d}")
+        path = partial.rename(self.folder / stored_name(kind, len(self._names) + 1))
         self._names[path.name] = name
         self.files.append(UploadedFile(kind, name, path, path.stat().st_size, digest))
 
@@ -160,7 +178,7 @@ class Upload:
     def discard(self) -> None:
         """Delete the files, unless they have become a dataset."""
         if self.folder.exists():
-            with _publishing_lock():
+            with uploads_lock():
                 if not self.is_published:
                     shutil.rmtree(self.folder, ignore_errors=True)
 
@@ -173,7 +191,7 @@ class Upload:
         with suppress(OSError):
             os.utime(self.folder)  # It is not abandoned.
         try:
-            with unpacking_at_most(UNPACKED_RATIO * self.limit):
+            with within_limits(self.limit):
                 yield
         except ZdsubError as error:
             raise InputError(self.shown(str(error))) from None
@@ -188,20 +206,16 @@ class Upload:
             draft.unlink(missing_ok=True)
             add_entry(draft, name, lines)
             spec = load_catalog(draft).dataset(name)
-            shelf = store_folder(name, spec, catalog).parent
+            shelf = shelf_of(name, spec, catalog)
             shutil.rmtree(self.scratch, ignore_errors=True)
             try:
                 open_entry(name, spec, catalog)
                 checkpoint()
-                with _publishing_lock():
+                with uploads_lock():
                     check_new_name(name, registry.entries()[0])
-                    (self.folder / _NAMES_FILE).write_text(json.dumps(self._names), "utf-8")
+                    write_names(self.folder, self._names)
                     draft.rename(catalog)
             except BaseException:
-                shutil.rmtree(shelf, ignore_errors=True)
-                shelf.with_name(f"{shelf.name}.lock").unlink(missing_ok=True)
+                with suppress(ZdsubError):
+                    remove_shelf(shelf)
                 raise
-
-
-def _publishing_lock() -> FileLock:
-    return FileLock(uploads_folder() / "names.lock")

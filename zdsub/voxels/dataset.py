@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from zdsub.catalog.dataset import DatasetSpec
-from zdsub.catalog.loader import load_catalog
 from zdsub.dask_cluster import Cluster
 from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning, suggest
@@ -22,9 +21,10 @@ from zdsub.model.blocks import LEFT_OUT
 from zdsub.parallel import thread_map
 from zdsub.periods import ALL, Stratum, month_numbers, year_numbers
 from zdsub.voxels.arrays import COUNT, StoreArrays
-from zdsub.voxels.home import build_lock, prebuilt_copy, store_folder
+from zdsub.voxels.home import build_lock, note_catalog, prebuilt_copy, store_folder
 from zdsub.voxels.manifest import Covariate, read_manifest
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, BlockReader, Chunk, read_table
+from zdsub.voxels.uploads_folder import catalog_with
 from zdsub.voxels.warnings import season_warnings, year_warnings
 
 
@@ -298,7 +298,7 @@ def open_entry(
     rebuild: bool = False,
 ) -> Dataset:
     """Open the dataset's store, building it first if it is missing or its inputs have changed."""
-    folder = store_folder(name, spec, catalog)
+    own = folder = store_folder(name, spec, catalog)
     if not rebuild and not folder.exists():
         folder = prebuilt_copy(folder) or folder
     if rebuild or not folder.exists():
@@ -307,6 +307,8 @@ def open_entry(
                 from zdsub.voxels.build import build_store
 
                 build_store(name, spec, folder, cluster)
+    if folder == own:
+        note_catalog(folder.parent, catalog)
     if cluster is not None:
         cluster.require_shared(folder)
     return Dataset(name, spec, folder)
@@ -320,7 +322,7 @@ def open_dataset(name: str, catalog: str | PathLike[str] | None = None) -> Datas
     Parameters
     ----------
     name
-        The dataset's key in the catalog.
+        The dataset's key in the catalog, or the name of an uploaded dataset.
     catalog
         The catalog file. The default is the one that `ZDSUB_CATALOG` names, then
         ./data_catalog.yaml, then the catalog of simulated datasets that comes with zdsub.
@@ -339,7 +341,7 @@ def open_dataset(name: str, catalog: str | PathLike[str] | None = None) -> Datas
     >>> list(dataset.voxels(season="summer", period=12, years=2015).columns[:5])
     ['time', 'lon', 'lat', 'count', 'volume']
     """
-    loaded = load_catalog(None if catalog is None else Path(catalog))
+    loaded = catalog_with(name, catalog)
     dataset = open_entry(name, loaded.dataset(name), loaded.path)
     for sentence in dataset.warnings:
         warnings.warn(sentence, ZdsubWarning, stacklevel=2)

@@ -8,7 +8,8 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -17,16 +18,18 @@ from platformdirs import user_cache_path
 from zdsub.catalog.base import find_files
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.errors import InputError, StoreError
-from zdsub.files import is_disk_full, size_text
+from zdsub.files import is_disk_full, size_text, write_whole
 from zdsub.progress import report_progress
 from zdsub.readers.sidecars import sidecars_of
 from zdsub.simulation.version import SIMULATOR_VERSION
 
 # Keys that are applied when a store is read, so that changing them needs no rebuild.
 _NOT_STORED = {"title", "event_name", "volume", "seasons", "regions", "train", "test"}
+_STORE = "[0-9a-f]" * 16
 _UNFINISHED = "unfinished-"
 _REPLACED = "replaced-"
 _LOCK_POLL_SECONDS = 0.2
+_largest_store: ContextVar[int | None] = ContextVar("largest_store", default=None)
 
 
 def home() -> Path:
@@ -65,18 +68,64 @@ def fingerprint(spec: DatasetSpec) -> str:
     return _digest([entry, list(spec.covariates), stamps])
 
 
-def store_folder(name: str, spec: DatasetSpec, catalog: Path) -> Path:
-    """Where the store that matches the dataset's present inputs is, or would be."""
+def shelf_of(name: str, spec: DatasetSpec, catalog: Path) -> Path:
+    """The dataset's own folder, which holds its store."""
     # A simulated dataset is the same in every catalog that describes it.
     owner = spec.model_dump(mode="json", include={"simulate", "grid"}) if spec.simulate else None
     readable = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:40]
-    key = _digest([name, owner or str(catalog.resolve())])[:8]
-    return home() / "stores" / f"{readable}-{key}" / fingerprint(spec)
+    return home() / "stores" / f"{readable}-{_digest([name, owner or str(catalog.resolve())])[:8]}"
+
+
+def store_folder(name: str, spec: DatasetSpec, catalog: Path) -> Path:
+    """Where the store that matches the dataset's present inputs is, or would be."""
+    return shelf_of(name, spec, catalog) / fingerprint(spec)
+
+
+def _beside(shelf: Path, suffix: str) -> Path:
+    return shelf.with_name(f"{shelf.name}.{suffix}")
+
+
+def catalogs_of(shelf: Path) -> list[Path]:
+    """The catalogs that have used a shelf, as far as they were noted."""
+    with suppress(OSError, ValueError, TypeError):
+        return list(map(Path, json.loads(_beside(shelf, "json").read_bytes())))
+    return []
+
+
+def note_catalog(shelf: Path, catalog: Path) -> None:
+    """So that a store is known to be in use, whichever catalog is at hand when clearing."""
+    if catalog not in (known := catalogs_of(shelf)):
+        with suppress(InputError):  # the home may be read-only
+            write_whole(_beside(shelf, "json"), json.dumps([*map(str, [*known, catalog])]).encode())
+
+
+def remove_shelf(shelf: Path) -> None:
+    """Delete a dataset's store, unless it is being built."""
+    if not shelf.parent.exists():
+        return
+    try:
+        with FileLock(_beside(shelf, "lock"), timeout=0):
+            if shelf.exists():
+                # In one step, so that nobody opens half a store.
+                for store in shelf.glob(_STORE):
+                    store.rename(shelf / f"{_UNFINISHED}{uuid.uuid4().hex[:8]}")
+                shutil.rmtree(shelf)
+            _beside(shelf, "json").unlink(missing_ok=True)
+        _beside(shelf, "lock").unlink(missing_ok=True)
+    except Timeout:
+        raise StoreError(f"The store {shelf.name} is being built. Wait for that to end.") from None
+    except OSError as error:
+        raise StoreError(f"Cannot delete {shelf}: {error.strerror}.") from error
+
+
+def move_store(store: Path, folder: Path) -> None:
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    store.rename(folder)
 
 
 def store_on(shelf: Path) -> Path | None:
     """The finished store in a dataset's folder, whether or not it is up to date."""
-    return next(shelf.glob("[0-9a-f]" * 16), None)
+    return next(shelf.glob(_STORE), None)
 
 
 def prebuilt_copy(folder: Path) -> Path | None:
@@ -105,7 +154,7 @@ def _write_errors(folder: Path) -> Iterator[None]:
 def build_lock(folder: Path) -> Iterator[None]:
     """Be the only builder of this dataset, among all threads and processes."""
     shelf = folder.parent
-    lock = FileLock(shelf.with_name(f"{shelf.name}.lock"))
+    lock = FileLock(_beside(shelf, "lock"))
     with _write_errors(shelf):
         shelf.mkdir(parents=True, exist_ok=True)
         while not lock.is_locked:
@@ -144,7 +193,22 @@ def publishing(folder: Path) -> Iterator[tuple[Path, Path]]:
         shutil.rmtree(work, ignore_errors=True)
 
 
+@contextmanager
+def storing_at_most(size_bytes: int) -> Iterator[None]:
+    """Formats that are compressed inside can hold far more than they weigh."""
+    token = _largest_store.set(size_bytes)
+    try:
+        yield
+    finally:
+        _largest_store.reset(token)
+
+
 def require_space(folder: Path, needed_bytes: int) -> None:
+    if (limit := _largest_store.get()) and needed_bytes > limit:
+        raise InputError(
+            f"The dataset could take {size_text(needed_bytes)}, and the limit for an upload is "
+            f"{size_text(limit)}. Choose fewer covariates or a coarser grid, or use `zdsub init`."
+        )
     free = shutil.disk_usage(folder).free
     if needed_bytes > free:
         raise StoreError(

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from zdsub.catalog.dataset import DatasetSpec
-from zdsub.catalog.loader import FILE_NAME, find_catalog, load_catalog
+from zdsub.catalog.loader import find_catalog, load_catalog
 from zdsub.dask_cluster import Cluster
 from zdsub.errors import CatalogError, ZdsubError, suggest
 from zdsub.voxels.dataset import Dataset, open_entry
-from zdsub.voxels.home import home, store_folder
+from zdsub.voxels.home import store_folder
+from zdsub.voxels.uploads_folder import is_upload, upload_catalogs
 from zdsub.workspace.workspace import Workspace
 
 
@@ -19,10 +20,9 @@ class RegisteredDataset(NamedTuple):
     spec: DatasetSpec
     catalog: Path
 
-
-def uploads_folder() -> Path:
-    """Holds a folder for each added dataset, with its files and a catalog of its own."""
-    return home() / "uploads"
+    @property
+    def is_upload(self) -> bool:
+        return is_upload(self.catalog.parent)
 
 
 class DatasetRegistry:
@@ -39,7 +39,7 @@ class DatasetRegistry:
         """The datasets by name, and a message for each catalog that could not be read."""
         entries: dict[str, RegisteredDataset] = {}
         problems = []
-        for path in [self._catalog, *sorted(uploads_folder().glob(f"*/{FILE_NAME}"))]:
+        for path in [self._catalog, *upload_catalogs()]:
             try:
                 catalog = load_catalog(find_catalog(path))
             except CatalogError as error:
@@ -49,13 +49,22 @@ class DatasetRegistry:
                 entries.setdefault(name, RegisteredDataset(name, spec, catalog.path))
         return entries, problems
 
-    def open(self, name: str, *, rebuild: bool = False) -> Dataset:
-        """The dataset, built first if need be. All visitors get the same object."""
+    def entry(self, name: str) -> RegisteredDataset:
         entries, _ = self.entries()
         if name not in entries:
             raise CatalogError(f"There is no dataset '{name}'. {suggest(name, entries)}")
-        cluster = self._connect()
-        dataset = open_entry(*entries[name], cluster=cluster, rebuild=rebuild)
+        return entries[name]
+
+    def uploads_stamp(self) -> list[tuple[Path, int]]:
+        """Changes when an upload comes, changes or goes, and is quick to ask for."""
+        with suppress(OSError):
+            return [(path, path.stat().st_mtime_ns) for path in upload_catalogs()]
+        return []
+
+    def open(self, name: str, *, rebuild: bool = False) -> Dataset:
+        """The dataset, built first if need be. All visitors get the same object."""
+        entry = self.entry(name)
+        dataset = open_entry(*entry, cluster=self._connect(), rebuild=rebuild)
         known = self._open.get(name)
         if known is None or known.key != dataset.key or rebuild:
             self._open[name] = known = dataset

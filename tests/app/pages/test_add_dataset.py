@@ -11,7 +11,8 @@ from app.pages.data import DataPage
 from app.state import State
 from zdsub.figures.data.description import data_exhibits
 from zdsub.progress import Abandoned, watching
-from zdsub.workspace.dataset_registry import DatasetRegistry, uploads_folder
+from zdsub.voxels.uploads_folder import uploads_folder
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 pytestmark = pytest.mark.usefixtures("own_home")
 
@@ -66,7 +67,7 @@ def test_an_upload_becomes_the_same_dataset_as_its_catalog_entry(form, toy, own_
     assert added.voxels().equals(toy.open().voxels())
     assert (added.spec.train.years, added.spec.test.years) == ((2013,), (2014,))
     assert data_exhibits(added)[-1].rows["Source"][0] == "../../mine.csv"
-    form.close()
+    form.sent.discard()
     assert "mine" in form.state.registry.entries()[0]
 
 
@@ -81,7 +82,7 @@ def test_an_abandoned_build_leaves_no_dataset_and_no_store(form, toy, own_home):
         form._add()()
     assert list(form.state.registry.entries()[0]) == ["toy"]
     assert list(own_home.glob("stores/*")) == []
-    form.close()
+    form.sent.discard()
     assert stored() == []
 
 
@@ -145,3 +146,16 @@ def test_a_grid_is_recognised_or_asked_about(form, toy):
         lightning.sum(),
         ["cape", "warmth"],
     )
+
+
+def test_a_later_page_takes_the_files_over_and_only_it_deletes_them(form, toy):
+    send_toy(form, toy)
+    later = DataPage(State(form.state.registry)).adding
+    later.zones["events"].receive({"kind": "resume", "id": "0" * 32})
+    assert later.events.exhibit is None
+    for zone in later.zones.values():
+        zone.receive({"kind": "resume", "id": form.zones["events"].upload_id})
+    form.sent.discard()
+    assert (later.covariates.value, len(stored())) == (["cape", "warmth"], 2)
+    later.sent.discard()
+    assert stored() == []

@@ -66,5 +66,6 @@ def test_dropped_weather_with_another_name_leaves_the_shared_date_alone(page, ga
     page.files.variables.value = "cape=CAPE_INS"
     assert "19 Jul 2017, 12–18 UTC" in page.map.title
     assert page.state.date == day
-    page.files.close()
-    assert not page.files.upload.folder.exists()
+    folder = page.files.sent.upload.folder
+    page.files.sent.discard()
+    assert not folder.exists()

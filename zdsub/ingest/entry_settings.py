@@ -1,0 +1,98 @@
+"""A dataset's grid, seasons, dates and regions as lines of text, for people who write no YAML."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from zdsub.catalog.dataset import DatasetSpec
+from zdsub.date_ranges import DateRanges
+from zdsub.errors import InputError
+from zdsub.text import shorten
+
+EXAMPLES = {
+    "bounds": "2, 44.5, 8, 48",
+    "step": "0.1",
+    "observed": "2014, 2015-03-01..2015-10-31",
+    "seasons": "warm: 5-9; cold: 10-4",
+    "regions": "Alps: 5.5, 44, 7.5, 46.5; Jura: 5.5, 46, 7, 47.5",
+    "train": "2013, 2014",
+    "test": "2015",
+}
+
+
+def _listed(numbers: Iterable[float]) -> str:
+    return ", ".join(f"{number:.10g}" for number in numbers)
+
+
+def settings_of(spec: DatasetSpec) -> dict[str, str]:
+    """The texts that `apply_settings` would read back."""
+    observed = spec.events and spec.events.observed
+    return {
+        "bounds": _listed(spec.grid.bounds) if spec.grid else "",
+        "step": _listed([spec.grid.step]) if spec.grid else "",
+        "observed": DateRanges.parse(observed).to_text() if observed else "",
+        "seasons": "; ".join(f"{name}: {_listed(each)}" for name, each in spec.seasons.items()),
+        "regions": "; ".join(f"{name}: {_listed(box)}" for name, box in spec.regions.items()),
+        "train": spec.train.to_text() if spec.train else "",
+        "test": spec.test.to_text() if spec.test else "",
+    }
+
+
+def _box(text: str) -> list[float]:
+    west, south, east, north = map(float, re.split(r"[,\s]+", text.strip(" []").replace("−", "-")))
+    return [west, south, east, north]
+
+
+def _months(text: str) -> list[int]:
+    months: list[int] = []
+    for part in text.split(","):
+        ends = [int(end) for end in re.split("[-–]", part, maxsplit=1)]
+        if not all(1 <= end <= 12 for end in ends):
+            raise ValueError(part)
+        months += [(ends[0] + step - 1) % 12 + 1 for step in range((ends[-1] - ends[0]) % 12 + 1)]
+    return months
+
+
+def _named(read: Callable[[str], Any]) -> Callable[[str], dict[str, Any]]:
+    def read_all(text: str) -> dict[str, Any]:
+        pairs = [part.rpartition(":") for part in text.split(";") if part.strip()]
+        found = {name.strip(): read(value) for name, _, value in pairs}
+        if "" in found or len(found) < len(pairs):
+            raise ValueError(text)
+        return found
+
+    return read_all
+
+
+def spans_of(dates: DateRanges) -> list[list[str]]:
+    """As the key `observed` lists them."""
+    return [[str(first), str(last)] for first, last in dates.ranges]
+
+
+_READERS: dict[str, Callable[[str], Any]] = {
+    "bounds": _box,
+    "step": lambda text: float(text.replace(",", ".")),
+    "observed": lambda text: spans_of(DateRanges.parse(text)),
+    "seasons": _named(_months),
+    "regions": _named(_box),
+    "train": lambda text: DateRanges.parse(text).entries(),
+    "test": lambda text: DateRanges.parse(text).entries(),
+}
+_SECTIONS = {"bounds": "grid", "step": "grid", "observed": "events"}
+
+
+def apply_settings(entry: dict[str, Any], texts: Mapping[str, str]) -> None:
+    """Change an entry, as its YAML holds it. An empty text brings back the default."""
+    for key, text in texts.items():
+        section = entry.setdefault(_SECTIONS[key], {}) if key in _SECTIONS else entry
+        if not text.strip() and _SECTIONS.get(key) != "grid":
+            section.pop(key, None)
+            continue
+        try:
+            section[key] = _READERS[key](text)
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(
+                f"Cannot read the {key} '{shorten(text)}'. Write it like this: {EXAMPLES[key]}"
+            ) from None
