@@ -28,6 +28,7 @@ __all__ = [
     "open_dataset",
     "read_events",
     "score",
+    "site_statistics",
 ]
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from zdsub.patterns.k_function import k_inhom
     from zdsub.readers.events import read_events
     from zdsub.scores.ranking import Scores, score
+    from zdsub.sites.table import site_statistics
     from zdsub.voxels.dataset import Dataset, open_dataset
 
     __version__: str
@@ -59,6 +61,7 @@ else:
         "read_events": "zdsub.readers.events",
         "Scores": "zdsub.scores.ranking",
         "score": "zdsub.scores.ranking",
+        "site_statistics": "zdsub.sites.table",
         "Dataset": "zdsub.voxels.dataset",
         "open_dataset": "zdsub.voxels.dataset",
     }

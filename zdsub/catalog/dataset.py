@@ -107,6 +107,17 @@ class DatasetSpec(Section):
     train: Dates = DateRanges()
     test: Dates = DateRanges()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _name_flashes(cls, entries: Any) -> Any:
+        events = entries.get("events") if isinstance(entries, dict) else None
+        keys = dict(events) if isinstance(events, dict | EventsSpec) else {}
+        if keys.get("flashes") in (None, False):
+            return entries
+        if entries.get("event_name") == "stroke":
+            raise ValueError("with 'flashes', an event is no longer a stroke: remove 'event_name'.")
+        return {"event_name": "flash", **entries}
+
     @field_validator("covariates")
     @classmethod
     def _check_names(cls, covariates: dict[str, CovariateSpec]) -> dict[str, CovariateSpec]:

@@ -87,6 +87,28 @@ class EventColumns(Section):
     count: str | None = None
 
 
+class FlashRule(Section):
+    """When a stroke belongs to a flash. The defaults are those of most networks."""
+
+    duration_s: float = Field(1.0, gt=0, le=10)  # since the flash's first stroke
+    distance_km: float = Field(10.0, gt=0, le=100)  # from its first stroke
+    interval_s: float = Field(0.5, gt=0, le=10)  # since its latest stroke
+
+    def __str__(self) -> str:
+        return (
+            f"within {self.duration_s:g} s and {self.distance_km:g} km of the first, and "
+            f"{self.interval_s:g} s of the one before"
+        )
+
+
+def _as_flash_rule(value: Any) -> Any:
+    if isinstance(value, bool):
+        return {} if value else None
+    if not isinstance(value, dict | FlashRule | None):
+        raise ValueError("give true, false, or limits such as {duration_s: 1, distance_km: 10}.")
+    return value
+
+
 class EventsSpec(Section):
     """Where the events are, and how to settle what the files leave in doubt."""
 
@@ -98,6 +120,7 @@ class EventsSpec(Section):
     crs: str | None = None
     keep: dict[str, KeptValues] | None = None
     duplicates: Literal["keep", "drop"] = "keep"
+    flashes: Annotated[FlashRule | None, BeforeValidator(_as_flash_rule)] = None
     observed: Spans | None = None
 
     @field_validator("timezone")

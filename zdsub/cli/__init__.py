@@ -13,7 +13,18 @@ from zdsub.errors import ZdsubError
 USER_MISTAKE = 2
 
 # Each command is the function in the module of its name, listed in the order of use.
-_MODULES = ("serve", "init", "events", "build", "fit", "predict", "compare", "study", "report")
+_MODULES = (
+    "serve",
+    "init",
+    "events",
+    "build",
+    "fit",
+    "predict",
+    "compare",
+    "sites",
+    "study",
+    "report",
+)
 
 
 class _Commands(click.Group):

@@ -26,8 +26,11 @@ def build(force: bool, as_json: bool, **options: Any) -> None:
         f"{grid.n_lon} × {grid.n_lat} cells of {grid.lon_step:g}° × {grid.lat_step:g}°, periods of "
         f"{dataset.spec.period_hours} h. {dataset.describe_coverage()}\n"
     )
+    read = [("Events read", build_report.events_read)]
+    if build_report.strokes is not None:
+        read = [("Strokes read", build_report.strokes), ("Flashes", build_report.events_read)]
     lines = [
-        ("Events read", build_report.events_read),
+        *read,
         ("  inside the grid", build_report.events_in_grid),
         ("  kept in voxels", build_report.events_in_voxels),
         *(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from zdsub.explore.clustering import load_exploration_kernels
+from zdsub.explore.event_filter import Events
 from zdsub.grid import Grid
 from zdsub.model.blocks import Block
 from zdsub.model.fit_blocks import fit_blocks
@@ -10,12 +11,16 @@ from zdsub.model.settings import FitSettings
 from zdsub.neighbourhoods import neighbourhood_mean
 from zdsub.parallel import LocalParts
 from zdsub.scores.ranking import score
+from zdsub.sites.discs import EventIndex
+from zdsub.sites.estimates import estimate
+from zdsub.sites.record import Record
 
 
 def load_kernels() -> None:
     """In the order in which a visitor needs them."""
     _load_fitting_kernels()
     load_exploration_kernels()
+    _load_site_kernels()
 
 
 def _load_fitting_kernels() -> None:
@@ -33,6 +38,14 @@ def _load_fitting_kernels() -> None:
         score(counts, fit.predictor.expected(block))
     fit.conf_int()
     neighbourhood_mean(weather.reshape(8, 10, 20), Grid(0, 0, 1, 1, 20, 10), 3)
+
+
+def _load_site_kernels() -> None:
+    days = np.arange("2001-01", "2001-02", dtype="datetime64[D]")
+    places = np.full(len(days), 0.5)
+    for counts in (None, np.ones(len(days), np.int32)):
+        events = Events(days.astype("datetime64[ns]"), places, places, counts)
+        estimate(EventIndex(Record(Grid(0, 0, 1, 1, 1, 1), events, days), 5), places, places)
 
 
 if __name__ == "__main__":

@@ -59,6 +59,7 @@ def make_build_report(
         for note in notes
     ]
     return BuildReport(
+        strokes=events.strokes,
         events_read=events.read,
         events_in_grid=placed.total + placed.outside_observed,
         events_in_voxels=in_voxels,

@@ -279,6 +279,10 @@ class Dataset:
             {"time": times, **dict(zip(names, thread_map(column, names), strict=True))}
         )
 
+    def present(self, times: np.ndarray) -> np.ndarray:
+        """Whether each voxel has data, by (time, cell). `times` are the starts of some `steps`."""
+        return ~np.isnan(self._values(COUNT, times, slice(None)))
+
     def _values(self, name: str, times: np.ndarray, cells: slice) -> np.ndarray:
         values = np.empty((len(times), len(range(self.grid.n_cells)[cells])), np.float32)
         starts = self._chunk_starts(times)

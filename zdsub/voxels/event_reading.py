@@ -10,6 +10,7 @@ from zdsub.catalog.base import find_files
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.events import EventsSpec
 from zdsub.epochs import HOUR
+from zdsub.errors import InputError
 from zdsub.grid import Grid
 from zdsub.periods import PERIOD_HOURS
 from zdsub.progress import report_progress
@@ -20,6 +21,7 @@ from zdsub.readers.gridded.lightning import GriddedLightning
 from zdsub.voxels import event_placement
 from zdsub.voxels.default_grid import grid_for
 from zdsub.voxels.event_placement import PlacedEvents
+from zdsub.voxels.flashes import coarse_time_warnings, first_strokes
 from zdsub.voxels.tiles import cut_tiles_warning, find_tiles, nesting_grid
 from zdsub.voxels.voxel_counts import VoxelCounter, place_gridded
 
@@ -36,6 +38,7 @@ class ReadEvents:
     files: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    strokes: int | None = None  # where the events are flashes that were grouped from them
 
 
 def open_gridded(events: EventsSpec, scratch: Path) -> GriddedLightning:
@@ -69,19 +72,31 @@ def read_and_place(spec: DatasetSpec, grid: Grid, scratch: Path) -> ReadEvents:
         placed, report = _read_rows(events, grid, spec.period_hours)
         report.warnings += event_placement.quiet_month_warnings(placed, spec.calendar)
     files = asdict(report)["files"]
-    if placed.counts is None:
+    if placed.counts is None and events.flashes is None:
         return ReadEvents(
             placed, report.read, report.left_out, files, report.notes, report.warnings
         )
     # The account is then of events, and no longer of rows.
     notes = [f"Rows left out, {reason}: {rows:,}." for reason, rows in report.left_out.items()]
     read = placed.total + placed.outside_grid + placed.outside_observed
-    return ReadEvents(placed, read, {}, files, report.notes + notes, report.warnings)
+    strokes = None
+    if events.flashes:
+        strokes = report.read - sum(report.left_out.values())
+        notes.append(
+            f"Strokes {events.flashes} were grouped into flashes: {strokes:,} became {read:,}. "
+            "Every count is of flashes."
+        )
+    return ReadEvents(placed, read, {}, files, report.notes + notes, report.warnings, strokes)
 
 
 def _read_rows(events: EventsSpec, grid: Grid, hours: int) -> tuple[PlacedEvents, ReadReport]:
     counter, report = gather_events(events, lambda: VoxelCounter(grid, hours))
     names = [file.name for file in report.files]
+    if counter.has_counts and events.flashes:
+        raise InputError(
+            "`flashes` needs each stroke's own time and place, and the files hold counts. Remove "
+            "it or, if each row is one stroke, add `columns: {count: none}`."
+        )
     if counter.has_counts:
         days, (lon, lat), dropped = counter.days, counter.sample, events.duplicates == "drop"
         observed, doubts = event_placement.observed_spans(days, events.observed, names)
@@ -95,6 +110,10 @@ def _read_rows(events: EventsSpec, grid: Grid, hours: int) -> tuple[PlacedEvents
         days = event_placement.days_of(times)
         lon, lat = frame["lon"].to_numpy(), frame["lat"].to_numpy()
         observed, doubts = event_placement.observed_spans(days, events.observed, names)
+        if events.flashes:  # before the grid cuts off a flash's first stroke
+            doubts += coarse_time_warnings(times)
+            firsts = first_strokes(times, lon, lat, events.flashes)
+            times, lon, lat = times[firsts], lon[firsts], lat[firsts]
         placed = event_placement.place_events(times, lon, lat, grid, observed)
         inside = len(lon) - placed.outside_grid
     event_placement.require_some(placed, days, lon, lat, grid)

@@ -84,6 +84,7 @@ def _wrap(text: str, transform: Transform | None) -> str:
 class BuildReport(ManifestSection):
     """What the build read, kept and left out. Events read = in voxels + left out."""
 
+    strokes: int | None = None  # where the events are flashes that were grouped from them
     events_read: int
     events_in_grid: int
     events_in_voxels: int

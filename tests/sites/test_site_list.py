@@ -1,0 +1,80 @@
+"""Lists of sites, however they were saved."""
+
+import gzip
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from zdsub.errors import InputError
+from zdsub.sites.site_list import as_sites, parse_site, position_text, read_sites
+
+SITES = pd.DataFrame({"name": ["Sète", "007"], "lon": [3.7, -1.55], "lat": [43.4, 47.25]})
+PLAIN = "name,lon,lat\nSète,3.7,43.4\n007,-1.55,47.25\n"
+FEATURES = [
+    {
+        "type": "Feature",
+        "properties": {"name": name},
+        "geometry": {"type": "Point", "coordinates": xy},
+    }
+    for name, *xy in SITES.itertuples(index=False)
+]
+FORMS = {
+    "plain": PLAIN.encode(),
+    "gzip": gzip.compress(PLAIN.encode()),
+    "unicode text": PLAIN.replace(",", "\t").encode("utf-16"),
+    "french excel": "Parcs\r\n\r\nId;Latitude;Longitude;Nom du site\r\n1;43,4;3,7;Sète\r\n"
+    "2;47,25;-1,55;007\r\n;;;\r\n".encode("cp1252"),
+    "degrees": "farm,lat,long\nSète,43°24'N,3.7°E\n007,47°15'N,1.55°W\n".encode(),
+    "geojson": json.dumps({"type": "FeatureCollection", "features": FEATURES}).encode(),
+    "parquet": SITES.to_parquet(),
+}
+
+
+def read(tmp_path, content):
+    (tmp_path / "sites.csv").write_bytes(content)
+    return read_sites(tmp_path / "sites.csv")
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_same_sites(tmp_path, form):
+    assert read(tmp_path, FORMS[form]).to_dict("list") == SITES.to_dict("list")
+
+
+def test_a_bad_row_keeps_its_place_and_a_nameless_one_gets_its_line(tmp_path):
+    sites = read(tmp_path, b"name,lon,lat\nA,1,44\nB,east,45\nC, the farm,2,46\n,3,47\n")
+    assert sites["name"].tolist() == ["A", "B", "line 4", "line 5"]
+    np.testing.assert_array_equal(sites["lon"], [1, np.nan, np.nan, 3])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "lists no site"),
+        (b"name,lon,lat\n", "lists no site"),
+        (b"name,lon\nA,2\n", "its columns are name, lon"),
+        (b"A,2.3,48.8\nB,3.1,45.2\n", "header has name, lon and lat"),
+        (b"%PDF-1.7", "Export the sites as CSV"),
+    ],
+)
+def test_a_file_without_sites_is_refused(tmp_path, content, message):
+    with pytest.raises(InputError, match=f"sites.csv: .*{message}"):
+        read(tmp_path, content)
+
+
+def test_pairs_and_frames_are_sites():
+    assert as_sites((-1.55, 47.25)).to_numpy().tolist() == [["1.55°W, 47.25°N", -1.55, 47.25]]
+    frame = SITES.rename(columns={"lon": "Longitude"}).set_index("name")
+    assert as_sites(frame).to_dict("list") == SITES.to_dict("list")
+    for bad in ([], [1, 2, 3], {"a": 1}, None, SITES[:0], SITES[["name", "lat"]]):
+        with pytest.raises(InputError):
+            as_sites(bad)
+
+
+def test_typed_coordinates():
+    for text in ("-1.55,47.25", "-1,55; 47,25", position_text(-1.55, 47.25)):
+        assert parse_site(text) == (-1.55, 47.25)
+    for text in ("Paris", "2,35,48,85", "48.85N,2.35E", "nan,4", ""):
+        with pytest.raises(InputError, match="not a longitude and a latitude"):
+            parse_site(text)

@@ -1,0 +1,1 @@
+"""How much lightning a place gets: density, thunderstorm days and the chance of an event."""

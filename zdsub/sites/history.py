@@ -1,0 +1,128 @@
+"""What fell near one site: the events themselves, and their counts by month, hour and year.
+
+With counts, a site's own cell stands for its disc.
+"""
+
+import calendar
+
+import numpy as np
+import pandas as pd
+from pyproj import Geod
+
+from zdsub.date_ranges import ALL_DAYS, DateRanges
+from zdsub.errors import InputError
+from zdsub.explore.event_filter import EventFilter, Events
+from zdsub.grid import EARTH_RADIUS_KM
+from zdsub.patterns.counting import count_between
+from zdsub.periods import year_numbers
+from zdsub.sites.discs import DEFAULT_RADIUS_KM, check_radius
+from zdsub.sites.estimates import QUANTITIES, month_columns
+from zdsub.sites.record import site_record
+from zdsub.sites.table import placing_fault
+from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
+
+SPHERE_KM = Geod(a=EARTH_RADIUS_KM, b=EARTH_RADIUS_KM)
+
+
+def _bearings(events: Events, lon: float, lat: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each event's azimuth from the site in radians, and its distance in km."""
+    site = np.full(len(events), lon, float), np.full(len(events), lat, float)
+    azimuth, _, km = SPHERE_KM.inv(*site, events.lon, events.lat)
+    return np.radians(azimuth), np.asarray(km)
+
+
+def disc_events(
+    workspace: Workspace,
+    dataset: Dataset,
+    lon: float,
+    lat: float,
+    radius_km: float,
+    dates: DateRanges,
+) -> Events:
+    grid, radius_km = dataset.grid, check_radius(radius_km)
+    if fault := placing_fault(grid, lon, lat):
+        raise InputError(fault)
+
+    def select() -> Events:
+        events = site_record(workspace, dataset, dates).events
+        has_counts = events.counts is not None
+        reach = grid.lat_step if has_counts else np.degrees(radius_km / EARTH_RADIUS_KM)
+        events = events[np.flatnonzero((events.lat >= lat - reach) & (events.lat <= lat + reach))]
+        if has_counts:
+            return events[grid.locate(events.lon, events.lat) == grid.locate(lon, lat)]
+        return events[_bearings(events, lon, lat)[1] <= radius_km]
+
+    return workspace.voxels.get((dataset.key, "disc events", lon, lat, radius_km, dates), select)
+
+
+def events_around(
+    workspace: Workspace,
+    dataset: Dataset,
+    lon: float,
+    lat: float,
+    radius_km: float = DEFAULT_RADIUS_KM,
+    dates: DateRanges = ALL_DAYS,
+) -> pd.DataFrame:
+    """`time`, `lon`, `lat`, `distance_km`, `east_km` and `north_km`. Counts are refused."""
+    EventFilter(workspace, dataset).require_single_events("The map round a site")
+    events = disc_events(workspace, dataset, lon, lat, radius_km, dates)
+    azimuth, km = _bearings(events, lon, lat)
+    offsets = {"distance_km": km, "east_km": km * np.sin(azimuth), "north_km": km * np.cos(azimuth)}
+    return pd.DataFrame({"time": events.time, "lon": events.lon, "lat": events.lat, **offsets})
+
+
+def monthly_cycle(site: pd.Series) -> pd.DataFrame:
+    """From a row of `site_table`: `month` and the three quantities, NaN for a missing month."""
+    prefix = "cell_" if "cell_thunder_days" in site else ""
+    names = {name: name if name == "density" else prefix + name for name in QUANTITIES}
+    values = {name: site[month_columns(names[name])].to_numpy(float) for name in names}
+    return pd.DataFrame({"month": range(1, 13), **values})
+
+
+def hourly_cycle(
+    workspace: Workspace,
+    dataset: Dataset,
+    lon: float,
+    lat: float,
+    radius_km: float = DEFAULT_RADIUS_KM,
+    dates: DateRanges = ALL_DAYS,
+) -> pd.DataFrame:
+    """The disc's `events` and their `share` in bins of `hours` that start at each `hour` UTC.
+
+    With counts a bin is a period. One storm can fill an hour, so a wide disc gives a truer cycle.
+    """
+    events = disc_events(workspace, dataset, lon, lat, radius_km, dates)
+    hours = 1 if events.counts is None else dataset.spec.period_hours
+    bins = events.time.astype("datetime64[h]").astype(np.int64) % 24 // hours
+    counts = np.bincount(bins, events.counts, 24 // hours).astype(np.int64)
+    shares = counts / (counts.sum() or np.nan)
+    return pd.DataFrame(
+        {"hour": range(0, 24, hours), "hours": hours, "events": counts, "share": shares}
+    )
+
+
+def yearly_counts(
+    workspace: Workspace,
+    dataset: Dataset,
+    lon: float,
+    lat: float,
+    radius_km: float = DEFAULT_RADIUS_KM,
+    dates: DateRanges = ALL_DAYS,
+) -> pd.DataFrame:
+    """Each observed `year`'s `events` and `thunder_days` in the disc, and its `observed_share`."""
+    events = disc_events(workspace, dataset, lon, lat, radius_km, dates)
+    record = site_record(workspace, dataset, dates)
+    days = pd.Series(record.observed(dataset.grid.locate([lon], [lat]))[:, 0], dtype=float)
+    days = days.groupby(year_numbers(record.months)).sum().loc[lambda days: days > 0]
+    years = days.index.to_numpy()
+    starts = (years - 1970).astype("datetime64[Y]")
+    stormy = np.unique(events.time.astype("datetime64[D]"))
+    return pd.DataFrame(
+        {
+            "year": years,
+            "events": count_between(events.time, events.counts, starts, starts + 1),
+            "thunder_days": count_between(stormy, None, starts, starts + 1),
+            "observed_share": days.to_numpy() / [365 + calendar.isleap(year) for year in years],
+        }
+    )

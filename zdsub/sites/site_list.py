@@ -1,0 +1,148 @@
+"""The sites that a user gives: a file, a table, or typed coordinates."""
+
+import os
+import re
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from zdsub.catalog.events import EventColumns
+from zdsub.errors import InputError
+from zdsub.readers.events.column_names import words
+from zdsub.readers.events.columns import find_position
+from zdsub.readers.events.coordinates import parse_numbers, parse_points, projection
+from zdsub.readers.events.formats import naming_file, open_tables
+from zdsub.readers.events.sources import ByteSource, file_source, unpack_source
+from zdsub.readers.events.table import RawTable, RowBatch, as_text, text_sample
+from zdsub.text import short_list, shorten
+
+SitesLike: TypeAlias = pd.DataFrame | str | os.PathLike[str] | ArrayLike
+
+MAX_SITES = 200_000
+
+_NAME_WORDS = (
+    "name", "nom", "nombre", "nome", "naam", "site", "station", "label", "town", "city", "place",
+    "location", "ville", "commune", "lieu", "standort", "ort", "id",
+)  # fmt: skip
+# The readers know a table by three columns, and here a name stands where events have a time.
+_COLUMNS = EventColumns(time=("name",))
+_WANTED = "Give a table whose header has name, lon and lat."
+
+
+def parse_site(text: str) -> tuple[float, float]:
+    """Longitude and latitude from such as "2.35,48.85" or "1.55°W, 47.22°N"."""
+    parts = text.split(";" if ";" in text else ",")
+    if len(parts) == 2:
+        lon, lat = (
+            float(parse_numbers(pa.array([part]), axis)[0])
+            for part, axis in zip(parts, ("lon", "lat"), strict=True)
+        )
+        if np.isfinite([lon, lat]).all():
+            return lon, lat
+    raise InputError(
+        f"'{shorten(text)}' is not a longitude and a latitude. Give them in that order, in degrees "
+        "with decimal points, such as 2.35,48.85."
+    )
+
+
+def position_text(lon: float, lat: float) -> str:
+    """Such as "1.55°W, 47.22°N", which `parse_site` reads."""
+    return f"{abs(lon):.8g}°{'W' if lon < 0 else 'E'}, {abs(lat):.8g}°{'S' if lat < 0 else 'N'}"
+
+
+def as_sites(sites: SitesLike) -> pd.DataFrame:
+    """`name`, `lon` and `lat` from a file, a DataFrame, or one or more (lon, lat)."""
+    if isinstance(sites, str | os.PathLike):
+        return read_sites(Path(sites))
+    if isinstance(sites, pd.DataFrame):
+        return _from_frame(sites)
+    try:
+        lon, lat = np.array(sites, float, ndmin=2).T
+        names = [position_text(x, y) for x, y in zip(lon, lat, strict=True)]
+    except (TypeError, ValueError):
+        raise InputError(
+            "The sites must be (lon, lat), a list of such pairs, a DataFrame or a file's path."
+        ) from None
+    return pd.DataFrame({"name": names, "lon": lon, "lat": lat})
+
+
+def read_sites(path: Path, name: str | None = None) -> pd.DataFrame:
+    """`name`, `lon` and `lat`, with NaN where a row cannot be read. Messages call it `name`.
+
+    `.attrs["warnings"]` lists any doubts about the file.
+    """
+    name = name or path.name
+    with naming_file(name):
+        if not path.exists():
+            raise InputError("there is no such file. Check its path.")
+        tables = [
+            table
+            for source in unpack_source(file_source(path, name))
+            if not source.is_paperwork
+            for table in _open(source)
+            if any(table.sample.values())
+        ]
+        if not tables:
+            raise InputError(f"it lists no site. {_WANTED}")
+        sites = pd.concat(map(_from_table, tables), ignore_index=True)
+    sites.attrs["warnings"] = [f"{name}: {text}" for table in tables for text in table.warnings]
+    return sites
+
+
+def _open(source: ByteSource) -> list[RawTable]:
+    try:
+        return open_tables(source, _COLUMNS)
+    except InputError as error:  # the readers word their advice for events
+        reworded = re.sub(r"\bevent(?=s?\b)", "site", str(error)).replace("a time,", "a name,")
+        raise InputError(reworded) from None
+
+
+def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    if frame.empty:
+        raise InputError(f"The table lists no site. {_WANTED}")
+    if frame.index.name is not None or frame.index.inferred_type == "string":
+        frame = frame.reset_index(names=frame.index.name or "name", allow_duplicates=True)
+    columns = {str(key): pa.array(cells.astype("string")) for key, cells in frame.items()}
+    batch = RowBatch(columns, np.arange(1, len(frame) + 1))
+    with naming_file("The table of sites"):
+        return _from_table(RawTable("", text_sample(columns), lambda _: iter([batch]), "row"))
+
+
+def _from_table(table: RawTable) -> pd.DataFrame:
+    try:
+        lon, lat = find_position(table.sample, table.known, projected=False)
+    except InputError:
+        raise InputError(
+            "it needs one column of longitudes and one of latitudes, and its columns are "
+            f"{short_list(table.sample, 12)}. {_WANTED}"
+        ) from None
+    label = _name_column([column for column in table.sample if column not in (lon, lat)])
+    parts, total = [], 0
+    for batch in table.chunks(list(dict.fromkeys([lon, lat, label or lon]))):
+        if (total := total + len(batch.places) + len(batch.broken)) > MAX_SITES:
+            raise InputError(f"it lists more than {MAX_SITES:,} sites. Split it.")
+        if lon == lat:
+            x, y = parse_points(batch.columns[lon])
+            x, y = projection(table.crs)[0](x, y) if table.crs else (x, y)
+        else:
+            x, y = (
+                parse_numbers(batch.columns[lon], "lon"),
+                parse_numbers(batch.columns[lat], "lat"),
+            )
+        names = as_text(batch.columns[label]).to_pylist() if label else ""
+        rows = pd.DataFrame({"name": names, "lon": x, "lat": y}, batch.places)
+        parts.append(rows.reindex(np.union1d(batch.places, np.array(batch.broken, int))))
+    sites = pd.concat(parts)
+    named = zip(sites["name"].fillna(""), sites.index, strict=True)
+    sites["name"] = [name or f"{table.place_word} {place}" for name, place in named]
+    return sites.reset_index(drop=True)
+
+
+def _name_column(columns: list[str]) -> str | None:
+    """The one that is most plainly called a name, or else the first."""
+    called = (column for word in _NAME_WORDS for column in columns if word in words(column))
+    return next(called, columns[0] if columns else None)

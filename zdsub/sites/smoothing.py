@@ -1,0 +1,99 @@
+"""A yearly rate from the sums over discs: which disc to use, and how sure its rate is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv, xlogy
+
+from zdsub.sites.discs import DiscSums
+
+_TAIL = 0.025
+_CONTRADICTION = 3.5**2  # as a deviance; high, since each site has a dozen discs to test
+_DAYS_FOR_SIZE = 10
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Per km² and year, for each site."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    months: np.ndarray  # (site, month), adding up to `value`
+    disc: np.ndarray
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """0 where there is nothing to divide by."""
+    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
+
+
+def smooth(
+    sums: DiscSums,
+    *,
+    month_days: np.ndarray,
+    event_days: np.ndarray,
+    usable: np.ndarray,
+    start: np.ndarray,
+    last: np.ndarray,
+    storm_size: Callable[[], float],
+) -> Rates:
+    """The rate in the disc `start`, unless a smaller one of the `usable` contradicts it.
+
+    Each calendar month counts by its length in `month_days`, however often it was observed. The
+    `last` disc, which is wider, divides the year's rate among the months.
+    """
+    sites, discs = np.arange(len(start)), np.arange(sums.totals.shape[1])
+    weights = ratio(month_days[:, None], sums.exposure)
+    monthly = sums.totals * weights
+    rate, variance = monthly.sum(axis=2), (sums.squares * weights**2).sum(axis=2)
+
+    # What one more stormy week would add. A disc with few of them borrows a wider disc's size.
+    size = ratio(sums.squares.sum(axis=2), sums.totals.sum(axis=2))
+    known = usable & (event_days >= _DAYS_FOR_SIZE) & (size > 0) & (discs <= last[:, None])
+    borrowed = np.zeros(len(start))
+    if not known[sites, last].all():
+        borrowed[:] = storm_size()
+    for disc in discs[::-1]:
+        borrowed = np.where(known[:, disc], size[:, disc], borrowed)
+        size[:, disc] = np.maximum(size[:, disc], borrowed)
+    per_event = ratio((weights * month_days[:, None]).sum(axis=2), month_days.sum(axis=1)[:, None])
+    storm = np.maximum(size * per_event, ratio(variance, rate))
+
+    chosen = _uncontradicted(rate, variance, storm, usable, start)
+    value = rate[sites, chosen]
+    low, high = gamma_interval(value, variance[sites, chosen], storm[sites, chosen])
+    cycle = monthly[sites, last]
+    return Rates(value, low, high, cycle * ratio(value, cycle.sum(axis=1))[:, None], chosen)
+
+
+def _uncontradicted(
+    rate: np.ndarray, variance: np.ndarray, storm: np.ndarray, usable: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """Smoothing must not wipe out a peak or a hollow that the record shows beyond doubt."""
+    sites, discs, chosen = np.arange(len(start)), np.arange(rate.shape[1]), start
+    while True:
+        wide = rate[sites, chosen][:, None]
+        deviance = 2 * (xlogy(rate, ratio(rate, wide)) - rate + wide)
+        deviance = ratio(deviance, np.where(rate > wide, ratio(variance, rate), storm))
+        deviance = np.where(usable & (discs < chosen[:, None]), deviance, 0)
+        contradicted = deviance.max(axis=1) > _CONTRADICTION
+        if not contradicted.any():
+            return chosen
+        chosen = np.where(contradicted, deviance.argmax(axis=1), chosen)
+
+
+def gamma_interval(
+    value: np.ndarray, variance: np.ndarray, storm: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A 95% interval for a sum of storms of unequal size. Its top allows for one more `storm`.
+
+    For storms of one size it is the exact Poisson interval, and so it holds with no event too.
+    """
+
+    def quantile(mean: np.ndarray, spread: np.ndarray, level: float) -> np.ndarray:
+        scale = ratio(spread, mean)
+        return scale * gammaincinv(np.where(scale > 0, ratio(mean, scale), 1), level)
+
+    return quantile(value, variance, _TAIL), quantile(value + storm, variance + storm**2, 1 - _TAIL)

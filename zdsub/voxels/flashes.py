@@ -1,0 +1,64 @@
+"""Strokes grouped into flashes. A flash has the time and place of its first stroke."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from zdsub.catalog.events import FlashRule
+from zdsub.epochs import SECOND
+from zdsub.grid import EARTH_RADIUS_KM
+
+
+def first_strokes(
+    times: np.ndarray, lon: np.ndarray, lat: np.ndarray, rule: FlashRule
+) -> np.ndarray:
+    """The rows that start a flash, in time order. `times` are datetime64[ns], in any order."""
+    order = np.argsort(times, kind="stable")
+    starts = _flash_starts(
+        times[order].view(np.int64),
+        np.radians(lon[order]),
+        np.radians(lat[order]),
+        round(rule.duration_s * SECOND),
+        round(rule.interval_s * SECOND),
+        math.sin(rule.distance_km / EARTH_RADIUS_KM / 2) ** 2,
+    )
+    return order[starts]
+
+
+def coarse_time_warnings(times: np.ndarray) -> list[str]:
+    if (times.view(np.int64) % SECOND).any():
+        return []
+    return [
+        "The times have no fractions of a second, so `flashes` cannot tell which strokes belong "
+        "together, and the count of flashes is unreliable. Export the times with milliseconds."
+    ]
+
+
+@njit(nogil=True, cache=True)
+def _flash_starts(
+    times: np.ndarray, lon: np.ndarray, lat: np.ndarray, duration: int, interval: int, reach: float
+) -> np.ndarray:
+    """A stroke joins the nearest flash that can take it. `reach` is a haversine."""
+    first, latest = np.empty(len(times), np.int64), np.empty(len(times), np.int64)
+    oldest = flashes = 0
+    for stroke in range(len(times)):
+        while oldest < flashes and times[stroke] - times[first[oldest]] > duration:
+            oldest += 1
+        joined, nearest = -1, reach
+        for flash in range(oldest, flashes):
+            if times[stroke] - latest[flash] > interval:
+                continue
+            start = first[flash]
+            apart = math.sin((lat[stroke] - lat[start]) / 2) ** 2
+            if apart > nearest:
+                continue
+            across = math.sin((lon[stroke] - lon[start]) / 2) ** 2
+            apart += math.cos(lat[stroke]) * math.cos(lat[start]) * across
+            if apart <= nearest:
+                joined, nearest = flash, apart
+        if joined < 0:
+            joined, first[flashes] = flashes, stroke
+            flashes += 1
+        latest[joined] = times[stroke]
+    return first[:flashes]
