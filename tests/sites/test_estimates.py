@@ -115,6 +115,14 @@ def test_a_tower_that_is_struck_again_and_again_is_not_smoothed_away(record):
     assert site.thunder_days > 30
 
 
+def test_a_lull_between_large_storms_is_no_hollow_but_a_calm_lake_is(record):
+    storms, sites = CASES["few, large storms"]
+    tables = [estimate(EventIndex(storms.record(seed), 5), *sites) for seed in range(8)]
+    assert pd.concat(tables)["smoothing_km"].min() == 90
+    ashore = KM * np.hypot(record.events.lon, record.events.lat) > 32
+    assert at(replace(record, events=record.events[ashore]), 0.0, 0.0).density == 0
+
+
 def test_the_density_does_not_depend_on_the_radius(record):
     names = ["density", "density_low", "density_high", *month_columns("density")]
     narrow, wide = (at(record, 0.5, 0.5, km)[names].to_numpy() for km in (2.5, 20))

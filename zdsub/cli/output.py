@@ -51,9 +51,9 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_json(content: Any) -> None:
-    """An undefined number is null."""
-    click.echo(json.dumps(_without_nan(content), indent=1, allow_nan=False))
+def print_json(content: Any, *, compact: bool = False) -> None:
+    """An undefined number is null. `compact` is one line, and several times as fast."""
+    click.echo(json.dumps(_without_nan(content), indent=None if compact else 1, allow_nan=False))
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
     from zdsub.voxels.dataset import Dataset
 
+_MOST_INDENTED = 100  # sites; nobody reads more by eye
+
 
 @click.command()
 @dataset_options
@@ -82,7 +84,8 @@ def sites(
                 "observed_years": record.length_years,
                 "warnings": warnings,
                 "sites": _describe(table),
-            }
+            },
+            compact=len(table) > _MOST_INDENTED,
         )
     else:
         _print_csv(table, dataset, str(record.dates))

@@ -18,7 +18,7 @@ RADII_KM = np.array([1, 1.5, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90, 128, 180
 SMALLEST_RADIUS_KM, DEFAULT_RADIUS_KM, LARGEST_RADIUS_KM = 0.01, 5.0, 100.0
 
 _SHIFTS = 24
-_TILE_KM = 160  # a square about as large as the widest smoothing
+_SAMPLED_EVENTS = 64
 
 _Discs = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the kernels' first arguments
 
@@ -60,7 +60,7 @@ class EventIndex:
         lon, lat = np.radians(events.lon), np.radians(events.lat)
         firsts = np.searchsorted(events.time, record.days.astype(events.time.dtype))
         cuts = np.append(firsts, len(events))
-        day = np.repeat(np.arange(len(firsts), dtype=np.int32), np.diff(cuts))
+        day = np.repeat(np.arange(len(firsts), dtype=np.uint32), np.diff(cuts))
         values = np.empty((len(events), 2), np.float32)
         values[:, 0] = 1 if events.counts is None else events.counts
         spans = [slice(*span) for span in pairwise(np.unique(cuts))]
@@ -70,12 +70,13 @@ class EventIndex:
         strips = np.maximum((lat - self._box[1]) // kernels.STRIP, 0)
         order = np.argsort(strips * 16 + lon)  # no grid spans 16 radians
         self._starts = np.append(0, np.cumsum(np.bincount(strips.astype(np.int64))))
-        self._rows = lon[order], lat[order], np.cos(lat[order]), day[order], values[order]
+        lat = lat[order]
+        self._rows = lon[order], lat, np.cos(lat), day[order], values.take(order, axis=0)
         # Four "weeks" to a month, so that none belongs to two.
         months = record.days.astype("datetime64[M]")
         quarters = months.astype(np.int64) * 4 + (record.days - months).astype(np.int64) // 8
-        weeks, self._day_weeks = np.unique(quarters, return_inverse=True)
-        self._week_months = weeks // 4 % 12
+        weeks, day_weeks = np.unique(quarters, return_inverse=True)
+        self._day_weeks, self._week_months = day_weeks.astype(np.uint32), weeks // 4 % 12
 
     @property
     def nbytes(self) -> int:
@@ -101,14 +102,16 @@ class EventIndex:
         return (self._cell_areas[:, None] * days).reshape(*grid.shape, 12)
 
     @cached_property
-    def storm_sizes(self) -> tuple[float, float]:
-        """A typical week's count and footprint in a wide area, for sites that have no event."""
-        lon, lat, cosine, day, values = self._rows
-        tile = _TILE_KM / EARTH_RADIUS_KM
-        keys = [self._day_weeks[day], lat // tile, lon * cosine // tile]
-        weekly = pd.DataFrame(values, dtype=float).groupby(keys).sum().to_numpy()
-        count, footprint = (weekly**2).sum(axis=0) / np.maximum(weekly.sum(axis=0), 1e-300)
-        return max(count, 1.0), max(footprint, np.pi * self.radius_km**2)
+    def storm_sizes(self) -> tuple[np.ndarray, np.ndarray]:
+        """A typical stormy week's count and footprint in each disc, from all over the record."""
+        events = self.record.events
+        sample = events[:: 1 + len(events) // _SAMPLED_EVENTS]
+        last = np.searchsorted(self.radii, LARGEST_RADIUS_KM, "right")
+        discs = self._discs(sample.lon, sample.lat, np.full(len(sample), last))
+        totals, squares = (sums.sum(axis=(1, 3)) for sums in self._scan(discs)[:2])
+        count, footprint = np.maximum.accumulate(squares / np.maximum(totals, 1e-300), axis=1)
+        least = self._cell_areas.min() if self.record.has_counts else np.pi * self.radius_km**2
+        return np.maximum(count, 1.0), np.maximum(footprint, least)
 
     def _discs(self, lon: np.ndarray, lat: np.ndarray, last: np.ndarray) -> _Discs:
         if self.record.has_counts:  # so that the smallest disc holds the site's own cell

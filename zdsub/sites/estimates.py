@@ -52,6 +52,7 @@ def estimate(
     cells = record.grid.locate(lon, lat)
     covered = (record.calendar_days(cells) >= FEWEST_DAYS) & (cells >= 0)[:, None]
     rows = np.flatnonzero(covered.any(axis=1))
+    rows = rows[np.argsort(cells[rows])]  # neighbours find each other's events in the CPU's cache
     lon, lat = wrap_longitude(lon, record.grid.west), np.asarray(lat, float)
 
     def some(part: np.ndarray) -> pd.DataFrame:
@@ -99,7 +100,7 @@ def _estimate(
         usable=np.isin(radii, RADII_KM),
         start=start,
         last=widened(start),
-        storm_size=lambda: index.storm_sizes[0],
+        typical=index.storm_sizes[0],
     )
 
     # Near the grid's edge, a small disc holds too few places whose own disc is whole.
@@ -111,7 +112,7 @@ def _estimate(
         usable=usable,
         start=np.where(wide_enough.any(axis=1), wide_enough.argmax(axis=1), last),
         last=last,
-        storm_size=lambda: index.storm_sizes[1],
+        typical=index.storm_sizes[1],
     )
     unknown = np.where((known[np.arange(len(lon)), days.disc] > 0) & index.fits_radius, 1, np.nan)
 

@@ -55,26 +55,29 @@ def disc_sums(
         x, y, last = site_lon[site], site_lat[site], last_discs[site]
         reach, site_cosine = radii[last], math.cos(y)
         weekly[:], nearest[:] = 0.0, len(radii)
-        width = _half_width(reach, y)
+        width, disc = _half_width(reach, y), last
         lowest = max(math.floor((y - reach - south) / STRIP), 0)
         for strip in range(lowest, min(int((y + reach - south) / STRIP) + 1, len(starts) - 1)):
+            gap = max(abs(south + (strip + 0.5) * STRIP - y) - STRIP / 2, 0.0)
+            half = width * math.sqrt(max(1 - (gap / reach) ** 2, 0.0))
             own = lon[starts[strip] : starts[strip + 1]]
-            first = starts[strip] + np.searchsorted(own, x - width)
-            for row in range(first, starts[strip] + np.searchsorted(own, x + width, "right")):
+            first = starts[strip] + np.searchsorted(own, x - half)
+            end = starts[strip] + np.searchsorted(own, x + half, "right")
+            for row in range(np.uint64(first), np.uint64(end)):  # spares a test for negative rows
                 squared = (lat[row] - y) ** 2 + site_cosine * cosine[row] * (lon[row] - x) ** 2
                 if squared > limits[last]:
                     continue
-                disc = last
-                while disc > 0 and squared <= limits[disc - 1]:
+                # Along a strip, an event is mostly in the same disc as the one before.
+                while squared > limits[np.uint64(disc)]:
+                    disc += 1
+                while disc > 0 and squared <= limits[np.uint64(disc - 1)]:
                     disc -= 1
                 week = day_weeks[day[row]]
-                weekly[week, disc, 0] += values[row, 0]
-                weekly[week, disc, 1] += values[row, 1]
+                weekly[week, np.uint64(disc), 0] += values[row, 0]
+                weekly[week, np.uint64(disc), 1] += values[row, 1]
                 nearest[day[row]] = min(nearest[day[row]], disc)
-        for disc in nearest:
-            if disc <= last:
-                days[site, disc] += 1
-        days[site] = np.cumsum(days[site])
+        new_days = np.bincount(nearest, minlength=len(radii) + 1)
+        days[site] = np.cumsum(new_days[:-1])
         for week, month in enumerate(week_months):
             for column in range(2):
                 inside = 0.0

@@ -1,6 +1,5 @@
 """A yearly rate from the sums over discs: which disc to use, and how sure its rate is."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,12 +36,13 @@ def smooth(
     usable: np.ndarray,
     start: np.ndarray,
     last: np.ndarray,
-    storm_size: Callable[[], float],
+    typical: np.ndarray,
 ) -> Rates:
     """The rate in the disc `start`, unless a smaller one of the `usable` contradicts it.
 
     Each calendar month counts by its length in `month_days`, however often it was observed. The
-    `last` disc, which is wider, divides the year's rate among the months.
+    `last` disc, which is wider, divides the year's rate among the months. `typical` is a stormy
+    week's sum in each disc, over the whole record.
     """
     sites, discs = np.arange(len(start)), np.arange(sums.totals.shape[1])
     weights = ratio(month_days[:, None], sums.exposure)
@@ -52,16 +52,16 @@ def smooth(
     # What one more stormy week would add. A disc with few of them borrows a wider disc's size.
     size = ratio(sums.squares.sum(axis=2), sums.totals.sum(axis=2))
     known = usable & (event_days >= _DAYS_FOR_SIZE) & (size > 0) & (discs <= last[:, None])
-    borrowed = np.zeros(len(start))
-    if not known[sites, last].all():
-        borrowed[:] = storm_size()
+    borrowed = np.full(len(start), typical[-1])
     for disc in discs[::-1]:
         borrowed = np.where(known[:, disc], size[:, disc], borrowed)
         size[:, disc] = np.maximum(size[:, disc], borrowed)
     per_event = ratio((weights * month_days[:, None]).sum(axis=2), month_days.sum(axis=1)[:, None])
     storm = np.maximum(size * per_event, ratio(variance, rate))
 
-    chosen = _uncontradicted(rate, variance, storm, usable, start)
+    # A disc that saw only the fringes of storms would underrate them, and pass for a hollow.
+    missed = np.maximum(storm, typical * per_event)
+    chosen = _uncontradicted(rate, variance, missed, usable, start)
     value = rate[sites, chosen]
     low, high = gamma_interval(value, variance[sites, chosen], storm[sites, chosen])
     cycle = monthly[sites, last]
