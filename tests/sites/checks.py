@@ -38,10 +38,10 @@ CASES = {
     "few, large storms": (replace(USUAL, size=600, spread_km=15, years=3), INSIDE),
     "independent strikes": (Storms(density=0.02, size=1), INSIDE),
     "a tenfold gradient": (replace(USUAL, relief=slope), INSIDE),
+    "the gradient's low edge": (replace(USUAL, relief=slope), WEST),
 }
 FURTHER_CASES = {
     "five times the density": (Storms(density=1), INSIDE),
-    "the gradient's low edge": (replace(USUAL, relief=slope), WEST),
     "a threefold peak, σ 30 km": (Storms(relief=hill(30)), CENTRE),
 }
 KNOWN_LIMITS = {

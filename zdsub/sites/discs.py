@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.errors import InputError
-from zdsub.grid import EARTH_RADIUS_KM
+from zdsub.grid import EARTH_RADIUS_KM, Grid, wrap_longitude
 from zdsub.parallel import thread_map
 from zdsub.sites import kernels
 from zdsub.sites.record import Record
@@ -151,6 +151,13 @@ class EventIndex:
     def fits_radius(self) -> bool:
         """Whether any place has its whole disc on the grid."""
         return self.record.has_counts or bool((self._inner[:2] < self._inner[2:]).all())
+
+
+def km_to_edge(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    west, south, east, north = grid.bounds
+    lon = wrap_longitude(lon, west)
+    across = np.minimum(lon - west, east - lon) * np.cos(np.radians(lat))
+    return EARTH_RADIUS_KM * np.radians(np.abs([across, lat - south, north - lat]).min(axis=0))
 
 
 def sunflower(points: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from zdsub.date_ranges import DateRanges
 from zdsub.grid import wrap_longitude
 from zdsub.parallel import thread_map
 from zdsub.progress import report_progress
-from zdsub.sites.discs import RADII_KM, EventIndex, check_radius
+from zdsub.sites.discs import RADII_KM, EventIndex, check_radius, km_to_edge
 from zdsub.sites.record import FEWEST_DAYS, MONTH_DAYS, site_record
 from zdsub.sites.smoothing import Rates, ratio, smooth
 from zdsub.voxels.dataset import Dataset
@@ -94,7 +94,10 @@ def _estimate(
     last = widened(np.maximum(start, own))
     counts, footprints, event_days = index.sums(lon, lat, last)
     month_days = covered * MONTH_DAYS
-    smoothed = partial(smooth, month_days=month_days, event_days=event_days)
+    halves = np.searchsorted(radii, RADII_KM[np.searchsorted(RADII_KM, 0.45 * radii)])
+    one_sided = km_to_edge(index.record.grid, lon, lat)[:, None] < radii / 2
+    checks = np.where(one_sided, halves, np.arange(len(radii)))
+    smoothed = partial(smooth, month_days=month_days, event_days=event_days, checks=checks)
     density = smoothed(
         counts,
         usable=np.isin(radii, RADII_KM),

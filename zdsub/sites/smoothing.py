@@ -33,6 +33,7 @@ def smooth(
     *,
     month_days: np.ndarray,
     event_days: np.ndarray,
+    checks: np.ndarray,
     usable: np.ndarray,
     start: np.ndarray,
     last: np.ndarray,
@@ -43,6 +44,9 @@ def smooth(
     Each calendar month counts by its length in `month_days`, however often it was observed. The
     `last` disc, which is wider, divides the year's rate among the months. `typical` is a stormy
     week's sum in each disc, over the whole record.
+
+    A disc that the grid's edge cuts is biased by any gradient. The interval therefore also spans
+    that of the narrower disc which `checks` names, by (site, disc).
     """
     sites, discs = np.arange(len(start)), np.arange(sums.totals.shape[1])
     weights = ratio(month_days[:, None], sums.exposure)
@@ -63,7 +67,12 @@ def smooth(
     missed = np.maximum(storm, typical * per_event)
     chosen = _uncontradicted(rate, variance, missed, usable, start)
     value = rate[sites, chosen]
-    low, high = gamma_interval(value, variance[sites, chosen], storm[sites, chosen])
+    check = checks[sites, chosen]
+    both = np.array(
+        [chosen, np.where(np.broadcast_to(usable, rate.shape)[sites, check], check, chosen)]
+    )
+    lows, highs = gamma_interval(rate[sites, both], variance[sites, both], storm[sites, both])
+    low, high = lows.min(axis=0), highs.max(axis=0)
     cycle = monthly[sites, last]
     return Rates(value, low, high, cycle * ratio(value, cycle.sum(axis=1))[:, None], chosen)
 

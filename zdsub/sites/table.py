@@ -7,9 +7,9 @@ import pandas as pd
 
 from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning
-from zdsub.grid import EARTH_RADIUS_KM, Grid, wrap_longitude
+from zdsub.grid import Grid
 from zdsub.readers.events.coordinates import within_degrees
-from zdsub.sites.discs import DEFAULT_RADIUS_KM, EventIndex
+from zdsub.sites.discs import DEFAULT_RADIUS_KM, EventIndex, km_to_edge
 from zdsub.sites.estimates import estimate, event_index
 from zdsub.sites.record import FEWEST_DAYS, months_note, record_summary
 from zdsub.sites.site_list import SitesLike, as_sites
@@ -129,7 +129,7 @@ def _notes(index: EventIndex, lon: np.ndarray, lat: np.ndarray, figures: pd.Data
     grid = index.record.grid
     lacking = figures.filter(regex=r"^density_\d").isna().to_numpy()
     too_wide = figures["thunder_days"].isna().to_numpy()
-    crosses = _km_to_edge(grid, lon, lat) < (0 if index.record.has_counts else index.radius_km)
+    crosses = km_to_edge(grid, lon, lat) < (0 if index.record.has_counts else index.radius_km)
 
     def note(site: int) -> str:
         if lacking[site].all():
@@ -140,10 +140,3 @@ def _notes(index: EventIndex, lon: np.ndarray, lat: np.ndarray, figures: pd.Data
         return " ".join(parts)
 
     return [note(site) for site in range(len(lon))]
-
-
-def _km_to_edge(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    west, south, east, north = grid.bounds
-    lon = wrap_longitude(lon, west)
-    across = np.minimum(lon - west, east - lon) * np.cos(np.radians(lat))
-    return EARTH_RADIUS_KM * np.radians(np.abs([across, lat - south, north - lat]).min(axis=0))
