@@ -62,7 +62,7 @@ def site_statistics(
     --------
     >>> import zdsub
     >>> dataset = zdsub.open_dataset("france-demo")  # simulated
-    >>> table = zdsub.site_statistics(dataset, [(2.35, 48.85), (5.72, 45.19)], radius_km=3)
+    >>> table = zdsub.site_statistics(dataset, [(2.35, 48.85), (5.72, 45.19)], years=2015)
     >>> list(table.columns[:6])
     ['name', 'lon', 'lat', 'radius_km', 'density', 'density_low']
     """
