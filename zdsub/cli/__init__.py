@@ -26,6 +26,7 @@ _MODULES = (
     "fit",
     "predict",
     "compare",
+    "sites",
     "study",
     "report",
     "list",
