@@ -139,8 +139,10 @@ class Shell(pn.viewable.Viewer):
     def _describe(self, *_events: object) -> None:
         state, parts = self.state, []
         if entry := state.entries.get(state.dataset):
-            badge = _BADGE if entry.spec.simulate else ""
-            parts.append(f"<div>{badge}<b>{escape(entry.spec.title or entry.name)}</b></div>")
+            badge, title = "", entry.spec.title or entry.name
+            if entry.spec.simulate:
+                badge, title = _BADGE, title.removeprefix("Simulated ")
+            parts.append(f"<div>{badge}<b>{escape(title)}</b></div>")
         parts += [_NOTICE.format(escape(notice)) for notice in state.notices]
         self._banner.object = "".join(parts)
 

@@ -1,5 +1,6 @@
 """The controls that all pages share."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import date
 from typing import Any
@@ -52,7 +53,8 @@ class Sidebar(pn.viewable.Viewer):
             "model": self._model_controls,
         }
         self._groups = {name: self._group() for name in self._makers}
-        datasets = self._menu("Dataset", "dataset", self._datasets, "entries")
+        wrapping = {"& .MuiSelect-select": {"whiteSpace": "normal !important"}}  # titles are long
+        datasets = self._menu("Dataset", "dataset", self._datasets, "entries", sx=wrapping)
         self._layout = self._group(datasets, *self._groups.values(), below, margin=(10, 4))
 
     def __panel__(self) -> pn.Column:
@@ -79,7 +81,11 @@ class Sidebar(pn.viewable.Viewer):
         return {str(bags): bags for bags in sorted({*_BAGS_STEPS, self.state.bags})}
 
     def _datasets(self) -> dict[str, str]:
-        return {name: name for name in self.state.entries or [""]}
+        """By title, and by name too where two share one."""
+        titles = {name: entry.spec.title or name for name, entry in self.state.entries.items()}
+        uses = Counter(titles.values())
+        labels = {t if uses[t] == 1 else f"{t} ({name})": name for name, t in titles.items()}
+        return labels or {"": ""}
 
     def _seasons(self) -> dict[str, Any]:
         if self.state.data is None:

@@ -14,6 +14,7 @@ from zdsub.figures.pages import PAGES
 from zdsub.ingest.uploads import hide_server_paths
 from zdsub.model.option_types import Number, NumberOrCrossValidated, OneOf, WholeNumber
 from zdsub.periods import ALL
+from zdsub.sites.discs import DEFAULT_RADIUS_KM
 from zdsub.text import shorten
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.dataset_registry import DatasetRegistry
@@ -26,6 +27,7 @@ MODEL_SPEC = (*SELECTION, *OPTIONS)
 SPLIT = ("train", "test")
 EXTENT = ("region", "start", "end")
 """The parameters that narrow the exploration pages in space and time."""
+SITE = ("site", "radius", "years")
 _CONFLICT_REASONS = {
     "sampling": "guided sampling works only with the method pl",
     "engine": "only the native engine can fit a penalty or the additive form",
@@ -59,6 +61,10 @@ class State(param.Parameterized):
     start: Any = param.CalendarDate(None)
     end: Any = param.CalendarDate(None, doc="Included.")
     date: Any = param.CalendarDate(None, doc="The day that the Outlook and Weather pages show.")
+    site = param.String("", doc="A town or a position. Empty for the grid's largest town.")
+    radius = param.Number(DEFAULT_RADIUS_KM, doc="Round the site, in km.")
+    years: Any = param.Parameter(None, doc="The days of the sites' record, or None for all.")
+    map: Any = param.Selector(objects=["density", "thunder_days"], doc="What the Sites page maps.")
 
     entries = param.Dict({}, doc="The datasets on offer.")
     data: Any = param.Parameter(None, doc="The chosen Dataset once it is open, else None.")
@@ -179,8 +185,8 @@ class State(param.Parameterized):
 
     def _close_dataset(self, _event: object) -> None:
         self._from_link, self._opened = False, None
-        cleared = dict.fromkeys(("data", "date", *SPLIT, *EXTENT))
-        self.param.update(cleared, without=(), splines=(), notices=[])
+        cleared = dict.fromkeys(("data", "date", "years", *SPLIT, *EXTENT))
+        self.param.update(cleared, site="", without=(), splines=(), notices=[])
 
     def show_dataset(self, dataset: Dataset) -> None:
         """Take the opened dataset, and drop the choices that do not apply to it."""
@@ -217,7 +223,7 @@ class State(param.Parameterized):
     def query(self) -> dict[str, str]:
         """The URL's parameters: the main choices always, the others where they were changed."""
         always = ("dataset", "page", *SELECTION, "method", "pi0", "bags")
-        names = dict.fromkeys([*always, *MODEL_SPEC, *SPLIT, *EXTENT, "date"])
+        names = dict.fromkeys([*always, *MODEL_SPEC, *SPLIT, *EXTENT, "date", *SITE, "map"])
         values = {name: getattr(self, name) for name in names}
         changed = {k: v for k, v in values.items() if k in always or v != self.param[k].default}
         return write_query({k: v for k, v in changed.items() if v is not None or k == "pi0"})

@@ -11,6 +11,7 @@ from zdsub.grid import Bounds, normalise_bounds
 from zdsub.model.option_types import WholeNumber
 from zdsub.model.settings import MODEL_OPTIONS, ModelOptions
 from zdsub.periods import ALL, YEARS
+from zdsub.sites.discs import check_radius
 from zdsub.text import short_list, shorten
 
 # Lower than the library's limits, since a server is shared and a browser's integers are short.
@@ -59,6 +60,10 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "start": _date,
     "end": _date,
     "date": _date,
+    "site": str,
+    "radius": lambda text: check_radius(float(text)),
+    "years": DateRanges.parse,
+    "map": str,
 }
 NAMES = tuple(_PARSERS)
 

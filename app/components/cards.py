@@ -12,6 +12,7 @@ from panel.custom import Child, Children
 
 from zdsub.errors import InputError
 from zdsub.figures.base import Exhibit, Figure, Table
+from zdsub.figures.towns import credit_for
 from zdsub.progress import Step
 
 from ..compat import Component
@@ -84,12 +85,12 @@ class Card(Component):
             return
         self.exhibit = exhibit
         formats = ("csv",) if isinstance(exhibit, Table) else ("png", "svg", "pdf")
-        self._downloads = {kind.upper(): partial(_export, exhibit, kind) for kind in formats}
+        self._downloads = {kind.upper(): partial(download, exhibit, kind) for kind in formats}
         self._downloads |= downloads or {}
         self._plots.show(exhibit if isinstance(exhibit, Figure) else None)
         self.param.update(
             title=exhibit.title,
-            caption=f"{exhibit.caption} {exhibit.hint}".strip(),
+            caption=" ".join(filter(None, [exhibit.caption, exhibit.hint, credit_for(exhibit)])),
             notes=list(exhibit.notes),
             formats=list(self._downloads),
             table=self._cells(exhibit) if isinstance(exhibit, Table) else {},
@@ -182,7 +183,7 @@ def _withdrawn() -> tuple[str, bytes]:
     raise InputError("The card has changed since that download was offered.")
 
 
-def _export(exhibit: Exhibit, file_format: str) -> tuple[str, bytes]:
+def download(exhibit: Exhibit, file_format: str) -> tuple[str, bytes]:
     from zdsub.report.export import export
 
     return f"{exhibit.name}.{file_format}", export(exhibit, file_format)

@@ -6,6 +6,8 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
+from zdsub.errors import InputError
+
 from ..compat import ignore_withdrawn_entries
 from ..state import State
 
@@ -100,3 +102,32 @@ def text_field(
     return ui.TextInput(
         label=label, value=value, placeholder=example, width=width, **COMPACT, **params
     )
+
+
+def checked_field(
+    state: State,
+    name: str,
+    label: str,
+    example: str,
+    read: Callable[[str], Any],
+    write: Callable[[Any], str],
+    width: int,
+) -> ui.TextInput:
+    """A text field for the state's `name`. It says why if `read` refuses a text."""
+    field = text_field(label, example, width=width)
+
+    def show(*_events: object) -> None:
+        field.param.update(value=write(getattr(state, name)), helper_text="", error_state=False)
+
+    def choose(event: Any) -> None:
+        try:
+            if event.new != write(getattr(state, name)):
+                state.choose(**{name: read(event.new.strip())})
+            show()
+        except InputError as error:
+            field.param.update(helper_text=str(error), error_state=True)
+
+    show()
+    state.param.watch(show, name)
+    field.param.watch(choose, "value")
+    return field

@@ -104,6 +104,8 @@ class ManageDatasets(pn.viewable.Viewer):
             kind: Dropzone(kind, self.sent, self._offer_change, label=label, hint=hint)
             for kind, (label, hint) in _ZONES.items()
         }
+        for zone in self.zones.values():
+            zone.styles |= {"flex": "1 1 45%"}
         controls = [*self.fields.values(), *self.zones.values()]
         self.change = Card("Change this dataset", controls=controls)
         self._apply = Job(self._change, [self.change], show=self._done, request="Apply the changes")

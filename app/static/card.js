@@ -18,6 +18,21 @@ function save(name, base64) {
 }
 
 const LONGEST_UNBROKEN_CELL = 20
+const FEWEST_SORTED_ROWS = 6
+
+// Rows move with their handlers, so a click still names the server's row. Blanks go last.
+function sortBy(head, body, numeric) {
+  const sign = head.getAttribute("aria-sort") === "ascending" ? -1 : 1
+  for (const cell of head.parentElement.cells) cell.setAttribute("aria-sort", "none")
+  head.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending")
+  const text = (row) => row.cells[head.cellIndex].textContent
+  const number = (row) =>
+    Number(text(row).replaceAll(",", "").replace("−", "-").match(/-?[\d.]+(e[-+]?\d+)?/)?.[0])
+  const order = numeric
+    ? (a, b) => isNaN(number(a)) - isNaN(number(b)) || sign * (number(a) - number(b))
+    : (a, b) => sign * text(a).localeCompare(text(b), undefined, {numeric: true})
+  body.append(...[...body.rows].sort(order))
+}
 
 function drawTable(holder, model) {
   holder.replaceChildren()
@@ -25,8 +40,15 @@ function drawTable(holder, model) {
   if (!columns) return
   const table = add(holder, "table", clickable ? "clickable" : "")
   const head = add(add(table, "thead"), "tr")
-  columns.forEach((name, column) => add(head, "th", numeric[column] ? "number" : "", name))
   const body = add(table, "tbody")
+  columns.forEach((name, column) => {
+    const cell = add(head, "th", numeric[column] ? "number" : "", name)
+    if (rows.length < FEWEST_SORTED_ROWS) return
+    cell.tabIndex = 0
+    cell.setAttribute("aria-sort", "none")
+    cell.onclick = () => sortBy(cell, body, numeric[column])
+    cell.onkeydown = (event) => event.key === "Enter" && cell.click()
+  })
   rows.forEach((cells, row) => {
     const line = add(body, "tr")
     const choose = (column) => model.send_msg({kind: "row", row, column})

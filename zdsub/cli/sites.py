@@ -117,9 +117,9 @@ def _describe(table: "pd.DataFrame") -> list[dict[str, Any]]:
 
 
 def _print_csv(table: "pd.DataFrame", dataset: "Dataset", years: str) -> None:
-    from zdsub.figures.base import Table, events_word, footer
-    from zdsub.report.export import table_csv
+    from zdsub.figures.wording import events_word, footer
+    from zdsub.report.csv_table import table_csv
 
     source = footer(dataset, f"{events_word(dataset)}, {years}")
-    text = table_csv(Table(name="sites", title="Sites", caption="", footer=source, rows=table))
+    text = table_csv(table, source)
     click.echo(text.encode(), nl=False)  # as bytes, so that names survive any terminal's encoding

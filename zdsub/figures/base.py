@@ -12,8 +12,6 @@ from bokeh.models import SaveTool
 from bokeh.models.annotations.legends import ColorBar
 from holoviews.core import Dimensioned
 
-from zdsub.voxels.dataset import Dataset
-
 Plot = TypeVar("Plot", bound=Dimensioned)
 
 # HoloViews numbers its option sets without a lock, so two threads could swap their options.
@@ -36,8 +34,6 @@ _LEGEND_CSS = """
 :host { background: color-mix(in srgb, var(--paper, #fff) 80%, transparent) !important; }
 .bk-label, .bk-title { margin-right: 6px; color: var(--bk-text-color, #222) !important; }
 """
-
-SIMULATED: Final = "Simulated data"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,23 +94,6 @@ def _cell_text(value: Any, spec: str) -> str:
     if isinstance(value, str):
         return value
     return "–" if pd.isna(value) else format(value, spec)
-
-
-def footer(dataset: Dataset, settings: str = "") -> str:
-    source = f"{dataset.name}: {dataset.title}" if dataset.title != dataset.name else dataset.name
-    parts = [SIMULATED if dataset.simulated else "", source, settings, "zdsub"]
-    return " · ".join(part for part in parts if part)
-
-
-def events_word(dataset: Dataset) -> str:
-    """The plural of the dataset's word for an event."""
-    return plural(dataset.spec.event_name)
-
-
-def plural(word: str) -> str:
-    if word.endswith(("s", "sh", "ch", "x")):
-        return f"{word}es"
-    return f"{word[:-1]}ies" if word.endswith("y") and word[-2:-1] not in "aeiou" else f"{word}s"
 
 
 def plain(text: str) -> str:

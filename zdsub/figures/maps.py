@@ -22,6 +22,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from zdsub.figures.base import options_of, plain, quiet_frame, styled
+from zdsub.figures.towns import INK, Towns
 from zdsub.geography.outlines import outlines
 from zdsub.grid import Bounds, Grid
 
@@ -33,7 +34,6 @@ INTENSITY_COLOURS = [to_hex(colour) for colour in colormaps["magma"](np.linspace
 RATIO_COLOURS = "RdBu_r"
 NO_DATA_COLOUR = "#d5d8dc"
 _TICKS_PIXELS, _COLOUR_BAR_PIXELS = 56, 88
-_OUTLINE = "#20242b"
 
 _DEGREES_JS = """
 const east = axis === "lon", degrees = east ? ((number % 360) + 540) % 360 - 180 : number
@@ -219,8 +219,8 @@ def outline_layers(bounds: Bounds) -> list[hv.Path]:
     both = np.concatenate([coasts, np.full((1, 2), np.nan, np.float32), borders])
     lines = (
         (both, "#ffffff", 2.2, 0.45),
-        (borders, _OUTLINE, 0.7, 0.8),
-        (coasts, _OUTLINE, 0.9, 1),
+        (borders, INK, 0.7, 0.8),
+        (coasts, INK, 0.9, 1),
     )
     return [
         styled(
@@ -241,7 +241,7 @@ def _degree_ticks(axis: str) -> CustomJSTickFormatter:
 def map_plot(
     bounds: Bounds, under: Sequence[hv.Element], over: Sequence[hv.Element] = (), **options: Any
 ) -> hv.Overlay:
-    """A map of `bounds`: the layers `under`, then coasts and borders, then the layers `over`.
+    """A map of `bounds`: the layers `under`, then coasts and borders, the layers `over`, and towns.
 
     The first layer should be opaque, since the dark theme darkens whatever shows through.
     """
@@ -261,6 +261,6 @@ def map_plot(
         "active_tools": ["pan", "wheel_zoom"],
         "shared_axes": False,
     }
-    hooks = [quiet_frame, KeepShape(shape_ratio(bounds)), *options.pop("hooks", [])]
+    hooks = [quiet_frame, KeepShape(shape_ratio(bounds)), Towns(bounds), *options.pop("hooks", [])]
     layers = [*under, *outline_layers(bounds), *over]
     return styled(hv.Overlay(layers), hooks=hooks, **(defaults | options))

@@ -4,4 +4,14 @@ Each has a module of its name in `app.pages`, and a folder of its name here, who
 defines `report_sections`.
 """
 
-PAGES = ("prediction", "outlook", "strikes", "clustering", "weather", "model", "methods", "data")
+PAGES = (
+    "prediction",
+    "outlook",
+    "sites",
+    "strikes",
+    "clustering",
+    "weather",
+    "model",
+    "methods",
+    "data",
+)

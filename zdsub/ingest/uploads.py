@@ -32,14 +32,14 @@ from zdsub.voxels.home import home, remove_shelf, shelf_of, storing_at_most
 from zdsub.voxels.uploads_folder import UPLOAD_ID, is_upload, uploads_folder, uploads_lock
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
-EVENTS, WEATHER, MODEL = KINDS = ("events", "weather", "model")
+EVENTS, WEATHER, MODEL, SITES = KINDS = ("events", "weather", "model", "sites")
 DEFAULT_UPLOAD_MB: Final = 2000
 UNPACKED_RATIO: Final = 10
 MOST_FILES: Final = 5000
 ABANDONED_SECONDS: Final = 24 * 3600
 
 _NAMES_FILE = "names.json"
-_STORED_NAME = re.compile(r"\b(events|weather|model)-(\d{6}\b|\*)")
+_STORED_NAME = re.compile(r"\b(events|weather|model|sites)-(\d{6}\b|\*)")
 _FOLDERS = re.compile(r"(?<![\w.)/-])(?:[A-Za-z]:)?(?:[/\\][^\s/\\'\"]+)+[/\\]")
 
 

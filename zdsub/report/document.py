@@ -22,8 +22,8 @@ from zdsub.workspace.workspace import Workspace
 PAGE_NAME = "report.html"
 
 _ABOUT = (
-    "The model gives the expected number of events for given weather. It is a climatology, not a "
-    "forecast."
+    "The model gives the expected number of events for given weather. These figures use the "
+    "dataset's own weather, so they do not show how well it does on forecasts."
 )
 _TEMPLATE = Path(__file__).with_name("report.html.jinja")
 

@@ -1,17 +1,17 @@
 """A figure as PNG, SVG or PDF and a table as CSV, with no browser."""
 
-import csv
 import io
 import math
 import textwrap
 import threading
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import holoviews as hv
 import matplotlib as mpl
 import matplotlib.figure
-import pandas as pd
 from holoviews.core import Dimensioned
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -19,7 +19,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from zdsub.figures.base import Exhibit, Figure, Table, options_of
 from zdsub.figures.maps import LAT, LON, format_degrees, shape_of
-from zdsub.report.matplotlib_plots import paint
+from zdsub.figures.towns import credit_for, towns_of
+from zdsub.report.csv_table import table_csv
+from zdsub.report.matplotlib_plots import paint, paint_towns
 
 DOTS_PER_INCH = 300
 
@@ -47,16 +49,24 @@ _STYLE: Any = {
 _MATPLOTLIB_LOCK = threading.Lock()
 
 
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Enclose all drawing and saving with Matplotlib."""
+    with _MATPLOTLIB_LOCK, mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def export(
     exhibit: Exhibit, file_format: str, dpi: int = DOTS_PER_INCH, *, crop: bool = True
 ) -> bytes:
     """To `crop` a figure to what is drawn costs a second drawing."""
     if isinstance(exhibit, Table):
-        return table_csv(exhibit).encode("utf-8-sig")  # the mark tells spreadsheets it is UTF-8
+        # The mark tells spreadsheets that it is UTF-8.
+        return table_csv(exhibit.rows, exhibit.footer).encode("utf-8-sig")
     assert isinstance(exhibit, Figure)
     file = io.BytesIO()
-    with _MATPLOTLIB_LOCK, mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with house_style():
         page = draw(exhibit)
         if not crop and (layout := page.get_layout_engine()):
             page.set_dpi(dpi)
@@ -72,32 +82,13 @@ def export(
     return file.getvalue()
 
 
-def table_csv(table: Table) -> str:
-    """Full precision, with the dataset and settings in a last column so that it stays a table."""
-    file = io.StringIO()
-    writer = csv.writer(file)
-    source = "Source of this table" if "Source" in table.rows else "Source"
-    writer.writerow(map(_csv_cell, [*table.rows.columns, source]))
-    for row in table.rows.itertuples(index=False):
-        writer.writerow(map(_csv_cell, [*row, table.footer]))
-    return file.getvalue()
-
-
-def _csv_cell(value: Any) -> Any:
-    if not isinstance(value, str):
-        return "" if pd.isna(value) else value
-    # A spreadsheet would run such text as a formula.
-    is_formula = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
-    return f"'{value}" if is_formula else value
-
-
 def draw(figure: Figure) -> matplotlib.figure.Figure:
     columns = min(figure.columns, len(figure.plots))
     rows = math.ceil(len(figure.plots) / columns)
     width, height = _panel_inches(figure.plots[0], columns)
     characters = int(width * columns * 18)
     title = textwrap.fill(figure.title, int(characters * 0.62))
-    small_print = [figure.caption, *figure.notes, figure.footer]
+    small_print = [figure.caption, *figure.notes, f"{figure.footer}  {credit_for(figure)}".strip()]
     below = "\n".join(textwrap.fill(text, characters) for text in small_print if text)
     text_inches = 0.2 * (title.count("\n") + 1) + 0.125 * (below.count("\n") + 2)
 
@@ -106,10 +97,15 @@ def draw(figure: Figure) -> matplotlib.figure.Figure:
     )
     page.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
     page.supxlabel(below, x=0.01, ha="left", fontsize=6.5, color="#444444")
-    # Plots on one colour scale share one bar.
+    places = [page.add_subplot(rows, columns, index + 1) for index in range(len(figure.plots))]
+    draw_plots(figure.plots, places, height - 0.5)
+    return page
+
+
+def draw_plots(plots: Sequence[Dimensioned], places: Sequence[Axes], map_inches: float) -> None:
+    """Plots on one colour scale share one bar. A map's height decides how many towns it names."""
     scales: dict[tuple, tuple[ScalarMappable, list[Axes]]] = {}
-    for index, plot in enumerate(figure.plots):
-        axes = page.add_subplot(rows, columns, index + 1)
+    for plot, axes in zip(plots, places, strict=True):
         layers = list(plot) if isinstance(plot, hv.Overlay) else [plot]
         for layer in layers:
             scale, options = paint(axes, layer), options_of(layer)
@@ -117,9 +113,12 @@ def draw(figure: Figure) -> matplotlib.figure.Figure:
                 key = (options["clabel"], options.get("clim"), tuple(options.get("cticks") or ()))
                 scales.setdefault(key, (scale, []))[1].append(axes)
         _frame(axes, layers[0], options_of(plot))
+        if towns := towns_of(plot):
+            paint_towns(axes, towns.bounds, map_inches * _PIXELS_PER_INCH)
         if ratio := shape_of(plot):
             axes.set_box_aspect(1 / ratio)
     for (label, _, ticks), (scale, owners) in scales.items():
+        page = owners[0].figure
         bar = page.colorbar(scale, ax=owners, label=label, shrink=0.85, aspect=28, pad=0.02)
         if ticks and isinstance(ticks[0], tuple):  # the names of classes
             bar.set_ticks([place for place, _ in ticks], labels=[name for _, name in ticks])
@@ -128,7 +127,6 @@ def draw(figure: Figure) -> matplotlib.figure.Figure:
             low, high = scale.get_clim()
             bar.set_ticks([tick for tick in ticks if low <= tick <= high])
         _plain_numbers(bar.ax.yaxis)
-    return page
 
 
 def _panel_inches(plot: Dimensioned, columns: int) -> tuple[float, float]:

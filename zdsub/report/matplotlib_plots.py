@@ -16,6 +16,9 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Rectangle
 
 from zdsub.figures.base import BLUE, options_of
+from zdsub.figures.towns import BACKING_ALPHA, INK
+from zdsub.geography.towns import town_labels
+from zdsub.grid import Bounds
 
 Options = Mapping[str, Any]
 
@@ -33,6 +36,28 @@ def paint(axes: Axes, element: hv.Element) -> ScalarMappable | None:
         if kind in _PAINTERS:
             return _PAINTERS[kind](axes, element, options_of(element))
     raise TypeError(f"{type(element).__name__} cannot be exported")
+
+
+def paint_towns(axes: Axes, bounds: Bounds, height_pixels: float) -> None:
+    """Those that the dashboard would name on a map of this height."""
+    (west, east), (south, north), towns = axes.get_xlim(), axes.get_ylim(), town_labels(bounds)
+    in_view = towns["lon"].between(west, east) & towns["lat"].between(south, north)
+    towns = towns[in_view & (towns["scale"] > (north - south) / height_pixels)]
+    axes.plot(towns["lon"], towns["lat"], "o", ms=3, mfc=INK, mec="w", mew=0.5, zorder=3)
+    for name, lon, lat in towns[["name", "lon", "lat"]].itertuples(index=False):
+        across, is_high = (lon - west) / (east - west), lat > north - 0.06 * (north - south)
+        axes.annotate(
+            name,
+            (lon, lat),
+            (0, -3 if is_high else 3),
+            textcoords="offset points",
+            ha="left" if across < 0.1 else "right" if across > 0.9 else "center",
+            va="top" if is_high else "bottom",
+            color=INK,
+            fontsize=6,
+            bbox={"fc": "w", "alpha": BACKING_ALPHA, "lw": 0, "pad": 0.5},
+            in_layout=False,
+        )
 
 
 def _label(element: hv.Element, options: Options) -> str | None:

@@ -25,11 +25,9 @@ from zdsub.workspace.workspace import Workspace
 SPHERE_KM = Geod(a=EARTH_RADIUS_KM, b=EARTH_RADIUS_KM)
 
 
-def _bearings(events: Events, lon: float, lat: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each event's azimuth from the site in radians, and its distance in km."""
+def _distances(events: Events, lon: float, lat: float) -> np.ndarray:
     site = np.full(len(events), lon, float), np.full(len(events), lat, float)
-    azimuth, _, km = SPHERE_KM.inv(*site, events.lon, events.lat)
-    return np.radians(azimuth), np.asarray(km)
+    return np.asarray(SPHERE_KM.inv(*site, events.lon, events.lat)[2])
 
 
 def disc_events(
@@ -51,7 +49,7 @@ def disc_events(
         events = events[np.flatnonzero((events.lat >= lat - reach) & (events.lat <= lat + reach))]
         if has_counts:
             return events[grid.locate(events.lon, events.lat) == grid.locate(lon, lat)]
-        return events[_bearings(events, lon, lat)[1] <= radius_km]
+        return events[_distances(events, lon, lat) <= radius_km]
 
     return workspace.voxels.get((dataset.key, "disc events", lon, lat, radius_km, dates), select)
 
@@ -64,12 +62,21 @@ def events_around(
     radius_km: float = DEFAULT_RADIUS_KM,
     dates: DateRanges = ALL_DAYS,
 ) -> pd.DataFrame:
-    """`time`, `lon`, `lat`, `distance_km`, `east_km` and `north_km`. Counts are refused."""
+    """`time`, `lon`, `lat` and `distance_km`. Counts are refused."""
     EventFilter(workspace, dataset).require_single_events("The map round a site")
     events = disc_events(workspace, dataset, lon, lat, radius_km, dates)
-    azimuth, km = _bearings(events, lon, lat)
-    offsets = {"distance_km": km, "east_km": km * np.sin(azimuth), "north_km": km * np.cos(azimuth)}
-    return pd.DataFrame({"time": events.time, "lon": events.lon, "lat": events.lat, **offsets})
+    km = _distances(events, lon, lat)
+    return pd.DataFrame(
+        {"time": events.time, "lon": events.lon, "lat": events.lat, "distance_km": km}
+    )
+
+
+def ring(lon: float, lat: float, radius_km: float) -> np.ndarray:
+    """Rows of longitude and latitude at this distance. Longitudes do not jump at 180."""
+    azimuths = np.linspace(0, 360, 121)
+    ones = np.ones_like(azimuths)
+    x, y, _ = SPHERE_KM.fwd(lon * ones, lat * ones, azimuths, radius_km * ones)
+    return np.column_stack([lon + (x - lon + 180) % 360 - 180, y])
 
 
 def monthly_cycle(site: pd.Series) -> pd.DataFrame:

@@ -22,20 +22,9 @@ from zdsub.explore.clustering import (
     poisson_test,
 )
 from zdsub.explore.event_filter import EventFilter, first_day
-from zdsub.figures.base import (
-    BLUE,
-    GREY,
-    PALETTE,
-    SKY,
-    VERMILION,
-    Figure,
-    Table,
-    chart,
-    events_word,
-    footer,
-    styled,
-)
+from zdsub.figures.base import BLUE, GREY, PALETTE, SKY, VERMILION, Figure, Table, chart, styled
 from zdsub.figures.maps import KeepShape
+from zdsub.figures.wording import events_word, footer
 from zdsub.geography.outlines import outlines
 from zdsub.geography.projection import METRES_PER_KM, EqualAreaProjection
 from zdsub.grid import Bounds, wrap_longitude

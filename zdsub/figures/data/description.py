@@ -9,8 +9,9 @@ import pandas as pd
 
 from zdsub.explore import coverage
 from zdsub.figures import base
-from zdsub.figures.base import Figure, Table, chart, events_word, footer
+from zdsub.figures.base import Figure, Table, chart
 from zdsub.figures.maps import format_degrees
+from zdsub.figures.wording import events_word, footer
 from zdsub.grid import Grid
 from zdsub.ingest.uploads import hide_server_paths, uploaded_names
 from zdsub.text import sentence_case, short_list
@@ -28,15 +29,26 @@ _MONTHS = pd.date_range("2000-01-01", periods=12, freq="MS")  # A leap year has 
 def data_exhibits(dataset: Dataset) -> tuple[Table, Table, Figure, Table, Table]:
     """Summary, build report, coverage, gaps and sources."""
     spans = coverage.coverage_spans(dataset)
-    events = dataset.spec.events
-    names = uploaded_names(Path(events.path[0]).parent) if events else {}
-    shown = partial(hide_server_paths, names=names)
+    shown = _for_visitors(dataset)
     return (
         summary_table(dataset),
         build_report_table(dataset, shown),
         coverage_figure(dataset, spans),
         gaps_table(dataset, spans),
         sources_table(dataset, shown),
+    )
+
+
+def _for_visitors(dataset: Dataset) -> Callable[[str], str]:
+    events = dataset.spec.events
+    names = uploaded_names(Path(events.path[0]).parent) if events else {}
+    return partial(hide_server_paths, names=names)
+
+
+def event_file_names(dataset: Dataset) -> str:
+    shown = _for_visitors(dataset)
+    return short_list(
+        (shown(file["name"]) for file in dataset.manifest.build_report.event_files), 3
     )
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from zdsub.analysis.comparison import GUIDED, SUBSAMPLES, Comparison, ComparisonRun, column_of
 from zdsub.analysis.comparison_tables import MEASURES, columns_of, measure_table
-from zdsub.figures.base import Figure, Table, chart, events_word, footer, styled
+from zdsub.figures.base import Figure, Table, chart, styled
 from zdsub.figures.methods.styles import METHOD_STYLES
+from zdsub.figures.wording import events_word, footer
 from zdsub.model.settings import METHODS
 from zdsub.text import format_share
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from zdsub.analysis.comparison import COMPARED_METHODS
-from zdsub.figures.base import GREY, SIMULATED, Figure, Table, chart, styled
+from zdsub.figures.base import GREY, Figure, Table, chart, styled
 from zdsub.figures.methods.styles import METHOD_STYLES
+from zdsub.figures.wording import SIMULATED
 from zdsub.simulation.processes import EVENTS_PER_CLUSTER
 from zdsub.simulation.study import Study, StudyDesign
 from zdsub.text import format_share

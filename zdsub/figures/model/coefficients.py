@@ -11,9 +11,10 @@ from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.strata import covariate_names, describe_failures
 from zdsub.analysis.warnings import prediction_warnings
-from zdsub.figures.base import BLUE, GREY, Figure, Table, chart, events_word, footer, plain, styled
+from zdsub.figures.base import BLUE, GREY, Figure, Table, chart, plain, styled
 from zdsub.figures.maps import NO_DATA_COLOUR, RATIO_COLOURS, number_ticks
 from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel, wrapped
+from zdsub.figures.wording import events_word, footer
 from zdsub.model.warnings import collinearity_warnings
 from zdsub.periods import ALL
 from zdsub.voxels.dataset import Dataset

@@ -7,18 +7,11 @@ from matplotlib.ticker import MaxNLocator
 
 from zdsub.analysis.coefficients import log_ratios_per_sd
 from zdsub.analysis.residuals import Residuals, observed_effect, training_residuals
-from zdsub.figures.base import (
-    GREY,
-    OBSERVED_COLOUR,
-    PREDICTED_COLOUR,
-    Figure,
-    chart,
-    events_word,
-    styled,
-)
+from zdsub.figures.base import GREY, OBSERVED_COLOUR, PREDICTED_COLOUR, Figure, chart, styled
 from zdsub.figures.maps import RATIO_COLOURS, cell_raster, map_plot, number_ticks
 from zdsub.figures.model.coefficients import ratio_ticks
 from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel, wrapped
+from zdsub.figures.wording import events_word
 
 MAIN_EFFECTS = 6
 _LONG_LABEL = 36  # a longer title is cut off in a third of a narrow window

@@ -9,7 +9,7 @@ import pandas as pd
 from zdsub.analysis.days import Period
 from zdsub.analysis.outlook import Outlook
 from zdsub.explore.event_filter import EventFilter
-from zdsub.figures.base import SIMULATED, footer, plural
+from zdsub.figures.wording import SIMULATED, footer, plural
 from zdsub.grid import Bounds
 from zdsub.periods import ALL
 

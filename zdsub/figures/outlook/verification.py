@@ -9,19 +9,10 @@ from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import IN_SAMPLE, Prediction, predict
 from zdsub.analysis.verification import Verification, verify_days, verify_periods
 from zdsub.errors import InputError
-from zdsub.figures.base import (
-    BLUE,
-    GREEN,
-    VERMILION,
-    Figure,
-    Table,
-    chart,
-    events_word,
-    footer,
-    styled,
-)
+from zdsub.figures.base import BLUE, GREEN, VERMILION, Figure, Table, chart, styled
 from zdsub.figures.prediction.maps import selection_and_years
 from zdsub.figures.prediction.skill import guide_line, score_line
+from zdsub.figures.wording import events_word, footer
 from zdsub.model.dispersion import LEVEL
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace

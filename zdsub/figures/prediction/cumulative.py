@@ -8,20 +8,13 @@ import pandas as pd
 from bokeh.models import NumeralTickFormatter
 
 from zdsub.analysis.prediction import Prediction
-from zdsub.figures.base import (
-    OBSERVED_COLOUR,
-    PREDICTED_COLOUR,
-    Figure,
-    chart,
-    events_word,
-    footer,
-    styled,
-)
+from zdsub.figures.base import OBSERVED_COLOUR, PREDICTED_COLOUR, Figure, chart, styled
+from zdsub.figures.wording import events_word, footer
 from zdsub.periods import ALL
 from zdsub.text import sentence_case
 
 
-def _cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any) -> hv.Overlay:
+def cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any) -> hv.Overlay:
     """Days without data are skipped, so that the two ends of a winter join up."""
     running, places = daily.cumsum(), np.arange(len(daily))
     dates = daily.index.strftime("%d %b %Y")
@@ -76,7 +69,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         caption="Each step up is a stormy day. Where the curves rise together the model has the "
         f"timing right; a growing gap is a bias in the totals.{gaps}",
         footer=credit,
-        plots=(_cumulative_chart(daily, word, "", height=450),),
+        plots=(cumulative_chart(daily, word, "", height=450),),
         frame=days,
     )
     seasons = Figure(
@@ -86,7 +79,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         "scale. One that spans New Year joins both ends of the calendar year.",
         footer=credit,
         plots=tuple(
-            _cumulative_chart(part, word, season, height=220, show_legend=False)
+            cumulative_chart(part, word, season, height=220, show_legend=False)
             for season, part in by_season.items()
         ),
         columns=min(len(by_season), 4),

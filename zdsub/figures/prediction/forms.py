@@ -7,8 +7,9 @@ import pandas as pd
 
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.skill import form_skill, spec_of_form
-from zdsub.figures.base import Table, footer
+from zdsub.figures.base import Table
 from zdsub.figures.prediction.maps import selection_and_years
+from zdsub.figures.wording import footer
 from zdsub.model.settings import FORMS
 from zdsub.scores.streaming import Scores
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from zdsub.analysis.prediction import Prediction
-from zdsub.figures.base import Figure, events_word, footer
+from zdsub.figures.base import Figure
 from zdsub.figures.maps import RATIO_COLOURS, cell_raster, log_limits, map_plot
+from zdsub.figures.wording import events_word, footer
 from zdsub.text import sentence_case
 
 _RATIO_LIMITS = (0.1, 10.0)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction
-from zdsub.figures.base import Table, events_word, footer
+from zdsub.figures.base import Table
+from zdsub.figures.wording import events_word, footer
 from zdsub.voxels.dataset import Dataset
 
 _SCORE_FORMATS = {

@@ -25,12 +25,11 @@ from zdsub.figures.base import (
     Figure,
     Table,
     chart,
-    events_word,
-    footer,
     styled,
 )
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.prediction.maps import selection_and_years
+from zdsub.figures.wording import events_word, footer
 from zdsub.periods import ALL
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace

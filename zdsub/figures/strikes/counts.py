@@ -19,13 +19,12 @@ from zdsub.figures.base import (
     VERMILION,
     Figure,
     chart,
-    events_word,
-    footer,
     plain,
     styled,
 )
 from zdsub.figures.strikes.months import plain_image
 from zdsub.figures.strikes.strike_map import INK, BoxTool, gap_notes
+from zdsub.figures.wording import events_word, footer
 from zdsub.periods import ALL
 from zdsub.text import sentence_case
 

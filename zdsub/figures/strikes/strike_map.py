@@ -13,8 +13,9 @@ from matplotlib.colors import LightSource
 
 from zdsub.explore.event_filter import EventFilter, Events, overlap
 from zdsub.explore.strikes import KM_PER_DEGREE, cell_totals, density
-from zdsub.figures.base import BLUE, Figure, events_word, footer, styled
+from zdsub.figures.base import BLUE, Figure, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
+from zdsub.figures.wording import events_word, footer
 from zdsub.geography.relief import relief_window
 from zdsub.grid import Bounds, Grid, wrap_longitude
 from zdsub.text import counted, sentence_case

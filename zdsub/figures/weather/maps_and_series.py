@@ -14,10 +14,11 @@ from matplotlib.colors import to_hex
 from zdsub.errors import InputError
 from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.weather import colour_limits, events_during, place_series
-from zdsub.figures.base import BLUE, ORANGE, Figure, chart, events_word, footer, styled
+from zdsub.figures.base import BLUE, ORANGE, Figure, chart, styled
 from zdsub.figures.maps import cell_raster, map_plot
 from zdsub.figures.strikes.strike_map import MOST_DOTS, dots_text, map_bounds, period_layers
 from zdsub.figures.weather.pair_plots import place_text
+from zdsub.figures.wording import events_word, footer
 from zdsub.patterns.pattern import thin
 from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset

@@ -15,8 +15,9 @@ from matplotlib.ticker import MaxNLocator
 
 from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.weather import density_levels, place_series, value_range
-from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, footer, plain, styled
+from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, plain, styled
 from zdsub.figures.maps import format_degrees
+from zdsub.figures.wording import footer
 
 _MOST_COVARIATES = 6
 _FEWEST_FOR_CONTOURS = 10

@@ -1,0 +1,1 @@
+"""The Sites page: how much lightning a place gets."""

@@ -1,0 +1,69 @@
+"""Towns on a map. The browser thins them as it zooms, with no help from the server."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bokeh.events import RangesUpdate
+from bokeh.models import CDSView, ColumnDataSource, CustomJS, IndexFilter
+from holoviews.core import Dimensioned
+
+from zdsub.figures.base import Exhibit, Figure, options_of
+from zdsub.geography.towns import CREDIT, town_labels
+from zdsub.grid import Bounds
+
+INK = "#20242b"
+BACKING_ALPHA = 0.6
+
+_THIN_JS = """
+const plot = cb_obj.origin ?? cb_obj
+const scale = (plot.y_range.end - plot.y_range.start) / plot.inner_height
+const shown = [...source.data.town_scale.keys()].filter((i) => source.data.town_scale[i] > scale)
+if (shown.length !== filter.indices.length) filter.indices = shown
+"""
+
+
+@dataclass(frozen=True)
+class Towns:
+    """A hook, and no layer, so that an update of the map neither sends nor redraws them."""
+
+    bounds: Bounds
+
+    def __call__(self, plot: Any, _element: Dimensioned) -> None:
+        figure = plot.state
+        if "towns" in figure.tags or (towns := town_labels(self.bounds)).empty:
+            return
+        figure.tags = [*figure.tags, "towns"]
+        numbers = {
+            f"town_{key}": towns[key].to_numpy(np.float32) for key in ("lon", "lat", "scale")
+        }
+        source = ColumnDataSource({"town": list(towns["name"]), **numbers})
+        shown = IndexFilter(indices=[], syncable=False)
+        common = {"x": "town_lon", "y": "town_lat", "source": source, "view": CDSView(filter=shown)}
+        figure.scatter(size=5, fill_color=INK, line_color="#ffffff", **common)
+        figure.text(
+            text="town",
+            y_offset=-4,
+            anchor="bottom",
+            text_font_size="11px",
+            text_color=INK,
+            background_fill_color="#ffffff",
+            background_fill_alpha=BACKING_ALPHA,
+            padding=(1, 0),
+            border_radius=2,
+            **common,
+        )
+        thin = CustomJS(args={"source": source, "filter": shown}, code=_THIN_JS)
+        figure.js_on_change("inner_height", thin)
+        figure.js_on_event(RangesUpdate, thin)
+
+
+def towns_of(plot: Dimensioned) -> Towns | None:
+    hooks = options_of(plot).get("hooks", ())
+    return next((hook for hook in hooks if isinstance(hook, Towns)), None)
+
+
+def credit_for(exhibit: Exhibit) -> str:
+    """The sentence that the towns' licence asks for, if the exhibit shows any."""
+    hooks = map(towns_of, exhibit.plots) if isinstance(exhibit, Figure) else ()
+    return CREDIT * any(hook and len(town_labels(hook.bounds)) for hook in hooks)

@@ -1,0 +1,74 @@
+"""Towns, to find a place by on a map or by its name."""
+
+import re
+import unicodedata
+from difflib import get_close_matches
+from functools import cache, lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from zdsub.errors import InputError
+from zdsub.geography.outlines import UNITS_PER_DEGREE
+from zdsub.grid import Bounds, wrap_longitude
+from zdsub.text import shorten
+
+TOWNS_FILE = Path(__file__).parent / "data" / "towns.parquet"
+CREDIT = "Towns: GeoNames (CC BY 4.0)."
+
+_LABEL_PIXELS = (80, 32)  # the width and height that a name keeps clear of others
+_MOST_COMPARED, _MOST_LABELS = 1500, 500
+
+
+@cache
+def _world() -> pd.DataFrame:
+    towns = pd.read_parquet(TOWNS_FILE)
+    return towns.assign(lon=towns["lon"] / UNITS_PER_DEGREE, lat=towns["lat"] / UNITS_PER_DEGREE)
+
+
+@lru_cache(maxsize=16)
+def towns_within(bounds: Bounds) -> pd.DataFrame:
+    """`name`, `lon` and `lat`, largest first. Longitudes run past 180 if the box does."""
+    west, south, east, north = bounds
+    towns = _world().assign(lon=wrap_longitude(_world()["lon"].to_numpy(), west))
+    inside = (towns["lon"] < east) & (towns["lat"] >= south) & (towns["lat"] < north)
+    return towns[inside].reset_index(drop=True)
+
+
+@lru_cache(maxsize=16)
+def town_labels(bounds: Bounds) -> pd.DataFrame:
+    """With `scale`: a town is named on maps with fewer degrees of latitude than that to a pixel.
+
+    It then lies clear of every larger town, so no two names overlap at any zoom.
+    """
+    towns = towns_within(bounds).head(_MOST_COMPARED)
+    width, height = _LABEL_PIXELS
+    x = towns["lon"].to_numpy() * np.cos(np.radians((bounds[1] + bounds[3]) / 2)) / width
+    y = towns["lat"].to_numpy() / height
+    apart = np.maximum(abs(x[:, None] - x), abs(y[:, None] - y))
+    scale = apart.min(axis=1, where=np.tri(len(x), k=-1, dtype=bool), initial=180.0)
+    return towns.assign(scale=scale).nlargest(_MOST_LABELS, "scale")
+
+
+def _folded(name: str) -> str:
+    """Without case, accents and punctuation, and with "St" in full."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    words = re.findall(r"\w+", "".join(c for c in letters if not unicodedata.combining(c)))
+    return " ".join({"st": "saint", "ste": "sainte"}.get(word, word) for word in words)
+
+
+def find_town(name: str, bounds: Bounds) -> tuple[str, float, float]:
+    """The name, longitude and latitude of the largest town so called inside a box."""
+    towns = towns_within(bounds)
+    rows = {_folded(each): row for row, each in reversed(list(enumerate(towns["name"])))}
+    if (wanted := _folded(name)) not in rows:
+        near = [each for each in reversed(rows) if each.startswith(f"{wanted} ")][:1]
+        near = near or get_close_matches(wanted, rows, n=1, cutoff=0.75)
+        hint = f" Did you mean {towns['name'][rows[near[0]]]}?" if near else ""
+        raise InputError(
+            f"No town of 5,000 people or more on the grid is called '{shorten(name)}'.{hint} "
+            "You can also click the map, or give a longitude and a latitude, such as 2.35, 48.85."
+        )
+    town = towns.iloc[rows[wanted]]
+    return town["name"], round(float(wrap_longitude(town["lon"], -180)), 3), float(town["lat"])
