@@ -10,6 +10,7 @@ IMAGES = ROOT / "docs" / "images"
 VIEWS = {
     "prediction": {"method": "wclrl"},
     "outlook": {"date": "2015-06-27", "height": 1150},
+    "sites": {"site": "Toulouse"},
     "strikes": {"season": "all", "period": "all"},
     "model": {"splines": "cape"},
 }

@@ -117,7 +117,7 @@ def test_a_bad_link_falls_back_and_says_so_in_text(visit, workspace, demo, hail)
         assert f"'{quoted}'" in notices
     assert_shows(tab, workspace, demo, season="summer", period=12)
 
-    tab.choose("Dataset", "plains-hail")
+    tab.choose("Dataset", hail.title)
     assert_shows(tab, workspace, hail, season="summer", period=12)
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from zdsub.figures.base import Table
 from zdsub.figures.data.description import data_exhibits
-from zdsub.report.export import table_csv
+from zdsub.report.csv_table import table_csv
 
 
 def test_gaps_and_losses_are_shown(toy):
@@ -29,5 +29,5 @@ def test_no_table_is_exported_with_two_columns_of_one_name(toy):
     tables = [each for each in data_exhibits(toy.write().open()) if isinstance(each, Table)]
     own = replace(tables[0], rows=pd.DataFrame({"Source": ["a user's column"]}))
     for table in (*tables, own):
-        header = table_csv(table).splitlines()[0].split(",")
+        header = table_csv(table.rows, table.footer).splitlines()[0].split(",")
         assert len(set(header)) == len(header)

@@ -181,8 +181,9 @@ def _segments(axes: Axes, segments: hv.Segments, options: Options) -> None:
 def _rectangles(axes: Axes, boxes: hv.Rectangles, options: Options) -> None:
     style = _fill(boxes, options)
     style["linestyle"] = _DASHES[options.get("line_dash", "solid")]
-    for x0, y0, x1, y1 in zip(*_columns(boxes, 4), strict=True):
-        axes.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, zorder=2, **style))
+    colours = np.broadcast_to(style.pop("facecolor"), len(boxes))
+    for x0, y0, x1, y1, colour in zip(*_columns(boxes, 4), colours, strict=True):
+        axes.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, fc=str(colour), zorder=2, **style))
         style["label"] = None
     axes.autoscale_view()
 

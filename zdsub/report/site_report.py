@@ -22,7 +22,7 @@ from zdsub.report.geotiff import geotiff
 from zdsub.text import sentence_case, shorten
 
 _WIDTH, _HEIGHT, _MARGIN = 8.27, 11.69, 0.6  # inches
-_CHARACTERS_AT_ONE_POINT = 900  # in a line across the page
+_CHARACTERS_AT_ONE_POINT = 950  # in a line across the page
 _LIMITS = (
     "The figures describe the events in this dataset, and nothing corrects for those that its "
     "network missed. Days are in UTC. This report claims no compliance with any standard."
@@ -41,7 +41,7 @@ class _Page:
     """Text flows down from the top, and the plots take the room that is left."""
 
     def __init__(self) -> None:
-        self.figure = matplotlib.figure.Figure((_WIDTH, _HEIGHT), layout="constrained")
+        self.figure = matplotlib.figure.Figure((_WIDTH, _HEIGHT))
         self.top = _HEIGHT - _MARGIN
 
     def put(self, text: str, x: float, size: float, **style: Any) -> None:
@@ -61,18 +61,23 @@ class _Page:
             self.top -= 0.2
         self.top -= 0.05
 
-    def plots(self, rows: list[list[Figure]], heights: list[float]) -> None:
-        margin = _MARGIN - 0.05
-        box = (margin / _WIDTH, 0.04, 1 - 2 * margin / _WIDTH, self.top / _HEIGHT - 0.04)
-        self.figure.set_layout_engine("constrained", rect=box)
-        grid = self.figure.add_gridspec(len(rows), 6, height_ratios=heights)
-        for line, figures in enumerate(rows):
-            span, at = 6 // sum(len(figure.plots) for figure in figures), 0
-            for figure in figures:
-                starts = range(at, at := at + span * len(figure.plots), span)
-                places = [self.figure.add_subplot(grid[line, s : s + span]) for s in starts]
-                draw_plots(figure.plots, places, 2.4)
-                places[0].set_title(figure.title, loc="left", weight="bold", size=8)
+    def plots(self, figures: list[Figure], inches: float, gap: float) -> None:
+        """A row. `gap` is the room between plots, as a share of their width."""
+        top, self.top = self.top - 0.25, self.top - inches
+        grid = self.figure.add_gridspec(
+            1,
+            sum(len(figure.plots) for figure in figures),
+            left=(_MARGIN + 0.55) / _WIDTH,
+            right=1 - _MARGIN / _WIDTH,
+            top=top / _HEIGHT,
+            bottom=(self.top + 0.3) / _HEIGHT,
+            wspace=gap,
+        )
+        cells = iter(grid)
+        for figure in figures:
+            places = [self.figure.add_subplot(next(cells)) for _ in figure.plots]
+            draw_plots(figure.plots, places, inches - 0.55)
+            places[0].set_title(figure.title, loc="left", weight="bold", size=8)
 
 
 def _source(selection: SiteSelection) -> str:
@@ -110,13 +115,11 @@ def site_report(selection: SiteSelection) -> bytes:
         page.paragraph(table.caption)
         page.paragraph(" ".join([*table.notes, _LIMITS]))
         page.paragraph(" ".join(f"{name}: {each.caption}" for name, each in charts.items()), 7)
-        rows = [
-            [replace(each, title=name) for name, each in maps.items()],
-            [months],
-            [hours, years],
-        ]
-        page.plots(rows, [2.2, 1, 1])
-        page.top = 0.45
+        room = page.top - _MARGIN
+        page.plots([replace(each, title=name) for name, each in maps.items()], 0.48 * room, 0.45)
+        page.plots([months], 0.26 * room, 0.42)
+        page.plots([hours, years], 0.26 * room, 0.42)
+        page.top = 0.35
         written = f"Written on {datetime.now(UTC):%Y-%m-%d} by zdsub {version('zdsub')}."
         page.put(f"{written} {CREDIT}", _MARGIN, 6.5, color="#444444")
         page.figure.savefig(file, format="pdf", dpi=DOTS_PER_INCH, metadata={"Title": title})

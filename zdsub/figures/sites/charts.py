@@ -103,14 +103,15 @@ def hour_figure(selection: SiteSelection) -> Figure:
 def year_figure(selection: SiteSelection) -> Figure:
     counts = yearly_counts(*selection.disc())
     years, in_part = counts["year"], counts["observed_share"] < _WHOLE_YEAR
-    ticks = [(year + 0.5, str(year)) for year in years[:: 1 + len(years) // 7]]
+    ticks = [(year + 0.5, str(year)) for year in years[:: 1 + len(years) // 5]]
     panels = (("events", sentence_case(selection.events)), ("thunder_days", "Thunderstorm days"))
     colours = np.where(in_part, SKY, BLUE)
+    remark = " Pale years were observed only in part." * bool(in_part.any())
     return Figure(
         name="site-years",
         title=f"Year by year at {selection.site.name}",
         caption=f"As counted {selection.near}, with no smoothing."
-        + " Pale years were observed only in part." * bool(in_part.any()),
+        + (remark if counts["events"].any() else " There were none."),
         footer=selection.footer,
         plots=tuple(
             _bars(years, counts[key], label, ticks, colours=colours) for key, label in panels

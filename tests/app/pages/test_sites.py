@@ -1,0 +1,91 @@
+"""The Sites page without a browser, and its files."""
+
+import re
+
+import numpy as np
+import pytest
+import rasterio
+
+import zdsub
+from app.pages.sites import SitesPage
+from app.state import State
+from zdsub.figures.sites.selection import SiteSelection
+from zdsub.report import site_report
+from zdsub.sites.site import locate_site
+from zdsub.workspace.dataset_registry import DatasetRegistry
+
+pytestmark = pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
+
+
+def opened(toy, **query):
+    state = State(DatasetRegistry(toy.catalog), {"dataset": "toy", **query})
+    state.show_dataset(state.registry.open("toy"))
+    page = SitesPage(state)
+    page.enter()
+    return page
+
+
+def test_a_site_past_the_date_line_in_a_record_of_two_months(pacific):
+    page = opened(pacific, site="Mast @ -179.95,45.15", years="2013-2014")
+    wanted = zdsub.site_statistics(page.state.data, (-179.95, 45.15), years=[2013, 2014]).iloc[0]
+    label, density, _ = page.figures.exhibit.rows.iloc[0]
+    assert label == "Strikes per km² in 2 months of a year"
+    assert float(density) == float(f"{wanted['density']:.2g}")
+    assert page.expected.exhibit.title == "The model at Mast: 2014"
+    plot = page.around.exhibit.plots[0]
+    dots = next(layer for layer in plot if "km" in layer.dimensions(label="name"))
+    assert (dots["km"] <= 5).sum() == wanted["observed_events"]
+    assert (abs(dots["lon"] - 180.05) < 0.13).all()
+
+    page.fields[1].value = "far"
+    assert (page.fields[1].error_state, page.state.radius) == (True, 5)
+    page.fields[0].value = "45.15, 179.9"
+    assert "cannot be read" in page.figures.message
+    page.fields[0].value = "2 45"
+    assert "outside the grid" in page.figures.message
+    assert page.map.exhibit is not None
+    assert list(page.comparison.exhibit.rows["Site"]) == ["Mast", "2°E, 45°N"]
+
+
+def test_counts_give_the_figures_of_the_cell(toy):
+    toy.events = toy.events.assign(time=toy.events["time"].dt.floor("6h"), count=2)
+    toy.entry = {"events": toy.entry["events"], "grid": toy.entry["grid"]}
+    page = opened(toy.write())
+    assert "in the cell" in page.figures.exhibit.rows["Figure"][1]
+    assert ("counts by cell" in page.around.message, "no model" in page.expected.message) == (1, 1)
+    assert len(next(iter(page.hours.exhibit.plots[0]))) == 4
+
+
+def test_the_geotiff_holds_each_cells_figures(pacific, workspace):
+    dataset = pacific.open()
+    wanted = zdsub.site_statistics(dataset, (179.85, 45.25)).iloc[0]
+    content = site_report.maps_geotiff(SiteSelection(workspace, dataset))
+    with rasterio.MemoryFile(content) as memory, memory.open() as file:
+        found = next(file.sample([(179.85, 45.25)]))
+    np.testing.assert_allclose(found, [wanted["density"], wanted["thunder_days"], 2], rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_the_report_is_one_page_that_states_its_limits(demo, workspace, monkeypatch):
+    texts, put = [], site_report._Page.put
+    monkeypatch.setattr(
+        site_report._Page,
+        "put",
+        lambda *given, **style: (texts.append(given[1]), put(*given, **style)),
+    )
+    content = site_report.site_report(SiteSelection(workspace, demo, "$x^$ @ 2,47"))
+    assert len(re.findall(rb"/Type /Page\b", content)) == 1
+    text = " ".join(" ".join(texts).split())
+    for words in (
+        "Simulated data",
+        "$x^$",
+        "2010–2015",
+        "95% interval",
+        "IEC 62858",
+        "no compliance",
+    ):
+        assert words in text
+
+
+def test_the_first_site_is_the_largest_town(demo):
+    assert locate_site("", demo.grid).name == "Paris"
