@@ -18,6 +18,11 @@ const ask = async () => {
 }
 setTimeout(ask, 2000)
 """
+# Below this width, the sidebar lies over the page.
+_CLOSE_COVERING_SIDEBAR = """
+for (const root of innerWidth < 600 ? Bokeh.documents[0].roots() : [])
+  if (root.data?.sidebar_open) root.data.sidebar_open = false
+"""
 
 
 def start_session() -> None:
@@ -27,6 +32,7 @@ def start_session() -> None:
     assert pn.state.curdoc is not None
     pn.state.curdoc.theme = Theme(json={"attrs": {name: {} for name in _SELF_STYLED}})
     pn.state.curdoc.js_on_event("connection_lost", CustomJS(code=_RELOAD_WHEN_BACK))
+    pn.state.curdoc.js_on_event("document_ready", CustomJS(code=_CLOSE_COVERING_SIDEBAR))
     arguments = pn.state.session_args.items()
     query = {name: values[-1].decode(errors="replace") for name, values in arguments}
     shell = Shell(State(services.registry(), query))

@@ -109,6 +109,7 @@ class Card(Component):
         return {
             "columns": [str(name) for name in columns],
             "numeric": [table.is_numeric(name) for name in columns],
+            "meanings": [table.meanings.get(name, "") for name in columns],
             "rows": table.texts(),
             "marked": [f"{row},{columns.index(name)}" for row, name in table.marked],
             "clickable": self._on_row is not None,

@@ -16,6 +16,7 @@ from zdsub.figures.maps import shape_of
 _TALLEST_MAP = 520
 _MAP_MARGINS = 120  # ticks and colour bar
 _NARROWEST_PLOT = 150
+_STACKED_BELOW, _MOST_STACKED = 480, 3  # a card's width, and its columns
 
 
 class ZoomLink:
@@ -94,7 +95,10 @@ class Plots:
 
     def _pane(self, place: int, columns: int) -> pn.pane.HoloViews:
         pipe = self._pipes[place]
-        styles = {"flex": f"0 1 {100 / columns:.3f}%", "min-width": f"{_NARROWEST_PLOT}px"}
+        share = f"{100 / columns:.3f}%"
+        if columns <= _MOST_STACKED:  # the second term is huge in a narrow card, and else negative
+            share = f"clamp({share}, ({_STACKED_BELOW}px - 100%) * 999, 100%)"
+        styles = {"flex": f"0 1 {share}", "min-width": f"{_NARROWEST_PLOT}px"}
         if ratio := shape_of(pipe.data):
             styles["max-width"] = f"{round(_TALLEST_MAP * ratio) + _MAP_MARGINS}px"
         latest = hv.Callable(lambda data: self._wired(place, data), memoize=False)

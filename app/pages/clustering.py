@@ -39,9 +39,9 @@ class ClusteringPage(ExploringPage):
         self._as_l = toggle({"K(r)": False, "L(r) − r": True})
         self._pattern = select("Pattern to map and test", {BUSIEST: BUSIEST}, width=210)
         controls = [self._months, self._bandwidth, self._k_range, self._j_range, self._correction]
-        self._curves = Card("K and J", basis=640, controls=controls, switches=[self._as_l])
+        self._curves = Card("K and J", controls=controls, switches=[self._as_l])
         self._map = Card("The pattern", basis=340, controls=[self._pattern])
-        self._envelope = Card("Could this pattern be Poisson? A global envelope test", basis=640)
+        self._envelope = Card("Could this pattern be Poisson? A global envelope test")
         self._table = Card("The patterns analysed", basis=340)
 
         state.param.watch(self._offer_months, ["data", "season", "start", "end"])
@@ -58,7 +58,7 @@ class ClusteringPage(ExploringPage):
         self._as_l.param.watch(self._redraw_test, "value")
 
     def __panel__(self) -> pn.Column:
-        return stack([self._curves, self._map], [self._envelope, self._table])
+        return stack([self._curves], [self._map, self._table], [self._envelope])
 
     def _offer_months(self, *_events: object) -> None:
         """The months on offer are the season's, so that the two controls cannot disagree."""

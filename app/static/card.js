@@ -34,15 +34,30 @@ function sortBy(head, body, numeric) {
   body.append(...[...body.rows].sort(order))
 }
 
+// The tip lies outside the table, which would clip it as it scrolls.
+function explain(cell, meaning, tip) {
+  cell.tabIndex = 0
+  cell.setAttribute("aria-description", meaning)
+  cell.onmouseenter = cell.onfocus = () => {
+    const [head, card] = [cell, cell.closest("section")].map((each) => each.getBoundingClientRect())
+    tip.textContent = meaning
+    const left = Math.min(head.left - card.left, card.width - tip.offsetWidth)
+    Object.assign(tip.style, {left: `${Math.max(left, 0)}px`, top: `${head.bottom - card.top}px`})
+  }
+  cell.onmouseleave = cell.onblur = () => (tip.textContent = "")
+}
+
 function drawTable(holder, model) {
   holder.replaceChildren()
-  const {columns, numeric, rows, marked, clickable} = model.table
+  holder.nextSibling.textContent = ""
+  const {columns, numeric, meanings, rows, marked, clickable} = model.table
   if (!columns) return
   const table = add(holder, "table", clickable ? "clickable" : "")
   const head = add(add(table, "thead"), "tr")
   const body = add(table, "tbody")
   columns.forEach((name, column) => {
     const cell = add(head, "th", numeric[column] ? "number" : "", name)
+    if (meanings[column]) explain(cell, meanings[column], holder.nextSibling)
     if (rows.length < FEWEST_SORTED_ROWS) return
     cell.tabIndex = 0
     cell.setAttribute("aria-sort", "none")
@@ -94,6 +109,7 @@ export function render({model, view}) {
   const action = add(card, "button", "action")
   const content = add(card, "div", "content")
   const table = add(content, "div", "table")
+  add(content, "p", "tip").setAttribute("role", "tooltip")
   const body = add(content, "div")
   const notes = add(content, "div")
   const caption = add(content, "p", "caption")

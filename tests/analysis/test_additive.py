@@ -43,6 +43,7 @@ def test_it_beats_the_linear_form_on_real_hail_both_ways(workspace, hail):
     assert [found.model.observed for found in linear] == [898, 1452]
 
 
+@pytest.mark.slow
 def test_it_loses_nothing_where_the_truth_is_linear(workspace, demo):
     additive, linear = (
         predict(workspace, demo, ModelSpec("fall", form=form)) for form in ("additive", "linear")
@@ -113,7 +114,7 @@ def test_a_few_events_give_a_modest_model_and_a_warning(toy, events):
     assert len(prediction.fits) == 4
     assert 0.5 < prediction.totals().predicted.sum() / events < 2
     assert np.isfinite(skill(prediction).value)
-    assert any("inform the model" in text for text in prediction.warnings())
+    assert any(f"inform{'s' * (events == 1)} the model" in text for text in prediction.warnings())
 
 
 @pytest.mark.parametrize("without", [["warmth"], ["cape", "warmth"]])

@@ -21,6 +21,7 @@ def name(shared_home):
         shutil.rmtree(store) if store.is_dir() else store.unlink()
 
 
+@pytest.mark.slow
 def test_adding_the_hail_dataset_by_upload_gives_scores(visit, hail, name, tmp_path):
     folder = real_data("plains-hail")
     tab = visit(dataset="plains-hail", page="data")

@@ -76,6 +76,7 @@ def test_each_widget_gives_the_librarys_numbers(visit, workspace, demo):
     assert_shows(tab, workspace, demo, season="summer", period=12)
 
 
+@pytest.mark.slow
 def test_hail_from_a_link_with_downloads(visit, workspace, hail, tmp_path):
     link = {"season": "summer", "period": 18, "method": "brl_cloglog", "pi0": 1}
     tab = visit(dataset="plains-hail", engine="statsmodels", **link)
@@ -121,6 +122,7 @@ def test_a_bad_link_falls_back_and_says_so_in_text(visit, workspace, demo, hail)
     assert_shows(tab, workspace, hail, season="summer", period=12)
 
 
+@pytest.mark.slow
 def test_a_late_answer_from_a_menu_whose_entries_changed_is_dropped(visit, workspace, demo):
     tab = visit()
     menu = "[...Bokeh.documents[0].all_models].find(m => m.data?.label === 'Period of day').data"

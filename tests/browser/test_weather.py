@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 from tests.browser.plots import on_screen, read_plot
 
 
+@pytest.mark.slow
 def test_step_from_the_stormiest_period_and_click_a_place(visit, hail):
     tab = visit(dataset="plains-hail", page="weather", season="spring", period=18)
     voxels = hail.voxels("spring", 18)
@@ -31,6 +32,7 @@ def test_step_from_the_stormiest_period_and_click_a_place(visit, hail):
     tab.comes_to(lambda: read_plot(tab, "in the cell", "column('value')[0]"), counts)
 
 
+@pytest.mark.slow
 def test_maps_with_titles_of_any_length_have_room_for_their_longitudes(visit, hail):
     tab = visit(dataset="plains-hail", page="weather")
     room = tab.page.evaluate(

@@ -51,6 +51,7 @@ def test_a_failed_write_keeps_the_earlier_files(
     assert contents(out) == {out / earlier: b"earlier"}
 
 
+@pytest.mark.slow
 def test_a_failed_study_keeps_the_earlier_files(zdsub_command, tmp_path):
     (tmp_path / "study-poisson.csv").write_text("earlier")
     before = contents(tmp_path)
@@ -112,6 +113,7 @@ os.fsync = lambda _: (print("writing", flush=True), time.sleep(600))
 """
 
 
+@pytest.mark.slow
 def test_being_told_to_stop_ends_a_command_and_leaves_no_draft(toy, tmp_path):
     (out := tmp_path / "out").mkdir()
     (out / "a.json").write_text("earlier")

@@ -143,6 +143,7 @@ def test_refusals_name_their_cause_and_write_nothing(init, toy, tmp_path):
     assert not Path("data_catalog.yaml").exists()
 
 
+@pytest.mark.slow
 def test_daily_files_alone_give_a_dataset_without_their_missing_day(init, zdsub_command):
     Path("strikes").mkdir()
     for day in (10, 11, 13, 14):

@@ -85,7 +85,7 @@ def test_predictions_find_columns_by_name_and_keep_the_index():
 @pytest.mark.parametrize(
     ("counts", "options", "message"),
     [
-        (COUNTS, {"pi0": 0.05}, r"keeps only \d+ empty voxels for 4 coefficients.*to 20%"),
+        (COUNTS, {"pi0": 0.05}, r"keeps only \d+ empty voxels for 4 coefficients.*to 0\.2 \(20%\)"),
         (COUNTS * 5, {"method": "brl_logit"}, "under-predicts counts"),
         (np.arange(3000) % 150 == 0, {}, "Only 20 voxels with events"),
     ],

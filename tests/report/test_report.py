@@ -38,6 +38,7 @@ class Parsed(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_a_report_holds_everything_and_users_text_stays_text(
     toy, zdsub_command, tmp_path, monkeypatch
 ):

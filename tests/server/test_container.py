@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 import zdsub
 from zdsub.catalog.loader import load_catalog
 from zdsub.server.container import portable_target
@@ -30,6 +32,7 @@ def test_the_entry_point_makes_the_caches_writable_and_runs_the_command(tmp_path
     assert copy.stat().st_mode & 0o200
 
 
+@pytest.mark.slow
 def test_a_prebuilt_store_serves_an_empty_home_until_it_is_rebuilt(
     small_catalog, shared_home, tmp_path, monkeypatch
 ):

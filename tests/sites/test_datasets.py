@@ -135,7 +135,7 @@ def test_a_sites_history_counts_its_events(workspace, summers, dataset):
     times = near["time"].dt
     around = events_around(workspace, dataset, *SITE)
     assert around["time"].tolist() == near["time"].tolist()
-    assert np.corrcoef(around["east_km"], around["lon"])[0, 1] > 0.999
+    assert 4 < around["distance_km"].max() <= 5
     hours = hourly_cycle(workspace, dataset, *SITE)
     assert hours["events"].tolist() == np.bincount(times.hour, minlength=24).tolist()
     assert yearly_counts(workspace, dataset, *SITE).to_dict("list") == {

@@ -1,5 +1,7 @@
 """Lightning as rows of counts and as grids, and datasets without weather."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pyproj
@@ -233,6 +235,7 @@ def test_an_export_that_ends_early_is_not_taken_for_calm_in_silence(toy):
     toy.entry["test"] = []
     assert "`observed: [[2013-06-01, 2013-07-02]]`" in toy.write().open().warnings[0]
     toy.events = toy.events[::60]  # rare events do leave weeks empty
+    shutil.rmtree(toy.open().folder)  # or the build would warn that it has lost July
     assert toy.write().open().warnings == []
 
 

@@ -70,6 +70,7 @@ class Table(Exhibit):
     rows: pd.DataFrame
     formats: Mapping[str, str] = field(default_factory=dict)
     marked: frozenset[tuple[int, str]] = frozenset()
+    meanings: Mapping[str, str] = field(default_factory=dict)  # by column, shown on hover and focus
 
     def texts(self) -> list[list[str]]:
         """The cells as they are shown."""

@@ -127,7 +127,7 @@ def summaries_figure(
             ],
             title=f"{calendar.month_name[month]}: {kind}",
             ylim=limits,
-            height=280,
+            height=330,
             legend_cols=2,
             legend_opts={
                 "label_text_font_size": "10px",

@@ -10,7 +10,8 @@ from zdsub.explore.weather import events_during
 from zdsub.figures.base import Figure, styled
 from zdsub.figures.maps import LAT, LON, class_raster, map_plot
 from zdsub.figures.outlook.selection import OutlookSelection, count_text
-from zdsub.figures.strikes.strike_map import INK, MOST_DOTS, dots_text, map_bounds, period_layers
+from zdsub.figures.strikes.strike_map import MOST_DOTS, dots_text, map_bounds, period_layers
+from zdsub.figures.towns import INK
 from zdsub.model.dispersion import LEVEL
 from zdsub.patterns.pattern import thin
 from zdsub.periods import ALL

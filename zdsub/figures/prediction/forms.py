@@ -9,6 +9,7 @@ from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.skill import form_skill, spec_of_form
 from zdsub.figures.base import Table
 from zdsub.figures.prediction.maps import selection_and_years
+from zdsub.figures.prediction.scores import MEANINGS
 from zdsub.figures.wording import footer
 from zdsub.model.settings import FORMS
 from zdsub.scores.streaming import Scores
@@ -51,5 +52,6 @@ def skill_table(prediction: Prediction, forms: Collection[str] = tuple(FORMS)) -
         notes=tuple(notes),
         rows=rows,
         formats=_FORMATS,
+        meanings=MEANINGS,
         marked=frozenset((list(lines).index(own.form), name) for name in rows.columns),
     )

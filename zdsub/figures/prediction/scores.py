@@ -22,6 +22,21 @@ _SCORE_FORMATS = {
     "Rows fitted": ",.0f",
     "Seconds per bag": ".3f",
 }
+MEANINGS = {
+    "π₀": "The share of empty voxels that the fit kept.",
+    "Bags": "How many subsamples were fitted and averaged.",
+    "AUC": "How often a voxel with an event ranks above an empty one. 50 is chance, 100 perfect.",
+    "PPV": "Average precision: the share of top-ranked voxels that had an event, averaged over all "
+    "thresholds. Higher is better.",
+    "PPV by chance": "The PPV of a random ranking: the share of voxels that had an event.",
+    "WW": "A weighted Wasserstein distance between observed and predicted counts. Lower is better.",
+    "Observed": "The events that came, in the scored voxels.",
+    "Predicted": "The events that were expected, in the same voxels.",
+    "Rows fitted": "The voxels that were left for the fit after subsampling.",
+    "Seconds per bag": "The time that one fit took.",
+    "Deviance": "Poisson deviance: the error of the expected counts. Lower is better.",
+    "Skill": "The share of the climatology's deviance that the model removes. 0 is no better.",
+}
 
 
 @dataclass(frozen=True)
@@ -81,5 +96,6 @@ def score_table(dataset: Dataset, lines: Sequence[ScoreLine]) -> Table:
         notes=lines[0].warnings,
         rows=rows,
         formats=_SCORE_FORMATS,
+        meanings=MEANINGS,
         marked=frozenset((0, name) for name in rows.columns if len(lines) > 1),
     )

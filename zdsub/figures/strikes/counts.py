@@ -23,7 +23,8 @@ from zdsub.figures.base import (
     styled,
 )
 from zdsub.figures.strikes.months import plain_image
-from zdsub.figures.strikes.strike_map import INK, BoxTool, gap_notes
+from zdsub.figures.strikes.strike_map import BoxTool, gap_notes
+from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
 from zdsub.periods import ALL
 from zdsub.text import sentence_case
@@ -165,7 +166,7 @@ def stratum_counts_figure(event_filter: EventFilter) -> Figure:
     def plot(values: np.ndarray, title: str, spec: str, colours: Any) -> hv.Overlay:
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         limits = (low, max(high, low + 1e-6))
-        dark = (values - low > 0.55 * (limits[1] - low)) != (colours == "Blues_r")
+        dark = values - low > 0.55 * (limits[1] - low)
         texts = ["unobserved" if np.isnan(value) else spec.format(value) for value in values]
         inks = np.where(dark & ~np.isnan(values), "#ffffff", INK)
         labels = hv.Labels(
@@ -203,7 +204,7 @@ def stratum_counts_figure(event_filter: EventFilter) -> Figure:
         footer=footer(event_filter.dataset),
         plots=(
             plot(table["events"].to_numpy(float), sentence_case(word), "{:,.0f}", "Oranges"),
-            plot(100 * table["empty"].to_numpy(), "Empty voxels (%)", "{:.2f}%", "Blues_r"),
+            plot(100 * table["empty"].to_numpy(), "Empty voxels (%)", "{:.2f}%", "Blues"),
         ),
         columns=2,
     )

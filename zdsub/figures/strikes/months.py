@@ -10,7 +10,8 @@ from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.strikes import count_pixels, monthly_intensity
 from zdsub.figures.base import GREY, Figure, chart, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, KeepShape, log_limits, raster, shape_ratio
-from zdsub.figures.strikes.strike_map import INK, gap_notes
+from zdsub.figures.strikes.strike_map import gap_notes
+from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
 from zdsub.geography.outlines import outlines
 from zdsub.periods import ALL

@@ -15,6 +15,7 @@ from zdsub.explore.event_filter import EventFilter, Events, overlap
 from zdsub.explore.strikes import KM_PER_DEGREE, cell_totals, density
 from zdsub.figures.base import BLUE, Figure, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
+from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
 from zdsub.geography.relief import relief_window
 from zdsub.grid import Bounds, Grid, wrap_longitude
@@ -23,7 +24,7 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import LIGHTNING
 
 MOST_DOTS = 4_000
-INK = "#20242b"
+
 
 _COLOURS = INTENSITY_COLOURS[12:]  # the palest would be lost on the relief
 _OVER_FIELDS = "#0b2a6b"

@@ -8,8 +8,6 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 from holoviews.core import Dimensioned
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
 from zdsub.errors import InputError
 from zdsub.explore.event_filter import EventFilter
@@ -17,6 +15,8 @@ from zdsub.explore.weather import colour_limits, events_during, place_series
 from zdsub.figures.base import BLUE, ORANGE, Figure, chart, styled
 from zdsub.figures.maps import cell_raster, map_plot
 from zdsub.figures.strikes.strike_map import MOST_DOTS, dots_text, map_bounds, period_layers
+from zdsub.figures.towns import INK
+from zdsub.figures.weather.colours import field_scale
 from zdsub.figures.weather.pair_plots import place_text
 from zdsub.figures.wording import events_word, footer
 from zdsub.patterns.pattern import thin
@@ -24,8 +24,6 @@ from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import Covariate
 
-# Without the ramp's dark end, so that the events stand out on all of it.
-_FIELD_COLOURS = [to_hex(colour) for colour in colormaps["YlOrRd"](np.linspace(0, 0.8, 128))]
 _TITLE_CHARACTERS = 36
 # HoloViews strips plain spaces, and Bokeh then cuts the axis off a map with a shorter title.
 _BLANK_LINE = "\N{NO-BREAK SPACE}"
@@ -75,22 +73,22 @@ def weather_maps(
 
     def plot(name: str) -> hv.Overlay:
         covariate, values = dataset.covariates[name], dataset.field(name, time)
-        limits = colour_limits(event_filter, name)
+        colours, limits = field_scale(covariate, colour_limits(event_filter, name))
         field = cell_raster(
-            values, grid, covariate.unit_text or "No unit", limits=limits, colours=_FIELD_COLOURS
+            values, grid, covariate.unit_text or "No unit", limits=limits, colours=colours
         )
         lines = textwrap.wrap(covariate_title(covariate), _TITLE_CHARACTERS)
         title = "\n".join([_BLANK_LINE] * (title_lines - len(lines)) + lines)
-        return map_plot(
-            bounds, [field], period_layers(dots, grid, cell), title=title, hooks=[_same_margins]
-        )
+        marks, place = period_layers(dots, grid, cell)
+        marks = styled(marks, color=INK, size=3 if len(dots) < 300 else 1.2, fill_alpha=0.6)
+        return map_plot(bounds, [field], [marks, place], title=title, hooks=[_same_margins])
 
     count = f"{events.total:,} {dataset.spec.event_name if events.total == 1 else word}"
     subject = f"Weather and {count}" if observed else "Weather"
     return Figure(
         name="weather-maps",
         title=f"{subject}: {time_text(dataset, time)}, {event_filter.region_text}",
-        caption=f"Blue dots are the {dots_text(dataset)} of that period. Colour scales span the "
+        caption=f"Black dots are the {dots_text(dataset)} of that period. Colour scales span the "
         f"selection ({event_filter.text}). The triangle marks the place that the series and pair "
         "plots describe.",
         hint="Click a map to move it.",
