@@ -96,12 +96,8 @@ def multi_select(label: str, **params: Any) -> Any:
     return ui.MultiChoice(label=label, options=[], margin=COMPACT["margin"], sx=look, **params)
 
 
-def text_field(
-    label: str, example: str, value: str = "", width: int = 170, **params: Any
-) -> ui.TextInput:
-    return ui.TextInput(
-        label=label, value=value, placeholder=example, width=width, **COMPACT, **params
-    )
+def text_field(label: str, example: str, value: str = "", width: int = 170) -> ui.TextInput:
+    return ui.TextInput(label=label, value=value, placeholder=example, width=width, **COMPACT)
 
 
 def checked_field(

@@ -19,7 +19,7 @@ from zdsub.figures.model.stratum_model import StratumModel, outcome_text
 from zdsub.model.option_types import CROSS_VALIDATED
 
 from ..components.cards import Card, stack
-from ..components.widgets import COMPACT, bind, select, toggle
+from ..components.widgets import COMPACT, Syncing, bind, select, toggle
 from ..jobs import Work
 from ..state import MODEL_SPEC, SELECTION, State
 from .base import Page
@@ -104,20 +104,16 @@ class ModelPage(Page):
         return _PENALTY_KINDS | other
 
     def _covariate_menu(self, label: str, name: str) -> ui.MultiChoice:
-        state, syncing = self.state, False
+        state, syncing = self.state, Syncing()
         menu = ui.MultiChoice(label=label, width=250, margin=COMPACT["margin"])
 
         def labels() -> dict[str, str]:
             return {key: c.label for key, c in state.data.covariates.items()} if state.data else {}
 
         def from_state(*_events: object) -> None:
-            nonlocal syncing
             chosen = [text for key, text in labels().items() if key in getattr(state, name)]
-            syncing = True
-            try:
+            with syncing:
                 menu.param.update(options=list(labels().values()), value=chosen)
-            finally:
-                syncing = False
 
         def to_state(event: Any) -> None:
             if not syncing:

@@ -29,16 +29,20 @@ def uploads_lock() -> FileLock:
     return FileLock(uploads_folder() / "names.lock")
 
 
+def catalogs_in_place() -> list[Path]:
+    """The uploads' catalogs, wherever they lie now. It moves nothing, and so is quick."""
+    folders = dict.fromkeys((home() / "uploads", uploads_folder()))
+    found = {path.parent.name: path for each in folders for path in each.glob(f"*/{FILE_NAME}")}
+    return [found[name] for name in sorted(found) if name[0] != "."]
+
+
 def upload_catalogs() -> list[Path]:
     """Those in the cache folder, where format 1 put them, are moved first where possible."""
-    found = {path.parent.name: path for path in home().glob(f"uploads/*/{FILE_NAME}")}
-    if uploads_folder() != home() / "uploads":
-        for catalog in found.values():
-            if not (uploads_folder() / catalog.parent.name).exists():
-                with suppress(OSError):
-                    _move_from_cache(catalog.parent)
-        found |= {path.parent.name: path for path in uploads_folder().glob(f"*/{FILE_NAME}")}
-    return [found[name] for name in sorted(found) if found[name].exists() and name[0] != "."]
+    for catalog in catalogs_in_place():
+        if not (uploads_folder() / catalog.parent.name).exists():
+            with suppress(OSError):
+                _move_from_cache(catalog.parent)
+    return catalogs_in_place()
 
 
 def _stores_of(catalog: Path) -> list[Path]:

@@ -11,7 +11,7 @@ from zdsub.dask_cluster import Cluster
 from zdsub.errors import CatalogError, ZdsubError, suggest
 from zdsub.voxels.dataset import Dataset, open_entry
 from zdsub.voxels.home import store_folder
-from zdsub.voxels.uploads_folder import is_upload, upload_catalogs
+from zdsub.voxels.uploads_folder import catalogs_in_place, is_upload, upload_catalogs
 from zdsub.workspace.workspace import Workspace
 
 
@@ -58,7 +58,7 @@ class DatasetRegistry:
     def uploads_stamp(self) -> list[tuple[Path, int]]:
         """Changes when an upload comes, changes or goes, and is quick to ask for."""
         with suppress(OSError):
-            return [(path, path.stat().st_mtime_ns) for path in upload_catalogs()]
+            return [(path, path.stat().st_mtime_ns) for path in catalogs_in_place()]
         return []
 
     def open(self, name: str, *, rebuild: bool = False) -> Dataset:
