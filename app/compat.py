@@ -16,12 +16,13 @@ from panel.io import location as panel_location
 _STATIC = Path(__file__).parent / "static"
 _QUEUE_BY_RELEASE = {"1.9": "_WRITE_MSGS", "1.10": "_WRITE_EVENTS"}
 
-# For the components' scripts. As a layout of its own, a change in one plot does not measure all
-# the others. BokehJS has no public way to say so.
+# For the components' scripts. As a layout of its own, a change in one card does not measure all
+# the others. BokehJS has no public way to say so, nor to change a document before it is drawn.
 _SCRIPT_PRELUDE = """
 function leaveLayoutToCss(view) {
   Object.defineProperty(view, "is_managed", {value: false, configurable: true})
 }
+const documentFrom = (json) => Bokeh.require("document").Document.from_json(json)
 """
 
 
@@ -30,6 +31,8 @@ class Component(JSComponent):
 
     static_name: ClassVar[str]
     """The name of its .js and .css files in app/static."""
+    more_scripts: ClassVar[tuple[str, ...]] = ()
+    """Files there whose functions its script uses."""
 
     # Our scripts only read. A late echo from the browser would bring back an earlier value.
     _linked_properties = ()
@@ -37,7 +40,8 @@ class Component(JSComponent):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         stem = _STATIC / cls.static_name
-        cls._esm = _SCRIPT_PRELUDE + stem.with_suffix(".js").read_text(encoding="utf-8")
+        scripts = [*(_STATIC / name for name in cls.more_scripts), stem.with_suffix(".js")]
+        cls._esm = _SCRIPT_PRELUDE + "".join(file.read_text(encoding="utf-8") for file in scripts)
         cls._stylesheets = [stem.with_suffix(".css").read_text(encoding="utf-8")]
 
     def receive(self, message: Any) -> None:

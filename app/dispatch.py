@@ -2,13 +2,10 @@
 
 import threading
 from collections.abc import Awaitable, Callable
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import panel as pn
 from panel.io.state import set_curdoc
-
-from zdsub.figures.base import HOLOVIEWS_LOCK
 
 _LOOK_SECONDS = 2
 
@@ -48,7 +45,7 @@ class Dispatcher:
 
         def change() -> None:
             self._loaded = True
-            with HOLOVIEWS_LOCK, pn.io.hold(self._document):
+            with pn.io.hold(self._document):
                 action()
 
         async def locked(document: Any) -> None:
@@ -76,13 +73,6 @@ class Dispatcher:
         if not self._session.destroyed:
             loop = self._session.server_context.application_context.io_loop
             loop.add_callback(self._session.with_locked_document, locked)
-
-    def drawing(self) -> AbstractContextManager:
-        """Around changes to several plots, so that Bokeh lists the page's models only once.
-
-        Not `hold(freeze=True)`, after which Panel 1.11 drops every change to the new models.
-        """
-        return self._document.models.freeze() if self.is_live else nullcontext()
 
     @property
     def is_closed(self) -> bool:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -10,6 +9,7 @@ from zdsub.errors import StoreError, ZdsubError
 from zdsub.progress import Abandoned, Step, watching
 
 from .components.cards import Card
+from .components.rendering import render_ahead
 from .dispatch import Dispatcher
 from .errors import error_message
 
@@ -28,7 +28,6 @@ class Job:
     With `request`, the work waits until the visitor presses a button with that label.
     With `after`, it lets that job finish first, so as not to slow what is in view.
     `outdated` is asked after a failure. If it says that the choices have moved on, none is shown.
-    `one_plot` spares a job with a single plot the cost of preparing to draw several.
     """
 
     def __init__(
@@ -41,13 +40,11 @@ class Job:
         after: "Job | None" = None,
         rebuild: Callable[[], None] | None = None,
         outdated: Callable[[], bool] = bool,
-        one_plot: bool = False,
     ) -> None:
         self._prepare, self._cards, self._request = prepare, cards, request
         self._show = show or self._show_exhibits
         self._after, self._rebuild, self._outdated = after, rebuild, outdated
         self._dispatcher = Dispatcher()
-        self._drawing = nullcontext if one_plot else self._dispatcher.drawing
         self._run: object | None = None  # the one run whose results are wanted
         self.is_current = False
 
@@ -122,14 +119,19 @@ class Job:
                 if isinstance(result, Iterator):
                     for item in result:
                         listen(None)
-                        post(self._draw, item)
+                        post(self._show, self._rendered(item))
                     post(self._finish)
                 else:
-                    post(self._finish, result)
+                    post(self._finish, self._rendered(result))
         except Abandoned:
             pass
         except Exception as error:
             post(self._fail, error.with_traceback(None) if isinstance(error, ZdsubError) else error)
+
+    def _rendered(self, result: Any) -> Any:
+        if self._dispatcher.is_live:
+            render_ahead(result)
+        return result
 
     def _deliver(self, run: object, action: Callable[..., None], *arguments: Any) -> None:
         if self._run is run:
@@ -138,17 +140,13 @@ class Job:
             except Exception as error:
                 self._fail(error)
 
-    def _draw(self, result: Any) -> None:
-        with self._drawing():
-            self._show(result)
-
     def _finish(self, *result: Any) -> None:
         self._run, self.is_current = None, True
         for card in self._cards:
             card.finish()
         try:
             for value in result:
-                self._draw(value)
+                self._show(value)
         except Exception as error:
             self._fail(error)
 

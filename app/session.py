@@ -2,13 +2,11 @@
 
 import panel as pn
 from bokeh.models import CustomJS
-from bokeh.themes import Theme
 
 from . import services
 from .shell import Shell
 from .state import State
 
-_SELF_STYLED = ("Plot", "Axis", "Grid", "Title", "Legend")
 # The URL holds the choices and the server keeps the uploads, so a new session loses nothing.
 _RELOAD_WHEN_BACK = """
 const ask = async () => {
@@ -27,10 +25,7 @@ for (const root of innerWidth < 600 ? Bokeh.documents[0].roots() : [])
 
 def start_session() -> None:
     pn.extension(disconnect_notification="The connection to zdsub was lost. Waiting for it…")
-    # The page restyles plots in the browser, at the cost of several layouts each, unless the
-    # document's theme names them. Ours style themselves.
     assert pn.state.curdoc is not None
-    pn.state.curdoc.theme = Theme(json={"attrs": {name: {} for name in _SELF_STYLED}})
     pn.state.curdoc.js_on_event("connection_lost", CustomJS(code=_RELOAD_WHEN_BACK))
     pn.state.curdoc.js_on_event("document_ready", CustomJS(code=_CLOSE_COVERING_SIDEBAR))
     arguments = pn.state.session_args.items()

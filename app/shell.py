@@ -8,7 +8,6 @@ import panel as pn
 import panel_material_ui as ui
 from panel.util import edit_readonly
 
-from zdsub.figures.base import HOLOVIEWS_LOCK
 from zdsub.figures.pages import PAGES
 
 from .components.cards import Card, row
@@ -160,8 +159,7 @@ class Shell(pn.viewable.Viewer):
                 self._visible.leave()
             self._visible = page
             page.enter()
-            with HOLOVIEWS_LOCK:
-                self._slot.objects = [page]
+            self._slot.objects = [page]
         self._write_url()
 
     def _write_url(self, *_events: object) -> None:

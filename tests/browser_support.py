@@ -35,6 +35,7 @@ CHROMIUM_FLAGS = [
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
 ]
+WORKING = "section.stale:visible, .status:visible, .plots[aria-busy=true]"
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -137,7 +138,7 @@ class Visit:
         """Wait until a page is shown and no card is working."""
         self.page.locator(".caption:visible, .message:visible").first.wait_for()
         for _ in range(2):  # one job's end can start the next
-            expect(self.page.locator("section.stale:visible, .status:visible")).to_have_count(0)
+            expect(self.page.locator(WORKING)).to_have_count(0)
             self.page.wait_for_timeout(150)
         return self
 

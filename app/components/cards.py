@@ -8,7 +8,7 @@ from typing import Any
 
 import panel as pn
 import param
-from panel.custom import Child, Children
+from panel.custom import Children
 
 from zdsub.errors import InputError
 from zdsub.figures.base import Exhibit, Figure, Table
@@ -18,10 +18,12 @@ from zdsub.progress import Step
 from ..compat import Component
 from ..dispatch import Dispatcher
 from ..errors import error_message
-from .plots import Interactions, Plots
+from .plots import Interactions, plot_parameters
 
 Download = Callable[[], tuple[str, bytes]]
 """Makes a file's name and content. It runs off the page's thread."""
+
+_NO_PLOTS: dict[str, Any] = {"figure": {}, "plot_values": []}
 
 
 class Card(Component):
@@ -43,9 +45,10 @@ class Card(Component):
     progress = param.Dict({}, doc="Label and share of the work under way; empty if none.")
     controls = Children()
     switches = Children()
-    body = Child()
+    figure = param.Dict({})
+    plot_values = param.List([])
 
-    static_name = "card"
+    static_name, more_scripts = "card", ("plots.js",)
 
     def __init__(
         self,
@@ -58,9 +61,7 @@ class Card(Component):
     ) -> None:
         """`title` stands until there is an exhibit. `on_row` gets a clicked row and column."""
         styles = {"flex": f"1 1 {basis}px", "min-width": "0", "align-self": "stretch"}
-        plots = Plots(interactions or Interactions())
         super().__init__(
-            body=plots.layout,
             title=title,
             sizing_mode="stretch_width",
             margin=0,
@@ -69,7 +70,7 @@ class Card(Component):
         )
         self.exhibit: Exhibit | None = None
         self._plain_title = title
-        self._plots = plots
+        self._interactions = interactions or Interactions()
         self._on_row = on_row
         self._action: Callable[[], None] | None = None
         self._stop: Callable[[], None] | None = None
@@ -87,8 +88,11 @@ class Card(Component):
         formats = ("csv",) if isinstance(exhibit, Table) else ("png", "svg", "pdf")
         self._downloads = {kind.upper(): partial(download, exhibit, kind) for kind in formats}
         self._downloads |= downloads or {}
-        self._plots.show(exhibit if isinstance(exhibit, Figure) else None)
+        plots = _NO_PLOTS
+        if isinstance(exhibit, Figure) and self._dispatcher.is_live:
+            plots = plot_parameters(exhibit, self._interactions)
         self.param.update(
+            plots,
             title=exhibit.title,
             caption=" ".join(filter(None, [exhibit.caption, exhibit.hint, credit_for(exhibit)])),
             notes=list(exhibit.notes),
@@ -117,10 +121,9 @@ class Card(Component):
 
     def _empty(self, **params: Any) -> None:
         self.exhibit, self._downloads = None, {}
-        self._plots.show(None)
         blank = {"title": self._plain_title, "caption": "", "notes": [], "formats": [], "table": {}}
         state = {"message": "", "stale": False, "visible": True}
-        self.param.update(blank | state | params)
+        self.param.update(blank | _NO_PLOTS | state | params)
 
     @param.depends("visible", watch=True)
     def _mark_hidden(self) -> None:
@@ -166,6 +169,8 @@ class Card(Component):
             pressed()
         elif message["kind"] == "row" and self._on_row and not self.stale:
             self._on_row(int(message["row"]), int(message["column"]))
+        elif message["kind"] in self._interactions.callbacks:
+            self._interactions.receive(message)
         elif message["kind"] == "download":
             make = self._downloads.get(message["format"], _withdrawn)
             self._dispatcher.in_background(partial(self._send_file, make))

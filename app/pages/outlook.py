@@ -102,16 +102,13 @@ class OutlookPage(Page):
         selection = [*model, "region", files.variables.param.value, self.param.period]
         day = [*selection, self.param.wanted]
         looks = [self.quantity.param.value, self.observed.param.value, self.param.place]
-        mapping = self.job(
-            self._draw_map, [self.map, self.why], day + looks, show=self._show_map, one_plot=True
-        )
+        mapping = self.job(self._draw_map, [self.map, self.why], day + looks, show=self._show_map)
         totals = self.job(
             self._draw_totals,
             [self.totals],
             day,
             show=self._show_totals,
             after=mapping,
-            one_plot=True,
         )
         self.job(self._score, [self.scores, self.reliability], model, after=totals)
 

@@ -24,7 +24,7 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 from ..components.cards import Card, stack
-from ..components.plots import Interactions, ZoomLink
+from ..components.plots import Interactions
 from ..components.widgets import toggle
 from ..jobs import Work
 from ..state import MODEL_SPEC, State
@@ -41,7 +41,7 @@ class PredictionPage(Page):
         self._lines: dict[Hashable, list[ScoreLine]] = {}  # by dataset's key, newest first
         self._shown: list[ScoreLine] = []
         self._per_km2 = toggle({"Per cell": False, "Per km²": True})
-        linked = Interactions(link=ZoomLink())
+        linked = Interactions(link="prediction")
         self._scores = Card("Scores", on_row=self._return_to)
         self._scores.styles |= {"--table-height": "132px"}
         self._maps = Card("Observed and predicted", interactions=linked, switches=[self._per_km2])

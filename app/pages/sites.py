@@ -73,7 +73,7 @@ class SitesPage(Page):
         first = self.job(
             self._draw(_with_selection(site_figures)), [self.figures], SITE, show=self._show_site
         )
-        self.job(self._draw_map, [self.map], [*SITE, "map"], show=self._show_map, one_plot=True)
+        self.job(self._draw_map, [self.map], [*SITE, "map"], show=self._show_map)
         charts = self.job(
             self._draw(_charts), [self.months, self.hours, self.years], SITE, after=first
         )

@@ -6,7 +6,6 @@ from typing import Any
 import panel as pn
 
 from zdsub.analysis.prediction import predict
-from zdsub.figures.base import HOLOVIEWS_LOCK
 
 from ..components.cards import Card, stack
 from ..components.widgets import toggle
@@ -99,5 +98,4 @@ class SkillSection(Page):
             self._views[kind] = kind(self.state, self._after)
         self.shown = self._views[kind] if kind else None
         self.enter()
-        with HOLOVIEWS_LOCK:
-            self._slot.objects = [self.shown] if self.shown else []
+        self._slot.objects = [self.shown] if self.shown else []

@@ -78,6 +78,11 @@ class StrikesPage(ExploringPage):
             [self._monthly, self._space_time],
         )
 
+    def leave(self) -> None:
+        super().leave()
+        if self._view:  # the map will come back whole
+            self._mapping.invalidate()
+
     def _offer_resets(self, *_events: object) -> None:
         self._whole_grid.visible = self.state.region is not None
         self._all_dates.visible = bool(self.state.start or self.state.end)
@@ -99,7 +104,7 @@ class StrikesPage(ExploringPage):
 
     def _zoom(self, west: float, south: float, east: float, north: float) -> None:
         view = (west, south, east, north)
-        if None in view or not min(east - west, north - south) > _SMALLEST_VIEW:
+        if not min(east - west, north - south) > _SMALLEST_VIEW:
             return
         if view != self._view and self._map.exhibit is not None and not self._map.stale:
             self._view = view

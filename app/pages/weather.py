@@ -22,7 +22,7 @@ from zdsub.figures.weather.maps_and_series import (
 from zdsub.figures.weather.pair_plots import pair_figure
 
 from ..components.cards import Card, stack
-from ..components.plots import Interactions, ZoomLink
+from ..components.plots import Interactions
 from ..components.widgets import COMPACT, Syncing, date_picker, multi_select, select
 from ..jobs import Work
 from ..state import EXTENT, State
@@ -54,7 +54,7 @@ class WeatherPage(ExploringPage):
         self._maps = Card(
             "Weather maps",
             basis=660,
-            interactions=Interactions(link=ZoomLink(), on_tap=self._choose_place),
+            interactions=Interactions(link="weather", on_tap=self._choose_place),
             controls=[self._date, self._earlier, self._later, self._jump, self._names],
         )
         self._series, self._pairs = Card("Series at one place", basis=360), Card("Pair plots")

@@ -110,7 +110,7 @@ export function render({model, view}) {
   const content = add(card, "div", "content")
   const table = add(content, "div", "table")
   add(content, "p", "tip").setAttribute("role", "tooltip")
-  const body = add(content, "div")
+  const repaint = drawPlots(add(content, "div", "plots"), model) // from plots.js
   const notes = add(content, "div")
   const caption = add(content, "p", "caption")
   message.setAttribute("role", "status")
@@ -152,17 +152,12 @@ export function render({model, view}) {
   }
   controls.append(...model.get_child("controls"))
   switches.append(...model.get_child("switches"))
-  body.append(model.get_child("body"))
   model.on("msg:custom", (reply) => {
     if (reply.error) message.textContent = reply.error
     else save(reply.name, reply.content)
     drawDownloads()
   })
   // Plots take their colours from the card when they paint, so a new theme needs a repaint.
-  const repaint = (parent) => {
-    if (parent.model.type === "Figure") parent.request_repaint()
-    else parent.child_views?.forEach(repaint)
-  }
-  card.ontransitionend = (event) => event.target === card && repaint(view)
+  card.ontransitionend = (event) => event.target === card && repaint()
   return card
 }

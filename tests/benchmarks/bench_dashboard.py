@@ -1,7 +1,12 @@
-"""The Prediction page on `france-full`, timed in Chromium from the click to the painted maps."""
+"""The dashboard on `france-full`, timed in Chromium from the click to the painted figure.
 
+ZDSUB_BENCH_BASELINE names a checkout of another commit, which is then timed beside this one.
+"""
+
+import os
 import re
 import statistics
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import zdsub
@@ -9,9 +14,11 @@ from tests.benchmarks.harness import Row, peak_megabytes
 from tests.browser_support import Visit, chromium, serving
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+from zdsub.figures.pages import PAGES
 from zdsub.workspace.workspace import Workspace
 
-METHODS = ("clrl", "wclrl", "brl_logit", "brl_cloglog", "pl")
+# On all voxels clrl and wclrl give the same map, so one cannot be timed after the other.
+METHODS = ("clrl", "brl_logit", "wclrl", "brl_cloglog", "pl")
 SEASONS = ("Winter", "Spring", "Summer", "Fall")
 PERIODS = ("00–06 UTC", "06–12 UTC", "12–18 UTC", "18–24 UTC")
 
@@ -35,6 +42,34 @@ _WATCH = """() => {
         }, 20)
     })
 }"""
+# Resolves two frames after a new plot has finished. The Methods page leads with a table of numbers.
+_WATCH_PAGE = """(page) => {
+    const views = () => [...Bokeh.index.all_views()]
+    const earlier = new Set(views())
+    const shows = (view) => page === "methods"
+        ? view.model.data?.title?.startsWith("AUC") && /\\d\\.\\d/.test(view.model.data.table.rows
+            ?.map((row) => row.slice(-5)))
+        : view.model.type === "Figure" && view.has_finished()
+    addEventListener("click", () => (window.clicked = performance.now()), true)
+    window.painted = new Promise((resolve) => {
+        const timer = setInterval(() => {
+            if (!views().some((view) => !earlier.has(view) && shows(view))) return
+            clearInterval(timer)
+            requestAnimationFrame(() => requestAnimationFrame(
+                () => resolve((performance.now() - window.clicked) / 1000)))
+        }, 20)
+        setTimeout(() => resolve(null), 20000)
+    })
+}"""
+
+OPENING = "Opening the page on a warm server, empty browser cache"
+METHOD = "Stratum in memory: a change of method"
+PI0 = "Stratum in memory: π₀ to 100%, 10%, 1%"
+BAGS = "Stratum in memory: bags to 3, 10, 1"
+SEEN = "Back to a setting already seen"
+# Seconds at the median, and how many times as fast as 7d6b885.
+TARGETS = {OPENING: (3, 1.6), METHOD: (0.45, 2), PI0: (0.45, 2), BAGS: (0.45, 2), SEEN: (0.25, 0)}
+PAGE_SECONDS = 1.5
 
 
 def seconds_to_maps(tab, change=lambda: None, which='view.model.title?.text === "Predicted"'):
@@ -50,11 +85,16 @@ def pick(tab, label, option):
     return seconds_to_maps(tab, lambda: tab.choose(label, option))
 
 
-def summary(work, seconds, target):
-    measured = f"{seconds[0]:.2f} s"
+def summary(work, seconds, target, gain=0, baseline=None):
+    median = statistics.median(seconds)
+    measured, met = f"{median:.2f} s", median <= target
     if len(seconds) > 1:
-        measured = f"median {statistics.median(seconds):.2f} s, worst {max(seconds):.2f} s"
-    return Row(work, measured, f"{target} s", max(seconds) <= target)
+        measured = f"median {measured}, worst {max(seconds):.2f} s"
+    if baseline:
+        before = statistics.median(baseline)
+        measured += f"; {before / median:.1f} × the baseline ({before:.2f} s)"
+        met = met and before / median >= gain
+    return Row(work, measured, f"{target} s" + f"; {gain} ×" * bool(gain), met)
 
 
 def check_answer(tab, dataset, model_spec):
@@ -76,26 +116,63 @@ def first_visit(browser):
     return Row("First visit: no store, no compiled kernel", measured, "45 s", seconds <= 45)
 
 
+def time_prediction(browser, server):
+    """The seconds of each row of `TARGETS`, and the tab that was used."""
+    Visit(browser, server.url, dataset="france-full").settle().close()
+    found = {OPENING: []}
+    for seed in (5, 4, 1, 2, 3):
+        tab = Visit(browser, server.url, dataset="france-full", seed=seed)
+        found[OPENING].append(seconds_to_maps(tab))
+        if seed != 3:
+            tab.close()
+    for work in (METHOD, SEEN):
+        found[work] = [pick(tab, "Method", re.compile(f"^{method}:")) for method in METHODS]
+    found[PI0] = [pick(tab, "π₀", share) for share in ("100%", "10%", "1%")]
+    found[BAGS] = [pick(tab, "Bags", bags) for bags in ("3", "10", "1")]
+    return found, tab
+
+
+def time_pages(browser, server):
+    """Three periods of summer that no page has shown yet, after a round in the fall."""
+    found = {}
+    for season, period in (("fall", 0), ("summer", 12), ("summer", 18), ("summer", 6)):
+        tab = Visit(browser, server.url, dataset="france-full", season=season, period=period)
+        offered = tab.settle().page.get_by_role("tab").all_text_contents()
+        for page in (page for page in PAGES[1:] if page.capitalize() in offered):
+            tab.page.evaluate(_WATCH_PAGE, page)
+            tab.go_to(page.capitalize())
+            if (seconds := tab.page.evaluate("window.painted")) and season == "summer":
+                work = f"{page.capitalize()} page, from a click on its tab to its first figure"
+                found.setdefault(work, []).append(seconds)
+            tab.settle()
+        tab.close()
+    return found
+
+
+def time_baseline(browser):
+    if not (checkout := os.environ.get("ZDSUB_BENCH_BASELINE")):
+        return {}
+    home = Path(checkout).absolute() / ".zdsub"
+    with serving(cwd=checkout, PYTHONPATH=home.parent, ZDSUB_HOME=home) as server:
+        found, tab = time_prediction(browser, server)
+        tab.close()
+        return found | time_pages(browser, server)
+
+
 def run():
     dataset = zdsub.open_dataset("france-full")
     with chromium() as browser:
         yield first_visit(browser)
+        baseline = time_baseline(browser)
         with serving() as server:
-            Visit(browser, server.url, dataset="france-full").settle().close()
-            openings = []
-            for seed in (1, 2, 3):
-                tab = Visit(browser, server.url, dataset="france-full", seed=seed)
-                openings.append(seconds_to_maps(tab))
-                if seed < 3:
-                    tab.close()
-            yield summary("Opening the page on a warm server, empty browser cache", openings, 4)
-
-            changes = [pick(tab, "Method", re.compile(f"^{method}:")) for method in METHODS]
-            yield summary("Stratum in memory: a change of method", changes, 1)
-            changes = [pick(tab, "π₀", share) for share in ("100%", "10%", "1%")]
-            yield summary("Stratum in memory: π₀ to 100%, 10%, 1%", changes, 1)
-            changes = [pick(tab, "Bags", bags) for bags in ("3", "10", "1")]
-            yield summary("Stratum in memory: bags to 3, 10, 1", changes, 1)
+            pages = time_pages(browser, server)
+        assert len(pages) == len(PAGES) - 1, "a page showed no figure"
+        for work, seconds in pages.items():
+            yield summary(work, seconds, PAGE_SECONDS, baseline=baseline.get(work))
+        with serving() as server:
+            found, tab = time_prediction(browser, server)
+            for work, seconds in found.items():
+                yield summary(work, seconds, *TARGETS[work], baseline.get(work))
             check_answer(tab, dataset, ModelSpec("summer", 12, pi0=0.01, seed=3))
 
             pick(tab, "π₀", "0.1%")

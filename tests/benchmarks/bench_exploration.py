@@ -14,14 +14,6 @@ _VIEWS = "[...Bokeh.index.all_views()].filter(view => view.model.type === 'Figur
 _PAINTED = (
     f"() => window.Bokeh?.index && {_VIEWS}.some(view => view.has_finished()) && performance.now()"
 )
-_MARK_CLICK = f"""() => {{
-    window.earlier = new Set({_VIEWS})
-    addEventListener("click", () => (window.clicked = performance.now()), true)
-}}"""
-_PAINTED_SINCE_CLICK = (
-    f"() => {_VIEWS}.some(view => !earlier.has(view) && view.has_finished())"
-    " && performance.now() - clicked"
-)
 # From the end of a zoom to the frame after its picture came. The title counts the events in view.
 _ZOOM = f"""async ([west, south, east, north]) => {{
     const view = {_VIEWS}.find(view => view.model.title?.text?.includes("in view"))
@@ -52,20 +44,6 @@ def run():
                 f"≤ {FIRST_DRAW_SECONDS} s",
                 seconds <= FIRST_DRAW_SECONDS,
             )
-
-        tab = Visit(browser, server.url, page="data", season="summer", period=18).settle()
-        for page in PAGES:
-            tab.page.evaluate(_MARK_CLICK)
-            tab.go_to(page.capitalize())
-            seconds = tab.page.wait_for_function(_PAINTED_SINCE_CLICK).json_value() / 1000
-            tab.settle()
-            yield Row(
-                f"{page.capitalize()} page, from a click on its tab to its first figure",
-                f"{seconds:.2f} s",
-                f"≤ {FIRST_DRAW_SECONDS} s",
-                seconds <= FIRST_DRAW_SECONDS,
-            )
-        tab.close()
 
         tab, times = (
             Visit(browser, server.url, page="strikes", season="all", period="all").settle(),

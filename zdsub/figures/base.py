@@ -52,9 +52,10 @@ class Exhibit:
 class Figure(Exhibit):
     """Plots side by side in `columns` columns. Each is an element or an overlay, not a layout.
 
-    If the next figure has the same `frame`, other than None, the dashboard updates the plots in
-    place and keeps their zoom. So a frame must name all that fixes the layers and their axes.
-    If only some layers can differ within a frame, `moving` gives their places, for speed.
+    If the next figure has the same `frame`, other than None, the dashboard keeps the zoom.
+    With `moving`, the places of the layers that can differ within a frame, it sends only their
+    data, sizes and colour limits, the title, and a chart's `ylim`. All visitors share the rest, so
+    the frame must then name everything else that can differ.
     """
 
     plots: tuple[Dimensioned, ...]
@@ -142,9 +143,6 @@ def chart(*layers: hv.Element, height: int = 260, **options: Any) -> hv.Overlay:
 def quiet_frame(plot: Any, _element: Dimensioned) -> None:
     """A light frame for either theme, with tools laid over the plot. Cards colour the text."""
     figure = plot.state
-    if "quiet" in figure.tags:
-        return
-    figure.tags = [*figure.tags, "quiet"]
     figure.toolbar.logo = None
     figure.toolbar.tools = [tool for tool in figure.tools if not isinstance(tool, SaveTool)]
     figure.update(

@@ -63,9 +63,7 @@ class KeepShape:
             figure.min_border_left = _TICKS_PIXELS
         if any(isinstance(panel, ColorBar) for panel in figure.right):
             figure.min_border_right = _COLOUR_BAR_PIXELS
-        if "keeps-shape" in figure.tags:
-            return
-        figure.update(tags=[*figure.tags, "keeps-shape"], sizing_mode="stretch_width", height=None)
+        figure.update(tags=["keeps-shape"], sizing_mode="stretch_width", height=None)
         resize = "cb_obj.frame_height = Math.max(40, Math.round(cb_obj.inner_width / ratio))"
         figure.js_on_change("inner_width", CustomJS(args={"ratio": self.ratio}, code=resize))
         for axis, extent in ((figure.xaxis, figure.x_range), (figure.yaxis, figure.y_range)):
@@ -210,10 +208,10 @@ def log_limits(*fields: np.ndarray, decades: float = 3) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=16)
-def outline_layers(bounds: Bounds) -> list[hv.Path]:
+def outline_layers(bounds: Bounds) -> list[hv.Curve]:
     """Coasts and borders, on a pale halo that keeps them visible over dark colours.
 
-    The same objects each time, so that an update of a map does not send them again.
+    Curves, since HoloViews takes a path apart at each gap, which is slow.
     """
     coasts, borders = (points.astype(np.float32) for points in outlines(bounds))
     both = np.concatenate([coasts, np.full((1, 2), np.nan, np.float32), borders])
@@ -224,7 +222,7 @@ def outline_layers(bounds: Bounds) -> list[hv.Path]:
     )
     return [
         styled(
-            hv.Path([points], kdims=[LON, LAT]),
+            hv.Curve(points, LON, LAT),
             color=colour,
             line_width=width,
             alpha=alpha,

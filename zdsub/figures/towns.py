@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from bokeh.events import RangesUpdate
 from bokeh.models import CDSView, ColumnDataSource, CustomJS, IndexFilter
 from holoviews.core import Dimensioned
 
@@ -16,7 +15,6 @@ INK = "#20242b"
 BACKING_ALPHA = 0.6
 
 _THIN_JS = """
-const plot = cb_obj.origin ?? cb_obj
 const scale = (plot.y_range.end - plot.y_range.start) / plot.inner_height
 const shown = [...source.data.town_scale.keys()].filter((i) => source.data.town_scale[i] > scale)
 if (shown.length !== filter.indices.length) filter.indices = shown
@@ -25,15 +23,14 @@ if (shown.length !== filter.indices.length) filter.indices = shown
 
 @dataclass(frozen=True)
 class Towns:
-    """A hook, and no layer, so that an update of the map neither sends nor redraws them."""
+    """A hook, and no layer, since HoloViews has no element that thins itself."""
 
     bounds: Bounds
 
     def __call__(self, plot: Any, _element: Dimensioned) -> None:
         figure = plot.state
-        if "towns" in figure.tags or (towns := town_labels(self.bounds)).empty:
+        if (towns := town_labels(self.bounds)).empty:
             return
-        figure.tags = [*figure.tags, "towns"]
         numbers = {
             f"town_{key}": towns[key].to_numpy(np.float32) for key in ("lon", "lat", "scale")
         }
@@ -53,9 +50,9 @@ class Towns:
             border_radius=2,
             **common,
         )
-        thin = CustomJS(args={"source": source, "filter": shown}, code=_THIN_JS)
+        thin = CustomJS(args={"plot": figure, "source": source, "filter": shown}, code=_THIN_JS)
         figure.js_on_change("inner_height", thin)
-        figure.js_on_event(RangesUpdate, thin)
+        figure.y_range.js_on_change("end", thin)
 
 
 def towns_of(plot: Dimensioned) -> Towns | None:

@@ -24,7 +24,6 @@ def cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any)
             color=colour,
             line_dash=dash,
             hover_tooltips=[("Date", "@date"), (name.title(), "@total{0,0.[0]}")],
-            framewise=True,
         )
         for name, colour, dash in (
             ("observed", OBSERVED_COLOUR, "solid"),
@@ -41,7 +40,6 @@ def cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any)
         ylim=(0, 1.05 * max(float(running.max().max()), 1)),
         xticks=[(int(first), months[first]) for first in firsts[:: 1 + len(firsts) // 7]],
         yformatter=NumeralTickFormatter(format="0,0.[0]"),
-        framewise=True,
         **options,
     )
 
@@ -62,7 +60,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         left_out = [f"{len(left_out)} strata"]
     gaps = f" Left out, with no model: {'; '.join(left_out)}." if left_out else ""
     credit = footer(dataset, prediction.settings_text)
-    days = (dataset.key, daily.index.to_numpy().tobytes())
+    days = (dataset.key, word, daily.index.to_numpy().tobytes())
     year = Figure(
         name="cumulative-year",
         title=f"Cumulative {word} through the year: {when}",
@@ -71,6 +69,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         footer=credit,
         plots=(cumulative_chart(daily, word, "", height=450),),
         frame=days,
+        moving=(0, 1),
     )
     seasons = Figure(
         name="cumulative-seasons",
@@ -84,5 +83,6 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         ),
         columns=min(len(by_season), 4),
         frame=days,
+        moving=(0, 1),
     )
     return year, seasons

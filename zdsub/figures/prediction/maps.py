@@ -49,6 +49,7 @@ def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
         plots=plots,
         columns=2,
         frame=(grid, label),
+        moving=(0,),
     )
 
 
@@ -73,4 +74,5 @@ def ratio_map(prediction: Prediction) -> Figure:
         footer=footer(dataset, prediction.settings_text),
         plots=(map_plot(dataset.grid.bounds, [layer]),),
         frame=dataset.grid,
+        moving=(0,),
     )

@@ -65,7 +65,6 @@ def score_line(
         color=colour,
         line_dash=dash,
         hover_tooltips=[(label, "@y{0.[0000]} at @x{0.[0000]}")],
-        framewise=True,
         **options,
     )
 
@@ -86,7 +85,7 @@ def ranking_figure(prediction: Prediction) -> Figure:
         x, y = np.append(0, table["recall"]), np.append(table["precision"][0], table["precision"])
         precision.append(score_line(x, y, *look, interpolation="steps-pre"))
     highest = max(float(each.precision_recall["precision"].max()) for each in curves)
-    shared: dict[str, Any] = {"xlim": _UNIT_RANGE, "height": _HEIGHT, "framewise": True}
+    shared: dict[str, Any] = {"xlim": _UNIT_RANGE, "height": _HEIGHT}
     return Figure(
         name="skill-ranking",
         title=f"ROC and precision-recall curves: {selection_and_years(prediction)}",
@@ -170,7 +169,6 @@ def _reliability_chart(table: pd.DataFrame, word: str) -> hv.Overlay:
             marker=marker,
             size=8,
             hover_tooltips=tooltips,
-            framewise=True,
         )
         for marker, rows in (
             ("circle", placed[placed["observed"] > 0]),
@@ -190,7 +188,6 @@ def _reliability_chart(table: pd.DataFrame, word: str) -> hv.Overlay:
         xformatter=number_ticks(),
         yformatter=number_ticks(),
         height=_HEIGHT,
-        framewise=True,
     )
 
 

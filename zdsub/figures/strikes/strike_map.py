@@ -1,7 +1,7 @@
 """The map of events over relief, for any view of a region."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Literal
 
 import holoviews as hv
@@ -44,12 +44,8 @@ class BoxTool:
 
     def __call__(self, plot: Any, _element: Dimensioned) -> None:
         figure = plot.state
-        tool = figure.select_one({"type": BoxSelectTool})
-        if tool is None:
-            tool = BoxSelectTool(
-                renderers=[], dimensions=self.dimensions, description=self.description
-            )
-            figure.add_tools(tool)
+        tool = BoxSelectTool(renderers=[], dimensions=self.dimensions, description=self.description)
+        figure.add_tools(tool)
         if self.dimensions == "width":
             figure.toolbar.active_drag = tool
         else:  # people have to find it, so the toolbar stays in view and must not cover the map
@@ -213,7 +209,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
     colouring = {"color": "shade", "cmap": _COLOURS, "clim": limits, "cnorm": "log"}
     plot = map_plot(
         bounds,
-        [_relief(bounds), styled(image, alpha=0.72)],
+        [_relief(bounds), styled(image, alpha=0.72, visible=not singly)],
         [
             event_dots(dots, shade, size=5, line_color=INK, line_width=0.4, **colouring),
             *region_layers(event_filter),
@@ -222,7 +218,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
         xlim=(west, east),
         ylim=(south, north),
         autohide_toolbar=False,
-        hooks=[BoxTool("Draw a region"), _hover_on_one_layer],
+        hooks=[BoxTool("Draw a region"), partial(_open_on, bounds)],
     )
     return Figure(
         name="strikes-map",
@@ -238,13 +234,14 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
         footer=footer(event_filter.dataset),
         notes=gap_notes(event_filter.dataset),
         plots=(plot,),
-        frame=(event_filter.dataset.key, bounds),
+        frame=(word, bounds, event_filter.region, grid, *event_filter.dataset.spec.regions.items()),
+        moving=(1, -4),
     )
 
 
-def _hover_on_one_layer(plot: Any, _element: Dimensioned) -> None:
-    """The pixels' hover has nothing to say while single events are shown."""
-    for tool in plot.state.hover:
-        for renderer in tool.renderers if isinstance(tool.renderers, list) else ():
-            if "image" in (data := renderer.data_source.data):
-                renderer.visible = np.shape(data["image"][0]) != _BLANK
+def _open_on(bounds: Bounds, plot: Any, _element: Dimensioned) -> None:
+    """The limits are the view's, for exports. On a page, the visitor zooms in from the whole."""
+    ranges = (plot.state.x_range, plot.state.y_range)
+    for extent, start, end in zip(ranges, bounds[:2], bounds[2:], strict=True):
+        extent.update(start=start, end=end, reset_start=start, reset_end=end)
+        extent.max_interval = end - start

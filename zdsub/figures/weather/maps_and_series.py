@@ -70,10 +70,11 @@ def weather_maps(
 
     titles = (covariate_title(dataset.covariates[name]) for name in names)
     title_lines = max(len(textwrap.wrap(title, _TITLE_CHARACTERS)) for title in titles)
+    scales = {n: field_scale(dataset.covariates[n], colour_limits(event_filter, n)) for n in names}
 
     def plot(name: str) -> hv.Overlay:
         covariate, values = dataset.covariates[name], dataset.field(name, time)
-        colours, limits = field_scale(covariate, colour_limits(event_filter, name))
+        colours, limits = scales[name]
         field = cell_raster(
             values, grid, covariate.unit_text or "No unit", limits=limits, colours=colours
         )
@@ -96,7 +97,8 @@ def weather_maps(
         notes=tuple(notes),
         plots=tuple(map(plot, names)),
         columns=min(len(names), 2),
-        frame=(dataset.key, bounds, tuple(names)),
+        frame=(dataset.key, bounds, *((name, scales[name][0][0]) for name in names)),
+        moving=(0, -2, -1),
     )
 
 
@@ -119,10 +121,9 @@ def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) ->
                 hv.Curve((places, values, dates), *columns),
                 color=BLUE,
                 line_width=1,
-                framewise=True,
                 **tips,
             ),
-            styled(marks, color=ORANGE, size=4, framewise=True),
+            styled(marks, color=ORANGE, size=4),
             height=135,
             title=title,
             xlabel="",
@@ -131,7 +132,6 @@ def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) ->
             yticks=3,
             toolbar=None,
             hooks=[_same_margins],
-            framewise=True,
         )
 
     varying = {n: dataset.covariates[n] for n in names if not dataset.covariates[n].static}

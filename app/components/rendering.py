@@ -1,0 +1,120 @@
+"""Figures as Bokeh documents in JSON, which a card's script draws.
+
+The plots are no part of the visitor's session, so any thread can render them, even before the page
+has loaded, and all visitors share those of a figure with `moving` layers.
+"""
+
+import threading
+import weakref
+from collections.abc import Hashable, Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import bokeh
+import holoviews as hv
+from bokeh.core.json_encoder import serialize_json
+from bokeh.core.serialization import Serializer
+from bokeh.document import Document
+from holoviews.core import Dimensioned
+
+from zdsub.figures.base import HOLOVIEWS_LOCK, Figure, options_of
+from zdsub.figures.maps import shape_of
+from zdsub.progress import checkpoint
+
+_MOST_TEMPLATES = 64
+
+
+class Rendered(NamedTuple):
+    document: str
+    values: dict[str, str]  # JSON to put in the document, by "model's id, space, attribute"
+
+
+_rendered: dict[int, Rendered] = {}  # by the plot's id, for as long as it lives
+
+
+def render(figure: Figure) -> list[Rendered]:
+    for place, plot in enumerate(figure.plots):
+        if id(plot) not in _rendered:
+            checkpoint()
+            if figure.moving:
+                template = _template((figure.name, figure.frame, place, len(plot)))
+                _rendered[id(plot)] = template.fill(plot, figure.moving)
+            else:
+                _rendered[id(plot)] = Rendered(_document(_draw(plot)), {})
+            weakref.finalize(plot, _rendered.pop, id(plot), None)
+    return [_rendered[id(plot)] for plot in figure.plots]
+
+
+def render_ahead(result: object) -> None:
+    """Render the figures in a job's result, so that the page's thread need not."""
+    if isinstance(result, Figure):
+        render(result)
+    elif isinstance(result, tuple):
+        for member in result:
+            render_ahead(member)
+
+
+def _draw(plot: Dimensioned) -> Any:
+    with HOLOVIEWS_LOCK:
+        return hv.renderer("bokeh").get_plot(plot, doc=Document())
+
+
+def _document(drawn: Any) -> str:
+    root = Serializer(deferred=False).encode(drawn.state)
+    return serialize_json({"version": bokeh.__version__, "roots": [root]})
+
+
+class _Template:
+    """The first plot of a frame, without the data of its moving layers."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._drawn: Any = None
+        self._document = ""
+
+    def fill(self, plot: Dimensioned, moving: tuple[int, ...]) -> Rendered:
+        with self._lock:
+            if self._drawn is None:
+                drawn = _draw(plot)
+                for place in moving:
+                    source = list(drawn.subplots.values())[place].handles["source"]
+                    source.data = {name: [] for name in source.data}
+                self._document, self._drawn = _document(drawn), drawn
+            values = {
+                f"{model.id} {name}": serialize_json(Serializer(deferred=False).encode(value))
+                for model, name, value in _values(self._drawn, plot, moving)
+            }
+        return Rendered(self._document, values)
+
+
+@lru_cache(_MOST_TEMPLATES)
+def _template(_key: Hashable) -> _Template:
+    return _Template()
+
+
+def _values(drawn: Any, plot: Dimensioned, moving: tuple[int, ...]) -> Iterator[tuple]:
+    """What may differ within a frame. HoloViews' own update takes ten times as long."""
+    figure, options = drawn.state, options_of(plot)
+    yield figure.title, "text", options.get("title", "").format()
+    if not shape_of(plot) and (limits := options.get("ylim")):  # a map's are the visitor's
+        for end, limit in zip(("start", "end"), limits, strict=True):
+            yield from ((figure.y_range, name, limit) for name in (end, f"reset_{end}"))
+    targets, layers = list(drawn.subplots.values()), list(plot)
+    for place in moving:
+        yield from _layer_values(targets[place], layers[place])
+
+
+def _layer_values(target: Any, layer: hv.Element) -> Iterator[tuple]:
+    handles, style = target.handles, options_of(layer)
+    data = target.get_data(layer, target.current_ranges, dict(style))[0]
+    if "color" in handles["source"].data:
+        data["color"] = layer.dimension_values(style["color"])
+    yield handles["source"], "data", data
+    yield handles["glyph_renderer"], "visible", style.get("visible", True)
+    if "size" in style:
+        yield handles["glyph"], "size", {"type": "value", "value": style["size"]}
+    if scale := handles.get("color_mapper", handles.get("color_color_mapper")):
+        for name, limit in zip(("low", "high"), style["clim"], strict=True):
+            yield scale, name, limit
+    if style.get("cnorm") == "log" and style.get("colorbar"):
+        yield handles["colorbar"].ticker, "ticks", style["cticks"]

@@ -1,0 +1,152 @@
+// Draws the Bokeh documents of app/components/rendering.py, each in a pane of its own.
+const TALLEST_MAP = 520
+const MAP_MARGINS = 120 // ticks and colour bar
+const STACKED_BELOW = 480 // a card's width
+const MOST_STACKED = 3 // and its columns
+
+// One plot at a time for the whole page, so that each is painted before the next is built.
+function inTurn(work) {
+  const painted = () => new Promise((done) => setTimeout(done))
+  globalThis.zdsubTurn = (globalThis.zdsubTurn ?? Promise.resolve())
+    .then(work)
+    .catch(reportError)
+    .then(painted)
+}
+
+const rangesOf = (plot) => [plot.x_range, plot.y_range]
+const isZoomed = ({start, end, reset_start, reset_end}) =>
+  reset_start != null && (start !== reset_start || end !== reset_end)
+
+function copyView(from, to) {
+  rangesOf(from).forEach(({start, end}, axis) => rangesOf(to)[axis].setv({start, end}))
+}
+
+function linkZoom(plot, name) {
+  const tag = `${name} ${rangesOf(plot).map((range) => [range.reset_start, range.reset_end])}`
+  const others = () =>
+    Bokeh.index.roots.map((view) => view.model).filter((m) => m !== plot && m.tags.includes(tag))
+  plot.tags = [...plot.tags, tag]
+  others().slice(0, 1).forEach((other) => copyView(other, plot))
+  rangesOf(plot).forEach((range, axis) =>
+    range.change.connect(() => {
+      for (const other of others()) rangesOf(other)[axis].setv({start: range.start, end: range.end})
+    }),
+  )
+}
+
+const REPORTS = {
+  tap: (plot, send) => plot.on_event("tap", ({x, y}) => send({x, y})),
+  zoom: (plot, send) => plot.on_event("rangesupdate", ({x0, y0, x1, y1}) => send({x0, y0, x1, y1})),
+  box: (plot, send) =>
+    plot.on_event("selectiongeometry", ({final, geometry: {type, x0, y0, x1, y1}}) => {
+      if (final && type === "rect") send({x0, y0, x1, y1})
+    }),
+}
+
+class Pane {
+  constructor(holder, model) {
+    this.model = model
+    this.element = holder.appendChild(document.createElement("div"))
+  }
+
+  place({ratio, height}, columns) {
+    let share = `${100 / columns}%`
+    // The second term is huge in a narrow card, and else negative.
+    if (columns <= MOST_STACKED) share = `clamp(${share}, (${STACKED_BELOW}px - 100%) * 999, 100%)`
+    Object.assign(this.element.style, {
+      flex: `0 1 ${share}`,
+      maxWidth: ratio ? `${Math.round(TALLEST_MAP * ratio) + MAP_MARGINS}px` : "",
+      minHeight: ratio ? "" : `${height}px`,
+    })
+  }
+
+  // Only those that differ, since setting a range would undo the visitor's zoom.
+  fill(values) {
+    const events = Object.entries(values)
+      .filter(([key, value]) => this.values[key] !== value)
+      .map(([key, value]) => {
+        const [id, attr] = key.split(" ")
+        return {kind: "ModelChanged", model: {id}, attr, new: JSON.parse(value)}
+      })
+    this.values = values
+    if (events.length) this.plot.document.apply_json_patch({events})
+  }
+
+  async build({document: json, ratio}, values, {frame, link, reports}) {
+    const earlier = frame !== null && frame === this.frame ? this.plot : undefined
+    const drawn = documentFrom(JSON.parse(json)) // from app/compat.py
+    const [plot] = drawn.roots()
+    Object.assign(this, {json, frame, plot, values: {}})
+    this.fill(values)
+    if (earlier && rangesOf(earlier).some(isZoomed)) copyView(earlier, plot)
+    if (link) linkZoom(plot, link)
+    for (const kind of reports) REPORTS[kind](plot, (rest) => this.model.send_msg({kind, ...rest}))
+    if (ratio) {
+      // The plot corrects its own height, at the cost of a second layout if this guess is wrong.
+      const [left, right] = [plot.min_border_left, plot.min_border_right]
+      const inner = this.element.offsetWidth - (left ?? plot.min_border) - (right ?? plot.min_border)
+      plot.frame_height = Math.max(40, Math.round(inner / ratio))
+    }
+    const views = await Bokeh.embed.add_document_standalone(drawn, this.element)
+    this.clear()
+    this.views = views
+    if (!this.element.parentElement) this.clear()
+  }
+
+  clear() {
+    if (!this.views) return
+    const drawn = this.views.roots[0].model.document
+    this.views.clear()
+    this.views = undefined
+    Bokeh.documents.splice(Bokeh.documents.indexOf(drawn), 1)
+  }
+
+  remove() {
+    this.element.remove()
+    this.clear()
+  }
+}
+
+// Keeps `holder` in step with the model. Returns a function that paints the plots again.
+function drawPlots(holder, model) {
+  const panes = []
+  let waiting = 0
+  const count = (change) => holder.setAttribute("aria-busy", (waiting += change) > 0)
+  const update = (pane, place) => {
+    const [plot, values] = [model.figure.plots?.[place], model.plot_values[place]]
+    if (!plot || panes[place] !== pane) return
+    if (plot.document === pane.json) return pane.fill(values)
+    if (holder.offsetWidth) return pane.build(plot, values, model.figure)
+  }
+  const draw = () => {
+    const {plots = [], columns} = model.figure
+    for (const pane of panes.splice(plots.length)) pane.remove()
+    plots.forEach((plot, place) => {
+      const pane = (panes[place] ??= new Pane(holder, model))
+      if (plot.document === pane.json) return update(pane, place)
+      pane.place(plot, columns)
+      count(1)
+      inTurn(async () => {
+        try {
+          await update(pane, place)
+        } finally {
+          count(-1)
+        }
+      })
+    })
+  }
+  // Both parameters change in one message, and are read once it has been applied.
+  let planned
+  const plan = () => (planned ??= Promise.resolve().then(() => ((planned = undefined), draw())))
+  model.on("figure", plan)
+  model.on("plot_values", plan)
+  // A plot needs a width, which a card has only once it is on the page and visible.
+  const watcher = new ResizeObserver(() => !waiting && holder.offsetWidth && plan())
+  watcher.observe(holder)
+  model.on("remove", () => {
+    watcher.disconnect()
+    for (const pane of panes.splice(0)) pane.remove()
+  })
+  plan()
+  return () => panes.forEach((pane) => pane.views?.roots[0].request_repaint())
+}
