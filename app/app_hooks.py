@@ -2,10 +2,14 @@
 
 import gc
 import logging
+import sys
 import threading
 from importlib import import_module
 
 from tornado.websocket import WebSocketClosedError
+
+_YOUNG_OBJECTS = 20_000  # at Python's 700, a page's widgets set off full collections of 0.1 s
+_TURN_SECONDS = 0.0005  # how long a kernel's thread waits for the GIL, twice for each block
 
 
 def _is_news(record: logging.LogRecord) -> bool:
@@ -18,11 +22,12 @@ def on_server_loaded(_context: object) -> None:
     from zdsub.cli.warm_up import load_kernels
     from zdsub.figures.pages import PAGES
 
-    from .compat import accept_any_link, deliver_every_update
+    from .compat import accept_any_link, answer_at_once, deliver_every_update
     from .logout import close_pages_at_logout
 
     deliver_every_update()
     accept_any_link()
+    answer_at_once()
     close_pages_at_logout()
     # All on this thread: packages with circular imports can fail when two threads load them.
     for name in (".session", *(f".pages.{page}" for page in PAGES)):
@@ -30,4 +35,6 @@ def on_server_loaded(_context: object) -> None:
     for name in ("datashader", "zdsub.voxels.build", "zarr"):
         import_module(name)
     gc.freeze()  # or every closed page would have the collector walk all these modules again
+    gc.set_threshold(_YOUNG_OBJECTS)
+    sys.setswitchinterval(_TURN_SECONDS)
     threading.Thread(target=load_kernels, name="zdsub-warm-up", daemon=True).start()

@@ -12,6 +12,7 @@ import panel as pn
 from panel.custom import JSComponent
 from panel.io import document as panel_document
 from panel.io import location as panel_location
+from panel.reactive import Syncable
 
 _STATIC = Path(__file__).parent / "static"
 _QUEUE_BY_RELEASE = {"1.9": "_WRITE_MSGS", "1.10": "_WRITE_EVENTS"}
@@ -116,3 +117,8 @@ def accept_any_link() -> None:
 
     panel_location._get_location_params = split_escaped
     panel_location.parse_query = lambda query: dict(parse_qsl(query[1:]))
+
+
+def answer_at_once() -> None:
+    """Panel waits 50 ms for more changes after each one, which only a slider would send."""
+    Syncable._debounce = 1

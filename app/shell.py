@@ -98,7 +98,7 @@ class Shell(pn.viewable.Viewer):
         state.param.watch(self._start_opening, "dataset")
         state.param.watch(self._rebuild, "rebuild")
         state.param.watch(self._turn_page, ["page", "data"], precedence=1)
-        state.param.watch(self._write_url, list(NAMES))
+        state.param.watch(self._write_url, [*NAMES, "controls"])
         self._frame.param.watch(self._write_url, "dark_theme")
         self._location = pn.state.location
         if self._location is not None:  # the browser reports its own address once it has loaded

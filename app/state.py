@@ -19,7 +19,7 @@ from zdsub.text import shorten
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
-from .url import OPTIONS, read_query, write_query
+from .url import NAMES, OPTIONS, read_query, write_query
 
 SELECTION = ("season", "period")
 MODEL_SPEC = (*SELECTION, *OPTIONS)
@@ -28,6 +28,7 @@ SPLIT = ("train", "test")
 EXTENT = ("region", "start", "end")
 """The parameters that narrow the exploration pages in space and time."""
 SITE = ("site", "radius", "years")
+_MOMENT = ("date", "hour", "place")
 _CONFLICT_REASONS = {
     "sampling": "guided sampling works only with the method pl",
     "engine": "only the native engine can fit a penalty or the additive form",
@@ -61,6 +62,10 @@ class State(param.Parameterized):
     start: Any = param.CalendarDate(None)
     end: Any = param.CalendarDate(None, doc="Included.")
     date: Any = param.CalendarDate(None, doc="The day that the Outlook and Weather pages show.")
+    hour: Any = param.Parameter(None, doc="The Weather page's period, if all day is selected.")
+    place: Any = param.Parameter(None, doc="The point clicked on either page, as lon and lat.")
+    bandwidth: Any = param.Parameter(None, doc="Of K and J in km, or None for an automatic one.")
+    controls = param.Dict({}, doc="The texts of those `url.CONTROLS` that are off their defaults.")
     site = param.String("", doc="A town or a position. Empty for the grid's largest town.")
     radius = param.Number(DEFAULT_RADIUS_KM, doc="Round the site, in km.")
     years: Any = param.Parameter(None, doc="The days of the sites' record, or None for all.")
@@ -100,7 +105,7 @@ class State(param.Parameterized):
             try:
                 setattr(self, name, value)
             except ValueError:
-                self._ignore(name, value)
+                self.ignore(name, value)
         for name, value in self._conflicts().items():
             old, new = (write_query({name: each})[name] for each in (getattr(self, name), value))
             self.notify(
@@ -115,7 +120,7 @@ class State(param.Parameterized):
     def notify(self, notice: str) -> None:
         self.notices = [*self.notices, notice]
 
-    def _ignore(self, name: str, value: object) -> None:
+    def ignore(self, name: str, value: object) -> None:
         self.notify(f"The link's {name} '{shorten(str(value))}' is not available, and was ignored.")
 
     def refresh_entries(self) -> None:
@@ -180,12 +185,15 @@ class State(param.Parameterized):
         split = {use: dates, other: rest}
         self.param.update(split | {"data": self._opened and self._opened.split(**split)})
 
+    def choose_place(self, lon: float, lat: float) -> None:
+        self.place = (round(lon, 4), round(lat, 4))
+
     def model_spec(self) -> ModelSpec:
         return ModelSpec(**{name: getattr(self, name) for name in MODEL_SPEC})
 
     def _close_dataset(self, _event: object) -> None:
         self._from_link, self._opened = False, None
-        cleared = dict.fromkeys(("data", "date", "years", *SPLIT, *EXTENT))
+        cleared = dict.fromkeys(("data", *_MOMENT, "years", *SPLIT, *EXTENT))
         self.param.update(cleared, site="", without=(), splines=(), notices=[])
 
     def show_dataset(self, dataset: Dataset) -> None:
@@ -202,13 +210,14 @@ class State(param.Parameterized):
             "period": self.period in (None, ALL, *calendar.periods),
             "without": set(self.without) <= set(dataset.covariates),
             "splines": set(self.splines) <= set(dataset.covariates),
+            "hour": self.hour in (None, *calendar.periods),
             "region": not isinstance(self.region, str) or self.region in dataset.spec.regions,
         }
         values = {name: getattr(self, name) for name in known}
         for name in known:
             if not known[name]:
                 if self._from_link:
-                    self._ignore(name, write_query({name: values[name]})[name])
+                    self.ignore(name, write_query({name: values[name]})[name])
                 values[name] = self.param[name].default
         if self.date and values["season"] != ALL:
             values["season"] = calendar.season_of(self.date) or values["season"]
@@ -223,10 +232,11 @@ class State(param.Parameterized):
     def query(self) -> dict[str, str]:
         """The URL's parameters: the main choices always, the others where they were changed."""
         always = ("dataset", "page", *SELECTION, "method", "pi0", "bags")
-        names = dict.fromkeys([*always, *MODEL_SPEC, *SPLIT, *EXTENT, "date", *SITE, "map"])
+        names = dict.fromkeys([*always, *NAMES])
         values = {name: getattr(self, name) for name in names}
         changed = {k: v for k, v in values.items() if k in always or v != self.param[k].default}
-        return write_query({k: v for k, v in changed.items() if v is not None or k == "pi0"})
+        given = {k: v for k, v in changed.items() if v is not None or k == "pi0"}
+        return write_query(given) | self.controls
 
 
 for _name in OPTIONS:

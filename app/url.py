@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any, cast
 
 from zdsub.date_ranges import DateRanges
-from zdsub.grid import Bounds, normalise_bounds
+from zdsub.explore.clustering import parse_bandwidth
+from zdsub.explore.event_filter import BOX, parse_region
 from zdsub.model.option_types import WholeNumber
 from zdsub.model.settings import MODEL_OPTIONS, ModelOptions
 from zdsub.periods import ALL, YEARS
@@ -25,7 +26,6 @@ OPTIONS = MODEL_OPTIONS | {
 _PERIOD = WholeNumber(0, 23, help="The period's first hour.")
 _EXPECTED = {name: option.expected for name, option in (OPTIONS | {"period": _PERIOD}).items()}
 _AUTOMATIC = "auto"
-_BOX = "box:"
 
 
 def _model_option(name: str, text: str) -> Any:
@@ -34,11 +34,11 @@ def _model_option(name: str, text: str) -> Any:
     return OPTIONS[name].parse(name, text)
 
 
-def _region(text: str) -> str | Bounds:
-    if not text.startswith(_BOX):
-        return text
-    west, south, east, north = map(float, text.removeprefix(_BOX).split(","))
-    return normalise_bounds((west, south, east, north))
+def _place(text: str) -> tuple[float, float]:
+    lon, lat = map(float, text.split(","))
+    if not (abs(lon) <= 720 and abs(lat) <= 90):
+        raise ValueError(text)
+    return lon, lat
 
 
 def _date(text: str) -> date:
@@ -56,21 +56,30 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     **{name: partial(_model_option, name) for name in OPTIONS},
     "train": DateRanges.parse,
     "test": DateRanges.parse,
-    "region": _region,
+    "region": parse_region,
     "start": _date,
     "end": _date,
     "date": _date,
+    "hour": partial(_PERIOD.parse, "hour"),
+    "place": _place,
+    "bandwidth": parse_bandwidth,
     "site": str,
     "radius": lambda text: check_radius(float(text)),
     "years": DateRanges.parse,
     "map": str,
 }
 NAMES = tuple(_PARSERS)
+CONTROLS = (
+    *("per_km2", "skill", "expected", "dots", "month"),
+    *("months", "k_range", "j_range", "edges", "as_l", "pattern", "covariates"),
+    *("all_effects", "details", "guided", "process", "study_pi0"),
+)
+"""Choices that one page alone follows. They stay texts until its widget reads them."""
 
 
 def _is_known(name: str) -> bool:
     """Besides ours, the names that Panel, Bokeh and a login add."""
-    return name in (*NAMES, "theme", "code", "state") or name.startswith("bokeh-")
+    return name in (*NAMES, *CONTROLS, "theme", "code", "state") or name.startswith("bokeh-")
 
 
 def read_query(query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
@@ -84,6 +93,8 @@ def read_query(query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
         except ValueError:
             reason = f"it must be {_EXPECTED[name]}" if name in _EXPECTED else "it cannot be read"
             notices.append(f"The link's {name} '{shorten(query[name])}' was ignored: {reason}.")
+    if controls := {name: query[name] for name in CONTROLS if query.get(name)}:
+        values["controls"] = controls
     if unknown := [shorten(name, 30) for name in query if not _is_known(name)]:
         notices.append(f"The link's {short_list(unknown)} was ignored: there is no such setting.")
     if values.get("start", date.min) > values.get("end", date.max):
@@ -93,14 +104,16 @@ def read_query(query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
 
 
 def write_query(values: Mapping[str, Any]) -> dict[str, str]:
-    return {name: _written(name, value) for name, value in values.items()}
+    return {name: written(value, name) for name, value in values.items()}
 
 
-def _written(name: str, value: Any) -> str:
+def written(value: Any, name: str = "") -> str:
     if value is None:
         return _AUTOMATIC
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, DateRanges):
         return value.to_text()
     if isinstance(value, tuple):
-        return (_BOX if name == "region" else "") + ",".join(_written("", part) for part in value)
+        return (BOX if name == "region" else "") + ",".join(written(part) for part in value)
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -23,7 +23,7 @@ from .plots import Interactions, plot_parameters
 Download = Callable[[], tuple[str, bytes]]
 """Makes a file's name and content. It runs off the page's thread."""
 
-_NO_PLOTS: dict[str, Any] = {"figure": {}, "plot_values": []}
+_NO_PLOTS: dict[str, Any] = {"figure": {}, "plot_values": {}}
 
 
 class Card(Component):
@@ -46,7 +46,7 @@ class Card(Component):
     controls = Children()
     switches = Children()
     figure = param.Dict({})
-    plot_values = param.List([])
+    plot_values = param.Dict({})
 
     static_name, more_scripts = "card", ("plots.js",)
 

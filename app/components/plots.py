@@ -40,14 +40,15 @@ class Interactions:
 def plot_parameters(figure: Figure, interactions: Interactions) -> dict[str, Any]:
     """The card's `figure` and `plot_values`. Only those that change are sent."""
     rendered, plots = render(figure), []
-    for plot, (document, _) in zip(figure.plots, rendered, strict=True):
-        options, ratio = options_of(plot), shape_of(plot)
-        plots.append({"document": document, "ratio": ratio, "height": options.get("height")})
+    for plot, each in zip(figure.plots, rendered, strict=True):
+        size = {"ratio": shape_of(plot), "height": options_of(plot).get("height")}
+        plots.append({"id": each.id, "document": each.document, **size})
     layout = {
         "plots": plots,
         "columns": figure.columns,
+        "min_width": figure.min_width,
         "frame": None if figure.frame is None else str(hash(figure.frame)),
         "link": interactions.link,
         "reports": list(interactions.callbacks),
     }
-    return {"figure": layout, "plot_values": [values for _, values in rendered]}
+    return {"figure": layout, "plot_values": {each.id: each.values for each in rendered}}

@@ -25,6 +25,7 @@ _MOST_TEMPLATES = 64
 
 
 class Rendered(NamedTuple):
+    id: str  # of the plot, within its document
     document: str
     values: dict[str, str]  # JSON to put in the document, by "model's id, space, attribute"
 
@@ -40,7 +41,8 @@ def render(figure: Figure) -> list[Rendered]:
                 template = _template((figure.name, figure.frame, place, len(plot)))
                 _rendered[id(plot)] = template.fill(plot, figure.moving)
             else:
-                _rendered[id(plot)] = Rendered(_document(_draw(plot)), {})
+                drawn = _draw(plot)
+                _rendered[id(plot)] = Rendered(drawn.state.id, _document(drawn), {})
             weakref.finalize(plot, _rendered.pop, id(plot), None)
     return [_rendered[id(plot)] for plot in figure.plots]
 
@@ -84,7 +86,7 @@ class _Template:
                 f"{model.id} {name}": serialize_json(Serializer(deferred=False).encode(value))
                 for model, name, value in _values(self._drawn, plot, moving)
             }
-        return Rendered(self._document, values)
+        return Rendered(self._drawn.state.id, self._document, values)
 
 
 @lru_cache(_MOST_TEMPLATES)
@@ -112,7 +114,7 @@ def _layer_values(target: Any, layer: hv.Element) -> Iterator[tuple]:
     yield handles["source"], "data", data
     yield handles["glyph_renderer"], "visible", style.get("visible", True)
     if "size" in style:
-        yield handles["glyph"], "size", {"type": "value", "value": style["size"]}
+        yield handles["glyph"], "size", style["size"]
     if scale := handles.get("color_mapper", handles.get("color_color_mapper")):
         for name, limit in zip(("low", "high"), style["clim"], strict=True):
             yield scale, name, limit

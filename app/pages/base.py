@@ -23,6 +23,7 @@ class Page(pn.viewable.Viewer):
     def __init__(self, state: State, **params: Any) -> None:
         super().__init__(**params)
         self.state = state
+        self.parts: list[Page] = []  # sections that come and go with the page
         self._jobs: list[Job] = []
         self._visible = False
 
@@ -57,8 +58,12 @@ class Page(pn.viewable.Viewer):
         for job in self._jobs:
             if not job.is_current:
                 self._changed(job)
+        for part in self.parts:
+            part.enter()
 
     def leave(self) -> None:
         self._visible = False
         for job in self._jobs:
             job.pause()
+        for part in self.parts:
+            part.leave()

@@ -17,7 +17,8 @@ from zdsub.figures.clustering.k_and_j import (
 from zdsub.periods import ALL
 
 from ..components.cards import Card, stack
-from ..components.widgets import multi_select, select, toggle
+from ..components.linked import linked
+from ..components.widgets import bind, multi_select, select, toggle
 from ..jobs import Work
 from ..state import State
 from .exploring import BUSIEST, EVENT_FILTER, ExploringPage, set_options
@@ -29,15 +30,18 @@ class ClusteringPage(ExploringPage):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._months = multi_select("Months", width=200)
-        self._bandwidth, self._k_range, self._j_range = (
-            select(label, _DISTANCES, value=0, width=125)
-            for label in ("Bandwidth", "Range of K", "Range of J")
+        self._default_months: list[int] = []
+        self._bandwidth = select("Bandwidth", self._bandwidths(), width=125)
+        bind(self._bandwidth, state, "bandwidth", self._bandwidths)
+        self._k_range, self._j_range = (
+            linked(select(label, _DISTANCES, value=0, width=125), state, name)
+            for label, name in (("Range of K", "k_range"), ("Range of J", "j_range"))
         )
-        self._correction = select(
-            "Edges of K", {"Border": "border", "Translation": "translation"}, width=130
-        )
-        self._as_l = toggle({"K(r)": False, "L(r) − r": True})
-        self._pattern = select("Pattern to map and test", {BUSIEST: BUSIEST}, width=210)
+        edges = select("Edges of K", {"Border": "border", "Translation": "translation"}, width=130)
+        self._correction = linked(edges, state, "edges")
+        self._as_l = linked(toggle({"K(r)": False, "L(r) − r": True}), state, "as_l")
+        patterns = select("Pattern to map and test", {BUSIEST: BUSIEST}, width=210)
+        self._pattern = linked(patterns, state, "pattern")
         controls = [self._months, self._bandwidth, self._k_range, self._j_range, self._correction]
         self._curves = Card("K and J", controls=controls, switches=[self._as_l])
         self._map = Card("The pattern", basis=340, controls=[self._pattern])
@@ -46,6 +50,7 @@ class ClusteringPage(ExploringPage):
 
         state.param.watch(self._offer_months, ["data", "season", "start", "end"])
         self._offer_months()
+        linked(self._months, state, "months", lambda: self._default_months)
         settings = [*EVENT_FILTER, *(control.param.value for control in controls)]
         as_l, pattern = self._as_l.param.value, self._pattern.param.value
         curves = self.job(
@@ -60,31 +65,34 @@ class ClusteringPage(ExploringPage):
     def __panel__(self) -> pn.Column:
         return stack([self._curves], [self._map, self._table], [self._envelope])
 
+    def _bandwidths(self) -> dict[str, float | None]:
+        """The usual ones, and the present one if a link brought another."""
+        steps = sorted({*DISTANCES_KM, self.state.bandwidth or DISTANCES_KM[0]})
+        return {"Automatic": None, **{f"{km:g} km": km for km in steps}}
+
     def _offer_months(self, *_events: object) -> None:
         """The months on offer are the season's, so that the two controls cannot disagree."""
         if self.state.data is None:
-            self._months.value = []
+            self._months.value = self._default_months = []
             return
         event_filter = self.event_filter()
         try:
             observed = {day.month for day in event_filter.observed_days().tolist()}
             kept = [month for month in self._months.value if month in observed]
-            chosen = (
-                kept if kept and kept == self._months.value else list(default_months(event_filter))
-            )
+            self._default_months = list(default_months(event_filter))
         except InputError:  # the cards will say why
             return
         self._months.param.update(
             label="Months" if event_filter.season == ALL else "Months of the season",
             options={calendar.month_abbr[month]: month for month in event_filter.months},
-            value=chosen,
+            value=kept if kept and kept == self._months.value else self._default_months,
         )
 
     def _settings(self) -> ClusteringSettings:
         months = tuple(month for month in self.event_filter().months if month in self._months.value)
-        distances = (menu.value or None for menu in (self._bandwidth, self._k_range, self._j_range))
-        bandwidth, k_range, j_range = distances
-        return ClusteringSettings(months, bandwidth, k_range, j_range, self._correction.value)
+        k_range, j_range = (menu.value or None for menu in (self._k_range, self._j_range))
+        bandwidth, correction = self.state.bandwidth, self._correction.value
+        return ClusteringSettings(months, bandwidth, k_range, j_range, correction)
 
     def _summarise(self) -> Work:
         event_filter, settings, as_l = self.event_filter(), self._settings(), self._as_l.value

@@ -1,5 +1,6 @@
 """Which method and π₀ to trust: compared on the chosen data, and on simulations."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, replace
@@ -17,6 +18,7 @@ from zdsub.simulation.study import PRESETS, StudyDesign, run_study
 from zdsub.workspace.workspace import Workspace
 
 from ..components.cards import Card, stack
+from ..components.linked import linked
 from ..components.widgets import toggle
 from ..jobs import Work
 from ..state import SELECTION, State
@@ -31,12 +33,12 @@ class MethodsPage(Page):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._comparison: Comparison | None = None
-        self._requested: object = None  # the slow comparison that the visitor asked for
-        self._guided = toggle({"As in the paper": False, "Add guided sampling": True})
+        guided = toggle({"As in the paper": False, "Add guided sampling": True})
+        self._guided = linked(guided, state, "guided")
         self._heading = Card(_COMPARISON, switches=[self._guided])
         self._tables = [Card(m.title, on_row=self._apply) for m in MEASURES.values()]
         self._cost = Card("Quality against cost")
-        self._comparing = self.job(
+        self.job(
             self._compare,
             [self._heading, *self._tables, self._cost],
             [*SELECTION, "seed", "without", "splines", self._guided.param.value],
@@ -49,8 +51,10 @@ class MethodsPage(Page):
             card.display(table)
 
         self._study_requested = False
-        self._process = toggle({"Poisson, as in the paper": "poisson", "Clustered": "clustered"})
-        self._pi0 = toggle({subsampling_text(pi0): pi0 for pi0 in PRESETS["quick"].pi0})
+        process = toggle({"Poisson, as in the paper": "poisson", "Clustered": "clustered"})
+        self._process = linked(process, state, "process")
+        shares = toggle({subsampling_text(pi0): pi0 for pi0 in PRESETS["quick"].pi0})
+        self._pi0 = linked(shares, state, "study_pi0")
         self._errors = Card("Simulation study", switches=[self._process, self._pi0])
         self._counts = Card("Simulated replications")
         self._counts.styles |= {"--table-height": "260px"}
@@ -79,23 +83,11 @@ class MethodsPage(Page):
         )
         for card in self._tables:
             card.styles = card.styles | {"flex": f"1 1 {_TABLE_PIXELS[self._guided.value]}px"}
-        requested = self._requested == (state.data.key, comparison.base)
-        return lambda: _exhibits(comparison) if requested or comparison.is_quick() else None
+        return partial(_exhibits, comparison)
 
-    def _request_comparison(self) -> None:
-        assert self._comparison is not None
-        self._requested = (self._comparison.dataset.key, self._comparison.base)
-        self._comparing.start()
-
-    def _show_comparison(self, exhibits: tuple[Any, ...] | None) -> None:
+    def _show_comparison(self, exhibits: tuple[Any, ...]) -> None:
         assert self._comparison is not None
         about, cards = introduction(self._comparison), [*self._tables, self._cost]
-        if exhibits is None:
-            offer = f"{about} This selection is large, so the comparison takes a while."
-            self._heading.say(offer, "Compare the methods", self._request_comparison)
-            for card in cards:
-                card.hide()
-            return
         self._heading.display(f"{about} Click a value to use its settings.")
         for card, exhibit in zip(cards, exhibits, strict=False):
             card.display(exhibit)
@@ -140,8 +132,8 @@ class MethodsPage(Page):
 def _exhibits(comparison: Comparison) -> Iterator[tuple[Any, ...]]:
     """The tables as they fill, and at the end the figure too."""
     runs: list[ComparisonRun] = []
-    shown_at = time.monotonic()
-    for run in comparison.runs():
+    shown_at = -math.inf
+    for run in comparison.runs(cheapest_first=True):
         runs.append(run)
         if time.monotonic() - shown_at > _SECONDS_BETWEEN_ROWS:
             yield comparison_tables(comparison, runs)

@@ -8,22 +8,20 @@ import panel as pn
 import panel_material_ui as ui
 
 from zdsub.figures.model.coefficients import (
-    coefficient_heat_map,
-    coefficient_table,
     collinearity_table,
     forest_figure,
 )
-from zdsub.figures.model.effects import effects_figure, residual_map
-from zdsub.figures.model.penalty import SLOW_PATH, is_path_quick, path_figure
+from zdsub.figures.model.effects import effects_figure
 from zdsub.figures.model.stratum_model import StratumModel, outcome_text
 from zdsub.model.option_types import CROSS_VALIDATED
 
 from ..components.cards import Card, stack
+from ..components.linked import linked
 from ..components.widgets import COMPACT, Syncing, bind, select, toggle
-from ..jobs import Work
-from ..state import MODEL_SPEC, SELECTION, State
+from ..state import MODEL_SPEC, State
 from .base import Page
 from .downloads import model_downloads
+from .model_details import about, details_section
 
 _PENALTY_STEPS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
 _PENALTY_KINDS = {"Lasso": 1.0, "Elastic net": 0.5, "Ridge": 0.0}
@@ -46,43 +44,25 @@ class ModelPage(Page):
             "Shape the model (splines, penalties and guided sampling are our extensions)",
             controls=list(self.widgets.values()),
         )
-        self._every = toggle({"Main ones": False, "All": True})
+        self._every = linked(toggle({"Main ones": False, "All": True}), state, "all_effects")
         self.forest, self.overlap = Card("Rate ratios", basis=560), Card("Overlap", basis=340)
-        self.table = Card("Coefficients")
         self.effects = Card("Effect curves", switches=[self._every])
-        self.residuals, self.path = Card("Residuals"), Card("Lasso path")
-        self.strata = Card("All strata")
-        self._slow_path_of: object = None  # the choice whose slow path the visitor asked for
 
-        first = [self.terms, self.forest, self.overlap, self.table]
-        main = self.job(partial(self._about, _summary), first, MODEL_SPEC, show=self._show_summary)
+        first = [self.terms, self.forest, self.overlap]
+        main = self.job(partial(about, state, _summary), first, MODEL_SPEC, show=self._show_summary)
         effects = self.job(
-            lambda: self._about(partial(effects_figure, every=self._every.value)),
+            lambda: about(state, partial(effects_figure, every=self._every.value)),
             [self.effects],
             [*MODEL_SPEC, self._every.param.value],
             after=main,
         )
-        self._tracing = self.job(
-            self._trace, [self.path], MODEL_SPEC, show=self._show_path, after=effects
-        )
-        self.job(partial(self._about, residual_map), [self.residuals], MODEL_SPEC, after=effects)
-        self.job(
-            lambda: partial(coefficient_heat_map, state.workspace, state.data, state.model_spec()),
-            [self.strata],
-            [name for name in MODEL_SPEC if name not in SELECTION],
-            after=self._tracing,
-        )
+        self.details = details_section(state, after=effects)
+        self.parts = [self.details]
 
     def __panel__(self) -> pn.Column:
-        return stack(
-            [self.terms],
-            [self.forest, self.overlap],
-            [self.effects],
-            [self.table],
-            [self.path],
-            [self.strata],
-            [self.residuals],
-        )
+        layout = stack([self.terms], [self.forest, self.overlap], [self.effects])
+        layout.append(self.details)
+        return layout
 
     def _follow_form(self, *_events: object) -> None:
         """The additive form chooses its own splines and penalties."""
@@ -125,36 +105,14 @@ class ModelPage(Page):
         menu.param.watch(to_state, "value")
         return menu
 
-    def _about(self, make: Callable[[StratumModel], Any]) -> Work:
-        workspace, dataset, model_spec = (
-            self.state.workspace,
-            self.state.data,
-            self.state.model_spec(),
-        )
-        return lambda: make(StratumModel.of(workspace, dataset, model_spec))
-
     def _show_summary(self, result: tuple[Any, ...]) -> None:
         model, *exhibits = result
-        cards = (self.terms, self.forest, self.overlap, self.table)
+        cards = (self.terms, self.forest, self.overlap)
         for card, exhibit in zip(cards, exhibits, strict=True):
             card.display(exhibit)
         self.terms.offer(model_downloads(self.state.workspace, model.dataset, model.model_spec))
 
-    def _trace(self) -> Work:
-        asked = self._slow_path_of == (self.state.dataset, self.state.model_spec())
-        return self._about(lambda m: path_figure(m) if asked or is_path_quick(m) else None)
-
-    def _ask_for_path(self) -> None:
-        self._slow_path_of = (self.state.dataset, self.state.model_spec())
-        self._tracing.start()
-
-    def _show_path(self, exhibit: Any) -> None:
-        if exhibit is None:
-            self.path.say(SLOW_PATH, "Trace the path", self._ask_for_path)
-        else:
-            self.path.display(exhibit)
-
 
 def _summary(model: StratumModel) -> tuple[Any, ...]:
-    exhibits = (outcome_text, forest_figure, collinearity_table, coefficient_table)
+    exhibits = (outcome_text, forest_figure, collinearity_table)
     return model, *(make(model) for make in exhibits)

@@ -28,6 +28,7 @@ from zdsub.grid import Bounds
 from zdsub.periods import ALL, Calendar
 
 from ..components.cards import Card, stack
+from ..components.linked import linked
 from ..components.plots import Interactions
 from ..components.widgets import COMPACT, Syncing, date_picker, select, toggle
 from ..jobs import Work
@@ -54,7 +55,6 @@ class OutlookPage(Page):
 
     wanted: Any = param.Parameter(None, doc="A date; None for the stormiest test day.")
     period: Any = param.Parameter(None, doc="The state's, unless a saved model has others.")
-    place: Any = param.Parameter(None, doc="The clicked point; None for the likeliest cell.")
 
     def __init__(self, state: State) -> None:
         super().__init__(state, wanted=state.date, period=state.period)
@@ -76,12 +76,12 @@ class OutlookPage(Page):
             )
         )
         self.jump = select("Notable days", {_JUMP: _JUMP}, width=140)
-        self.quantity = toggle({"Probability": False, "Count": True})
-        self.observed = toggle({"Observed": True, "Hide": False})
+        self.quantity = linked(toggle({"Probability": False, "Count": True}), state, "expected")
+        self.observed = linked(toggle({"Observed": True, "Hide": False}), state, "dots")
         self.map = Card(
             "Outlook",
             basis=680,
-            interactions=Interactions(on_tap=lambda *point: setattr(self, "place", point)),
+            interactions=Interactions(on_tap=state.choose_place),
             controls=[self.date, self.period_menu, self.earlier, self.later, self.play, self.jump],
             switches=[self.quantity, self.observed],
         )
@@ -101,7 +101,7 @@ class OutlookPage(Page):
         model = [*MODEL_SPEC, files.param.weather, files.param.model]
         selection = [*model, "region", files.variables.param.value, self.param.period]
         day = [*selection, self.param.wanted]
-        looks = [self.quantity.param.value, self.observed.param.value, self.param.place]
+        looks = [self.quantity.param.value, self.observed.param.value, "place"]
         mapping = self.job(self._draw_map, [self.map, self.why], day + looks, show=self._show_map)
         totals = self.job(
             self._draw_totals,
@@ -133,8 +133,8 @@ class OutlookPage(Page):
             self.wanted = state.date
         elif "weather" in changed:
             self.wanted = None
-        if changed & {"data", "weather", "model"}:
-            self.place = None
+        if changed & {"weather", "model"}:
+            state.place = None
         if not self.files.model or changed & {"period", "data"}:
             self.period = state.period
         if not self.files.model:
@@ -194,7 +194,7 @@ class OutlookPage(Page):
 
     def _draw_map(self) -> Work:
         looks = {"expected": self.quantity.value, "with_events": self.observed.value}
-        return partial(_map_and_table, self._locate(), self.wanted, self.place, **looks)
+        return partial(_map_and_table, self._locate(), self.wanted, self.state.place, **looks)
 
     def _show_map(self, result: tuple[_Shown, np.ndarray, Figure | str, Table | str]) -> None:
         (selection, day, _), self._days, figure, table = result

@@ -18,19 +18,21 @@ from zdsub.figures.prediction.cumulative import cumulative_figures
 from zdsub.figures.prediction.forms import skill_table
 from zdsub.figures.prediction.maps import prediction_maps, ratio_map
 from zdsub.figures.prediction.scores import ScoreLine, score_table
+from zdsub.figures.prediction.seasons import seasonal_maps
 from zdsub.periods import ALL
 from zdsub.text import counted
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 from ..components.cards import Card, stack
+from ..components.linked import linked
 from ..components.plots import Interactions
 from ..components.widgets import toggle
 from ..jobs import Work
 from ..state import MODEL_SPEC, State
 from .base import Page
 from .downloads import raster_downloads
-from .skill import SkillSection
+from .skill import skill_section
 
 _REMEMBERED_CHOICES = 30
 
@@ -40,41 +42,41 @@ class PredictionPage(Page):
         super().__init__(state)
         self._lines: dict[Hashable, list[ScoreLine]] = {}  # by dataset's key, newest first
         self._shown: list[ScoreLine] = []
-        self._per_km2 = toggle({"Per cell": False, "Per km²": True})
-        linked = Interactions(link="prediction")
+        self._per_km2 = linked(toggle({"Per cell": False, "Per km²": True}), state, "per_km2")
+        together = Interactions(link="prediction")
         self._scores = Card("Scores", on_row=self._return_to)
         self._scores.styles |= {"--table-height": "132px"}
-        self._maps = Card("Observed and predicted", interactions=linked, switches=[self._per_km2])
-        self._ratio = Card("Observed ÷ predicted", interactions=linked)
+        self._maps = Card("Observed and predicted", interactions=together, switches=[self._per_km2])
+        self._ratio = Card("Observed ÷ predicted", interactions=together)
         self.forms = Card("Skill over climatology")
         self._additive_asked_for: Hashable = None  # a dataset's key
         self._year, self._seasons = Card("Through the year"), Card("By season")
+        self._season_maps = Card("Each season and the year")
 
         main_cards = [self._scores, self._maps, self._ratio]
         main = self.job(
             self._predict, main_cards, [*MODEL_SPEC, self._per_km2.param.value], show=self._show
         )
         all_year = [name for name in MODEL_SPEC if name != "season"]
-        year = self.job(self._accumulate, [self._year, self._seasons], all_year, after=main)
+        year_cards = [self._season_maps, self._year, self._seasons]
+        year = self.job(self._accumulate, year_cards, all_year, after=main)
         self._comparing = self.job(
             self._compare_forms, [self.forms], MODEL_SPEC, show=self._show_forms, after=year
         )
-        self.skill = SkillSection(state, after=main)
+        self.skill = skill_section(state, after=main)
+        self.parts = [self.skill]
 
     def __panel__(self) -> pn.Column:
         layout = stack(
-            [self._scores], [self._maps], [self.forms], [self._ratio, self._year], [self._seasons]
+            [self._scores],
+            [self._maps],
+            [self._season_maps],
+            [self.forms],
+            [self._ratio, self._year],
+            [self._seasons],
         )
         layout.append(self.skill)
         return layout
-
-    def enter(self) -> None:
-        super().enter()
-        self.skill.enter()
-
-    def leave(self) -> None:
-        super().leave()
-        self.skill.leave()
 
     def _predict(self) -> Work:
         state = self.state
@@ -123,12 +125,13 @@ class PredictionPage(Page):
 
     def _accumulate(self) -> Work:
         state = self.state
-        workspace, dataset, model_spec = (
-            state.workspace,
-            state.data,
-            replace(state.model_spec(), season=ALL),
-        )
-        return lambda: cumulative_figures(predict(workspace, dataset, model_spec).tested())
+        all_year = replace(state.model_spec(), season=ALL)
+        return partial(_whole_year, state.workspace, state.data, all_year)
+
+
+def _whole_year(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> tuple:
+    prediction = predict(workspace, dataset, model_spec).tested()
+    return seasonal_maps(prediction), *cumulative_figures(prediction)
 
 
 def _headline(

@@ -8,10 +8,10 @@ import panel as pn
 from zdsub.analysis.prediction import predict
 
 from ..components.cards import Card, stack
-from ..components.widgets import toggle
 from ..jobs import Job, Work
 from ..state import MODEL_SPEC, State
 from .base import Page
+from .folded import Folded, Views
 
 
 class _SkillCurves(Page):
@@ -60,42 +60,15 @@ class _SkillByStratum(Page):
         self.state.choose(**self.state.data.calendar.strata()[row]._asdict())
 
 
-class SkillSection(Page):
-    """Until a view is opened, it has no cards, jobs or imports. Its work waits for `after`."""
-
-    def __init__(self, state: State, after: Job) -> None:
-        super().__init__(state)
-        self._after = after
-        self._views: dict[type, Page] = {}
-        self.shown: Page | None = None
-        self.switch = toggle({"Hide": "", "Curves and intervals": "curves", "All strata": "strata"})
-        self.switch.param.watch(self._turn, "value")
-        self._heading = Card("A closer look", switches=[self.switch])
-        self._heading.say(
-            "'Curves and intervals' shows how well voxels are ranked, whether the counts are "
-            "right, and how sure the scores are. 'All strata' lists every season and period, and "
-            "a click selects one."
-        )
-        self._slot = pn.Column(sizing_mode="stretch_width", margin=0)
-
-    def __panel__(self) -> pn.Column:
-        layout = stack([self._heading])
-        layout.append(self._slot)
-        return layout
-
-    def enter(self) -> None:
-        if self.shown:
-            self.shown.enter()
-
-    def leave(self) -> None:
-        if self.shown:
-            self.shown.leave()
-
-    def _turn(self, event: Any) -> None:
-        self.leave()
-        kind = {"curves": _SkillCurves, "strata": _SkillByStratum}.get(event.new)
-        if kind and kind not in self._views:
-            self._views[kind] = kind(self.state, self._after)
-        self.shown = self._views[kind] if kind else None
-        self.enter()
-        self._slot.objects = [self.shown] if self.shown else []
+def skill_section(state: State, after: Job) -> Folded:
+    """Its work waits for `after`."""
+    about = (
+        "'Curves and intervals' shows how well voxels are ranked, whether the counts are right, "
+        "and how sure the scores are. 'All strata' lists every season and period, and a click "
+        "selects one."
+    )
+    views: Views = {
+        "curves": ("Curves and intervals", partial(_SkillCurves, state, after)),
+        "strata": ("All strata", partial(_SkillByStratum, state, after)),
+    }
+    return Folded(state, "skill", about, views)

@@ -15,6 +15,7 @@ from zdsub.grid import Bounds, normalise_bounds
 from zdsub.periods import ALL
 
 from ..components.cards import Card, stack
+from ..components.linked import linked
 from ..components.plots import Interactions
 from ..components.widgets import select
 from ..jobs import Work
@@ -29,7 +30,7 @@ class StrikesPage(ExploringPage):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._view: Bounds | None = None
-        self._month = select("Month", {BUSIEST: BUSIEST}, width=190)
+        self._month = linked(select("Month", {BUSIEST: BUSIEST}, width=190), state, "month")
         small = {
             "variant": "text",
             "size": "small",

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import panel as pn
 import panel_material_ui as ui
 import param
@@ -20,8 +21,10 @@ from zdsub.figures.weather.maps_and_series import (
     weather_maps,
 )
 from zdsub.figures.weather.pair_plots import pair_figure
+from zdsub.periods import ALL
 
 from ..components.cards import Card, stack
+from ..components.linked import linked
 from ..components.plots import Interactions
 from ..components.widgets import COMPACT, Syncing, date_picker, multi_select, select
 from ..jobs import Work
@@ -34,11 +37,10 @@ _JUMP = "Jump to…"
 
 class WeatherPage(ExploringPage):
     wanted: Any = param.Parameter(None, doc="A period's start or a date; None for the stormiest.")
-    cell: Any = param.Parameter(None, doc="The clicked cell; None for the stormiest.")
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.wanted = state.date
+        self.wanted = self._linked_time()
         self._timeline: Timeline | None = None
         self._stormy: dict[str, np.datetime64] = {}
         self._syncing = Syncing()
@@ -65,7 +67,8 @@ class WeatherPage(ExploringPage):
         state.param.watch(self._offer_covariates, "data")
         state.param.watch(self._start_afresh, ["data", "region", "season", "start", "end"])
         self._offer_covariates()
-        place = [*EVENT_FILTER, self._names.param.value, self.param.cell]
+        linked(self._names, state, "covariates", self._default_names)
+        place = [*EVENT_FILTER, self._names.param.value, "place"]
         maps = self.job(self._draw_maps, [self._maps], [*place, self.param.wanted], show=self._show)
         self.job(self._draw_place, [self._series, self._pairs], place, after=maps)
 
@@ -77,16 +80,22 @@ class WeatherPage(ExploringPage):
             options = {
                 covariate_title(covariate): name for name, covariate in dataset.covariates.items()
             }
-            self._names.param.update(options=options, value=list(default_covariates(dataset)))
+            self._names.param.update(options=options, value=self._default_names())
+
+    def _default_names(self) -> list[str]:
+        return list(default_covariates(self.state.data)) if self.state.data else self._names.value
+
+    def _linked_time(self) -> np.datetime64 | date | None:
+        day, hour = self.state.date, self.state.hour
+        return day if None in (day, hour) else np.datetime64(day) + np.timedelta64(hour, "h")
 
     def _start_afresh(self, *events: Any) -> None:
-        moved = any(event.name in ("data", "region") for event in events)
         narrowed = any(event.name in EXTENT for event in events)
         self._timeline = None
         with param.discard_events(self):  # the jobs follow the same change
-            self.param.update(
-                wanted=None if narrowed else self.state.date, cell=None if moved else self.cell
-            )
+            self.wanted = None if narrowed else self._linked_time()
+        if any(event.name == "region" for event in events):
+            self.state.place = None
 
     def _go_to(self, wanted: np.datetime64 | date | None) -> None:
         if wanted is not None and not self._syncing:
@@ -103,11 +112,19 @@ class WeatherPage(ExploringPage):
             ]
 
     def _choose_place(self, lon: float, lat: float) -> None:
-        if (cell := int(self.state.data.grid.locate(lon, lat))) >= 0:
-            self.cell = cell
+        if self.state.data.grid.locate(lon, lat) >= 0:
+            self.state.choose_place(lon, lat)
+
+    def _cell(self) -> int | None:
+        """None for the stormiest."""
+        place = self.state.place
+        cell = int(self.state.data.grid.locate(*place)) if place else -1
+        return cell if cell >= 0 else None
 
     def _draw_maps(self) -> Work:
-        return partial(_maps, self.event_filter(), tuple(self._names.value), self.wanted, self.cell)
+        return partial(
+            _maps, self.event_filter(), tuple(self._names.value), self.wanted, self._cell()
+        )
 
     def _show(self, result: tuple[Timeline, int, Figure]) -> None:
         steps, position, figure = result
@@ -123,14 +140,15 @@ class WeatherPage(ExploringPage):
             chosen = next((label for label, start in self._stormy.items() if start == time), _JUMP)
             self._jump.param.update(options=[_JUMP, *self._stormy], value=chosen)
             self._date.value = time.astype("datetime64[D]").item()
-            self.state.choose(date=self._date.value)
+            hour = pd.Timestamp(time).hour if self.state.period == ALL else None
+            self.state.choose(date=self._date.value, hour=hour)
         self._earlier.disabled, self._later.disabled = (
             position == 0,
             position == len(steps.times) - 1,
         )
 
     def _draw_place(self) -> Work:
-        return partial(_place, self.event_filter(), tuple(self._names.value), self.cell)
+        return partial(_place, self.event_filter(), tuple(self._names.value), self._cell())
 
 
 def _maps(

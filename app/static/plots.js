@@ -49,12 +49,13 @@ class Pane {
     this.element = holder.appendChild(document.createElement("div"))
   }
 
-  place({ratio, height}, columns) {
+  place({ratio, height}, {columns, min_width}) {
     let share = `${100 / columns}%`
     // The second term is huge in a narrow card, and else negative.
     if (columns <= MOST_STACKED) share = `clamp(${share}, (${STACKED_BELOW}px - 100%) * 999, 100%)`
     Object.assign(this.element.style, {
       flex: `0 1 ${share}`,
+      minWidth: `${min_width}px`,
       maxWidth: ratio ? `${Math.round(TALLEST_MAP * ratio) + MAP_MARGINS}px` : "",
       minHeight: ratio ? "" : `${height}px`,
     })
@@ -72,11 +73,11 @@ class Pane {
     if (events.length) this.plot.document.apply_json_patch({events})
   }
 
-  async build({document: json, ratio}, values, {frame, link, reports}) {
+  async build({id, document: json, ratio}, values, {frame, link, reports}) {
     const earlier = frame !== null && frame === this.frame ? this.plot : undefined
     const drawn = documentFrom(JSON.parse(json)) // from app/compat.py
     const [plot] = drawn.roots()
-    Object.assign(this, {json, frame, plot, values: {}})
+    Object.assign(this, {id, frame, plot, values: {}})
     this.fill(values)
     if (earlier && rangesOf(earlier).some(isZoomed)) copyView(earlier, plot)
     if (link) linkZoom(plot, link)
@@ -113,18 +114,19 @@ function drawPlots(holder, model) {
   let waiting = 0
   const count = (change) => holder.setAttribute("aria-busy", (waiting += change) > 0)
   const update = (pane, place) => {
-    const [plot, values] = [model.figure.plots?.[place], model.plot_values[place]]
-    if (!plot || panes[place] !== pane) return
-    if (plot.document === pane.json) return pane.fill(values)
+    const plot = model.figure.plots?.[place]
+    const values = model.plot_values[plot?.id] // they may trail their plot by a message
+    if (!values || panes[place] !== pane) return
+    if (plot.id === pane.id) return pane.fill(values)
     if (holder.offsetWidth) return pane.build(plot, values, model.figure)
   }
   const draw = () => {
-    const {plots = [], columns} = model.figure
+    const {plots = []} = model.figure
     for (const pane of panes.splice(plots.length)) pane.remove()
     plots.forEach((plot, place) => {
       const pane = (panes[place] ??= new Pane(holder, model))
-      if (plot.document === pane.json) return update(pane, place)
-      pane.place(plot, columns)
+      if (plot.id === pane.id) return update(pane, place)
+      pane.place(plot, model.figure)
       count(1)
       inTurn(async () => {
         try {
@@ -135,7 +137,7 @@ function drawPlots(holder, model) {
       })
     })
   }
-  // Both parameters change in one message, and are read once it has been applied.
+  // Once for all the changes of a message.
   let planned
   const plan = () => (planned ??= Promise.resolve().then(() => ((planned = undefined), draw())))
   model.on("figure", plan)

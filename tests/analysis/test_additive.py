@@ -17,6 +17,7 @@ from zdsub.catalog.loader import load_catalog
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import FitError, InputError
 from zdsub.figures.model.report import report_sections
+from zdsub.figures.subject import ReportSubject
 from zdsub.model.settings import METHODS
 from zdsub.report.export import export
 from zdsub.voxels.dataset import Dataset
@@ -153,7 +154,9 @@ def test_a_model_of_format_2_still_predicts_its_training_total():
 
 
 def test_the_model_page_exports(workspace, dataset):
-    made = [make() for make in report_sections(workspace, dataset, ADDITIVE)["Model"]]
+    made = [
+        make() for make in report_sections(ReportSubject(workspace, dataset, ADDITIVE))["Model"]
+    ]
     (forest, *tables), (effects, _), penalties, strata = made
     assert "Local contrast of √(cape)" in export(forest, "svg").decode()
     assert all(b"Local contrast" in export(table, "csv") for table in tables)

@@ -17,6 +17,7 @@ from bokeh.server.session import ServerSession
 from panel.custom import JSComponent
 from panel.io import document as panel_document
 from panel.io import location as panel_location
+from panel.reactive import Syncable
 from tornado.httputil import HTTPServerRequest
 
 from app import compat
@@ -36,6 +37,7 @@ PRIVATE_NAMES = [
     (ui.Select, "_process_property_change"),
     (panel_location, "_get_location_params"),
     (panel_location, "parse_query"),
+    (Syncable, "_debounce"),
     (panel_document, "_dispatch_msgs"),
     (panel_document, "_WRITE_BLOCK"),
     (panel_document, compat._QUEUE_BY_RELEASE[pn.__version__.rpartition(".")[0]]),

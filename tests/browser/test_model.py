@@ -15,12 +15,17 @@ TABLE, TERMS = "Coefficients:", "Shape the model"
 
 
 def test_terms_chosen_here_drive_the_prediction(visit, workspace, hail, tmp_path):
-    tab = visit(dataset="plains-hail", page="model", season="summer", period=18)
+    tab = visit(
+        dataset="plains-hail", page="model", season="summer", period=18, details="coefficients"
+    )
     from_r = json.loads(real_data("plains-hail/expected.json").read_text())["methods"]["pl"]
     *slopes, intercept = (float(row["Coefficient"]) for row in tab.table(TABLE))
     assert [intercept, *slopes] == pytest.approx(list(from_r["params"].values()), rel=1e-3)
-    # The forest, five effects, two of the path, the heat map and the residuals.
-    tab.comes_to(lambda: len(tab.plots("plot.id")), 10)
+    tab.comes_to(lambda: len(tab.plots("plot.id")), 6)  # the forest and five effects
+    for view, plots in (("Lasso path", 8), ("All strata", 7), ("Coefficients", 6)):
+        tab.page.get_by_role("button", name=view).click()
+        tab.comes_to(lambda: len(tab.plots("plot.id")), plots)
+    tab.settle()
 
     field = tab.page.locator(".MuiFormControl-root", has_text="Covariates with a spline")
     field.get_by_role("combobox").click()

@@ -9,6 +9,7 @@ from zdsub.figures.model.coefficients import coefficient_heat_map, collinearity_
 from zdsub.figures.model.effects import effects_figure
 from zdsub.figures.model.report import report_sections
 from zdsub.figures.model.stratum_model import StratumModel
+from zdsub.figures.subject import ReportSubject
 from zdsub.report.export import export
 
 NOON = ModelSpec("summer", 12)
@@ -48,7 +49,7 @@ def test_collinearity_is_told_by_label(workspace, dataset):
 
 
 def test_a_pooled_penalised_report_names_its_stratum_and_exports(workspace, dataset):
-    makers = report_sections(workspace, dataset, ModelSpec(penalty=0.01))["Model"]
+    makers = report_sections(ReportSubject(workspace, dataset, ModelSpec(penalty=0.01)))["Model"]
     summary, fit, path, strata = (make() for make in makers)
     for exhibit in (*summary, *fit, path):
         assert "This is that of summer" in exhibit.caption

@@ -4,6 +4,7 @@ from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.figures.prediction.report import report_sections
 from zdsub.figures.prediction.skill import curve_figures
+from zdsub.figures.subject import ReportSubject
 from zdsub.report.export import export
 
 SUMMER = ModelSpec("summer")
@@ -16,7 +17,7 @@ def dataset(gappy):
 
 def test_every_exhibit_exports_and_no_event_gives_a_sentence(workspace, dataset):
     curves, bootstrap, strata = (
-        make() for make in report_sections(workspace, dataset, SUMMER)["Skill"]
+        make() for make in report_sections(ReportSubject(workspace, dataset, SUMMER))["Skill"]
     )
     for exhibit in (*curves, bootstrap, strata):
         assert b"toy" in export(exhibit, "svg")

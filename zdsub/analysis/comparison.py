@@ -30,7 +30,7 @@ SUBSAMPLES = ((1.0, 1), *((pi0, bags) for pi0 in (0.1, 0.01, 0.001) for bags in 
 """π₀ and bags."""
 GUIDED = "pl, guided"
 
-_QUICK_VOXELS = 1_000_000
+_DRAW_COST = 0.02  # of drawing a bag, as the share of the voxels that takes as long to fit
 _PAIR_BYTES_PER_VOXEL = 12
 
 
@@ -78,14 +78,6 @@ class Comparison:
         ]
         self.selection_text = dataset.calendar.label(model_spec.season, model_spec.period)
 
-    def is_quick(self) -> bool:
-        """Whether it takes a few seconds at most, so that it may start unasked."""
-        dataset, base = self.dataset, self.base
-        strata = dataset.calendar.strata(base.season, base.period)
-        voxels = sum(dataset.stratum_steps(s, dataset.spec.train)["voxels"].sum() for s in strata)
-        known = (self.workspace.results.peek((dataset.key, ("trial", c))) for c in self.model_specs)
-        return voxels <= _QUICK_VOXELS or all(known)
-
     def _strata(self) -> tuple[list[Stratum], dict[Stratum, str]]:
         """Those with something to learn from, and what the others lack."""
         dataset = self.dataset
@@ -93,13 +85,14 @@ class Comparison:
         usable, lacking = for_each_stratum(dataset, self.base, check)
         return list(usable), lacking
 
-    def runs(self) -> Iterator[ComparisonRun]:
+    def runs(self, *, cheapest_first: bool = False) -> Iterator[ComparisonRun]:
         """Each of `model_specs` in turn, with the scores that `zdsub fit` gives for it."""
         strata = self._strata()[0]
         unfitted: dict = dict.fromkeys(strata)  # to refuse missing test days before any work
         Prediction(self.workspace, self.dataset, self.base, unfitted, {}).require_data()
         warmed: set[str] = set()
-        for done, model_spec in enumerate(self.model_specs):
+        ordered = sorted(self.model_specs, key=_cost) if cheapest_first else self.model_specs
+        for done, model_spec in enumerate(ordered):
             with relabelled(Step(setting_text(model_spec), done, len(self.model_specs))):
                 compute = partial(self._trial, model_spec, strata, warmed)
                 run = self.workspace.remember(self.dataset, ("trial", model_spec), compute)
@@ -164,7 +157,12 @@ class Comparison:
                 f"A π₀ below {format_share(advised)} keeps fewer than {EMPTY_PER_COEFFICIENT} "
                 "empty voxels per coefficient here, so those scores depend on the draw."
             )
-        return found + _describe_problems(runs)
+        in_order = sorted(runs, key=lambda run: self.model_specs.index(run.model_spec))
+        return found + _describe_problems(in_order)
+
+
+def _cost(model_spec: ModelSpec) -> float:
+    return model_spec.bags * ((model_spec.pi0 or 1) + _DRAW_COST)
 
 
 def _describe_problems(runs: list[ComparisonRun]) -> list[str]:

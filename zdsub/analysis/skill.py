@@ -62,10 +62,7 @@ def skill(prediction: Prediction, stratum: Stratum | None = None) -> Skill:
 def _skill(prediction: Prediction, strata: tuple[Stratum, ...]) -> Skill:
     """In any of `strata` that has no model, the climatology stands in."""
     remember = partial(prediction.workspace.remember, prediction.dataset)
-    deviances = np.zeros(2)
-    for done, each in enumerate(strata):
-        with relabelled(Step("Comparing with the climatology", done, len(strata))):
-            deviances += _deviances(prediction, each)
+    deviances = _summed_deviances(prediction, strata)
     baseline = remember(
         ("climatology scores", prediction.dates, strata),
         lambda: score_parts(_climatology_pairs(prediction, strata)),
@@ -75,7 +72,20 @@ def _skill(prediction: Prediction, strata: tuple[Stratum, ...]) -> Skill:
         scores = remember(("scores", prediction.key(), lacking), lambda: score_parts(filled))
     else:
         scores = prediction.scores(strata[0] if len(strata) == 1 else None)
-    return Skill(scores, baseline, *deviances.tolist())
+    return Skill(scores, baseline, *deviances)
+
+
+def skill_value(prediction: Prediction) -> float:
+    """`skill(prediction).value`, without the work of ranking the climatology."""
+    return deviance_skill(*_summed_deviances(prediction, tuple(prediction.fits)))
+
+
+def _summed_deviances(prediction: Prediction, strata: tuple[Stratum, ...]) -> list[float]:
+    deviances = np.zeros(2)
+    for done, each in enumerate(strata):
+        with relabelled(Step("Comparing with the climatology", done, len(strata))):
+            deviances += _deviances(prediction, each)
+    return deviances.tolist()
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from zdsub.cli.options import (
 )
 from zdsub.cli.output import print_heading, print_json, print_warnings
 
+_DAY = click.DateTime(["%Y-%m-%d"])
+
 
 @click.command()
 @dataset_options
@@ -30,26 +32,39 @@ from zdsub.cli.output import print_heading, print_json, print_warnings
     help="Of the figures; may be repeated.",
 )
 @selection_options
+@click.option("--region", help="A region of the catalog, or box:WEST,SOUTH,EAST,NORTH.")
+@click.option("--start", type=_DAY, metavar="DATE", help="The first day that is explored.")
+@click.option("--end", type=_DAY, metavar="DATE", help="The last day that is explored.")
+@click.option("--bandwidth", metavar="KM", help="Of the intensity in K and J. Default: automatic.")
 @split_options
 @model_options()
 @json_option
 def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Write a dataset's figures and tables, and one HTML page that holds them all.
 
-    By default it is about the season and period with the most events. The simulation study is not
-    in it: see `zdsub study --out`.
+    By default it is about the season and period with the most events. The region, dates and
+    bandwidth narrow the figures that explore the events; they change no fit or score.
+
+    The simulation study is not in it: see `zdsub study --out`.
     """
     make_model_spec(options)
     from zdsub.analysis.strata import complete_selection, covariate_names
+    from zdsub.explore.clustering import parse_bandwidth
+    from zdsub.explore.event_filter import parse_region
+    from zdsub.figures.subject import ReportSubject
     from zdsub.files import write_together
     from zdsub.report.document import PAGE_NAME, report_files
 
+    region = parse_region(options["region"]) if options["region"] else None
+    start, end = (options[name] and options[name].date() for name in ("start", "end"))
+    bandwidth = parse_bandwidth(options["bandwidth"]) if options["bandwidth"] else None
     with working_on(options, revisits=True) as (workspace, dataset):
         selection = complete_selection(dataset, options["season"], options["period"])
         model_spec = make_model_spec(options | selection)
         if dataset.covariates:  # a mistyped name is an error, where no weather is only a gap
             covariate_names(dataset, model_spec)
-        names = write_together(out, report_files(workspace, dataset, model_spec, formats))
+        subject = ReportSubject(workspace, dataset, model_spec, region, start, end, bandwidth)
+        names = write_together(out, report_files(subject, formats))
     if as_json:
         print_json({"dataset": dataset.name, "simulated": dataset.simulated, "files": names})
     else:

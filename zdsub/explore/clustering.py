@@ -1,6 +1,7 @@
 """K and J for the events of each month, in km on an equal-area projection."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -23,6 +24,7 @@ from zdsub.patterns.j_function import (
 from zdsub.patterns.k_function import k_inhom
 from zdsub.patterns.pattern import checked_pattern, thin
 from zdsub.progress import report_progress
+from zdsub.text import shorten
 
 DISTANCES_KM = (0.5, 1, 2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300, 500)
 FEWEST_POINTS = 10
@@ -80,6 +82,14 @@ class Clustering:
     def chosen(self, label: str = "") -> PatternSummary:
         """The month with this label, or else the busiest."""
         return max(self.summaries, key=lambda s: (s.pattern.label == label, s.pattern.count))
+
+
+def parse_bandwidth(text: str) -> float:
+    low, high = DISTANCES_KM[0], DISTANCES_KM[-1]
+    with suppress(ValueError):
+        if low <= float(text) <= high:
+            return float(text)
+    raise InputError(f"The bandwidth must be from {low:g} to {high:g} km, not '{shorten(text)}'.")
 
 
 def default_months(event_filter: EventFilter) -> tuple[int, ...]:

@@ -16,6 +16,7 @@ from zdsub.workspace.workspace import Workspace
 
 Value = TypeVar("Value")
 
+BOX = "box:"
 _ROUNDING_DEGREES = 1e-9
 
 
@@ -113,13 +114,17 @@ class EventFilter:
 
     def _span(self) -> tuple[np.datetime64, np.datetime64]:
         if self.start and self.end and self.start > self.end:
-            raise InputError("The dates end before they start. Change From or To.")
+            raise InputError("The dates end before they start. Change one of them.")
         # Within what datetime64[ns] can hold, whatever was typed.
         early, late = date(1700, 1, 1), date(2250, 1, 1)
         first, last = (
             min(max(day, early), late) for day in (self.start or early, self.end or late)
         )
         return np.datetime64(first), np.datetime64(last) + 1
+
+    def check(self) -> tuple[Bounds, tuple[np.datetime64, np.datetime64]]:
+        """The bounds and the dates, or an error if either cannot be used."""
+        return self.bounds, self._span()
 
     def holds_days(self, times: np.ndarray) -> np.ndarray:
         """Whether each datetime64 is in the season and within the dates."""
@@ -209,6 +214,17 @@ class EventFilter:
         """Such as "summer, 12–18 UTC, Alps, all years"."""
         stratum = self.dataset.calendar.label(self.season, self.period)
         return f"{stratum}, {self.region_text}, {self.dates_text}"
+
+
+def parse_region(text: str) -> str | Bounds:
+    """A region's name, or "box:WEST,SOUTH,EAST,NORTH" in degrees."""
+    if not text.startswith(BOX):
+        return text
+    try:
+        west, south, east, north = map(float, text.removeprefix(BOX).split(","))
+    except ValueError:
+        raise InputError(f"Write a box as {BOX}WEST,SOUTH,EAST,NORTH, in degrees.") from None
+    return normalise_bounds((west, south, east, north))
 
 
 def _parts_inside(box: Bounds, whole: Bounds) -> list[Bounds]:

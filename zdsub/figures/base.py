@@ -60,6 +60,7 @@ class Figure(Exhibit):
 
     plots: tuple[Dimensioned, ...]
     columns: int = 1
+    min_width: int = 150  # of each plot, in pixels. A narrower card scrolls sideways
     frame: Hashable = None
     moving: tuple[int, ...] = ()
 

@@ -126,6 +126,7 @@ def raster(
     colour_bar: bool = True,
     ticks: Sequence[float] = (),
     hover: bool = True,
+    axes: Sequence[hv.Dimension | str] = (LON, LAT),
 ) -> hv.Image:
     """Values shaped (lat, lon), from the south-west, that fill `bounds`. `label` has the units.
 
@@ -133,7 +134,7 @@ def raster(
     """
     image = hv.Image(
         np.asarray(values, dtype=np.float32)[::-1],
-        kdims=[LON, LAT],
+        kdims=list(axes),
         vdims=[hv.Dimension("value", label=plain(label))],
         bounds=bounds,
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from bokeh.core.properties import field
 from bokeh.models import CDSView, ColumnDataSource, CustomJS, IndexFilter
 from holoviews.core import Dimensioned
 
@@ -34,14 +35,21 @@ class Towns:
         numbers = {
             f"town_{key}": towns[key].to_numpy(np.float32) for key in ("lon", "lat", "scale")
         }
-        source = ColumnDataSource({"town": list(towns["name"]), **numbers})
+        west, south, east, north = self.bounds
+        across, up = (towns["lon"] - west) / (east - west), (towns["lat"] - south) / (north - south)
+        # A name near an edge leans inwards.
+        sides = np.select([across < 0.1, across > 0.9], ["left", "right"], "center")
+        is_high = (up > 0.95).to_numpy()
+        anchors = [f"{'top' if h else 'bottom'}_{s}" for h, s in zip(is_high, sides, strict=True)]
+        places = {"town_anchor": anchors, "town_lift": np.where(is_high, 4, -4).tolist()}
+        source = ColumnDataSource({"town": list(towns["name"]), **numbers, **places})
         shown = IndexFilter(indices=[], syncable=False)
         common = {"x": "town_lon", "y": "town_lat", "source": source, "view": CDSView(filter=shown)}
         figure.scatter(size=5, fill_color=INK, line_color="#ffffff", **common)
         figure.text(
             text="town",
-            y_offset=-4,
-            anchor="bottom",
+            y_offset="town_lift",
+            anchor=field("town_anchor"),
             text_font_size="11px",
             text_color=INK,
             background_fill_color="#ffffff",

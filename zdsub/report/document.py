@@ -10,14 +10,12 @@ from typing import Any
 
 import jinja2
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.errors import FitError, InputError
 from zdsub.figures.base import Exhibit, ExhibitFactory, ReportSections, Table
 from zdsub.figures.pages import PAGES
+from zdsub.figures.subject import ReportSubject
 from zdsub.progress import Step, relabelled
 from zdsub.report.export import export
-from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
 
 PAGE_NAME = "report.html"
 
@@ -29,13 +27,14 @@ _TEMPLATE = Path(__file__).with_name("report.html.jinja")
 
 
 def report_files(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec, formats: Sequence[str] = ("png",)
+    subject: ReportSubject, formats: Sequence[str] = ("png",)
 ) -> Iterator[tuple[str, bytes]]:
     """Names and contents, with the page last. A figure that cannot be made becomes a sentence."""
+    subject.event_filter.check()
     planned: ReportSections = {}
     for page in PAGES:
         module = import_module(f"zdsub.figures.{page}.report")
-        planned |= module.report_sections(workspace, dataset, model_spec)
+        planned |= module.report_sections(subject)
     makers = [(section, make) for section in planned for make in planned[section]]
     sections: dict[str, list[dict[str, Any]]] = {section: [] for section in planned}
     for done, (section, make) in enumerate(makers):
@@ -53,7 +52,7 @@ def report_files(
                 yield from ((f"{exhibit.name}.{kind}", drawn[kind]) for kind in formats)
             if "sentence" not in entry or entry not in sections[section]:
                 sections[section].append(entry)
-    yield PAGE_NAME, _page(dataset, model_spec, sections).encode()
+    yield PAGE_NAME, _page(subject, sections).encode()
 
 
 def _exhibits(make: ExhibitFactory) -> tuple[Exhibit | str, ...]:
@@ -64,15 +63,15 @@ def _exhibits(make: ExhibitFactory) -> tuple[Exhibit | str, ...]:
     return made if isinstance(made, tuple) else (made,)
 
 
-def _page(
-    dataset: Dataset, model_spec: ModelSpec, sections: dict[str, list[dict[str, Any]]]
-) -> str:
+def _page(subject: ReportSubject, sections: dict[str, list[dict[str, Any]]]) -> str:
+    dataset, model_spec = subject.dataset, subject.model_spec
     facts = {
         "Dataset": dataset.name,
         "Selection": dataset.calendar.label(model_spec.season, model_spec.period),
         "Settings": model_spec.describe(),
         "Training days": str(dataset.spec.train),
         "Test days": str(dataset.spec.test),
+        **subject.narrowing(),
     }
     return render_page(dataset.title, _ABOUT, facts, sections, simulated=dataset.simulated)
 

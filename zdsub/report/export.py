@@ -29,10 +29,12 @@ _PAGE_INCHES = 7.5  # two columns of a journal
 _TALLEST_MAP_INCHES = 5.0
 _PIXELS_PER_INCH = 110
 _LEGEND_PLACES: Any = {
-    "top_left": "upper left",
-    "top_right": "upper right",
-    "bottom_left": "lower left",
-    "bottom_right": "lower right",
+    "top_left": {"loc": "upper left"},
+    "top_right": {"loc": "upper right"},
+    "bottom_left": {"loc": "lower left"},
+    "bottom_right": {"loc": "lower right"},
+    "top": {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False},
+    "bottom": {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "frameon": False},
 }
 _STYLE: Any = {
     "font.size": 8,
@@ -175,5 +177,5 @@ def _frame(axes: Axes, first: hv.Element, options: dict[str, Any]) -> None:
     if options.get("show_grid"):
         axes.grid(linewidth=0.4, alpha=0.5)
     if options.get("show_legend", True) and axes.get_legend_handles_labels()[0]:
-        place = _LEGEND_PLACES.get(options.get("legend_position"), "best")
-        axes.legend(loc=place, ncols=options.get("legend_cols") or 1)
+        place = _LEGEND_PLACES.get(options.get("legend_position"), {"loc": "best"})
+        axes.legend(ncols=options.get("legend_cols") or 1, **place)

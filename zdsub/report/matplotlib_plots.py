@@ -212,6 +212,8 @@ def _labels(axes: Axes, labels: hv.Labels, options: Options) -> None:
             fontsize=7,
             ha=options.get("text_align", "center"),
             va=options.get("text_baseline", "middle").replace("middle", "center"),
+            rotation=options.get("angle", 0),
+            rotation_mode="anchor",
             bbox=backing,
             clip_on=True,
         )

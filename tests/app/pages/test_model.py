@@ -23,10 +23,13 @@ def test_controls_and_state_follow_each_other(collinear, dataset, monkeypatch):
     page.widgets["l1_ratio"].value = "Elastic net"
     assert (state.method, state.sampling, state.l1_ratio) == ("pl", "guided", 0.5)
     page.enter()
-    assert page.path.button == "Trace the path"
-    page.path.receive({"kind": "action"})
-    assert page.path.title.startswith("Elastic-net path")
+    assert page.details.shown is None
+    page.details.switch.value = "path"
+    assert page.details.shown.card.button == "Trace the path"
+    page.details.shown.card.receive({"kind": "action"})
+    assert page.details.shown.card.title.startswith("Elastic-net path")
     page.widgets["without"].value = page.widgets["without"].options
     assert state.query()["without"] == "cape,warmth,heat"
     assert page.forest.message == page.effects.message == NO_COVARIATES
-    assert page.table.exhibit.rows["Covariate"].tolist() == ["Intercept"]
+    page.details.switch.value = "coefficients"
+    assert page.details.shown.card.exhibit.rows["Covariate"].tolist() == ["Intercept"]

@@ -24,9 +24,11 @@ from zdsub.explore.clustering import (
 from zdsub.explore.event_filter import EventFilter, first_day
 from zdsub.figures.base import BLUE, GREY, PALETTE, SKY, VERMILION, Figure, Table, chart, styled
 from zdsub.figures.maps import KeepShape
+from zdsub.figures.towns import BACKING_ALPHA, INK
 from zdsub.figures.wording import events_word, footer
 from zdsub.geography.outlines import outlines
 from zdsub.geography.projection import METRES_PER_KM, EqualAreaProjection
+from zdsub.geography.towns import CREDIT, town_labels
 from zdsub.grid import Bounds, wrap_longitude
 from zdsub.patterns.envelopes import LEVEL
 from zdsub.patterns.j_function import BELOW_FLOOR
@@ -34,6 +36,7 @@ from zdsub.patterns.pattern import thin
 from zdsub.text import sentence_case
 
 _FLAT_J = 0.01  # the floor, as a share of the median intensity
+_MAP_PIXELS = 350  # the height for which its towns are chosen
 _MOST_DRAWN = 10_000
 _KM = ["km_east", "km_north"]
 
@@ -211,6 +214,18 @@ def _projected_outlines(bounds: Bounds) -> np.ndarray:
     return np.concatenate(pieces)
 
 
+def _town_layers(projection: EqualAreaProjection) -> list[hv.Element]:
+    towns, (_, south, _, north) = town_labels(projection.bounds), projection.bounds
+    towns = towns[towns["scale"] > (north - south) / _MAP_PIXELS]
+    x, y = projection.forward(towns["lon"].to_numpy(), towns["lat"].to_numpy())
+    backing = {"background_fill_color": "#ffffff", "background_fill_alpha": BACKING_ALPHA}
+    names = hv.Labels((x, y, towns["name"].to_numpy(object)), _KM, "town")
+    return [
+        styled(hv.Points((x, y), _KM), color=INK, line_color="#ffffff", size=5),
+        styled(names, text_color=INK, text_font_size="11px", text_baseline="bottom", **backing),
+    ] * (len(towns) > 0)
+
+
 def pattern_figure(
     event_filter: EventFilter, settings: ClusteringSettings, month: str = ""
 ) -> Figure:
@@ -219,7 +234,7 @@ def pattern_figure(
     left, bottom, right, top = window
     margin = 0.08 * max(right - left, top - bottom)
     drawn = thin(pattern.points, _MOST_DRAWN)
-    few = len(drawn) < 2_000
+    towns, few = _town_layers(result.projection), len(drawn) < 2_000
     plot = chart(
         styled(
             hv.Points(drawn.astype(np.float32), _KM),
@@ -237,6 +252,7 @@ def pattern_figure(
             line_color=VERMILION,
             line_width=1.5,
         ),
+        *towns,
         xlim=(left - margin, right + margin),
         ylim=(bottom - margin, top + margin),
         xlabel="km east of the centre",
@@ -250,7 +266,7 @@ def pattern_figure(
         title=f"The pattern of {pattern.label}: {_where(event_filter)}",
         caption=f"{shown} {word} on an equal-area projection. The window, {right - left:,.0f} × "
         f"{top - bottom:,.0f} km, is the largest rectangle inside the region; only what lies in it "
-        "is analysed.",
+        f"is analysed.{f' {CREDIT}' * bool(towns)}",
         footer=_footer(event_filter, result),
         plots=(plot,),
         frame=result.projection.bounds,

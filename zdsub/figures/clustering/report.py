@@ -1,8 +1,6 @@
 """The Clustering page's part of the report."""
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.explore.clustering import ClusteringSettings, default_months
-from zdsub.explore.event_filter import EventFilter
 from zdsub.figures.base import ReportSections
 from zdsub.figures.clustering.k_and_j import (
     envelope_figure,
@@ -10,15 +8,12 @@ from zdsub.figures.clustering.k_and_j import (
     patterns_table,
     summaries_figure,
 )
-from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.figures.subject import ReportSubject
 
 
-def report_sections(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
-) -> ReportSections:
-    event_filter = EventFilter(workspace, dataset, model_spec.season, model_spec.period)
-    settings = ClusteringSettings(default_months(event_filter))
+def report_sections(subject: ReportSubject) -> ReportSections:
+    event_filter = subject.event_filter
+    settings = ClusteringSettings(default_months(event_filter), subject.bandwidth)
     return {
         "Clustering": [
             lambda: summaries_figure(event_filter, settings),

@@ -2,14 +2,10 @@
 
 from functools import partial
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.figures.base import ReportSections
 from zdsub.figures.data.description import data_exhibits
-from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.figures.subject import ReportSubject
 
 
-def report_sections(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
-) -> ReportSections:
-    return {"Data": [partial(data_exhibits, dataset)]}
+def report_sections(subject: ReportSubject) -> ReportSections:
+    return {"Data": [partial(data_exhibits, subject.dataset)]}

@@ -22,6 +22,7 @@ from zdsub.workspace.workspace import Workspace
 
 _WIDEST_RATIO = 1e3
 _HEAT_RATIO = 10.0
+_DARK_FROM = 1.2  # the log ratio from which white reads better than black on a cell
 _PAIRS_SHOWN = 5
 
 
@@ -41,7 +42,7 @@ def _row_ticks(labels: list[str]) -> list[tuple[int, str]]:
 
 
 def _rows_height(labels: list[str]) -> int:
-    return len(labels) * (36 if any("\n" in wrapped(label) for label in labels) else 22)
+    return len(labels) * (22 + 14 * max(wrapped(label).count("\n") for label in labels))
 
 
 def forest_figure(model: StratumModel) -> Figure | str:
@@ -86,6 +87,7 @@ def forest_figure(model: StratumModel) -> Figure | str:
         ),
         footer=model.footer,
         notes=(*model.interval_notes, *prediction_warnings(model.fit, model.prediction.totals())),
+        min_width=440,
         plots=(plot,),
     )
 
@@ -179,7 +181,7 @@ def coefficient_heat_map(
         cformatter=number_ticks(),
     )
     cells = [
-        (x, -y, _cell_text(ratio), "white" if abs(np.log(ratio)) > 1.4 else "black")
+        (x, -y, _cell_text(ratio), "white" if abs(np.log(ratio)) > _DARK_FROM else "black")
         for (y, x), ratio in np.ndenumerate(ratios)
         if np.isfinite(ratio)
     ]
@@ -214,6 +216,7 @@ def coefficient_heat_map(
         f"it, and grey has no model. A row of one colour is an effect that holds all year. {scale}",
         footer=footer(dataset, prediction.settings_text),
         notes=tuple(describe_failures(dataset, prediction.failures)),
+        min_width=340 + 32 * len(strata),
         plots=(plot,),
     )
 

@@ -9,10 +9,11 @@ import pandas as pd
 from zdsub.analysis.fitting import penalty_path
 from zdsub.figures.base import BLUE, GREY, PALETTE, Figure, chart, plain, styled
 from zdsub.figures.maps import number_ticks
-from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel, wrapped
+from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel
 from zdsub.model.option_types import CROSS_VALIDATED
 
 _COLOURS = [colour for colour in PALETTE if colour != GREY]
+_SHORT_NAME = 34  # characters, of which two fit side by side
 _QUICK_ROWS = 200_000
 
 
@@ -58,14 +59,12 @@ def path_figure(model: StratumModel) -> Figure | str:
         title="Cross-validation",
         ylabel="Held-out deviance per event, above the best",
     )
-    low, high = min(path.coefficients.min().min(), 0), max(path.coefficients.max().max(), 0)
-    span = (high - low) or 1
     terms = penalty_chart(
         *_term_curves(model, path.coefficients),
         title="Coefficients",
         ylabel="Coefficient per standard deviation",
-        ylim=(low - 0.05 * span, high + 1.1 * span),  # room for the legend
-        legend_position="top_right",
+        legend_position="bottom",  # outside the frame
+        legend_cols=2 if max(len(model.label(n)) for n in model.fit.names) <= _SHORT_NAME else 1,
     )
     kept = np.count_nonzero(path.coefficients.loc[path.best])
     kind = {1.0: "Lasso", 0.0: "Ridge"}.get(model.model_spec.l1_ratio, "Elastic-net")
@@ -84,6 +83,7 @@ def path_figure(model: StratumModel) -> Figure | str:
         footer=model.footer,
         plots=(terms, validation),
         columns=2,
+        min_width=440,
     )
 
 
@@ -94,7 +94,7 @@ def _term_curves(model: StratumModel, coefficients: pd.DataFrame) -> list[hv.Cur
     lasting = pd.DataFrame({"steps": (sizes > 0).sum(axis=1), "size": sizes.sum(axis=1)})
     ranked = list(lasting.sort_values(["steps", "size"], ascending=False).index)
     named = zip(ranked, _COLOURS, strict=False)
-    groups = [([name], plain(wrapped(model.label(name), 26)), colour, 2) for name, colour in named]
+    groups = [([name], plain(model.label(name)), colour, 2) for name, colour in named]
     if rest := ranked[len(_COLOURS) :]:
         groups.append((rest, "", GREY, 1))
     curves = []

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.figures.base import ReportSections
 from zdsub.figures.model.coefficients import (
     coefficient_heat_map,
@@ -13,14 +12,11 @@ from zdsub.figures.model.coefficients import (
 from zdsub.figures.model.effects import effects_figure, residual_map
 from zdsub.figures.model.penalty import SLOW_PATH, is_path_quick, path_figure
 from zdsub.figures.model.stratum_model import StratumModel
-from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.figures.subject import ReportSubject
 
 
-def report_sections(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
-) -> ReportSections:
-    model = partial(StratumModel.of, workspace, dataset, model_spec)
+def report_sections(subject: ReportSubject) -> ReportSections:
+    model = partial(StratumModel.of, *subject.fitted)
     return {
         "Model": [
             lambda: (
@@ -30,6 +26,6 @@ def report_sections(
             ),
             lambda: (effects_figure(model()), residual_map(model())),
             lambda: path_figure(model()) if is_path_quick(model()) else SLOW_PATH,
-            partial(coefficient_heat_map, workspace, dataset, model_spec),
+            partial(coefficient_heat_map, *subject.fitted),
         ]
     }

@@ -96,8 +96,8 @@ class StratumModel:
 
 
 def wrapped(label: str, width: int = 40) -> str:
-    """On at most two lines, for ticks, titles and legends, which do not wrap by themselves."""
-    return textwrap.fill(label, width, max_lines=2, placeholder="…", break_on_hyphens=False)
+    """For ticks, titles and legends, which do not wrap by themselves."""
+    return textwrap.fill(label, width, break_on_hyphens=False)
 
 
 def outcome_text(model: StratumModel) -> str:

@@ -100,13 +100,14 @@ def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.dat
         plots=(
             chart(
                 *layers,
-                height=230,
+                height=260,
                 xlabel="",
                 ylabel=sentence_case(selection.events),
                 xlim=(-0.7, len(table) - 0.3),
                 ylim=(-0.02 * top, top),
                 xticks=_ticks(days),
                 yformatter=NumeralTickFormatter(format="0,0.[0]"),
+                legend_position="top",
                 legend_cols=3,
             ),
         ),

@@ -44,6 +44,15 @@ def cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any)
     )
 
 
+def left_out_text(prediction: Prediction) -> str:
+    """A sentence to append, on the strata that have no model."""
+    calendar = prediction.dataset.calendar
+    left_out = [calendar.label(*stratum) for stratum in prediction.failures]
+    if prediction.model_spec.period == ALL and len(left_out) > len(calendar.periods):
+        left_out = [f"{len(left_out)} strata"]
+    return f" Left out, with no model: {'; '.join(left_out)}." if left_out else ""
+
+
 def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
     """For the year and by season. `prediction` covers all seasons."""
     dataset, word = prediction.dataset, events_word(prediction.dataset)
@@ -55,10 +64,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
     }
     period, years = prediction.model_spec.period, prediction.dates_text
     when = f"{dataset.calendar.period_label(period)}, {years}"
-    left_out = [dataset.calendar.label(*stratum) for stratum in prediction.failures]
-    if period == ALL and len(left_out) > len(dataset.calendar.periods):
-        left_out = [f"{len(left_out)} strata"]
-    gaps = f" Left out, with no model: {'; '.join(left_out)}." if left_out else ""
+    gaps = left_out_text(prediction)
     credit = footer(dataset, prediction.settings_text)
     days = (dataset.key, word, daily.index.to_numpy().tobytes())
     year = Figure(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from zdsub.analysis.prediction import Prediction
+from zdsub.analysis.totals import PredictionTotals
 from zdsub.figures.base import Figure
 from zdsub.figures.maps import RATIO_COLOURS, cell_raster, log_limits, map_plot
 from zdsub.figures.wording import events_word, footer
@@ -15,21 +16,25 @@ def selection_and_years(prediction: Prediction) -> str:
     return f"{prediction.selection_text}, {prediction.dates_text}"
 
 
-def _cell_totals(prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
-    totals = prediction.totals()
+def cell_totals(totals: PredictionTotals) -> tuple[np.ndarray, np.ndarray]:
+    """Observed and predicted, with NaN in the cells that have no data."""
     gaps = np.where(totals.periods > 0, 1.0, np.nan)
     return totals.observed * gaps, totals.predicted * gaps
+
+
+def count_limits(*fields: np.ndarray, one: float = 1) -> tuple[float, float]:
+    """A log scale down to a tenth of `one` event, so that a single event lies well inside it."""
+    low, high = log_limits(*fields)
+    return min(max(low, 0.1 * one), 0.5 * one, high / 10), high
 
 
 def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
     dataset = prediction.dataset
     grid, word = dataset.grid, events_word(dataset)
     divisor = grid.areas().ravel() if per_km2 else 1
-    observed, predicted = (total / divisor for total in _cell_totals(prediction))
+    observed, predicted = (total / divisor for total in cell_totals(prediction.totals()))
     label = f"{sentence_case(word)} per {'km²' if per_km2 else 'cell'}"
-    # Down to a tenth of an event, so that one observed event is well inside the scale.
-    low, high = log_limits(observed, predicted)
-    limits = (min(max(low, 0.1 / np.max(divisor)), 0.5 / np.max(divisor), high / 10), high)
+    limits = count_limits(observed, predicted, one=1 / np.max(divisor))
     plots = tuple(
         map_plot(
             grid.bounds,
@@ -55,7 +60,7 @@ def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
 
 def ratio_map(prediction: Prediction) -> Figure:
     dataset = prediction.dataset
-    observed, predicted = _cell_totals(prediction)
+    observed, predicted = cell_totals(prediction.totals())
     layer = cell_raster(
         (observed + 1) / (predicted + 1),
         dataset.grid,

@@ -9,15 +9,15 @@ from zdsub.figures.prediction.cumulative import cumulative_figures
 from zdsub.figures.prediction.forms import skill_table
 from zdsub.figures.prediction.maps import prediction_maps, ratio_map
 from zdsub.figures.prediction.scores import ScoreLine, score_table
+from zdsub.figures.prediction.seasons import seasonal_maps
 from zdsub.figures.prediction.skill import curve_figures, interval_table, strata_table
+from zdsub.figures.subject import ReportSubject
 from zdsub.periods import ALL
-from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
 
 
-def report_sections(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
-) -> ReportSections:
+def report_sections(subject: ReportSubject) -> ReportSections:
+    workspace, dataset, model_spec = subject.fitted
+
     def tested(model_spec: ModelSpec = model_spec) -> Prediction:
         return predict(workspace, dataset, model_spec).tested()
 
@@ -25,6 +25,7 @@ def report_sections(
         "Prediction": [
             lambda: score_table(dataset, [ScoreLine.of(tested())]),
             lambda: (prediction_maps(tested()), ratio_map(tested())),
+            lambda: seasonal_maps(tested(replace(model_spec, season=ALL))),
             lambda: cumulative_figures(tested(replace(model_spec, season=ALL))),
         ],
         "Skill": [

@@ -8,6 +8,7 @@ import pandas as pd
 
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction
+from zdsub.analysis.skill import skill_value
 from zdsub.figures.base import Table
 from zdsub.figures.wording import events_word, footer
 from zdsub.voxels.dataset import Dataset
@@ -17,6 +18,7 @@ _SCORE_FORMATS = {
     "PPV": ".1f",
     "PPV by chance": ".2f",
     "WW": ".1f",
+    "Skill": ".1f",
     "Observed": ",.0f",
     "Predicted": ",.0f",
     "Rows fitted": ",.0f",
@@ -61,6 +63,7 @@ class ScoreLine:
             "PPV": 100 * scores.ppv,
             "PPV by chance": 100 * scores.chance,
             "WW": 100 * scores.ww,
+            "Skill": 100 * skill_value(prediction),
             "Observed": scores.observed,
             "Predicted": scores.predicted,
             "Rows fitted": prediction.rows,
@@ -91,7 +94,8 @@ def score_table(dataset: Dataset, lines: Sequence[ScoreLine]) -> Table:
         title=title if spec.test else f"In-sample scores on {spec.train}",
         caption="Scores × 100. AUC and PPV (average precision) rate how well voxels with "
         f"{events_word(dataset)} are ranked first: higher is better. WW compares counts: lower is "
-        f"better; check the totals.{held_out}",
+        "better; check the totals. Skill is the gain over a climatology, which ignores the "
+        f"weather: 0 is none.{held_out}",
         footer=footer(dataset, f"first row: {lines[0].settings}"),
         notes=lines[0].warnings,
         rows=rows,

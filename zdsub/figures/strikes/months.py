@@ -1,19 +1,16 @@
 """Events in the twelve months of the year, and through one month."""
 
 import calendar
-from typing import Any
 
-import holoviews as hv
 import numpy as np
 
 from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.strikes import count_pixels, monthly_intensity
-from zdsub.figures.base import GREY, Figure, chart, styled
-from zdsub.figures.maps import INTENSITY_COLOURS, KeepShape, log_limits, raster, shape_ratio
+from zdsub.figures.base import Figure, chart
+from zdsub.figures.maps import INTENSITY_COLOURS, log_limits
+from zdsub.figures.mosaic import mosaic, plain_image
 from zdsub.figures.strikes.strike_map import gap_notes
-from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
-from zdsub.geography.outlines import outlines
 from zdsub.periods import ALL
 from zdsub.text import sentence_case
 
@@ -21,61 +18,17 @@ _MOSAIC_COLUMNS = 4
 _FEW_EVENTS = 5_000
 
 
-def plain_image(values: np.ndarray, box: Any, label: str, **options: Any) -> hv.Image:
-    """A `raster` whose axes are not longitude and latitude."""
-    image = raster(values, box, label, hover=False, **options)
-    return styled(
-        image.redim(lon="across", lat="up"), hover_tooltips=[(label, "@image{0,0.[0000]}")]
-    )
-
-
 def monthly_figure(event_filter: EventFilter) -> Figure:
-    """Twelve maps as one picture, which draws far faster than twelve plots."""
     result, word = monthly_intensity(event_filter), events_word(event_filter.dataset)
-    west, south, east, north = event_filter.bounds
-    _, height, width = result.values.shape
-    across, up, rows = width + 3, height + 14, 12 // _MOSAIC_COLUMNS
-    mosaic = np.full((rows * up, _MOSAIC_COLUMNS * across), np.nan)
-    gap = np.full((1, 2), np.nan)
-    outline = np.concatenate(
-        [part for lines in outlines(event_filter.bounds) for part in (lines, gap)]
-    )
-    edge = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)])
-    outline = np.concatenate([(outline - (west, south)) / (east - west, north - south), edge, gap])
-    lines, names = [], []
-    for index, values in enumerate(result.values):
-        left, bottom = index % _MOSAIC_COLUMNS * across, (rows - 1 - index // _MOSAIC_COLUMNS) * up
-        mosaic[bottom : bottom + height, left : left + width] = np.maximum(values, 1e-30)
-        lines.append(outline * (width, height) + (left, bottom))
-        count = "not observed" if np.isnan(values).all() else f"{result.counts[index]:,}"
-        names.append((left, bottom + height + 1, f"{calendar.month_abbr[index + 1]}: {count}"))
-    box, axes = (0, 0, *mosaic.shape[::-1]), ["across", "up"]
-    label, limits = (
-        f"{sentence_case(word)} per km² in 30 days",
-        log_limits(result.values, decades=3.5),
-    )
-    plot = chart(
-        plain_image(
-            mosaic, box, label, limits=limits, log=True, below="#ffffff", missing="transparent"
-        ),
-        styled(
-            hv.Path([np.concatenate(lines).astype(np.float32)], axes), color=INK, line_width=0.5
-        ),
-        styled(
-            hv.Labels(names, axes, "month"),
-            text_color=GREY,
-            text_align="left",
-            text_baseline="bottom",
-            text_font_size="9pt",
-        ),
-        xlim=(0, box[2]),
-        ylim=(0, box[3]),
-        xaxis=None,
-        yaxis=None,
-        show_grid=False,
-        show_frame=False,
-        hooks=[KeepShape(shape_ratio(event_filter.bounds) * (box[2] / width) / (box[3] / height))],
-    )
+    names = [
+        f"{month}: {'not observed' if np.isnan(values).all() else f'{count:,}'}"
+        for month, values, count in zip(
+            calendar.month_abbr[1:], result.values, result.counts, strict=True
+        )
+    ]
+    label = f"{sentence_case(word)} per km² in 30 days"
+    limits = log_limits(result.values, decades=3.5)
+    plot = mosaic(result.values, names, event_filter.bounds, label, limits, _MOSAIC_COLUMNS)
     return Figure(
         name="strikes-monthly-intensity",
         title=f"Kernel intensity by month: {event_filter.but(season=ALL).text}",
@@ -85,6 +38,7 @@ def monthly_figure(event_filter: EventFilter) -> Figure:
         notes=gap_notes(event_filter.dataset),
         footer=footer(event_filter.dataset),
         plots=(plot,),
+        min_width=480,
     )
 
 

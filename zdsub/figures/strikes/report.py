@@ -1,19 +1,14 @@
 """The Strikes page's part of the report."""
 
-from zdsub.analysis.model_spec import ModelSpec
-from zdsub.explore.event_filter import EventFilter
 from zdsub.figures.base import ReportSections
 from zdsub.figures.strikes.counts import counting_figure, stratum_counts_figure, time_of_day_figure
 from zdsub.figures.strikes.months import monthly_figure, space_time_figure
 from zdsub.figures.strikes.strike_map import strike_map
-from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.figures.subject import ReportSubject
 
 
-def report_sections(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
-) -> ReportSections:
-    event_filter = EventFilter(workspace, dataset, model_spec.season, model_spec.period)
+def report_sections(subject: ReportSubject) -> ReportSections:
+    event_filter = subject.event_filter
     return {
         "Strikes": [
             lambda: strike_map(event_filter),

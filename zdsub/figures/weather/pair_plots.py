@@ -24,6 +24,8 @@ _FEWEST_FOR_CONTOURS = 10
 _SHARES = (0.5, 0.9)
 _BINS = 12
 _INSET, _INNER = 0.07, 0.86  # where the values lie within a panel
+_TALLEST = 0.85  # of a histogram, within them
+_STRIP = 0.32  # for the names, above and to the right of the panels
 _AXES = ["across", "up"]
 _GAP = np.full((1, 2), np.nan)
 
@@ -59,7 +61,7 @@ def _group_layers(
     lines, dots = [], [np.empty((0, 2))]
     edges = np.repeat(np.linspace(0, 1, _BINS + 1), 2)
     for index, shares in enumerate(_histograms(scaled)):
-        heights = np.pad(np.repeat(0.68 * shares / tops[index], 2), 1)
+        heights = np.pad(np.repeat(_TALLEST * shares / tops[index], 2), 1)
         lines.append(_placed(np.column_stack([edges, heights]), index, index, size))
     for first, second in combinations(range(size), 2):
         dots.append(_placed(scaled[:, [first, second]], first, second, size))
@@ -89,8 +91,30 @@ def _histograms(scaled: np.ndarray) -> np.ndarray:
     return np.array([np.histogram(column, _BINS, (0, 1))[0] for column in scaled.T]) / len(scaled)
 
 
-def _name(label: str, units: str, size: int) -> str:
-    return textwrap.fill(f"{label}, {units}" if units else label, 104 // size, max_lines=3)
+def _writing(places: Sequence[tuple[float, float, str]], **options: object) -> hv.Labels:
+    labels = hv.Labels(list(places), _AXES, "text")
+    return styled(labels, text_color=GREY, text_font_size="9pt", **options)
+
+
+def _frames(names: list[str], tops: np.ndarray) -> list[hv.Element]:
+    """The panels with their columns' and rows' names, and the histograms' own scale."""
+    size, corners = len(names), [*_AXES, "right", "top"]
+    panels = [(x + 0.02, y + 0.02, x + 0.98, y + 0.98) for x in range(size) for y in range(size)]
+    diagonal = [panels[i * size + size - 1 - i] for i in range(size)]
+    peaks = [size - 1 - i + _INSET + _INNER * _TALLEST for i in range(size)]
+    rules = [(i + _INSET, y, i + 1 - _INSET, y) for i, y in enumerate(peaks)]
+    shares = [(i + _INSET, y, f"{tops[i]:.0%} of periods") for i, y in enumerate(peaks)]
+    wrapped = [textwrap.fill(name, 22) for name in names]
+    across = [(i + 0.5, size, name) for i, name in enumerate(wrapped)]
+    down = [(size, size - i - 0.5, name) for i, name in enumerate(wrapped)]
+    return [
+        styled(hv.Rectangles(panels, corners), fill_alpha=0, line_color=GREY, line_width=0.5),
+        styled(hv.Rectangles(diagonal, corners), color=GREY, fill_alpha=0.12, line_alpha=0),
+        styled(hv.Segments(rules, corners), color=GREY, line_width=0.7, line_dash="dotted"),
+        _writing(shares, text_align="left", text_baseline="bottom"),
+        _writing(across, text_baseline="bottom"),
+        _writing(down, text_baseline="bottom", angle=-90),
+    ]
 
 
 def _ticks(low: float, high: float, panel: int) -> list[tuple[float, str]]:
@@ -129,35 +153,24 @@ def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> F
             scaled[rows], dates[rows], tops, f"{label} ({rows.sum():,})", colour
         )
     ]
-    panels = [(x + 0.02, y + 0.02, x + 0.98, y + 0.98) for x in range(size) for y in range(size)]
-    titles = [
-        (i + 0.5, size - i - 0.04, _name(c.term_label, c.term_units, size))
-        for i, c in enumerate(covariates.values())
-    ]
+    titles = [", ".join(filter(None, [c.term_label, c.term_units])) for c in covariates.values()]
+    rows = [_ticks(low[i], high[i], size - 1 - i) for i in range(size)]
+    # The axis would set the first row's values beside a histogram, so they go by its contours.
+    first_row = [(1.03, place, text) for place, text in rows[0]] * (size > 1)
     plot = chart(
-        styled(
-            hv.Rectangles(panels, [*_AXES, "right", "top"]),
-            fill_alpha=0,
-            line_color=GREY,
-            line_width=0.5,
-        ),
+        *_frames(titles, tops),
         *layers,
-        styled(
-            hv.Labels(titles, _AXES, "name"),
-            text_color=GREY,
-            text_baseline="top",
-            text_font_size="9pt",
-        ),
-        height=120 + 140 * size,
-        xlim=(0, size),
-        ylim=(0, size + 0.2),
+        _writing(first_row, text_align="left"),
+        height=130 + 150 * size,
+        xlim=(0, size + _STRIP),
+        ylim=(0, size + _STRIP),
         xlabel="",
         ylabel="",
         xticks=[tick for i in range(size) for tick in _ticks(low[i], high[i], i)],
-        yticks=[tick for i in range(size) for tick in _ticks(low[i], high[i], size - 1 - i)],
+        yticks=[tick for row in rows[1:] for tick in row] or [(_INSET, "0%")],
         show_grid=False,
         show_frame=False,
-        legend_position="top_right",
+        legend_position="top",
         legend_cols=2,
         legend_opts={
             "label_text_font_size": "11px",
@@ -169,12 +182,14 @@ def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> F
     return Figure(
         name="weather-pairs",
         title=f"Pair plots at {place_text(event_filter, cell)}",
-        caption=f"Orange periods had a {word} in this cell, and blue ones none. The diagonal has "
-        "each covariate's histogram, after any transform, as shares of each colour's own periods. "
-        "Below it, each dot is a period. Above it, contours enclose 50% and 90% of a colour's "
+        caption=f"Orange periods had a {word} in this cell, and blue ones none. The grey panels "
+        "have each covariate's histogram, after any transform, as shares of each colour's own "
+        "periods, from 0 to the dotted line. "
+        "Below them, each dot is a period. Above them, contours enclose 50% and 90% of a colour's "
         f"periods, if it has {_FEWEST_FOR_CONTOURS} or more. A useful covariate separates orange "
         "from blue.",
         footer=footer(dataset),
         notes=(f"Only the first {size} covariates are paired.",) if len(varying) > size else (),
         plots=(plot,),
+        min_width=90 + 140 * size,
     )
