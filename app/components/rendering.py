@@ -15,6 +15,8 @@ import holoviews as hv
 from bokeh.core.json_encoder import serialize_json
 from bokeh.core.serialization import Serializer
 from bokeh.document import Document
+from bokeh.events import RangesUpdate, SelectionGeometry, Tap
+from bokeh.models import CustomJS
 from holoviews.core import Dimensioned
 
 from zdsub.figures.base import HOLOVIEWS_LOCK, Figure, options_of
@@ -22,6 +24,10 @@ from zdsub.figures.maps import shape_of
 from zdsub.progress import checkpoint
 
 _MOST_TEMPLATES = 64
+_TELL_CARD = """
+const event = new CustomEvent("plotevent", {detail: cb_obj, bubbles: true})
+Bokeh.index.get(cb_obj.origin)?.el.dispatchEvent(event)
+"""
 
 
 class Rendered(NamedTuple):
@@ -58,7 +64,11 @@ def render_ahead(result: object) -> None:
 
 def _draw(plot: Dimensioned) -> Any:
     with HOLOVIEWS_LOCK:
-        return hv.renderer("bokeh").get_plot(plot, doc=Document())
+        drawn = hv.renderer("bokeh").get_plot(plot, doc=Document())
+    tell_card = CustomJS(code=_TELL_CARD)
+    for event in (Tap, RangesUpdate, SelectionGeometry):
+        drawn.state.js_on_event(event, tell_card)
+    return drawn
 
 
 def _document(drawn: Any) -> str:

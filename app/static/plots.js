@@ -34,18 +34,15 @@ function linkZoom(plot, name) {
   )
 }
 
-const REPORTS = {
-  tap: (plot, send) => plot.on_event("tap", ({x, y}) => send({x, y})),
-  zoom: (plot, send) => plot.on_event("rangesupdate", ({x0, y0, x1, y1}) => send({x0, y0, x1, y1})),
-  box: (plot, send) =>
-    plot.on_event("selectiongeometry", ({final, geometry: {type, x0, y0, x1, y1}}) => {
-      if (final && type === "rect") send({x0, y0, x1, y1})
-    }),
+function messageOf(event) {
+  const edges = ({x0, y0, x1, y1}) => ({x0, y0, x1, y1})
+  if (event.event_name === "tap") return {kind: "tap", x: event.x, y: event.y}
+  if (event.event_name === "rangesupdate") return {kind: "zoom", ...edges(event)}
+  return event.final && event.geometry.type === "rect" ? {kind: "box", ...edges(event.geometry)} : {}
 }
 
 class Pane {
-  constructor(holder, model) {
-    this.model = model
+  constructor(holder) {
     this.element = holder.appendChild(document.createElement("div"))
   }
 
@@ -73,15 +70,15 @@ class Pane {
     if (events.length) this.plot.document.apply_json_patch({events})
   }
 
-  async build({id, document: json, ratio}, values, {frame, link, reports}) {
+  async build({id, document: json, ratio}, values, {frame, link}) {
     const earlier = frame !== null && frame === this.frame ? this.plot : undefined
     const drawn = documentFrom(JSON.parse(json)) // from app/compat.py
+    if (drawn.config) drawn.config.notifications = null // their box would cover the plot
     const [plot] = drawn.roots()
     Object.assign(this, {id, frame, plot, values: {}})
     this.fill(values)
     if (earlier && rangesOf(earlier).some(isZoomed)) copyView(earlier, plot)
     if (link) linkZoom(plot, link)
-    for (const kind of reports) REPORTS[kind](plot, (rest) => this.model.send_msg({kind, ...rest}))
     if (ratio) {
       // The plot corrects its own height, at the cost of a second layout if this guess is wrong.
       const [left, right] = [plot.min_border_left, plot.min_border_right]
@@ -124,7 +121,7 @@ function drawPlots(holder, model) {
     const {plots = []} = model.figure
     for (const pane of panes.splice(plots.length)) pane.remove()
     plots.forEach((plot, place) => {
-      const pane = (panes[place] ??= new Pane(holder, model))
+      const pane = (panes[place] ??= new Pane(holder))
       if (plot.id === pane.id) return update(pane, place)
       pane.place(plot, model.figure)
       count(1)
@@ -145,6 +142,10 @@ function drawPlots(holder, model) {
   // A plot needs a width, which a card has only once it is on the page and visible.
   const watcher = new ResizeObserver(() => !waiting && holder.offsetWidth && plan())
   watcher.observe(holder)
+  holder.addEventListener("plotevent", ({detail}) => {
+    const message = messageOf(detail)
+    if (model.figure.reports?.includes(message.kind)) model.send_msg(message)
+  })
   model.on("remove", () => {
     watcher.disconnect()
     for (const pane of panes.splice(0)) pane.remove()

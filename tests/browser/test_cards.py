@@ -14,7 +14,7 @@ def test_heads_explain_and_sort_and_a_phone_gets_stacked_maps(visit):
     tab.card("Scores on").get_by_role("columnheader", name="AUC").focus()
     expect(tab.card("Scores on").get_by_role("tooltip")).to_contain_text("50 is chance")
 
-    tab = visit(dataset="france-demo", page="model")
+    tab = visit(dataset="france-demo", page="model", details="coefficients")
     tab.card("Coefficients:").get_by_role("columnheader", name="Coefficient", exact=True).click()
     values = [float(row["Coefficient"]) for row in tab.table("Coefficients:")]
     assert values == sorted(values)

@@ -8,12 +8,14 @@ from playwright.sync_api import expect
 
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+from zdsub.analysis.skill import skill
 
-MAPS = "Observed and predicted"
+MAPS = re.compile("^Observed and predicted(?!.* by season)")
 # For each map on the page: its title, the sum of its image, its zoom, and its shape on screen.
 MAP_FACTS = """plot.renderers[0].data_source.data.image && ({
     title: plot.title.text,
     total: Array.from(plot.renderers[0].data_source.data.image[0]).reduce((a, b) => a + b),
+    is_map: plot.left[0].visible,
     west: plot.x_range.start,
     stretch: (plot.inner_width / (plot.x_range.end - plot.x_range.start))
         / (plot.inner_height / (plot.y_range.end - plot.y_range.start)),
@@ -21,7 +23,7 @@ MAP_FACTS = """plot.renderers[0].data_source.data.image && ({
 
 
 def maps(tab):
-    return {facts["title"]: facts for facts in tab.plots(MAP_FACTS) if facts}
+    return {facts["title"]: facts for facts in tab.plots(MAP_FACTS) if facts and facts["is_map"]}
 
 
 def assert_shows(tab, workspace, dataset, **settings):
@@ -29,7 +31,9 @@ def assert_shows(tab, workspace, dataset, **settings):
     scores = prediction.scores()
     newest = tab.card("Scores on").locator("tbody tr").first
     shown = f"{scores.observed:,}{scores.predicted:,.0f}{prediction.rows:,}"
-    expect(newest).to_contain_text(f"{100 * scores.ww:.1f}{shown}")
+    expect(newest).to_contain_text(
+        f"{100 * scores.ww:.1f}{100 * skill(prediction).value:.1f}{shown}"
+    )
     row = tab.table("Scores on")[0]
     assert (row["AUC"], row["PPV"]) == (f"{100 * scores.auc:.1f}", f"{100 * scores.ppv:.1f}")
     expect(tab.card(MAPS)).to_contain_text(prediction.selection_text)

@@ -44,7 +44,7 @@ def test_skill_of_both_forms_by_stratum_and_on_other_days(visit, workspace, hail
     tab.page.get_by_role("button", name="All strata").click()
     expect(tab.card("All 16 strata").locator("tbody tr")).to_have_count(16)
     tab.card("All 16 strata").get_by_role("cell", name="spring, 18–24 UTC").click()
-    expect(tab.card("Observed and predicted")).to_contain_text("spring, 18–24 UTC")
+    expect(tab.card("Observed and predicted hail reports:")).to_contain_text("spring, 18–24 UTC")
     tab.page.get_by_role("button", name="Curves and intervals").click()
     assert_shows(ModelSpec("spring", 18))
     expect(tab.card("95% intervals")).to_have_count(0)
@@ -54,7 +54,9 @@ def test_skill_of_both_forms_by_stratum_and_on_other_days(visit, workspace, hail
     expect(tab.card("Scores on")).to_contain_text("additive form")
     tab.page.get_by_text("Training and test days").click()
     tab.enter("Train on", "all")
-    expect(tab.card("Observed and predicted")).to_contain_text("2020–2021 (in-sample)")
+    expect(tab.card("Observed and predicted hail reports:")).to_contain_text(
+        "2020–2021 (in-sample)"
+    )
     tab.enter("Test on", "june")
     expect(tab.page.get_by_text("'june' is not a year or a date")).to_be_visible()
     tab.enter("Test on", "2020")
