@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from urllib.parse import parse_qsl
 
 import panel as pn
+from bokeh.resources import Resources
 from panel.custom import JSComponent
 from panel.io import document as panel_document
 from panel.io import location as panel_location
@@ -51,6 +52,10 @@ class Component(JSComponent):
 
     def send(self, message: Any) -> None:
         self._send_msg(message)
+
+    def _get_properties(self, doc: Any) -> dict[str, Any]:
+        """A bundle is used as it stands. The browser would else transpile each card's copy."""
+        return super()._get_properties(doc) | {"bundle": f"zdsub-{self.static_name}"}
 
     def _handle_msg(self, data: Any) -> None:
         self.receive(data)
@@ -122,3 +127,8 @@ def accept_any_link() -> None:
 def answer_at_once() -> None:
     """Panel waits 50 ms for more changes after each one, which only a slider would send."""
     Syncable._debounce = 1
+
+
+def leave_out_webgl() -> None:
+    """No plot uses it. Panel's script needs the bundles of widgets and tables, used or not."""
+    Resources._default_components = [c for c in Resources._default_components if c != "bokeh-gl"]

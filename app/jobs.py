@@ -9,7 +9,7 @@ from zdsub.errors import StoreError, ZdsubError
 from zdsub.progress import Abandoned, Step, watching
 
 from .components.cards import Card
-from .components.rendering import render_ahead
+from .components.rendering import render_in_steps
 from .dispatch import Dispatcher
 from .errors import error_message
 
@@ -110,6 +110,18 @@ class Job:
                 shown_at = time.monotonic()
                 post(self._cards[0].show_progress, latest)
 
+        def show(result: Any, finish: bool = False) -> None:
+            steps = render_in_steps(result) if self._dispatcher.is_live else [True]
+            for done, is_last in enumerate(steps):
+                if self._run is not run:
+                    raise Abandoned
+                if not done:
+                    post(self._finish if finish and is_last else self._show, result)
+                else:
+                    post(self._show_new_plots)
+                    if finish and is_last:
+                        post(self._finish)
+
         try:
             with watching(listen):
                 while self._after and self._after._run and self._dispatcher.is_live:
@@ -118,20 +130,18 @@ class Job:
                 result = work()
                 if isinstance(result, Iterator):
                     for item in result:
-                        listen(None)
-                        post(self._show, self._rendered(item))
+                        show(item)
                     post(self._finish)
                 else:
-                    post(self._finish, self._rendered(result))
+                    show(result, finish=True)
         except Abandoned:
             pass
         except Exception as error:
             post(self._fail, error.with_traceback(None) if isinstance(error, ZdsubError) else error)
 
-    def _rendered(self, result: Any) -> Any:
-        if self._dispatcher.is_live:
-            render_ahead(result)
-        return result
+    def _show_new_plots(self) -> None:
+        for card in self._cards:
+            card.show_new_plots()
 
     def _deliver(self, run: object, action: Callable[..., None], *arguments: Any) -> None:
         if self._run is run:

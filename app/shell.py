@@ -21,11 +21,18 @@ from .state import State
 from .url import NAMES
 
 _NAVY = "#1d3557"
-# A font that the browser has: each of the twenty files of Roboto would lay the page out again.
-_FONT = {"typography": {"fontFamily": "Helvetica, Arial, sans-serif"}}
+_PLAIN = {
+    # A font that the browser has: each of the twenty files of Roboto would lay the page out again.
+    "typography": {"fontFamily": "Helvetica, Arial, sans-serif"},
+    # Without a graphics card, an animation takes a core from the fit that the click asked for.
+    "components": {
+        "MuiMenu": {"defaultProps": {"transitionDuration": 0}},
+        "MuiButtonBase": {"defaultProps": {"disableRipple": True}},
+    },
+}
 _THEME = {
-    "light": {"palette": {"primary": {"main": _NAVY}}, **_FONT},
-    "dark": {"palette": {"primary": {"main": "#4f9bd9"}}, **_FONT},
+    "light": {"palette": {"primary": {"main": _NAVY}}, **_PLAIN},
+    "dark": {"palette": {"primary": {"main": "#4f9bd9"}}, **_PLAIN},
 }
 _TAB_STYLE = {
     "& .MuiTab-root": {"color": "#ffffffc0", "minWidth": 0, "px": 1.5, "textTransform": "none"},
@@ -45,6 +52,8 @@ class Shell(pn.viewable.Viewer):
         self.state = state
         self._pages: dict[str, Page] = {}
         self._visible: Page | None = None
+        self._laid_out: Page | None = None
+        self._dispatcher = Dispatcher()
         self._rebuilding = False
         self._report = ReportBox(state)
         self._report.enter()
@@ -103,7 +112,7 @@ class Shell(pn.viewable.Viewer):
         self._location = pn.state.location
         if self._location is not None:  # the browser reports its own address once it has loaded
             self._location.param.watch(self._write_url, "search")
-        Dispatcher().on_change(state.registry.uploads_stamp, state.follow_uploads)
+        self._dispatcher.on_change(state.registry.uploads_stamp, state.follow_uploads)
         self._describe()
         entry = state.entries.get(state.dataset)
         if dataset := entry and state.registry.open_if_quick(entry):
@@ -155,12 +164,20 @@ class Shell(pn.viewable.Viewer):
         self._opening_row.visible = state.data is None and bool(state.dataset)
         self._slot.visible = state.data is not None or not page.needs_data
         if page is not self._visible:
-            if self._visible is not None:
-                self._visible.leave()
-            self._visible = page
+            earlier, self._visible = self._visible, page
+            if earlier is not None:
+                earlier.leave()
             page.enter()
-            self._slot.objects = [page]
+            if earlier is None:
+                self._lay_out()
+            else:  # after its jobs have set off, so that they work meanwhile
+                self._dispatcher.on_page(self._lay_out)
         self._write_url()
+
+    def _lay_out(self) -> None:
+        if self._laid_out is not self._visible:
+            self._laid_out = self._visible
+            self._slot.objects = [self._visible]
 
     def _write_url(self, *_events: object) -> None:
         if self._location is not None and self.state.data is not None:

@@ -145,14 +145,15 @@ class Visit:
     def go_to(self, page):
         self.page.get_by_role("tab", name=page, exact=True).click()
 
-    def choose(self, label, option):
+    def choose(self, label, option, *, wait=True):
         """Pick from the menu with this label."""
         field = self.page.locator(".MuiFormControl-root:visible").filter(
             has=self.page.locator("label", has_text=label)
         )
         field.get_by_role("combobox").click()
         self.page.locator("li.MuiMenuItem-root:visible").get_by_text(option, exact=True).click()
-        expect(self.page.locator("li.MuiMenuItem-root:visible")).to_have_count(0)
+        if wait:
+            expect(self.page.locator("li.MuiMenuItem-root:visible")).to_have_count(0)
 
     def enter(self, label, text):
         field = self.page.get_by_label(label, exact=True)

@@ -80,7 +80,10 @@ class Card(Component):
     def display(
         self, exhibit: Exhibit | str, *, downloads: Mapping[str, Download] | None = None
     ) -> None:
-        """Show a figure, a table, or a sentence in their place. `downloads` adds files by label."""
+        """Show a figure, a table, or a sentence in their place. `downloads` adds files by label.
+
+        A figure must come from a job's result, since the job renders its plots.
+        """
         if isinstance(exhibit, str):
             self._empty(message=exhibit)
             return
@@ -88,11 +91,8 @@ class Card(Component):
         formats = ("csv",) if isinstance(exhibit, Table) else ("png", "svg", "pdf")
         self._downloads = {kind.upper(): partial(download, exhibit, kind) for kind in formats}
         self._downloads |= downloads or {}
-        plots = _NO_PLOTS
-        if isinstance(exhibit, Figure) and self._dispatcher.is_live:
-            plots = plot_parameters(exhibit, self._interactions)
         self.param.update(
-            plots,
+            self._plots(),
             title=exhibit.title,
             caption=" ".join(filter(None, [exhibit.caption, exhibit.hint, credit_for(exhibit)])),
             notes=list(exhibit.notes),
@@ -102,6 +102,15 @@ class Card(Component):
             stale=False,
             visible=True,
         )
+
+    def _plots(self) -> dict[str, Any]:
+        if isinstance(self.exhibit, Figure):
+            return plot_parameters(self.exhibit, self._interactions)
+        return _NO_PLOTS
+
+    def show_new_plots(self) -> None:
+        """Those of its figure that have been rendered meanwhile."""
+        self.param.update(self._plots())
 
     def offer(self, downloads: Mapping[str, Download]) -> None:
         """Make these the card's downloads, for a card that shows no exhibit."""
@@ -202,5 +211,12 @@ def row(*cards: pn.viewable.Viewable) -> pn.Row:
 
 
 def stack(*rows: Sequence[pn.viewable.Viewable]) -> pn.Column:
-    """A page's layout: a `row` for each list of cards."""
-    return pn.Column(*(row(*cards) for cards in rows), sizing_mode="stretch_width", margin=0)
+    """A page's layout: a line for each list of cards."""
+    lines = [row(*cards) if len(cards) > 1 else _alone(*cards) for cards in rows]
+    return pn.Column(*lines, sizing_mode="stretch_width", margin=0)
+
+
+def _alone(card: Any) -> Any:
+    """Without a row round it, since each layout adds to the time that a page takes to open."""
+    card.param.update(styles=card.styles | {"flex": "none"}, margin=(0, 0, 12, 0))
+    return card

@@ -7,7 +7,7 @@ from typing import Any
 from zdsub.figures.base import Figure, options_of
 from zdsub.figures.maps import shape_of
 
-from .rendering import render
+from .rendering import rendered
 
 _EDGES = ("x0", "y0", "x1", "y1")
 
@@ -38,11 +38,14 @@ class Interactions:
 
 
 def plot_parameters(figure: Figure, interactions: Interactions) -> dict[str, Any]:
-    """The card's `figure` and `plot_values`. Only those that change are sent."""
-    rendered, plots = render(figure), []
-    for plot, each in zip(figure.plots, rendered, strict=True):
-        size = {"ratio": shape_of(plot), "height": options_of(plot).get("height")}
-        plots.append({"id": each.id, "document": each.document, **size})
+    """The card's `figure` and `plot_values`. A plot that is yet to be rendered has no id."""
+    plots, values = [], {}
+    for plot in figure.plots:
+        entry = {"ratio": shape_of(plot), "height": options_of(plot).get("height")}
+        if ready := rendered(plot):
+            entry |= {"id": ready.id, "document": ready.document}
+            values[ready.id] = ready.values
+        plots.append(entry)
     layout = {
         "plots": plots,
         "columns": figure.columns,
@@ -51,4 +54,4 @@ def plot_parameters(figure: Figure, interactions: Interactions) -> dict[str, Any
         "link": interactions.link,
         "reports": list(interactions.callbacks),
     }
-    return {"figure": layout, "plot_values": {each.id: each.values for each in rendered}}
+    return {"figure": layout, "plot_values": values}

@@ -5,6 +5,7 @@ has loaded, and all visitors share those of a figure with `moving` layers.
 """
 
 import threading
+import time
 import weakref
 from collections.abc import Hashable, Iterator
 from functools import lru_cache
@@ -21,9 +22,9 @@ from holoviews.core import Dimensioned
 
 from zdsub.figures.base import HOLOVIEWS_LOCK, Figure, options_of
 from zdsub.figures.maps import shape_of
-from zdsub.progress import checkpoint
 
 _MOST_TEMPLATES = 64
+_STEP_SECONDS = 0.2
 _TELL_CARD = """
 const event = new CustomEvent("plotevent", {detail: cb_obj, bubbles: true})
 Bokeh.index.get(cb_obj.origin)?.el.dispatchEvent(event)
@@ -39,27 +40,43 @@ class Rendered(NamedTuple):
 _rendered: dict[int, Rendered] = {}  # by the plot's id, for as long as it lives
 
 
-def render(figure: Figure) -> list[Rendered]:
-    for place, plot in enumerate(figure.plots):
-        if id(plot) not in _rendered:
-            checkpoint()
-            if figure.moving:
-                template = _template((figure.name, figure.frame, place, len(plot)))
-                _rendered[id(plot)] = template.fill(plot, figure.moving)
-            else:
-                drawn = _draw(plot)
-                _rendered[id(plot)] = Rendered(drawn.state.id, _document(drawn), {})
-            weakref.finalize(plot, _rendered.pop, id(plot), None)
-    return [_rendered[id(plot)] for plot in figure.plots]
+def rendered(plot: Dimensioned) -> Rendered | None:
+    return _rendered.get(id(plot))
 
 
-def render_ahead(result: object) -> None:
-    """Render the figures in a job's result, so that the page's thread need not."""
+def render(figure: Figure, place: int) -> None:
+    plot = figure.plots[place]
+    if figure.moving:
+        made = _template((figure.name, figure.frame, place, len(plot))).fill(plot, figure.moving)
+    else:
+        drawn = _draw(plot)
+        made = Rendered(drawn.state.id, _document(drawn), {})
+    _rendered[id(plot)] = made
+    weakref.finalize(plot, _rendered.pop, id(plot), None)
+
+
+def render_in_steps(result: object) -> Iterator[bool]:
+    """Render the figures in a job's result, and stop wherever a slow plot is ready to be shown.
+
+    Each stop says whether it is the last. Plots that only need their data come all together.
+    """
+    plots = [(figure, place) for figure in _figures(result) for place in range(len(figure.plots))]
+    since = time.monotonic()
+    for done, (figure, place) in enumerate(plots, 1):
+        render(figure, place)
+        is_slow = not figure.moving or time.monotonic() - since > _STEP_SECONDS
+        if is_slow and done < len(plots):
+            yield False
+            since = time.monotonic()
+    yield True
+
+
+def _figures(result: object) -> Iterator[Figure]:
     if isinstance(result, Figure):
-        render(result)
+        yield result
     elif isinstance(result, tuple):
         for member in result:
-            render_ahead(member)
+            yield from _figures(member)
 
 
 def _draw(plot: Dimensioned) -> Any:

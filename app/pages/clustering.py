@@ -1,13 +1,21 @@
 """Do the events cluster more than their intensity explains?"""
 
 import calendar
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import panel as pn
 
 from zdsub.errors import InputError
-from zdsub.explore.clustering import DISTANCES_KM, ClusteringSettings, clustering, default_months
+from zdsub.explore.clustering import (
+    DISTANCES_KM,
+    ClusteringSettings,
+    clustering,
+    clustering_preview,
+    default_months,
+)
+from zdsub.explore.event_filter import EventFilter
+from zdsub.figures.base import Figure, Table
 from zdsub.figures.clustering.k_and_j import (
     envelope_figure,
     pattern_figure,
@@ -95,14 +103,12 @@ class ClusteringPage(ExploringPage):
         return ClusteringSettings(months, bandwidth, k_range, j_range, correction)
 
     def _summarise(self) -> Work:
-        event_filter, settings, as_l = self.event_filter(), self._settings(), self._as_l.value
-        return lambda: (
-            summaries_figure(event_filter, settings, as_l=as_l),
-            patterns_table(event_filter, settings),
-            [summary.pattern.label for summary in clustering(event_filter, settings).summaries],
-        )
+        return partial(_summaries, self.event_filter(), self._settings(), self._as_l.value)
 
-    def _show(self, result: tuple[Any, Any, list[str]]) -> None:
+    def _show(self, result: Figure | tuple[Figure, Table, list[str]]) -> None:
+        if isinstance(result, Figure):
+            self._curves.display(result)
+            return
         figure, table, labels = result
         self._curves.display(figure)
         self._table.display(table)
@@ -118,3 +124,11 @@ class ClusteringPage(ExploringPage):
     def _redraw_test(self, _event: object) -> None:
         if self._envelope.exhibit is not None or self._envelope.stale:
             self._testing.start()
+
+
+def _summaries(event_filter: EventFilter, settings: ClusteringSettings, as_l: bool) -> Iterator:
+    if preview := clustering_preview(event_filter, settings):
+        yield summaries_figure(event_filter, settings, as_l=as_l, preview=preview)
+    labels = [summary.pattern.label for summary in clustering(event_filter, settings).summaries]
+    figure = summaries_figure(event_filter, settings, as_l=as_l)
+    yield figure, patterns_table(event_filter, settings), labels

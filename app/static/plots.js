@@ -4,13 +4,25 @@ const MAP_MARGINS = 120 // ticks and colour bar
 const STACKED_BELOW = 480 // a card's width
 const MOST_STACKED = 3 // and its columns
 
+const pause = (milliseconds) => new Promise((done) => setTimeout(done, milliseconds))
+// A hidden tab gets no frames.
+const nextFrame = () => Promise.race([new Promise(requestAnimationFrame), pause(200)])
+
 // One plot at a time for the whole page, so that each is painted before the next is built.
 function inTurn(work) {
-  const painted = () => new Promise((done) => setTimeout(done))
   globalThis.zdsubTurn = (globalThis.zdsubTurn ?? Promise.resolve())
     .then(work)
+    .then((built) => built && nextFrame().then(() => pause(0)))
     .catch(reportError)
-    .then(painted)
+}
+
+// Those below the window let the others go first.
+async function inViewFirst(element, work) {
+  if (element.getBoundingClientRect().top > innerHeight) {
+    await globalThis.zdsubTurn
+    await pause(150)
+  }
+  inTurn(work)
 }
 
 const rangesOf = (plot) => [plot.x_range, plot.y_range]
@@ -89,6 +101,7 @@ class Pane {
     this.clear()
     this.views = views
     if (!this.element.parentElement) this.clear()
+    return true
   }
 
   clear() {
@@ -122,12 +135,14 @@ function drawPlots(holder, model) {
     for (const pane of panes.splice(plots.length)) pane.remove()
     plots.forEach((plot, place) => {
       const pane = (panes[place] ??= new Pane(holder))
-      if (plot.id === pane.id) return update(pane, place)
+      pane.element.classList.toggle("outdated", !plot.id)
+      if (plot.id && plot.id === pane.id) return update(pane, place)
       pane.place(plot, model.figure)
+      if (!plot.id) return
       count(1)
-      inTurn(async () => {
+      inViewFirst(holder, async () => {
         try {
-          await update(pane, place)
+          return await update(pane, place)
         } finally {
           count(-1)
         }

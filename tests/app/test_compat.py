@@ -11,6 +11,7 @@ import panel_material_ui as ui
 import pytest
 from bokeh.document import Document
 from bokeh.protocol import Protocol
+from bokeh.resources import Resources
 from bokeh.server.connection import ServerConnection
 from bokeh.server.contexts import _RequestProxy
 from bokeh.server.session import ServerSession
@@ -26,6 +27,7 @@ from tests.support import ROOT
 
 HOOKS = (
     "_esm",
+    "_get_properties",
     "_stylesheets",
     "_handle_msg",
     "_send_msg",
@@ -37,6 +39,7 @@ PRIVATE_NAMES = [
     (ui.Select, "_process_property_change"),
     (panel_location, "_get_location_params"),
     (panel_location, "parse_query"),
+    (Resources, "_default_components"),
     (Syncable, "_debounce"),
     (panel_document, "_dispatch_msgs"),
     (panel_document, "_WRITE_BLOCK"),

@@ -82,7 +82,8 @@ def seconds_to_maps(tab, change=lambda: None, which='view.model.title?.text === 
 
 
 def pick(tab, label, option):
-    return seconds_to_maps(tab, lambda: tab.choose(label, option))
+    # Playwright's search for the closed menu would hold up the page that is being timed.
+    return seconds_to_maps(tab, lambda: tab.choose(label, option, wait=False))
 
 
 def summary(work, seconds, target, gain=0, baseline=None):

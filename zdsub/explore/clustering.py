@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,7 @@ DISTANCES_KM = (0.5, 1, 2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300, 500)
 FEWEST_POINTS = 10
 MOST_POINTS = 100_000
 
+_QUICK_POINTS = 30_000
 _PAPER_MONTHS = (7, 8)
 
 
@@ -84,6 +86,12 @@ class Clustering:
         return max(self.summaries, key=lambda s: (s.pattern.label == label, s.pattern.count))
 
 
+class _Plan(NamedTuple):
+    shared: Clustering  # as yet without summaries
+    patterns: list[MonthPattern]
+    intensities: list[np.ndarray]
+
+
 def parse_bandwidth(text: str) -> float:
     low, high = DISTANCES_KM[0], DISTANCES_KM[-1]
     with suppress(ValueError):
@@ -133,13 +141,42 @@ def clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clust
     return event_filter.remember(settings, partial(_clustering, event_filter, settings))
 
 
+def clustering_preview(
+    event_filter: EventFilter, settings: ClusteringSettings
+) -> Clustering | None:
+    """The first year's curves, exactly as they will be among all. None if all come quickly."""
+    plan, patterns, _ = _plan(event_filter, settings)
+    year = first_day(patterns[0].month).year
+    first = [place for place, each in enumerate(patterns) if first_day(each.month).year == year]
+    later = sum(len(each.points) for each in patterns[len(first) :])
+    if later <= _QUICK_POINTS or event_filter.peek(settings):
+        return None
+    return replace(
+        plan, summaries=tuple(thread_map(partial(_summary, event_filter, settings), first))
+    )
+
+
 def _clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clustering:
+    plan, patterns, _ = _plan(event_filter, settings)
+    summaries: list[PatternSummary] = []
+    for summary in thread_map(partial(_summary, event_filter, settings), range(len(patterns))):
+        summaries.append(summary)
+        report_progress("Estimating K and J", len(summaries), len(patterns))
+    return replace(plan, summaries=tuple(summaries))
+
+
+def _plan(event_filter: EventFilter, settings: ClusteringSettings) -> _Plan:
+    return event_filter.remember((settings, "plan"), partial(_make_plan, event_filter, settings))
+
+
+def _make_plan(event_filter: EventFilter, settings: ClusteringSettings) -> _Plan:
     if not settings.months:
         raise InputError("Choose at least one month.")
     projection = EqualAreaProjection(event_filter.bounds)
     window = projection.window
     months = _patterns(event_filter)
-    found = [months[month]() for month in months if first_day(month).month in settings.months]
+    chosen = [month for month in months if first_day(month).month in settings.months]
+    found = list(thread_map(lambda month: months[month](), chosen))
     patterns = [pattern for pattern in found if pattern.count >= FEWEST_POINTS]
     if not patterns:
         raise InputError(
@@ -163,23 +200,23 @@ def _clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clus
         thread_map(lambda p: kernel_intensity(p.points, window, bandwidth), patterns)
     )
     floor = float(np.quantile(np.concatenate(intensities), BELOW_FLOOR))
+    too_few = tuple(pattern.label for pattern in found if pattern.count < FEWEST_POINTS)
+    shared = Clustering(projection, bandwidth, settings.correction, floor, k_r, j_r, (), too_few)
+    return _Plan(shared, patterns, intensities)
 
-    def summarise(place: int) -> PatternSummary:
-        points, rates = patterns[place].points, intensities[place]
-        k = k_inhom(points, rates, window, k_r, settings.correction)
+
+def _summary(event_filter: EventFilter, settings: ClusteringSettings, place: int) -> PatternSummary:
+    def compute() -> PatternSummary:
+        plan, patterns, intensities = _plan(event_filter, settings)
+        points, rates, window = patterns[place].points, intensities[place], plan.projection.window
+        k = k_inhom(points, rates, window, plan.k_distances, plan.correction)
         planar = checked_pattern(points, window)
-        above = kernel_intensity(points, window, bandwidth, shape=GRID_SHAPE).ravel() >= floor
-        j = j_above_floor(planar, rates, floor, j_r, reference_places(planar).take(above))
+        above = kernel_intensity(points, window, plan.bandwidth, shape=GRID_SHAPE) >= plan.floor
+        places = reference_places(planar).take(above.ravel())
+        j = j_above_floor(planar, rates, plan.floor, plan.j_distances, places)
         return PatternSummary(patterns[place], k, j, float(above.mean()), float(np.median(rates)))
 
-    summaries: list[PatternSummary] = []
-    for summary in thread_map(summarise, range(len(patterns))):
-        summaries.append(summary)
-        report_progress("Estimating K and J", len(summaries), len(patterns))
-    too_few = tuple(pattern.label for pattern in found if pattern.count < FEWEST_POINTS)
-    return Clustering(
-        projection, bandwidth, settings.correction, floor, k_r, j_r, tuple(summaries), too_few
-    )
+    return event_filter.remember((settings, "summary", place), compute)
 
 
 def background_of(

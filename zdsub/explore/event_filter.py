@@ -85,6 +85,10 @@ class EventFilter:
     def remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         return self.workspace.remember(self.dataset, (self._key, key), compute)
 
+    def peek(self, key: Hashable) -> Any:
+        """What `remember` has kept, or None."""
+        return self.workspace.results.peek((self.dataset.key, (self._key, key)))
+
     @property
     def bounds(self) -> Bounds:
         """The part of the region that lies on the grid."""

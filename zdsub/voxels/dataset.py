@@ -54,6 +54,7 @@ class Dataset:
         self.calendar = spec.calendar
         self.covariates = {key: self._covariate(key) for key in self.manifest.covariates}
         self.steps = read_table(folder, STEPS_NAME, name)
+        self._steps_by_stratum: dict[Stratum, tuple[pd.DataFrame, np.ndarray]] = {}
         self._arrays = StoreArrays(folder, name, self.grid, self.manifest.days_per_chunk)
         self._months = np.array(self.manifest.months, dtype="datetime64[M]")
         self.path = self._arrays.path
@@ -210,10 +211,13 @@ class Dataset:
 
     def stratum_steps(self, stratum: Stratum, dates: DateRanges = ALL_DAYS) -> pd.DataFrame:
         """Time, voxels, non_empty and events of the stratum's periods that have weather."""
-        times = self.steps["time"].to_numpy()
-        chosen = np.isin(month_numbers(times), self.calendar.seasons[stratum.season])
-        chosen &= self.calendar.period_starts(times) == stratum.period
-        return self.steps[chosen & dates.holds(times)]
+        if stratum not in self._steps_by_stratum:
+            times = self.steps["time"].to_numpy()
+            chosen = np.isin(month_numbers(times), self.calendar.seasons[stratum.season])
+            chosen &= self.calendar.period_starts(times) == stratum.period
+            self._steps_by_stratum[stratum] = self.steps[chosen], times[chosen]
+        steps, times = self._steps_by_stratum[stratum]
+        return steps[dates.holds(times)]
 
     def chunks(
         self, stratum: Stratum, dates: DateRanges = ALL_DAYS, *, unobserved: bool = False

@@ -109,9 +109,13 @@ def _warnings(result: Clustering, word: str) -> tuple[str, ...]:
 
 
 def summaries_figure(
-    event_filter: EventFilter, settings: ClusteringSettings, *, as_l: bool = False
+    event_filter: EventFilter,
+    settings: ClusteringSettings,
+    *,
+    as_l: bool = False,
+    preview: Clustering | None = None,
 ) -> Figure:
-    result, word = clustering(event_filter, settings), events_word(event_filter.dataset)
+    result, word = preview or clustering(event_filter, settings), events_word(event_filter.dataset)
     dates = [first_day(each.pattern.month) for each in result.summaries]
     months = [month for month in settings.months if month in {day.month for day in dates}]
     colours = _year_colours(sorted({day.year for day in dates}))
@@ -155,7 +159,8 @@ def summaries_figure(
     names = ", ".join(calendar.month_name[month] for month in months)
     return Figure(
         name="clustering-k-and-j",
-        title=f"Inhomogeneous {first} and J of {word}: {names}, {_where(event_filter)}",
+        title=f"Inhomogeneous {first} and J of {word}: {names}, {_where(event_filter)}"
+        + " (the first year; the others follow)" * bool(preview),
         caption=f"Each year has a curve. {first} above the dashed Poisson curve, or J below it, "
         f"means that {word} lie closer together than their intensity explains. The intensity is "
         f"their density, smoothed with a bandwidth of {result.bandwidth:g} km. So that they can "
