@@ -61,6 +61,7 @@ def render_in_steps(result: object) -> Iterator[bool]:
     Each stop says whether it is the last. Plots that only need their data come all together.
     """
     plots = [(figure, place) for figure in _figures(result) for place in range(len(figure.plots))]
+    plots = [(figure, place) for figure, place in plots if not rendered(figure.plots[place])]
     since = time.monotonic()
     for done, (figure, place) in enumerate(plots, 1):
         render(figure, place)

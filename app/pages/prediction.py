@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import panel as pn
 
@@ -13,7 +13,7 @@ from zdsub.analysis.outlook import Outlook
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.analysis.skill import spec_of_form
-from zdsub.figures.base import Table
+from zdsub.figures.base import Figure, Table
 from zdsub.figures.prediction.cumulative import cumulative_figures
 from zdsub.figures.prediction.forms import skill_table
 from zdsub.figures.prediction.maps import prediction_maps, ratio_map
@@ -35,6 +35,14 @@ from .downloads import raster_downloads
 from .skill import skill_section
 
 _REMEMBERED_CHOICES = 30
+_MAP_BYTES_PER_CELL = 20  # two fields, as numbers and as JSON
+
+
+class _Maps(NamedTuple):
+    """With their size, for the cache."""
+
+    figure: Figure
+    nbytes: int
 
 
 class PredictionPage(Page):
@@ -53,10 +61,11 @@ class PredictionPage(Page):
         self._year, self._seasons = Card("Through the year"), Card("By season")
         self._season_maps = Card("Each season and the year")
 
-        main_cards = [self._scores, self._maps, self._ratio]
+        main_cards = [self._scores, self._maps]
         main = self.job(
             self._predict, main_cards, [*MODEL_SPEC, self._per_km2.param.value], show=self._show
         )
+        self.job(self._divide, [self._ratio], MODEL_SPEC, after=main)
         all_year = [name for name in MODEL_SPEC if name != "season"]
         year_cards = [self._season_maps, self._year, self._seasons]
         year = self.job(self._accumulate, year_cards, all_year, after=main)
@@ -85,7 +94,7 @@ class PredictionPage(Page):
         )
 
     def _show(self, result: tuple[Any, ...]) -> None:
-        prediction, line, maps, ratio = result
+        prediction, line, maps = result
         dataset = prediction.dataset
         earlier = [old for old in self._lines.get(dataset.key, []) if not old.is_same_fit(line)]
         lines = self._lines[dataset.key] = [line, *earlier][:_REMEMBERED_CHOICES]
@@ -103,7 +112,10 @@ class PredictionPage(Page):
             f"{dataset.name}-prediction",
         )
         self._maps.display(maps, downloads=rasters)
-        self._ratio.display(ratio)
+
+    def _divide(self) -> Work:
+        chosen = (self.state.workspace, self.state.data, self.state.model_spec())
+        return lambda: ratio_map(predict(*chosen).tested())
 
     def _return_to(self, line: int, _column: int) -> None:
         self.state.choose(**asdict(self._shown[line].model_spec))
@@ -138,8 +150,13 @@ def _headline(
     workspace: Workspace, dataset: Dataset, model_spec: ModelSpec, per_km2: bool
 ) -> tuple:
     prediction = predict(workspace, dataset, model_spec).tested()
-    maps = prediction_maps(prediction, per_km2=per_km2)
-    return prediction, ScoreLine.of(prediction), maps, ratio_map(prediction)
+
+    def draw() -> _Maps:
+        figure = prediction_maps(prediction, per_km2=per_km2)
+        return _Maps(figure, _MAP_BYTES_PER_CELL * dataset.grid.n_cells)
+
+    maps = workspace.remember(dataset, ("prediction maps", model_spec, per_km2), draw)
+    return prediction, ScoreLine.of(prediction), maps.figure
 
 
 def _skill_tables(

@@ -28,6 +28,8 @@ class Block:
     days: np.ndarray  # (steps,), int64 days since 1970: the clusters of a dataset
     first_row: int
     grid: Grid | None = field(default=None, kw_only=True)  # of the cells, unless it is a table
+    # By terms. The dashboard fits the same blocks again and again.
+    summaries: dict = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def nbytes(self) -> int:

@@ -65,7 +65,11 @@ def maximise(
         movement = float(np.abs(step) @ reach)
         if movement < (settled if exact else settled**2):
             return beta + step
-        if exact and not penalised and movement < 0.3 and np.abs(step).max() < 3e-3:
+        size = np.abs(step).max()
+        if exact and not penalised and movement < 0.3 and size < 3e-3:
+            # The information changes by a share `movement` at most, and so does the step.
+            if movement * size < _REMAINING_ERROR:
+                return beta + step
             polished = _polish(likelihood, sums.information, beta, step)
             if polished is not None:
                 return polished

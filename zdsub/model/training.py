@@ -221,7 +221,10 @@ def _occupied_values(names: Sequence[str], share: float, block: Block) -> list[n
 
 
 def _summarise(terms: Terms, block: Block) -> SummaryStats:
-    return summarise_rows(Rows(terms.of(block), block.counts, block.log_volume))
+    if terms not in block.summaries:
+        rows = Rows(terms.of(block), block.counts, block.log_volume)
+        block.summaries[terms] = summarise_rows(rows)
+    return block.summaries[terms]
 
 
 def _summarise_and_draw(sampler: Sampler, bags: range, labelled: bool, block: Block) -> BlockDraws:
