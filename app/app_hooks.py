@@ -8,7 +8,7 @@ from importlib import import_module
 
 from tornado.websocket import WebSocketClosedError
 
-_YOUNG_OBJECTS = 20_000  # at Python's 700, a page's widgets set off full collections of 0.1 s
+_GC_THRESHOLDS = (5000, 10, 200)  # at Python's, each page sets off a full collection of 0.3 s
 _TURN_SECONDS = 0.0005  # how long a kernel's thread waits for the GIL, twice for each block
 
 
@@ -38,6 +38,6 @@ def on_server_loaded(_context: object) -> None:
     for name in ("datashader", "zdsub.voxels.build", "zarr"):
         import_module(name)
     gc.freeze()  # or every closed page would have the collector walk all these modules again
-    gc.set_threshold(_YOUNG_OBJECTS)
+    gc.set_threshold(*_GC_THRESHOLDS)
     sys.setswitchinterval(_TURN_SECONDS)
     threading.Thread(target=load_kernels, name="zdsub-warm-up", daemon=True).start()

@@ -16,7 +16,7 @@ from .errors import error_message
 Work = Callable[[], Any]
 
 _PROGRESS_SECONDS = 0.3
-_TURN_SECONDS = 0.4
+_TURN_SECONDS = 0.25
 
 
 class Job:
@@ -46,7 +46,15 @@ class Job:
         self._after, self._rebuild, self._outdated = after, rebuild, outdated
         self._dispatcher = Dispatcher()
         self._run: object | None = None  # the one run whose results are wanted
+        self._finishing = False
         self.is_current = False
+
+    @property
+    def is_busy(self) -> bool:
+        """Until the browser has painted its result."""
+        return (
+            self._run is not None or self._finishing or any(card.is_drawing for card in self._cards)
+        )
 
     def invalidate(self) -> None:
         """The choices changed while nobody is looking."""
@@ -124,7 +132,7 @@ class Job:
 
         try:
             with watching(listen):
-                while self._after and self._after._run and self._dispatcher.is_live:
+                while self._after and self._after.is_busy and self._dispatcher.is_live:
                     time.sleep(_TURN_SECONDS)
                     listen(None)
                 result = work()
@@ -151,7 +159,7 @@ class Job:
                 self._fail(error)
 
     def _finish(self, *result: Any) -> None:
-        self._run, self.is_current = None, True
+        self._finishing, self._run, self.is_current = True, None, True
         for card in self._cards:
             card.finish()
         try:
@@ -159,6 +167,8 @@ class Job:
                 self._show(value)
         except Exception as error:
             self._fail(error)
+        finally:
+            self._finishing = False
 
     def _fail(self, error: Exception) -> None:
         self.is_current = False

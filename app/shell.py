@@ -52,8 +52,6 @@ class Shell(pn.viewable.Viewer):
         self.state = state
         self._pages: dict[str, Page] = {}
         self._visible: Page | None = None
-        self._laid_out: Page | None = None
-        self._dispatcher = Dispatcher()
         self._rebuilding = False
         self._report = ReportBox(state)
         self._report.enter()
@@ -112,7 +110,7 @@ class Shell(pn.viewable.Viewer):
         self._location = pn.state.location
         if self._location is not None:  # the browser reports its own address once it has loaded
             self._location.param.watch(self._write_url, "search")
-        self._dispatcher.on_change(state.registry.uploads_stamp, state.follow_uploads)
+        Dispatcher().on_change(state.registry.uploads_stamp, state.follow_uploads)
         self._describe()
         entry = state.entries.get(state.dataset)
         if dataset := entry and state.registry.open_if_quick(entry):
@@ -164,20 +162,12 @@ class Shell(pn.viewable.Viewer):
         self._opening_row.visible = state.data is None and bool(state.dataset)
         self._slot.visible = state.data is not None or not page.needs_data
         if page is not self._visible:
-            earlier, self._visible = self._visible, page
-            if earlier is not None:
-                earlier.leave()
+            if self._visible is not None:
+                self._visible.leave()
+            self._visible = page
             page.enter()
-            if earlier is None:
-                self._lay_out()
-            else:  # after its jobs have set off, so that they work meanwhile
-                self._dispatcher.on_page(self._lay_out)
+            self._slot.objects = [page]
         self._write_url()
-
-    def _lay_out(self) -> None:
-        if self._laid_out is not self._visible:
-            self._laid_out = self._visible
-            self._slot.objects = [self._visible]
 
     def _write_url(self, *_events: object) -> None:
         if self._location is not None and self.state.data is not None:

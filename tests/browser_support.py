@@ -35,7 +35,7 @@ CHROMIUM_FLAGS = [
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
 ]
-WORKING = "section.stale:visible, .status:visible, .plots[aria-busy=true]"
+WORKING = "section.stale:visible, .status:visible, .plots[aria-busy=true], .to-come"
 expect.set_options(timeout=PATIENCE_MS)
 
 

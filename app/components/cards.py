@@ -2,6 +2,7 @@
 
 import base64
 import re
+import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -23,6 +24,7 @@ from .plots import Interactions, plot_parameters
 Download = Callable[[], tuple[str, bytes]]
 """Makes a file's name and content. It runs off the page's thread."""
 
+_LONGEST_DRAWING_SECONDS = 2  # a hidden card never says that it is done
 _NO_PLOTS: dict[str, Any] = {"figure": {}, "plot_values": {}}
 
 
@@ -75,6 +77,7 @@ class Card(Component):
         self._action: Callable[[], None] | None = None
         self._stop: Callable[[], None] | None = None
         self._downloads: dict[str, Download] = {}
+        self._drawn_by = 0.0
         self._dispatcher = Dispatcher()
 
     def display(
@@ -111,6 +114,15 @@ class Card(Component):
     def show_new_plots(self) -> None:
         """Those of its figure that have been rendered meanwhile."""
         self.param.update(self._plots())
+
+    @param.depends("figure", "plot_values", watch=True)
+    def _await_drawing(self) -> None:
+        self._drawn_by = time.monotonic() + _LONGEST_DRAWING_SECONDS * bool(self.figure)
+
+    @property
+    def is_drawing(self) -> bool:
+        """Whether the browser is still building or painting its plots."""
+        return time.monotonic() < self._drawn_by
 
     def offer(self, downloads: Mapping[str, Download]) -> None:
         """Make these the card's downloads, for a card that shows no exhibit."""
@@ -178,6 +190,8 @@ class Card(Component):
             pressed()
         elif message["kind"] == "row" and self._on_row and not self.stale:
             self._on_row(int(message["row"]), int(message["column"]))
+        elif message["kind"] == "drawn":
+            self._drawn_by = 0.0
         elif message["kind"] in self._interactions.callbacks:
             self._interactions.receive(message)
         elif message["kind"] == "download":

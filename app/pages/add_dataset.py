@@ -84,12 +84,20 @@ class AddDataset(pn.viewable.Viewer):
         for widget in build_widgets:
             widget.param.watch(partial(self._edited, 3), "value")
         self._close_from(0)
+        # Their many widgets would slow the page's opening, so they join it with the first files.
+        self._steps = pn.Column(sizing_mode="stretch_width", margin=0)
+        for step in self._rows:
+            step.param.watch(self._add_steps, "visible")
         self._show_zones(False)
         # Who is calling is known only once the page has connected.
         Dispatcher().on_page(self._welcome)
 
     def __panel__(self) -> pn.Column:
-        return pn.Column(row(self.files), *self._rows, sizing_mode="stretch_width", margin=0)
+        return pn.Column(row(self.files), self._steps, sizing_mode="stretch_width", margin=0)
+
+    def _add_steps(self, _event: object) -> None:
+        if not self._steps.objects:
+            self._steps.objects = self._rows
 
     def _show_zones(self, visible: bool) -> None:
         for zone in self.zones.values():

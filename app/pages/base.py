@@ -1,5 +1,6 @@
 """What every page has: jobs that run only while it is visible."""
 
+import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar
@@ -8,8 +9,11 @@ import panel as pn
 import param
 
 from ..components.cards import Card
+from ..dispatch import Dispatcher
 from ..jobs import Job, Work
 from ..state import State
+
+_LONGEST_DELAY_SECONDS = 6
 
 
 class Page(pn.viewable.Viewer):
@@ -46,6 +50,20 @@ class Page(pn.viewable.Viewer):
             source = self.state.param[followed] if isinstance(followed, str) else followed
             source.owner.param.watch(partial(self._changed, job), source.name)
         return job
+
+    def lay_out(self, first: Job, top: pn.Column, *rest: Any) -> pn.Column:
+        """`top`, and once `first` is on the screen, the `rest`, which would have held it up."""
+        below = pn.Column(pn.Spacer(css_classes=["to-come"]), sizing_mode="stretch_width", margin=0)
+        dispatcher, latest = Dispatcher(), time.monotonic() + _LONGEST_DELAY_SECONDS
+
+        def add_rest() -> None:
+            while dispatcher.is_live and first.is_busy and time.monotonic() < latest:
+                time.sleep(0.1)
+            dispatcher.on_page(lambda: below.param.update(objects=list(rest)))
+
+        dispatcher.in_background(add_rest)
+        top.append(below)
+        return top
 
     def _changed(self, job: Job, *_events: object) -> None:
         if self._visible and self.state.data is not None:

@@ -102,7 +102,9 @@ class OutlookPage(Page):
         selection = [*model, "region", files.variables.param.value, self.param.period]
         day = [*selection, self.param.wanted]
         looks = [self.quantity.param.value, self.observed.param.value, "place"]
-        mapping = self.job(self._draw_map, [self.map, self.why], day + looks, show=self._show_map)
+        mapping = self._mapping = self.job(
+            self._draw_map, [self.map, self.why], day + looks, show=self._show_map
+        )
         totals = self.job(
             self._draw_totals,
             [self.totals],
@@ -113,13 +115,8 @@ class OutlookPage(Page):
         self.job(self._score, [self.scores, self.reliability], model, after=totals)
 
     def __panel__(self) -> pn.Column:
-        return stack(
-            [self.map, self.why],
-            [self.totals],
-            [self.files.card],
-            [self.scores],
-            [self.reliability],
-        )
+        rest = [self.totals], [self.files.card], [self.scores], [self.reliability]
+        return self.lay_out(self._mapping, stack([self.map, self.why]), stack(*rest))
 
     def leave(self) -> None:
         self._set_playing(False)

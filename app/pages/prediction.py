@@ -62,7 +62,7 @@ class PredictionPage(Page):
         self._season_maps = Card("Each season and the year")
 
         main_cards = [self._scores, self._maps]
-        main = self.job(
+        main = self._main = self.job(
             self._predict, main_cards, [*MODEL_SPEC, self._per_km2.param.value], show=self._show
         )
         self.job(self._divide, [self._ratio], MODEL_SPEC, after=main)
@@ -76,16 +76,9 @@ class PredictionPage(Page):
         self.parts = [self.skill]
 
     def __panel__(self) -> pn.Column:
-        layout = stack(
-            [self._scores],
-            [self._maps],
-            [self._season_maps],
-            [self.forms],
-            [self._ratio, self._year],
-            [self._seasons],
-        )
-        layout.append(self.skill)
-        return layout
+        rest = [self._season_maps], [self.forms], [self._ratio, self._year], [self._seasons]
+        top = stack([self._scores], [self._maps])
+        return self.lay_out(self._main, top, stack(*rest), self.skill)
 
     def _predict(self) -> Work:
         state = self.state

@@ -73,7 +73,7 @@ class SitesPage(Page):
         first = self.job(
             self._draw(_with_selection(site_figures)), [self.figures], SITE, show=self._show_site
         )
-        self.job(self._draw_map, [self.map], [*SITE, "map"], show=self._show_map)
+        self._mapping = self.job(self._draw_map, [self.map], [*SITE, "map"], show=self._show_map)
         charts = self.job(
             self._draw(_charts), [self.months, self.hours, self.years], SITE, after=first
         )
@@ -89,13 +89,13 @@ class SitesPage(Page):
         Dispatcher().on_page(self._welcome)  # who is calling is known once the page has connected
 
     def __panel__(self) -> pn.Column:
-        return stack(
-            [self.map, self.figures],
+        rest = stack(
             [self.months],
             [self.hours, self.years],
             [self.around, self.expected],
             [self.comparison],
         )
+        return self.lay_out(self._mapping, stack([self.map, self.figures]), rest)
 
     def _welcome(self) -> None:
         try:

@@ -64,20 +64,15 @@ class StrikesPage(ExploringPage):
             (stratum_counts_figure, self._strata, EXTENT),
             (monthly_figure, self._monthly, ("period", *EXTENT)),
         ):
-            after = None if card is self._curves else earlier
-            earlier = self.job(partial(self._draw, figure), [card], follows, after=after)
+            earlier = self.job(partial(self._draw, figure), [card], follows, after=earlier)
         followed = ["season", *EXTENT, self._month.param.value]
         self.job(
             self._draw_month, [self._space_time], followed, show=self._show_month, after=earlier
         )
 
     def __panel__(self) -> pn.Column:
-        return stack(
-            [self._map, self._curves],
-            [self._hours],
-            [self._strata],
-            [self._monthly, self._space_time],
-        )
+        rest = [self._hours], [self._strata], [self._monthly, self._space_time]
+        return self.lay_out(self._mapping, stack([self._map, self._curves]), stack(*rest))
 
     def leave(self) -> None:
         super().leave()

@@ -46,6 +46,27 @@ function linkZoom(plot, name) {
   )
 }
 
+function keepShape(plot, ratio, width) {
+  const fit = (inner) => (plot.frame_height = Math.max(40, Math.round(inner / ratio)))
+  // A right guess saves a second layout.
+  fit(width - (plot.min_border_left ?? plot.min_border) - (plot.min_border_right ?? plot.min_border))
+  plot.on_change(plot.properties.inner_width, () => fit(plot.inner_width))
+}
+
+// See zdsub/figures/towns.py.
+function thinTowns(plot) {
+  const towns = plot.renderers.find(({name}) => name === "towns")
+  if (!towns) return
+  const [{filter}, scales] = [towns.view, towns.data_source.data.town_scale]
+  const thin = () => {
+    const scale = (plot.y_range.end - plot.y_range.start) / plot.frame_height
+    const shown = [...scales.keys()].filter((row) => scales[row] > scale)
+    if (shown.length !== filter.indices.length) filter.indices = shown
+  }
+  plot.on_change([plot.properties.frame_height, plot.y_range.properties.end], thin)
+  thin()
+}
+
 function messageOf(event) {
   const edges = ({x0, y0, x1, y1}) => ({x0, y0, x1, y1})
   if (event.event_name === "tap") return {kind: "tap", x: event.x, y: event.y}
@@ -91,12 +112,8 @@ class Pane {
     this.fill(values)
     if (earlier && rangesOf(earlier).some(isZoomed)) copyView(earlier, plot)
     if (link) linkZoom(plot, link)
-    if (ratio) {
-      // The plot corrects its own height, at the cost of a second layout if this guess is wrong.
-      const [left, right] = [plot.min_border_left, plot.min_border_right]
-      const inner = this.element.offsetWidth - (left ?? plot.min_border) - (right ?? plot.min_border)
-      plot.frame_height = Math.max(40, Math.round(inner / ratio))
-    }
+    if (ratio) keepShape(plot, ratio, this.element.offsetWidth)
+    thinTowns(plot)
     const views = await Bokeh.embed.add_document_standalone(drawn, this.element)
     this.clear()
     this.views = views
@@ -122,7 +139,10 @@ class Pane {
 function drawPlots(holder, model) {
   const panes = []
   let waiting = 0
-  const count = (change) => holder.setAttribute("aria-busy", (waiting += change) > 0)
+  const count = (change) => {
+    holder.setAttribute("aria-busy", (waiting += change) > 0)
+    if (!waiting && model.figure.plots?.every(({id}) => id)) model.send_msg({kind: "drawn"})
+  }
   const update = (pane, place) => {
     const plot = model.figure.plots?.[place]
     const values = model.plot_values[plot?.id] // they may trail their plot by a message
@@ -133,6 +153,9 @@ function drawPlots(holder, model) {
   const draw = () => {
     const {plots = []} = model.figure
     for (const pane of panes.splice(plots.length)) pane.remove()
+    if (!plots.length) return
+    count(1)
+    nextFrame().then(nextFrame).then(() => count(-1))
     plots.forEach((plot, place) => {
       const pane = (panes[place] ??= new Pane(holder))
       pane.element.classList.toggle("outdated", !plot.id)
@@ -155,7 +178,7 @@ function drawPlots(holder, model) {
   model.on("figure", plan)
   model.on("plot_values", plan)
   // A plot needs a width, which a card has only once it is on the page and visible.
-  const watcher = new ResizeObserver(() => !waiting && holder.offsetWidth && plan())
+  const watcher = new ResizeObserver(() => panes.some((pane) => !pane.id) && plan())
   watcher.observe(holder)
   holder.addEventListener("plotevent", ({detail}) => {
     const message = messageOf(detail)

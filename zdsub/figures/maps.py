@@ -10,7 +10,6 @@ import holoviews as hv
 import numpy as np
 from bokeh.models import (
     BoxZoomTool,
-    CustomJS,
     CustomJSHover,
     CustomJSTickFormatter,
     HoverTool,
@@ -51,7 +50,7 @@ return (Math.abs(number) >= 1000 ? Math.round(number) : +number.toPrecision(digi
 class KeepShape:
     """A hook that holds a plot's frame at `ratio`, width over height, however wide its place is.
 
-    HoloViews' own `data_aspect` distorts a responsive plot.
+    The card's script sets the height. HoloViews' own `data_aspect` distorts a responsive plot.
     """
 
     ratio: float
@@ -64,8 +63,6 @@ class KeepShape:
         if any(isinstance(panel, ColorBar) for panel in figure.right):
             figure.min_border_right = _COLOUR_BAR_PIXELS
         figure.update(tags=["keeps-shape"], sizing_mode="stretch_width", height=None)
-        resize = "cb_obj.frame_height = Math.max(40, Math.round(cb_obj.inner_width / ratio))"
-        figure.js_on_change("inner_width", CustomJS(args={"ratio": self.ratio}, code=resize))
         for axis, extent in ((figure.xaxis, figure.x_range), (figure.yaxis, figure.y_range)):
             # Scrolling the page over a map must not shrink it to a dot.
             extent.max_interval = abs(extent.end - extent.start)

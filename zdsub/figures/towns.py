@@ -1,11 +1,11 @@
-"""Towns on a map. The browser thins them as it zooms, with no help from the server."""
+"""Towns on a map. The card's script thins them as it zooms, with no help from the server."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from bokeh.core.properties import field
-from bokeh.models import CDSView, ColumnDataSource, CustomJS, IndexFilter
+from bokeh.models import CDSView, ColumnDataSource, IndexFilter
 from holoviews.core import Dimensioned
 
 from zdsub.figures.base import Exhibit, Figure, options_of
@@ -14,12 +14,6 @@ from zdsub.grid import Bounds
 
 INK = "#20242b"
 BACKING_ALPHA = 0.6
-
-_THIN_JS = """
-const scale = (plot.y_range.end - plot.y_range.start) / plot.inner_height
-const shown = [...source.data.town_scale.keys()].filter((i) => source.data.town_scale[i] > scale)
-if (shown.length !== filter.indices.length) filter.indices = shown
-"""
 
 
 @dataclass(frozen=True)
@@ -43,9 +37,9 @@ class Towns:
         anchors = [f"{'top' if h else 'bottom'}_{s}" for h, s in zip(is_high, sides, strict=True)]
         places = {"town_anchor": anchors, "town_lift": np.where(is_high, 4, -4).tolist()}
         source = ColumnDataSource({"town": list(towns["name"]), **numbers, **places})
-        shown = IndexFilter(indices=[], syncable=False)
+        shown = IndexFilter(indices=[])
         common = {"x": "town_lon", "y": "town_lat", "source": source, "view": CDSView(filter=shown)}
-        figure.scatter(size=5, fill_color=INK, line_color="#ffffff", **common)
+        figure.scatter(size=5, fill_color=INK, line_color="#ffffff", name="towns", **common)
         figure.text(
             text="town",
             y_offset="town_lift",
@@ -58,9 +52,6 @@ class Towns:
             border_radius=2,
             **common,
         )
-        thin = CustomJS(args={"plot": figure, "source": source, "filter": shown}, code=_THIN_JS)
-        figure.js_on_change("inner_height", thin)
-        figure.y_range.js_on_change("end", thin)
 
 
 def towns_of(plot: Dimensioned) -> Towns | None:

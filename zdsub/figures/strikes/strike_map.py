@@ -1,6 +1,6 @@
 """The map of events over relief, for any view of a region."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any, Literal
 
@@ -159,6 +159,8 @@ def period_layers(events: Events, grid: Grid, cell: int | None) -> list[hv.Point
     """What lies over a field: the events of its time, and a triangle on a chosen cell."""
     place = [] if cell is None else [(grid.lon[cell % grid.n_lon], grid.lat[cell // grid.n_lon])]
     look = {"color": "#ffffff", "line_color": INK, "line_width": 1.5, "apply_ranges": False}
+    # Half as much to send, and still within two metres.
+    events = replace(events, lon=events.lon.astype(np.float32), lat=events.lat.astype(np.float32))
     return [
         event_dots(events, size=5 if len(events) < 300 else 2, color=_OVER_FIELDS, line_alpha=0),
         styled(hv.Points(place, [LON, LAT]), marker="triangle", size=12, **look),
