@@ -22,14 +22,19 @@ def on_server_loaded(_context: object) -> None:
     from zdsub.cli.warm_up import load_kernels
     from zdsub.figures.pages import PAGES
 
-    from .compat import accept_any_link, answer_at_once, deliver_every_update, leave_out_webgl
+    from .compat import (
+        accept_any_link,
+        answer_at_once,
+        deliver_every_update,
+        leave_out_unused_scripts,
+    )
     from .logout import close_pages_at_logout
     from .static_files import compress_static_files
 
     deliver_every_update()
     accept_any_link()
     answer_at_once()
-    leave_out_webgl()
+    leave_out_unused_scripts()
     compress_static_files()
     close_pages_at_logout()
     # All on this thread: packages with circular imports can fail when two threads load them.

@@ -6,13 +6,14 @@ other module uses one.
 
 from pathlib import Path
 from typing import Any, ClassVar
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, quote
 
 import panel as pn
 from bokeh.resources import Resources
 from panel.custom import JSComponent
 from panel.io import document as panel_document
 from panel.io import location as panel_location
+from panel.models.esm import ReactiveESM
 from panel.reactive import Syncable
 
 _STATIC = Path(__file__).parent / "static"
@@ -25,6 +26,10 @@ function leaveLayoutToCss(view) {
   Object.defineProperty(view, "is_managed", {value: false, configurable: true})
 }
 const documentFrom = (json) => Bokeh.require("document").Document.from_json(json)
+"""
+_NATIVE_IMPORTS = """
+globalThis.importShim = (url) => import(new URL(url, document.baseURI))
+importShim.addImportMap = () => {}
 """
 
 
@@ -129,6 +134,11 @@ def answer_at_once() -> None:
     Syncable._debounce = 1
 
 
-def leave_out_webgl() -> None:
-    """No plot uses it. Panel's script needs the bundles of widgets and tables, used or not."""
+def leave_out_unused_scripts() -> None:
+    """WebGL, and a module loader that takes 0.4 s to read our bundles for imports they lack.
+
+    Panel's own script needs Bokeh's widgets and tables, used or not.
+    """
     Resources._default_components = [c for c in Resources._default_components if c != "bokeh-gl"]
+    ReactiveESM.__javascript_raw__ = []
+    pn.config.js_files["native-imports"] = f"data:text/javascript,{quote(_NATIVE_IMPORTS)}"

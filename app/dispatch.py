@@ -8,6 +8,7 @@ import panel as pn
 from panel.io.state import set_curdoc
 
 _LOOK_SECONDS = 2
+_SCRIPTS_SECONDS = 0.3  # for a new visitor's scripts to go out, which work would slow threefold
 
 
 class Dispatcher:
@@ -21,10 +22,13 @@ class Dispatcher:
 
     def in_background(self, work: Callable[[], None]) -> None:
         """Run `work` on a thread of its own, so that it waits for no other visitor's."""
-        if self.is_live:
-            threading.Thread(target=work, name="zdsub-job", daemon=True).start()
-        else:
+        if not self.is_live:
             work()
+            return
+        is_connected = self._session.session and self._session.session.connection_count
+        thread = threading.Timer(0 if is_connected else _SCRIPTS_SECONDS, work)
+        thread.name, thread.daemon = "zdsub-job", True
+        thread.start()
 
     def soon(self, action: Callable[[], None]) -> None:
         """Run an `action` that only reads after the present event, even while the page loads."""

@@ -18,6 +18,7 @@ from bokeh.server.session import ServerSession
 from panel.custom import JSComponent
 from panel.io import document as panel_document
 from panel.io import location as panel_location
+from panel.models.esm import ReactiveESM
 from panel.reactive import Syncable
 from tornado.httputil import HTTPServerRequest
 
@@ -40,6 +41,7 @@ PRIVATE_NAMES = [
     (panel_location, "_get_location_params"),
     (panel_location, "parse_query"),
     (Resources, "_default_components"),
+    (ReactiveESM, "__javascript_raw__"),
     (Syncable, "_debounce"),
     (panel_document, "_dispatch_msgs"),
     (panel_document, "_WRITE_BLOCK"),

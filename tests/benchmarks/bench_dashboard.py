@@ -42,7 +42,7 @@ _WATCH = """() => {
         }, 20)
     })
 }"""
-# Resolves two frames after a new plot has finished. The Methods page leads with a table of numbers.
+# Resolves after the first frame that shows a new plot, or on the Methods page its first score.
 _WATCH_PAGE = """(page) => {
     const views = () => [...Bokeh.index.all_views()]
     const earlier = new Set(views())
@@ -52,12 +52,10 @@ _WATCH_PAGE = """(page) => {
         : view.model.type === "Figure" && view.has_finished()
     addEventListener("click", () => (window.clicked = performance.now()), true)
     window.painted = new Promise((resolve) => {
-        const timer = setInterval(() => {
-            if (!views().some((view) => !earlier.has(view) && shows(view))) return
-            clearInterval(timer)
-            requestAnimationFrame(() => requestAnimationFrame(
-                () => resolve((performance.now() - window.clicked) / 1000)))
-        }, 20)
+        const look = () => views().some((view) => !earlier.has(view) && shows(view))
+            ? setTimeout(() => resolve((performance.now() - window.clicked) / 1000))
+            : requestAnimationFrame(look)
+        look()
         setTimeout(() => resolve(null), 20000)
     })
 }"""

@@ -1,6 +1,7 @@
 """Fits of a stratum the size of the paper's, beside glum on the same rows."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -46,8 +47,13 @@ def against_glum(method, frame, counts, volume):
     answer = glum_fit(method, matrix, *columns, gradient_tol=1e-6, max_iter=12)
     gap = np.abs((fit.params - answer) / fit.bse).max()
     assert gap < 1e-3, f"{method} is {gap:.2g} standard errors from glum"
-    target, ratio = 12 if method == "pl" else 8, theirs / ours
+    target, ratio = 8, theirs / ours
     measured = f"{ours:.2f} s, {ratio:.1f} × glum ({theirs:.1f} s)"
+    if method == "pl":  # its target is at the tolerance that matches ours
+        for tolerance in (1e-6, 1e-8):
+            tighter = partial(glum_fit, method, matrix, *columns, gradient_tol=tolerance)
+            target, ratio = 14, best_time(tighter, repeats=2)[0] / ours
+            measured += f"; {ratio:.1f} × at gradient_tol={tolerance:g}"
     return Row(f"Full `{method}` fit, 2.8 million × 14", measured, f"{target} ×", ratio >= target)
 
 

@@ -1,5 +1,8 @@
 """What all cards do."""
 
+import gzip
+from urllib.request import Request, urlopen
+
 import pytest
 from playwright.sync_api import expect
 
@@ -18,3 +21,26 @@ def test_heads_explain_and_sort_and_a_phone_gets_stacked_maps(visit):
     tab.card("Coefficients:").get_by_role("columnheader", name="Coefficient", exact=True).click()
     values = [float(row["Coefficient"]) for row in tab.table("Coefficients:")]
     assert values == sorted(values)
+
+
+def test_scripts_come_compressed_and_may_be_cached(server):
+    def fetch(**headers):
+        address = server.url.removesuffix("app") + "static/js/bokeh.min.js"
+        with urlopen(Request(address, headers=headers)) as reply:
+            return reply.headers, reply.read()
+
+    (_, plain), (headers, packed) = fetch(), fetch(**{"Accept-Encoding": "gzip"})
+    assert gzip.decompress(packed) == plain
+    assert len(packed) < len(plain) / 3
+    assert headers["Cache-Control"].startswith("max-age=")
+    assert fetch(**{"Accept-Encoding": "gzip", "Range": "bytes=0-9"})[1] == plain[:10]
+
+
+def test_a_page_that_is_left_takes_its_plots_along_and_gets_them_back(visit, hail):
+    tab = visit(dataset="plains-hail", page="strikes")
+    tab.comes_to(lambda: bool(tab.plots("plot.id")), True)
+    drawn = len(tab.settle().plots("plot.id"))
+    tab.go_to("Data")
+    tab.comes_to(lambda: tab.page.evaluate("Bokeh.documents.length"), 2)  # the page, and one plot
+    tab.go_to("Strikes")
+    tab.comes_to(lambda: len(tab.plots("plot.id")), drawn)

@@ -13,6 +13,7 @@ from zdsub.errors import InputError
 from zdsub.explore import clustering, strikes, weather
 from zdsub.explore.event_filter import EventFilter
 from zdsub.grid import Grid
+from zdsub.workspace.workspace import Workspace
 
 
 def in_east(events):
@@ -145,3 +146,18 @@ def test_a_region_across_the_seam_of_a_global_grid_is_refused(event_filter):
     assert world.but(region=(0, 0, 360, 10)).bounds == (-180, 0, 180, 10)
     with pytest.raises(InputError, match="crosses -180°E"):
         _ = world.but(region=(170, 0, -170, 10)).bounds
+
+
+def test_the_first_years_curves_come_early_and_do_not_change(hail, monkeypatch):
+    monkeypatch.setattr("zdsub.explore.clustering._QUICK_POINTS", 0)
+    settings = clustering.ClusteringSettings((7, 8))
+    early, late = (EventFilter(Workspace(), hail, "summer", 18) for _ in range(2))
+    preview, whole = (
+        clustering.clustering_preview(early, settings),
+        clustering.clustering(late, settings),
+    )
+    assert [each.pattern.label for each in preview.summaries] == ["July 2020", "August 2020"]
+    assert len(whole.summaries) == 4
+    for first, final in zip(preview.summaries, whole.summaries, strict=False):
+        np.testing.assert_array_equal([first.k, first.j], [final.k, final.j])
+    assert clustering.clustering_preview(late, settings) is None

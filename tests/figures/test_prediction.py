@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.figures.prediction.report import report_sections
+from zdsub.figures.prediction.seasons import seasonal_maps
 from zdsub.figures.prediction.skill import curve_figures
 from zdsub.figures.subject import ReportSubject
 from zdsub.report.export import export
@@ -24,3 +26,20 @@ def test_every_exhibit_exports_and_no_event_gives_a_sentence(workspace, dataset)
     assert strata.rows["Skill"].notna().tolist() == [False] * 8 + [True] * 4 + [False] * 4
     ranking, _ = curve_figures(predict(workspace, dataset, ModelSpec("summer", 0)))
     assert "need voxels with events" in ranking
+
+
+def test_the_seasons_maps_add_up_to_the_year_and_to_the_voxels(workspace, hail):
+    prediction = predict(workspace, hail, ModelSpec("all", 18))
+    figure = seasonal_maps(prediction)
+    picture, _, labels = figure.plots[0]
+    names = [text.split(":")[0] for text in labels["name"]]
+    assert names == ["Spring", "Summer", "Fall", "Together", *["Predicted"] * 4]
+    assert "no model: winter" in figure.caption
+    below, above = np.split(picture.dimension_values(2, flat=False), 2)
+    observed, predicted = (
+        [np.nansum(part) for part in np.split(row, 4, axis=1)] for row in (above, below)
+    )
+    counts = [hail.voxels(s, 18, [2021])["count"].sum() for s in ("spring", "summer", "fall")]
+    assert observed == pytest.approx([*counts, sum(counts)])
+    summer = predict(workspace, hail, ModelSpec("summer", 18)).scores().predicted
+    assert (predicted[1], predicted[3]) == pytest.approx((summer, sum(predicted[:3])), rel=1e-5)

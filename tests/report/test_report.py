@@ -135,3 +135,37 @@ def test_a_narrow_log_axis_is_exported_with_its_own_labels_only():
     page.draw_without_rendering()
     labels = [label.get_text() for label in page.axes[0].get_xticklabels(which="both")]
     assert list(filter(None, labels)) == ["20 ms", "50 ms"]
+
+
+def test_a_report_takes_a_region_dates_and_a_bandwidth(
+    catalog, hail, zdsub_command, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(document, "PAGES", ["clustering"])
+    monkeypatch.setattr(document, "export", lambda *_: b"")
+    monkeypatch.setattr("zdsub.figures.clustering.report.envelope_figure", lambda *_: "Not run.")
+    command = ("report", "plains-hail", "--catalog", catalog, "--out", tmp_path)
+    dates = ("--start", "2021-01-01", "--end", "2021-12-31")
+    zdsub_command(*command, "--region", "box:-103,35,-97,42", *dates, "--bandwidth", "60")
+    text = Parsed((tmp_path / "report.html").read_text("utf-8")).text
+    assert "box -103 to -97°E, 35 to 42°N, 2021-01-01 to 2021-12-31" in text
+    assert "bandwidth 60 km, border" in text
+    assert "August 2021" in text
+    assert "August 2020" not in text
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (("--region", "Atlantis"), "no region 'Atlantis'"),
+        (("--region", "box:1,2"), "WEST,SOUTH,EAST,NORTH"),
+        (("--region", "box:100,0,101,1"), "outside the grid"),
+        (("--start", "2014-02-01", "--end", "2014-01-01"), "end before they start"),
+        (("--bandwidth", "-3"), "from 0.5 to 500 km"),
+    ],
+)
+def test_a_report_that_cannot_be_narrowed_so_writes_nothing(
+    catalog, hail, zdsub_command, tmp_path, options, cause
+):
+    command = ("report", "plains-hail", "--catalog", catalog, "--out", tmp_path / "out")
+    assert cause in zdsub_command(*command, *options, status=1).stderr
+    assert not list(tmp_path.glob("out/*"))
