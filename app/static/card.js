@@ -70,6 +70,7 @@ function drawTable(holder, model) {
     cells.forEach((text, column) => {
       const cell = add(line, "td", numeric[column] ? "number" : "", text)
       cell.classList.toggle("short", text.length <= LONGEST_UNBROKEN_CELL)
+      cell.classList.toggle("long", text.length > 3 * LONGEST_UNBROKEN_CELL)
       cell.classList.toggle("marked", marked.includes(`${row},${column}`))
       if (clickable) cell.onclick = () => choose(column)
     })

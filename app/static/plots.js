@@ -53,6 +53,13 @@ function keepShape(plot, ratio, width) {
   plot.on_change(plot.properties.inner_width, () => fit(plot.inner_width))
 }
 
+// Unlike the rest of a plot, a colour bar does not take its colours from the card's style sheet.
+function inkColourBars(plot, element) {
+  const {color} = getComputedStyle(element)
+  for (const bar of plot.right.filter(({type}) => type === "ColorBar"))
+    bar.setv({major_label_text_color: color, title_text_color: color})
+}
+
 // See zdsub/figures/towns.py.
 function thinTowns(plot) {
   const towns = plot.renderers.find(({name}) => name === "towns")
@@ -114,11 +121,18 @@ class Pane {
     if (link) linkZoom(plot, link)
     if (ratio) keepShape(plot, ratio, this.element.offsetWidth)
     thinTowns(plot)
+    inkColourBars(plot, this.element)
     const views = await Bokeh.embed.add_document_standalone(drawn, this.element)
     this.clear()
     this.views = views
     if (!this.element.parentElement) this.clear()
     return true
+  }
+
+  repaint() {
+    if (!this.views) return
+    inkColourBars(this.plot, this.element)
+    this.views.roots[0].request_repaint()
   }
 
   clear() {
@@ -189,5 +203,5 @@ function drawPlots(holder, model) {
     for (const pane of panes.splice(0)) pane.remove()
   })
   plan()
-  return () => panes.forEach((pane) => pane.views?.roots[0].request_repaint())
+  return () => panes.forEach((pane) => pane.repaint())
 }

@@ -44,3 +44,11 @@ def test_a_page_that_is_left_takes_its_plots_along_and_gets_them_back(visit, hai
     tab.comes_to(lambda: tab.page.evaluate("Bokeh.documents.length"), 2)  # the page, and one plot
     tab.go_to("Strikes")
     tab.comes_to(lambda: len(tab.plots("plot.id")), drawn)
+
+
+def test_colour_bars_follow_the_theme(visit, hail):
+    tab = visit(dataset="plains-hail", page="weather", theme="dark")
+    inks = "plot.right.map(bar => bar.major_label_text_color)"
+    tab.comes_to(lambda: tab.plots(inks)[0], ["rgb(255, 255, 255)"])
+    tab.page.get_by_role("button", name="Toggle theme").click()
+    tab.comes_to(lambda: tab.plots(inks)[0], ["rgba(0, 0, 0, 0.87)"])

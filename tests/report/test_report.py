@@ -167,5 +167,5 @@ def test_a_report_that_cannot_be_narrowed_so_writes_nothing(
     catalog, hail, zdsub_command, tmp_path, options, cause
 ):
     command = ("report", "plains-hail", "--catalog", catalog, "--out", tmp_path / "out")
-    assert cause in zdsub_command(*command, *options, status=1).stderr
+    assert cause in zdsub_command(*command, *options, status=2).stderr
     assert not list(tmp_path.glob("out/*"))

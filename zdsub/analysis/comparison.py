@@ -1,7 +1,7 @@
 """The paper's comparison on one's own data: methods × π₀ × bags, scored on the test days."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -157,8 +157,10 @@ class Comparison:
                 f"A π₀ below {format_share(advised)} keeps fewer than {EMPTY_PER_COEFFICIENT} "
                 "empty voxels per coefficient here, so those scores depend on the draw."
             )
-        in_order = sorted(runs, key=lambda run: self.model_specs.index(run.model_spec))
-        return found + _describe_problems(in_order)
+        return found + _describe_problems(self.in_order(runs))
+
+    def in_order(self, runs: Iterable[ComparisonRun]) -> list[ComparisonRun]:
+        return sorted(runs, key=lambda run: self.model_specs.index(run.model_spec))
 
 
 def _cost(model_spec: ModelSpec) -> float:

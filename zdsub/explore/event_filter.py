@@ -96,7 +96,8 @@ class EventFilter:
         if self.region is None:
             return whole
         if isinstance(self.region, str) and self.region not in regions:
-            raise InputError(f"There is no region '{self.region}'. {suggest(self.region, regions)}")
+            hint = suggest(self.region, regions) if regions else "The catalog names none."
+            raise InputError(f"There is no region '{self.region}'. {hint}")
         box = regions[self.region] if isinstance(self.region, str) else self.region
         parts = _parts_inside(box, whole)
         if not parts:

@@ -162,6 +162,8 @@ def quiet_frame(plot: Any, _element: Dimensioned) -> None:
     for legend in figure.legend:
         legend.update(label_text_font_size="11px", spacing=0, glyph_height=16, label_height=16)
         legend.update(border_line_color=None, stylesheets=[_LEGEND_CSS])
+        if legend in figure.below:  # at HoloViews' own place, its last row is cut off
+            legend.update(location="top_left", margin=0)
     for bar in (*figure.right, *figure.below):
         if isinstance(bar, ColorBar):
             bar.update(title_text_font_style="normal", background_fill_alpha=0, bar_line_color=None)

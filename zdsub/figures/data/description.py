@@ -181,6 +181,7 @@ def coverage_figure(dataset: Dataset, spans: pd.DataFrame) -> Figure:
         if dataset.covariates
         else "Blank days were not observed. The dataset has no weather.",
         footer=footer(dataset),
+        min_width=420,
         plots=(plot,),
     )
 

@@ -125,7 +125,7 @@ def cost_figure(comparison: Comparison, runs: Sequence[ComparisonRun]) -> Figure
             "seconds": run.seconds_per_bag * run.model_spec.bags,
             **{name: MEASURES[name].value(run) for name in ("auc", "ppv", "ww")},
         }
-        for run in runs
+        for run in comparison.in_order(runs)
         if run.scores and np.isfinite(run.scores.ppv)
     )
     if points.empty:

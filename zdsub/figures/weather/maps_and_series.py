@@ -114,6 +114,7 @@ def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) ->
 
     def plot(values: np.ndarray, title: str) -> hv.Overlay:
         tips = {"hover_tooltips": [("Period from", "@date"), ("Value", "@value{0,0.[000]}")]}
+        lines = textwrap.wrap(title, _TITLE_CHARACTERS)
         columns = ("step", ["value", "date"])
         marks = hv.Scatter((places[stormy], values[stormy], dates[stormy]), *columns)
         return chart(
@@ -124,8 +125,8 @@ def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) ->
                 **tips,
             ),
             styled(marks, color=ORANGE, size=4),
-            height=135,
-            title=title,
+            height=120 + 15 * len(lines),
+            title="\n".join(lines),
             xlabel="",
             ylabel="",
             xticks=ticks,

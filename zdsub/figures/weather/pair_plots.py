@@ -25,7 +25,8 @@ _SHARES = (0.5, 0.9)
 _BINS = 12
 _INSET, _INNER = 0.07, 0.86  # where the values lie within a panel
 _TALLEST = 0.85  # of a histogram, within them
-_STRIP = 0.32  # for the names, above and to the right of the panels
+_LINE = 0.11  # for each line of the names, above and to the right of the panels
+_NAME_CHARACTERS = 22
 _AXES = ["across", "up"]
 _GAP = np.full((1, 2), np.nan)
 
@@ -104,9 +105,8 @@ def _frames(names: list[str], tops: np.ndarray) -> list[hv.Element]:
     peaks = [size - 1 - i + _INSET + _INNER * _TALLEST for i in range(size)]
     rules = [(i + _INSET, y, i + 1 - _INSET, y) for i, y in enumerate(peaks)]
     shares = [(i + _INSET, y, f"{tops[i]:.0%} of periods") for i, y in enumerate(peaks)]
-    wrapped = [textwrap.fill(name, 22) for name in names]
-    across = [(i + 0.5, size, name) for i, name in enumerate(wrapped)]
-    down = [(size, size - i - 0.5, name) for i, name in enumerate(wrapped)]
+    across = [(i + 0.5, size, name) for i, name in enumerate(names)]
+    down = [(size, size - i - 0.5, name) for i, name in enumerate(names)]
     return [
         styled(hv.Rectangles(panels, corners), fill_alpha=0, line_color=GREY, line_width=0.5),
         styled(hv.Rectangles(diagonal, corners), color=GREY, fill_alpha=0.12, line_alpha=0),
@@ -154,6 +154,8 @@ def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> F
         )
     ]
     titles = [", ".join(filter(None, [c.term_label, c.term_units])) for c in covariates.values()]
+    titles = [textwrap.fill(title, _NAME_CHARACTERS) for title in titles]
+    end = size + _LINE * (1.5 + max(title.count("\n") for title in titles))
     rows = [_ticks(low[i], high[i], size - 1 - i) for i in range(size)]
     # The axis would set the first row's values beside a histogram, so they go by its contours.
     first_row = [(1.03, place, text) for place, text in rows[0]] * (size > 1)
@@ -161,9 +163,9 @@ def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> F
         *_frames(titles, tops),
         *layers,
         _writing(first_row, text_align="left"),
-        height=130 + 150 * size,
-        xlim=(0, size + _STRIP),
-        ylim=(0, size + _STRIP),
+        height=round(90 + 150 * end),
+        xlim=(0, end),
+        ylim=(0, end),
         xlabel="",
         ylabel="",
         xticks=[tick for i in range(size) for tick in _ticks(low[i], high[i], i)],
