@@ -31,7 +31,6 @@ def mosaic(
     label: str,
     limits: tuple[float, float],
     columns: int,
-    **options: Any,
 ) -> hv.Overlay:
     """`fields` are (map, lat, lon), on one log scale. The layers are picture, lines and names."""
     west, south, east, north = bounds
@@ -70,5 +69,4 @@ def mosaic(
         show_grid=False,
         show_frame=False,
         hooks=[KeepShape(ratio * (box[2] / width) / (box[3] / height))],
-        **options,
     )

@@ -17,11 +17,8 @@ from zdsub.text import sentence_case
 
 def seasonal_maps(prediction: Prediction) -> Figure:
     """`prediction` covers all seasons. One with no model or no test days has no maps."""
-    dataset, word, grid = (
-        prediction.dataset,
-        events_word(prediction.dataset),
-        prediction.dataset.grid,
-    )
+    dataset = prediction.dataset
+    word, grid = events_word(dataset), dataset.grid
     seasons = {
         sentence_case(season): reduce(operator.add, map(prediction.totals, strata))
         for season, strata in by_season(prediction.fits).items()
