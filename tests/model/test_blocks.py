@@ -52,7 +52,7 @@ def large():
 
 @pytest.mark.parametrize(
     ("options", "passes"),
-    [({}, 6), ({"pi0": 0.01, "bags": 10}, 1), ({"pi0": 0.01, "sampling": "guided"}, 3)],
+    [({}, 4), ({"pi0": 0.01, "bags": 10}, 1), ({"pi0": 0.01, "sampling": "guided"}, 3)],
 )
 def test_passes_are_few_and_the_fit_holds_no_rows(large, options, passes):
     parts = Remote(large.blocks(10))

@@ -1,11 +1,15 @@
 """Voxels in pieces that fit in memory."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
 from zdsub.errors import InputError, suggest
 from zdsub.grid import Grid
+
+Value = TypeVar("Value")
 
 LEFT_OUT = -1
 """The count of a voxel that has a gap in its data. Its covariates may be NaN."""
@@ -28,8 +32,14 @@ class Block:
     days: np.ndarray  # (steps,), int64 days since 1970: the clusters of a dataset
     first_row: int
     grid: Grid | None = field(default=None, kw_only=True)  # of the cells, unless it is a table
-    # By terms. The dashboard fits the same blocks again and again.
-    summaries: dict = field(default_factory=dict, init=False, repr=False, compare=False)
+    _kept: dict = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def remember(self, name: str, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """The latest small result of that name: the dashboard fits the same blocks many times."""
+        kept = self._kept.get(name)
+        if kept is None or kept[0] != key:
+            kept = self._kept[name] = (key, compute())
+        return kept[1]
 
     @property
     def nbytes(self) -> int:

@@ -13,7 +13,7 @@ from zdsub.model.blocks import Block
 from zdsub.parallel import thread_map
 from zdsub.text import quoted_list
 
-BLOCK_ROWS = 2**18
+BLOCK_ROWS = 2**19
 _NOTHING = np.empty((0, 0))
 _LARGEST_COUNT = np.iinfo(np.int32).max
 

@@ -14,7 +14,7 @@ from zdsub.model.likelihood import Likelihood
 from zdsub.model.rows import Rows
 from zdsub.model.settings import FitSettings
 from zdsub.model.solver import Penalty, maximise
-from zdsub.model.training import Training, check_bag, prepare_training
+from zdsub.model.training import Bag, Training, check_bag, prepare_training
 from zdsub.parallel import LocalParts, Parts, thread_map
 from zdsub.progress import report_progress
 
@@ -62,8 +62,9 @@ def select_penalty(
         raise InputError("There are no covariates to select from. Switch at least one on.")
     settings = replace(settings, bags=1, penalty=0.0, engine="native")
     training, drawn = prepare_training(blocks, names, settings, labelled=True)
-    whole, counted = next(training.bags(drawn))
-    check_bag(counted, settings, training.terms)
+    bag = next(training.bags(drawn))
+    whole = bag.likelihood
+    check_bag(bag.row_counts, settings, training.terms)
     days, events = _events_by_day(whole, settings)
     fold_of_day = assign_folds(days)
     held_events = np.bincount(fold_of_day, events)
@@ -73,7 +74,7 @@ def select_penalty(
             "Cross-validation needs events in at least two separate runs of days. Use more "
             "training days, or set the penalty yourself."
         )
-    penalties, start = _penalties(training, whole, events.sum())
+    penalties, start = _penalties(training, bag, events.sum())
 
     def path(fold: int | None) -> tuple[list[np.ndarray], list[float]]:
         """The fits without a fold, and their log-likelihoods on it."""
@@ -111,10 +112,10 @@ def assign_folds(days: np.ndarray) -> np.ndarray:
     return run % FOLDS
 
 
-def _penalties(training: Training, whole: Likelihood, events: float) -> tuple[np.ndarray, ...]:
+def _penalties(training: Training, bag: Bag, events: float) -> tuple[np.ndarray, ...]:
     """Penalties down from the weakest that removes every term, and the fit without terms."""
-    start = training.solve(whole, None, Penalty(lasso=1e300))
-    steepest = np.abs(whole(start).gradient[1:]).max() / events
+    start = training.solve(bag, None, Penalty(lasso=1e300))
+    steepest = np.abs(bag.likelihood.gradient(start)[1:]).max() / events
     # A ridge removes nothing, so its path starts where little is left.
     strongest = max(steepest, 1e-9) / max(training.settings.l1_ratio, 0.01)
     penalties = np.geomspace(1.01 * strongest, _SMALLEST_SHARE * max(steepest, 1e-9), _PENALTIES)

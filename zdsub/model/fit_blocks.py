@@ -13,7 +13,7 @@ from zdsub.model.result import Fit
 from zdsub.model.settings import FitSettings
 from zdsub.model.sources import TrainingState
 from zdsub.model.subsampling_noise import has_noise_estimate, total_variance
-from zdsub.model.training import Bag, Training, check_bag, prepare_training, warm_start
+from zdsub.model.training import Bag, Training, check_bag, prepare_training
 from zdsub.model.warnings import fit_warnings
 from zdsub.parallel import LazyParts, Parts
 from zdsub.progress import report_progress
@@ -23,13 +23,11 @@ def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings
     """Fit the covariates `names`, in that order, to the voxels of `blocks`.
 
     Use it for datasets; `zdsub.fit` does the same for a table. A subsampled fit reads the blocks
-    once and holds the rows that it keeps. A full fit reads them about four times and holds none.
+    once and holds the rows that it keeps. A full fit reads them about three times and holds none.
     """
     began = time.perf_counter()
     training, drawn = prepare_training(blocks, names, settings)
-    stats = training.terms
-    events = stats.occupied if settings.models_presence else stats.events
-    start = warm_start(training, drawn, training.penalty(settings.penalty, events))
+    stats, start = training.terms, None
     bags = training.bags(drawn)
     del drawn
     solutions: list[np.ndarray] = []
@@ -43,6 +41,7 @@ def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings
         start = sum(solutions[1:], solutions[0]) / len(solutions)
         if settings.distinct_bags > 1:
             report_progress("Fitting bags", len(solutions), settings.bags)
+    assert start is not None
     terms, covariates = training.sampler.terms, training.covariates
     return Fit(
         settings=settings,
@@ -71,7 +70,7 @@ def _fit_bag(training: Training, bag: Bag, number: int, start: np.ndarray | None
     penalty = training.penalty(settings.penalty, bag.row_counts.successes(settings))
     try:
         # Both engines get this solver's diagnosis: statsmodels returns numbers regardless.
-        beta = training.solve(bag.likelihood, start, penalty)
+        beta = training.solve(bag, start, penalty)
     except NotEstimable as error:
         if not settings.subsampled:
             raise

@@ -43,7 +43,7 @@ class Guide:
 
     def importance(self, block: Block) -> np.ndarray:
         """μ·‖`metric` x‖ for the empty voxels of the flattened block, and 0 for the others."""
-        layout = Rows(self.terms.of(block), block.counts, block.log_volume).layout()
+        layout = Rows(self.terms.of(block), block.counts, block.log_volume).layout
         result, tile = np.zeros(block.counts.size), new_tile(INTERCEPT + self.beta.size)
         voxels = (layout.table, self.scaling, layout.steps, layout.cells)
         _importance(*voxels, self.beta, self.metric, tile, result)
@@ -84,11 +84,11 @@ def make_guide(
     for bins, found in blocks.map(guide.histogram):
         totals[:, bins] += found
     floor = UNIFORM_SHARE * pi0
-    gain = _gain(totals, floor, wanted=(pi0 - floor) * (stats.voxels - stats.occupied))
+    gain = gain_for(totals, floor, wanted=(pi0 - floor) * (stats.voxels - stats.occupied))
     return replace(guide, gain=gain, floor=floor)
 
 
-def _gain(histogram: np.ndarray, floor: float, wanted: float) -> float:
+def gain_for(histogram: np.ndarray, floor: float, wanted: float) -> float:
     """The gain that draws `wanted` voxels beyond the floor's, given that no chance exceeds 1."""
     voxels, importance = histogram
     room = (1 - floor) * voxels

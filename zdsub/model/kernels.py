@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
-TILE = 256
+TILE = 128  # voxels: a tile of 14 terms then fits a first-level cache of 32 kB
 COUNT, OFFSET, WEIGHT, DUMMIES, INTERCEPT, FIRST_TERM = range(6)
 """The rows of a tile."""
 
@@ -36,7 +36,7 @@ class ColumnLayout:
 
     def __init__(self, columns: Sequence[np.ndarray], shape: tuple[int, ...]) -> None:
         self.steps, self.cells = steps, cells = shape if len(shape) == 2 else (1, shape[0])
-        self._alive = []
+        self._alive, self._arguments = [], (columns, shape)
         entries: list[int] = []
         for column in columns:
             if column is ONE:
@@ -53,6 +53,10 @@ class ColumnLayout:
             self._alive.append(column)
             entries += (column.ctypes.data, _KINDS[column.dtype], *strides)
         self.table = np.array(entries, np.int64).reshape(-1, 4)
+
+    def __reduce__(self) -> tuple:
+        """Addresses mean nothing in another process."""
+        return ColumnLayout, self._arguments
 
 
 _ONE_ENTRY = (ONE.ctypes.data, _FLOAT64, 0, 0)
@@ -99,6 +103,23 @@ def reinterpret(typing: Any, value: Any, kind: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
     return kind.instance_type(value, kind), generate
+
+
+def _extreme(name: str) -> Any:
+    def define(typing: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            double = ir.DoubleType()
+            kind = ir.FunctionType(double, [double, double])
+            function = builder.module.declare_intrinsic(f"llvm.{name}", [double], kind)
+            return builder.call(function, arguments, fastmath=("nnan", "nsz"))
+
+        return types.float64(types.float64, types.float64), generate
+
+    return _intrinsic(define)
+
+
+lesser, greater = _extreme("minnum"), _extreme("maxnum")
+"""Unlike `min` and `max`, these vectorise. What they make of a NaN is undefined."""
 
 
 @njit(inline="always", **_OPTIONS)

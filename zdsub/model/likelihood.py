@@ -65,7 +65,7 @@ def evaluate(
     """
     size = beta.size
     padded = -(-size // 3) * 3
-    layout, space = rows.layout(), new_tile(INTERCEPT + padded + 3)
+    layout, space = rows.layout, new_tile(INTERCEPT + padded + 3)
     gradient, information = np.zeros(size), np.zeros((padded, padded) if informed else (0, 0))
     voxels = (layout.table, scaling, layout.steps, layout.cells)
     value = accumulate(

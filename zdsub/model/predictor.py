@@ -52,7 +52,7 @@ class Predictor:
             spline.add_curve(values, slopes[owners == spline.name], offset)
         lines = [name for name in terms.names if not terms.spline(name)]
         beta, size = np.append(self.coefficients[0], slopes[np.isin(owners, lines)]), len(lines)
-        layout = Rows([block.column(name) for name in lines], block.counts, offset).layout()
+        layout = Rows([block.column(name) for name in lines], block.counts, offset).layout
         result = np.empty(block.counts.shape)
         voxels = (layout.table, unit_scaling(size), layout.steps, layout.cells)
         _expect(*voxels, beta, new_tile(FIRST_TERM + size), result)

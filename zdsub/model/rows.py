@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Rows:
     clusters: np.ndarray | None = None
     guided_pi0: np.ndarray | None = None  # each voxel's own, under guided sampling
 
+    @cached_property
     def layout(self) -> ColumnLayout:
         columns = [self.counts, self.offset, self.weight, self.dummies, ONE, *self.terms]
         return ColumnLayout(columns, self.counts.shape)

@@ -160,7 +160,7 @@ class Sampler:
         self, block: Block, subsample: Subsample, pi0: float | np.ndarray, labelled: bool
     ) -> Rows:
         settings, places = self.settings, subsample.places
-        terms, offset = self._values(block, places)
+        terms, offset = self.values(block, places)
         guided_pi0 = pi0[places] if isinstance(pi0, np.ndarray) else None
         log_ratio = np.log(settings.pi1 / (pi0 if guided_pi0 is None else guided_pi0))
         if settings.method == "pl":
@@ -175,13 +175,14 @@ class Sampler:
         clusters = None if labels is None else gather([labels], block, places)[0]
         return replace(rows, positions=subsample.positions, clusters=clusters)
 
-    def miniature(self, block: Block, pi0: float, pi1: float) -> Rows:
+    def weighted_sample(self, block: Block, pi0: float, pi1: float) -> Rows:
         """A few weighted voxels whose likelihood is close to the block's, whatever the seed."""
         subsample = draw_subsample(block, stream_key(0, 0, "start"), pi0, pi1)
-        terms, offset = self._values(block, subsample.places)
+        terms, offset = self.values(block, subsample.places)
         return Rows(terms, subsample.events, offset, np.where(subsample.events, 1 / pi1, 1 / pi0))
 
-    def _values(self, block: Block, places: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    def values(self, block: Block, places: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        """The terms and the offsets at `places` of the flattened block."""
         columns = [block.log_volume, *map(block.column, self.terms.names)]
         log_volume, *covariates = gather(columns, block, places)
         return self.terms.expand(covariates), log_volume.astype(np.float64, copy=False)

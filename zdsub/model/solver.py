@@ -16,6 +16,7 @@ _MAX_RETREATS = 40
 # A Newton step that moves no voxel's log rate by more than this leaves about its square.
 _SETTLED = 1e-4
 _REMAINING_ERROR = 2e-8  # of a standardised coefficient
+_WEAK_PIVOT = 1e-8
 
 
 class Penalty(NamedTuple):
@@ -54,7 +55,7 @@ def maximise(
         exact = pivot > 0 or likelihood.family != CLOGLOG
         if not exact:  # the subsampled cloglog likelihood is not concave everywhere
             step, pivot = _direction(likelihood(beta, CLOGLOG_EXPECTED), beta, penalty)
-        if pivot < 1e-8 and not penalised:
+        if pivot < _WEAK_PIVOT and not penalised:
             if not rank_checked:
                 check_rank(likelihood(beta, MOMENTS).information, owners)
                 rank_checked = True
@@ -70,8 +71,8 @@ def maximise(
             # The information changes by a share `movement` at most, and so does the step.
             if movement * size < _REMAINING_ERROR:
                 return beta + step
-            polished = _polish(likelihood, sums.information, beta, step)
-            if polished is not None:
+            polished, arrived = _polish(likelihood, sums.information, beta, step)
+            if arrived:
                 return polished
         gain = float(sums.gradient @ step) - penalty(beta + step) + penalty(beta)
         # Under separation the steps stay long while they gain ever less.
@@ -83,27 +84,32 @@ def maximise(
     raise no_convergence(f"the coefficients still moved after {MAX_STEPS} steps")
 
 
-def curved_step(likelihood: Likelihood, miniature: Likelihood, beta: np.ndarray) -> np.ndarray:
-    """One Newton step from near the maximum, or `beta` itself if it is not near.
+def refine(
+    likelihood: Likelihood, miniature: Likelihood, beta: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """From the miniature's maximum towards that of all voxels, and whether it has arrived.
 
-    The miniature shows how the curvature changes on the way, which saves a pass over the voxels.
+    Only the first pass adds up the information. The miniature shows how it changes on the way.
     """
     sums = likelihood(beta)
-    _, step, failed = dposv(sums.information, sums.gradient)
-    if failed or not np.abs(step).max() < 0.3:
-        return beta
+    step, pivot = _direction(sums, beta, NO_PENALTY)
+    if pivot < _WEAK_PIVOT or not np.abs(step).max() < 0.3:
+        return beta, False
     here, there = miniature(beta), miniature(beta + step)
     unforeseen = there.gradient - here.gradient + here.information @ step
-    _, bend, failed = dposv(sums.information + there.information - here.information, unforeseen)
-    return beta + step + (bend if not failed and np.abs(bend).max() < np.abs(step).max() else 0)
+    information = sums.information + there.information - here.information
+    _, bend, failed = dposv(information, unforeseen)
+    if failed or not np.abs(bend).max() < np.abs(step).max():
+        return beta + step, False
+    return _polish(likelihood, information, beta, step + bend)
 
 
 def _polish(
     likelihood: Likelihood, information: np.ndarray, beta: np.ndarray, step: np.ndarray
-) -> np.ndarray | None:
-    """Finish with the information at hand, which hardly changes so near the maximum.
+) -> tuple[np.ndarray, bool]:
+    """Take `step` and finish with the information at hand, which hardly changes so near the end.
 
-    None if the steps do not shrink quickly.
+    It has not arrived if the steps do not shrink quickly.
     """
     size = np.abs(step).max()
     for _ in range(4):
@@ -111,10 +117,11 @@ def _polish(
         step = dposv(information, likelihood.gradient(beta))[1]
         size, before = np.abs(step).max(), size
         if not size < 0.25 * before:
-            break
-        if 2 * size * size / before < _REMAINING_ERROR:
-            return beta + step
-    return None
+            return beta, False
+        # The next step would shrink about twice as slowly as this one did; allow for twice that.
+        if 4 * size * size / before < _REMAINING_ERROR:
+            return beta + step, True
+    return beta + step, False
 
 
 def advance(

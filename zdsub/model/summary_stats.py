@@ -14,15 +14,15 @@ from zdsub.model.kernels import (
     TILE,
     WEIGHT,
     fetch_ahead,
+    greater,
+    kernel,
+    lesser,
     load,
     new_tile,
-    reinterpret,
     summing_kernel,
 )
 from zdsub.model.rows import Rows
 from zdsub.text import quoted_list
-
-_MAGNITUDE = 2**63 - 1
 
 
 class SummaryStats(NamedTuple):
@@ -49,22 +49,34 @@ def unit_scaling(columns: int) -> np.ndarray:
     return scaling
 
 
+class RunningSums(NamedTuple):
+    """What `add_tile` adds up."""
+
+    totals: np.ndarray  # voxels, occupied voxels, events, offsets
+    moments: np.ndarray  # by column: a first value, sums about it and of their squares, low, high
+
+    @classmethod
+    def of(cls, columns: int) -> "RunningSums":
+        return cls(np.zeros(4), np.zeros((5, columns)))
+
+    def stats(self) -> SummaryStats:
+        """A NaN among the voxels with data shows in `low`."""
+        voxels, occupied, events = map(int, self.totals[:3])
+        (origin, total, squares, low, high), divisor = self.moments, max(voxels, 1)
+        with np.errstate(invalid="ignore", over="ignore"):  # `check_columns` names the culprit
+            shift = total / divisor
+            moments = origin + shift, squares / divisor - shift * shift
+        low = np.where(np.isnan(total), np.nan, low)
+        offset = float(self.totals[3]) / divisor
+        return SummaryStats(voxels, occupied, events, offset, *moments, low, high)
+
+
 def summarise_rows(rows: Rows) -> SummaryStats:
-    """Summarise one block. A NaN among the voxels with data shows in `low` or `high`."""
-    size = len(rows.terms)
-    layout, moments = rows.layout(), np.zeros((5, size))
-    voxels, occupied, events, offsets = _summarise(
-        layout.table,
-        unit_scaling(size),
-        layout.steps,
-        layout.cells,
-        new_tile(FIRST_TERM + size),
-        moments,
-    )
-    _, mean, variance, low, high = moments
-    return SummaryStats(
-        voxels, occupied, int(events), offsets / max(voxels, 1), mean, variance, low, high
-    )
+    """Summarise one block."""
+    size, layout = len(rows.terms), rows.layout
+    sums, tile = RunningSums.of(size), new_tile(FIRST_TERM + size)
+    _summarise(layout.table, unit_scaling(size), layout.steps, layout.cells, tile, *sums)
+    return sums.stats()
 
 
 def combine_stats(parts: Iterable[SummaryStats]) -> SummaryStats:
@@ -112,57 +124,52 @@ def check_columns(stats: SummaryStats, names: Sequence[str]) -> None:
         )
 
 
-@summing_kernel
+@kernel
 def _summarise(
     table: np.ndarray,
     scaling: np.ndarray,
     steps: int,
     cells: int,
     tile: np.ndarray,
+    totals: np.ndarray,
     moments: np.ndarray,
-) -> tuple[int, int, float, float]:
-    voxels, occupied, events, offsets = 0, 0, 0.0, 0.0
+) -> None:
     for step in range(steps):
         for start in range(0, cells, TILE):
             size = TILE if cells - start > TILE else cells - start
-            present = load(table, scaling, step, start, size, tile)
-            if not present:
-                continue
-            for row in range(FIRST_TERM):
-                fetch_ahead(tile, row, 1, 4)
-            for i in range(size):
-                occupied += tile[COUNT, i] > 0
-                events += tile[WEIGHT, i] * tile[COUNT, i]
-                offsets += tile[WEIGHT, i] * tile[OFFSET, i]
-            for column in range(moments.shape[1]):
-                row = FIRST_TERM + column
-                fetch_ahead(tile, row, 1, 4)
-                if not voxels:  # sums about a value of the column do not cancel
-                    moments[0, column] = moments[3, column] = moments[4, column] = tile[row, 0]
-                origin, total, squares = moments[0, column], 0.0, 0.0
-                # Compared as integers, extremes vectorise, and a NaN lies beyond infinity.
-                low = _ordered(reinterpret(moments[3, column], np.int64))
-                high = _ordered(reinterpret(moments[4, column], np.int64))
-                for i in range(size):
-                    key = _ordered(reinterpret(tile[row, i], np.int64))
-                    low = key if key < low else low
-                    high = key if key > high else high
-                    deviation = tile[WEIGHT, i] * (tile[row, i] - origin)
-                    total += deviation
-                    squares += deviation * deviation
-                moments[1, column] += total
-                moments[2, column] += squares
-                moments[3, column] = reinterpret(_ordered(low), np.float64)
-                moments[4, column] = reinterpret(_ordered(high), np.float64)
-            voxels += present
-    for column in range(moments.shape[1]):
-        shift = moments[1, column] / voxels
-        moments[1, column] = moments[0, column] + shift
-        moments[2, column] = moments[2, column] / voxels - shift * shift
-    return voxels, occupied, events, offsets
+            if load(table, scaling, step, start, size, tile):
+                add_tile(tile, size, totals, moments, np.int64(4))
 
 
 @summing_kernel
-def _ordered(bits: int) -> int:
-    """A float's bits as an integer that sorts as the float does, and back."""
-    return bits ^ ((bits >> 63) & _MAGNITUDE)
+def add_tile(
+    tile: np.ndarray, size: int, totals: np.ndarray, moments: np.ndarray, fetch_until: int
+) -> None:
+    """Add the tile to the `RunningSums`, fetching ahead up to a quarter."""
+    for row in range(FIRST_TERM):
+        fetch_ahead(tile, row, 1, 4)
+    for column in range(moments.shape[1]):
+        row = FIRST_TERM + column
+        fetch_ahead(tile, row, 1, fetch_until)
+        if not totals[0]:  # sums about a value of the column do not cancel
+            moments[0, column] = moments[3, column] = moments[4, column] = tile[row, 0]
+        origin, total, squares = moments[0, column], 0.0, 0.0
+        low, high = moments[3, column], moments[4, column]
+        for i in range(size):
+            low, high = lesser(low, tile[row, i]), greater(high, tile[row, i])
+            deviation = tile[WEIGHT, i] * (tile[row, i] - origin)
+            total += deviation
+            squares += deviation * deviation
+        moments[1, column] += total
+        moments[2, column] += squares
+        moments[3, column], moments[4, column] = low, high
+    voxels, occupied, events, offsets = 0, 0, 0.0, 0.0
+    for i in range(size):
+        voxels += tile[COUNT, i] >= 0
+        occupied += tile[COUNT, i] > 0
+        events += tile[WEIGHT, i] * tile[COUNT, i]
+        offsets += tile[WEIGHT, i] * tile[OFFSET, i]
+    totals[0] += voxels
+    totals[1] += occupied
+    totals[2] += events
+    totals[3] += offsets

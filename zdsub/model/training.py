@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -13,10 +14,11 @@ from zdsub.model.blocks import Block
 from zdsub.model.diagnosis import NotEstimable
 from zdsub.model.guided_sampling import make_guide
 from zdsub.model.likelihood import FAMILIES, Likelihood
+from zdsub.model.miniature import survey
 from zdsub.model.rows import RowCounts, Rows, count_rows
 from zdsub.model.sampling import Sampler, draw_subsample, gather, stream_key
 from zdsub.model.settings import FitSettings
-from zdsub.model.solver import NO_PENALTY, Penalty, curved_step, maximise
+from zdsub.model.solver import Penalty, maximise, refine
 from zdsub.model.summary_stats import SummaryStats, check_columns, combine_stats, summarise_rows
 from zdsub.model.terms import Spline, Terms, choose_knots
 from zdsub.parallel import Parts
@@ -24,6 +26,7 @@ from zdsub.text import quoted_list
 
 _BAG_BYTES = 256e6  # of the bags held at one time
 _MINIATURE_FROM = 30_000  # voxels in a block; below that, a good start saves less than it costs
+_NEAR = 0.3  # of a log rate; a miniature's own noise is about as large
 _KNOT_VOXELS = 50_000
 
 
@@ -37,6 +40,7 @@ class BlockDraws(NamedTuple):
 class Bag(NamedTuple):
     likelihood: Likelihood
     row_counts: RowCounts
+    miniature: Likelihood | None = None  # of a full fit that is large enough to gain by one
 
 
 @dataclass(frozen=True)
@@ -83,17 +87,20 @@ class Training:
         l1_ratio = self.settings.l1_ratio
         return Penalty(strength * events * l1_ratio, strength * events * (1 - l1_ratio))
 
-    def solve(
-        self, likelihood: Likelihood, start: np.ndarray | None, penalty: Penalty = NO_PENALTY
-    ) -> np.ndarray:
-        """Maximise from `start`; if that misleads or is None, from the flat start."""
+    def solve(self, bag: Bag, start: np.ndarray | None, penalty: Penalty) -> np.ndarray:
+        """Maximise from the bag's miniature or `start`, and failing those from the flat start."""
         owners = self.sampler.terms.owners
-        if start is not None:
-            try:
-                return maximise(likelihood, start, self.reach, owners, penalty)
-            except FitError:
-                pass
-        return maximise(likelihood, self.flat_start(), self.reach, owners, penalty)
+        solver = partial(maximise, reach=self.reach, owners=owners, penalty=penalty)
+        with suppress(FitError):  # a start may mislead, and a miniature lack what the whole has
+            if bag.miniature:
+                start = solver(bag.miniature, self.flat_start(), settled=_NEAR)
+                if not any(penalty):
+                    start, arrived = refine(bag.likelihood, bag.miniature, start)
+                    if arrived:
+                        return start
+            if start is not None:
+                return solver(bag.likelihood, start)
+        return solver(bag.likelihood, self.flat_start())
 
     def likelihood(self, drawn: Parts[BlockDraws] | None = None, place: int = 0) -> Likelihood:
         """Of one of the bags in `drawn`, or of all voxels."""
@@ -108,7 +115,9 @@ class Training:
         settings, stats = self.settings, self.terms
         if not settings.subsampled:
             background = stats.voxels - (0 if settings.uses_dummies else stats.occupied)
-            yield Bag(self.likelihood(), RowCounts(stats.events, stats.occupied, background))
+            counted = RowCounts(stats.events, stats.occupied, background)
+            miniature = self.likelihood(drawn) if stats.voxels >= _MINIATURE_FROM else None
+            yield Bag(self.likelihood(), counted, miniature)
             return
         done = 0
         while True:
@@ -221,19 +230,19 @@ def _occupied_values(names: Sequence[str], share: float, block: Block) -> list[n
 
 
 def _summarise(terms: Terms, block: Block) -> SummaryStats:
-    if terms not in block.summaries:
-        rows = Rows(terms.of(block), block.counts, block.log_volume)
-        block.summaries[terms] = summarise_rows(rows)
-    return block.summaries[terms]
+    def compute() -> SummaryStats:
+        return summarise_rows(Rows(terms.of(block), block.counts, block.log_volume))
+
+    return block.remember("summary", terms, compute)
 
 
 def _summarise_and_draw(sampler: Sampler, bags: range, labelled: bool, block: Block) -> BlockDraws:
+    if not sampler.settings.subsampled and block.counts.size >= _MINIATURE_FROM:
+        stats, miniature = block.remember("survey", sampler.terms, partial(survey, sampler, block))
+        return BlockDraws(stats, [miniature.rows(sampler, block)])
     stats = _summarise(sampler.terms, block)
     if sampler.settings.subsampled:
         return BlockDraws(stats, list(sampler.draw(block, bags, labelled)))
-    if stats.voxels >= _MINIATURE_FROM:
-        pi1 = min(1.0, 0.03 * block.counts.size / max(stats.occupied, 1))
-        return BlockDraws(stats, [sampler.miniature(block, 0.02, pi1)])
     nothing = np.empty(0)
     return BlockDraws(stats, [Rows([nothing] * stats.mean.size, nothing, nothing)])
 
@@ -253,17 +262,3 @@ def _bag_rows(place: int, drawn: BlockDraws) -> Rows:
 
 def _measure(settings: FitSettings, drawn: BlockDraws) -> list[tuple[int, ...]]:
     return [(*count_rows(rows, settings), rows.nbytes) for rows in drawn.bags]
-
-
-def warm_start(training: Training, drawn: Parts[BlockDraws], penalty: Penalty) -> np.ndarray | None:
-    """A start for a full fit from the miniatures, which halves its passes over the voxels."""
-    if training.settings.subsampled or training.terms.voxels < _MINIATURE_FROM:
-        return None
-    likelihood, owners = training.likelihood(drawn), training.sampler.terms.owners
-    try:
-        beta = maximise(likelihood, training.flat_start(), training.reach, owners, penalty, 0.3)
-    except FitError:  # the miniatures may lack what the whole has
-        return None
-    if any(penalty):
-        return beta
-    return curved_step(training.likelihood(), likelihood, beta)

@@ -47,7 +47,7 @@ class SmallFitter:
             return NO_EVENT
         if not counted.background:
             return NO_EMPTY_CELL
-        layout, family = rows.layout(), FAMILIES[settings.method]
+        layout, family = rows.layout, FAMILIES[settings.method]
         model = (layout.table, self._scaling, layout.cells, family, 1 / settings.pi0)
         return FITTED if _maximise(*model, beta, *self._space) else NO_MAXIMUM
 

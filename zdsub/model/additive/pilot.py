@@ -91,7 +91,7 @@ def _survey(
     sampler: Sampler, pi0: float, pi1: float, block: Block
 ) -> tuple[SummaryStats, np.ndarray, Rows]:
     days = block.days[(block.counts >= 0).any(axis=1)]
-    return summarise_rows(sampler.whole(block)), days, sampler.miniature(block, pi0, pi1)
+    return summarise_rows(sampler.whole(block)), days, sampler.weighted_sample(block, pi0, pi1)
 
 
 def _is_noise(name: str, names: Sequence[str], stats: SummaryStats) -> bool:

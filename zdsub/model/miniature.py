@@ -1,0 +1,118 @@
+"""A few weighted voxels that stand in for a block, so that a full fit starts next to its answer.
+
+The empty voxels that matter are those that look like the occupied ones. A uniform draw misses
+them, so the chances follow Fisher's discriminant. A poor miniature costs passes, never accuracy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from zdsub.model.blocks import Block
+from zdsub.model.guided_sampling import gain_for
+from zdsub.model.kernels import (
+    COUNT,
+    FIRST_TERM,
+    OFFSET,
+    TILE,
+    exp_row,
+    fetch_ahead,
+    kernel,
+    load,
+    new_tile,
+)
+from zdsub.model.rows import Rows
+from zdsub.model.sampling import Sampler
+from zdsub.model.summary_stats import RunningSums, SummaryStats, add_tile, unit_scaling
+
+# Shares of the block's voxels.
+_GUIDED, _UNIFORM, _MOST_OCCUPIED, _ROOM = 0.015, 0.005, 0.03, 0.1
+_PILOT_EMPTY, _PILOT_OCCUPIED, _FEWEST_OCCUPIED = 1000, 400, 10
+_RIDGE = 1e-3  # lets collinear terms through
+
+
+class Miniature(NamedTuple):
+    places: np.ndarray  # in the flattened block
+    weight: np.ndarray
+
+    def rows(self, sampler: Sampler, block: Block) -> Rows:
+        terms, offset = sampler.values(block, self.places)
+        return Rows(terms, block.counts.take(self.places), offset, self.weight)
+
+
+def survey(sampler: Sampler, block: Block) -> tuple[SummaryStats, Miniature]:
+    """Summarise the block and draw its miniature, in one pass."""
+    counts = block.counts.reshape(-1)
+    occupied = np.flatnonzero(counts > 0)
+    spaced = np.linspace(0, counts.size - 1, _PILOT_EMPTY).astype(np.int64)
+    pilots = spaced[counts[spaced] == 0], occupied[:: occupied.size // _PILOT_OCCUPIED + 1]
+    size = len(sampler.terms.owners)
+    beta = np.append(np.log(_GUIDED), np.zeros(size))
+    if size and min(map(len, pilots)) >= _FEWEST_OCCUPIED:
+        terms = np.array(sampler.values(block, np.concatenate(pilots))[0], np.float64)
+        with np.errstate(all="ignore"):  # values that are not finite are refused after this pass
+            guided = _log_chance(*np.split(terms, [pilots[0].size], axis=1))
+        beta = guided if np.isfinite(guided).all() else beta
+    pi1 = min(1.0, _MOST_OCCUPIED * counts.size / max(occupied.size, 1))
+    layout = Rows(sampler.terms.of(block), block.counts, block.log_volume).layout
+    room, sums = int(_ROOM * counts.size), RunningSums.of(size)
+    places, weight = np.empty(room, np.int64), np.empty(room)
+    voxels = (layout.table, unit_scaling(size), layout.steps, layout.cells)
+    kept = _survey(*voxels, new_tile(FIRST_TERM + size), *sums, beta, pi1, places, weight)
+    return sums.stats(), Miniature(places[:kept].copy(), weight[:kept].copy())
+
+
+def _log_chance(empty: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+    """The intercept and slopes of an empty voxel's log chance. Both samples are (terms, voxels)."""
+    covariance = np.atleast_2d(np.cov(empty) + np.cov(occupied)) / 2
+    variance = covariance.diagonal()
+    covariance = covariance + np.diag(np.where(variance > 0, _RIDGE * variance, 1))
+    if not np.isfinite(covariance).all():
+        return np.full(1, np.nan)
+    slopes = np.linalg.solve(covariance, occupied.mean(axis=1) - empty.mean(axis=1))
+    scores = slopes @ empty
+    histogram = np.array([np.ones(scores.size), np.exp(scores - scores.max())])
+    gain = gain_for(histogram, _UNIFORM, wanted=_GUIDED * scores.size)
+    return np.append(np.log(gain) - scores.max(), slopes)
+
+
+@kernel
+def _survey(
+    table: np.ndarray,
+    scaling: np.ndarray,
+    steps: int,
+    cells: int,
+    tile: np.ndarray,
+    totals: np.ndarray,
+    moments: np.ndarray,
+    beta: np.ndarray,
+    pi1: float,
+    places: np.ndarray,
+    weight: np.ndarray,
+) -> int:
+    kept, owed = 0, 0.5
+    for step in range(steps):
+        for start in range(0, cells, TILE):
+            size = TILE if cells - start > TILE else cells - start
+            if not load(table, scaling, step, start, size, tile):
+                continue
+            add_tile(tile, size, totals, moments, np.int64(3))
+            for i in range(size):
+                tile[OFFSET, i] = beta[0]
+            for term in range(beta.size - 1):
+                fetch_ahead(tile, FIRST_TERM + term, 3, 4)
+                slope = beta[1 + term]
+                for i in range(size):
+                    tile[OFFSET, i] += slope * tile[FIRST_TERM + term, i]
+            exp_row(tile, np.int64(OFFSET), size)
+            for i in range(size):
+                count, chance = tile[COUNT, i], tile[OFFSET, i] + _UNIFORM
+                chance = chance if chance < 1.0 else 1.0
+                tile[OFFSET, i] = chance if count == 0 else pi1 if count > 0 else 0.0
+            # Systematic sampling: a voxel is kept whenever the chances have added up to one more.
+            for i in range(size):
+                owed += tile[OFFSET, i]
+                if owed >= 1.0 and kept < places.size:
+                    places[kept], weight[kept] = step * cells + start + i, 1.0 / tile[OFFSET, i]
+                    kept, owed = kept + 1, owed - 1.0
+    return kept
