@@ -7,11 +7,9 @@ import numpy as np
 from zdsub.model.blocks import Block
 from zdsub.model.kernels import (
     COUNT,
-    DUMMIES,
     INTERCEPT,
     OFFSET,
     TILE,
-    WEIGHT,
     add_terms,
     exp_row,
     kernel,
@@ -28,6 +26,7 @@ from zdsub.parallel import Parts
 
 UNIFORM_SHARE = 0.1  # of the draws, which bounds a voxel's weight where the pilot is wrong
 _BINS = 2**13  # the top bits of a positive float: four bins to each doubling
+_SQUARES = 3  # the row of the working tile after three components
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +43,10 @@ class Guide:
     def importance(self, block: Block) -> np.ndarray:
         """μ·‖`metric` x‖ for the empty voxels of the flattened block, and 0 for the others."""
         layout = Rows(self.terms.of(block), block.counts, block.log_volume).layout
-        result, tile = np.zeros(block.counts.size), new_tile(INTERCEPT + self.beta.size)
+        metric = np.pad(self.metric, (0, -self.beta.size % 3))
+        result, tile = np.zeros(block.counts.size), new_tile(INTERCEPT + len(metric))
         voxels = (layout.table, self.scaling, layout.steps, layout.cells)
-        _importance(*voxels, self.beta, self.metric, tile, result)
+        _importance(*voxels, self.beta, metric, tile, new_tile(4), result)
         return result
 
     def histogram(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
@@ -111,9 +111,9 @@ def _importance(
     beta: np.ndarray,
     metric: np.ndarray,
     tile: np.ndarray,
+    work: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    component, squares = WEIGHT, DUMMIES  # rows that are free here
     for step in range(steps):
         for start in range(0, cells, TILE):
             size = TILE if cells - start > TILE else cells - start
@@ -122,17 +122,31 @@ def _importance(
             add_terms(tile, beta, size, np.int64(4))
             for i in range(size):
                 tile[OFFSET, i] = 300.0 if tile[OFFSET, i] > 300.0 else tile[OFFSET, i]
-                tile[component, i] = tile[squares, i] = 0.0
             exp_row(tile, np.int64(OFFSET), size)
-            for j in range(beta.size):
-                for k in range(j, beta.size):
-                    entry = metric[j, k]
-                    for i in range(size):
-                        tile[component, i] += entry * tile[INTERCEPT + k, i]
-                for i in range(size):
-                    tile[squares, i] += tile[component, i] * tile[component, i]
-                    tile[component, i] = 0.0
+            _squared_norms(tile, metric, size, work)
             first = step * cells + start
             for i in range(size):
-                value = tile[OFFSET, i] * np.sqrt(tile[squares, i])
+                value = tile[OFFSET, i] * np.sqrt(work[_SQUARES, i])
                 result[np.uint64(first + i)] = value if tile[COUNT, i] == 0 else 0.0
+
+
+@kernel
+def _squared_norms(tile: np.ndarray, metric: np.ndarray, size: int, work: np.ndarray) -> None:
+    """‖`metric` x‖², by squares of three rows and columns, whose entries stay in registers."""
+    for row in range(_SQUARES + 1):
+        for i in range(size):
+            work[row, i] = 0.0
+    for j in range(0, metric.shape[0], 3):
+        for k in range(j, metric.shape[0], 3):
+            aa, ab, ac = metric[j, k], metric[j, k + 1], metric[j, k + 2]
+            ba, bb, bc = metric[j + 1, k], metric[j + 1, k + 1], metric[j + 1, k + 2]
+            ca, cb, cc = metric[j + 2, k], metric[j + 2, k + 1], metric[j + 2, k + 2]
+            row = INTERCEPT + k
+            for i in range(size):
+                a, b, c = tile[row, i], tile[row + 1, i], tile[row + 2, i]
+                work[0, i] += aa * a + ab * b + ac * c
+                work[1, i] += ba * a + bb * b + bc * c
+                work[2, i] += ca * a + cb * b + cc * c
+        for i in range(size):
+            work[_SQUARES, i] += work[0, i] ** 2 + work[1, i] ** 2 + work[2, i] ** 2
+            work[0, i] = work[1, i] = work[2, i] = 0.0

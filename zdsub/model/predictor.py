@@ -1,6 +1,7 @@
 """A fitted model without its training data: small enough to send to workers."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -60,6 +61,10 @@ class Predictor:
 
     def outside_range(self, block: Block) -> int:
         """How many voxels with data have a covariate beyond its training range."""
+        ranges = (self.terms.names, self.low.tobytes(), self.high.tobytes())
+        return block.remember("outside range", ranges, partial(self._count_outside, block))
+
+    def _count_outside(self, block: Block) -> int:
         outside = np.zeros(block.counts.shape, bool)
         for name, low, high in zip(self.terms.names, self.low, self.high, strict=True):
             column = block.column(name)
