@@ -27,6 +27,7 @@ def on_server_loaded(_context: object) -> None:
         answer_at_once,
         deliver_every_update,
         leave_out_unused_scripts,
+        list_resources_once,
     )
     from .logout import close_pages_at_logout
     from .static_files import compress_static_files
@@ -35,6 +36,7 @@ def on_server_loaded(_context: object) -> None:
     accept_any_link()
     answer_at_once()
     leave_out_unused_scripts()
+    list_resources_once()
     compress_static_files()
     close_pages_at_logout()
     # All on this thread: packages with circular imports can fail when two threads load them.

@@ -13,6 +13,7 @@ from bokeh.resources import Resources
 from panel.custom import JSComponent
 from panel.io import document as panel_document
 from panel.io import location as panel_location
+from panel.io import resources as panel_resources
 from panel.models.esm import ReactiveESM
 from panel.reactive import Syncable
 
@@ -142,3 +143,18 @@ def leave_out_unused_scripts() -> None:
     Resources._default_components = [c for c in Resources._default_components if c != "bokeh-gl"]
     ReactiveESM.__javascript_raw__ = []
     pn.config.js_files["native-imports"] = f"data:text/javascript,{quote(_NATIVE_IMPORTS)}"
+
+
+def list_resources_once() -> None:
+    """For each visitor, Panel would spend 0.1 s seeking the style sheets of all its components."""
+    seek, found = panel_resources.Resources.extra_resources, {}
+
+    def add_known(self: Any, resources: list[str], resource_type: str) -> None:
+        key = (resource_type, self.mode, pn.state.rel_path)
+        if key not in found:
+            files: list[str] = []
+            seek(self, files, resource_type)
+            found[key] = files
+        resources += [file for file in found[key] if file not in resources]
+
+    panel_resources.Resources.extra_resources = add_known  # type: ignore[method-assign]

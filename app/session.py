@@ -1,5 +1,7 @@
 """From a request to a dashboard, and the end of it when the visitor leaves."""
 
+from typing import Any
+
 import panel as pn
 from bokeh.models import CustomJS
 
@@ -21,10 +23,13 @@ _CLOSE_COVERING_SIDEBAR = """
 for (const root of innerWidth < 600 ? Bokeh.documents[0].roots() : [])
   if (root.data?.sidebar_open) root.data.sidebar_open = false
 """
+# Without a graphics card, a smooth one slows the loading that it stands for.
+_STEPPED_SPINNER = "#loader .spinner { animation-timing-function: steps(4) }"
 
 
 def start_session() -> None:
-    pn.extension(disconnect_notification="The connection to zdsub was lost. Waiting for it…")
+    lost = "The connection to zdsub was lost. Waiting for it…"
+    pn.extension(disconnect_notification=lost, raw_css=[_STEPPED_SPINNER])
     assert pn.state.curdoc is not None
     pn.state.curdoc.js_on_event("connection_lost", CustomJS(code=_RELOAD_WHEN_BACK))
     pn.state.curdoc.js_on_event("document_ready", CustomJS(code=_CLOSE_COVERING_SIDEBAR))
@@ -38,3 +43,7 @@ def start_session() -> None:
 
     pn.state.on_session_destroyed(end_session)
     shell.__panel__().servable(title="zdsub")
+    # Or the browser would ask for Material's script only once the page's content has come.
+    frame: Any = pn.state.curdoc.roots[0]
+    if frame.bundle == "url":
+        pn.config.js_modules = {"material": frame.esm}

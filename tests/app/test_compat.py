@@ -18,6 +18,7 @@ from bokeh.server.session import ServerSession
 from panel.custom import JSComponent
 from panel.io import document as panel_document
 from panel.io import location as panel_location
+from panel.io import resources as panel_resources
 from panel.models.esm import ReactiveESM
 from panel.reactive import Syncable
 from tornado.httputil import HTTPServerRequest
@@ -41,6 +42,7 @@ PRIVATE_NAMES = [
     (panel_location, "_get_location_params"),
     (panel_location, "parse_query"),
     (Resources, "_default_components"),
+    (panel_resources.Resources, "extra_resources"),
     (ReactiveESM, "__javascript_raw__"),
     (Syncable, "_debounce"),
     (panel_document, "_dispatch_msgs"),

@@ -52,3 +52,10 @@ def test_colour_bars_follow_the_theme(visit, hail):
     tab.comes_to(lambda: tab.plots(inks)[0], ["rgb(255, 255, 255)"])
     tab.page.get_by_role("button", name="Toggle theme").click()
     tab.comes_to(lambda: tab.plots(inks)[0], ["rgba(0, 0, 0, 0.87)"])
+
+
+def test_materials_script_is_fetched_once_and_with_the_others(visit):
+    page = visit(dataset="france-demo").page
+    fetched = page.evaluate("performance.getEntriesByType('resource').map(({name}) => name)")
+    (address,) = (name for name in fetched if "material-ui.bundle.js" in name)
+    assert address in page.evaluate("[...document.scripts].map(({src}) => src)")

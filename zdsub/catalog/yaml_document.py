@@ -8,6 +8,7 @@ convert it where a key calls for a number or a date.
 import re
 import warnings
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -105,8 +106,7 @@ def read_document(path: Path) -> Document:
     """Read a YAML file in any usual encoding."""
     text, document = _read_text(path), Document(path)
     try:
-        _check_depth(text, path)
-        root = yaml.compose(text, yaml.BaseLoader)
+        root = _compose(text, path)
     except yaml.MarkedYAMLError as error:
         problem = ", ".join(filter(None, [error.context, error.problem]))
         line = error.problem_mark.line + 1 if error.problem_mark else 1
@@ -151,7 +151,8 @@ def _read_text(path: Path) -> str:
     return re.sub(r"(?m)(?<![ \t])[ \t]+(?=\r?$)", "", text.rstrip("\x1a"))
 
 
-def _check_depth(text: str, path: Path) -> None:
+@lru_cache(maxsize=16)  # the dashboard reads its catalogs for each visitor
+def _compose(text: str, path: Path) -> yaml.Node | None:
     """PyYAML composes by recursion, so depth is measured on the stream of events first."""
     depth = 0
     for event in yaml.parse(text, yaml.BaseLoader):
@@ -159,6 +160,7 @@ def _check_depth(text: str, path: Path) -> None:
         depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:
             raise _too_deep(path)
+    return yaml.compose(text, yaml.BaseLoader)
 
 
 def _too_deep(path: Path) -> CatalogError:
