@@ -82,7 +82,8 @@ def _figures(result: object) -> Iterator[Figure]:
 
 def _draw(plot: Dimensioned) -> Any:
     with HOLOVIEWS_LOCK:
-        drawn = hv.renderer("bokeh").get_plot(plot, doc=Document())
+        # In its default mode it would tie the plot to the current document, for ever.
+        drawn = hv.renderer("bokeh").instance(mode="server").get_plot(plot, doc=Document())
     tell_card = CustomJS(code=_TELL_CARD)
     for event in (Tap, RangesUpdate, SelectionGeometry):
         drawn.state.js_on_event(event, tell_card)

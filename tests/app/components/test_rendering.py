@@ -1,13 +1,15 @@
 import base64
+import gc
 import gzip
 import json
+import weakref
 
 import holoviews as hv
 import numpy as np
 
 from app.components.rendering import render_in_steps, rendered
 from zdsub.figures.base import Figure, chart
-from zdsub.figures.maps import map_plot, raster
+from zdsub.figures.maps import map_plot, number_ticks, raster
 
 BOUNDS = (0.0, 40.0, 2.0, 42.0)
 
@@ -46,3 +48,15 @@ def test_slow_plots_come_one_by_one():
     result = ("a sentence", figure(*plots[:2]), (figure(plots[2]),))
     steps = [(last, sum(bool(rendered(p)) for p in plots)) for last in render_in_steps(result)]
     assert steps == [(False, 1), (False, 2), (True, 3)]
+
+
+def test_a_drawn_plot_is_freed_with_its_figure():
+    def draw():
+        ticks = number_ticks()
+        list(render_in_steps(figure(chart(hv.Curve([1, 2]), yformatter=ticks))))
+        return weakref.ref(ticks)
+
+    ticks, _successor = draw(), draw()  # HoloViews keeps its last plot
+    for _ in range(2):  # a plot's options go only after the plot
+        gc.collect()
+    assert ticks() is None
