@@ -1,5 +1,11 @@
-"""Fits of a stratum the size of the paper's, beside glum on the same rows."""
+"""Fits of a stratum the size of the paper's, beside glum on the same rows.
 
+ZDSUB_BENCH_BASELINE names a checkout of another commit, whose `pl` fit is then timed as well.
+"""
+
+import os
+import subprocess
+import sys
 import warnings
 from functools import partial
 
@@ -11,11 +17,23 @@ import zdsub
 from tests.benchmarks.fit_voxels import simulated_voxels
 from tests.benchmarks.harness import Row, best_time
 from tests.model.cases import storm_block
+from tests.support import ROOT
 from zdsub.model.fit_blocks import fit_blocks
 from zdsub.model.settings import METHODS, FitSettings
 from zdsub.parallel import LocalParts
 
 ROWS = 2_800_000
+_TIME_CHECKOUT = f"""
+import sys
+sys.path.insert(0, sys.argv[1])
+import pandas, zdsub
+del sys.path[0]
+from tests.benchmarks.fit_voxels import simulated_voxels
+from tests.benchmarks.harness import best_time
+columns, counts, volume = simulated_voxels({ROWS})
+frame = pandas.DataFrame(columns)
+print(best_time(lambda: zdsub.fit(frame, counts, volume), repeats=10)[0])
+"""
 
 
 def glum_fit(method, matrix, response, weight, offset, **options):
@@ -57,6 +75,16 @@ def against_glum(method, frame, counts, volume):
     return Row(f"Full `{method}` fit, 2.8 million × 14", measured, f"{target} ×", ratio >= target)
 
 
+def against_baseline(checkout):
+    def seconds(folder):
+        command = [sys.executable, "-W", "ignore", "-c", _TIME_CHECKOUT, os.fspath(folder)]
+        return float(subprocess.check_output(command, cwd=ROOT))
+
+    ours, theirs = np.min([(seconds(ROOT), seconds(checkout)) for _ in range(4)], axis=0)
+    measured = f"{ours:.3f} s, {theirs / ours:.2f} × the baseline ({theirs:.3f} s)"
+    return Row("Full `pl` fit, in turns with the baseline", measured)
+
+
 def run():
     warnings.simplefilter("ignore", zdsub.ZdsubWarning)
     warnings.filterwarnings("ignore", "Sigmoid function too close", module="glum")
@@ -64,6 +92,8 @@ def run():
     frame = pd.DataFrame(columns)
     for method in METHODS:
         yield against_glum(method, frame, counts, volume)
+    if checkout := os.environ.get("ZDSUB_BENCH_BASELINE"):
+        yield against_baseline(os.path.realpath(checkout))
     for pi0, bags in ((0.001, 1), (0.1, 10)):
         seconds, fit = best_time(lambda p=pi0, b=bags: zdsub.fit(frame, counts, pi0=p, bags=b))
         work = f"The same table at π₀ = {pi0:.1%}, {bags} × {fit.rows:,} rows"
