@@ -4,6 +4,7 @@ The empty voxels that matter are those that look like the occupied ones. A unifo
 them, so the chances follow Fisher's discriminant. A poor miniature costs passes, never accuracy.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,11 @@ from zdsub.model.kernels import (
     FIRST_TERM,
     OFFSET,
     TILE,
-    exp_row,
     fetch_ahead,
     kernel,
     load,
     new_tile,
+    reinterpret,
 )
 from zdsub.model.rows import Rows
 from zdsub.model.sampling import Sampler
@@ -77,6 +78,15 @@ def _log_chance(empty: np.ndarray, occupied: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def _rough_chance(log: float) -> float:
+    """Its exp is linear between powers of two (Schraudolph 1999), which does for a draw."""
+    log = 0.0 if log > 0.0 else log if log > -30.0 else -30.0
+    bits = reinterpret(log * (1 / math.log(2)) + (2.0**32 + 1023), np.int64) << 32
+    chance = reinterpret(bits, np.float64) + _UNIFORM
+    return chance if chance < 1.0 else 1.0
+
+
+@kernel
 def _survey(
     table: np.ndarray,
     scaling: np.ndarray,
@@ -104,10 +114,8 @@ def _survey(
                 slope = beta[1 + term]
                 for i in range(size):
                     tile[OFFSET, i] += slope * tile[FIRST_TERM + term, i]
-            exp_row(tile, np.int64(OFFSET), size)
             for i in range(size):
-                count, chance = tile[COUNT, i], tile[OFFSET, i] + _UNIFORM
-                chance = chance if chance < 1.0 else 1.0
+                count, chance = tile[COUNT, i], _rough_chance(tile[OFFSET, i])
                 tile[OFFSET, i] = chance if count == 0 else pi1 if count > 0 else 0.0
             # Systematic sampling: a voxel is kept whenever the chances have added up to one more.
             for i in range(size):

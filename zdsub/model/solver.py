@@ -101,11 +101,16 @@ def refine(
     _, bend, failed = dposv(information, unforeseen)
     if failed or not np.abs(bend).max() < np.abs(step).max():
         return beta + step, False
-    return _polish(likelihood, information, beta, step + bend)
+    # The miniature's noise can make the next step shrink more slowly than the first suggests.
+    return _polish(likelihood, information, beta, step + bend, _REMAINING_ERROR / 5)
 
 
 def _polish(
-    likelihood: Likelihood, information: np.ndarray, beta: np.ndarray, step: np.ndarray
+    likelihood: Likelihood,
+    information: np.ndarray,
+    beta: np.ndarray,
+    step: np.ndarray,
+    error: float = _REMAINING_ERROR,
 ) -> tuple[np.ndarray, bool]:
     """Take `step` and finish with the information at hand, which hardly changes so near the end.
 
@@ -118,8 +123,7 @@ def _polish(
         size, before = np.abs(step).max(), size
         if not size < 0.25 * before:
             return beta, False
-        # The next step would shrink about twice as slowly as this one did; allow for twice that.
-        if 4 * size * size / before < _REMAINING_ERROR:
+        if 2 * size * size / before < error:
             return beta + step, True
     return beta + step, False
 
