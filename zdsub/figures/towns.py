@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from bokeh.core.properties import field
 from bokeh.models import CDSView, ColumnDataSource, IndexFilter
 from holoviews.core import Dimensioned
@@ -14,6 +15,14 @@ from zdsub.grid import Bounds
 
 INK = "#20242b"
 BACKING_ALPHA = 0.6
+
+
+def leaning(towns: pd.DataFrame, view: Bounds) -> tuple[np.ndarray, np.ndarray]:
+    """A name near an edge leans inwards: its alignment, and whether it hangs below its town."""
+    west, south, east, north = view
+    across, up = (towns["lon"] - west) / (east - west), (towns["lat"] - south) / (north - south)
+    sides = np.select([across < 0.1, across > 0.9], ["left", "right"], "center")
+    return sides, (up > 0.94).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -29,11 +38,7 @@ class Towns:
         numbers = {
             f"town_{key}": towns[key].to_numpy(np.float32) for key in ("lon", "lat", "scale")
         }
-        west, south, east, north = self.bounds
-        across, up = (towns["lon"] - west) / (east - west), (towns["lat"] - south) / (north - south)
-        # A name near an edge leans inwards.
-        sides = np.select([across < 0.1, across > 0.9], ["left", "right"], "center")
-        is_high = (up > 0.95).to_numpy()
+        sides, is_high = leaning(towns, self.bounds)
         anchors = [f"{'top' if h else 'bottom'}_{s}" for h, s in zip(is_high, sides, strict=True)]
         places = {"town_anchor": anchors, "town_lift": np.where(is_high, 4, -4).tolist()}
         source = ColumnDataSource({"town": list(towns["name"]), **numbers, **places})

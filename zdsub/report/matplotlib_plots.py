@@ -16,7 +16,7 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Rectangle
 
 from zdsub.figures.base import BLUE, options_of
-from zdsub.figures.towns import BACKING_ALPHA, INK
+from zdsub.figures.towns import BACKING_ALPHA, INK, leaning
 from zdsub.geography.towns import town_labels
 from zdsub.grid import Bounds
 
@@ -44,14 +44,15 @@ def paint_towns(axes: Axes, bounds: Bounds, height_pixels: float) -> None:
     in_view = towns["lon"].between(west, east) & towns["lat"].between(south, north)
     towns = towns[in_view & (towns["scale"] > (north - south) / height_pixels)]
     axes.plot(towns["lon"], towns["lat"], "o", ms=3, mfc=INK, mec="w", mew=0.5, zorder=3)
-    for name, lon, lat in towns[["name", "lon", "lat"]].itertuples(index=False):
-        across, is_high = (lon - west) / (east - west), lat > north - 0.06 * (north - south)
+    leans = leaning(towns, (west, south, east, north))
+    columns = towns["name"], towns["lon"], towns["lat"]
+    for name, lon, lat, side, is_high in zip(*columns, *leans, strict=True):
         axes.annotate(
             name,
             (lon, lat),
             (0, -3 if is_high else 3),
             textcoords="offset points",
-            ha="left" if across < 0.1 else "right" if across > 0.9 else "center",
+            ha=side,
             va="top" if is_high else "bottom",
             color=INK,
             fontsize=6,

@@ -24,7 +24,7 @@ from zdsub.explore.clustering import (
 from zdsub.explore.event_filter import EventFilter, first_day
 from zdsub.figures.base import BLUE, GREY, PALETTE, SKY, VERMILION, Figure, Table, chart, styled
 from zdsub.figures.maps import KeepShape
-from zdsub.figures.towns import BACKING_ALPHA, INK
+from zdsub.figures.towns import BACKING_ALPHA, INK, leaning
 from zdsub.figures.wording import events_word, footer
 from zdsub.geography.outlines import outlines
 from zdsub.geography.projection import METRES_PER_KM, EqualAreaProjection
@@ -221,7 +221,9 @@ def _projected_outlines(bounds: Bounds) -> np.ndarray:
 
 def _town_layers(projection: EqualAreaProjection) -> list[hv.Element]:
     towns, (_, south, _, north) = town_labels(projection.bounds), projection.bounds
-    towns = towns[towns["scale"] > (north - south) / _MAP_PIXELS]
+    # A name at either side would be cut off by the frame.
+    central = leaning(towns, projection.bounds)[0] == "center"
+    towns = towns[central & (towns["scale"] > (north - south) / _MAP_PIXELS)]
     x, y = projection.forward(towns["lon"].to_numpy(), towns["lat"].to_numpy())
     backing = {"background_fill_color": "#ffffff", "background_fill_alpha": BACKING_ALPHA}
     names = hv.Labels((x, y, towns["name"].to_numpy(object)), _KM, "town")

@@ -1,6 +1,7 @@
 """The comparison of methods: the paper's tables for one's own data, and quality against cost."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import holoviews as hv
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from zdsub.analysis.comparison import GUIDED, SUBSAMPLES, Comparison, ComparisonRun, column_of
 from zdsub.analysis.comparison_tables import MEASURES, columns_of, measure_table
 from zdsub.figures.base import Figure, Table, chart, styled
+from zdsub.figures.maps import number_ticks
 from zdsub.figures.methods.styles import METHOD_STYLES
 from zdsub.figures.wording import events_word, footer
 from zdsub.model.settings import METHODS
@@ -96,10 +98,10 @@ def _against_cost(points: pd.DataFrame, name: str) -> hv.Overlay:
     ticks = [t for p in range(-4, 5) for m in (1, 3) if low <= (t := m * 10.0**p) <= high]
     # A fit to a handful of empty voxels can put WW in the thousands.
     wide = name == "ww" and points[name].max() > 30 * points[name].min() > 0
-    room = {}
-    if name == "auc" and points[name].notna().any():  # for the legend
+    options: dict[str, Any] = {"yformatter": number_ticks()} if wide else {}
+    if name == "auc" and points[name].notna().any():  # room for the legend
         span = max(points[name].max() - points[name].min(), 0.1)
-        room["ylim"] = (points[name].min() - 0.8 * span, points[name].max() + 0.1 * span)
+        options["ylim"] = (points[name].min() - 0.8 * span, points[name].max() + 0.1 * span)
     return chart(
         *layers,
         height=320,
@@ -111,7 +113,7 @@ def _against_cost(points: pd.DataFrame, name: str) -> hv.Overlay:
         ylabel=f"{title} ({'lower' if name == 'ww' else 'higher'} is better)",
         show_legend=name == "auc",
         legend_position="bottom_right",
-        **room,
+        **options,
     )
 
 

@@ -111,7 +111,7 @@ def region_layers(event_filter: EventFilter) -> list[hv.Element]:
             hv.Labels(names, [LON, LAT], "name"),
             text_color=INK,
             text_align="left",
-            text_baseline="bottom",
+            text_baseline="top",
             text_font_size="9pt",
             text_font_style="bold",
             background_fill_color="#ffffff",
