@@ -4,6 +4,7 @@ from sklearn.metrics import mean_poisson_deviance
 
 from tests.scores.peers import calibrated, in_parts
 from zdsub.grid import Grid
+from zdsub.scores.binned_counts import sum_voxels
 from zdsub.scores.climatology import climatology, smoothed_rate
 from zdsub.scores.skill import deviance_skill, poisson_deviance
 
@@ -15,12 +16,13 @@ def test_deviance_agrees_with_scikit_learn_and_ignores_gaps():
     counts, expected = calibrated(3000)
     answer = 2900 * mean_poisson_deviance(counts[100:], expected[100:])
     counts[:100], expected[:100] = -1, np.nan
-    assert poisson_deviance(in_parts(4, counts, expected)) == pytest.approx(answer, rel=1e-12)
+    totals = sum_voxels(in_parts(4, counts, expected))
+    assert poisson_deviance(totals) == pytest.approx(answer, rel=1e-12)
 
 
 def test_skill_and_its_limits():
     assert deviance_skill(30, 40) == 0.25
-    assert poisson_deviance(in_parts(1, np.array([1, 0]), np.array([0.0, 1]))) == np.inf
+    assert poisson_deviance(sum_voxels(in_parts(1, np.array([1, 0]), np.array([0.0, 1])))) == np.inf
     assert np.isnan([deviance_skill(1, 0), deviance_skill(1, np.inf)]).all()
 
 

@@ -21,6 +21,7 @@ from zdsub.model.result import Fit
 from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import ALL, Stratum
 from zdsub.progress import report_progress
+from zdsub.scores.binned_counts import VoxelTotals, sum_voxels
 from zdsub.scores.streaming import Scores, score_parts
 from zdsub.text import format_share
 from zdsub.voxels.dataset import Dataset
@@ -141,10 +142,18 @@ class Prediction:
             lambda: reduce(operator.add, self.parts(stratum).map(PredictionTotals.of), start),
         )
 
+    def voxel_totals(self, stratum: Stratum | None = None) -> VoxelTotals:
+        """What both the scores and the deviance start from."""
+        return self.workspace.remember(
+            self.dataset,
+            ("voxel totals", self.key(stratum)),
+            lambda: sum_voxels(pairs(self.parts(stratum))),
+        )
+
     def scores(self, stratum: Stratum | None = None) -> Scores:
         def compute() -> Scores:
             report_progress("Scoring the test days", 0, 0)
-            return score_parts(pairs(self.parts(stratum)))
+            return score_parts(pairs(self.parts(stratum)), self.voxel_totals(stratum))
 
         return self.workspace.remember(self.dataset, ("scores", self.key(stratum)), compute)
 

@@ -17,6 +17,7 @@ from zdsub.model.blocks import Block
 from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled, report_progress
+from zdsub.scores.binned_counts import sum_voxels
 from zdsub.scores.bootstrap import ScoreIntervals, bootstrap_scores
 from zdsub.scores.climatology import Climatology, climatology
 from zdsub.scores.curves import ScoreCurves, score_curves
@@ -172,13 +173,13 @@ def _deviances(prediction: Prediction, stratum: Stratum) -> tuple[float, float]:
     remember = partial(prediction.workspace.remember, prediction.dataset)
     baseline = remember(
         ("climatology deviance", prediction.dates, stratum),
-        lambda: poisson_deviance(_climatology_pairs(prediction, (stratum,))),
+        lambda: poisson_deviance(sum_voxels(_climatology_pairs(prediction, (stratum,)))),
     )
     if stratum not in prediction.fits:
         return baseline, baseline
     own = remember(
         ("deviance", prediction.key(stratum)),
-        lambda: poisson_deviance(pairs(prediction.parts(stratum))),
+        lambda: poisson_deviance(prediction.voxel_totals(stratum)),
     )
     return own, baseline
 

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from zdsub.parallel import Parts
-from zdsub.scores.inputs import Pair, checked_without_gaps, without_gaps
+from zdsub.scores.inputs import Pair, checked_without_gaps, flattened
 from zdsub.scores.lookup import EdgeLookup
 
 
@@ -91,13 +91,13 @@ def _totals_of(part: Pair) -> VoxelTotals:
 
 
 def _sums_of(lookup: EdgeLookup, part: Pair) -> tuple[np.ndarray, np.ndarray]:
-    expected = without_gaps(part)[1]
-    return _sum_by_place(expected, lookup.places(expected), lookup.edges)
+    counts, expected = flattened(part)
+    return _sum_by_place(expected, counts < 0, lookup.places(expected), lookup.edges)
 
 
 @njit(nogil=True, cache=True)
 def _sum_by_place(
-    values: np.ndarray, places: np.ndarray, edges: np.ndarray
+    values: np.ndarray, gaps: np.ndarray, places: np.ndarray, edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Only occupied edges get a row, so that a small part costs and returns little."""
     row_of = np.full(edges.size, -1, np.int32)
@@ -105,6 +105,8 @@ def _sum_by_place(
     sums = np.zeros((occupied.size, 4))
     scale, rows = 1 / max(edges[-1], 1e-300), 0
     for index in range(values.size):
+        if gaps[index]:
+            continue
         value, place = values[index], places[index]
         if place >= edges.size:
             raise ValueError("A part's predictions changed between two passes.")

@@ -26,20 +26,19 @@ def checked_pair(counts: ArrayLike, expected: ArrayLike) -> Pair:
     return observed, predicted
 
 
-def without_gaps(part: Pair) -> Pair:
-    """A part's voxels that are not gaps, flat, with predictions in double precision."""
+def flattened(part: Pair) -> Pair:
+    """A part's voxels in one dimension, with predictions in double precision."""
     counts, expected = np.asarray(part[0]), np.asarray(part[1])
     _require_same_shape(counts, expected)
-    counts, expected = counts.ravel(), expected.ravel()
-    if counts.size and counts.min() < 0:
-        known = counts >= 0
-        counts, expected = counts[known], expected[known]
-    return counts, expected.astype(np.float64, copy=False)
+    return counts.ravel(), expected.ravel().astype(np.float64, copy=False)
 
 
 def checked_without_gaps(part: Pair) -> Pair:
-    """`without_gaps` for the first pass over a part, which refuses unusable predictions."""
-    counts, expected = without_gaps(part)
+    """For the first pass over a part, which refuses unusable predictions."""
+    counts, expected = flattened(part)
+    if counts.size and counts.min() < 0:
+        known = counts >= 0
+        counts, expected = counts[known], expected[known]
     _require_usable(expected, "expected")
     return counts, expected
 

@@ -4,17 +4,14 @@ from math import inf, nan
 
 import numpy as np
 
-from zdsub.parallel import Parts
-from zdsub.scores.binned_counts import sum_voxels
-from zdsub.scores.inputs import Pair
+from zdsub.scores.binned_counts import VoxelTotals
 
 
-def poisson_deviance(parts: Parts[Pair]) -> float:
-    """2 Σ (N log(N/μ) − N + μ) in one pass, gaps ignored. Strata pool by adding their deviances.
+def poisson_deviance(totals: VoxelTotals) -> float:
+    """2 Σ (N log(N/μ) − N + μ). Strata pool by adding their deviances.
 
     It is infinite if an event falls where nothing was expected.
     """
-    totals = sum_voxels(parts)
     counts, expected = totals.hit_counts, totals.hit_predictions
     if np.any(expected == 0):
         return inf

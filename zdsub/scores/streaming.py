@@ -8,7 +8,7 @@ import numpy as np
 
 from zdsub.parallel import Parts
 from zdsub.scores.binned_counts import BinnedCounts, VoxelTotals, bin_voxels, sum_voxels
-from zdsub.scores.inputs import Pair, without_gaps
+from zdsub.scores.inputs import Pair, flattened
 from zdsub.scores.lookup import EdgeLookup
 
 # The most predictions of empty voxels that are ever gathered in one place.
@@ -44,13 +44,13 @@ class Scores:
     chance: float
 
 
-def score_parts(parts: Parts[Pair]) -> Scores:
+def score_parts(parts: Parts[Pair], totals: VoxelTotals | None = None) -> Scores:
     """`zdsub.score` of all the parts together, for pooled strata or more than fits in memory.
 
     It maps over the parts three times as a rule, and they must give the same values each time.
-    Voxels with a negative count are gaps, and are ignored.
+    Voxels with a negative count are gaps, and are ignored. `totals` spares the first pass.
     """
-    totals = sum_voxels(parts)
+    totals = totals or sum_voxels(parts)
     chance = totals.hit_counts.size / totals.voxels if totals.voxels else nan
     if totals.observed == 0:
         return Scores(nan, nan, nan, 0, totals.predicted, chance)
@@ -110,7 +110,8 @@ def _subdivide(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
 
 def _between(ends: EdgeLookup, part: Pair) -> np.ndarray:
     """The part's predictions strictly inside intervals whose lower and upper `ends` alternate."""
-    expected = without_gaps(part)[1]
+    counts, expected = flattened(part)
+    expected = expected[(expected > ends.edges[0]) & (expected < ends.edges[-1]) & (counts >= 0)]
     places = ends.places(expected)
     odd = np.flatnonzero((places & 1).astype(bool))
     return expected[odd[expected[odd] < ends.edges[places[odd]]]]
