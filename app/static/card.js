@@ -82,6 +82,7 @@ function drawTable(holder, model) {
 }
 
 const NOTES_IN_VIEW = 2
+const FADE_AFTER_MS = 500
 
 function drawNotes(holder, notes) {
   holder.replaceChildren()
@@ -136,12 +137,19 @@ export function render({model, view}) {
     if (share == null) bar.removeAttribute("value")
     else bar.value = share
   }
+  // By a timer, since even a delayed animation has the browser repaint the card while the fit runs.
+  let fade
+  const drawStale = () => {
+    card.className = model.stale ? "stale" : ""
+    clearTimeout(fade)
+    if (model.stale) fade = setTimeout(() => card.classList.add("fading"), FADE_AFTER_MS)
+  }
   const drawings = {
     title: () => (title.textContent = model.title),
     caption: () => (caption.textContent = model.caption),
     message: () => (message.textContent = model.message),
     button: () => (action.textContent = model.button),
-    stale: () => card.classList.toggle("stale", model.stale),
+    stale: drawStale,
     notes: () => drawNotes(notes, model.notes),
     table: () => drawTable(table, model),
     formats: drawDownloads,
