@@ -6,6 +6,7 @@ ZDSUB_BENCH_BASELINE names a checkout of another commit, which is then timed bes
 import os
 import re
 import statistics
+from contextlib import nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -91,7 +92,7 @@ def summary(work, seconds, target, gain=0, baseline=None):
         measured = f"median {measured}, worst {max(seconds):.2f} s"
     if baseline:
         before = statistics.median(baseline)
-        measured += f"; {before / median:.1f} × the baseline ({before:.2f} s)"
+        measured += f"; {before / median:.2f} × the baseline ({before:.2f} s)"
         met = met and before / median >= gain
     return Row(work, measured, f"{target} s" + f"; {gain} ×" * bool(gain), met)
 
@@ -115,20 +116,28 @@ def first_visit(browser):
     return Row("First visit: no store, no compiled kernel", measured, "45 s", seconds <= 45)
 
 
-def time_prediction(browser, server):
-    """The seconds of each row of `TARGETS`, and the tab that was used."""
-    Visit(browser, server.url, dataset="france-full").settle().close()
-    found = {OPENING: []}
-    for seed in (5, 4, 1, 2, 3):
-        tab = Visit(browser, server.url, dataset="france-full", seed=seed)
-        found[OPENING].append(seconds_to_maps(tab))
-        if seed != 3:
-            tab.close()
-    for work in (METHOD, SEEN):
-        found[work] = [pick(tab, "Method", re.compile(f"^{method}:")) for method in METHODS]
-    found[PI0] = [pick(tab, "π₀", share) for share in ("100%", "10%", "1%")]
-    found[BAGS] = [pick(tab, "Bags", bags) for bags in ("3", "10", "1")]
-    return found, tab
+def time_prediction(browser, servers):
+    """For each server, the seconds of each row of `TARGETS`, and the tab that was used last.
+
+    The servers take turns at each click, since a shared machine's speed drifts within a minute.
+    """
+    found, tabs = [{work: [] for work in TARGETS} for _ in servers], []
+    methods = [re.compile(f"^{method}:") for method in METHODS]
+    clicks = [(work, "Method", method) for work in (METHOD, SEEN) for method in methods]
+    clicks += [(PI0, "π₀", share) for share in ("100%", "10%", "1%")]
+    clicks += [(BAGS, "Bags", bags) for bags in ("3", "10", "1")]
+    for server in servers:
+        Visit(browser, server.url, dataset="france-full").settle().close()
+    for seed in range(9, 2, -1):  # each needs new fits
+        while tabs:
+            tabs.pop().close()
+        for server, seconds in zip(servers, found, strict=True):
+            tabs.append(Visit(browser, server.url, dataset="france-full", seed=seed))
+            seconds[OPENING].append(seconds_to_maps(tabs[-1]))
+        for work, label, option in clicks if seed <= 5 else []:
+            for tab, seconds in zip(tabs, found, strict=True):
+                seconds[work].append(pick(tab, label, option))
+    return found, tabs
 
 
 def time_pages(browser, server):
@@ -148,30 +157,32 @@ def time_pages(browser, server):
     return found
 
 
-def time_baseline(browser):
+def serving_baseline():
     if not (checkout := os.environ.get("ZDSUB_BENCH_BASELINE")):
-        return {}
+        return nullcontext()
     home = Path(checkout).absolute() / ".zdsub"
-    with serving(cwd=checkout, PYTHONPATH=home.parent, ZDSUB_HOME=home) as server:
-        found, tab = time_prediction(browser, server)
-        tab.close()
-        return found | time_pages(browser, server)
+    return serving(cwd=checkout, PYTHONPATH=home.parent, ZDSUB_HOME=home)
 
 
 def run():
     dataset = zdsub.open_dataset("france-full")
     with chromium() as browser:
         yield first_visit(browser)
-        baseline = time_baseline(browser)
+        with serving_baseline() as server:
+            baseline = time_pages(browser, server) if server else {}
         with serving() as server:
             pages = time_pages(browser, server)
         assert len(pages) == len(PAGES) - 1, "a page showed no figure"
         for work, seconds in pages.items():
             yield summary(work, seconds, PAGE_SECONDS, baseline=baseline.get(work))
         with serving() as server:
-            found, tab = time_prediction(browser, server)
+            with serving_baseline() as other:
+                servers = [server, other] if other else [server]
+                (found, *before), (tab, *others) = time_prediction(browser, servers)
+                while others:
+                    others.pop().close()
             for work, seconds in found.items():
-                yield summary(work, seconds, *TARGETS[work], baseline.get(work))
+                yield summary(work, seconds, *TARGETS[work], before[0][work] if before else None)
             check_answer(tab, dataset, ModelSpec("summer", 12, pi0=0.01, seed=3))
 
             pick(tab, "π₀", "0.1%")

@@ -89,9 +89,10 @@ def _draw(
             for i in range(size):
                 places[i] = _uniform(_hash(key, positions[i])) < chances[np.uint64(start + i)]
         else:
-            pi0 = chances[0]
+            # The same test in whole numbers, since AVX2 cannot convert them to floats.
+            limit = np.int64(np.ceil(chances[0] * 2.0**53)) - 2**52
             for i in range(size):
-                places[i] = _uniform(_hash(key, positions[i])) < pi0
+                places[i] = _hash(key, positions[i]) >> 11 < limit
         candidates = 0
         for i in range(size):
             drawn = places[i] | (counts[np.uint64(start + i)] > 0)
