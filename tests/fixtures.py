@@ -1,5 +1,7 @@
 """Fixtures that tests in several folders share: variants of the toy dataset, and settings."""
 
+from importlib import import_module
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,6 +55,7 @@ def event_filter(pacific, workspace):
 @pytest.fixture
 def few_rows(monkeypatch):
     """Compare two subsamples in place of ten, where their number does not matter."""
+    import_module("zdsub.figures.methods.comparison")  # which reads all ten as it loads
     monkeypatch.setattr("zdsub.analysis.comparison.SUBSAMPLES", ((1.0, 1), (0.01, 1)))
 
 
