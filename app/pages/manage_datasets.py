@@ -146,7 +146,7 @@ class ManageDatasets(pn.viewable.Viewer):
         table, unused = result
         self.listing.display(table)
         if unused and self._allowed:
-            sentence = f"No dataset uses {counted(unused, 'store')} any more."
+            sentence = f"The disk holds {counted(unused, 'store')} that no dataset uses."
             self.clearing.say(sentence, "Clear", self._clear.start)
 
     def _clear_unused(self) -> Work:

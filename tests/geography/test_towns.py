@@ -25,3 +25,9 @@ def test_names_keep_clear_of_each_other_at_any_zoom(pixels):
     assert ((abs(x[:, None] - x) < 70) & (abs(y[:, None] - y) < 14)).sum() == len(shown)
     assert ("Paris" in set(shown["name"]), "Limoges" in set(shown["name"])) == (True, pixels > 300)
     assert town_labels((-40, 30, -35, 35)).empty
+
+
+def test_a_town_gives_way_to_another_label_until_a_zoom_parts_them():
+    towns = town_labels(FRANCE, labelled=((2.6, 48.9),)).set_index("name")
+    assert 10.5 / 6000 < towns["scale"]["Paris"] < 10.5 / 600
+    assert towns["scale"]["Toulouse"] == town_labels(FRANCE).set_index("name")["scale"]["Toulouse"]

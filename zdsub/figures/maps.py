@@ -23,6 +23,7 @@ from matplotlib.colors import to_hex
 from zdsub.figures.base import options_of, plain, quiet_frame, styled
 from zdsub.figures.towns import INK, Towns
 from zdsub.geography.outlines import outlines
+from zdsub.geography.towns import Places
 from zdsub.grid import Bounds, Grid
 
 LON = hv.Dimension("lon", label="Longitude")
@@ -235,11 +236,16 @@ def _degree_ticks(axis: str) -> CustomJSTickFormatter:
 
 
 def map_plot(
-    bounds: Bounds, under: Sequence[hv.Element], over: Sequence[hv.Element] = (), **options: Any
+    bounds: Bounds,
+    under: Sequence[hv.Element],
+    over: Sequence[hv.Element] = (),
+    labelled: Places = (),
+    **options: Any,
 ) -> hv.Overlay:
     """A map of `bounds`: the layers `under`, then coasts and borders, the layers `over`, and towns.
 
     The first layer should be opaque, since the dark theme darkens whatever shows through.
+    Towns keep clear of the places that the layers have `labelled`.
     """
     west, south, east, north = bounds
     defaults = {
@@ -257,6 +263,7 @@ def map_plot(
         "active_tools": ["pan", "wheel_zoom"],
         "shared_axes": False,
     }
-    hooks = [quiet_frame, KeepShape(shape_ratio(bounds)), Towns(bounds), *options.pop("hooks", [])]
+    towns = Towns(bounds, labelled)
+    hooks = [quiet_frame, KeepShape(shape_ratio(bounds)), towns, *options.pop("hooks", [])]
     layers = [*under, *outline_layers(bounds), *over]
     return styled(hv.Overlay(layers), hooks=hooks, **(defaults | options))

@@ -10,7 +10,7 @@ from bokeh.models import CDSView, ColumnDataSource, IndexFilter
 from holoviews.core import Dimensioned
 
 from zdsub.figures.base import Exhibit, Figure, options_of
-from zdsub.geography.towns import CREDIT, town_labels
+from zdsub.geography.towns import CREDIT, Places, town_labels
 from zdsub.grid import Bounds
 
 INK = "#20242b"
@@ -30,10 +30,11 @@ class Towns:
     """A hook, and no layer, since HoloViews has no element that thins itself."""
 
     bounds: Bounds
+    labelled: Places = ()
 
     def __call__(self, plot: Any, _element: Dimensioned) -> None:
         figure = plot.state
-        if (towns := town_labels(self.bounds)).empty:
+        if (towns := town_labels(self.bounds, self.labelled)).empty:
             return
         numbers = {
             f"town_{key}": towns[key].to_numpy(np.float32) for key in ("lon", "lat", "scale")
@@ -67,4 +68,4 @@ def towns_of(plot: Dimensioned) -> Towns | None:
 def credit_for(exhibit: Exhibit) -> str:
     """The sentence that the towns' licence asks for, if the exhibit shows any."""
     hooks = map(towns_of, exhibit.plots) if isinstance(exhibit, Figure) else ()
-    return CREDIT * any(hook and len(town_labels(hook.bounds)) for hook in hooks)
+    return CREDIT * any(hook and len(town_labels(hook.bounds, hook.labelled)) for hook in hooks)

@@ -14,6 +14,8 @@ from zdsub.geography.outlines import UNITS_PER_DEGREE
 from zdsub.grid import Bounds, wrap_longitude
 from zdsub.text import shorten
 
+Places = tuple[tuple[float, float], ...]  # longitudes and latitudes
+
 TOWNS_FILE = Path(__file__).parent / "data" / "towns.parquet"
 CREDIT = "Towns: GeoNames (CC BY 4.0)."
 
@@ -37,18 +39,23 @@ def towns_within(bounds: Bounds) -> pd.DataFrame:
 
 
 @lru_cache(maxsize=16)
-def town_labels(bounds: Bounds) -> pd.DataFrame:
+def town_labels(bounds: Bounds, labelled: Places = ()) -> pd.DataFrame:
     """With `scale`: a town is named on maps with fewer degrees of latitude than that to a pixel.
 
-    It then lies clear of every larger town, so no two names overlap at any zoom.
+    It then lies clear of every larger town and `labelled` place, so no names overlap at any zoom.
     """
     towns = towns_within(bounds).head(_MOST_COMPARED)
     width, height = _LABEL_PIXELS
-    x = towns["lon"].to_numpy() * np.cos(np.radians((bounds[1] + bounds[3]) / 2)) / width
-    y = towns["lat"].to_numpy() / height
-    apart = np.maximum(abs(x[:, None] - x), abs(y[:, None] - y))
-    scale = apart.min(axis=1, where=np.tri(len(x), k=-1, dtype=bool), initial=180.0)
-    return towns.assign(scale=scale).nlargest(_MOST_LABELS, "scale")
+    per_degree = np.cos(np.radians((bounds[1] + bounds[3]) / 2)) / width, 1 / height
+    places = towns[["lon", "lat"]].to_numpy()
+
+    def apart(others: np.ndarray) -> np.ndarray:
+        return np.maximum(*(abs(places[:, i, None] - others[:, i]) * per_degree[i] for i in (0, 1)))
+
+    scale = apart(places).min(axis=1, where=np.tri(len(towns), k=-1, dtype=bool), initial=180.0)
+    room = apart(np.reshape(labelled, (-1, 2))).min(axis=1, initial=180.0)
+    chosen = np.argsort(-scale, kind="stable")[:_MOST_LABELS]
+    return towns.assign(scale=np.minimum(scale, room)).iloc[chosen]
 
 
 def _folded(name: str) -> str:

@@ -116,7 +116,7 @@ def draw_plots(plots: Sequence[Dimensioned], places: Sequence[Axes], map_inches:
                 scales.setdefault(key, (scale, []))[1].append(axes)
         _frame(axes, layers[0], options_of(plot))
         if towns := towns_of(plot):
-            paint_towns(axes, towns.bounds, map_inches * _PIXELS_PER_INCH)
+            paint_towns(axes, towns, map_inches * _PIXELS_PER_INCH)
         if ratio := shape_of(plot):
             axes.set_box_aspect(1 / ratio)
     for (label, _, ticks), (scale, owners) in scales.items():

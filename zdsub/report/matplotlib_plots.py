@@ -16,9 +16,8 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Rectangle
 
 from zdsub.figures.base import BLUE, options_of
-from zdsub.figures.towns import BACKING_ALPHA, INK, leaning
+from zdsub.figures.towns import BACKING_ALPHA, INK, Towns, leaning
 from zdsub.geography.towns import town_labels
-from zdsub.grid import Bounds
 
 Options = Mapping[str, Any]
 
@@ -38,9 +37,10 @@ def paint(axes: Axes, element: hv.Element) -> ScalarMappable | None:
     raise TypeError(f"{type(element).__name__} cannot be exported")
 
 
-def paint_towns(axes: Axes, bounds: Bounds, height_pixels: float) -> None:
+def paint_towns(axes: Axes, hook: Towns, height_pixels: float) -> None:
     """Those that the dashboard would name on a map of this height."""
-    (west, east), (south, north), towns = axes.get_xlim(), axes.get_ylim(), town_labels(bounds)
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    towns = town_labels(hook.bounds, hook.labelled)
     in_view = towns["lon"].between(west, east) & towns["lat"].between(south, north)
     towns = towns[in_view & (towns["scale"] > (north - south) / height_pixels)]
     axes.plot(towns["lon"], towns["lat"], "o", ms=3, mfc=INK, mec="w", mew=0.5, zorder=3)

@@ -10,13 +10,14 @@ from zdsub.explore.weather import events_during
 from zdsub.figures.base import Figure, styled
 from zdsub.figures.maps import LAT, LON, class_raster, map_plot
 from zdsub.figures.outlook.selection import OutlookSelection, count_text
-from zdsub.figures.strikes.strike_map import MOST_DOTS, dots_text, map_bounds, period_layers
+from zdsub.figures.strikes.dots import MOST_DOTS, dots_text, period_layers, stipple
+from zdsub.figures.strikes.strike_map import map_bounds
 from zdsub.figures.towns import INK
 from zdsub.model.dispersion import LEVEL
-from zdsub.patterns.pattern import thin
 from zdsub.periods import ALL
 from zdsub.text import counted, sentence_case
 
+_DOTS_ACROSS = 120
 _PERCENTS = (2, 5, 15, 30, 50, 75)
 _COUNTS = (0.03, 0.1, 0.3, 1, 3, 10)
 # Ever darker, so that the order survives colour blindness and grey print.
@@ -46,7 +47,7 @@ def outlook_map(
     hours = 24 if fields.period == ALL else outlook.model.origin.period_hours
     events = events_during(selection.event_filter.but(region=None), fields.start, hours)
     drawn = events.inside(bounds) if events is not None and with_events else _NO_EVENTS
-    dots = drawn[thin(np.arange(len(drawn)), MOST_DOTS)]
+    dots = drawn if len(drawn) <= MOST_DOTS else stipple(drawn, bounds, _DOTS_ACROSS)
     sentences = [f"{meaning} in a cell of {_cell_text(selection)}.", _total_text(selection, fields)]
     cells = grid.cells_within(selection.box)
     if events is not None:
@@ -54,8 +55,7 @@ def outlook_map(
             f"{events[np.isin(grid.locate(events.lon, events.lat), cells)].total:,} came."
         )
     if len(dots):
-        share = f"a random {MOST_DOTS:,} of the" if len(dots) < len(drawn) else "the"
-        sentences.append(f"Blue dots mark {share} {dots_text(outlook.dataset)}.")
+        sentences.append(f"Blue dots {dots_text(outlook.dataset, len(dots) < len(drawn))}")
     if gaps := int(np.isnan(fields.expected[cells]).sum()):
         sentences.append(f"The total leaves out {counted(gaps, 'grey cell')} with no weather.")
     return Figure(

@@ -1,33 +1,29 @@
 """The map of events over relief, for any view of a region."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, Literal
 
 import holoviews as hv
 import numpy as np
-import pandas as pd
 from bokeh.models import BoxSelectTool
 from holoviews.core import Dimensioned
 from matplotlib.colors import LightSource
 
-from zdsub.explore.event_filter import EventFilter, Events, overlap
+from zdsub.explore.event_filter import EventFilter, overlap
 from zdsub.explore.strikes import KM_PER_DEGREE, cell_totals, density
 from zdsub.figures.base import BLUE, Figure, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
+from zdsub.figures.strikes.dots import MOST_DOTS, event_dots, pixel_shape, pixels_of
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
 from zdsub.geography.relief import relief_window
-from zdsub.grid import Bounds, Grid, wrap_longitude
+from zdsub.grid import Bounds, wrap_longitude
 from zdsub.text import counted, sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import LIGHTNING
 
-MOST_DOTS = 4_000
-
-
 _COLOURS = INTENSITY_COLOURS[12:]  # the palest would be lost on the relief
-_OVER_FIELDS = "#0b2a6b"
 _SEA = "#dbe7f0"
 _PIXELS, _NEIGHBOURHOODS = 280, 24  # along the view's longer side
 _BLANK = (2, 2)  # the shape of the image while dots stand in for it
@@ -90,12 +86,14 @@ def _relief(bounds: Bounds) -> hv.Image:
     return styled(image, clabel="")
 
 
+def _regions(dataset: Dataset) -> dict[str, Bounds]:
+    boxes = {name: overlap(box, dataset.grid.bounds) for name, box in dataset.spec.regions.items()}
+    return {name: box for name, box in boxes.items() if box}
+
+
 def region_layers(event_filter: EventFilter) -> list[hv.Element]:
     """The catalog's regions with their names, and the chosen one in bold."""
-    whole = event_filter.dataset.grid.bounds
-    boxes = {name: overlap(box, whole) for name, box in event_filter.dataset.spec.regions.items()}
-    named = {name: box for name, box in boxes.items() if box}
-    corners = [LON, LAT, "east", "north"]
+    named, corners = _regions(event_filter.dataset), [LON, LAT, "east", "north"]
     chosen = [] if event_filter.region is None else [event_filter.bounds]
     names = [(box[0], box[3], name) for name, box in named.items()]
     outline = {"fill_alpha": 0, "apply_ranges": False}
@@ -121,24 +119,6 @@ def region_layers(event_filter: EventFilter) -> list[hv.Element]:
     ]
 
 
-def event_dots(events: Events, shade: np.ndarray | None = None, **options: Any) -> hv.Points:
-    """Single events, with their time and place on hover."""
-    columns = {
-        "lon": events.lon,
-        "lat": events.lat,
-        "time": events.time,
-        "east": wrap_longitude(events.lon),
-        "shade": np.ones(len(events)) if shade is None else shade,
-    }
-    return styled(
-        hv.Points(pd.DataFrame(columns), [LON, LAT], ["time", "east", "shade"]),
-        hover_tooltips=[("Time", "@time{%F %T} UTC"), ("Place", "@lat{0.000}°N, @east{0.000}°E")],
-        hover_formatters={"@time": "datetime"},
-        apply_ranges=False,
-        **options,
-    )
-
-
 def gap_notes(dataset: Dataset) -> tuple[str, ...]:
     """For figures of totals, which cannot tell a missing value from a zero."""
     report = dataset.manifest.build_report
@@ -148,28 +128,6 @@ def gap_notes(dataset: Dataset) -> tuple[str, ...]:
         "leave those out, but this figure counts them as empty."
     )
     return (note,) * bool(missing)
-
-
-def dots_text(dataset: Dataset) -> str:
-    """What the dots of `period_layers` stand for."""
-    return f"{'cells with ' * dataset.manifest.has_counts}{events_word(dataset)}"
-
-
-def period_layers(events: Events, grid: Grid, cell: int | None) -> list[hv.Points]:
-    """What lies over a field: the events of its time, and a triangle on a chosen cell."""
-    place = [] if cell is None else [(grid.lon[cell % grid.n_lon], grid.lat[cell // grid.n_lon])]
-    look = {"color": "#ffffff", "line_color": INK, "line_width": 1.5, "apply_ranges": False}
-    # Half as much to send, and still within two metres.
-    events = replace(events, lon=events.lon.astype(np.float32), lat=events.lat.astype(np.float32))
-    return [
-        event_dots(events, size=5 if len(events) < 300 else 2, color=_OVER_FIELDS, line_alpha=0),
-        styled(hv.Points(place, [LON, LAT]), marker="triangle", size=12, **look),
-    ]
-
-
-def _pixel_shape(view: Bounds, longer_side: int) -> tuple[int, int]:
-    ratio = abs(shape_ratio(view))
-    return max(round(longer_side / max(ratio, 1)), 2), max(round(longer_side * min(ratio, 1)), 2)
 
 
 def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
@@ -182,7 +140,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
     west, south, east, north = view = view or bounds
     grid, is_single = event_filter.dataset.grid, events.counts is None
     if is_single:
-        box, (counts, areas) = view, density(events, view, _pixel_shape(view, _PIXELS))
+        box, (counts, areas) = view, density(events, view, pixel_shape(view, _PIXELS))
         in_view = int(counts.sum())
     else:
         box, areas = grid.bounds, grid.areas()
@@ -190,11 +148,9 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
         in_view = int(counts.ravel()[grid.cells_within(view)].sum())
     dots, shade, singly = events[:0], np.empty(0), is_single and in_view <= MOST_DOTS
     if singly:
-        dots, shape = events.inside(view), _pixel_shape(view, _NEIGHBOURHOODS)
+        dots, shape = events.inside(view), pixel_shape(view, _NEIGHBOURHOODS)
         counts, areas = density(dots, view, shape)
-        rows = ((dots.lat - south) / (north - south) * shape[0]).astype(int).clip(0, shape[0] - 1)
-        columns = ((dots.lon - west) / (east - west) * shape[1]).astype(int).clip(0, shape[1] - 1)
-        shade = (np.maximum(counts, 1) / areas)[rows, columns]
+        shade = (np.maximum(counts, 1) / areas)[pixels_of(dots, view, shape)]
     rates = np.where(counts > 0, counts / areas, np.nan)
     low = float(np.nanmin(rates)) if counts.any() else 1.0
     limits = (0.99 * low, max(float(np.nanmax(rates)) if counts.any() else 0, 10 * low))
@@ -216,6 +172,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
             event_dots(dots, shade, size=5, line_color=INK, line_width=0.4, **colouring),
             *region_layers(event_filter),
         ],
+        labelled=tuple((box[0], box[3]) for box in _regions(event_filter.dataset).values()),
         title=f"{in_view:,} of {events.total:,} in view",
         xlim=(west, east),
         ylim=(south, north),

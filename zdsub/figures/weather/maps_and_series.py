@@ -14,16 +14,18 @@ from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.weather import colour_limits, events_during, place_series
 from zdsub.figures.base import BLUE, ORANGE, Figure, chart, styled
 from zdsub.figures.maps import cell_raster, map_plot
-from zdsub.figures.strikes.strike_map import MOST_DOTS, dots_text, map_bounds, period_layers
+from zdsub.figures.strikes.dots import dots_text, period_layers, stipple
+from zdsub.figures.strikes.strike_map import map_bounds
 from zdsub.figures.towns import INK
 from zdsub.figures.weather.colours import field_scale
 from zdsub.figures.weather.pair_plots import place_text
 from zdsub.figures.wording import events_word, footer
-from zdsub.patterns.pattern import thin
 from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import Covariate
 
+_FEW_DOTS = 100
+_DOTS_ACROSS = 45  # on a small map, they then cover about a sixth of a storm
 _TITLE_CHARACTERS = 36
 # HoloViews strips plain spaces, and Bokeh then cuts the axis off a map with a shorter title.
 _BLANK_LINE = "\N{NO-BREAK SPACE}"
@@ -62,11 +64,7 @@ def weather_maps(
     if events is None:
         notes.append(f"{sentence_case(word)} were not observed on this day, so none is drawn.")
         events = event_filter.events()[:0]
-    elif len(events) > MOST_DOTS:
-        notes.append(
-            f"To stay quick, a random {MOST_DOTS:,} of the {dots_text(dataset)} are drawn."
-        )
-    dots = events[thin(np.arange(len(events)), MOST_DOTS)]
+    dots = events if len(events) <= _FEW_DOTS else stipple(events, bounds, _DOTS_ACROSS)
 
     titles = (covariate_title(dataset.covariates[name]) for name in names)
     title_lines = max(len(textwrap.wrap(title, _TITLE_CHARACTERS)) for title in titles)
@@ -81,7 +79,7 @@ def weather_maps(
         lines = textwrap.wrap(covariate_title(covariate), _TITLE_CHARACTERS)
         title = "\n".join([_BLANK_LINE] * (title_lines - len(lines)) + lines)
         marks, place = period_layers(dots, grid, cell)
-        marks = styled(marks, color=INK, size=3 if len(dots) < 300 else 1.2, fill_alpha=0.6)
+        marks = styled(marks, color=INK, size=3 if len(events) <= _FEW_DOTS else 2)
         return map_plot(bounds, [field], [marks, place], title=title, hooks=[_same_margins])
 
     count = f"{events.total:,} {dataset.spec.event_name if events.total == 1 else word}"
@@ -89,8 +87,8 @@ def weather_maps(
     return Figure(
         name="weather-maps",
         title=f"{subject}: {time_text(dataset, time)}, {event_filter.region_text}",
-        caption=f"Black dots are the {dots_text(dataset)} of that period. Colour scales span the "
-        f"selection ({event_filter.text}). The triangle marks the place that the series and pair "
+        caption=f"Black dots {dots_text(dataset, len(dots) < len(events))} Colour scales span the "
+        f"selection ({event_filter.text}). The triangle is the place that the series and pair "
         "plots describe.",
         hint="Click a map to move it.",
         footer=footer(dataset),
