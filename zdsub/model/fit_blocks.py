@@ -27,31 +27,30 @@ def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings
     """
     began = time.perf_counter()
     training, drawn = prepare_training(blocks, names, settings)
-    stats, start = training.terms, None
     bags = training.bags(drawn)
     del drawn
     solutions: list[np.ndarray] = []
     bag_counts, variance = [], 0.0
     for bag in bags:
+        start = np.mean(solutions, axis=0) if solutions else training.pilot
         solutions.append(_fit_bag(training, bag, len(solutions), start))
         bag_counts.append(bag.row_counts)
         if has_noise_estimate(settings):
             variance += _relative_variance(bag, solutions[-1], settings)
         del bag  # or its rows would stay in memory while the next are drawn
-        start = sum(solutions[1:], solutions[0]) / len(solutions)
         if settings.distinct_bags > 1:
             report_progress("Fitting bags", len(solutions), settings.bags)
-    assert start is not None
+    coefficients = training.to_units @ np.mean(solutions, axis=0)
     terms, covariates = training.sampler.terms, training.covariates
     return Fit(
         settings=settings,
-        predictor=Predictor(terms, training.to_units @ start, covariates.low, covariates.high),
+        predictor=Predictor(terms, coefficients, covariates.low, covariates.high),
         stats=covariates,
         rows=round(
             sum(row_counts.glm_rows(settings) for row_counts in bag_counts) / len(bag_counts)
         ),
         seconds=time.perf_counter() - began,
-        warnings=fit_warnings(settings, terms, stats, bag_counts),
+        warnings=fit_warnings(settings, terms, training.terms, bag_counts),
         source=TrainingState(training, solutions),
         noise=variance**0.5 / len(solutions),
     )

@@ -51,6 +51,7 @@ class Training:
     sampler: Sampler
     covariates: SummaryStats
     terms: SummaryStats
+    pilot: np.ndarray | None = None  # the coefficients that guide the sampling
 
     @property
     def settings(self) -> FitSettings:
@@ -184,7 +185,7 @@ def prepare_training(
         check_bag(pilot.row_counts, settings, stats)
         start = training.flat_start()
         guide = make_guide(blocks, sampler, stats, pilot.likelihood, start, training.reach)
-        training = replace(training, sampler=Sampler(terms, settings, guide))
+        training = replace(training, sampler=Sampler(terms, settings, guide), pilot=guide.beta)
         drawn = blocks.derive(partial(_draw, training.sampler, first, labelled))
     return training, drawn
 
@@ -239,6 +240,7 @@ def _summarise(terms: Terms, block: Block) -> SummaryStats:
 def _summarise_and_draw(sampler: Sampler, bags: range, labelled: bool, block: Block) -> BlockDraws:
     if not sampler.settings.subsampled and block.counts.size >= _MINIATURE_FROM:
         stats, miniature = block.remember("survey", sampler.terms, partial(survey, sampler, block))
+        block.remember("summary", sampler.terms, lambda: stats)  # spares a later subsample a pass
         return BlockDraws(stats, [miniature.rows(sampler, block)])
     stats = _summarise(sampler.terms, block)
     if sampler.settings.subsampled:

@@ -27,6 +27,8 @@ from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, BlockReader, Chunk, read
 from zdsub.voxels.uploads_folder import catalog_with
 from zdsub.voxels.warnings import season_warnings, year_warnings
 
+_MOST_CHUNK_LISTS = 256
+
 
 class Dataset:
     """Events and covariates on a grid of voxels. Get one from `zdsub.open_dataset`.
@@ -55,6 +57,7 @@ class Dataset:
         self.covariates = {key: self._covariate(key) for key in self.manifest.covariates}
         self.steps = read_table(folder, STEPS_NAME, name)
         self._steps_by_stratum: dict[Stratum, tuple[pd.DataFrame, np.ndarray]] = {}
+        self._chunks: dict[tuple[Stratum, DateRanges, bool], list[Chunk]] = {}
         self._arrays = StoreArrays(folder, name, self.grid, self.manifest.days_per_chunk)
         self._months = np.array(self.manifest.months, dtype="datetime64[M]")
         self.path = self._arrays.path
@@ -223,6 +226,14 @@ class Dataset:
         self, stratum: Stratum, dates: DateRanges = ALL_DAYS, *, unobserved: bool = False
     ) -> list[Chunk]:
         """The stratum's chunks that hold voxels or, with `unobserved`, any weather."""
+        # Kept, since a fit and its scores ask a dozen times.
+        if (found := self._chunks.get(key := (stratum, dates, unobserved))) is None:
+            if len(self._chunks) >= _MOST_CHUNK_LISTS:
+                self._chunks.clear()
+            found = self._chunks[key] = self._find_chunks(*key)
+        return list(found)
+
+    def _find_chunks(self, stratum: Stratum, dates: DateRanges, unobserved: bool) -> list[Chunk]:
         steps = self.stratum_steps(stratum)
         times = steps["time"].to_numpy()
         starts, held = self._chunk_starts(times), dates.holds(times)
