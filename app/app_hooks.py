@@ -30,8 +30,10 @@ def on_server_loaded(_context: object) -> None:
         list_resources_once,
     )
     from .logout import close_pages_at_logout
+    from .services import share_free_memory
     from .static_files import compress_static_files
 
+    share_free_memory()
     deliver_every_update()
     accept_any_link()
     answer_at_once()

@@ -7,13 +7,25 @@ from functools import cache
 
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
+_M_ARENA_MAX = -8  # from malloc.h
+
 
 @cache
 def registry() -> DatasetRegistry:
     return DatasetRegistry(scheduler=os.environ.get("ZDSUB_SCHEDULER", "").strip() or None)
 
 
+def _call_glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)
+
+
+def share_free_memory() -> None:
+    """glibc gives threads up to eight heaps to a core, and none can use what another has freed."""
+    if "MALLOC_ARENA_MAX" not in os.environ:
+        _call_glibc("mallopt", _M_ARENA_MAX, 2)
+
+
 def return_free_memory() -> None:
     """glibc keeps what each finished thread freed, unless it is asked to hand it back."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    _call_glibc("malloc_trim", 0)
