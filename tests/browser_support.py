@@ -111,7 +111,7 @@ def chromium():
 class Visit:
     """One visitor's tab. It records script errors, and outside requests, which Chromium fails."""
 
-    def __init__(self, browser, url, *, width=1440, height=900, **query):
+    def __init__(self, browser, url, *, width=1440, height=900, pause=0, **query):
         self.context = browser.new_context(viewport={"width": width, "height": height})
         self.context.set_default_timeout(PATIENCE_MS)
         if LAG_MS:
@@ -120,6 +120,7 @@ class Visit:
         self.errors, self.outside_requests = [], []
         self.page.on("pageerror", lambda error: self.errors.append(f"{error}\n{error.stack}"))
         self.page.on("request", self._note_outside)
+        time.sleep(pause)
         self.page.goto(url if "?" in url else f"{url}?{urlencode(query)}")
 
     def _note_outside(self, request):

@@ -69,6 +69,8 @@ SEEN = "Back to a setting already seen"
 # Seconds at the median, and how many times as fast as 7d6b885.
 TARGETS = {OPENING: (3, 1.6), METHOD: (0.45, 2), PI0: (0.45, 2), BAGS: (0.45, 2), SEEN: (0.25, 0)}
 PAGE_SECONDS = 1.5
+# Each visitor gets a new window, and Chromium first keeps a core busy with its own address bar.
+WINDOW_SECONDS = 1.5
 
 
 def seconds_to_maps(tab, change=lambda: None, which='view.model.title?.text === "Predicted"'):
@@ -132,7 +134,8 @@ def time_prediction(browser, servers):
         while tabs:
             tabs.pop().close()
         for server, seconds in zip(servers, found, strict=True):
-            tabs.append(Visit(browser, server.url, dataset="france-full", seed=seed))
+            query = {"dataset": "france-full", "seed": seed}
+            tabs.append(Visit(browser, server.url, pause=WINDOW_SECONDS, **query))
             seconds[OPENING].append(seconds_to_maps(tabs[-1]))
         for work, label, option in clicks if seed <= 5 else []:
             for tab, seconds in zip(tabs, found, strict=True):

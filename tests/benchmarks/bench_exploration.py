@@ -3,6 +3,7 @@
 import statistics
 
 import zdsub
+from tests.benchmarks.bench_dashboard import WINDOW_SECONDS
 from tests.benchmarks.harness import Row
 from tests.browser_support import ROOT, Visit, chromium, serving
 
@@ -35,7 +36,7 @@ def run():
             warming = Visit(browser, server.url, page=page, season="fall", period=0)
             warming.settle().close()
         for page in PAGES:
-            tab = Visit(browser, server.url, page=page)
+            tab = Visit(browser, server.url, pause=WINDOW_SECONDS, page=page)
             seconds = tab.page.wait_for_function(_PAINTED).json_value() / 1000
             tab.settle().close()
             yield Row(
