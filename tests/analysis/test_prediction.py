@@ -1,5 +1,5 @@
 import tracemalloc
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy.stats import norm
 import zdsub
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+from zdsub.model.training import Training
 from zdsub.periods import Stratum
 from zdsub.simulation.france import true_coefficients
 from zdsub.workspace.workspace import Workspace
@@ -122,3 +123,26 @@ def test_a_stratum_beyond_the_budget_streams(workspace, demo, monkeypatch, pi0):
     tracemalloc.stop()
     assert asdict(scores) == pytest.approx(asdict(in_memory.scores()), rel=1e-9)
     assert peak < stratum_bytes / 3
+
+
+@pytest.mark.parametrize(
+    "options", [{"pi0": 0.1, "sampling": "guided"}, {"method": "clrl", "pi0": 0.01, "pi1": 0.8}]
+)
+def test_more_bags_fit_only_the_new_ones_and_give_the_same_model(demo, monkeypatch, options):
+    def fit(workspace, bags):
+        model_spec = replace(ModelSpec(*AFTERNOON, **options), bags=bags)
+        return predict(workspace, demo, model_spec).fits[AFTERNOON]
+
+    workspace, direct = Workspace(), fit(Workspace(), 6)
+    first, solve, solved = fit(workspace, 2), Training.solve, []
+    monkeypatch.setattr(Training, "solve", lambda *given: solved.append(1) or solve(*given))
+    resumed = fit(workspace, 6)
+
+    assert len(solved) == 4
+    assert len(first.source.solutions) == 2
+    assert resumed.params.equals(direct.params)
+    assert resumed.bse.equals(direct.bse)
+    assert resumed.design(5).equals(direct.design(5))
+    assert (resumed.rows, resumed.warnings) == (direct.rows, direct.warnings)
+    assert resumed.noise == pytest.approx(direct.noise, rel=1e-12)
+    assert resumed.seconds > first.seconds

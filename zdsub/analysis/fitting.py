@@ -1,6 +1,6 @@
 """A fit for each of a dataset's strata, as a `ModelSpec` asks."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -88,19 +88,23 @@ def _fit_linear(
         settings = replace(settings, penalty=best)
     names = covariate_names(dataset, model_spec)
 
+    def key(settings: FitSettings) -> Hashable:
+        return "fit", stratum, settings, tuple(names)
+
     def compute(settings: FitSettings) -> Fit:
         if settings.engine == "statsmodels" and workspace.revisits:
             _check_room_for_statsmodels(workspace, dataset, stratum, settings)
         one_pass = settings.subsampled and settings.sampling == "uniform"
         keep = not one_pass or is_revisited(workspace, dataset, model_spec)
         blocks = workspace.blocks(dataset, stratum, dataset.spec.train, keep=keep)
-        return fit_blocks(blocks, names, settings)
+        fewer = (replace(settings, bags=n) for n in reversed(range(1, settings.distinct_bags)))
+        known = (workspace.recall(dataset, key(each)) for each in fewer)
+        return fit_blocks(blocks, names, settings, next(filter(None, known), None))
 
     may_keep_more = model_spec.pi0 is None and settings.pi1 == 1
     while True:
-        key = ("fit", stratum, settings, tuple(names))
         try:
-            fit = workspace.remember(dataset, key, partial(compute, settings))
+            fit = workspace.remember(dataset, key(settings), partial(compute, settings))
             if not may_keep_more or fit.noise <= _TOLERATED_NOISE:
                 return fit
         except NotEstimable as error:

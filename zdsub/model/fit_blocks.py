@@ -13,24 +13,32 @@ from zdsub.model.result import Fit
 from zdsub.model.settings import FitSettings
 from zdsub.model.sources import TrainingState
 from zdsub.model.subsampling_noise import has_noise_estimate, total_variance
-from zdsub.model.training import Bag, Training, check_bag, prepare_training
+from zdsub.model.training import Bag, Training, check_bag, prepare_training, resume_training
 from zdsub.model.warnings import fit_warnings
 from zdsub.parallel import LazyParts, Parts
 from zdsub.progress import report_progress
 
 
-def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings) -> Fit:
+def fit_blocks(
+    blocks: Parts[Block], names: Sequence[str], settings: FitSettings, earlier: Fit | None = None
+) -> Fit:
     """Fit the covariates `names`, in that order, to the voxels of `blocks`.
 
     Use it for datasets; `zdsub.fit` does the same for a table. A subsampled fit reads the blocks
     once and holds the rows that it keeps. A full fit reads them about three times and holds none.
+    `earlier` is the same subsampled fit with fewer bags, which then need no fitting again.
     """
     began = time.perf_counter()
-    training, drawn = prepare_training(blocks, names, settings)
-    bags = training.bags(drawn)
+    if earlier is not None and isinstance(source := earlier.source, TrainingState):
+        training, drawn = resume_training(source.training, blocks, settings)
+        solutions, bag_counts = list(source.solutions), list(source.bag_counts)
+        variance = (earlier.noise * len(solutions)) ** 2
+        began -= earlier.seconds
+    else:
+        training, drawn = prepare_training(blocks, names, settings)
+        solutions, bag_counts, variance = [], [], 0.0
+    bags = training.bags(drawn, len(solutions))
     del drawn
-    solutions: list[np.ndarray] = []
-    bag_counts, variance = [], 0.0
     for bag in bags:
         start = np.mean(solutions, axis=0) if solutions else training.pilot
         solutions.append(_fit_bag(training, bag, len(solutions), start))
@@ -51,7 +59,7 @@ def fit_blocks(blocks: Parts[Block], names: Sequence[str], settings: FitSettings
         ),
         seconds=time.perf_counter() - began,
         warnings=fit_warnings(settings, terms, training.terms, bag_counts),
-        source=TrainingState(training, solutions),
+        source=TrainingState(training, solutions, bag_counts),
         noise=variance**0.5 / len(solutions),
     )
 

@@ -312,21 +312,21 @@ class Fit:
                 "picks the covariates from the same data, so intervals would be off-centre and "
                 "too narrow. For intervals, fit with a penalty of 0."
             )
-        if isinstance(self.source, TrainingState):
+        if isinstance(source := self.source, TrainingState):
             if "covariance" not in self._computed:
                 try:
-                    self._computed["covariance"] = jackknife(*self.source)
+                    self._computed["covariance"] = jackknife(source.training, source.solutions)
                 except FitError as error:  # figures ask many times
                     self._computed["covariance"] = str(error)
             if isinstance(found := self._computed["covariance"], str):
                 raise FitError(found)
             return found
-        if self.source.covariance is None:
+        if source.covariance is None:
             raise FitError(
                 "This model was saved without standard errors, since they could not be computed. "
                 "Fit it again on more days with events."
             )
-        return self.source.covariance
+        return source.covariance
 
     @property
     def _curve(self) -> ProbabilityCurve | None:

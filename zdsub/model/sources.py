@@ -11,7 +11,7 @@ from zdsub.model.diagnosis import covariance_from
 from zdsub.model.likelihood import MOMENTS, Likelihood
 from zdsub.model.predictor import Predictor
 from zdsub.model.probability import ProbabilityCurve, fit_curve, occupancy_histogram
-from zdsub.model.rows import to_glm_rows
+from zdsub.model.rows import RowCounts, to_glm_rows
 from zdsub.model.sampling import Sampler
 from zdsub.model.standard_errors import Covariance
 from zdsub.model.terms import Terms
@@ -19,10 +19,11 @@ from zdsub.model.training import Training
 
 
 class TrainingState(NamedTuple):
-    """The voxels behind a fit, and each bag's standardised coefficients."""
+    """The voxels behind a fit, and each bag's standardised coefficients and rows."""
 
     training: Training
     solutions: list[np.ndarray]
+    bag_counts: list[RowCounts]
 
     def calibrate(self, predictor: Predictor) -> ProbabilityCurve:
         histograms = self.training.blocks.map(partial(_histogram, predictor))

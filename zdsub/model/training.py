@@ -111,8 +111,8 @@ class Training:
             return Likelihood(self.blocks, self.sampler.whole, *model)
         return Likelihood(drawn, partial(_bag_rows, place), *model)
 
-    def bags(self, drawn: Parts[BlockDraws]) -> Iterator[Bag]:
-        """Every distinct bag: first those already drawn, then a memory's worth at a time."""
+    def bags(self, drawn: Parts[BlockDraws], done: int = 0) -> Iterator[Bag]:
+        """The distinct bags after the `done`: those drawn, then a memory's worth at a time."""
         settings, stats = self.settings, self.terms
         if not settings.subsampled:
             background = stats.voxels - (0 if settings.uses_dummies else stats.occupied)
@@ -120,7 +120,6 @@ class Training:
             miniature = self.likelihood(drawn) if stats.voxels >= _MINIATURE_FROM else None
             yield Bag(self.likelihood(), counted, miniature)
             return
-        done = 0
         while True:
             totals = np.sum(list(drawn.map(partial(_measure, settings))), axis=0).tolist()
             for place, (*counted, _) in enumerate(totals):
@@ -171,8 +170,7 @@ def prepare_training(
         check_columns(covariates, terms.names)
         terms = _with_splines(blocks, terms, settings.splines, covariates)
     guided = settings.sampling == "guided" and settings.pi0 < 1
-    # Before their size is known, draw bags for about a quarter of the voxels at most.
-    first = range(min(settings.bags, max(1, round(0.25 / (settings.pi0 + 0.015)))))
+    first = _first_bags(settings)
     sampler = Sampler(terms, settings, purpose="pilot" if guided else "bag")
     drawn = blocks.derive(
         partial(_summarise_and_draw, sampler, range(1) if guided else first, labelled)
@@ -188,6 +186,21 @@ def prepare_training(
         training = replace(training, sampler=Sampler(terms, settings, guide), pilot=guide.beta)
         drawn = blocks.derive(partial(_draw, training.sampler, first, labelled))
     return training, drawn
+
+
+def resume_training(
+    earlier: Training, blocks: Parts[Block], settings: FitSettings
+) -> tuple[Training, Parts[BlockDraws]]:
+    """Like `prepare_training`, for the bags that `settings` has beyond those of `earlier`."""
+    sampler = replace(earlier.sampler, settings=settings)
+    first = _first_bags(settings, earlier.settings.bags)
+    drawn = blocks.derive(partial(_draw, sampler, first, False))
+    return replace(earlier, blocks=blocks, sampler=sampler), drawn
+
+
+def _first_bags(settings: FitSettings, done: int = 0) -> range:
+    """Before their size is known, draw bags for about a quarter of the voxels at most."""
+    return range(done, min(settings.bags, done + max(1, round(0.25 / (settings.pi0 + 0.015)))))
 
 
 def _checked_terms(names: Sequence[str], settings: FitSettings) -> Terms:

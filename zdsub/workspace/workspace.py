@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from zdsub.dask_cluster import Cluster, spread
 from zdsub.date_ranges import DateRanges
@@ -47,6 +47,10 @@ class Workspace:
     def remember(self, dataset: Dataset, key: Hashable, compute: Callable[[], Value]) -> Value:
         """A result about `dataset`, computed once for all who ask. Treat it as read-only."""
         return self.results.get((dataset.key, key), compute)
+
+    def recall(self, dataset: Dataset, key: Hashable) -> Any:
+        """What `remember` still holds, or else None."""
+        return self.results.peek((dataset.key, key))
 
     def fits_in_memory(self, size_bytes: int) -> bool:
         """Whether keeping this much would help, rather than push out its own first part."""
