@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import sys
 import threading
 from importlib import import_module
@@ -10,6 +11,8 @@ from tornado.websocket import WebSocketClosedError
 
 _GC_THRESHOLDS = (5000, 10, 200)  # at Python's, each page sets off a full collection of 0.3 s
 _TURN_SECONDS = 0.0005  # how long a kernel's thread waits for the GIL, twice for each block
+# Aids to development that slow each opening and each click. Set them to true to have them.
+_BOKEH_CHECKS = ("BOKEH_PERFORM_ERROR_DIAGNOSTICS", "BOKEH_VALIDATE_DOC")
 
 
 def _is_news(record: logging.LogRecord) -> bool:
@@ -19,6 +22,8 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 def on_server_loaded(_context: object) -> None:
     logging.getLogger("asyncio").addFilter(_is_news)
+    for name in _BOKEH_CHECKS:
+        os.environ.setdefault(name, "false")
     from zdsub.cli.warm_up import load_kernels
     from zdsub.figures.pages import PAGES
 
