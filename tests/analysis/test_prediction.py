@@ -1,5 +1,5 @@
 import tracemalloc
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -130,7 +130,7 @@ def test_a_stratum_beyond_the_budget_streams(workspace, demo, monkeypatch, pi0):
 )
 def test_more_bags_fit_only_the_new_ones_and_give_the_same_model(demo, monkeypatch, options):
     def fit(workspace, bags):
-        model_spec = replace(ModelSpec(*AFTERNOON, **options), bags=bags)
+        model_spec = ModelSpec(*AFTERNOON, bags=bags, **options)
         return predict(workspace, demo, model_spec).fits[AFTERNOON]
 
     workspace, direct = Workspace(), fit(Workspace(), 6)

@@ -9,6 +9,7 @@ from zdsub.errors import InputError
 from zdsub.figures.base import BLUE, VERMILION, Figure, styled
 from zdsub.figures.maps import LAT, LON, cell_raster, map_plot
 from zdsub.figures.sites.selection import SiteSelection
+from zdsub.figures.strikes.dots import MOST_DOTS
 from zdsub.figures.towns import INK
 from zdsub.grid import wrap_longitude
 from zdsub.patterns.pattern import thin
@@ -19,7 +20,6 @@ from zdsub.text import sentence_case
 
 QUANTITIES = {"Density": "density", "Thunderstorm days": "thunder_days"}
 
-_MOST_DOTS = 4000
 _PAPER = "#f6f4ef"
 
 
@@ -71,7 +71,7 @@ def surroundings_map(selection: SiteSelection) -> Figure:
     radius, (name, lon, lat) = selection.radius_km, selection.site
     reach = min(2 * radius, LARGEST_RADIUS_KM)
     events = events_around(*selection.disc(reach))
-    drawn = events.iloc[thin(np.arange(len(events)), _MOST_DOTS)]
+    drawn = events.iloc[thin(np.arange(len(events)), MOST_DOTS)]
     lon = float(wrap_longitude(lon, selection.dataset.grid.west))
     radii = sorted({radius / 2, radius, reach})
     rings = [ring(lon, lat, km) for km in radii]
@@ -101,7 +101,7 @@ def surroundings_map(selection: SiteSelection) -> Figure:
     ]
     look = {"text_font_size": "11px", "background_fill_color": _PAPER, "background_fill_alpha": 0.9}
     labels = styled(hv.Labels(names, [LON, LAT], "text"), text_color=VERMILION, **look)
-    share = f"a random {_MOST_DOTS:,} of " * (len(drawn) < len(events))
+    share = f"a random {MOST_DOTS:,} of " * (len(drawn) < len(events))
     return Figure(
         name="site-surroundings",
         title=f"{sentence_case(selection.events)} around {name}: {selection.record.dates}",
