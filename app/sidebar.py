@@ -10,7 +10,7 @@ import panel_material_ui as ui
 
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
-from zdsub.model.settings import FORMS, METHODS
+from zdsub.model.options import FORMS, METHODS
 from zdsub.periods import ALL
 from zdsub.text import format_share, sentence_case
 

@@ -12,7 +12,7 @@ from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.pages import PAGES
 from zdsub.ingest.uploads import hide_server_paths
-from zdsub.model.option_types import Number, NumberOrCrossValidated, OneOf, WholeNumber
+from zdsub.model.options import Number, NumberOrCrossValidated, OneOf, WholeNumber
 from zdsub.periods import ALL
 from zdsub.sites.discs import DEFAULT_RADIUS_KM
 from zdsub.text import shorten

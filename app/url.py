@@ -9,8 +9,7 @@ from typing import Any, cast
 from zdsub.date_ranges import DateRanges
 from zdsub.explore.clustering import parse_bandwidth
 from zdsub.explore.event_filter import BOX, parse_region
-from zdsub.model.option_types import WholeNumber
-from zdsub.model.settings import MODEL_OPTIONS, ModelOptions
+from zdsub.model.options import MODEL_OPTIONS, ModelOptions, WholeNumber
 from zdsub.periods import ALL, YEARS
 from zdsub.sites.discs import check_radius
 from zdsub.text import short_list, shorten

@@ -33,7 +33,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from zdsub.analysis.dataset_model import Model, fit_dataset, load_model
-    from zdsub.model.fit_table import fit
+    from zdsub.model.fit import fit
     from zdsub.model.loading import load_fit
     from zdsub.model.result import Fit
     from zdsub.patterns.envelopes import EnvelopeTest, envelope_test
@@ -51,7 +51,7 @@ else:
     # A type checker must not see `__getattr__`, or it would accept any misspelt name.
     _MODULES = {
         **dict.fromkeys(("Model", "fit_dataset", "load_model"), "zdsub.analysis.dataset_model"),
-        "fit": "zdsub.model.fit_table",
+        "fit": "zdsub.model.fit",
         "load_fit": "zdsub.model.loading",
         "Fit": "zdsub.model.result",
         **dict.fromkeys(("EnvelopeTest", "envelope_test"), "zdsub.patterns.envelopes"),

@@ -11,7 +11,7 @@ from zdsub.analysis.outlook import Outlook
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.date_ranges import DateRanges
-from zdsub.model.model_file import write_json
+from zdsub.model.file_format import write_json
 from zdsub.periods import ALL
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace

@@ -13,7 +13,7 @@ from zdsub.figures.model.coefficients import (
 )
 from zdsub.figures.model.effects import effects_figure
 from zdsub.figures.model.stratum_model import StratumModel, outcome_text
-from zdsub.model.option_types import CROSS_VALIDATED
+from zdsub.model.options import CROSS_VALIDATED
 
 from ..components.cards import Card, stack
 from ..components.linked import linked

@@ -18,7 +18,7 @@ from zdsub.date_ranges import DateRanges
 from zdsub.errors import FitError, InputError
 from zdsub.figures.model.report import report_sections
 from zdsub.figures.subject import ReportSubject
-from zdsub.model.settings import METHODS
+from zdsub.model.options import METHODS
 from zdsub.report.export import export
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace

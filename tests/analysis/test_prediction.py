@@ -9,7 +9,7 @@ from scipy.stats import norm
 import zdsub
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
-from zdsub.model.training import Training
+from zdsub.model.engine.training import Training
 from zdsub.periods import Stratum
 from zdsub.simulation.france import true_coefficients
 from zdsub.workspace.workspace import Workspace

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from zdsub.analysis.residuals import _sums, observed_effect
-from zdsub.model.blocks import Block
-from zdsub.model.fit_blocks import fit_blocks
-from zdsub.model.settings import FitSettings
+from zdsub.model.engine.blocks import Block
+from zdsub.model.fit import fit_blocks
+from zdsub.model.options import FitSettings
 from zdsub.parallel import LocalParts
 
 

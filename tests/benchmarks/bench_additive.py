@@ -20,7 +20,7 @@ from tests.support import REAL
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.skill import form_skill
 from zdsub.date_ranges import DateRanges
-from zdsub.model.elastic_net import assign_folds
+from zdsub.model.extensions.elastic_net import assign_folds
 from zdsub.workspace.workspace import Workspace
 
 HAIL = REAL / "plains-hail"

@@ -14,8 +14,8 @@ from tests.scores.peers import bootstrap_coverage
 from tests.support import REAL
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import FitError
-from zdsub.model.fit_blocks import fit_blocks
-from zdsub.model.settings import FitSettings
+from zdsub.model.fit import fit_blocks
+from zdsub.model.options import FitSettings
 from zdsub.parallel import LocalParts, thread_map
 
 RUNS = 1500  # a coverage is then known to about 0.6 points

@@ -18,8 +18,8 @@ from tests.benchmarks.fit_voxels import simulated_voxels
 from tests.benchmarks.harness import Row, best_time
 from tests.model.cases import storm_block
 from tests.support import ROOT
-from zdsub.model.fit_blocks import fit_blocks
-from zdsub.model.settings import METHODS, FitSettings
+from zdsub.model.fit import fit_blocks
+from zdsub.model.options import METHODS, FitSettings
 from zdsub.parallel import LocalParts
 
 ROWS = 2_800_000

@@ -8,8 +8,8 @@ import zdsub
 from tests.benchmarks.fit_voxels import real_tables
 from tests.benchmarks.harness import Row
 from zdsub.model.dataframes import table_blocks
-from zdsub.model.elastic_net import select_penalty
-from zdsub.model.settings import FitSettings
+from zdsub.model.extensions.elastic_net import select_penalty
+from zdsub.model.options import FitSettings
 from zdsub.parallel import LocalParts
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 import zdsub
 from tests.support import real_data
 from tests.toy import Toy, toy_weather
-from zdsub.model.settings import ENGINES, METHODS
+from zdsub.model.options import ENGINES, METHODS
 
 HAIL = ("plains-hail", "--season", "summer", "--period", 18, "--pi0", 1)
 

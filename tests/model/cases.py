@@ -9,9 +9,9 @@ from scipy.ndimage import gaussian_filter
 
 import zdsub
 from zdsub.errors import FitError
-from zdsub.model.blocks import LEFT_OUT, Block
-from zdsub.model.fit_blocks import fit_blocks
-from zdsub.model.settings import FitSettings
+from zdsub.model.engine.blocks import LEFT_OUT, Block
+from zdsub.model.fit import fit_blocks
+from zdsub.model.options import FitSettings
 from zdsub.parallel import LocalParts
 
 NAMES = ["cape", "wind", "altitude"]
@@ -117,7 +117,7 @@ def glm(fit, frame):
     """statsmodels' GLM on the rows of a fit's first bag, and those rows."""
     import statsmodels.api as sm
 
-    from zdsub.model.statsmodels_engine import SubsampledCLogLog
+    from zdsub.model.engine.statsmodels_glm import SubsampledCLogLog
 
     settings, design = fit.settings, fit.design()
     family = sm.families.Poisson() if settings.method == "pl" else sm.families.Binomial()

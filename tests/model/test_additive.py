@@ -10,10 +10,10 @@ from scipy.optimize import approx_fprime
 
 from tests.model.cases import NAMES, Stratum
 from zdsub.model.additive.design import _shapes
-from zdsub.model.additive.pilot import Pilot, StratumVoxels
+from zdsub.model.additive.fit import Pilot, StratumVoxels
 from zdsub.model.additive.solver import AdditiveLikelihood, Piece, held_out_loss, maximise_additive
-from zdsub.model.likelihood import POISSON, PRESENCE_LOGIT
-from zdsub.model.terms import Spline
+from zdsub.model.engine.likelihood import POISSON, PRESENCE_LOGIT
+from zdsub.model.engine.terms import Spline
 from zdsub.parallel import LocalParts
 
 STRENGTHS = np.array([20.0, 50.0, 5.0])

@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 import zdsub
 from tests.model.cases import simulated_table
 from zdsub.errors import FitError, InputError
-from zdsub.model import solver
-from zdsub.model.settings import ENGINES, METHODS
+from zdsub.model.engine import solver
+from zdsub.model.options import ENGINES, METHODS
 
 FRAME, COUNTS, VOLUME = simulated_table()
 every_method = pytest.mark.parametrize("method", METHODS)

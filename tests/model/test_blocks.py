@@ -14,10 +14,10 @@ from numpy.testing import assert_allclose
 import zdsub
 from tests.model.cases import NAMES, Stratum, simulated_table
 from zdsub.errors import FitError, InputError
-from zdsub.model.elastic_net import select_penalty
-from zdsub.model.fit_blocks import fit_blocks
-from zdsub.model.sampling import draw_subsample, stream_key
-from zdsub.model.settings import FitSettings, pi0_keeping
+from zdsub.model.engine.sampling import draw_subsample, stream_key
+from zdsub.model.extensions.elastic_net import select_penalty
+from zdsub.model.fit import fit_blocks
+from zdsub.model.options import FitSettings, pi0_keeping
 from zdsub.parallel import LocalParts
 from zdsub.progress import Abandoned, watching
 

@@ -14,9 +14,9 @@ from patsy import cr
 import zdsub
 from tests.model.cases import NAMES, Stratum, glm, simulated_table
 from zdsub.errors import FitError, InputError
-from zdsub.model.elastic_net import assign_folds, select_penalty
-from zdsub.model.fit_blocks import fit_blocks
-from zdsub.model.settings import METHODS, FitSettings
+from zdsub.model.extensions.elastic_net import assign_folds, select_penalty
+from zdsub.model.fit import fit_blocks
+from zdsub.model.options import METHODS, FitSettings
 from zdsub.parallel import LocalParts
 
 FRAME, COUNTS, VOLUME = simulated_table(6000)
@@ -78,7 +78,7 @@ def test_a_straight_lines_effect_is_its_coefficient():
 
 
 def test_knots_depend_on_neither_chunks_nor_subsample(monkeypatch):
-    monkeypatch.setattr("zdsub.model.training._KNOT_VOXELS", 300)
+    monkeypatch.setattr("zdsub.model.engine.training._KNOT_VOXELS", 300)
     options = [{"steps": 30}, {"steps": 4, "pi0": 0.1, "pi1": 0.5, "seed": 3, "method": "clrl"}]
     first, second = (Stratum().fit(splines=("cape", "altitude"), **each) for each in options)
     assert first.predictor.terms == second.predictor.terms

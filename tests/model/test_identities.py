@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import zdsub
 from tests.model.cases import Stratum, glm, simulated_table
-from zdsub.model.settings import METHODS
+from zdsub.model.options import METHODS
 
 seeds = st.integers(0, 2**32)
 methods = st.sampled_from(list(METHODS))

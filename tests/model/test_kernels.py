@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.genmod.families.links import CLogLog
 
-from zdsub.model import likelihood
-from zdsub.model.kernels import ColumnLayout, exp_row, log1p_row
-from zdsub.model.rows import Rows
-from zdsub.model.statsmodels_engine import SubsampledCLogLog
-from zdsub.model.summary_stats import unit_scaling
+from zdsub.model.engine import likelihood
+from zdsub.model.engine.kernels import ColumnLayout, exp_row, log1p_row
+from zdsub.model.engine.rows import Rows
+from zdsub.model.engine.statsmodels_glm import SubsampledCLogLog
+from zdsub.model.engine.summary_stats import unit_scaling
 
 FAMILIES = sorted(set(likelihood.FAMILIES.values()))
 

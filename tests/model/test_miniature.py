@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 import zdsub
 from tests.model.cases import NAMES, Stratum, glm, simulated_table
 from zdsub.errors import FitError, InputError
-from zdsub.model.miniature import survey
-from zdsub.model.sampling import Sampler
-from zdsub.model.settings import METHODS, FitSettings
-from zdsub.model.terms import Terms
+from zdsub.model.engine.pilot_sample import survey
+from zdsub.model.engine.sampling import Sampler
+from zdsub.model.engine.terms import Terms
+from zdsub.model.options import METHODS, FitSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
 

@@ -11,7 +11,7 @@ from tests.support import ROOT
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.cli.fit import fit as fit_command
 from zdsub.cli.options import make_model_spec
-from zdsub.model.settings import MODEL_OPTIONS, FitSettings, options_of
+from zdsub.model.options import MODEL_OPTIONS, FitSettings, options_of
 
 DOCS = ROOT / "docs"
 FLAGS = {option.name: option.opts[0] for option in fit_command.params}

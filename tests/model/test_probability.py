@@ -9,8 +9,12 @@ from statsmodels.discrete.discrete_model import NegativeBinomialP
 import zdsub
 from tests.support import DATA
 from zdsub.errors import FitError
-from zdsub.model.dispersion import Dispersion, fit_dispersion
-from zdsub.model.probability import fit_curve, occupancy_histogram
+from zdsub.model.extensions.probability import (
+    Dispersion,
+    fit_curve,
+    fit_dispersion,
+    occupancy_histogram,
+)
 
 PROBES = np.geomspace(1e-3, 20, 30)
 

@@ -9,8 +9,8 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 
 import zdsub
 from tests.support import DATA, real_data
-from zdsub.model import sampling
-from zdsub.model.settings import ENGINES, METHODS
+from zdsub.model.engine import sampling
+from zdsub.model.options import ENGINES, METHODS
 
 VOXELS = pd.read_csv(DATA / "reference" / "voxels.csv")
 ANSWERS = json.loads((DATA / "reference" / "fits.json").read_text())

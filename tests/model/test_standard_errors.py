@@ -6,8 +6,8 @@ from scipy.stats import t
 import zdsub
 from tests.model.cases import covers, glm, hail_coverage, simulated_table, storm_block
 from zdsub.errors import FitError
-from zdsub.model.fit_blocks import fit_blocks
-from zdsub.model.settings import METHODS, FitSettings
+from zdsub.model.fit import fit_blocks
+from zdsub.model.options import METHODS, FitSettings
 from zdsub.parallel import LocalParts
 
 FRAME, COUNTS, VOLUME = simulated_table()
@@ -60,7 +60,7 @@ def test_bags_pool_each_clusters_score_and_information(clusters):
 
 
 def test_many_clusters_are_taken_in_batches(monkeypatch):
-    monkeypatch.setattr("zdsub.model.standard_errors._BATCH_BYTES", 50_000)
+    monkeypatch.setattr("zdsub.model.extensions.standard_errors._BATCH_BYTES", 50_000)
     alone = zdsub.fit(FRAME, COUNTS, VOLUME, pi0=0.5)
     labelled = zdsub.fit(FRAME, COUNTS, VOLUME, pi0=0.5, clusters=np.arange(len(FRAME)))
     assert_allclose(labelled.conf_int(), alone.conf_int(), rtol=1e-7)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import zdsub
 from tests.model.cases import Stratum, glm, simulated_table
-from zdsub.model.settings import METHODS
+from zdsub.model.options import METHODS
 from zdsub.model.warnings import collinearity_warnings
 
 FRAME, COUNTS, VOLUME = simulated_table()

@@ -4,8 +4,8 @@ import pandas as pd
 
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.strata import covariate_names
+from zdsub.model.options import FitSettings, pi0_keeping
 from zdsub.model.result import Fit
-from zdsub.model.settings import FitSettings, pi0_keeping
 from zdsub.periods import Stratum
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
@@ -42,8 +42,7 @@ def additive_fits(
     _, settings, names = key = _key(dataset, model_spec)
 
     def compute() -> dict[Stratum, Fit]:
-        from zdsub.model.additive.fit import fit_additive
-        from zdsub.model.additive.pilot import StratumVoxels
+        from zdsub.model.additive.fit import StratumVoxels, fit_additive
 
         strata = {}
         for stratum in dataset.calendar.strata():

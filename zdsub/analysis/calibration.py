@@ -12,8 +12,13 @@ from zdsub.analysis.days import Period, by_season
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.totals import PredictedBlock
 from zdsub.grid import Bounds
-from zdsub.model.dispersion import Dispersion, fit_dispersion
-from zdsub.model.probability import ProbabilityCurve, fit_curve, occupancy_histogram
+from zdsub.model.extensions.probability import (
+    Dispersion,
+    ProbabilityCurve,
+    fit_curve,
+    fit_dispersion,
+    occupancy_histogram,
+)
 from zdsub.periods import ALL
 from zdsub.progress import report_progress
 

@@ -10,11 +10,11 @@ from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.strata import covariate_names, describe_failures, for_each_stratum
 from zdsub.errors import FitError
-from zdsub.model.blocks import Block
-from zdsub.model.fit_blocks import fit_blocks
+from zdsub.model.engine.blocks import Block
+from zdsub.model.fit import fit_blocks
+from zdsub.model.options import EMPTY_PER_COEFFICIENT, pi0_keeping
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
-from zdsub.model.settings import EMPTY_PER_COEFFICIENT, pi0_keeping
 from zdsub.parallel import JoinedParts, Parts
 from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled

@@ -8,7 +8,7 @@ import pandas as pd
 from zdsub.analysis.days import Period
 from zdsub.analysis.outlook import Outlook
 from zdsub.errors import InputError
-from zdsub.model.contrasts import CONTRAST
+from zdsub.model.engine.terms import CONTRAST
 from zdsub.periods import Stratum
 
 

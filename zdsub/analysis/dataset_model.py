@@ -18,7 +18,7 @@ from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import NO_PROBABILITIES, StratifiedModel
 from zdsub.date_ranges import DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning
-from zdsub.model.model_file import write_json
+from zdsub.model.file_format import write_json
 from zdsub.model.result import Fit
 from zdsub.periods import ALL
 from zdsub.voxels.dataset import Dataset

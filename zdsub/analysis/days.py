@@ -9,7 +9,7 @@ import numpy as np
 
 from zdsub.analysis.totals import PredictedBlock
 from zdsub.date_ranges import DateRanges
-from zdsub.model.blocks import LEFT_OUT
+from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.parallel import Parts
 from zdsub.periods import ALL, Stratum
 from zdsub.voxels.dataset import Dataset

@@ -9,17 +9,16 @@ from zdsub.analysis.additive import additive_fits
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.strata import covariate_names, for_each_stratum, training_steps
 from zdsub.errors import FitError
-from zdsub.model.diagnosis import NotEstimable
-from zdsub.model.fit_blocks import fit_blocks
-from zdsub.model.option_types import CROSS_VALIDATED
+from zdsub.model.engine.diagnosis import NotEstimable
+from zdsub.model.fit import fit_blocks
+from zdsub.model.options import CROSS_VALIDATED, FitSettings, pi0_keeping
 from zdsub.model.result import Fit
-from zdsub.model.settings import FitSettings, pi0_keeping
 from zdsub.periods import Stratum
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 if TYPE_CHECKING:
-    from zdsub.model.elastic_net import PenaltyPath
+    from zdsub.model.extensions.elastic_net import PenaltyPath
 
 # statsmodels holds about this many float64 copies of its design matrix at once.
 _STATSMODELS_COPIES = 8
@@ -57,7 +56,7 @@ def penalty_path(
     workspace: Workspace, dataset: Dataset, stratum: Stratum, model_spec: ModelSpec
 ) -> "PenaltyPath":
     """The lasso or elastic-net path of a stratum, cross-validated within the training days."""
-    from zdsub.model.elastic_net import select_penalty
+    from zdsub.model.extensions.elastic_net import select_penalty
 
     settings = replace(stratum_settings(dataset, stratum, model_spec), penalty=0.0)
     names = covariate_names(dataset, model_spec)

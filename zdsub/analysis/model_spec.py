@@ -3,8 +3,13 @@
 from dataclasses import dataclass, replace
 
 from zdsub.errors import InputError
-from zdsub.model.option_types import CROSS_VALIDATED
-from zdsub.model.settings import MODEL_OPTIONS, FitSettings, ModelOptions, options_of
+from zdsub.model.options import (
+    CROSS_VALIDATED,
+    MODEL_OPTIONS,
+    FitSettings,
+    ModelOptions,
+    options_of,
+)
 from zdsub.periods import ALL
 from zdsub.text import format_share
 

@@ -17,7 +17,7 @@ from zdsub.analysis.totals import PredictedBlock
 from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
 from zdsub.grid import Bounds
-from zdsub.model.blocks import Block
+from zdsub.model.engine.blocks import Block
 from zdsub.model.predictor import Predictor
 from zdsub.parallel import LazyParts, Parts
 from zdsub.periods import ALL, Stratum, month_numbers

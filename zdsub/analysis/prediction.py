@@ -15,7 +15,7 @@ from zdsub.analysis.totals import PredictedBlock, PredictionTotals
 from zdsub.analysis.warnings import prediction_warnings
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
-from zdsub.model.blocks import Block
+from zdsub.model.engine.blocks import Block
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
 from zdsub.parallel import JoinedParts, LazyParts, Parts

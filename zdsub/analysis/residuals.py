@@ -10,7 +10,7 @@ from scipy.special import stdtrit, xlogy
 
 from zdsub.analysis.prediction import Prediction
 from zdsub.effective_days import FEWEST_EVENT_DAYS, degrees_of_freedom
-from zdsub.model.blocks import Block
+from zdsub.model.engine.blocks import Block
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
 from zdsub.periods import Stratum

@@ -14,9 +14,9 @@ from zdsub.analysis.model_origin import ModelOrigin
 from zdsub.analysis.prediction import Prediction
 from zdsub.errors import InputError
 from zdsub.grid import Bounds
-from zdsub.model.dispersion import Dispersion
+from zdsub.model.extensions.probability import Dispersion
+from zdsub.model.file_format import FORMAT, STRATA_KIND, read_json
 from zdsub.model.loading import SavedCurve, strata_from_dict
-from zdsub.model.model_file import FORMAT, STRATA_KIND, read_json
 from zdsub.model.result import Fit, fit_to_dict
 from zdsub.periods import ALL, Calendar, Stratum
 from zdsub.voxels.dataset import Dataset

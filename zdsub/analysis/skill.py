@@ -13,7 +13,7 @@ from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction, pairs, predict
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import FitError, InputError
-from zdsub.model.blocks import Block
+from zdsub.model.engine.blocks import Block
 from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled, report_progress

@@ -12,7 +12,7 @@ from zdsub.analysis.days import Period, by_season, daily_counts, side_by_side
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.totals import PredictedBlock
 from zdsub.grid import Grid
-from zdsub.model.blocks import Block
+from zdsub.model.engine.blocks import Block
 from zdsub.parallel import LocalParts
 from zdsub.periods import ALL, Stratum
 from zdsub.progress import report_progress

@@ -48,7 +48,7 @@ def fit(
     from zdsub.analysis.prediction import predict
     from zdsub.analysis.saved_model import StratifiedModel
     from zdsub.cli.fit_result import OptionalResults, describe, print_result
-    from zdsub.model.model_file import write_json
+    from zdsub.model.file_format import write_json
 
     with working_on(options) as (workspace, dataset):
         prediction = predict(workspace, dataset, model_spec)

@@ -10,7 +10,7 @@ from zdsub.analysis.skill import intervals, model_curves, skill, skill_by_stratu
 from zdsub.analysis.verification import Verification, verify_days, verify_periods
 from zdsub.cli.output import number, print_heading, print_table
 from zdsub.effective_days import FEWEST_EVENT_DAYS
-from zdsub.model.dispersion import LEVEL
+from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import Stratum
 
 _SCORES = ("auc", "ppv", "ww")

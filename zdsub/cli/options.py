@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from zdsub.model.option_types import CovariateNames, OneOf
-from zdsub.model.settings import MODEL_OPTIONS, ModelOptions
+from zdsub.model.options import MODEL_OPTIONS, CovariateNames, ModelOptions, OneOf
 
 if TYPE_CHECKING:
     from zdsub.analysis.model_spec import ModelSpec

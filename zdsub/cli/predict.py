@@ -20,7 +20,7 @@ from zdsub.cli.options import (
 )
 from zdsub.cli.output import print_heading, print_json, print_warnings, progress_bar
 from zdsub.errors import InputError
-from zdsub.model.settings import MODEL_OPTIONS
+from zdsub.model.options import MODEL_OPTIONS
 
 if TYPE_CHECKING:
     from zdsub.analysis.outlook import Outlook

@@ -61,7 +61,7 @@ def study(
 
 
 def _print_errors(result: "Study") -> None:
-    from zdsub.model.settings import METHODS
+    from zdsub.model.options import METHODS
     from zdsub.text import format_share
 
     design = result.design

@@ -5,9 +5,9 @@ import numpy as np
 from zdsub.explore.clustering import load_exploration_kernels
 from zdsub.explore.event_filter import Events
 from zdsub.grid import Grid
-from zdsub.model.blocks import Block
-from zdsub.model.fit_blocks import fit_blocks
-from zdsub.model.settings import FitSettings
+from zdsub.model.engine.blocks import Block
+from zdsub.model.fit import fit_blocks
+from zdsub.model.options import FitSettings
 from zdsub.neighbourhoods import neighbourhood_mean
 from zdsub.parallel import LocalParts
 from zdsub.scores.ranking import score

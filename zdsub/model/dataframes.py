@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.errors import InputError, suggest
-from zdsub.model.blocks import Block
+from zdsub.model.engine.blocks import Block
 from zdsub.parallel import thread_map
 from zdsub.text import quoted_list
 

@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, ValidationError, model_validator
 
 from zdsub.errors import InputError
-from zdsub.model.model_file import FORMAT, KIND, STRATA_KIND, read_json
+from zdsub.model.engine.summary_stats import SummaryStats
+from zdsub.model.engine.terms import Spline, Terms
+from zdsub.model.extensions.probability import ProbabilityCurve
+from zdsub.model.extensions.standard_errors import Covariance
+from zdsub.model.file_format import FORMAT, KIND, STRATA_KIND, read_json
+from zdsub.model.options import FitSettings
 from zdsub.model.predictor import Predictor
-from zdsub.model.probability import ProbabilityCurve
 from zdsub.model.result import Fit
-from zdsub.model.settings import FitSettings
 from zdsub.model.sources import SavedMatrices
-from zdsub.model.standard_errors import Covariance
-from zdsub.model.summary_stats import SummaryStats
-from zdsub.model.terms import Spline, Terms
 from zdsub.periods import Stratum
 
 

@@ -5,9 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from zdsub.model.blocks import Block
-from zdsub.model.contrasts import with_contrasts
-from zdsub.model.kernels import (
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.kernels import (
     COUNT,
     FIRST_TERM,
     OFFSET,
@@ -18,9 +17,9 @@ from zdsub.model.kernels import (
     load,
     new_tile,
 )
-from zdsub.model.rows import Rows
-from zdsub.model.summary_stats import unit_scaling
-from zdsub.model.terms import Terms
+from zdsub.model.engine.rows import Rows
+from zdsub.model.engine.summary_stats import unit_scaling
+from zdsub.model.engine.terms import Terms, with_contrasts
 
 _LARGEST_LOG = 69.0  # 1e30: sums of such counts stay finite, even as float32
 

@@ -11,13 +11,13 @@ from scipy.special import stdtr, stdtrit
 
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.dataframes import Covariates, TableBlock, as_frame, check_finite, table_blocks
-from zdsub.model.model_file import FORMAT, KIND, write_json
+from zdsub.model.engine.summary_stats import SummaryStats
+from zdsub.model.extensions.probability import ProbabilityCurve
+from zdsub.model.extensions.standard_errors import Covariance, jackknife
+from zdsub.model.file_format import FORMAT, KIND, write_json
+from zdsub.model.options import FitSettings
 from zdsub.model.predictor import Predictor
-from zdsub.model.probability import ProbabilityCurve
-from zdsub.model.settings import FitSettings
 from zdsub.model.sources import SavedMatrices, TrainingState
-from zdsub.model.standard_errors import Covariance, jackknife
-from zdsub.model.summary_stats import SummaryStats
 from zdsub.parallel import thread_map
 
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from zdsub.model.blocks import Block
-from zdsub.model.diagnosis import covariance_from
-from zdsub.model.likelihood import MOMENTS, Likelihood
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.diagnosis import covariance_from
+from zdsub.model.engine.likelihood import MOMENTS, Likelihood
+from zdsub.model.engine.rows import RowCounts, to_glm_rows
+from zdsub.model.engine.sampling import Sampler
+from zdsub.model.engine.terms import Terms
+from zdsub.model.engine.training import Training
+from zdsub.model.extensions.probability import ProbabilityCurve, fit_curve, occupancy_histogram
+from zdsub.model.extensions.standard_errors import Covariance
 from zdsub.model.predictor import Predictor
-from zdsub.model.probability import ProbabilityCurve, fit_curve, occupancy_histogram
-from zdsub.model.rows import RowCounts, to_glm_rows
-from zdsub.model.sampling import Sampler
-from zdsub.model.standard_errors import Covariance
-from zdsub.model.terms import Terms
-from zdsub.model.training import Training
 
 
 class TrainingState(NamedTuple):

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zdsub.model.rows import RowCounts
-from zdsub.model.settings import EMPTY_PER_COEFFICIENT, FitSettings, pi0_keeping
-from zdsub.model.summary_stats import SummaryStats
-from zdsub.model.terms import Terms
+from zdsub.model.engine.rows import RowCounts
+from zdsub.model.engine.summary_stats import SummaryStats
+from zdsub.model.engine.terms import Terms
+from zdsub.model.options import EMPTY_PER_COEFFICIENT, FitSettings, pi0_keeping
 from zdsub.text import counted, format_share, quoted_list
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from zdsub.figures.base import Table
 from zdsub.figures.outlook.outlook_map import outlook_map
 from zdsub.figures.outlook.selection import OutlookSelection, count_text, day_text, percent_text
 from zdsub.files import make_folder, replacing_together
-from zdsub.model.dispersion import LEVEL
+from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import ALL
 from zdsub.progress import report_progress
 from zdsub.report.document import render_page

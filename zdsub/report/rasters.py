@@ -14,7 +14,7 @@ from zdsub.analysis.outlook import DayFields, Outlook
 from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
 from zdsub.files import replacing
-from zdsub.model.dispersion import LEVEL
+from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import ALL, year_numbers
 from zdsub.progress import report_progress
 from zdsub.readers.netcdf_lock import NETCDF_LOCK

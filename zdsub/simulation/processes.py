@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from zdsub.model.blocks import Block
+from zdsub.model.engine.blocks import Block
 
 COVARIATES = ("first", "second")
 EVENTS_PER_CLUSTER = {"poisson": 1.0, "clustered": 5.0}

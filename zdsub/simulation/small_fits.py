@@ -6,13 +6,13 @@ arithmetic on a few hundred rows.
 
 import numpy as np
 
-from zdsub.model.blocks import Block
-from zdsub.model.kernels import INTERCEPT, kernel, new_tile
-from zdsub.model.likelihood import CLOGLOG, CLOGLOG_EXPECTED, FAMILIES, accumulate
-from zdsub.model.rows import RowCounts, count_rows
-from zdsub.model.sampling import Sampler
-from zdsub.model.solver import MAX_STEPS
-from zdsub.model.summary_stats import unit_scaling
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.kernels import INTERCEPT, kernel, new_tile
+from zdsub.model.engine.likelihood import CLOGLOG, CLOGLOG_EXPECTED, FAMILIES, accumulate
+from zdsub.model.engine.rows import RowCounts, count_rows
+from zdsub.model.engine.sampling import Sampler
+from zdsub.model.engine.solver import MAX_STEPS
+from zdsub.model.engine.summary_stats import unit_scaling
 
 OUTCOMES = FITTED, NO_EVENT, NO_EMPTY_CELL, NO_MAXIMUM = (
     "fitted",

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from zdsub.errors import InputError, suggest
-from zdsub.model.blocks import Block
-from zdsub.model.sampling import Sampler
-from zdsub.model.settings import METHODS, FitSettings
-from zdsub.model.terms import Terms
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.sampling import Sampler
+from zdsub.model.engine.terms import Terms
+from zdsub.model.options import METHODS, FitSettings
 from zdsub.parallel import thread_map
 from zdsub.progress import checkpoint, report_progress
 from zdsub.simulation.processes import COVARIATES, EVENTS_PER_CLUSTER, simulate, true_coefficients

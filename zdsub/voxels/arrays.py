@@ -13,7 +13,7 @@ import google_crc32c
 import numpy as np
 
 from zdsub.grid import Grid
-from zdsub.model.blocks import LEFT_OUT
+from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.voxels.manifest import unreadable
 
 ZARR_NAME = "voxels.zarr"

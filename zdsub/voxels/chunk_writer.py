@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.errors import InputError
-from zdsub.model.blocks import LEFT_OUT
+from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.voxels.arrays import COUNT, StoreArrays
 from zdsub.voxels.derived import Source
 from zdsub.voxels.manifest import LIGHTNING, Covariate

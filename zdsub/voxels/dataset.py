@@ -17,7 +17,7 @@ from zdsub.dask_cluster import Cluster
 from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning, suggest
 from zdsub.grid import wrap_longitude
-from zdsub.model.blocks import LEFT_OUT
+from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.parallel import thread_map
 from zdsub.periods import ALL, Stratum, month_numbers, year_numbers
 from zdsub.voxels.arrays import COUNT, StoreArrays

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from zdsub.model.blocks import LEFT_OUT, Block
+from zdsub.model.engine.blocks import LEFT_OUT, Block
 from zdsub.voxels.arrays import COUNT, StoreArrays
 from zdsub.voxels.manifest import Covariate, unreadable
 

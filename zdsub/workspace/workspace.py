@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from zdsub.dask_cluster import Cluster, spread
 from zdsub.date_ranges import DateRanges
 from zdsub.environment import whole_number
-from zdsub.model.blocks import Block
+from zdsub.model.engine.blocks import Block
 from zdsub.parallel import LazyParts, Parts
 from zdsub.periods import Stratum
 from zdsub.voxels.dataset import Dataset

@@ -13,7 +13,7 @@ from zdsub.figures.base import Figure, Table, chart, styled
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.methods.styles import METHOD_STYLES
 from zdsub.figures.wording import events_word, footer
-from zdsub.model.settings import METHODS
+from zdsub.model.options import METHODS
 from zdsub.text import format_share
 
 _CAPTIONS = {

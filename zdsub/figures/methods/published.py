@@ -6,7 +6,7 @@ import pandas as pd
 
 from zdsub.analysis.comparison import COMPARED_METHODS
 from zdsub.figures.base import Table
-from zdsub.model.settings import METHODS
+from zdsub.model.options import METHODS
 
 CITATION = "Coeurjolly, Espinasse, Fougères and Ribatet, arXiv:2403.11564, section 6.2"
 

@@ -10,7 +10,7 @@ from zdsub.analysis.fitting import penalty_path
 from zdsub.figures.base import BLUE, GREY, PALETTE, Figure, chart, plain, styled
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.model.stratum_model import NO_COVARIATES, StratumModel
-from zdsub.model.option_types import CROSS_VALIDATED
+from zdsub.model.options import CROSS_VALIDATED
 
 _COLOURS = [colour for colour in PALETTE if colour != GREY]
 _SHORT_NAME = 34  # characters, of which two fit side by side

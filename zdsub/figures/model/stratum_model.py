@@ -8,7 +8,7 @@ from zdsub.analysis.coefficients import leading_prediction
 from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction
 from zdsub.figures.wording import events_word, footer
-from zdsub.model.contrasts import CONTRAST, neighbourhood_size
+from zdsub.model.engine.terms import CONTRAST, neighbourhood_size
 from zdsub.model.result import Fit
 from zdsub.periods import Stratum
 from zdsub.voxels.dataset import Dataset

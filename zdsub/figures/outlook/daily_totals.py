@@ -10,7 +10,7 @@ from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.base import GREEN, GREY, OBSERVED_COLOUR, PREDICTED_COLOUR, Figure, chart, styled
 from zdsub.figures.outlook.selection import OutlookSelection, count_text, day_text
-from zdsub.model.dispersion import LEVEL
+from zdsub.model.extensions.probability import LEVEL
 from zdsub.text import sentence_case
 
 _MOST_TICKS = 10

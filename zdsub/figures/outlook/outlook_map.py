@@ -13,7 +13,7 @@ from zdsub.figures.outlook.selection import OutlookSelection, count_text
 from zdsub.figures.strikes.dots import MOST_DOTS, dots_text, period_layers, stipple
 from zdsub.figures.strikes.strike_map import map_bounds
 from zdsub.figures.towns import INK
-from zdsub.model.dispersion import LEVEL
+from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import ALL
 from zdsub.text import counted, sentence_case
 

@@ -13,7 +13,7 @@ from zdsub.figures.base import BLUE, GREEN, VERMILION, Figure, Table, chart, sty
 from zdsub.figures.prediction.maps import selection_and_years
 from zdsub.figures.prediction.skill import guide_line, score_line
 from zdsub.figures.wording import events_word, footer
-from zdsub.model.dispersion import LEVEL
+from zdsub.model.extensions.probability import LEVEL
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

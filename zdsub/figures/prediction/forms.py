@@ -11,7 +11,7 @@ from zdsub.figures.base import Table
 from zdsub.figures.prediction.maps import selection_and_years
 from zdsub.figures.prediction.scores import MEANINGS
 from zdsub.figures.wording import footer
-from zdsub.model.settings import FORMS
+from zdsub.model.options import FORMS
 from zdsub.scores.streaming import Scores
 
 _FORMATS = dict.fromkeys(("AUC", "PPV", "WW", "Skill"), ".1f") | dict.fromkeys(

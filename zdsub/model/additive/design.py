@@ -12,9 +12,8 @@ from typing import Self
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from zdsub.model.contrasts import CONTRAST
-from zdsub.model.summary_stats import SummaryStats
-from zdsub.model.terms import Spline, Terms, choose_knots
+from zdsub.model.engine.summary_stats import SummaryStats
+from zdsub.model.engine.terms import CONTRAST, Spline, Terms, choose_knots
 from zdsub.periods import Stratum
 
 PENALTIES = ("curvature", "variation", "neighbourhood")

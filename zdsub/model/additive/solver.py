@@ -11,12 +11,12 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from zdsub.model.additive.design import PENALTIES, AdditiveDesign
-from zdsub.model.diagnosis import no_convergence
-from zdsub.model.elastic_net import FOLDS
-from zdsub.model.likelihood import LikelihoodSums, evaluate
-from zdsub.model.rows import Rows
-from zdsub.model.solver import MAX_STEPS, advance
-from zdsub.model.terms import Terms
+from zdsub.model.engine.diagnosis import no_convergence
+from zdsub.model.engine.likelihood import LikelihoodSums, evaluate
+from zdsub.model.engine.rows import Rows
+from zdsub.model.engine.solver import MAX_STEPS, advance
+from zdsub.model.engine.terms import Terms
+from zdsub.model.extensions.elastic_net import FOLDS
 from zdsub.parallel import LocalParts, Parts
 from zdsub.progress import checkpoint
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zdsub.errors import InputError
-from zdsub.model.diagnosis import NotEstimable
-from zdsub.model.kernels import (
+from zdsub.model.engine.diagnosis import NotEstimable
+from zdsub.model.engine.kernels import (
     COUNT,
     FIRST_TERM,
     OFFSET,
@@ -21,7 +21,7 @@ from zdsub.model.kernels import (
     new_tile,
     summing_kernel,
 )
-from zdsub.model.rows import Rows
+from zdsub.model.engine.rows import Rows
 from zdsub.text import quoted_list
 
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zdsub.model.blocks import Block
-from zdsub.model.kernels import ONE, TILE, kernel
-from zdsub.model.rows import Rows
-from zdsub.model.settings import FitSettings
-from zdsub.model.terms import Terms
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.kernels import ONE, TILE, kernel
+from zdsub.model.engine.rows import Rows
+from zdsub.model.engine.terms import Terms
+from zdsub.model.options import FitSettings
 
 # The constants of the SplitMix64 generator (Steele, Lea and Flood 2014).
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zdsub.model.blocks import Block
-from zdsub.model.kernels import (
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.kernels import (
     COUNT,
     INTERCEPT,
     OFFSET,
@@ -16,12 +16,12 @@ from zdsub.model.kernels import (
     load,
     new_tile,
 )
-from zdsub.model.likelihood import Likelihood
-from zdsub.model.rows import Rows
-from zdsub.model.sampling import Sampler
-from zdsub.model.solver import Penalty, maximise
-from zdsub.model.summary_stats import SummaryStats
-from zdsub.model.terms import Terms
+from zdsub.model.engine.likelihood import Likelihood
+from zdsub.model.engine.rows import Rows
+from zdsub.model.engine.sampling import Sampler
+from zdsub.model.engine.solver import Penalty, maximise
+from zdsub.model.engine.summary_stats import SummaryStats
+from zdsub.model.engine.terms import Terms
 from zdsub.parallel import Parts
 
 UNIFORM_SHARE = 0.1  # of the draws, which bounds a voxel's weight where the pilot is wrong

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zdsub.model.blocks import Block
-from zdsub.model.guided_sampling import gain_for
-from zdsub.model.kernels import (
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.guided_sampling import gain_for
+from zdsub.model.engine.kernels import (
     COUNT,
     FIRST_TERM,
     OFFSET,
@@ -22,9 +22,9 @@ from zdsub.model.kernels import (
     new_tile,
     reinterpret,
 )
-from zdsub.model.rows import Rows
-from zdsub.model.sampling import Sampler
-from zdsub.model.summary_stats import RunningSums, SummaryStats, add_tile, unit_scaling
+from zdsub.model.engine.rows import Rows
+from zdsub.model.engine.sampling import Sampler
+from zdsub.model.engine.summary_stats import RunningSums, SummaryStats, add_tile, unit_scaling
 
 # Shares of the block's voxels.
 _GUIDED, _UNIFORM, _MOST_OCCUPIED, _ROOM = 0.015, 0.005, 0.03, 0.1

@@ -12,12 +12,13 @@ import numpy as np
 
 from zdsub.effective_days import FEWEST_EVENT_DAYS, degrees_of_freedom
 from zdsub.errors import FitError
-from zdsub.model.blocks import Block
-from zdsub.model.kernels import kernel
-from zdsub.model.likelihood import FAMILIES, LikelihoodSums, evaluate
-from zdsub.model.rows import Rows
-from zdsub.model.sampling import Sampler, gather
-from zdsub.model.training import Training
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.kernels import kernel
+from zdsub.model.engine.likelihood import FAMILIES, POISSON, LikelihoodSums, evaluate
+from zdsub.model.engine.rows import Rows
+from zdsub.model.engine.sampling import Sampler, gather
+from zdsub.model.engine.training import Training
+from zdsub.model.options import FitSettings
 
 _BATCH_BYTES = 32_000_000  # of the clusters' information matrices
 _ALONE = 1e-9  # the share of the information that the other clusters must hold
@@ -196,3 +197,22 @@ def _add_by_cluster(
             for k in range(size):
                 own[j, k] += weighted * row[k]
         own[0, size + 1] += events[i]
+
+
+def total_variance(
+    rows: Rows, beta: np.ndarray, scaling: np.ndarray, settings: FitSettings
+) -> float:
+    """What these rows of a `pl` subsample add to the variance of the fitted total.
+
+    A row that was kept with probability π stands for others, and adds (1 − π) times its squared
+    residual. This is the Horvitz–Thompson estimate.
+    """
+    found = np.zeros((2, rows.counts.size))
+    evaluate(rows, beta, POISSON, 1.0, scaling, found, informed=False)
+    pi0 = settings.pi0 if rows.guided_pi0 is None else rows.guided_pi0
+    kept = np.where(rows.counts, settings.pi1, pi0)
+    return float((1 - kept) @ np.square(found[0]))
+
+
+def has_noise_estimate(settings: FitSettings) -> bool:
+    return settings.subsampled and settings.method == "pl"

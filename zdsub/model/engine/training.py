@@ -10,17 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from zdsub.errors import FitError, InputError, suggest
-from zdsub.model.blocks import Block
-from zdsub.model.diagnosis import NotEstimable
-from zdsub.model.guided_sampling import make_guide
-from zdsub.model.likelihood import FAMILIES, Likelihood
-from zdsub.model.miniature import survey
-from zdsub.model.rows import RowCounts, Rows, count_rows
-from zdsub.model.sampling import Sampler, draw_subsample, gather, stream_key
-from zdsub.model.settings import FitSettings
-from zdsub.model.solver import Penalty, maximise, refine
-from zdsub.model.summary_stats import SummaryStats, check_columns, combine_stats, summarise_rows
-from zdsub.model.terms import Spline, Terms, choose_knots
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.diagnosis import NotEstimable
+from zdsub.model.engine.guided_sampling import make_guide
+from zdsub.model.engine.likelihood import FAMILIES, Likelihood
+from zdsub.model.engine.pilot_sample import survey
+from zdsub.model.engine.rows import RowCounts, Rows, count_rows
+from zdsub.model.engine.sampling import Sampler, draw_subsample, gather, stream_key
+from zdsub.model.engine.solver import Penalty, maximise, refine
+from zdsub.model.engine.summary_stats import (
+    SummaryStats,
+    check_columns,
+    combine_stats,
+    summarise_rows,
+)
+from zdsub.model.engine.terms import Spline, Terms, choose_knots
+from zdsub.model.options import FitSettings
 from zdsub.parallel import Parts
 from zdsub.text import quoted_list
 

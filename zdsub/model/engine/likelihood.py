@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zdsub.model.kernels import (
+from zdsub.model.engine.kernels import (
     COUNT,
     DUMMIES,
     INTERCEPT,
@@ -24,7 +24,7 @@ from zdsub.model.kernels import (
     new_tile,
     summing_kernel,
 )
-from zdsub.model.rows import Rows
+from zdsub.model.engine.rows import Rows
 from zdsub.parallel import Parts
 
 POISSON, DUMMY_LOGIT, PRESENCE_LOGIT, CLOGLOG, CLOGLOG_EXPECTED, MOMENTS = range(6)

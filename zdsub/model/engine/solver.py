@@ -7,9 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from zdsub.model.diagnosis import check_rank, no_convergence, separation
-from zdsub.model.kernels import kernel
-from zdsub.model.likelihood import CLOGLOG, CLOGLOG_EXPECTED, MOMENTS, Likelihood, LikelihoodSums
+from zdsub.model.engine.diagnosis import check_rank, no_convergence, separation
+from zdsub.model.engine.kernels import kernel
+from zdsub.model.engine.likelihood import (
+    CLOGLOG,
+    CLOGLOG_EXPECTED,
+    MOMENTS,
+    Likelihood,
+    LikelihoodSums,
+)
 
 MAX_STEPS = 100
 _MAX_RETREATS = 40

@@ -8,11 +8,11 @@ from statsmodels.genmod.families import Binomial, Poisson
 from statsmodels.genmod.families.links import Link
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from zdsub.model.blocks import Block
-from zdsub.model.diagnosis import no_convergence
-from zdsub.model.rows import to_glm_rows
-from zdsub.model.sampling import Sampler
-from zdsub.model.training import Training
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.diagnosis import no_convergence
+from zdsub.model.engine.rows import to_glm_rows
+from zdsub.model.engine.sampling import Sampler
+from zdsub.model.engine.training import Training
 from zdsub.progress import checkpoint
 
 _EPSILON = np.finfo(float).eps

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from zdsub.errors import FitError, InputError
-from zdsub.model.blocks import Block
-from zdsub.model.likelihood import Likelihood
-from zdsub.model.rows import Rows
-from zdsub.model.settings import FitSettings
-from zdsub.model.solver import Penalty, maximise
-from zdsub.model.training import Bag, Training, check_bag, prepare_training
+from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.likelihood import Likelihood
+from zdsub.model.engine.rows import Rows
+from zdsub.model.engine.solver import Penalty, maximise
+from zdsub.model.engine.training import Bag, Training, check_bag, prepare_training
+from zdsub.model.options import FitSettings
 from zdsub.parallel import LocalParts, Parts, thread_map
 from zdsub.progress import report_progress
 

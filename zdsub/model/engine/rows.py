@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zdsub.model.kernels import ONE, ColumnLayout
-from zdsub.model.settings import FitSettings
+from zdsub.model.engine.kernels import ONE, ColumnLayout
+from zdsub.model.options import FitSettings
 
 
 @dataclass(frozen=True)
