@@ -4,7 +4,7 @@ import logging
 
 from zdsub.errors import ZdsubError
 from zdsub.files import is_disk_full
-from zdsub.ingest.uploads import hide_server_paths
+from zdsub.uploads.receiving import hide_server_paths
 
 _log = logging.getLogger("zdsub")
 

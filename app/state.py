@@ -11,11 +11,11 @@ from zdsub.analysis.strata import complete_selection, count_events
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.pages import PAGES
-from zdsub.ingest.uploads import hide_server_paths
 from zdsub.model.options import Number, NumberOrCrossValidated, OneOf, WholeNumber
 from zdsub.periods import ALL
 from zdsub.sites.discs import DEFAULT_RADIUS_KM
 from zdsub.text import shorten
+from zdsub.uploads.receiving import hide_server_paths
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.dataset_registry import DatasetRegistry
 

@@ -5,7 +5,7 @@ from weakref import WeakValueDictionary
 
 import panel as pn
 
-from zdsub.ingest.uploads import Upload
+from zdsub.uploads.receiving import Upload
 
 from .access import require_uploads_allowed
 

@@ -38,8 +38,7 @@ if TYPE_CHECKING:
     from zdsub.model.result import Fit
     from zdsub.patterns.envelopes import EnvelopeTest, envelope_test
     from zdsub.patterns.intensity import kernel_intensity
-    from zdsub.patterns.j_function import j_inhom
-    from zdsub.patterns.k_function import k_inhom
+    from zdsub.patterns.summaries import j_inhom, k_inhom
     from zdsub.readers.events import read_events
     from zdsub.scores.ranking import Scores, score
     from zdsub.sites.table import site_statistics
@@ -56,8 +55,8 @@ else:
         "Fit": "zdsub.model.result",
         **dict.fromkeys(("EnvelopeTest", "envelope_test"), "zdsub.patterns.envelopes"),
         "kernel_intensity": "zdsub.patterns.intensity",
-        "j_inhom": "zdsub.patterns.j_function",
-        "k_inhom": "zdsub.patterns.k_function",
+        "j_inhom": "zdsub.patterns.summaries",
+        "k_inhom": "zdsub.patterns.summaries",
         "read_events": "zdsub.readers.events",
         "Scores": "zdsub.scores.ranking",
         "score": "zdsub.scores.ranking",

@@ -8,8 +8,8 @@ from typing import Any
 import param
 
 from zdsub.errors import InputError
-from zdsub.ingest.uploads import Upload
 from zdsub.text import counted, short_list
+from zdsub.uploads.receiving import Upload
 
 from ..compat import Component
 from ..dispatch import Dispatcher

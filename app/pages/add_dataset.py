@@ -8,12 +8,12 @@ import panel as pn
 from zdsub.catalog.events import NO_COUNT
 from zdsub.errors import InputError
 from zdsub.figures.data.upload import candidates_table, preview_table, reading_table
-from zdsub.ingest import upload_steps, uploads
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.catalog_file import name_from
-from zdsub.ingest.found_events import FoundEvents
-from zdsub.ingest.uploads import EVENTS, WEATHER
+from zdsub.ingest.found_files import FoundEvents
 from zdsub.readers.events import Preview
+from zdsub.uploads import adding, receiving
+from zdsub.uploads.receiving import EVENTS, WEATHER
 
 from ..components.cards import Card, row
 from ..components.dropzone import Dropzone
@@ -106,7 +106,7 @@ class AddDataset(pn.viewable.Viewer):
     def _welcome(self) -> None:
         try:
             self.sent.require_allowed()
-            limit = uploads.upload_limit()
+            limit = receiving.upload_limit()
         except InputError as error:
             self.files.say(str(error))
             return
@@ -115,7 +115,7 @@ class AddDataset(pn.viewable.Viewer):
             f"Up to {limit / 1e6:,.0f} MB in all. Events alone can be explored, and a model needs "
             "weather too. The dataset stays on this server, where every visitor can see it."
         )
-        Dispatcher().in_background(uploads.remove_abandoned)
+        Dispatcher().in_background(receiving.remove_abandoned)
 
     def _close_from(self, step: int) -> None:
         """Drop what rests on choices that have changed."""
@@ -149,7 +149,7 @@ class AddDataset(pn.viewable.Viewer):
             self._start(step)
 
     def _look(self) -> Work:
-        return partial(upload_steps.preview_upload, self.sent.open())
+        return partial(adding.preview_upload, self.sent.open())
 
     def _show_preview(self, preview: Preview) -> None:
         self._preview = preview
@@ -164,7 +164,7 @@ class AddDataset(pn.viewable.Viewer):
             ):
                 options = [_AUTOMATIC, *[NO_COUNT] * (widget is self.count), *preview.header]
                 widget.param.update(options=list(dict.fromkeys(options)), value=found or _AUTOMATIC)
-            is_grid = preview.layout == upload_steps.GRID_LAYOUT
+            is_grid = preview.layout == adding.GRID_LAYOUT
             for control in self.columns.controls:
                 control.visible = is_grid == (control is self.keys["variable"])
             self.dataset_name.value = self.dataset_name.value or name_from(first.name)
@@ -189,7 +189,7 @@ class AddDataset(pn.viewable.Viewer):
             if names and names not in (_AUTOMATIC, getattr(self._preview, role))
         }
         keys |= {"columns": columns} if columns else {}
-        return partial(upload_steps.read_upload, self.sent.open(), keys)
+        return partial(adding.read_upload, self.sent.open(), keys)
 
     def _show_reading(self, reading: FoundEvents) -> None:
         self._reading = reading
@@ -198,7 +198,7 @@ class AddDataset(pn.viewable.Viewer):
 
     def _propose(self) -> Work:
         assert self._reading is not None
-        return partial(upload_steps.draft_upload, self.sent.open(), self._reading)
+        return partial(adding.draft_upload, self.sent.open(), self._reading)
 
     def _show_draft(self, draft: Draft) -> None:
         self._draft = draft
@@ -214,7 +214,7 @@ class AddDataset(pn.viewable.Viewer):
     def _add(self) -> Work:
         assert self._reading is not None
         assert self._draft is not None
-        options = upload_steps.DraftOptions(
+        options = adding.DraftOptions(
             self.dataset_name.value,
             self.event_name.value,
             list(self.covariates.value),
@@ -223,7 +223,7 @@ class AddDataset(pn.viewable.Viewer):
         )
         upload, registry = self.sent.open(), self.state.registry
         return partial(
-            upload_steps.add_upload, upload, self._reading.keys, self._draft, options, registry
+            adding.add_upload, upload, self._reading.keys, self._draft, options, registry
         )
 
     def _select(self, name: str) -> None:

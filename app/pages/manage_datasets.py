@@ -9,11 +9,11 @@ import panel_material_ui as ui
 from zdsub.errors import InputError
 from zdsub.figures.base import Table
 from zdsub.figures.data.storage import storage_table
-from zdsub.ingest import storage, uploads
-from zdsub.ingest.entry_settings import EXAMPLES, settings_of
-from zdsub.ingest.upload_changes import AddedFile, change_upload
-from zdsub.ingest.uploads import EVENTS, WEATHER, Upload
 from zdsub.text import counted
+from zdsub.uploads import receiving, storage
+from zdsub.uploads.changing import AddedFile, change_upload
+from zdsub.uploads.receiving import EVENTS, WEATHER, Upload
+from zdsub.uploads.settings import EXAMPLES, settings_of
 from zdsub.workspace.dataset_registry import DatasetRegistry, RegisteredDataset
 
 from ..components.cards import Card, row
@@ -153,7 +153,7 @@ class ManageDatasets(pn.viewable.Viewer):
         return self._permitted(lambda each: storage.clear_stores(storage.unused_stores(each)[0]))
 
     def _cleared(self, sentence: str) -> None:
-        self.clearing.say(uploads.hide_server_paths(sentence, {}))
+        self.clearing.say(receiving.hide_server_paths(sentence, {}))
 
 
 def _list(registry: DatasetRegistry) -> tuple[Table, int]:
@@ -171,5 +171,5 @@ def _change(
     files = [AddedFile(file.kind, file.name, file.path) for file in upload.files]
     if files:  # the limit is for all the files of a dataset
         upload.check_room(storage.folder_bytes(entry.catalog.parent), 0)
-    with uploads.within_limits(upload.limit):
+    with receiving.within_limits(upload.limit):
         change_upload(registry, entry, name, texts, files)

@@ -17,9 +17,9 @@ from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.errors import InputError
 from zdsub.grid import Bounds
-from zdsub.ingest import uploads
-from zdsub.ingest.uploads import MODEL, UNPACKED_RATIO, WEATHER, Upload
 from zdsub.periods import ALL
+from zdsub.uploads import receiving
+from zdsub.uploads.receiving import MODEL, UNPACKED_RATIO, WEATHER, Upload
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
@@ -128,7 +128,7 @@ class OutlookFiles(pn.viewable.Viewer):
     def _welcome(self) -> None:
         try:
             self.sent.require_allowed()
-            limit = uploads.upload_limit()
+            limit = receiving.upload_limit()
         except InputError as error:
             self.card.message = str(error)
             return
@@ -139,7 +139,7 @@ class OutlookFiles(pn.viewable.Viewer):
             "them, and nobody else sees them. An outlook is only as good as the weather that it is "
             "given, and we have not verified it on real forecasts."
         )
-        Dispatcher().in_background(uploads.remove_abandoned)
+        Dispatcher().in_background(receiving.remove_abandoned)
 
     def _received(self) -> None:
         upload = self.sent.open()

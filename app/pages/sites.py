@@ -18,10 +18,9 @@ from zdsub.figures.sites.maps import QUANTITIES, climate_map, surroundings_map
 from zdsub.figures.sites.selection import SiteSelection
 from zdsub.figures.sites.tables import comparison_table, site_figures
 from zdsub.grid import wrap_longitude
-from zdsub.ingest.uploads import SITES, Upload
 from zdsub.sites.discs import check_radius
-from zdsub.sites.site import Site, site_text
-from zdsub.sites.site_list import read_sites
+from zdsub.sites.site_list import Site, read_sites, site_text
+from zdsub.uploads.receiving import SITES, Upload
 
 from ..components.cards import Card, download, stack
 from ..components.dropzone import Dropzone

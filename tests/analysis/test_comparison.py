@@ -14,7 +14,7 @@ from zdsub.figures.methods.report import report_sections
 from zdsub.figures.subject import ReportSubject
 from zdsub.progress import Abandoned, watching
 from zdsub.report.export import export
-from zdsub.scores.streaming import Scores
+from zdsub.scores.ranking import Scores
 from zdsub.workspace.workspace import Workspace
 
 SCORES = ("auc", "ppv", "ww")

@@ -9,7 +9,7 @@ from tests.scores.peers import calibrated, plain_scores, three
 from zdsub.parallel import LocalParts
 from zdsub.scores.bootstrap import bootstrap_scores
 from zdsub.scores.curves import score_curves
-from zdsub.scores.streaming import score_parts
+from zdsub.scores.ranking import score_parts
 
 
 def run():

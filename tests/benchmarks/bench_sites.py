@@ -10,7 +10,7 @@ import numpy as np
 import zdsub
 from tests.benchmarks.bench_store import ZDSUB
 from tests.benchmarks.harness import Row, best_time
-from zdsub.sites.maps import site_maps
+from zdsub.sites.estimates import site_maps
 from zdsub.sites.site_list import as_sites
 from zdsub.sites.table import site_table
 from zdsub.workspace.workspace import Workspace

@@ -103,8 +103,7 @@ def test_predictions_are_cf_netcdf_and_geotiff(toy, zdsub_command, tmp_path):
 
 
 def test_a_saved_model_applies_to_other_weather(toy, zdsub_command, tmp_path):
-    from zdsub.geography.covariates import builtin_fields
-    from zdsub.geography.relief_components import ReliefBasis
+    from zdsub.geography.covariates import ReliefBasis, builtin_fields
 
     toy.entry["covariates"]["relief"] = {"builtin": "relief_1"}
     model, out = tmp_path / "model.json", tmp_path / "elsewhere.nc"

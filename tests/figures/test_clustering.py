@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from zdsub.figures.clustering.k_and_j import _projected_outlines
-from zdsub.geography.outlines import outlines
+from zdsub.geography.basemap import outlines
 from zdsub.geography.projection import EqualAreaProjection
 
 

@@ -8,10 +8,9 @@ from sklearn.decomposition import PCA
 
 from tests.support import real_data
 from zdsub.errors import InputError
-from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, ReliefBasis, builtin_fields
-from zdsub.geography.outlines import outlines
+from zdsub.geography.basemap import outlines
+from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, ReliefBasis, builtin_fields, landscapes
 from zdsub.geography.relief import RELIEF_FILE, relief_window
-from zdsub.geography.relief_components import landscapes
 from zdsub.grid import EARTH_RADIUS_KM, Grid
 
 ALPS = Grid.from_bounds((4, 43, 9, 47), 0.25)

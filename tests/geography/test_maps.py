@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from zdsub.errors import InputError
-from zdsub.geography.outlines import outlines
+from zdsub.geography.basemap import outlines
 from zdsub.geography.projection import EqualAreaProjection
 from zdsub.geography.relief import relief_window
 from zdsub.grid import Grid

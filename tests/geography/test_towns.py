@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from zdsub.errors import InputError
-from zdsub.geography.towns import find_town, town_labels
+from zdsub.geography.basemap import find_town, town_labels
 
 FRANCE = (-5.5, 41.0, 10.0, 51.5)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from zdsub.ingest.train_test_split import split_days
+from zdsub.ingest.catalog_draft import split_days
 
 SUMMER = np.arange("2014-06-01", "2014-09-01", dtype="M8[D]")
 

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from zdsub.scores.lookup import EdgeLookup
+from zdsub.scores.binned_counts import EdgeLookup
 
 floats = st.lists(st.floats(0, allow_infinity=False) | st.sampled_from([-0.0, 1.0]), min_size=1)
 

@@ -12,8 +12,8 @@ from tests.scores.peers import calibrated, in_parts, plain_scores, three
 from tests.support import DATA
 from zdsub.errors import InputError
 from zdsub.parallel import LocalParts
-from zdsub.scores import streaming
-from zdsub.scores.streaming import score_parts
+from zdsub.scores import ranking
+from zdsub.scores.ranking import score_parts
 
 
 def test_reference_scores():
@@ -55,7 +55,7 @@ def test_parts_with_gaps_take_three_passes(dtype):
 
 @pytest.mark.parametrize("decimals", [1, 15])
 def test_a_crowded_crossing_is_narrowed_down_not_gathered(monkeypatch, decimals):
-    monkeypatch.setattr(streaming, "GATHER_LIMIT", 10)
+    monkeypatch.setattr(ranking, "GATHER_LIMIT", 10)
     expected = np.r_[0.01, 3.0, np.random.default_rng(0).uniform(1, 2, 5000).round(decimals)]
     counts = np.r_[1, 1, np.zeros(5000, int)]
     parts = in_parts(3, counts, expected)

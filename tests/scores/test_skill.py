@@ -5,8 +5,7 @@ from sklearn.metrics import mean_poisson_deviance
 from tests.scores.peers import calibrated, in_parts
 from zdsub.grid import Grid
 from zdsub.scores.binned_counts import sum_voxels
-from zdsub.scores.climatology import climatology, smoothed_rate
-from zdsub.scores.skill import deviance_skill, poisson_deviance
+from zdsub.scores.skill import climatology, deviance_skill, poisson_deviance, smoothed_rate
 
 GRID = Grid.from_bounds((0, 40, 15, 50), 0.5)
 DAYS = np.arange(16_000, 16_180)

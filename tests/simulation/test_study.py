@@ -11,7 +11,6 @@ import zdsub
 from zdsub.figures.methods.study import study_figure
 from zdsub.progress import Abandoned, watching
 from zdsub.simulation import study
-from zdsub.simulation.processes import simulate, true_coefficients
 from zdsub.simulation.study import (
     OUTCOMES,
     Case,
@@ -20,6 +19,8 @@ from zdsub.simulation.study import (
     measure,
     run_study,
     samples,
+    simulate,
+    true_coefficients,
 )
 from zdsub.workspace.cache import Cache
 

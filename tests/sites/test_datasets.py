@@ -16,9 +16,14 @@ from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.date_ranges import DateRanges
 from zdsub.grid import EARTH_RADIUS_KM
-from zdsub.sites.expected import expected_counts
-from zdsub.sites.history import events_around, hourly_cycle, monthly_cycle, yearly_counts
-from zdsub.sites.maps import site_maps
+from zdsub.sites.estimates import site_maps
+from zdsub.sites.history import (
+    events_around,
+    expected_counts,
+    hourly_cycle,
+    monthly_cycle,
+    yearly_counts,
+)
 from zdsub.sites.record import record_summary
 from zdsub.sites.site_list import as_sites
 from zdsub.sites.table import site_table

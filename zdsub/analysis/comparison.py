@@ -19,7 +19,7 @@ from zdsub.parallel import JoinedParts, Parts
 from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled
 from zdsub.scores.inputs import Pair
-from zdsub.scores.streaming import Scores, score_parts
+from zdsub.scores.ranking import Scores, score_parts
 from zdsub.text import format_share
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.store import Chunk

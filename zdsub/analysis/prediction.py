@@ -22,7 +22,7 @@ from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import ALL, Stratum
 from zdsub.progress import report_progress
 from zdsub.scores.binned_counts import VoxelTotals, sum_voxels
-from zdsub.scores.streaming import Scores, score_parts
+from zdsub.scores.ranking import Scores, score_parts
 from zdsub.text import format_share
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.store import Chunk

@@ -183,8 +183,7 @@ class StratifiedModel:
                     f"The model derives '{name}' from relief components, which describe other "
                     f"landforms on the grid of {dataset.name}. Fit it without that covariate."
                 )
-        from zdsub.geography.covariates import builtin_fields
-        from zdsub.geography.relief_components import ReliefBasis
+        from zdsub.geography.covariates import ReliefBasis, builtin_fields
 
         builtins = {name: c.builtin for name, c in self.origin.covariates.items() if c.builtin}
         fields, _ = builtin_fields(dataset.grid, [*builtins.values()], ReliefBasis.from_dict(basis))

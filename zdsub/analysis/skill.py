@@ -19,11 +19,10 @@ from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled, report_progress
 from zdsub.scores.binned_counts import sum_voxels
 from zdsub.scores.bootstrap import ScoreIntervals, bootstrap_scores
-from zdsub.scores.climatology import Climatology, climatology
 from zdsub.scores.curves import ScoreCurves, score_curves
 from zdsub.scores.inputs import Pair
-from zdsub.scores.skill import deviance_skill, poisson_deviance
-from zdsub.scores.streaming import Scores, score_parts
+from zdsub.scores.ranking import Scores, score_parts
+from zdsub.scores.skill import Climatology, climatology, deviance_skill, poisson_deviance
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

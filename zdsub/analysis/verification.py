@@ -16,8 +16,8 @@ from zdsub.model.engine.blocks import Block
 from zdsub.parallel import LocalParts
 from zdsub.periods import ALL, Stratum
 from zdsub.progress import report_progress
-from zdsub.scores.climatology import climatology
 from zdsub.scores.probability import ProbabilityScores
+from zdsub.scores.skill import climatology
 from zdsub.voxels.store import Chunk
 
 

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from pydantic import Field, ValidationError, field_validator
 
-from zdsub.catalog.base import Section
+from zdsub.catalog.base import Section, describe_faults
 from zdsub.catalog.dataset import NAME_PATTERN, NAME_RULE, DatasetSpec
-from zdsub.catalog.error_messages import describe_faults
 from zdsub.catalog.yaml_document import read_document
 from zdsub.errors import CatalogError, suggest
 

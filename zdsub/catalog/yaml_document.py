@@ -7,6 +7,7 @@ convert it where a key calls for a number or a date.
 
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -14,8 +15,8 @@ from typing import Any
 
 import yaml
 
-from zdsub.catalog.encoding import LEGACY, detect_encoding
 from zdsub.errors import CatalogError, ZdsubWarning
+from zdsub.files import LEGACY, detect_encoding
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
@@ -35,6 +36,8 @@ _HINTS = {
     "mapping values": f"Check the indentation. {_QUOTE}",
     "single document": "Remove the second '---' line.",
 }
+
+_PLAIN = re.compile(r"(?!(true|false|null|yes|no|on|off)$)[a-z][\w./*-]*", re.ASCII | re.IGNORECASE)
 
 
 @dataclass
@@ -178,3 +181,23 @@ def _plain_scalar(text: str) -> Any:
         if str(number) == text:
             return number
     return text
+
+
+def flow_yaml(value: Any) -> str:
+    """A value on one line, which the catalog reads back as it was."""
+    if isinstance(value, Mapping):
+        return (
+            "{"
+            + ", ".join(f"{flow_yaml(key)}: {flow_yaml(item)}" for key, item in value.items())
+            + "}"
+        )
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(flow_yaml, value))}]"
+    if value is None:
+        return "null"
+    if not isinstance(value, str):
+        return str(value).lower()
+    if _PLAIN.fullmatch(value):
+        return value
+    quoted = yaml.dump(value, default_style='"', allow_unicode=value.isprintable(), width=10**9)
+    return quoted.strip()

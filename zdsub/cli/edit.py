@@ -35,10 +35,10 @@ def edit(
     An empty text brings back a setting's default. A change that fails leaves the dataset as it was.
     """
     from zdsub.catalog.loader import load_catalog
-    from zdsub.ingest.entry_settings import settings_of
-    from zdsub.ingest.upload_changes import AddedFile, change_upload
-    from zdsub.ingest.uploads import EVENTS, WEATHER
     from zdsub.readers.paths import expand
+    from zdsub.uploads.changing import AddedFile, change_upload
+    from zdsub.uploads.receiving import EVENTS, WEATHER
+    from zdsub.uploads.settings import settings_of
     from zdsub.workspace.dataset_registry import DatasetRegistry
 
     registry = DatasetRegistry(load_catalog(catalog).path)

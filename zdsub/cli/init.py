@@ -42,8 +42,7 @@ def init(
     from zdsub.ingest.catalog_draft import draft_dataset
     from zdsub.ingest.catalog_file import add_entry, catalog_to_extend, datasets_in
     from zdsub.ingest.entry_yaml import entry_lines, patterns_for, years_advice
-    from zdsub.ingest.file_discovery import discover_files
-    from zdsub.ingest.found_events import find_events, gridded_variables
+    from zdsub.ingest.found_files import discover_files, find_events, gridded_variables
 
     target, keys = catalog_to_extend(catalog), event_keys(**options)
     files = discover_files(events, weather)

@@ -17,7 +17,7 @@ from zdsub.text import counted
 def list_(catalog: Path | None, as_json: bool) -> None:
     """List the catalog's datasets and the uploaded ones, with their size on disk."""
     from zdsub.catalog.loader import load_catalog
-    from zdsub.ingest.storage import folder_bytes, storage_of, unused_stores
+    from zdsub.uploads.storage import folder_bytes, storage_of, unused_stores
     from zdsub.voxels.home import home
     from zdsub.voxels.uploads_folder import uploads_folder
     from zdsub.workspace.dataset_registry import DatasetRegistry

@@ -40,7 +40,7 @@ def remove(
 
 
 def _remove_dataset(registry: "DatasetRegistry", name: str, confirmed: bool) -> None:
-    from zdsub.ingest.storage import remove_dataset, storage_of
+    from zdsub.uploads.storage import remove_dataset, storage_of
 
     entry = registry.entry(name)
     storage = storage_of(entry)
@@ -58,7 +58,7 @@ def _remove_dataset(registry: "DatasetRegistry", name: str, confirmed: bool) -> 
 
 
 def _remove_unused(registry: "DatasetRegistry", with_unknown: bool) -> None:
-    from zdsub.ingest.storage import clear_stores, unused_stores
+    from zdsub.uploads.storage import clear_stores, unused_stores
 
     unused, unknown = unused_stores(registry)
     click.echo(clear_stores(unused + unknown * with_unknown))

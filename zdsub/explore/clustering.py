@@ -15,15 +15,15 @@ from zdsub.geography.projection import EqualAreaProjection
 from zdsub.parallel import thread_map
 from zdsub.patterns.envelopes import STEPS, EnvelopeTest, global_envelope
 from zdsub.patterns.intensity import default_bandwidth, kernel_intensity
-from zdsub.patterns.j_function import (
+from zdsub.patterns.pattern import checked_pattern, thin
+from zdsub.patterns.summaries import (
     BELOW_FLOOR,
     GRID_SHAPE,
     j_above_floor,
     j_inhom,
+    k_inhom,
     reference_places,
 )
-from zdsub.patterns.k_function import k_inhom
-from zdsub.patterns.pattern import checked_pattern, thin
 from zdsub.progress import report_progress
 from zdsub.text import shorten
 

@@ -22,8 +22,7 @@ from matplotlib.colors import to_hex
 
 from zdsub.figures.base import options_of, plain, quiet_frame, styled
 from zdsub.figures.towns import INK, Towns
-from zdsub.geography.outlines import outlines
-from zdsub.geography.towns import Places
+from zdsub.geography.basemap import Places, outlines
 from zdsub.grid import Bounds, Grid
 
 LON = hv.Dimension("lon", label="Longitude")

@@ -9,7 +9,7 @@ import numpy as np
 from zdsub.figures.base import GREY, chart, styled
 from zdsub.figures.maps import KeepShape, raster, shape_ratio
 from zdsub.figures.towns import INK
-from zdsub.geography.outlines import outlines
+from zdsub.geography.basemap import outlines
 from zdsub.grid import Bounds
 
 _AXES = ["across", "up"]

@@ -10,7 +10,7 @@ from bokeh.models import CDSView, ColumnDataSource, IndexFilter
 from holoviews.core import Dimensioned
 
 from zdsub.figures.base import Exhibit, Figure, options_of
-from zdsub.geography.towns import CREDIT, Places, town_labels
+from zdsub.geography.basemap import CREDIT, Places, town_labels
 from zdsub.grid import Bounds
 
 INK = "#20242b"

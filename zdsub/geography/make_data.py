@@ -21,9 +21,8 @@ import shapely
 from rasterio import Affine, features
 from scipy import ndimage
 
-from zdsub.geography.outlines import OUTLINES_FILE, UNITS_PER_DEGREE
+from zdsub.geography.basemap import OUTLINES_FILE, TOWNS_FILE, UNITS_PER_DEGREE
 from zdsub.geography.relief import HEIGHT_STEP, LOWEST_HEIGHT, PIXELS_PER_DEGREE, RELIEF_FILE, SEA
-from zdsub.geography.towns import TOWNS_FILE
 
 _EXPORT_LAYER = """
 layer <- getExportedValue("rnaturalearthdata", commandArgs(TRUE)[1])

@@ -8,12 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from zdsub.catalog.dataset import NAME_PATTERN, NAME_RULE, DatasetSpec
-from zdsub.catalog.encoding import detect_encoding
-from zdsub.catalog.flow_yaml import flow_yaml
 from zdsub.catalog.loader import FILE_NAME, VERSION, load_catalog, packaged_catalog
-from zdsub.catalog.yaml_document import read_document
+from zdsub.catalog.yaml_document import flow_yaml, read_document
 from zdsub.errors import CatalogError, InputError
-from zdsub.files import replacing
+from zdsub.files import detect_encoding, replacing
 
 # These keep the byte order and the mark, as text.
 _MARKED = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}

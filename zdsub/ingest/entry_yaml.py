@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from zdsub.catalog.flow_yaml import flow_yaml
+from zdsub.catalog.yaml_document import flow_yaml
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.text import shorten
 

@@ -11,9 +11,14 @@ from numpy.typing import ArrayLike
 from zdsub.errors import InputError
 from zdsub.parallel import thread_map
 from zdsub.patterns.intensity import default_bandwidth, kernel_intensity
-from zdsub.patterns.j_function import BELOW_FLOOR, GRID_SHAPE, j_above_floor, reference_places
-from zdsub.patterns.k_function import k_inhom
 from zdsub.patterns.pattern import Pattern, checked_distances, checked_pattern, checked_positive
+from zdsub.patterns.summaries import (
+    BELOW_FLOOR,
+    GRID_SHAPE,
+    j_above_floor,
+    k_inhom,
+    reference_places,
+)
 from zdsub.progress import report_progress
 
 Finding = Literal["clustered", "regular", "compatible with Poisson"]

@@ -1,9 +1,12 @@
-"""HDF5 can take its contents from any other file, and NetCDF would follow it there unasked."""
+"""Opening NetCDF and HDF5 files safely: one thread at a time, and following no link out."""
 
+import threading
 from typing import IO, Any
 
 from zdsub.errors import InputError
-from zdsub.readers.netcdf_lock import NETCDF_LOCK
+
+NETCDF_LOCK = threading.RLock()
+"""Hold it to open, read, write or close any NetCDF or HDF5 file."""
 
 
 def refuse_other_files(stream: IO[bytes]) -> None:

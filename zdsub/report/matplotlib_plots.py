@@ -17,7 +17,7 @@ from matplotlib.patches import Rectangle
 
 from zdsub.figures.base import BLUE, options_of
 from zdsub.figures.towns import BACKING_ALPHA, INK, Towns, leaning
-from zdsub.geography.towns import town_labels
+from zdsub.geography.basemap import town_labels
 
 Options = Mapping[str, Any]
 

@@ -1,6 +1,6 @@
 """Predictions as CF NetCDF, for each voxel and day, or as GeoTIFF, summed over time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -14,11 +14,11 @@ from zdsub.analysis.outlook import DayFields, Outlook
 from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
 from zdsub.files import replacing
+from zdsub.grid import Grid
 from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import ALL, year_numbers
 from zdsub.progress import report_progress
-from zdsub.readers.netcdf_lock import NETCDF_LOCK
-from zdsub.report.geotiff import geotiff
+from zdsub.readers.hdf5 import NETCDF_LOCK
 
 _HOUR = np.timedelta64(1, "h")
 _SUMMED = {"cell_methods": "time: sum area: sum", "cell_measures": "area: cell_area"}
@@ -230,3 +230,20 @@ def _write_geotiff(
     first, last = np.datetime_as_string(times[[0, -1]], "m")
     tags = _describe(outlook) | {"first_period": first, "last_period": last}
     path.write_bytes(geotiff(grid, bands, tags))
+
+
+def geotiff(grid: Grid, bands: Mapping[str, np.ndarray], tags: Mapping[str, str]) -> bytes:
+    """Made in memory, since GDAL only logs a write that fails. Bands are shaped (lat, lon)."""
+    from rasterio.io import MemoryFile
+    from rasterio.transform import Affine
+
+    north_up = Affine(grid.lon_step, 0, grid.west, 0, -grid.lat_step, grid.bounds[3])
+    layout = {"width": grid.n_lon, "height": grid.n_lat, "count": len(bands), "dtype": "float32"}
+    with MemoryFile() as memory:
+        with memory.open(
+            "GTiff", crs="EPSG:4326", transform=north_up, nodata=np.nan, **layout
+        ) as file:
+            file.write(np.stack(list(bands.values()))[:, ::-1].astype(np.float32))
+            file.descriptions = tuple(bands)
+            file.update_tags(**tags)
+        return memory.read()

@@ -16,9 +16,9 @@ from zdsub.figures.sites.maps import climate_map, field_labels, fields_of, surro
 from zdsub.figures.sites.selection import SiteSelection
 from zdsub.figures.sites.tables import site_figures, site_title
 from zdsub.figures.wording import SIMULATED
-from zdsub.geography.towns import CREDIT
+from zdsub.geography.basemap import CREDIT
 from zdsub.report.export import DOTS_PER_INCH, draw_plots, house_style
-from zdsub.report.geotiff import geotiff
+from zdsub.report.rasters import geotiff
 from zdsub.text import sentence_case, shorten
 
 _WIDTH, _HEIGHT, _MARGIN = 8.27, 11.69, 0.6  # inches

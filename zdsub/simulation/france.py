@@ -21,7 +21,7 @@ from zdsub.grid import Grid, wrap_longitude
 from zdsub.parallel import thread_map
 from zdsub.periods import month_numbers, year_numbers
 from zdsub.progress import report_progress
-from zdsub.readers.netcdf_lock import NETCDF_LOCK
+from zdsub.readers.hdf5 import NETCDF_LOCK
 from zdsub.simulation.intensity import PERIOD_HOURS, true_coefficients, true_intensity
 from zdsub.simulation.storms import outbreak_factor, simulate_strikes
 from zdsub.simulation.weather import (

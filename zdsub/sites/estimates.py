@@ -1,15 +1,16 @@
 """Density, thunderstorm days and the chance of an event, at many sites at once."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from zdsub.date_ranges import DateRanges
+from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.grid import wrap_longitude
 from zdsub.parallel import thread_map
 from zdsub.progress import report_progress
-from zdsub.sites.discs import RADII_KM, EventIndex, check_radius, km_to_edge
+from zdsub.sites.discs import DEFAULT_RADIUS_KM, RADII_KM, EventIndex, check_radius, km_to_edge
 from zdsub.sites.record import FEWEST_DAYS, MONTH_DAYS, site_record
 from zdsub.sites.smoothing import Rates, ratio, smooth
 from zdsub.voxels.dataset import Dataset
@@ -146,3 +147,30 @@ def _daily_chances(days: Rates, month_days: np.ndarray) -> np.ndarray:
     cycle = np.where(days.value[:, None] > 0, days.months, month_days)
     shares = ratio(cycle, cycle.sum(axis=1, keepdims=True) * month_days)
     return np.minimum(np.array([days.value, days.low, days.high])[..., None] * shares, 1)
+
+
+@dataclass(frozen=True)
+class SiteMaps:
+    """Each is shaped (lat, lon) like the dataset's grid, with NaN where nothing was observed."""
+
+    density: np.ndarray  # events per km² and year
+    thunder_days: np.ndarray  # within the radius or, with counts, in the cell
+    months_covered: np.ndarray  # fewer than 12 make less than a year
+
+
+def site_maps(
+    workspace: Workspace,
+    dataset: Dataset,
+    radius_km: float = DEFAULT_RADIUS_KM,
+    dates: DateRanges = ALL_DAYS,
+) -> SiteMaps:
+    """The same numbers as `site_table` gives for the cells' centres."""
+
+    def compute() -> SiteMaps:
+        index, grid = event_index(workspace, dataset, radius_km, dates), dataset.grid
+        lon, lat = np.meshgrid(grid.lon, grid.lat)
+        table = estimate(index, lon.ravel(), lat.ravel(), months=False)
+        names = "density", "thunder_days", "months_covered"
+        return SiteMaps(*(table[name].to_numpy(float).reshape(grid.shape) for name in names))
+
+    return workspace.remember(dataset, ("site maps", check_radius(radius_km), dates), compute)

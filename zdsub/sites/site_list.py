@@ -1,9 +1,9 @@
-"""The sites that a user gives: a file, a table, or typed coordinates."""
+"""The sites that a user gives: a file, a table, typed coordinates or a town's name."""
 
 import os
 import re
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
+from zdsub.geography.basemap import find_town, towns_within
+from zdsub.grid import Grid, wrap_longitude
 from zdsub.readers.events.column_names import words
 from zdsub.readers.events.columns import find_position
 from zdsub.readers.events.coordinates import parse_numbers, parse_points, projection
@@ -146,3 +148,28 @@ def _name_column(columns: list[str]) -> str | None:
     """The one that is most plainly called a name, or else the first."""
     called = (column for word in _NAME_WORDS for column in columns if word in words(column))
     return next(called, columns[0] if columns else None)
+
+
+class Site(NamedTuple):
+    name: str
+    lon: float
+    lat: float
+
+
+def site_text(lon: float, lat: float, name: str = "") -> str:
+    """What `locate_site` reads."""
+    return f"{name} @ " * bool(name) + f"{lon:.8g},{lat:.8g}"
+
+
+def locate_site(text: str, grid: Grid) -> Site:
+    """From "lon, lat", "name @ lon, lat" or a town's name. By default, the grid's largest town."""
+    name, _, position = (part.strip() for part in text.rpartition("@"))
+    if re.search(r"\d", position):
+        # A space alone may part the two numbers.
+        lon, lat = parse_site(re.sub(r"^([^\s,;]+) +(?=[^\s,;]+$)", r"\1,", position))
+    elif position or len(towns_within(grid.bounds)):
+        return Site(*find_town(position or towns_within(grid.bounds)["name"][0], grid.bounds))
+    else:
+        lon = round(float(wrap_longitude(grid.lon[grid.n_lon // 2], -180)), 4)
+        lat = round(float(grid.lat[grid.n_lat // 2]), 4)
+    return Site(name or position_text(lon, lat), lon, lat)

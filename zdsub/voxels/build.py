@@ -28,13 +28,12 @@ from zdsub.voxels.arrays import (
     step_times,
     store_bytes,
 )
-from zdsub.voxels.build_report import make_build_report
+from zdsub.voxels.build_report import loss_warnings, make_build_report
 from zdsub.voxels.chunk_writer import ChunkDays, ChunkWriter, fit_for_transform
 from zdsub.voxels.derived import BuiltinSource, DerivedSource, Source
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.event_reading import ReadEvents, grid_of_events, read_and_place
 from zdsub.voxels.home import publishing, require_space, store_on
-from zdsub.voxels.lost_data import loss_warnings
 from zdsub.voxels.manifest import FORMAT, Covariate, Manifest
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, write_table
 

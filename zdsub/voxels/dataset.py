@@ -1,7 +1,11 @@
-"""A catalog entry together with its store."""
+"""A catalog entry together with its store.
+
+Those keys can change without a rebuild, so they are checked whenever the store is opened.
+"""
 
 import copy
 import warnings
+from calendar import month_name
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -20,12 +24,12 @@ from zdsub.grid import wrap_longitude
 from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.parallel import thread_map
 from zdsub.periods import ALL, Stratum, month_numbers, year_numbers
+from zdsub.text import short_list
 from zdsub.voxels.arrays import COUNT, StoreArrays
 from zdsub.voxels.home import build_lock, note_catalog, prebuilt_copy, store_folder
 from zdsub.voxels.manifest import Covariate, read_manifest
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, BlockReader, Chunk, read_table
 from zdsub.voxels.uploads_folder import catalog_with
-from zdsub.voxels.warnings import season_warnings, year_warnings
 
 _MOST_CHUNK_LISTS = 256
 
@@ -365,3 +369,31 @@ def open_dataset(name: str, catalog: str | PathLike[str] | None = None) -> Datas
     for sentence in dataset.warnings:
         warnings.warn(sentence, ZdsubWarning, stacklevel=2)
     return dataset
+
+
+def year_warnings(spec: DatasetSpec, steps: pd.DataFrame) -> list[str]:
+    # Weather alone has no voxels, and its test days only say what to predict.
+    usable = steps[steps["voxels"] > 0] if spec.events or spec.simulate else steps
+    times = usable["time"].to_numpy()
+    found = []
+    for key, dates in (("train", spec.train), ("test", spec.test)):
+        entries = [] if dates == ALL_DAYS else dates.entries()
+        if missing := [one for one in entries if not DateRanges.parse(one).holds(times).any()]:
+            found.append(
+                f"'{key}' lists {short_list(missing)}, for which there is no data. Add the files, "
+                f"or change '{key}'."
+            )
+    return found
+
+
+def season_warnings(spec: DatasetSpec, steps: pd.DataFrame) -> list[str]:
+    usable = steps[steps["voxels"] > 0]
+    events = usable["events"].groupby(month_numbers(usable["time"].to_numpy())).sum()
+    left = events.drop([m for months in spec.seasons.values() for m in months], errors="ignore")
+    if left.empty:
+        return []
+    names = ", ".join(month_name[month] for month in left.index)
+    return [
+        f"No season holds {names}, so the events there ({left.sum():,}) are never fitted or "
+        "scored. To use them, add those months under 'seasons'."
+    ]

@@ -15,14 +15,13 @@ from zdsub.grid import Grid
 from zdsub.periods import PERIOD_HOURS
 from zdsub.progress import report_progress
 from zdsub.readers.events import FileReport, ReadReport, load_events
-from zdsub.readers.events.duplicates import report_repeats
 from zdsub.readers.events.load import events_frame, gather_events
-from zdsub.readers.gridded.lightning import GriddedLightning
+from zdsub.readers.events.read_report import report_repeats
+from zdsub.readers.gridded_lightning import GriddedLightning
 from zdsub.voxels import event_placement
-from zdsub.voxels.default_grid import grid_for
+from zdsub.voxels.default_grid import cut_tiles_warning, find_tiles, grid_for, nesting_grid
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.flashes import coarse_time_warnings, first_strokes
-from zdsub.voxels.tiles import cut_tiles_warning, find_tiles, nesting_grid
 from zdsub.voxels.voxel_counts import VoxelCounter, place_gridded
 
 _FEWEST_TILES = 4  # along an axis: fewer positions lie on some lattice by chance

@@ -10,12 +10,12 @@ from zdsub.date_ranges import DateRanges
 from zdsub.epochs import HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
-from zdsub.readers.events.counts import MOST_EVENTS
-from zdsub.readers.events.duplicates import hash_rows
+from zdsub.readers.events.columns import MOST_EVENTS
+from zdsub.readers.events.read_report import hash_rows
 from zdsub.readers.events.rows import EventRows
-from zdsub.readers.gridded.lightning import GriddedLightning
+from zdsub.readers.gridded_lightning import GriddedLightning
+from zdsub.voxels.default_grid import cut_tiles_warning, nesting_grid, tiles_of
 from zdsub.voxels.event_placement import PlacedEvents, Span, is_observed
-from zdsub.voxels.tiles import cut_tiles_warning, nesting_grid, tiles_of
 
 _SAMPLED_ROWS = 2000  # of each piece
 

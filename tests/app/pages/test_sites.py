@@ -11,7 +11,7 @@ from app.pages.sites import SitesPage
 from app.state import State
 from zdsub.figures.sites.selection import SiteSelection
 from zdsub.report import site_report
-from zdsub.sites.site import locate_site
+from zdsub.sites.site_list import locate_site
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 pytestmark = pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")

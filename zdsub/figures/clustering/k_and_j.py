@@ -26,13 +26,12 @@ from zdsub.figures.base import BLUE, GREY, PALETTE, SKY, VERMILION, Figure, Tabl
 from zdsub.figures.maps import KeepShape
 from zdsub.figures.towns import BACKING_ALPHA, INK, leaning
 from zdsub.figures.wording import events_word, footer
-from zdsub.geography.outlines import outlines
+from zdsub.geography.basemap import CREDIT, outlines, town_labels
 from zdsub.geography.projection import METRES_PER_KM, EqualAreaProjection
-from zdsub.geography.towns import CREDIT, town_labels
 from zdsub.grid import Bounds, wrap_longitude
 from zdsub.patterns.envelopes import LEVEL
-from zdsub.patterns.j_function import BELOW_FLOOR
 from zdsub.patterns.pattern import thin
+from zdsub.patterns.summaries import BELOW_FLOOR
 from zdsub.text import sentence_case
 
 _FLAT_J = 0.01  # the floor, as a share of the median intensity

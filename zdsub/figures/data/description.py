@@ -13,8 +13,8 @@ from zdsub.figures.base import Figure, Table, chart
 from zdsub.figures.maps import format_degrees
 from zdsub.figures.wording import events_word, footer
 from zdsub.grid import Grid
-from zdsub.ingest.uploads import hide_server_paths, uploaded_names
 from zdsub.text import sentence_case, short_list
+from zdsub.uploads.receiving import hide_server_paths, uploaded_names
 from zdsub.voxels.dataset import Dataset
 
 _COLOURS = {

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import pandas as pd
 
 from zdsub.figures.base import Table
-from zdsub.ingest.storage import Storage
 from zdsub.text import sentence_case
+from zdsub.uploads.storage import Storage
 
 
 def storage_table(datasets: Iterable[Storage]) -> Table:

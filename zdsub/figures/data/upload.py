@@ -6,10 +6,10 @@ from zdsub.figures.base import Table
 from zdsub.figures.data.description import describe_grid
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.entry_yaml import years_advice
-from zdsub.ingest.found_events import FoundEvents
-from zdsub.ingest.upload_steps import GRID_LAYOUT, PREVIEW_ROWS
+from zdsub.ingest.found_files import FoundEvents
 from zdsub.readers.events import Preview
 from zdsub.text import shorten
+from zdsub.uploads.adding import GRID_LAYOUT, PREVIEW_ROWS
 from zdsub.voxels.event_placement import describe_span
 
 _MOST_COLUMNS = 100

@@ -10,8 +10,7 @@ from zdsub.analysis.comparison import COMPARED_METHODS
 from zdsub.figures.base import GREY, Figure, Table, chart, styled
 from zdsub.figures.methods.styles import METHOD_STYLES
 from zdsub.figures.wording import SIMULATED
-from zdsub.simulation.processes import EVENTS_PER_CLUSTER
-from zdsub.simulation.study import Study, StudyDesign
+from zdsub.simulation.study import EVENTS_PER_CLUSTER, Study, StudyDesign
 from zdsub.text import format_share
 
 PROCESS_NAMES = {"poisson": "Poisson process", "clustered": "clustered process (our extension)"}

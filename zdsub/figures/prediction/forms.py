@@ -12,7 +12,7 @@ from zdsub.figures.prediction.maps import selection_and_years
 from zdsub.figures.prediction.scores import MEANINGS
 from zdsub.figures.wording import footer
 from zdsub.model.options import FORMS
-from zdsub.scores.streaming import Scores
+from zdsub.scores.ranking import Scores
 
 _FORMATS = dict.fromkeys(("AUC", "PPV", "WW", "Skill"), ".1f") | dict.fromkeys(
     ("Observed", "Predicted", "Deviance"), ",.0f"

@@ -17,8 +17,7 @@ from zdsub.figures.prediction.cumulative import cumulative_chart
 from zdsub.figures.sites.selection import SiteSelection
 from zdsub.figures.wording import footer
 from zdsub.periods import ALL
-from zdsub.sites.expected import expected_counts
-from zdsub.sites.history import hourly_cycle, monthly_cycle, yearly_counts
+from zdsub.sites.history import expected_counts, hourly_cycle, monthly_cycle, yearly_counts
 from zdsub.text import sentence_case
 
 _WHOLE_YEAR = 0.99

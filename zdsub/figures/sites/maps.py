@@ -14,8 +14,8 @@ from zdsub.figures.towns import INK
 from zdsub.grid import wrap_longitude
 from zdsub.patterns.pattern import thin
 from zdsub.sites.discs import LARGEST_RADIUS_KM
+from zdsub.sites.estimates import SiteMaps, site_maps
 from zdsub.sites.history import events_around, ring
-from zdsub.sites.maps import SiteMaps, site_maps
 from zdsub.text import sentence_case
 
 QUANTITIES = {"Density": "density", "Thunderstorm days": "thunder_days"}

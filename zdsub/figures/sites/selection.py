@@ -10,7 +10,7 @@ from zdsub.errors import InputError
 from zdsub.figures.wording import events_word, footer
 from zdsub.sites.discs import DEFAULT_RADIUS_KM
 from zdsub.sites.record import RecordSummary, record_summary
-from zdsub.sites.site import Site, locate_site
+from zdsub.sites.site_list import Site, locate_site
 from zdsub.sites.table import site_table
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace

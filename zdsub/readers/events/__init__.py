@@ -4,8 +4,7 @@ A file is unpacked (`sources`) and opened by its content as a `Table` (`formats`
 are given roles, and `rows` turns each chunk into events. `load` joins the files.
 """
 
-from zdsub.readers.events.load import load_events, read_events
-from zdsub.readers.events.preview import Preview, preview_events
+from zdsub.readers.events.load import Preview, load_events, preview_events, read_events
 from zdsub.readers.events.read_report import FileReport, ReadReport
 
 __all__ = ["FileReport", "Preview", "ReadReport", "load_events", "preview_events", "read_events"]

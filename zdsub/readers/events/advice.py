@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from zdsub.catalog.events import EXCEL_DAYS, EventsSpec
-from zdsub.catalog.flow_yaml import flow_yaml
+from zdsub.catalog.yaml_document import flow_yaml
 from zdsub.errors import InputError
 from zdsub.readers.events.column_names import meaning
 from zdsub.readers.events.columns import Sample, time_kind

@@ -1,14 +1,19 @@
-"""Decide which columns hold the time and the position; where that is in doubt, ask."""
+"""Decide which columns hold the time, the position and any count; where that is in doubt, ask."""
 
 import re
 from collections import Counter
 
-from zdsub.catalog.events import EventColumns
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from zdsub.catalog.events import NO_COUNT, EventColumns
 from zdsub.epochs import Epoch
 from zdsub.errors import InputError, suggest
 from zdsub.readers.events.column_names import meaning, words
-from zdsub.readers.events.coordinates import POINT
+from zdsub.readers.events.coordinates import POINT, parse_numbers
 from zdsub.readers.events.date_patterns import TO_SHAPE, match_shape
+from zdsub.readers.events.table import as_mask, as_text
 from zdsub.readers.events.times import ADDED_PARTS, epoch_unit
 from zdsub.text import short_list, shorten
 
@@ -18,6 +23,25 @@ _CALENDAR, _CLOCK = ("year", "month", "day"), ("hour", "minute", "second")
 _CLOCK_TEXT = re.compile(r"((1899-12-3.|1900-01-01|1970-01-01)[ T])?\d\d?[:h]\d\d?\b.*", re.I)
 _TIME_WORD = re.compile(r"time|date|heure|zeit|epoch|stamp|since|tai93|\b(t|ts|at|gps|mjd)\b")
 _JUDGED_ROWS = 30
+
+MOST_EVENTS = np.iinfo(np.int32).max
+
+_BLANKS = " '\u00a0\u202f"
+_THOUSANDS = rf"^[1-9]\d{{0,2}}([{_BLANKS}.,]\d{{3}})+$"
+_EVENTS = "strikes?|flash(?:es)?|lightnings?|events?|impacts?|eclairs?|blitze?|rayos?"
+_COUNT = "counts?|cnt|anzahl|nombre|cantidad"
+_HOW_MANY = f"{_COUNT}|total|number|num|nb|n|no|sum"
+_PLURALS = "strikes|flashes|lightnings|events|impacts|eclairs|blitze|rayos"
+_PLAIN = re.compile(
+    f"(total)?({_EVENTS})?({_COUNT})(total)?|({_HOW_MANY})?(of|de|d)?(lightning)?({_PLURALS})"
+    f"|({_EVENTS})total"
+)
+_POSSIBLE = re.compile(rf"count(?!r|y)|{_PLURALS}|strokes|density|\b({_HOW_MANY}|freq\w*)\b")
+# What one flash is made of, what detected it, and what only numbers it.
+_NO_EVENTS = re.compile(
+    r"multipl|sensor|station|detector|receiver|child|group|pulse|pixel|index|serial|sequence"
+    r"|\bid\b|(flash|stroke|strike|event|record|row) (number|num|no)\b"
+)
 
 
 def resolve(name: str, sample: Sample, key: str) -> str:
@@ -200,3 +224,49 @@ def _inventory(sample: Sample) -> str:
         first = (f"{name} ('{shorten(cells[0], 30)}')" for name, cells in sample.items())
         return f"It has no header, so its columns go by number: {short_list(first, 30)}."
     return f"Its columns are: {short_list(sample, 40)}."
+
+
+def find_count(sample: Sample, given: str | None, used: set[str]) -> tuple[str | None, list[str]]:
+    """The column of counts, or else those that might be it. `used` have another role."""
+    if given:
+        is_none = given.lower() == NO_COUNT and given not in sample
+        return None if is_none else resolve(given, sample, "columns.count"), []
+    texts = {name: " ".join(words(name)) for name in sample if name not in used}
+    # Optical sensors make a flash of groups, and those of "events".
+    is_optical = any("group" in text for text in texts.values())
+    possible = [
+        name
+        for name, text in texts.items()
+        if (_POSSIBLE.search(text) or _PLAIN.fullmatch(text.replace(" ", "")))
+        and not _NO_EVENTS.search(text)
+        and not (is_optical and "event" in text)
+        and _holds_amounts(sample[name], may_number_rows=not re.search(_COUNT, text))
+    ]
+    # A count of strokes is never plain: it may be a flash's multiplicity.
+    plain = [name for name in possible if _PLAIN.fullmatch("".join(words(name.split(".")[-1])))]
+    plain = [name for name in plain if any(sample[name])]
+    if len(plain) > 1:
+        raise InputError(
+            f"several columns could hold the number of events: {short_list(plain)}. Choose with "
+            f"`columns: {{count: …}}`, or give `columns: {{count: {NO_COUNT}}}`."
+        )
+    return (plain[0], []) if plain else (None, possible)
+
+
+def parse_counts(column: pa.Array) -> np.ndarray:
+    """NaN where unreadable. 1,200 and 1.200 are thousands only among plainly whole numbers."""
+    texts = as_text(column)
+    is_plain = as_mask(pc.ascii_is_decimal(texts))
+    if not is_plain.all():
+        is_grouped = as_mask(pc.match_substring_regex(texts, _THOUSANDS))
+        has_decimals = as_mask(pc.match_substring_regex(texts, r"\d[.,]\d")) & ~is_grouped
+        marks = _BLANKS + ".," * bool(is_plain.any() and not has_decimals.any())
+        texts = pc.if_else(is_grouped, pc.replace_substring_regex(texts, f"[{marks}]", ""), texts)
+    return parse_numbers(texts)
+
+
+def _holds_amounts(cells: list[str], *, may_number_rows: bool) -> bool:
+    numbers = parse_counts(pa.array([cell for cell in cells if cell], pa.string()))
+    if may_number_rows and len(numbers) > 4 and (np.diff(numbers) == 1).all():
+        return False
+    return bool(2 * np.sum(numbers >= 0) >= len(numbers))

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from zdsub.catalog.encoding import detect_encoding
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
+from zdsub.files import detect_encoding
 from zdsub.readers.events.column_names import header_score, meaning
 from zdsub.readers.events.columns import time_kind
 from zdsub.readers.events.delimited import read_blocks

@@ -27,8 +27,7 @@ from zdsub.readers.events.table import (
     text_sample,
 )
 from zdsub.readers.events.times import from_epoch
-from zdsub.readers.hdf5 import refuse_other_files
-from zdsub.readers.netcdf_lock import NETCDF_LOCK
+from zdsub.readers.hdf5 import NETCDF_LOCK, refuse_other_files
 from zdsub.readers.weather.arrays import mask_and_scale
 from zdsub.readers.weather.netcdf import all_groups, refuse_cut_short
 from zdsub.text import short_list

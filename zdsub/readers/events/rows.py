@@ -7,14 +7,19 @@ import numpy as np
 import pyarrow.compute as pc
 
 from zdsub.catalog.events import NO_COUNT, EventColumns, EventsSpec
-from zdsub.catalog.flow_yaml import flow_yaml
+from zdsub.catalog.yaml_document import flow_yaml
 from zdsub.epochs import SECOND
 from zdsub.errors import InputError
 from zdsub.progress import checkpoint
 from zdsub.readers.events import coordinates, row_filters
 from zdsub.readers.events.column_names import meaning
-from zdsub.readers.events.columns import find_position, resolve
-from zdsub.readers.events.counts import MOST_EVENTS, find_count, parse_counts
+from zdsub.readers.events.columns import (
+    MOST_EVENTS,
+    find_count,
+    find_position,
+    parse_counts,
+    resolve,
+)
 from zdsub.readers.events.dates import NO_TIME, MonthComesFirst
 from zdsub.readers.events.row_filters import FlagEvidence
 from zdsub.readers.events.table import RawTable, RowBatch, as_mask, as_text

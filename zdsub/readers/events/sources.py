@@ -11,8 +11,8 @@ from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from zdsub.catalog.encoding import detect_encoding
 from zdsub.errors import InputError
+from zdsub.files import detect_encoding
 from zdsub.readers.sidecars import shapefile_name, sidecars_of
 from zdsub.readers.unpacking import UnpackLimit
 from zdsub.text import shorten

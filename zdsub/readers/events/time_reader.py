@@ -1,6 +1,8 @@
 """One table's times: how they are read, and what is worth saying about that."""
 
+import re
 from datetime import UTC
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,6 @@ import pyarrow as pa
 
 from zdsub.catalog.events import EXCEL_DAYS, EventColumns, EventsSpec, parse_timezone
 from zdsub.epochs import Epoch
-from zdsub.readers.events import zones
 from zdsub.readers.events.column_names import meaning, words
 from zdsub.readers.events.columns import find_time
 from zdsub.readers.events.dates import DAY, DateParser
@@ -16,7 +17,71 @@ from zdsub.readers.events.table import RawTable
 from zdsub.readers.events.times import ADDED_PARTS, epoch_unit, find_epoch, read_times, to_utc
 from zdsub.text import counted
 
+UTC_WORDS = {"utc", "gmt", "tu", "ut", "z"}
+
+_OFFSETS = {
+    "+02:00": "cest mesz sast",
+    "+03:00": "eest msk eat",
+    "+05:00": "pkt",
+    "+05:45": "npt",
+    "+07:00": "wib ict",
+    "+08:00": "hkt sgt pht myt awst wita",
+    "+09:00": "jst kst",
+    "+09:30": "acst",
+    "+10:00": "aest",
+    "+10:30": "acdt",
+    "+11:00": "aedt",
+    "+12:00": "nzst",
+    "+13:00": "nzdt",
+    "-03:00": "brt",
+    "-04:00": "edt",
+    "-06:00": "mdt",
+    "-07:00": "pdt",
+    "-08:00": "akdt",
+    "-09:00": "akst",
+    "-10:00": "hst",
+}
+_ZONES = {word: offset for offset, names in _OFFSETS.items() for word in names.split()}
+# Several zones share these, or people use them all year for a clock that changes in summer.
+_DOUBTFUL = re.compile(
+    r"lo[ck]al\w*|legale|orts\w*|civil|l[sd]?t|cet|mez|eet|wet|[abcegimnps]st|[acin]dt|[ecmp]t|wat|cat"
+    r"|bjt|beijing|eastern|pacific|mountain|central"
+)
+_TIME_WORDS = re.compile("date|time|stamp|obs|heure|hour|hora|zeit")
+
 _YEAR_2000 = pd.Timestamp("2000").value
+
+
+def clock_words(name: str) -> set[str]:
+    """The words of a name, with those run together as in LOCALDATETIME taken apart."""
+    return set(_TIME_WORDS.sub(" ", " ".join(words(name))).split())
+
+
+def named_zone(name: str) -> str | None:
+    """A value for `timezone`, if the name gives one beyond doubt."""
+    if offset := re.search(
+        r"(?:UTC|GMT) ?([-+−](?:1[0-4]|0?\d)(?::?[03][05]|:?45)?)(?![\d.,])", name, re.I
+    ):
+        return offset[1]
+    if (place := re.search(r"[A-Z][a-z]+(/\w+)+", name)) and place[0] in available_timezones():
+        return place[0]
+    said = clock_words(name)
+    zones = {_ZONES[word] for word in said & _ZONES.keys()}
+    doubtful = any(_DOUBTFUL.fullmatch(word) for word in said - {"local"})  # as in "local (JST)"
+    return zones.pop() if len(zones) == 1 and not doubtful else None
+
+
+def suggests_local_clock(name: str) -> bool:
+    said = clock_words(name)
+    is_shifted = bool(re.search(r"(?i)(utc|gmt)[ _]?(plus|minus)?[-+_]?0?[1-9]", name))
+    return is_shifted or any(word in _ZONES or _DOUBTFUL.fullmatch(word) for word in said)
+
+
+def title_suggests_local_clock(title: str) -> bool:
+    """Prose is full of words such as "cat", so only capitals count as a zone's name."""
+    lines = [line for line in title.split("\n") if re.search("(?i)time|zone|heure|zeit|hora", line)]
+    marks = re.findall(r"\b(?:UTC|GMT) ?[-+]\d+|\b[A-Z]{3,4}\b|\b[Ll]ocal\w*", " ".join(lines))
+    return any(map(suggests_local_clock, marks))
 
 
 class TimeReader:
@@ -37,7 +102,7 @@ class TimeReader:
             unit = epoch_unit(table.sample[self.columns["date"]])
             self._epoch = self._epoch._replace(unit=unit or self._epoch.unit)
         self._names = " + ".join(self.columns.values())
-        self.zone_name = spec.timezone or zones.named_zone(self._names) or "UTC"
+        self.zone_name = spec.timezone or named_zone(self._names) or "UTC"
         self._zone = UTC if table.always_utc else parse_timezone(self.zone_name)
         self._rows = self._repeated = self._unzoned = 0
         self._beyond_midnight, self._latest = False, 0
@@ -97,17 +162,17 @@ class TimeReader:
 
     def _zone_doubts(self) -> list[str]:
         names, given = self._names, self._spec.timezone
-        is_local = zones.suggests_local_clock(names)
+        is_local = suggests_local_clock(names)
         if self._zone is not UTC:
-            is_utc = zones.clock_words(names) & zones.UTC_WORDS and not is_local
+            is_utc = clock_words(names) & UTC_WORDS and not is_local
             return [f"'{names}' says UTC, but `timezone` is {given}."] if given and is_utc else []
         hints = [f"the name '{names}'"] * is_local
         hints += [
             f"the column '{name}'"
             for name, cells in self._table.sample.items()
             if meaning(name) == "zone"
-            and any(set(words(cell)) - zones.UTC_WORDS - {"0", "00", "0000"} for cell in cells)
+            and any(set(words(cell)) - UTC_WORDS - {"0", "00", "0000"} for cell in cells)
         ]
-        hints += ["the text above the table"] * zones.title_suggests_local_clock(self._table.title)
+        hints += ["the text above the table"] * title_suggests_local_clock(self._table.title)
         doubt = "the times are read as UTC, but {} suggests a local clock. If so, set `timezone`."
         return [doubt.format(hint) for hint in hints[:1]]

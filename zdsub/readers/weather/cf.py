@@ -6,7 +6,7 @@ the valid time, the run, the level or the longitude, or whether a value is a tot
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,6 @@ from zdsub.errors import InputError
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.arrays import Array, ArrayLoader, Opener
 from zdsub.readers.weather.cf_mesh import Plane, find_plane, read_meshes
-from zdsub.readers.weather.cf_statistic import is_daily, read_statistic, worded_hours
 from zdsub.readers.weather.cf_time import (
     coverage_bounds,
     decode_durations,
@@ -32,14 +31,27 @@ from zdsub.readers.weather.fields import (
     UNUSABLE,
     Field,
     Statistic,
+    Window,
     make_records,
 )
-from zdsub.readers.weather.wrf import with_resets
+from zdsub.readers.weather.known_variables import STEP_TYPES, is_accumulated
+from zdsub.readers.weather.units import is_rate, times_seconds
 
 _HECTOPASCALS = {"pa": 0.01, "kpa": 10, "hpa": 1, "mb": 1, "mbar": 1, "millibar": 1, "millibars": 1}
 _LEVEL_NAME = re.compile(r"p?lev(el)?s?|pressure(_level)?|height|depth|isobaric\w*|heightAbove\w*")
 _RUN_NAMES = ("forecast_reference_time", "reftime", "init_time")
 _STEP_NAMES = ("forecast_period", "step", "lead_time", "leadtime", "prediction_timedelta")
+
+_CELL_METHODS: dict[str, Statistic] = {
+    "sum": "total",
+    "mean": "mean",
+    "maximum": "extreme",
+    "minimum": "extreme",
+}
+_HOURS = re.compile(r"\b(\d+)[ -]?(?:h|hr|hour|hourly)s?\b|\b(?:last|past|previous|preceding) hour")
+
+_PERIODIC = re.compile(r"(PREC|SNOW)_ACC_N?C")
+_BUCKETS = {"BUCKET_MM": re.compile(r"RAINN?C"), "BUCKET_J": re.compile(r"AC[SL]W(UP|DN)[TB]C?")}
 
 
 @dataclass
@@ -235,3 +247,69 @@ def find_fields(
     if refusals and len(refusals) == len(fields):
         raise refusals[0]
     return [found for found in fields if len(found.records)]
+
+
+def read_statistic(array: Array, long_name: str) -> tuple[Statistic, str, str]:
+    """What its values are, their units, and any doubt. Units come first, and its name last."""
+    units, step_type = array.text("units"), array.text("GRIB_stepType")
+    if step_type == "accum" and units == array.text("GRIB_units"):
+        units = times_seconds(units)
+    found = re.search(r"\w*time\w*:\s*(\w+)", array.text("cell_methods"))
+    method = found[1] if found else ""
+    if stated := _CELL_METHODS.get(method) or STEP_TYPES.get(step_type):
+        return "mean" if stated == "total" and is_rate(units) else stated, units, ""
+    if is_accumulated("", long_name, array.text("standard_name"), units):
+        return "total", units, ""
+    if not is_accumulated(array.name, "", "", units):
+        return "instant", units, ""
+    doubt = "is named as a total, but marked as a value at an instant"
+    return "total", units, doubt if method == "point" else ""
+
+
+def worded_hours(long_name: str) -> int | None:
+    """The hours that a total covers, if its description gives them and they are not whole days."""
+    found = _HOURS.search(long_name.lower())
+    hours = int(found[1] or 1) if found and "since" not in long_name.lower() else 0
+    return hours if 0 < hours < 24 else None
+
+
+def is_daily(coordinates: Iterable[Array], attrs: Mapping[str, Any]) -> bool:
+    """By the marks that the CDS, and the archives of climate models, leave on daily statistics."""
+    history = str(attrs.get("history", ""))
+    shifted = any(coordinate.text("time_shift") for coordinate in coordinates)
+    return (
+        (shifted and "monthly_reduce" not in history)
+        or "daily_reduce" in history
+        or str(attrs.get("frequency")) in ("day", "daily")
+    )
+
+
+@dataclass(frozen=True)
+class _BucketLoader:
+    remainder: ArrayLoader
+    size: float
+
+    def __call__(self, addresses: np.ndarray, window: Window) -> np.ndarray:
+        counter = replace(self.remainder, name=f"I_{self.remainder.name}")
+        return self.remainder(addresses, window) + self.size * counter(addresses, window)
+
+
+def with_resets(field: Field, arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> Field:
+    """The field with its full buckets added, or with the time at which it was last emptied."""
+    if _PERIODIC.fullmatch(field.name):
+        period = round(60 * float(attrs.get("PREC_ACC_DT", 0)))
+        records = field.records.copy()
+        time, run = records["time"], records["run"]
+        if period <= 0 or (run == UNKNOWN).any():
+            return replace(field, doubt="is emptied every PREC_ACC_DT, at times that are not given")
+        records["start"] = run + np.maximum(time - run - 1, 0) // period * period
+        return replace(field, records=records, statistic="total")
+    for key, names in _BUCKETS.items():
+        if names.fullmatch(field.name) and (size := float(attrs.get(key, 0))) > 0:
+            counter = arrays.get(f"I_{field.name}")
+            if counter and counter.dims == arrays[field.name].dims:
+                assert isinstance(field.load, ArrayLoader)
+                return replace(field, load=_BucketLoader(field.load, size))
+            doubt = f"is emptied at {key} = {size:g}, and the file lacks its count I_{field.name}"
+            return replace(field, doubt=doubt)
+    return field

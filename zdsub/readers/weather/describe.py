@@ -12,9 +12,14 @@ from zdsub.progress import report_progress
 from zdsub.readers.weather.fields import HOUR, UNKNOWN, Field, reading
 from zdsub.readers.weather.files import scan_file
 from zdsub.readers.weather.mesh import LonLatMesh
-from zdsub.readers.weather.qualifiers import split_variable, suffix, telling_keys
 from zdsub.readers.weather.timeline import usual_gap
-from zdsub.readers.weather.variable_choice import all_levels, looks_static
+from zdsub.readers.weather.variable_choice import (
+    all_levels,
+    looks_static,
+    split_variable,
+    suffix,
+    telling_keys,
+)
 
 
 @dataclass(frozen=True)

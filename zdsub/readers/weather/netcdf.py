@@ -15,8 +15,7 @@ import netCDF4
 import numpy as np
 
 from zdsub.errors import InputError
-from zdsub.readers.hdf5 import refuse_other_files
-from zdsub.readers.netcdf_lock import NETCDF_LOCK
+from zdsub.readers.hdf5 import NETCDF_LOCK, refuse_other_files
 from zdsub.readers.weather.arrays import Array
 from zdsub.readers.weather.cf import find_fields
 from zdsub.readers.weather.fields import Field

@@ -18,12 +18,17 @@ from zdsub.readers.weather.fields import HOUR, PRESSURE, Field, Loader, Window, 
 from zdsub.readers.weather.files import scan_file
 from zdsub.readers.weather.known_variables import is_precipitation
 from zdsub.readers.weather.mesh import LonLatMesh
-from zdsub.readers.weather.qualifiers import LAYER
 from zdsub.readers.weather.regrid import regridder
 from zdsub.readers.weather.theta_w import THETA_W, derive_theta_w
 from zdsub.readers.weather.timeline import Instants, Intervals, Recipe, RecordGroups, usual_gap
 from zdsub.readers.weather.units import conversion
-from zdsub.readers.weather.variable_choice import choose_level, choose_variable, looks_static, named
+from zdsub.readers.weather.variable_choice import (
+    LAYER,
+    choose_level,
+    choose_variable,
+    looks_static,
+    named,
+)
 
 
 @dataclass(frozen=True)

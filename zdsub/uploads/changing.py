@@ -2,6 +2,7 @@
 
 import copy
 import filecmp
+import glob
 import re
 import shutil
 import uuid
@@ -11,17 +12,23 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+from zdsub.catalog.base import as_list, find_files
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.loader import load_catalog
 from zdsub.catalog.yaml_document import read_document
+from zdsub.date_ranges import DateRanges
 from zdsub.errors import CatalogError, InputError, ZdsubError
 from zdsub.files import write_whole
-from zdsub.ingest import uploads
-from zdsub.ingest.added_files import EntryExtension
+from zdsub.ingest.candidate_covariates import list_candidates
+from zdsub.ingest.catalog_draft import draft_dataset
 from zdsub.ingest.catalog_file import check_new_name, with_entry_changed
-from zdsub.ingest.entry_settings import apply_settings, settings_of
-from zdsub.ingest.uploads import EVENTS, WEATHER
+from zdsub.ingest.found_files import FoundEvents, find_events
 from zdsub.progress import checkpoint
+from zdsub.readers.weather import describe_files
+from zdsub.text import short_list
+from zdsub.uploads import receiving
+from zdsub.uploads.receiving import EVENTS, WEATHER
+from zdsub.uploads.settings import apply_settings, settings_of, spans_of
 from zdsub.voxels.dataset import open_entry
 from zdsub.voxels.home import move_store, note_catalog, remove_shelf, shelf_of, store_folder
 from zdsub.voxels.uploads_folder import uploads_lock
@@ -49,14 +56,14 @@ def change_upload(
     if name == old.name and not settings and not files:
         raise InputError("There is nothing to change.")
     _check_name(registry, old, name)
-    names = uploads.uploaded_names(old.catalog.parent)
+    names = receiving.uploaded_names(old.catalog.parent)
     try:
         with ExitStack() as undo:
             _change(registry, old, name, settings, files, names, undo)
     except (ZdsubError, OSError) as error:
         cause = f"{error.strerror}. Make room." if isinstance(error, OSError) else str(error)
         cause = re.sub(r"(?m)^.*, line \d+: datasets\." + re.escape(name) + "[.:] ?", "", cause)
-        cause = uploads.hide_server_paths(cause, names)
+        cause = receiving.hide_server_paths(cause, names)
         raise InputError(f"{old.name} is left as it was. {cause}") from None
 
 
@@ -98,7 +105,7 @@ def _change(
     with uploads_lock():
         _require_unchanged(old, before)
         _check_name(registry, old, name)
-        uploads.write_names(folder, names)
+        receiving.write_names(folder, names)
         if not final.exists():
             move_store(built, final)
             undo.callback(final.rename, built)
@@ -133,7 +140,7 @@ def _copy_new(
         known = [*target.parent.glob(f"{kind}-*"), *target.parent.glob(f"added-*/{kind}-*")]
         known = [other for other in known if other.name in names]  # not those of a killed change
         if not any(filecmp.cmp(path, other, shallow=False) for other in known):
-            stored = target / uploads.stored_name(kind, len(names) + 1)
+            stored = target / receiving.stored_name(kind, len(names) + 1)
             shutil.copyfile(path, stored)
             names[stored.name] = name
             copies[kind].append(stored)
@@ -154,3 +161,75 @@ def _add_files(
             extension.add_events(copies[EVENTS])
         if copies[WEATHER]:
             extension.add_weather(copies[WEATHER])
+
+
+class EntryExtension:
+    """Changes `entry`, as its YAML holds it, for a catalog in `folder`."""
+
+    def __init__(
+        self,
+        entry: dict[str, Any],
+        spec: DatasetSpec,
+        folder: Path,
+        scratch: Path,
+        names: Mapping[str, str],
+    ) -> None:
+        assert spec.events is not None
+        self._entry, self._spec, self._folder = entry, spec, folder
+        self._scratch, self._names = scratch, names
+        self._event_files = find_files(spec.events.path)
+
+    def _extend(self, section: dict[str, Any], files: Sequence[Path]) -> None:
+        added = [glob.escape(file.relative_to(self._folder).as_posix()) for file in files]
+        section["path"] = [*as_list(section.get("path", [])), *added]
+
+    def _read(self, files: Sequence[Path]) -> FoundEvents:
+        keys = {key: value for key, value in self._entry["events"].items() if key != "observed"}
+        found = find_events(files, keys, self._scratch)
+        for file in found.read_report.files:
+            file.name = self._names.get(file.name, file.name)  # it may name its day
+        return found
+
+    def add_events(self, files: Sequence[Path]) -> None:
+        """The time between the earlier files and these is a gap, not calm."""
+        events, added = self._entry["events"], self._read(files)
+        if not len(added.times):
+            raise InputError("The added event files have no events.")
+        if "variable" not in events or "observed" in events:
+            earlier = events.get("observed") or self._read(self._event_files).observed()[0]
+            events["observed"] = spans_of(DateRanges.parse(earlier) | added.observed()[0])
+        self._extend(events, files)
+        self._event_files += files
+
+    def add_weather(self, files: Sequence[Path]) -> None:
+        """Files extend the covariates whose variables they hold. The others bring new ones."""
+        covariates, used = self._entry.get("covariates") or {}, set()
+        candidates = list_candidates(describe_files(files, self._scratch))
+        for name, covariate in self._spec.covariates.items():
+            holding = {
+                file
+                for candidate in candidates
+                if candidate.keys.get("variable") == (covariate.variable or name)
+                for file in candidate.files
+            }
+            if covariate.path and holding:
+                self._extend(covariates[name], sorted(holding))
+                used |= holding
+        if rest := [file for file in files if file not in used]:
+            self._add_covariates(rest)
+
+    def _add_covariates(self, files: Sequence[Path]) -> None:
+        draft = draft_dataset(self._read(self._event_files), files, self._scratch)
+        is_first = not self._spec.covariates
+        covariates = self._entry["covariates"] = self._entry.get("covariates") or {}
+        chosen = [draft.candidates[name] for name in draft.chosen if name not in covariates]
+        if not any(candidate.files for candidate in chosen):
+            raise InputError(f"{short_list(f.name for f in files)} adds no weather to the dataset.")
+        for candidate in chosen:
+            if candidate.files or is_first:
+                covariates[candidate.name] = dict(candidate.keys)
+            if candidate.files:
+                self._extend(covariates[candidate.name], candidate.files)
+        if is_first:
+            self._entry["period_hours"] = draft.period_hours
+            self._entry |= {"train": draft.train.entries(), "test": draft.test.entries()}

@@ -11,9 +11,9 @@ from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.ingest.catalog_draft import Draft, draft_dataset
 from zdsub.ingest.entry_yaml import entry_lines, patterns_for
-from zdsub.ingest.found_events import FoundEvents, find_events, gridded_variables
-from zdsub.ingest.uploads import EVENTS, WEATHER, Upload
+from zdsub.ingest.found_files import FoundEvents, find_events, gridded_variables
 from zdsub.readers.events import Preview, preview_events
+from zdsub.uploads.receiving import EVENTS, WEATHER, Upload
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 PREVIEW_ROWS = 5

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from zdsub.ingest import uploads
+from zdsub.uploads import receiving
 from zdsub.voxels.uploads_folder import uploads_folder
 
 pytestmark = pytest.mark.usefixtures("own_home")
@@ -19,11 +19,11 @@ def test_only_old_unfinished_uploads_are_swept():
     (added / "data_catalog.yaml").touch()
     for folder in (old, added):
         os.utime(folder, (0, 0))
-    uploads.remove_abandoned()
+    receiving.remove_abandoned()
     assert sorted(uploads_folder().iterdir()) == [recent, added]
 
 
 def test_messages_lose_folders_but_keep_units_and_dates():
     kept = "J/kg, m / s, Europe/Paris, '%d/%m/%Y', a.zip/b/c.csv, 14/07/2015"
     text = f"{kept}: '/srv/data/weather-000001' in {uploads_folder()}/x"
-    assert uploads.hide_server_paths(text, {"weather-000001": "a.nc"}) == f"{kept}: 'a.nc' in x"
+    assert receiving.hide_server_paths(text, {"weather-000001": "a.nc"}) == f"{kept}: 'a.nc' in x"

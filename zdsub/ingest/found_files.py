@@ -1,10 +1,10 @@
-"""A first look at event files, for a draft: single events, rows of counts, or a grid."""
+"""A first look at a user's files: which hold events and which weather, and what the events are."""
 
 import glob
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,14 +16,16 @@ from zdsub.grid import Grid
 from zdsub.periods import PERIOD_HOURS
 from zdsub.readers.events import ReadReport, load_events
 from zdsub.readers.events.load import events_spec
-from zdsub.readers.gridded.lightning import GriddedLightning, timed_variables
+from zdsub.readers.events.sources import is_paperwork
+from zdsub.readers.gridded_lightning import GriddedLightning, timed_variables
+from zdsub.readers.paths import expand
 from zdsub.readers.weather import VariableInfo
-from zdsub.readers.weather.files import may_hold_weather, scan_file
+from zdsub.readers.weather.files import is_litter, may_hold_weather, scan_file
 from zdsub.text import short_list
 from zdsub.voxels import event_placement
 from zdsub.voxels.default_grid import grid_for
+from zdsub.voxels.event_placement import likely_observed
 from zdsub.voxels.event_reading import gridded_report, open_gridded
-from zdsub.voxels.observed_days import likely_observed
 from zdsub.voxels.voxel_counts import place_gridded
 
 
@@ -109,3 +111,47 @@ def gridded_variables(file: Path, scratch: Path) -> dict[str, bool]:
         return timed_variables(scan_file(file, scratch)) if may_hold_weather(file) else {}
     except InputError:
         return {}
+
+
+class DiscoveredFiles(NamedTuple):
+    events: list[Path]
+    weather: list[Path]
+    warnings: list[str]
+    both: list[Path]  # event files that were also given as weather
+
+
+def discover_files(events: str, weather: Sequence[str]) -> DiscoveredFiles:
+    """What a folder or a glob holds besides the data is passed over, and named in a warning."""
+    event_files: list[Path] = []
+    skipped: list[Path] = []
+    for file, is_named in expand(events):
+        wanted = is_named or not (is_paperwork(file.name) or file.suffix in (".yaml", ".yml"))
+        (event_files if wanted else skipped).append(file)
+    if not event_files:
+        raise InputError(f"{events} holds no event file. Name the file, or a glob in quotes.")
+    suffix, known = event_files[0].suffix, set(event_files)
+    weather_files: list[Path] = []
+    both: list[Path] = []
+    for file, is_named in dict(pair for text in weather for pair in expand(text)).items():
+        if file in known or is_litter(file.name):
+            both += [file] * (file in known)
+            continue
+        if may_hold_weather(file):
+            weather_files.append(file)
+        elif not is_named:
+            skipped.append(file)
+        elif file.suffix == suffix and not weather_files:  # The shell expanded the events' glob.
+            event_files.append(file)
+        else:
+            raise InputError(
+                f"{file.name} is not NetCDF, Zarr, GRIB, GeoTIFF or a ZIP of those. Give the "
+                "events first, as one file, folder or glob in quotes, and then the weather."
+            )
+    if weather and not weather_files and len(event_files) == len(known) and not both:
+        raise InputError(
+            f"There is no NetCDF, Zarr, GRIB or GeoTIFF weather in {short_list(weather)}. Give the "
+            "events first, and then the weather."
+        )
+    names = [file.name for file in skipped if file.suffix not in (".yaml", ".yml")]
+    warnings = [f"Passed over, as not data: {short_list(names)}."] if names else []
+    return DiscoveredFiles(event_files, weather_files, warnings, both)

@@ -1,1 +1,0 @@
-"""Lightning that comes on a grid, in the formats of weather files."""

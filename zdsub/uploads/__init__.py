@@ -1,0 +1,1 @@
+"""Datasets that visitors send: receiving, adding, changing and removing them."""
