@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import param
 
-from zdsub.analysis.model_spec import ModelSpec
-from zdsub.analysis.strata import complete_selection, count_events
+from zdsub.analysis.spec import ModelSpec, complete_selection, count_events
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.pages import PAGES

@@ -55,7 +55,7 @@ def event_filter(pacific, workspace):
 @pytest.fixture
 def few_rows(monkeypatch):
     """Compare two subsamples in place of ten, where their number does not matter."""
-    import_module("zdsub.figures.methods.comparison")  # which reads all ten as it loads
+    import_module("zdsub.figures.methods")  # which reads all ten as it loads
     monkeypatch.setattr("zdsub.analysis.comparison.SUBSAMPLES", ((1.0, 1), (0.01, 1)))
 
 

@@ -7,7 +7,7 @@ import panel as pn
 
 from zdsub.catalog.events import NO_COUNT
 from zdsub.errors import InputError
-from zdsub.figures.data.upload import candidates_table, preview_table, reading_table
+from zdsub.figures.data import candidates_table, preview_table, reading_table
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.catalog_file import name_from
 from zdsub.ingest.found_files import FoundEvents

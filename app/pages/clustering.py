@@ -16,7 +16,7 @@ from zdsub.explore.clustering import (
 )
 from zdsub.explore.event_filter import EventFilter
 from zdsub.figures.base import Figure, Table
-from zdsub.figures.clustering.k_and_j import (
+from zdsub.figures.clustering import (
     envelope_figure,
     pattern_figure,
     patterns_table,

@@ -4,7 +4,7 @@ from functools import partial
 
 import panel as pn
 
-from zdsub.figures.data.description import data_exhibits
+from zdsub.figures.data import data_exhibits
 
 from ..components.cards import Card, stack
 from ..state import State

@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.outlook import Outlook
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
+from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges
 from zdsub.model.file_format import write_json
 from zdsub.periods import ALL

@@ -8,7 +8,7 @@ import panel_material_ui as ui
 
 from zdsub.errors import InputError
 from zdsub.figures.base import Table
-from zdsub.figures.data.storage import storage_table
+from zdsub.figures.data import storage_table
 from zdsub.text import counted
 from zdsub.uploads import receiving, storage
 from zdsub.uploads.changing import AddedFile, change_upload

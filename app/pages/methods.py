@@ -9,11 +9,23 @@ from typing import Any
 
 import panel as pn
 
-from zdsub.analysis.comparison import GUIDED, Comparison, ComparisonRun, setting_text
-from zdsub.analysis.comparison_tables import MEASURES, model_spec_at
-from zdsub.figures.methods.comparison import comparison_tables, cost_figure, introduction
-from zdsub.figures.methods.published import method_guide, published_tables
-from zdsub.figures.methods.study import study_figure, study_table, subsampling_text
+from zdsub.analysis.comparison import (
+    GUIDED,
+    MEASURES,
+    Comparison,
+    ComparisonRun,
+    model_spec_at,
+    setting_text,
+)
+from zdsub.figures.methods import (
+    comparison_tables,
+    cost_figure,
+    introduction,
+    study_figure,
+    study_table,
+    subsampling_text,
+)
+from zdsub.figures.methods_published import method_guide, published_tables
 from zdsub.simulation.study import PRESETS, StudyDesign, run_study
 from zdsub.workspace.workspace import Workspace
 

@@ -7,12 +7,8 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.figures.model.coefficients import (
-    collinearity_table,
-    forest_figure,
-)
-from zdsub.figures.model.effects import effects_figure
-from zdsub.figures.model.stratum_model import StratumModel, outcome_text
+from zdsub.figures.model import StratumModel, collinearity_table, forest_figure, outcome_text
+from zdsub.figures.model_diagnostics import effects_figure
 from zdsub.model.options import CROSS_VALIDATED
 
 from ..components.cards import Card, stack

@@ -6,10 +6,8 @@ from typing import Any
 
 import panel as pn
 
-from zdsub.figures.model.coefficients import coefficient_heat_map, coefficient_table
-from zdsub.figures.model.effects import residual_map
-from zdsub.figures.model.penalty import SLOW_PATH, is_path_quick, path_figure
-from zdsub.figures.model.stratum_model import StratumModel
+from zdsub.figures.model import StratumModel, coefficient_heat_map, coefficient_table
+from zdsub.figures.model_diagnostics import SLOW_PATH, is_path_quick, path_figure, residual_map
 
 from ..components.cards import Card, stack
 from ..jobs import Job, Work

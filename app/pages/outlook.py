@@ -19,11 +19,16 @@ from zdsub.analysis.outlook import DayFields
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.base import Figure, Table
-from zdsub.figures.outlook.contributions import contribution_table, highest_cell
-from zdsub.figures.outlook.daily_totals import notable_day_labels, totals_around, totals_figure
-from zdsub.figures.outlook.outlook_map import outlook_map
-from zdsub.figures.outlook.selection import OutlookSelection
-from zdsub.figures.outlook.verification import verification_exhibits
+from zdsub.figures.outlook import (
+    OutlookSelection,
+    contribution_table,
+    highest_cell,
+    notable_day_labels,
+    outlook_map,
+    totals_around,
+    totals_figure,
+)
+from zdsub.figures.outlook_scores import verification_exhibits
 from zdsub.grid import Bounds
 from zdsub.periods import ALL, Calendar
 

@@ -11,10 +11,10 @@ import panel as pn
 import panel_material_ui as ui
 import param
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.outlook import Outlook
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
+from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import InputError
 from zdsub.grid import Bounds
 from zdsub.periods import ALL

@@ -7,18 +7,15 @@ from typing import Any, NamedTuple
 
 import panel as pn
 
-from zdsub.analysis.additive import is_additive_fitted, is_additive_quick
-from zdsub.analysis.model_spec import ModelSpec
+from zdsub.analysis.fitting import is_additive_fitted, is_additive_quick
 from zdsub.analysis.outlook import Outlook
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.analysis.skill import spec_of_form
+from zdsub.analysis.spec import ModelSpec
 from zdsub.figures.base import Figure, Table
-from zdsub.figures.prediction.cumulative import cumulative_figures
-from zdsub.figures.prediction.forms import skill_table
-from zdsub.figures.prediction.maps import prediction_maps, ratio_map
-from zdsub.figures.prediction.scores import ScoreLine, score_table
-from zdsub.figures.prediction.seasons import seasonal_maps
+from zdsub.figures.prediction import cumulative_figures, prediction_maps, ratio_map, seasonal_maps
+from zdsub.figures.prediction_scores import ScoreLine, score_table, skill_table
 from zdsub.periods import ALL
 from zdsub.text import counted
 from zdsub.voxels.dataset import Dataset

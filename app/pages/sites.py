@@ -13,10 +13,15 @@ import param
 from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.base import Figure, Table
-from zdsub.figures.sites.charts import expected_figure, hour_figure, month_figure, year_figure
-from zdsub.figures.sites.maps import QUANTITIES, climate_map, surroundings_map
-from zdsub.figures.sites.selection import SiteSelection
-from zdsub.figures.sites.tables import comparison_table, site_figures
+from zdsub.figures.sites import (
+    QUANTITIES,
+    SiteSelection,
+    climate_map,
+    comparison_table,
+    site_figures,
+    surroundings_map,
+)
+from zdsub.figures.sites_charts import expected_figure, hour_figure, month_figure, year_figure
 from zdsub.grid import wrap_longitude
 from zdsub.sites.discs import check_radius
 from zdsub.sites.site_list import Site, read_sites, site_text

@@ -16,7 +16,7 @@ from .folded import Folded, Views
 
 class _SkillCurves(Page):
     def __init__(self, state: State, after: Job) -> None:
-        from zdsub.figures.prediction.skill import curve_figures, interval_table
+        from zdsub.figures.prediction_scores import curve_figures, interval_table
 
         super().__init__(state)
         self.intervals = Card("Intervals")
@@ -52,7 +52,7 @@ class _SkillByStratum(Page):
         return stack([self.table])
 
     def _prepare(self) -> Work:
-        from zdsub.figures.prediction.skill import strata_table
+        from zdsub.figures.prediction_scores import strata_table
 
         return partial(strata_table, self.state.workspace, self.state.data, self.state.model_spec())
 

@@ -8,9 +8,15 @@ import panel as pn
 import panel_material_ui as ui
 
 from zdsub.explore.event_filter import overlap
-from zdsub.figures.strikes.counts import counting_figure, stratum_counts_figure, time_of_day_figure
-from zdsub.figures.strikes.months import monthly_figure, months_on_offer, space_time_figure
-from zdsub.figures.strikes.strike_map import strike_map
+from zdsub.figures.strikes import (
+    counting_figure,
+    monthly_figure,
+    months_on_offer,
+    space_time_figure,
+    stratum_counts_figure,
+    time_of_day_figure,
+)
+from zdsub.figures.strikes_map import strike_map
 from zdsub.grid import Bounds, normalise_bounds
 from zdsub.periods import ALL
 

@@ -14,13 +14,13 @@ import param
 from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.weather import Timeline, default_covariates, stormiest_cell, timeline
 from zdsub.figures.base import Figure
-from zdsub.figures.weather.maps_and_series import (
+from zdsub.figures.weather import (
     covariate_title,
+    pair_figure,
     series_figure,
     time_text,
     weather_maps,
 )
-from zdsub.figures.weather.pair_plots import pair_figure
 from zdsub.periods import ALL
 
 from ..components.cards import Card, stack

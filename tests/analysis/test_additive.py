@@ -10,16 +10,16 @@ from numpy.testing import assert_allclose
 
 import zdsub
 from tests.support import DATA
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import form_skill, skill
+from zdsub.analysis.spec import ModelSpec
 from zdsub.catalog.loader import load_catalog
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import FitError, InputError
-from zdsub.figures.model.report import report_sections
 from zdsub.figures.subject import ReportSubject
 from zdsub.model.options import METHODS
 from zdsub.report.export import export
+from zdsub.report.sections import report_sections
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 

@@ -3,10 +3,10 @@ import pytest
 import statsmodels.api as sm
 from scipy.stats import t
 
-from zdsub.analysis.coefficients import log_ratios_per_sd, rate_ratios
+from zdsub.analysis.diagnostics import log_ratios_per_sd, rate_ratios
 from zdsub.analysis.fitting import penalty_path
-from zdsub.analysis.model_spec import ModelSpec
-from zdsub.figures.model.stratum_model import StratumModel
+from zdsub.analysis.spec import ModelSpec
+from zdsub.figures.model import StratumModel
 
 NOON = ModelSpec("summer", 12)
 

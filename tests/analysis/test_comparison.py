@@ -4,16 +4,21 @@ import math
 import pytest
 
 from tests.support import real_data
-from zdsub.analysis.comparison import Comparison, ComparisonRun
-from zdsub.analysis.comparison_tables import MEASURES, measure_table, model_spec_at
-from zdsub.analysis.model_spec import ModelSpec
+from zdsub.analysis.comparison import (
+    MEASURES,
+    Comparison,
+    ComparisonRun,
+    measure_table,
+    model_spec_at,
+)
 from zdsub.analysis.prediction import predict
+from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import FitError
 from zdsub.figures.base import Table
-from zdsub.figures.methods.report import report_sections
 from zdsub.figures.subject import ReportSubject
 from zdsub.progress import Abandoned, watching
 from zdsub.report.export import export
+from zdsub.report.sections import report_sections
 from zdsub.scores.ranking import Scores
 from zdsub.workspace.workspace import Workspace
 

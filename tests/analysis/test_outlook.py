@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 import zdsub
 from zdsub.analysis.calibration import calibrate
 from zdsub.analysis.contributions import contributions
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.notable_days import choose_day, notable_days
 from zdsub.analysis.outlook import Outlook
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
+from zdsub.analysis.spec import ModelSpec
 from zdsub.analysis.verification import verify_days, verify_periods
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError

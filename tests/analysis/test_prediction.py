@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import norm
 
 import zdsub
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+from zdsub.analysis.spec import ModelSpec
 from zdsub.model.engine.training import Training
 from zdsub.periods import Stratum
 from zdsub.simulation.france import true_coefficients

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from zdsub.analysis.residuals import _sums, observed_effect
+from zdsub.analysis.diagnostics import _sums, observed_effect
 from zdsub.model.engine.blocks import Block
 from zdsub.model.fit import fit_blocks
 from zdsub.model.options import FitSettings

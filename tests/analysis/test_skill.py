@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 from sklearn.metrics import average_precision_score, mean_poisson_deviance, roc_auc_score
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import intervals, skill, stratum_climatology
+from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import InputError
 from zdsub.parallel import LocalParts
 from zdsub.workspace.workspace import Workspace

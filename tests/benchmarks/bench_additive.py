@@ -17,8 +17,8 @@ import zdsub
 from tests.benchmarks.bench_store import measure
 from tests.benchmarks.harness import Row
 from tests.support import REAL
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.skill import form_skill
+from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges
 from zdsub.model.extensions.elastic_net import assign_folds
 from zdsub.workspace.workspace import Workspace

@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 import zdsub
 from tests.benchmarks.harness import Row, peak_megabytes
 from tests.browser_support import Visit, chromium, serving
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+from zdsub.analysis.spec import ModelSpec
 from zdsub.figures.pages import PAGES
 from zdsub.workspace.workspace import Workspace
 

@@ -4,8 +4,8 @@ import numpy as np
 
 import zdsub
 from tests.benchmarks.harness import Row
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+from zdsub.analysis.spec import ModelSpec
 from zdsub.workspace.workspace import Workspace
 
 SEEDS = range(10)

@@ -5,9 +5,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support import real_data
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import StratifiedModel
+from zdsub.analysis.spec import ModelSpec
 
 pytestmark = pytest.mark.slow
 

@@ -6,9 +6,9 @@ import xarray as xr
 from PIL import Image
 from playwright.sync_api import expect
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import skill
+from zdsub.analysis.spec import ModelSpec
 
 MAPS = re.compile("^Observed and predicted(?!.* by season)")
 # For each map on the page: its title, the sum of its image, its zoom, and its shape on screen.

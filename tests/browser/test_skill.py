@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import intervals, skill
+from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges
 
 pytestmark = pytest.mark.slow

@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import skill
+from zdsub.analysis.spec import ModelSpec
 
 SUMMER = ModelSpec("summer")
 

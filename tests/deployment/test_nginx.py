@@ -31,8 +31,8 @@ from tests.deployment.http_client import (
     assert_closed_but_healthy,
 )
 from tests.support import ROOT, require
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+from zdsub.analysis.spec import ModelSpec
 
 pytestmark = pytest.mark.slow
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from zdsub.figures.clustering.k_and_j import _projected_outlines
+from zdsub.figures.clustering import _projected_outlines
 from zdsub.geography.basemap import outlines
 from zdsub.geography.projection import EqualAreaProjection
 

@@ -11,9 +11,8 @@ from zdsub.explore import strikes
 from zdsub.explore.clustering import ClusteringSettings, clustering
 from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.weather import timeline
-from zdsub.figures.strikes.counts import time_of_day_figure
-from zdsub.figures.strikes.months import space_time_figure
-from zdsub.figures.strikes.strike_map import strike_map
+from zdsub.figures.strikes import space_time_figure, time_of_day_figure
+from zdsub.figures.strikes_map import strike_map
 from zdsub.patterns.intensity import kernel_intensity, smooth_counts
 
 

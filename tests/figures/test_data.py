@@ -3,7 +3,7 @@ from dataclasses import replace
 import pandas as pd
 
 from zdsub.figures.base import Table
-from zdsub.figures.data.description import data_exhibits
+from zdsub.figures.data import data_exhibits
 from zdsub.report.csv_table import table_csv
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from zdsub.explore.event_filter import Events
-from zdsub.figures.strikes.dots import stipple
+from zdsub.figures.strikes_map import stipple
 
 
 def test_a_storm_is_thinned_and_every_isolated_event_stays():

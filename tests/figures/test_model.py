@@ -2,15 +2,13 @@ import holoviews as hv
 import numpy as np
 import pytest
 
-from zdsub.analysis.coefficients import rate_ratios
-from zdsub.analysis.model_spec import ModelSpec
-from zdsub.analysis.residuals import observed_effect, training_residuals
-from zdsub.figures.model.coefficients import coefficient_heat_map, collinearity_table
-from zdsub.figures.model.effects import effects_figure
-from zdsub.figures.model.report import report_sections
-from zdsub.figures.model.stratum_model import StratumModel
+from zdsub.analysis.diagnostics import observed_effect, rate_ratios, training_residuals
+from zdsub.analysis.spec import ModelSpec
+from zdsub.figures.model import StratumModel, coefficient_heat_map, collinearity_table
+from zdsub.figures.model_diagnostics import effects_figure
 from zdsub.figures.subject import ReportSubject
 from zdsub.report.export import export
+from zdsub.report.sections import report_sections
 
 NOON = ModelSpec("summer", 12)
 

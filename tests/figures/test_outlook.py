@@ -1,5 +1,5 @@
-from zdsub.analysis.model_spec import ModelSpec
-from zdsub.figures.outlook.verification import verification_exhibits
+from zdsub.analysis.spec import ModelSpec
+from zdsub.figures.outlook_scores import verification_exhibits
 
 
 def test_the_scores_warn_where_high_probabilities_failed(workspace, demo, hail):

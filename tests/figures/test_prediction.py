@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
-from zdsub.figures.prediction.report import report_sections
-from zdsub.figures.prediction.seasons import seasonal_maps
-from zdsub.figures.prediction.skill import curve_figures
+from zdsub.analysis.spec import ModelSpec
+from zdsub.figures.prediction import seasonal_maps
+from zdsub.figures.prediction_scores import curve_figures
 from zdsub.figures.subject import ReportSubject
 from zdsub.report.export import export
+from zdsub.report.sections import report_sections
 
 SUMMER = ModelSpec("summer")
 

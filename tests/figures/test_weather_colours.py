@@ -1,6 +1,6 @@
 from matplotlib.colors import to_rgb
 
-from zdsub.figures.weather.colours import field_scale
+from zdsub.figures.weather import field_scale
 from zdsub.voxels.manifest import Covariate
 
 

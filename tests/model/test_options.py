@@ -8,7 +8,7 @@ import zdsub
 from app.state import State
 from app.url import read_query, write_query
 from tests.support import ROOT
-from zdsub.analysis.model_spec import ModelSpec
+from zdsub.analysis.spec import ModelSpec
 from zdsub.cli.fit import fit as fit_command
 from zdsub.cli.options import make_model_spec
 from zdsub.model.options import MODEL_OPTIONS, FitSettings, options_of

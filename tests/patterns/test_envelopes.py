@@ -43,7 +43,7 @@ def test_a_jittered_lattice_is_regular():
 @pytest.fixture
 def coarse_j(monkeypatch):
     """Fewer reference places make J quick, and leave the test's level as it is."""
-    for module in ("envelopes", "j_function"):
+    for module in ("envelopes", "summaries"):
         monkeypatch.setattr(f"zdsub.patterns.{module}.GRID_SHAPE", (24, 24))
     monkeypatch.setenv("ZDSUB_THREADS", "1")
 

@@ -12,10 +12,10 @@ import pytest
 
 from app.report_box import ReportBox
 from app.state import State
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+from zdsub.analysis.spec import ModelSpec
 from zdsub.figures.base import Figure, Table, chart, styled
-from zdsub.figures.prediction.maps import prediction_maps
+from zdsub.figures.prediction import prediction_maps
 from zdsub.report import document
 from zdsub.report import export as exporting
 from zdsub.report.export import draw, export
@@ -142,7 +142,7 @@ def test_a_report_takes_a_region_dates_and_a_bandwidth(
 ):
     monkeypatch.setattr(document, "PAGES", ["clustering"])
     monkeypatch.setattr(document, "export", lambda *_: b"")
-    monkeypatch.setattr("zdsub.figures.clustering.report.envelope_figure", lambda *_: "Not run.")
+    monkeypatch.setattr("zdsub.report.sections.envelope_figure", lambda *_: "Not run.")
     command = ("report", "plains-hail", "--catalog", catalog, "--out", tmp_path)
     dates = ("--start", "2021-01-01", "--end", "2021-12-31")
     zdsub_command(*command, "--region", "box:-103,35,-97,42", *dates, "--bandwidth", "60")

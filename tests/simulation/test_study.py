@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import zdsub
-from zdsub.figures.methods.study import study_figure
+from zdsub.figures.methods import study_figure
 from zdsub.progress import Abandoned, watching
 from zdsub.simulation import study
 from zdsub.simulation.study import (

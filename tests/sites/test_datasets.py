@@ -12,8 +12,8 @@ import zdsub
 from tests.sites.checks import unit_vectors
 from tests.toy import Toy
 from tests.voxels.test_counts import OBSERVED, binned, with_grid
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import predict
+from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges
 from zdsub.grid import EARTH_RADIUS_KM
 from zdsub.sites.estimates import site_maps

@@ -15,7 +15,7 @@ from tests.app.pages.test_add_dataset import send
 from tests.support import files_of_at_most
 from zdsub.catalog.loader import load_catalog
 from zdsub.cli import main
-from zdsub.figures.data.description import data_exhibits
+from zdsub.figures.data import data_exhibits
 from zdsub.voxels.home import home
 from zdsub.workspace.dataset_registry import DatasetRegistry
 

@@ -8,9 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from zdsub.analysis.days import Period, by_season
+from zdsub.analysis.days import Period, PredictedBlock, by_season
 from zdsub.analysis.prediction import Prediction
-from zdsub.analysis.totals import PredictedBlock
 from zdsub.grid import Bounds
 from zdsub.model.extensions.probability import (
     Dispersion,

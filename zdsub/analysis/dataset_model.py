@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from zdsub.analysis.days import daily_counts
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.outlook import DayFields, Outlook
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.saved_model import NO_PROBABILITIES, StratifiedModel
+from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning
 from zdsub.model.file_format import write_json

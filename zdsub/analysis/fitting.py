@@ -1,13 +1,13 @@
-"""A fit for each of a dataset's strata, as a `ModelSpec` asks."""
+"""A fit for each of a dataset's strata, in the linear or the additive form."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from zdsub.analysis.additive import additive_fits
-from zdsub.analysis.model_spec import ModelSpec
-from zdsub.analysis.strata import covariate_names, for_each_stratum, training_steps
+import pandas as pd
+
+from zdsub.analysis.spec import ModelSpec, covariate_names, for_each_stratum, training_steps
 from zdsub.errors import FitError
 from zdsub.model.engine.diagnosis import NotEstimable
 from zdsub.model.fit import fit_blocks
@@ -20,6 +20,9 @@ from zdsub.workspace.workspace import Workspace
 if TYPE_CHECKING:
     from zdsub.model.extensions.elastic_net import PenaltyPath
 
+_EMPTY_VOXELS = 300_000  # that an automatic π₀ keeps
+_QUICK_VOXELS = 10_000_000
+
 # statsmodels holds about this many float64 copies of its design matrix at once.
 _STATSMODELS_COPIES = 8
 _EXTRA_SPLINE_TERMS = 3
@@ -30,6 +33,49 @@ _TOLERATED_NOISE = 0.01
 TRY_ADDITIVE = (
     "The additive form is steadier, since it learns from all seasons and periods at once."
 )
+
+
+def _all_training_steps(dataset: Dataset) -> pd.DataFrame:
+    return pd.concat(
+        dataset.stratum_steps(s, dataset.spec.train) for s in dataset.calendar.strata()
+    )
+
+
+def _key(dataset: Dataset, model_spec: ModelSpec) -> tuple[str, FitSettings, tuple[str, ...]]:
+    steps = _all_training_steps(dataset)
+    empty = int((steps["voxels"] - steps["non_empty"]).sum())
+    settings = model_spec.settings(pi0_keeping(_EMPTY_VOXELS, empty))
+    return "additive", settings, tuple(covariate_names(dataset, model_spec))
+
+
+def is_additive_fitted(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> bool:
+    return bool(workspace.results.peek((dataset.key, _key(dataset, model_spec))))
+
+
+def is_additive_quick(dataset: Dataset) -> bool:
+    """Whether it takes a few seconds at most, so that it may start unasked."""
+    return _all_training_steps(dataset)["voxels"].sum() <= _QUICK_VOXELS
+
+
+def additive_fits(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> dict[Stratum, Fit]:
+    _, settings, names = key = _key(dataset, model_spec)
+
+    def compute() -> dict[Stratum, Fit]:
+        from zdsub.model.additive.fit import StratumVoxels, fit_additive
+
+        strata = {}
+        for stratum in dataset.calendar.strata():
+            steps = dataset.stratum_steps(stratum, dataset.spec.train)
+            if voxels := int(steps["voxels"].sum()):
+                blocks = workspace.blocks(dataset, stratum, dataset.spec.train, keep=False)
+                occupied = int(steps["non_empty"].sum())
+                strata[stratum] = StratumVoxels(blocks, voxels - occupied, occupied)
+        weather = [name for name in names if not dataset.covariates[name].static]
+        return fit_additive(strata, names, weather, settings)
+
+    return workspace.remember(dataset, key, compute)
 
 
 def linear_size(dataset: Dataset, stratum: Stratum, model_spec: ModelSpec) -> tuple[int, int]:

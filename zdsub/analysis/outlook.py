@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from zdsub.analysis.calibration import Calibrations, probabilities
-from zdsub.analysis.days import Period, by_season, side_by_side, with_whole_days
+from zdsub.analysis.days import Period, PredictedBlock, by_season, side_by_side, with_whole_days
 from zdsub.analysis.prediction import predict_block
 from zdsub.analysis.saved_model import StratifiedModel
-from zdsub.analysis.totals import PredictedBlock
 from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
 from zdsub.grid import Bounds

@@ -7,11 +7,16 @@ from functools import partial, reduce
 
 import numpy as np
 
-from zdsub.analysis.days import Period, by_season, side_by_side, with_whole_days
+from zdsub.analysis.days import (
+    Period,
+    PredictedBlock,
+    PredictionTotals,
+    by_season,
+    side_by_side,
+    with_whole_days,
+)
 from zdsub.analysis.fitting import fit_strata, is_revisited
-from zdsub.analysis.model_spec import ModelSpec
-from zdsub.analysis.strata import describe_by_stratum, describe_failures
-from zdsub.analysis.totals import PredictedBlock, PredictionTotals
+from zdsub.analysis.spec import ModelSpec, describe_by_stratum, describe_failures
 from zdsub.analysis.warnings import prediction_warnings
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from zdsub.analysis.model_spec import ModelSpec
 from zdsub.analysis.prediction import Prediction, pairs, predict
+from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import FitError, InputError
 from zdsub.model.engine.blocks import Block

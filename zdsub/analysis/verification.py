@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 
 from zdsub.analysis.calibration import Calibrations, calibrate, probabilities
-from zdsub.analysis.days import Period, by_season, daily_counts, side_by_side
+from zdsub.analysis.days import Period, PredictedBlock, by_season, daily_counts, side_by_side
 from zdsub.analysis.prediction import Prediction
-from zdsub.analysis.totals import PredictedBlock
 from zdsub.grid import Grid
 from zdsub.model.engine.blocks import Block
 from zdsub.parallel import LocalParts

@@ -1,7 +1,7 @@
 """Where a stratum's predictions depend on the draw, or on a few events or voxels."""
 
+from zdsub.analysis.days import LARGEST_VOXELS, PredictionTotals
 from zdsub.analysis.fitting import TRY_ADDITIVE
-from zdsub.analysis.totals import LARGEST_VOXELS, PredictionTotals
 from zdsub.model.result import Fit
 from zdsub.model.warnings import FEW_EVENTS_ADVICE
 from zdsub.text import format_share

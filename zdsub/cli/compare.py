@@ -34,7 +34,7 @@ def compare(guided: bool, as_json: bool, **options: Any) -> None:
     """
     model_spec = make_model_spec(options)
     from zdsub.analysis.comparison import Comparison
-    from zdsub.analysis.strata import complete_selection
+    from zdsub.analysis.spec import complete_selection
 
     with working_on(options, revisits=True) as (workspace, dataset):
         selection = complete_selection(dataset, options["season"], options["period"])
@@ -69,7 +69,7 @@ def _describe(run: "ComparisonRun", guided: bool) -> dict[str, Any]:
 
 
 def _print_tables(comparison: "Comparison", runs: list["ComparisonRun"]) -> None:
-    from zdsub.analysis.comparison_tables import MEASURES, measure_table
+    from zdsub.analysis.comparison import MEASURES, measure_table
 
     print_heading(comparison.dataset)
     extras = comparison.base.describe_extras()

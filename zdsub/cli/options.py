@@ -12,7 +12,7 @@ import click
 from zdsub.model.options import MODEL_OPTIONS, CovariateNames, ModelOptions, OneOf
 
 if TYPE_CHECKING:
-    from zdsub.analysis.model_spec import ModelSpec
+    from zdsub.analysis.spec import ModelSpec
     from zdsub.voxels.dataset import Dataset
     from zdsub.workspace.workspace import Workspace
 
@@ -87,7 +87,7 @@ def _model_option(name: str) -> Decorator:
 
 def make_model_spec(options: Mapping[str, Any]) -> "ModelSpec":
     """The `ModelSpec` that a command's options describe. Absent ones keep their defaults."""
-    from zdsub.analysis.model_spec import ModelSpec
+    from zdsub.analysis.spec import ModelSpec
 
     given = {f.name: options[f.name] for f in fields(ModelSpec) if options.get(f.name) is not None}
     model_spec = ModelSpec(**given)

@@ -48,7 +48,7 @@ def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -
     The simulation study is not in it: see `zdsub study --out`.
     """
     make_model_spec(options)
-    from zdsub.analysis.strata import complete_selection, covariate_names
+    from zdsub.analysis.spec import complete_selection, covariate_names
     from zdsub.explore.clustering import parse_bandwidth
     from zdsub.explore.event_filter import parse_region
     from zdsub.figures.subject import ReportSubject

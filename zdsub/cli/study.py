@@ -85,7 +85,7 @@ def _print_errors(result: "Study") -> None:
 
 
 def _write(result: "Study", folder: Path) -> None:
-    from zdsub.figures.methods.study import study_figure, study_table
+    from zdsub.figures.methods import study_figure, study_table
     from zdsub.report.export import export
 
     figures = [study_figure(result, pi0) for pi0 in result.design.pi0]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from zdsub.analysis.model_spec import ModelSpec
+from zdsub.analysis.spec import ModelSpec
 from zdsub.explore.event_filter import EventFilter
 from zdsub.grid import Bounds
 from zdsub.voxels.dataset import Dataset

@@ -13,8 +13,7 @@ from zdsub.analysis.outlook import DayFields, Outlook
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.base import Table
-from zdsub.figures.outlook.outlook_map import outlook_map
-from zdsub.figures.outlook.selection import OutlookSelection, count_text, day_text, percent_text
+from zdsub.figures.outlook import OutlookSelection, count_text, day_text, outlook_map, percent_text
 from zdsub.files import make_folder, replacing_together
 from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import ALL

@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,11 @@ from typing import Any
 import jinja2
 
 from zdsub.errors import FitError, InputError
-from zdsub.figures.base import Exhibit, ExhibitFactory, ReportSections, Table
-from zdsub.figures.pages import PAGES
+from zdsub.figures.base import Exhibit, ExhibitFactory, Table
 from zdsub.figures.subject import ReportSubject
 from zdsub.progress import Step, relabelled
 from zdsub.report.export import export
+from zdsub.report.sections import report_sections
 
 PAGE_NAME = "report.html"
 
@@ -31,10 +30,7 @@ def report_files(
 ) -> Iterator[tuple[str, bytes]]:
     """Names and contents, with the page last. A figure that cannot be made becomes a sentence."""
     subject.event_filter.check()
-    planned: ReportSections = {}
-    for page in PAGES:
-        module = import_module(f"zdsub.figures.{page}.report")
-        planned |= module.report_sections(subject)
+    planned = report_sections(subject)
     makers = [(section, make) for section in planned for make in planned[section]]
     sections: dict[str, list[dict[str, Any]]] = {section: [] for section in planned}
     for done, (section, make) in enumerate(makers):

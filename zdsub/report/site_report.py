@@ -10,11 +10,17 @@ from typing import Any
 import matplotlib.figure
 
 from zdsub.figures.base import Figure, Table
-from zdsub.figures.data.description import event_file_names
-from zdsub.figures.sites.charts import hour_figure, month_figure, year_figure
-from zdsub.figures.sites.maps import climate_map, field_labels, fields_of, surroundings_map
-from zdsub.figures.sites.selection import SiteSelection
-from zdsub.figures.sites.tables import site_figures, site_title
+from zdsub.figures.data import event_file_names
+from zdsub.figures.sites import (
+    SiteSelection,
+    climate_map,
+    field_labels,
+    fields_of,
+    site_figures,
+    site_title,
+    surroundings_map,
+)
+from zdsub.figures.sites_charts import hour_figure, month_figure, year_figure
 from zdsub.figures.wording import SIMULATED
 from zdsub.geography.basemap import CREDIT
 from zdsub.report.export import DOTS_PER_INCH, draw_plots, house_style

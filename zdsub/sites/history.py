@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
+from zdsub.analysis.days import PredictedBlock
 from zdsub.analysis.prediction import Prediction
-from zdsub.analysis.totals import PredictedBlock
 from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
 from zdsub.explore.event_filter import EventFilter, Events

@@ -9,7 +9,7 @@ import pytest
 
 from app.pages.data import DataPage
 from app.state import State
-from zdsub.figures.data.description import data_exhibits
+from zdsub.figures.data import data_exhibits
 from zdsub.progress import Abandoned, watching
 from zdsub.voxels.uploads_folder import uploads_folder
 from zdsub.workspace.dataset_registry import DatasetRegistry

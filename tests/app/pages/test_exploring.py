@@ -10,8 +10,8 @@ from app.pages import page_class
 from app.state import State
 from zdsub.explore.clustering import ClusteringSettings
 from zdsub.figures.base import options_of
-from zdsub.figures.clustering.k_and_j import pattern_figure, summaries_figure
-from zdsub.figures.strikes.strike_map import strike_map
+from zdsub.figures.clustering import pattern_figure, summaries_figure
+from zdsub.figures.strikes_map import strike_map
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
@@ -32,7 +32,7 @@ def layer(figure, kind, index=0):
 
 
 def test_a_crowded_map_is_a_density_that_sums_to_its_events(event_filter, monkeypatch):
-    monkeypatch.setattr("zdsub.figures.strikes.strike_map.MOST_DOTS", 10)
+    monkeypatch.setattr("zdsub.figures.strikes_map.MOST_DOTS", 10)
     figure = strike_map(event_filter)
     rates = layer(figure, hv.Image, 1).data
     total = np.nansum(rates) * event_filter.dataset.grid.areas().sum() / rates.size
@@ -80,7 +80,7 @@ def test_the_months_on_offer_are_the_seasons(enter):
 
 
 def test_thinning_is_declared(event_filter, monkeypatch):
-    for module in ("explore.clustering", "figures.clustering.k_and_j"):
+    for module in ("explore.clustering", "figures.clustering"):
         monkeypatch.setattr(f"zdsub.{module}.MOST_POINTS", 20)
     own, settings = event_filter.but(start=date(2014, 1, 2)), ClusteringSettings((7,))
     assert "over 20 strikes are thinned at random" in summaries_figure(own, settings).caption

@@ -2,7 +2,7 @@ import pytest
 
 from app.pages.model import ModelPage
 from app.state import State
-from zdsub.figures.model.stratum_model import NO_COVARIATES
+from zdsub.figures.model import NO_COVARIATES
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
@@ -12,7 +12,7 @@ def dataset(collinear):
 
 
 def test_controls_and_state_follow_each_other(collinear, dataset, monkeypatch):
-    monkeypatch.setattr("zdsub.figures.model.penalty._QUICK_ROWS", 0)
+    monkeypatch.setattr("zdsub.figures.model_diagnostics._QUICK_ROWS", 0)
     state = State(
         DatasetRegistry(collinear.catalog), {"without": "heat", "penalty": "0.02", "method": "clrl"}
     )

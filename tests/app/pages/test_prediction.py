@@ -2,7 +2,7 @@ import pytest
 
 from app.pages.prediction import PredictionPage
 from app.state import State
-from zdsub.figures.prediction.skill import ranking_figure
+from zdsub.figures.prediction_scores import ranking_figure
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 WEEKS = (("06-01", "06-07"), ("06-29", "07-05"), ("07-20", "07-26"))
@@ -24,7 +24,7 @@ def opened(toy, dataset, **query):
 def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch):
     asked = []
     monkeypatch.setattr(
-        "zdsub.figures.prediction.skill.ranking_figure",
+        "zdsub.figures.prediction_scores.ranking_figure",
         lambda p: asked.append(p.model_spec) or ranking_figure(p),
     )
     page = opened(gappy, dataset)
@@ -41,7 +41,7 @@ def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch)
 
 
 def test_a_slow_additive_fit_waits_to_be_asked_for(gappy, dataset, monkeypatch):
-    monkeypatch.setattr("zdsub.analysis.additive._QUICK_VOXELS", 0)
+    monkeypatch.setattr("zdsub.analysis.fitting._QUICK_VOXELS", 0)
     page = opened(gappy, dataset)
     assert list(page.forms.exhibit.rows["Prediction"]) == ["Climatology", "Linear"]
     page.forms.receive({"kind": "action"})

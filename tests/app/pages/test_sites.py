@@ -9,7 +9,7 @@ import rasterio
 import zdsub
 from app.pages.sites import SitesPage
 from app.state import State
-from zdsub.figures.sites.selection import SiteSelection
+from zdsub.figures.sites import SiteSelection
 from zdsub.report import site_report
 from zdsub.sites.site_list import locate_site
 from zdsub.workspace.dataset_registry import DatasetRegistry

@@ -1,1 +1,0 @@
-"""The Clustering page's figures and tables."""

@@ -1,1 +1,0 @@
-"""The Methods page's figures and tables."""

@@ -1,1 +1,0 @@
-"""The Model page's figures and tables."""

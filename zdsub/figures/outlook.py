@@ -1,0 +1,362 @@
+"""The Outlook page: one day's chart, why a cell has its value, and a region's totals by day."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+from bokeh.models import NumeralTickFormatter
+
+from zdsub.analysis.contributions import contributions
+from zdsub.analysis.days import Period
+from zdsub.analysis.notable_days import notable_days
+from zdsub.analysis.outlook import DayFields, Outlook
+from zdsub.date_ranges import ALL_DAYS, DateRanges
+from zdsub.errors import InputError
+from zdsub.explore.event_filter import EventFilter, Events
+from zdsub.explore.weather import events_during
+from zdsub.figures.base import (
+    GREEN,
+    GREY,
+    OBSERVED_COLOUR,
+    PREDICTED_COLOUR,
+    Figure,
+    Table,
+    chart,
+    styled,
+)
+from zdsub.figures.maps import LAT, LON, class_raster, format_degrees, map_plot
+from zdsub.figures.strikes_map import MOST_DOTS, dots_text, map_bounds, period_layers, stipple
+from zdsub.figures.towns import INK
+from zdsub.figures.wording import SIMULATED, footer, plural
+from zdsub.grid import Bounds
+from zdsub.model.extensions.probability import LEVEL
+from zdsub.periods import ALL
+from zdsub.text import counted, sentence_case
+
+_DOTS_ACROSS = 120
+_PERCENTS = (2, 5, 15, 30, 50, 75)
+_COUNTS = (0.03, 0.1, 0.3, 1, 3, 10)
+# Ever darker, so that the order survives colour blindness and grey print.
+_COLOURS = ("#ffffff", "#fff4b8", "#fed976", "#feab49", "#f9773f", "#e6484f", "#c02a98")
+_NO_EVENTS = Events(np.empty(0, "datetime64[ns]"), np.empty(0), np.empty(0))
+
+_MOST_TICKS = 10
+_FEW_DAYS = 62
+
+
+def day_text(day: Any) -> str:
+    """Such as "Tue 14 Jul 2015"."""
+    stamp = pd.Timestamp(day)
+    return f"{stamp:%a} {stamp.day} {stamp:%b %Y}"
+
+
+def count_text(count: float) -> str:
+    """An expected count, to no more digits than it deserves."""
+    if count >= 1e9:
+        return f"{count:.1e}"
+    return f"{count:,.0f}" if count >= 10 else f"{count:.2g}" if count >= 0.001 else "under 0.001"
+
+
+def percent_text(probability: float) -> str:
+    """Never 0% or 100%, which no model can promise."""
+    return "under 1%" if probability < 0.01 else f"{min(probability, 0.99):.0%}"
+
+
+@dataclass(frozen=True)
+class OutlookSelection:
+    outlook: Outlook
+    period: Period
+    region: str | Bounds | None = None
+
+    @property
+    def event_filter(self) -> EventFilter:
+        return EventFilter(self.outlook.workspace, self.outlook.dataset, region=self.region)
+
+    @property
+    def box(self) -> Bounds:
+        """The region as it was given, by which a model knows it."""
+        dataset, on_grid = self.outlook.dataset, self.event_filter.bounds
+        return (
+            dataset.spec.regions[self.region]
+            if isinstance(self.region, str)
+            else self.region or on_grid
+        )
+
+    @property
+    def event(self) -> str:
+        return self.outlook.model.origin.event_name
+
+    @property
+    def events(self) -> str:
+        return plural(self.event)
+
+    @property
+    def period_text(self) -> str:
+        calendar = self.outlook.model.calendar
+        return "00–24 UTC" if self.period == ALL else calendar.period_label(self.period)
+
+    @property
+    def footer(self) -> str:
+        origin, dataset = self.outlook.model.origin, self.outlook.dataset
+        text = footer(dataset, f"trained on {origin.dataset}, {origin.train} · {origin.settings}")
+        return f"{SIMULATED} · {text}" if origin.simulated and not dataset.simulated else text
+
+    def when(self, day: np.datetime64) -> str:
+        trained = ", a training day" if self.outlook.is_trained_on(np.array(day)) else ""
+        return f"{day_text(day)}, {self.period_text}{trained}"
+
+
+def outlook_map(
+    selection: OutlookSelection,
+    fields: DayFields,
+    *,
+    expected: bool = False,
+    with_events: bool = True,
+    cell: int | None = None,
+) -> Figure:
+    """Of probabilities, or of `expected` counts, which are all that an early model has."""
+    outlook, day, words = selection.outlook, fields.day, selection.events
+    grid, bounds = outlook.view.grid, map_bounds(selection.event_filter)
+    if expected or fields.probability is None:
+        subject, meaning = f"Expected {words}", "The mean number"
+        layer = class_raster(fields.expected, grid, f"{subject} per cell", _COUNTS, _COLOURS)
+    else:
+        subject, meaning = f"Probability of {words}", f"At least one {selection.event}"
+        layer = class_raster(
+            100 * fields.probability, grid, "Probability", _PERCENTS, _COLOURS, "%"
+        )
+    hours = 24 if fields.period == ALL else outlook.model.origin.period_hours
+    events = events_during(selection.event_filter.but(region=None), fields.start, hours)
+    drawn = events.inside(bounds) if events is not None and with_events else _NO_EVENTS
+    dots = drawn if len(drawn) <= MOST_DOTS else stipple(drawn, bounds, _DOTS_ACROSS)
+    sentences = [f"{meaning} in a cell of {_cell_text(selection)}.", _total_text(selection, fields)]
+    cells = grid.cells_within(selection.box)
+    if events is not None:
+        sentences.append(
+            f"{events[np.isin(grid.locate(events.lon, events.lat), cells)].total:,} came."
+        )
+    if len(dots):
+        sentences.append(f"Blue dots {dots_text(outlook.dataset, len(dots) < len(drawn))}")
+    if gaps := int(np.isnan(fields.expected[cells]).sum()):
+        sentences.append(f"The total leaves out {counted(gaps, 'grey cell')} with no weather.")
+    return Figure(
+        name="outlook-map",
+        title=f"{subject}: {selection.when(day)}",
+        caption=" ".join(sentences),
+        hint="Click a cell to see why. A triangle marks it.",
+        footer=selection.footer,
+        notes=_notes(selection, fields),
+        plots=(
+            map_plot(
+                bounds, [layer], [*_region_outline(selection), *period_layers(dots, grid, cell)]
+            ),
+        ),
+        frame=(grid, selection.box, subject),
+        moving=(0, -2, -1),
+    )
+
+
+def _region_outline(selection: OutlookSelection) -> list[hv.Path]:
+    if not selection.region:
+        return []
+    west, south, east, north = selection.event_filter.bounds
+    corners = ([west, east, east, west, west], [south, south, north, north, south])
+    return [styled(hv.Path([corners], [LON, LAT]), color=INK, line_dash="dashed", line_width=1.5)]
+
+
+def _cell_text(selection: OutlookSelection) -> str:
+    grid = selection.outlook.view.grid
+    return f"{grid.lon_step:g}° × {grid.lat_step:g}° (about {count_text(grid.areas().mean())} km²)"
+
+
+def _total_text(selection: OutlookSelection, fields: DayFields) -> str:
+    total, low, high = selection.outlook.total(fields, selection.box)
+    interval = "" if np.isnan(low) else f" ({LEVEL:.0%} interval: {low:,.0f} to {high:,.0f})"
+    region = sentence_case(selection.event_filter.region_text)
+    return f"{region}: {count_text(total)} {selection.events} expected{interval}."
+
+
+def _notes(selection: OutlookSelection, fields: DayFields) -> tuple[str, ...]:
+    outlook, days = selection.outlook, np.array([fields.day])
+    notes = outlook.left_out(DateRanges.of_days(days), (ALL, fields.period))
+    notes += outlook.range_warnings(days, fields.period)
+    if outlook.is_trained_on(days)[0]:
+        notes.append("The model was trained on this day, so the map may look better than it is.")
+    return (*notes, *outlook.model.warnings_for(outlook.dataset))
+
+
+def _number(value: float) -> str:
+    return (f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}").replace("-", "−")
+
+
+def _effect(factor: float) -> str:
+    size = float(f"{max(factor, 1 / factor):.2g}")
+    return "none" if size == 1 else f"{'▲ ×' if factor > 1 else '▼ ÷'} {_number(size)}"
+
+
+def contribution_table(selection: OutlookSelection, fields: DayFields, cell: int) -> Table:
+    outlook, grid = selection.outlook, selection.outlook.view.grid
+    found = contributions(outlook, fields.day, fields.period, cell)
+    covariates = [outlook.model.origin.covariates[name] for name in found.table.index]
+    # A centred covariate's mean is zero but for rounding.
+    usual = found.table["usual"].mask(
+        lambda mean: mean.abs() < 1e-5 * found.table["value"].abs(), 0
+    )
+    rows = pd.DataFrame(
+        {
+            "Covariate": [
+                sentence_case(each.label) + f" ({each.unit_text})" * bool(each.units)
+                for each in covariates
+            ],
+            "Here": [_number(value) for value in found.table["value"]],
+            "Usual": [_number(value) for value in usual],
+            "Effect": [_effect(factor) for factor in found.table["factor"]],
+        }
+    )
+    row, column = divmod(cell, grid.n_lon)
+    place = f"{format_degrees(grid.lat[row], 'lat')}, {format_degrees(grid.lon[column], 'lon')}"
+    value = f"{count_text(fields.expected[cell])} expected"
+    if fields.probability is not None:
+        value = percent_text(fields.probability[cell])
+    period = outlook.model.calendar.period_label(found.stratum.period)
+    sentences = [
+        f"This is {period}, the day's most active period here." * (fields.period == ALL),
+        f"With the usual values, which are the training means, the model would expect "
+        f"{_number(found.baseline)} {selection.events}. Each covariate raises (▲) or lowers (▼) "
+        f"that rate, and together they make it {_number(found.expected)}.",
+        "A weather covariate's effect includes that of the cells around."
+        * bool(outlook.model.fits[found.stratum].predictor.neighbourhood_km),
+        "These are associations, not causes.",
+    ]
+    return Table(
+        name="outlook-why",
+        title=f"Why {value} at {place}?",
+        caption=" ".join(filter(None, sentences)),
+        footer=f"{selection.when(fields.day)} · {selection.footer}",
+        rows=rows,
+        formats=dict.fromkeys(rows.columns[1:], ""),
+    )
+
+
+def highest_cell(selection: OutlookSelection, fields: DayFields) -> int:
+    """The region's cell with the highest expected count."""
+    cells = selection.outlook.view.grid.cells_within(selection.box)
+    return int(cells[np.nan_to_num(fields.expected[cells], nan=-1).argmax()]) if cells.size else 0
+
+
+def totals_around(selection: OutlookSelection, day: np.datetime64) -> pd.DataFrame:
+    """The totals of the day's year, or of all days if they are few."""
+    outlook = selection.outlook
+    is_short = len(outlook.days(selection.period)) <= _FEW_DAYS
+    dates = ALL_DAYS if is_short else DateRanges.parse(pd.Timestamp(day).year)
+    totals = outlook.totals(selection.period, selection.box, dates)
+    if totals.empty:
+        raise InputError("No day of that year has weather and a model in this region.")
+    return totals
+
+
+def _ticks(days: pd.DatetimeIndex) -> list[tuple[int, str]]:
+    places = np.flatnonzero(~days.to_period("M").duplicated())
+    if len(places) < 3:
+        places = np.arange(len(days))
+    places = places[:: 1 + (len(places) - 1) // _MOST_TICKS]
+    return [(int(place), f"{days[place].day} {days[place]:%b}") for place in places]
+
+
+def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.datetime64) -> Figure:
+    """A day's place on the axis is its row in `totals`, so that a winter's two ends join up."""
+    days, places = pd.DatetimeIndex(totals.index), np.arange(len(totals))
+    table = totals.assign(place=places, date=days.strftime("%a %d %b %Y")).reset_index(drop=True)
+    top = 1.05 * max(float(np.nanmax(totals[["expected", "observed", "high"]], initial=0)), 1)
+
+    def boxes(rows: pd.DataFrame, width: float, label: str = "", **look: object) -> hv.Rectangles:
+        corners = (rows["place"] - width / 2, rows["low"], rows["place"] + width / 2, rows["high"])
+        return styled(hv.Rectangles(corners, label=label), line_alpha=0, **look)
+
+    tall = table.assign(low=-0.02 * top, high=top)
+    trained = tall[selection.outlook.is_trained_on(days.to_numpy())]
+    columns = ["expected", "observed", "low", "high", "date"]
+    tips = [
+        ("Day", "@date"),
+        ("Expected", "@expected{0,0.[0]}"),
+        ("Interval", "@low{0,0} to @high{0,0}"),
+    ]
+    layers = [
+        boxes(trained, 1, color=GREY, alpha=0.22),
+        boxes(tall[days == day], 1, color=GREEN, alpha=0.25),
+        boxes(
+            table.dropna(subset="high"),
+            0.8,
+            f"{LEVEL:.0%} interval",
+            color=PREDICTED_COLOUR,
+            alpha=0.35,
+        ),
+        styled(
+            hv.Scatter(table, "place", columns, label="Expected"),
+            color=PREDICTED_COLOUR,
+            marker="diamond",
+            size=8 if len(table) < 130 else 4,
+            hover_tooltips=tips,
+        ),
+    ]
+    if totals["observed"].notna().any():
+        layers.append(
+            styled(
+                hv.Scatter(
+                    table.dropna(subset="observed"), "place", ["observed", "date"], label="Observed"
+                ),
+                color=OBSERVED_COLOUR,
+                size=5 if len(table) < 130 else 3,
+                hover_tooltips=[("Day", "@date"), ("Observed", "@observed{0,0}")],
+            )
+        )
+    years = "–".join(dict.fromkeys(days[[0, -1]].strftime("%Y")))
+    lacking = (
+        "Some days have no interval. That needs three training days with "
+        f"{selection.events} in this very region, season and period."
+    )
+    return Figure(
+        name="outlook-totals",
+        title=f"{sentence_case(selection.events)} by day: {selection.event_filter.region_text}, "
+        f"{selection.period_text}, {years}",
+        caption="The observed total should lie within the orange bar on nine days in ten. Green "
+        f"marks the map's day{', and grey the days that trained the model' * bool(len(trained))}.",
+        hint="Click to pick a day.",
+        footer=selection.footer,
+        notes=(lacking,) if totals["high"].isna().any() else (),
+        plots=(
+            chart(
+                *layers,
+                height=260,
+                xlabel="",
+                ylabel=sentence_case(selection.events),
+                xlim=(-0.7, len(table) - 0.3),
+                ylim=(-0.02 * top, top),
+                xticks=_ticks(days),
+                yformatter=NumeralTickFormatter(format="0,0.[0]"),
+                legend_position="top",
+                legend_cols=3,
+            ),
+        ),
+        frame=(
+            days.to_numpy().tobytes(),
+            totals.to_numpy().tobytes(),
+            len(trained),
+            selection.events,
+        ),
+        moving=(1,),
+    )
+
+
+def notable_day_labels(selection: OutlookSelection) -> dict[str, pd.Timestamp]:
+    """Among the test days. Such as "Miss: Tue 14 Jul 2015 (900 came, 210 expected)"."""
+    outlook = selection.outlook
+    totals = outlook.totals(selection.period, selection.box, outlook.default_dates)
+    labels = {}
+    for kind, rows in notable_days(totals).items():
+        for day, expected, observed in rows[["expected", "observed"]].itertuples():
+            came = "" if np.isnan(observed) else f"{observed:,.0f} came, "
+            labels[f"{kind}: {day_text(day)} ({came}{count_text(expected)} expected)"] = day
+    return labels

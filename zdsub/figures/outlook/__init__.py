@@ -1,1 +1,0 @@
-"""The Outlook page: one day's probabilities, and how far they can be trusted."""

@@ -1,0 +1,137 @@
+"""How good the probabilities were on the test days."""
+
+from typing import Any
+
+import holoviews as hv
+import pandas as pd
+
+from zdsub.analysis.prediction import IN_SAMPLE, Prediction, predict
+from zdsub.analysis.spec import ModelSpec
+from zdsub.analysis.verification import Verification, verify_days, verify_periods
+from zdsub.errors import InputError
+from zdsub.figures.base import BLUE, GREEN, VERMILION, Figure, Table, chart, styled
+from zdsub.figures.prediction import selection_and_years
+from zdsub.figures.prediction_scores import guide_line, score_line
+from zdsub.figures.wording import events_word, footer
+from zdsub.model.extensions.probability import LEVEL
+from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
+
+WELL_FILLED = 100  # cases in a bin of the reliability diagram
+
+_PERCENT = (-2, 102)
+_HIGH_PERCENT = 30
+
+
+def _scales(prediction: Prediction) -> dict[str, Verification]:
+    found = {"One period": verify_periods(prediction), "Whole day": verify_days(prediction)}
+    scales = {name: each for name, each in found.items() if each.scores.cases}
+    if not scales:
+        raise InputError("The test days have no data to score the probabilities on.")
+    return scales
+
+
+def probability_table(prediction: Prediction) -> Table:
+    lines = []
+    for name, found in _scales(prediction).items():
+        summary, thresholds = found.scores.summary(), found.scores.thresholds()
+        best = thresholds.loc[thresholds["csi"].fillna(0).idxmax()]
+        lines.append(
+            {
+                "Probability for": name,
+                "Stormy cells": summary["observed"],
+                "Predicted": summary["predicted"],
+                "Brier score": summary["brier"],
+                "Climatology's": summary["climatology_brier"],
+                "Brier skill": summary["brier_skill"],
+                "Best CSI": best["csi"],
+                "At threshold": best["threshold"],
+                "Totals in interval": found.coverage,
+            }
+        )
+    formats = [",.0f", ",.0f", ".4f", ".4f", ".1%", ".1%", ".0%", ".0%"]
+    rows = pd.DataFrame(lines)
+    return Table(
+        name="outlook-scores",
+        title=f"Scores of the probabilities: {selection_and_years(prediction)}",
+        caption="Our extension. A cell is stormy each time that it has "
+        f"{events_word(prediction.dataset)}. "
+        "The Brier score is the mean squared error of the probabilities. Its skill is the "
+        "share of the climatology's error that they remove. The last column is the "
+        f"share of the whole grid's totals that lay in their {LEVEL:.0%} interval.",
+        footer=footer(prediction.dataset, prediction.settings_text),
+        notes=(IN_SAMPLE,) * prediction.in_sample + _overconfidence(prediction),
+        rows=rows,
+        formats=dict(zip(rows.columns[1:], formats, strict=True)),
+    )
+
+
+def _overconfidence(prediction: Prediction) -> tuple[str, ...]:
+    came, predicted = verify_periods(prediction).scores.above(_HIGH_PERCENT)
+    warning = (
+        f"High probabilities were too high. Where a period's was {_HIGH_PERCENT}% or more, "
+        f"{predicted:,.0f} stormy cells were predicted, and {came:,.0f} came."
+    )
+    return (warning,) if predicted >= 10 and came < 0.7 * predicted else ()
+
+
+def probability_figure(prediction: Prediction) -> Figure:
+    """For whole days if all periods are selected."""
+    name, found = list(_scales(prediction).items())[-1]
+    bins, thresholds = found.scores.reliability(), 100 * found.scores.thresholds()
+    bins = bins.assign(x=100 * bins["probability"], y=100 * bins["frequency"])
+    is_filled = bins["cases"] >= WELL_FILLED
+    marks = [
+        styled(
+            hv.Scatter(rows, "x", ["y", "cases"]),
+            fill_color=colour,
+            line_color=BLUE,
+            size=8,
+            hover_tooltips=[("Given", "@x{0.0}%"), ("Came", "@y{0.0}%"), ("Cases", "@cases{0,0}")],
+        )
+        for rows, colour in ((bins[is_filled], BLUE), (bins[~is_filled], "#ffffff"))
+    ]
+    looks = {
+        "hit_rate": ("Hit rate", BLUE, "solid"),
+        "false_alarm_ratio": ("False alarm ratio", VERMILION, "dashed"),
+        "csi": ("CSI", GREEN, "dotdash"),
+    }
+    lines = [score_line(thresholds["threshold"], thresholds[key], *looks[key]) for key in looks]
+    shared: dict[str, Any] = {"xlim": _PERCENT, "ylim": _PERCENT, "height": 300}
+    return Figure(
+        name="outlook-verification",
+        title=f"Reliability and warnings, {name.lower()}: {selection_and_years(prediction)}",
+        caption="Left: reliable probabilities lie on the diagonal. Hollow marks have under "
+        f"{WELL_FILLED} cases. Right: suppose a warning wherever the probability reaches a "
+        "threshold. The hit rate is the share of stormy cells that are warned, and the false alarm "
+        "ratio is the share of warnings that fail. The critical success index (CSI) is hits ÷ "
+        "(hits + misses + false alarms).",
+        footer=footer(prediction.dataset, prediction.settings_text),
+        plots=(
+            chart(
+                guide_line([0, 100], [0, 100], "Perfect"),
+                *marks,
+                title="Reliability diagram",
+                xlabel="Probability given, %",
+                ylabel="Observed frequency, %",
+                **shared,
+            ),
+            chart(
+                *lines,
+                title="Warnings",
+                xlabel="Threshold of probability, %",
+                ylabel="Score, %",
+                legend_position="top_right",
+                **shared,
+            ),
+        ),
+        columns=2,
+        frame="verification",
+    )
+
+
+def verification_exhibits(
+    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+) -> tuple[Table, Figure]:
+    prediction = predict(workspace, dataset, model_spec).tested()
+    return probability_table(prediction), probability_figure(prediction)

@@ -1,0 +1,202 @@
+"""The Prediction page: observed and predicted counts, on maps and summed through the test days."""
+
+import operator
+from functools import reduce
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+from bokeh.models import NumeralTickFormatter
+
+from zdsub.analysis.days import PredictionTotals, by_season
+from zdsub.analysis.prediction import Prediction
+from zdsub.figures.base import OBSERVED_COLOUR, PREDICTED_COLOUR, Figure, chart, styled
+from zdsub.figures.maps import RATIO_COLOURS, cell_raster, log_limits, map_plot, mosaic
+from zdsub.figures.wording import events_word, footer
+from zdsub.periods import ALL
+from zdsub.text import sentence_case
+
+_RATIO_LIMITS = (0.1, 10.0)
+
+
+def selection_and_years(prediction: Prediction) -> str:
+    return f"{prediction.selection_text}, {prediction.dates_text}"
+
+
+def cell_totals(totals: PredictionTotals) -> tuple[np.ndarray, np.ndarray]:
+    """Observed and predicted, with NaN in the cells that have no data."""
+    gaps = np.where(totals.periods > 0, 1.0, np.nan)
+    return totals.observed * gaps, totals.predicted * gaps
+
+
+def count_limits(*fields: np.ndarray, one: float = 1) -> tuple[float, float]:
+    """A log scale down to a tenth of `one` event, so that a single event lies well inside it."""
+    low, high = log_limits(*fields)
+    return min(max(low, 0.1 * one), 0.5 * one, high / 10), high
+
+
+def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
+    dataset = prediction.dataset
+    grid, word = dataset.grid, events_word(dataset)
+    divisor = grid.areas().ravel() if per_km2 else 1
+    observed, predicted = (total / divisor for total in cell_totals(prediction.totals()))
+    label = f"{sentence_case(word)} per {'km²' if per_km2 else 'cell'}"
+    limits = count_limits(observed, predicted, one=1 / np.max(divisor))
+    plots = tuple(
+        map_plot(
+            grid.bounds,
+            [cell_raster(values, grid, label, limits=limits, log=True, below="#ffffff")],
+            title=title,
+        )
+        for title, values in (("Observed", observed), ("Predicted", predicted))
+    )
+    share = prediction.totals().outside_share
+    return Figure(
+        name="prediction-maps",
+        title=f"Observed and predicted {word}: {selection_and_years(prediction)}",
+        caption="Both maps use one log scale. White cells are below it, and grey cells have no "
+        "data. The model gives the expected number for that weather, so it is smoother than the "
+        f"storms that came. {share:.2%} of voxels have a covariate outside its training range.",
+        footer=footer(dataset, prediction.settings_text),
+        plots=plots,
+        columns=2,
+        frame=(grid, label),
+        moving=(0,),
+    )
+
+
+def ratio_map(prediction: Prediction) -> Figure:
+    dataset = prediction.dataset
+    observed, predicted = cell_totals(prediction.totals())
+    layer = cell_raster(
+        (observed + 1) / (predicted + 1),
+        dataset.grid,
+        "(Observed + 1) ÷ (predicted + 1)",
+        limits=_RATIO_LIMITS,
+        log=True,
+        colours=RATIO_COLOURS,
+        ticks=(0.1, 0.2, 0.5, 1, 2, 5, 10),
+    )
+    return Figure(
+        name="prediction-ratio",
+        title=f"Observed ÷ predicted: {selection_and_years(prediction)}",
+        caption=f"Red cells had more {events_word(dataset)} than predicted, blue cells fewer. One "
+        "is added to both counts, so that quiet cells stay pale. Single storms make speckle; "
+        "broad patches point to something that the model lacks.",
+        footer=footer(dataset, prediction.settings_text),
+        plots=(map_plot(dataset.grid.bounds, [layer]),),
+        frame=dataset.grid,
+        moving=(0,),
+    )
+
+
+def cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any) -> hv.Overlay:
+    """Days without data are skipped, so that the two ends of a winter join up."""
+    running, places = daily.cumsum(), np.arange(len(daily))
+    dates = daily.index.strftime("%d %b %Y")
+    curves = [
+        styled(
+            hv.Curve((places, running[name], dates), "day", ["total", "date"], label=name.title()),
+            color=colour,
+            line_dash=dash,
+            hover_tooltips=[("Date", "@date"), (name.title(), "@total{0,0.[0]}")],
+        )
+        for name, colour, dash in (
+            ("observed", OBSERVED_COLOUR, "solid"),
+            ("predicted", PREDICTED_COLOUR, "dashed"),
+        )
+    ]
+    firsts = np.flatnonzero(~daily.index.to_period("M").duplicated())
+    months = daily.index.strftime("%b" if daily.index.year.nunique() == 1 else "%b %y")
+    return chart(
+        *curves,
+        title=title,
+        xlabel="",
+        ylabel=f"{sentence_case(word)} so far",
+        ylim=(0, 1.05 * max(float(running.max().max()), 1)),
+        xticks=[(int(first), months[first]) for first in firsts[:: 1 + len(firsts) // 7]],
+        yformatter=NumeralTickFormatter(format="0,0.[0]"),
+        **options,
+    )
+
+
+def left_out_text(prediction: Prediction) -> str:
+    """A sentence to append, on the strata that have no model."""
+    calendar = prediction.dataset.calendar
+    left_out = [calendar.label(*stratum) for stratum in prediction.failures]
+    if prediction.model_spec.period == ALL and len(left_out) > len(calendar.periods):
+        left_out = [f"{len(left_out)} strata"]
+    return f" Left out, with no model: {'; '.join(left_out)}." if left_out else ""
+
+
+def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
+    """For the year and by season. `prediction` covers all seasons."""
+    dataset, word = prediction.dataset, events_word(prediction.dataset)
+    daily = prediction.totals().daily()
+    by_season = {
+        sentence_case(season): part
+        for season, months in dataset.calendar.seasons.items()
+        if len(part := daily[daily.index.month.isin(months)])
+    }
+    period, years = prediction.model_spec.period, prediction.dates_text
+    when = f"{dataset.calendar.period_label(period)}, {years}"
+    gaps = left_out_text(prediction)
+    credit = footer(dataset, prediction.settings_text)
+    days = (dataset.key, word, daily.index.to_numpy().tobytes())
+    year = Figure(
+        name="cumulative-year",
+        title=f"Cumulative {word} through the year: {when}",
+        caption="Each step up is a stormy day. Where the curves rise together the model has the "
+        f"timing right; a growing gap is a bias in the totals.{gaps}",
+        footer=credit,
+        plots=(cumulative_chart(daily, word, "", height=450),),
+        frame=days,
+        moving=(0, 1),
+    )
+    seasons = Figure(
+        name="cumulative-seasons",
+        title=f"Cumulative {word} by season: {when}",
+        caption="Solid blue: observed. Dashed orange: predicted. Each season has its own vertical "
+        "scale. One that spans New Year joins both ends of the calendar year.",
+        footer=credit,
+        plots=tuple(
+            cumulative_chart(part, word, season, height=220, show_legend=False)
+            for season, part in by_season.items()
+        ),
+        columns=min(len(by_season), 4),
+        frame=days,
+        moving=(0, 1),
+    )
+    return year, seasons
+
+
+def seasonal_maps(prediction: Prediction) -> Figure:
+    """`prediction` covers all seasons. One with no model or no test days has no maps."""
+    dataset = prediction.dataset
+    word, grid = events_word(dataset), dataset.grid
+    seasons = {
+        sentence_case(season): reduce(operator.add, map(prediction.totals, strata))
+        for season, strata in by_season(prediction.fits).items()
+    }
+    parts = [(name, totals) for name, totals in seasons.items() if totals.voxels]
+    if len(parts) > 1:
+        whole = "Year" if len(parts) == len(dataset.calendar.seasons) else "Together"
+        parts.append((whole, prediction.totals()))
+    fields = np.array([cell_totals(totals) for _, totals in parts]).reshape(-1, *grid.shape)
+    names = [f"{name}: {totals.observed.sum():,}" for name, totals in parts]
+    names += [f"Predicted: {totals.predicted.sum():,.0f}" for _, totals in parts]
+    label = f"{sentence_case(word)} per cell"
+    in_rows = np.concatenate([fields[::2], fields[1::2]])
+    period = dataset.calendar.period_label(prediction.model_spec.period)
+    return Figure(
+        name="prediction-seasons",
+        title=f"Observed and predicted {word} by season: {period}, {prediction.dates_text}",
+        caption="Observed above and predicted below, each with its total. All share one log scale, "
+        f"and white cells are below it.{left_out_text(prediction)}",
+        footer=footer(dataset, prediction.settings_text),
+        plots=(mosaic(in_rows, names, grid.bounds, label, count_limits(fields), len(parts)),),
+        min_width=90 + 130 * len(parts),
+        frame=(grid, label, len(parts)),
+        moving=(0, 2),
+    )

@@ -1,1 +1,0 @@
-"""The Prediction page's figures and tables."""

@@ -1,0 +1,275 @@
+"""The Sites page: the figures of one site or several, and the maps round them."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from zdsub.date_ranges import ALL_DAYS, DateRanges
+from zdsub.errors import InputError
+from zdsub.figures.base import BLUE, VERMILION, Figure, Table, styled
+from zdsub.figures.maps import LAT, LON, cell_raster, map_plot
+from zdsub.figures.strikes_map import MOST_DOTS
+from zdsub.figures.towns import INK
+from zdsub.figures.wording import events_word, footer
+from zdsub.grid import wrap_longitude
+from zdsub.patterns.pattern import thin
+from zdsub.sites.discs import DEFAULT_RADIUS_KM, LARGEST_RADIUS_KM
+from zdsub.sites.estimates import SiteMaps, site_maps
+from zdsub.sites.history import events_around, ring
+from zdsub.sites.record import RecordSummary, record_summary
+from zdsub.sites.site_list import Site, locate_site, position_text
+from zdsub.sites.table import site_table, site_warnings
+from zdsub.text import counted, sentence_case
+from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace
+
+MOST_ROWS = 300
+
+QUANTITIES = {"Density": "density", "Thunderstorm days": "thunder_days"}
+
+_PAPER = "#f6f4ef"
+
+
+@dataclass(frozen=True)
+class SiteSelection:
+    """Making one computes nothing. `text` is what `locate_site` reads."""
+
+    workspace: Workspace
+    dataset: Dataset
+    text: str = ""
+    radius_km: float = DEFAULT_RADIUS_KM
+    dates: DateRanges = ALL_DAYS
+
+    @cached_property
+    def site(self) -> Site:
+        return locate_site(self.text, self.dataset.grid)
+
+    @property
+    def record(self) -> RecordSummary:
+        return record_summary(self.workspace, self.dataset, self.dates)
+
+    def table(self, sites: pd.DataFrame) -> pd.DataFrame:
+        return site_table(self.workspace, self.dataset, sites, self.radius_km, self.dates)
+
+    @cached_property
+    def row(self) -> pd.Series:
+        """The site's figures. Raises if it has none."""
+        row = self.table(pd.DataFrame([self.site])).iloc[0]
+        if pd.isna(row["density"]):
+            raise InputError(row["note"])
+        return row
+
+    def disc(self, radius_km: float | None = None) -> tuple:
+        """The arguments of the functions in `zdsub.sites.history`."""
+        _, lon, lat = self.site
+        return self.workspace, self.dataset, lon, lat, radius_km or self.radius_km, self.dates
+
+    @property
+    def has_counts(self) -> bool:
+        return self.dataset.manifest.has_counts
+
+    def column(self, name: str) -> str:
+        """Its name in `table`. Counts give all but the density for the site's cell."""
+        return f"cell_{name}" if self.has_counts and not name.startswith("density") else name
+
+    @property
+    def near(self) -> str:
+        return "in the cell" if self.has_counts else f"within {self.radius_km:g} km"
+
+    @property
+    def events(self) -> str:
+        return events_word(self.dataset)
+
+    def per(self, months_covered: float) -> str:
+        """Never "a year" for less."""
+        return "a year" if months_covered == 12 else f"in {months_covered:.0f} months of a year"
+
+    @property
+    def footer(self) -> str:
+        return footer(self.dataset, str(self.record.dates))
+
+
+def _number(value: float) -> str:
+    if pd.isna(value):
+        return "–"
+    if value and value < 1e-4:
+        return "under 0.0001"
+    return f"{value:,.0f}" if value >= 99.5 or not value else f"{value:#.2g}".removesuffix(".")
+
+
+def _percent(probability: float) -> str:
+    if pd.isna(probability):
+        return "–"
+    if probability > 0.99:
+        return "over 99%"
+    return "under 0.1%" if probability < 0.001 else f"{_number(100 * probability)}%"
+
+
+def _quantities(selection: SiteSelection, row: pd.Series) -> list[tuple[str, str]]:
+    """The estimate and the interval of the density, the days and the probability."""
+    texts = []
+    for name, show in (("density", _number), ("thunder_days", _number), ("probability", _percent)):
+        value, low, high = (
+            show(row[selection.column(name + end)]) for end in ("", "_low", "_high")
+        )
+        texts.append((value, low if low == high else f"{low} to {high}"))
+    return texts
+
+
+def site_title(selection: SiteSelection) -> str:
+    name, lon, lat = selection.site
+    position = position_text(lon, lat)
+    return position if name == position else f"{name} ({position})"
+
+
+def site_figures(selection: SiteSelection) -> Table:
+    row, record, near = selection.row, selection.record, selection.near
+    per, event = selection.per(row["months_covered"]), selection.dataset.spec.event_name
+    labels = (
+        f"{sentence_case(selection.events)} per km² {per}",
+        f"Thunderstorm days {per}, {near}",
+        f"Chance of at least one {event} {near} in {per.removeprefix('in ')}",
+    )
+    rows = [
+        (label, *texts) for label, texts in zip(labels, _quantities(selection, row), strict=True)
+    ]
+    seen, days = (row[selection.column(f"observed_{name}")] for name in ("events", "thunder_days"))
+    return Table(
+        name="site",
+        title=f"{site_title(selection)}: {record.dates}",
+        caption=f"The record has {seen:,} {event if seen == 1 else selection.events} {near}, on "
+        f"{counted(days, 'day')}. Since a few storms decide such a count, the estimates average "
+        f"over {row['smoothing_km']:.0f} km around the site, which flattens a narrower peak. The "
+        "intervals are for the long-run mean and allow for storms. Single years differ far more.",
+        footer=selection.footer,
+        notes=tuple(filter(None, _notes(selection))),
+        rows=pd.DataFrame(rows, columns=["Figure", "Estimate", "95% interval"]),
+        formats={"Estimate": "", "95% interval": ""},
+    )
+
+
+def _notes(selection: SiteSelection) -> list[str]:
+    """The site's own note may repeat those of the record."""
+    notes, own = selection.record.notes, selection.row["note"]
+    for note in notes:
+        own = own.replace(note, "")
+    return [*notes, own.strip()]
+
+
+def comparison_table(selection: SiteSelection, table: pd.DataFrame) -> Table:
+    """`table` is from `selection.table`. Only its first rows are shown."""
+    rows = [
+        (row["name"], row["lon"], row["lat"], *sum(_quantities(selection, row), ()), row["note"])
+        for _, row in table.head(MOST_ROWS).iterrows()
+    ]
+    figures = ["Density", "Density, 95%", "Days", "Days, 95%", "Chance", "Chance, 95%"]
+    shown = pd.DataFrame(rows, columns=["Site", "Longitude", "Latitude", *figures, "Note"])
+    for note in selection.record.notes:  # said once, below
+        shown["Note"] = shown["Note"].str.replace(note, "").str.strip()
+    more = f" These are the first {MOST_ROWS} of {len(table):,} sites." * (len(table) > MOST_ROWS)
+    partial_year = [note for note in selection.record.notes if table["note"].eq(note).any()]
+    return Table(
+        name="sites",
+        title=f"Sites compared: {selection.record.dates}",
+        caption=f"Density is {selection.events} per km² a year. Days are those of a year with one "
+        f"{selection.near}, and the chance is that of at least one in a year.{more}",
+        hint="Each site that you choose joins the table. Click a row to go back to it. The CSV "
+        "has every site, in full and by month.",
+        footer=selection.footer,
+        notes=(*partial_year, *site_warnings(table), *table.attrs.get("warnings", ())),
+        rows=shown if shown["Note"].any() else shown.drop(columns="Note"),
+        formats={"Longitude": ".3f", "Latitude": ".3f"} | dict.fromkeys(figures, ""),
+    )
+
+
+def fields_of(selection: SiteSelection) -> SiteMaps:
+    return site_maps(selection.workspace, selection.dataset, selection.radius_km, selection.dates)
+
+
+def field_labels(selection: SiteSelection) -> dict[str, str]:
+    per = selection.per(np.nanmax(fields_of(selection).months_covered))
+    return {
+        "density": f"{sentence_case(selection.events)} per km² {per}",
+        "thunder_days": f"Thunderstorm days {per}, {selection.near}",
+    }
+
+
+def _marker(selection: SiteSelection) -> hv.Points:
+    """Empty if the site cannot be found, which its own card says."""
+    places = []
+    with suppress(InputError):
+        _, lon, lat = selection.site
+        places.append((float(wrap_longitude(lon, selection.dataset.grid.west)), lat))
+    look = {"color": "#2ee6ff", "line_color": INK, "line_width": 1.5, "apply_ranges": False}
+    return styled(hv.Points(places, [LON, LAT]), marker="diamond", size=17, **look)
+
+
+def climate_map(
+    selection: SiteSelection, quantity: str = "density", *, marked: bool = True
+) -> Figure:
+    grid, fields = selection.dataset.grid, fields_of(selection)
+    values, label = getattr(fields, quantity), field_labels(selection)[quantity]
+    high = float(np.nanmax(values, initial=0)) or 1.0
+    layer = cell_raster(values, grid, label.partition(",")[0], limits=(0, high))
+    uneven = np.nanmin(fields.months_covered) < np.nanmax(fields.months_covered)
+    return Figure(
+        name=f"site-map-{quantity.replace('_', '-')}",
+        title=f"{label}: {selection.record.dates}",
+        caption="The estimate for a site at the centre of each cell, smoothed as far as the record "
+        "needs." + " A diamond marks the chosen site." * marked,
+        hint="Click to choose another.",
+        footer=selection.footer,
+        notes=("Some cells were observed in fewer months than others.",) * bool(uneven),
+        plots=(map_plot(grid.bounds, [layer], [_marker(selection)] if marked else []),),
+        frame=(selection.dataset.key, label, selection.dates, selection.radius_km),
+        moving=(-1,),
+    )
+
+
+def surroundings_map(selection: SiteSelection) -> Figure:
+    radius, (name, lon, lat) = selection.radius_km, selection.site
+    reach = min(2 * radius, LARGEST_RADIUS_KM)
+    events = events_around(*selection.disc(reach))
+    drawn = events.iloc[thin(np.arange(len(events)), MOST_DOTS)]
+    lon = float(wrap_longitude(lon, selection.dataset.grid.west))
+    radii = sorted({radius / 2, radius, reach})
+    rings = [ring(lon, lat, km) for km in radii]
+    (west, south), (east, north) = (
+        ends(ring(lon, lat, 1.15 * reach), 0) for ends in (np.min, np.max)
+    )
+    bounds = (float(west), float(south), float(east), float(north))
+    blank = hv.Image(np.zeros((2, 2)), kdims=[LON, LAT], bounds=bounds)
+    ground = styled(blank, cmap=[_PAPER], clim=(0, 1))
+    when = drawn["time"].dt.strftime("%Y-%m-%d %H:%M")
+    columns = (drawn["lon"], drawn["lat"], when, drawn["distance_km"])
+    dots = styled(
+        hv.Points(columns, [LON, LAT], ["when", "km"]),
+        color=BLUE,
+        size=5 if len(drawn) < 500 else 3,
+        alpha=0.7,
+        hover_tooltips=[("UTC", "@when"), ("Distance", "@km{0.0} km")],
+    )
+    lines = [
+        styled(
+            hv.Path([points], [LON, LAT]), color=VERMILION, line_width=2 if km == radius else 0.8
+        )
+        for points, km in zip(rings, radii, strict=True)
+    ]
+    names = [
+        (lon, points[:, 1].min(), f"{km:g} km") for points, km in zip(rings, radii, strict=True)
+    ]
+    look = {"text_font_size": "11px", "background_fill_color": _PAPER, "background_fill_alpha": 0.9}
+    labels = styled(hv.Labels(names, [LON, LAT], "text"), text_color=VERMILION, **look)
+    share = f"a random {MOST_DOTS:,} of " * (len(drawn) < len(events))
+    return Figure(
+        name="site-surroundings",
+        title=f"{sentence_case(selection.events)} around {name}: {selection.record.dates}",
+        caption=f"Dots mark {share}the {len(events):,} {selection.events} within {reach:g} km. The "
+        "bold ring is the chosen radius.",
+        footer=selection.footer,
+        plots=(map_plot(bounds, [ground], [dots, *lines, labels, _marker(selection)]),),
+    )

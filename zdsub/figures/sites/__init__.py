@@ -1,1 +1,0 @@
-"""The Sites page: how much lightning a place gets."""

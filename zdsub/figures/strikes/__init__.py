@@ -1,1 +1,0 @@
-"""The Strikes page's figures and tables."""

@@ -1,0 +1,268 @@
+"""Events on a map: as single dots, or as a density over relief for any view of a region."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any, Literal
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+from bokeh.models import BoxSelectTool
+from holoviews.core import Dimensioned
+from matplotlib.colors import LightSource
+
+from zdsub.explore.event_filter import EventFilter, Events, overlap
+from zdsub.explore.strikes import KM_PER_DEGREE, cell_totals, density
+from zdsub.figures.base import BLUE, Figure, styled
+from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
+from zdsub.figures.towns import INK
+from zdsub.figures.wording import events_word, footer
+from zdsub.geography.relief import relief_window
+from zdsub.grid import Bounds, Grid, wrap_longitude
+from zdsub.text import counted, sentence_case
+from zdsub.voxels.dataset import Dataset
+from zdsub.voxels.manifest import LIGHTNING
+
+MOST_DOTS = 4_000
+
+_OVER_FIELDS = "#0b2a6b"
+
+_COLOURS = INTENSITY_COLOURS[12:]  # the palest would be lost on the relief
+_SEA = "#dbe7f0"
+_PIXELS, _NEIGHBOURHOODS = 280, 24  # along the view's longer side
+_BLANK = (2, 2)  # the shape of the image while dots stand in for it
+_MOST_RELIEF_PIXELS = 400
+_SHAPES = (0.9, 1.7)  # the narrowest and the widest map of a region
+
+
+def pixel_shape(view: Bounds, longer_side: int) -> tuple[int, int]:
+    ratio = abs(shape_ratio(view))
+    return max(round(longer_side / max(ratio, 1)), 2), max(round(longer_side * min(ratio, 1)), 2)
+
+
+def pixels_of(events: Events, view: Bounds, shape: tuple[int, int]) -> tuple[np.ndarray, ...]:
+    """The row and the column of each event."""
+    west, south, east, north = view
+    shares = (events.lat - south) / (north - south), (events.lon - west) / (east - west)
+    return tuple((s * n).astype(int).clip(0, n - 1) for s, n in zip(shares, shape, strict=True))
+
+
+def stipple(events: Events, view: Bounds, across: int) -> Events:
+    """The first event in each square of a lattice with `across` of them on the view's longer side.
+
+    A random draw would still blot out a storm's core, and would lose the isolated events.
+    """
+    events, shape = events.inside(view), pixel_shape(view, across)
+    squares = np.ravel_multi_index(pixels_of(events, view, shape), shape)
+    return events[np.sort(np.unique(squares, return_index=True)[1])]
+
+
+def event_dots(events: Events, shade: np.ndarray | None = None, **options: Any) -> hv.Points:
+    """Single events, with their time and place on hover."""
+    columns = {
+        "lon": events.lon,
+        "lat": events.lat,
+        "time": events.time,
+        "east": wrap_longitude(events.lon),
+        "shade": np.ones(len(events)) if shade is None else shade,
+    }
+    return styled(
+        hv.Points(pd.DataFrame(columns), [LON, LAT], ["time", "east", "shade"]),
+        hover_tooltips=[("Time", "@time{%F %T} UTC"), ("Place", "@lat{0.000}°N, @east{0.000}°E")],
+        hover_formatters={"@time": "datetime"},
+        apply_ranges=False,
+        **options,
+    )
+
+
+def dots_text(dataset: Dataset, is_thinned: bool) -> str:
+    """What the dots of `period_layers` stand for."""
+    subject = f"{'cells with ' * dataset.manifest.has_counts}{events_word(dataset)}"
+    return f"mark the {subject}." + " Where they crowd, one dot stands for several." * is_thinned
+
+
+def period_layers(events: Events, grid: Grid, cell: int | None) -> list[hv.Points]:
+    """What lies over a field: the events of its time, and a triangle on a chosen cell."""
+    place = [] if cell is None else [(grid.lon[cell % grid.n_lon], grid.lat[cell // grid.n_lon])]
+    look = {"color": "#ffffff", "line_color": INK, "line_width": 1.5, "apply_ranges": False}
+    # Half as much to send, and still within two metres.
+    events = replace(events, lon=events.lon.astype(np.float32), lat=events.lat.astype(np.float32))
+    return [
+        event_dots(events, size=5 if len(events) < 300 else 2, color=_OVER_FIELDS, line_alpha=0),
+        styled(hv.Points(place, [LON, LAT]), marker="triangle", size=12, **look),
+    ]
+
+
+@dataclass(frozen=True)
+class BoxTool:
+    """A hook for a tool that reports a box and selects nothing. One for `width` is always on."""
+
+    description: str
+    dimensions: Literal["both", "width"] = "both"
+
+    def __call__(self, plot: Any, _element: Dimensioned) -> None:
+        figure = plot.state
+        tool = BoxSelectTool(renderers=[], dimensions=self.dimensions, description=self.description)
+        figure.add_tools(tool)
+        if self.dimensions == "width":
+            figure.toolbar.active_drag = tool
+        else:  # people have to find it, so the toolbar stays in view and must not cover the map
+            figure.toolbar_inner = False
+
+
+def map_bounds(event_filter: EventFilter) -> Bounds:
+    """The whole grid, or the region with a margin that gives its map a handy shape."""
+    west, south, east, north = bounds = event_filter.bounds
+    if event_filter.region is None:
+        return bounds
+    ratio = shape_ratio(bounds)
+    wider = (east - west) * (1.15 * max(_SHAPES[0] / ratio, 1) - 1) / 2
+    taller = (north - south) * (1.15 * max(ratio / _SHAPES[1], 1) - 1) / 2
+    padded = (west - wider, south - taller, east + wider, north + taller)
+    return (
+        overlap(padded, event_filter.dataset.grid.bounds) or bounds if _is_large(padded) else padded
+    )
+
+
+def _is_large(bounds: Bounds) -> bool:
+    """Whether a box runs off the globe, or starts where a grid's longitudes cannot."""
+    return bounds[1] < -90 or bounds[3] > 90 or bounds[0] < -180 or bounds[2] - bounds[0] > 360
+
+
+@lru_cache(maxsize=16)
+def _relief(bounds: Bounds) -> hv.Image:
+    lon, lat, heights = relief_window(bounds)
+    lon = wrap_longitude(lon, bounds[0] - 1)
+    half = 1 / 24
+    box = (lon[0] - half, lat[0] - half, lon[0] - half + len(lon) / 12, lat[-1] + half)
+    stride = 1 + max(heights.shape) // _MOST_RELIEF_PIXELS
+    heights = heights[::stride, ::stride]
+    land, metres = np.nan_to_num(heights), 1000 * KM_PER_DEGREE * stride / 12
+    darkness = np.clip(land, 0, 4000) / 6000
+    if min(land.shape) > 1:
+        lit = LightSource().hillshade(land[::-1], vert_exag=10, dx=metres, dy=metres)[::-1]
+        darkness += 0.45 * (np.median(lit) - lit)
+    shade = np.where(np.isnan(heights), np.nan, darkness)
+    options: dict[str, Any] = {"colours": "Greys", "missing": _SEA, "colour_bar": False}
+    image = raster(shade, box, "Relief", limits=(-0.15, 1.1), hover=False, **options)
+    return styled(image, clabel="")
+
+
+def _regions(dataset: Dataset) -> dict[str, Bounds]:
+    boxes = {name: overlap(box, dataset.grid.bounds) for name, box in dataset.spec.regions.items()}
+    return {name: box for name, box in boxes.items() if box}
+
+
+def region_layers(event_filter: EventFilter) -> list[hv.Element]:
+    """The catalog's regions with their names, and the chosen one in bold."""
+    named, corners = _regions(event_filter.dataset), [LON, LAT, "east", "north"]
+    chosen = [] if event_filter.region is None else [event_filter.bounds]
+    names = [(box[0], box[3], name) for name, box in named.items()]
+    outline = {"fill_alpha": 0, "apply_ranges": False}
+    return [
+        styled(
+            hv.Rectangles(list(named.values()), corners),
+            line_color=INK,
+            line_dash="dashed",
+            **outline,
+        ),
+        styled(hv.Rectangles(chosen, corners), line_color=BLUE, line_width=2.5, **outline),
+        styled(
+            hv.Labels(names, [LON, LAT], "name"),
+            text_color=INK,
+            text_align="left",
+            text_baseline="top",
+            text_font_size="9pt",
+            text_font_style="bold",
+            background_fill_color="#ffffff",
+            background_fill_alpha=0.7,
+            apply_ranges=False,
+        ),
+    ]
+
+
+def gap_notes(dataset: Dataset) -> tuple[str, ...]:
+    """For figures of totals, which cannot tell a missing value from a zero."""
+    report = dataset.manifest.build_report
+    missing = report.voxels_left_out.get(f"missing {LIGHTNING}", 0)
+    note = (
+        f"The files have no value in {counted(missing, 'voxel')} of the observed days. Models "
+        "leave those out, but this figure counts them as empty."
+    )
+    return (note,) * bool(missing)
+
+
+def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
+    """The selection's events in `view`, by default all: counted on pixels, or singly if few."""
+    events, bounds, word = (
+        event_filter.some_events(),
+        map_bounds(event_filter),
+        events_word(event_filter.dataset),
+    )
+    west, south, east, north = view = view or bounds
+    grid, is_single = event_filter.dataset.grid, events.counts is None
+    if is_single:
+        box, (counts, areas) = view, density(events, view, pixel_shape(view, _PIXELS))
+        in_view = int(counts.sum())
+    else:
+        box, areas = grid.bounds, grid.areas()
+        counts = event_filter.remember("cells", lambda: cell_totals(events, grid))
+        in_view = int(counts.ravel()[grid.cells_within(view)].sum())
+    dots, shade, singly = events[:0], np.empty(0), is_single and in_view <= MOST_DOTS
+    if singly:
+        dots, shape = events.inside(view), pixel_shape(view, _NEIGHBOURHOODS)
+        counts, areas = density(dots, view, shape)
+        shade = (np.maximum(counts, 1) / areas)[pixels_of(dots, view, shape)]
+    rates = np.where(counts > 0, counts / areas, np.nan)
+    low = float(np.nanmin(rates)) if counts.any() else 1.0
+    limits = (0.99 * low, max(float(np.nanmax(rates)) if counts.any() else 0, 10 * low))
+    image = raster(
+        np.full(_BLANK, low / 10) if singly else rates,
+        box,
+        f"{sentence_case(word)} per km²",
+        limits=limits,
+        log=True,
+        colours=_COLOURS,
+        below="transparent",
+        missing="transparent",
+    )
+    colouring = {"color": "shade", "cmap": _COLOURS, "clim": limits, "cnorm": "log"}
+    plot = map_plot(
+        bounds,
+        [_relief(bounds), styled(image, alpha=0.72, visible=not singly)],
+        [
+            event_dots(dots, shade, size=5, line_color=INK, line_width=0.4, **colouring),
+            *region_layers(event_filter),
+        ],
+        labelled=tuple((box[0], box[3]) for box in _regions(event_filter.dataset).values()),
+        title=f"{in_view:,} of {events.total:,} in view",
+        xlim=(west, east),
+        ylim=(south, north),
+        autohide_toolbar=False,
+        hooks=[BoxTool("Draw a region"), partial(_open_on, bounds)],
+    )
+    return Figure(
+        name="strikes-map",
+        title=f"{sentence_case(word)}: {event_filter.text}",
+        caption="Colour is the density on a log scale, over grey relief. "
+        + (
+            f"Up to {MOST_DOTS:,} {word} show singly, coloured by the density around them."
+            if is_single
+            else "The files hold counts, so the map shows whole cells."
+        ),
+        hint=f"Scroll to zoom{', and point at a single one for its time' * is_single}. The "
+        "toolbar's dashed box draws a region for all these pages.",
+        footer=footer(event_filter.dataset),
+        notes=gap_notes(event_filter.dataset),
+        plots=(plot,),
+        frame=(word, bounds, event_filter.region, grid, *event_filter.dataset.spec.regions.items()),
+        moving=(1, -4),
+    )
+
+
+def _open_on(bounds: Bounds, plot: Any, _element: Dimensioned) -> None:
+    """The limits are the view's, for exports. On a page, the visitor zooms in from the whole."""
+    ranges = (plot.state.x_range, plot.state.y_range)
+    for extent, start, end in zip(ranges, bounds[:2], bounds[2:], strict=True):
+        extent.update(start=start, end=end, reset_start=start, reset_end=end)
+        extent.max_interval = end - start

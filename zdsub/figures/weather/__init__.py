@@ -1,1 +1,0 @@
-"""The Weather page's figures and tables."""
