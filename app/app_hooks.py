@@ -27,16 +27,14 @@ def on_server_loaded(_context: object) -> None:
     from zdsub.cli.warm_up import load_kernels
     from zdsub.figures.pages import PAGES
 
-    from .compat import (
+    from .runtime.compat import (
         accept_any_link,
         answer_at_once,
         deliver_every_update,
         leave_out_unused_scripts,
         list_resources_once,
     )
-    from .logout import close_pages_at_logout
-    from .services import share_free_memory
-    from .static_files import compress_static_files
+    from .runtime.server import close_pages_at_logout, compress_static_files, share_free_memory
 
     share_free_memory()
     deliver_every_update()

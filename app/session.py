@@ -5,7 +5,7 @@ from typing import Any
 import panel as pn
 from bokeh.models import CustomJS
 
-from . import services
+from .runtime import server
 from .shell import Shell
 from .state import State
 
@@ -35,11 +35,11 @@ def start_session() -> None:
     pn.state.curdoc.js_on_event("document_ready", CustomJS(code=_CLOSE_COVERING_SIDEBAR))
     arguments = pn.state.session_args.items()
     query = {name: values[-1].decode(errors="replace") for name, values in arguments}
-    shell = Shell(State(services.registry(), query))
+    shell = Shell(State(server.registry(), query))
 
     def end_session(_context: object) -> None:
         shell.close()
-        services.return_free_memory()
+        server.return_free_memory()
 
     pn.state.on_session_destroyed(end_session)
     shell.__panel__().servable(title="zdsub")

@@ -11,12 +11,11 @@ from panel.util import edit_readonly
 from zdsub.figures.pages import PAGES
 
 from .components.cards import Card, row
-from .dispatch import Dispatcher
-from .jobs import Job, Work
+from .components.jobs import Job, Work
 from .pages import page_class
 from .pages.base import Page
-from .report_box import ReportBox
-from .sidebar import Sidebar
+from .runtime.dispatch import Dispatcher
+from .sidebar import ReportBox, Sidebar
 from .state import State
 from .url import NAMES
 

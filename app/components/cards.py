@@ -1,9 +1,10 @@
-"""The frame around each figure and table: title, caption, progress, messages and downloads."""
+"""The frame around each figure and table: its plots, words, progress and downloads."""
 
 import base64
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,20 +13,67 @@ import param
 from panel.custom import Children
 
 from zdsub.errors import InputError
-from zdsub.figures.base import Exhibit, Figure, Table
+from zdsub.figures.base import Exhibit, Figure, Table, options_of
+from zdsub.figures.maps import shape_of
 from zdsub.figures.towns import credit_for
 from zdsub.progress import Step
 
-from ..compat import Component
-from ..dispatch import Dispatcher
-from ..errors import error_message
-from .plots import Interactions, plot_parameters
+from ..runtime.compat import Component
+from ..runtime.dispatch import Dispatcher, error_message
+from .rendering import rendered
+
+_EDGES = ("x0", "y0", "x1", "y1")
 
 Download = Callable[[], tuple[str, bytes]]
 """Makes a file's name and content. It runs off the page's thread."""
 
 _LONGEST_DRAWING_SECONDS = 2  # a hidden card never says that it is done
 _NO_PLOTS: dict[str, Any] = {"figure": {}, "plot_values": {}}
+
+
+@dataclass(frozen=True)
+class Interactions:
+    """Callbacks get data coordinates; times come as milliseconds since 1970.
+
+    Maps of the same extent zoom together if their cards name the same `link`.
+    `on_box` needs a box-select tool on the plot. It and `on_zoom` get x0, y0, x1, y1.
+    """
+
+    link: str = ""
+    on_zoom: Callable[[float, float, float, float], None] | None = None
+    on_box: Callable[[float, float, float, float], None] | None = None
+    on_tap: Callable[[float, float], None] | None = None
+
+    @property
+    def callbacks(self) -> dict[str, Callable[..., None]]:
+        every = {"zoom": self.on_zoom, "box": self.on_box, "tap": self.on_tap}
+        return {kind: callback for kind, callback in every.items() if callback}
+
+    def receive(self, message: Mapping[str, Any]) -> None:
+        kind = message["kind"]
+        numbers = [message.get(name) for name in (("x", "y") if kind == "tap" else _EDGES)]
+        if all(isinstance(number, int | float) for number in numbers):
+            self.callbacks[kind](*numbers)
+
+
+def plot_parameters(figure: Figure, interactions: Interactions) -> dict[str, Any]:
+    """The card's `figure` and `plot_values`. A plot that is yet to be rendered has no id."""
+    plots, values = [], {}
+    for plot in figure.plots:
+        entry = {"ratio": shape_of(plot), "height": options_of(plot).get("height")}
+        if ready := rendered(plot):
+            entry |= {"id": ready.id, "document": ready.document}
+            values[ready.id] = ready.values
+        plots.append(entry)
+    layout = {
+        "plots": plots,
+        "columns": figure.columns,
+        "min_width": figure.min_width,
+        "frame": None if figure.frame is None else str(hash(figure.frame)),
+        "link": interactions.link,
+        "reports": list(interactions.callbacks),
+    }
+    return {"figure": layout, "plot_values": values}
 
 
 class Card(Component):

@@ -1,17 +1,22 @@
-"""Widgets in the dashboard's size, and their binding to the state."""
+"""Widgets in the dashboard's size, and their binding to the state and the URL."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import panel as pn
 import panel_material_ui as ui
 
 from zdsub.errors import InputError
 
-from ..compat import ignore_withdrawn_entries
+from ..runtime.compat import ignore_withdrawn_entries
 from ..state import State
+from ..url import written
 
 COMPACT: Mapping[str, Any] = {"size": "small", "margin": (8, 6)}
+
+Widget = TypeVar("Widget")
+
+_NONE = "none"
 
 
 class Syncing:
@@ -127,3 +132,43 @@ def checked_field(
     state.param.watch(show, name)
     field.param.watch(choose, "value")
     return field
+
+
+def linked(
+    widget: Widget, state: State, name: str, default: Callable[[], Any] | None = None
+) -> Widget:
+    """Give the widget the link's value for `name`, one of `url.CONTROLS`, and keep the link true.
+
+    The URL leaves out the `default`, or else the widget's present value. A menu that offers no
+    choice has yet to be filled, and gets the link's value when it is.
+    """
+    menu: Any = widget
+    first, wanted = menu.value, state.controls.get(name)
+
+    def take(text: str) -> None:
+        options = menu.options.values() if isinstance(menu.options, dict) else menu.options
+        offered = {written(value): value for value in options}
+        try:
+            if isinstance(menu.value, list):
+                parts = [] if text == _NONE else text.split(",")
+                menu.value = [offered[part] for part in dict.fromkeys(parts)]
+            else:
+                menu.value = offered[text]
+        except KeyError:
+            state.ignore(name, text)
+
+    def follow(*_events: object) -> None:
+        nonlocal wanted
+        if wanted:
+            if len(menu.options) < (1 if isinstance(menu.value, list) else 2):
+                return
+            text, wanted = wanted, None
+            take(text)
+        value, controls = menu.value, {k: v for k, v in state.controls.items() if k != name}
+        if value != (default() if default else first):
+            controls[name] = written(tuple(value) if isinstance(value, list) else value) or _NONE
+        state.controls = controls
+
+    follow()
+    menu.param.watch(follow, ["options", "value"])
+    return widget

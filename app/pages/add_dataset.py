@@ -16,12 +16,11 @@ from zdsub.uploads import adding, receiving
 from zdsub.uploads.receiving import EVENTS, WEATHER
 
 from ..components.cards import Card, row
-from ..components.dropzone import Dropzone
+from ..components.jobs import Job, Work
+from ..components.uploads import Dropzone, VisitorUpload
 from ..components.widgets import Syncing, multi_select, select, text_field
-from ..dispatch import Dispatcher
-from ..jobs import Job, Work
+from ..runtime.dispatch import Dispatcher
 from ..state import State
-from ..visitor_upload import VisitorUpload
 
 _AUTOMATIC = "(automatic)"
 _ZONES = {

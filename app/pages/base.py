@@ -1,19 +1,26 @@
-"""What every page has: jobs that run only while it is visible."""
+"""What pages have in common: jobs that run only while they are visible, and folded parts."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
 import panel as pn
 import param
 
-from ..components.cards import Card
-from ..dispatch import Dispatcher
-from ..jobs import Job, Work
-from ..state import State
+from zdsub.explore.event_filter import EventFilter
+
+from ..components.cards import Card, stack
+from ..components.jobs import Job, Work
+from ..components.widgets import linked, toggle
+from ..runtime.dispatch import Dispatcher
+from ..state import EXTENT, SELECTION, State
 
 _LONGEST_DELAY_SECONDS = 6
+
+EVENT_FILTER = (*SELECTION, *EXTENT)
+"""The parameters of the state that make a `EventFilter`."""
+BUSIEST = "Busiest month"
 
 
 class Page(pn.viewable.Viewer):
@@ -85,3 +92,57 @@ class Page(pn.viewable.Viewer):
             job.pause()
         for part in self.parts:
             part.leave()
+
+
+Views = Mapping[str, tuple[str, Callable[[], Page]]]
+"""By its name in a link, each view's label and maker."""
+
+
+class Folded(Page):
+    """Until a view is opened, it has no cards or jobs."""
+
+    def __init__(self, state: State, name: str, about: str, views: Views) -> None:
+        super().__init__(state)
+        self._makers = {key: make for key, (_, make) in views.items()}
+        self._views: dict[str, Page] = {}
+        self.shown: Page | None = None
+        labels = {"Hide": ""} | {label: key for key, (label, _) in views.items()}
+        self.switch = linked(toggle(labels), state, name)
+        self.switch.param.watch(self._turn, "value")
+        self._heading = Card("A closer look", switches=[self.switch])
+        self._heading.say(about)
+        self._slot = pn.Column(sizing_mode="stretch_width", margin=0)
+        self._turn()
+
+    def __panel__(self) -> pn.Column:
+        layout = stack([self._heading])
+        layout.append(self._slot)
+        return layout
+
+    def _turn(self, *_events: object) -> None:
+        key = self.switch.value
+        if self.shown:
+            self.shown.leave()
+        if key and key not in self._views:
+            self._views[key] = self._makers[key]()
+        self.shown = self._views.get(key)
+        self.parts = [self.shown] if self.shown else []
+        if self.shown and self._visible:
+            self.shown.enter()
+        self._slot.objects = list(self.parts)
+
+
+class ExploringPage(Page):
+    sidebar: ClassVar[tuple[str, ...]] = ("season", "period", "region", "dates")
+
+    def event_filter(self) -> EventFilter:
+        state = self.state
+        return EventFilter(
+            state.workspace, state.data, **{name: getattr(state, name) for name in EVENT_FILTER}
+        )
+
+
+def set_options(menu: Any, labels: Iterable[str]) -> None:
+    """Give a menu new entries, keeping its choice if that is among them."""
+    options = list(labels)
+    menu.param.update(options=options, value=menu.value if menu.value in options else options[0])

@@ -25,11 +25,10 @@ from zdsub.figures.clustering import (
 from zdsub.periods import ALL
 
 from ..components.cards import Card, stack
-from ..components.linked import linked
-from ..components.widgets import bind, multi_select, select, toggle
-from ..jobs import Work
+from ..components.jobs import Work
+from ..components.widgets import bind, linked, multi_select, select, toggle
 from ..state import State
-from .exploring import BUSIEST, EVENT_FILTER, ExploringPage, set_options
+from .base import BUSIEST, EVENT_FILTER, ExploringPage, set_options
 
 _DISTANCES = {"Automatic": 0} | {f"{km:g} km": km for km in DISTANCES_KM}
 

@@ -30,9 +30,8 @@ from zdsub.simulation.study import PRESETS, StudyDesign, run_study
 from zdsub.workspace.workspace import Workspace
 
 from ..components.cards import Card, stack
-from ..components.linked import linked
-from ..components.widgets import toggle
-from ..jobs import Work
+from ..components.jobs import Work
+from ..components.widgets import linked, toggle
 from ..state import SELECTION, State
 from .base import Page
 

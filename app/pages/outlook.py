@@ -32,11 +32,9 @@ from zdsub.figures.outlook_scores import verification_exhibits
 from zdsub.grid import Bounds
 from zdsub.periods import ALL, Calendar
 
-from ..components.cards import Card, stack
-from ..components.linked import linked
-from ..components.plots import Interactions
-from ..components.widgets import COMPACT, Syncing, date_picker, select, toggle
-from ..jobs import Work
+from ..components.cards import Card, Interactions, stack
+from ..components.jobs import Work
+from ..components.widgets import COMPACT, Syncing, date_picker, linked, select, toggle
 from ..state import MODEL_SPEC, State
 from .base import Page
 from .downloads import model_downloads, raster_downloads

@@ -24,10 +24,9 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 from ..components.cards import Card
-from ..components.dropzone import Dropzone
+from ..components.uploads import Dropzone, VisitorUpload
 from ..components.widgets import COMPACT
-from ..dispatch import Dispatcher
-from ..visitor_upload import VisitorUpload
+from ..runtime.dispatch import Dispatcher
 
 Value = TypeVar("Value")
 

@@ -21,15 +21,12 @@ from zdsub.text import counted
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
-from ..components.cards import Card, stack
-from ..components.linked import linked
-from ..components.plots import Interactions
-from ..components.widgets import toggle
-from ..jobs import Work
+from ..components.cards import Card, Interactions, stack
+from ..components.jobs import Job, Work
+from ..components.widgets import linked, toggle
 from ..state import MODEL_SPEC, State
-from .base import Page
+from .base import Folded, Page, Views
 from .downloads import raster_downloads
-from .skill import skill_section
 
 _REMEMBERED_CHOICES = 30
 _MAP_BYTES_PER_CELL = 20  # two fields, as numbers and as JSON
@@ -161,3 +158,63 @@ def _skill_tables(
         if waits:
             return
     yield skill_table(prediction), False
+
+
+class _SkillCurves(Page):
+    def __init__(self, state: State, after: Job) -> None:
+        from zdsub.figures.prediction_scores import curve_figures, interval_table
+
+        super().__init__(state)
+        self.intervals = Card("Intervals")
+        self.ranking, self.calibration = Card("ROC curve"), Card("Are the counts right?")
+        cards = [self.ranking, self.calibration]
+        self.job(partial(self._prepare, curve_figures), cards, MODEL_SPEC, after=after)
+        self.job(
+            partial(self._prepare, interval_table),
+            [self.intervals],
+            MODEL_SPEC,
+            request="Bootstrap the scores",
+        )
+
+    def __panel__(self) -> pn.Column:
+        return stack([self.intervals], [self.ranking], [self.calibration])
+
+    def _prepare(self, exhibits_of: Any) -> Work:
+        workspace, dataset, model_spec = (
+            self.state.workspace,
+            self.state.data,
+            self.state.model_spec(),
+        )
+        return lambda: exhibits_of(predict(workspace, dataset, model_spec).tested())
+
+
+class _SkillByStratum(Page):
+    def __init__(self, state: State, after: Job) -> None:
+        super().__init__(state)
+        self.table = Card("All strata", on_row=self._select)
+        self.job(self._prepare, [self.table], MODEL_SPEC, after=after)
+
+    def __panel__(self) -> pn.Column:
+        return stack([self.table])
+
+    def _prepare(self) -> Work:
+        from zdsub.figures.prediction_scores import strata_table
+
+        return partial(strata_table, self.state.workspace, self.state.data, self.state.model_spec())
+
+    def _select(self, row: int, _column: int) -> None:
+        self.state.choose(**self.state.data.calendar.strata()[row]._asdict())
+
+
+def skill_section(state: State, after: Job) -> Folded:
+    """Its work waits for `after`."""
+    about = (
+        "'Curves and intervals' shows how well voxels are ranked, whether the counts are right, "
+        "and how sure the scores are. 'All strata' lists every season and period, and a click "
+        "selects one."
+    )
+    views: Views = {
+        "curves": ("Curves and intervals", partial(_SkillCurves, state, after)),
+        "strata": ("All strata", partial(_SkillByStratum, state, after)),
+    }
+    return Folded(state, "skill", about, views)

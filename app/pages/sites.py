@@ -27,14 +27,12 @@ from zdsub.sites.discs import check_radius
 from zdsub.sites.site_list import Site, read_sites, site_text
 from zdsub.uploads.receiving import SITES, Upload
 
-from ..components.cards import Card, download, stack
-from ..components.dropzone import Dropzone
-from ..components.plots import Interactions
+from ..components.cards import Card, Interactions, download, stack
+from ..components.jobs import Work
+from ..components.uploads import Dropzone, VisitorUpload
 from ..components.widgets import bind, checked_field, toggle
-from ..dispatch import Dispatcher
-from ..jobs import Work
+from ..runtime.dispatch import Dispatcher
 from ..state import MODEL_SPEC, SITE, State
-from ..visitor_upload import VisitorUpload
 from .base import Page
 
 _MOST_REMEMBERED = 20

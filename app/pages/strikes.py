@@ -20,13 +20,11 @@ from zdsub.figures.strikes_map import strike_map
 from zdsub.grid import Bounds, normalise_bounds
 from zdsub.periods import ALL
 
-from ..components.cards import Card, stack
-from ..components.linked import linked
-from ..components.plots import Interactions
-from ..components.widgets import select
-from ..jobs import Work
+from ..components.cards import Card, Interactions, stack
+from ..components.jobs import Work
+from ..components.widgets import linked, select
 from ..state import EXTENT, State
-from .exploring import BUSIEST, EVENT_FILTER, ExploringPage, set_options
+from .base import BUSIEST, EVENT_FILTER, ExploringPage, set_options
 
 _SMALLEST_VIEW = 1e-5  # degrees, about a metre
 _MILLISECONDS_PER_DAY = 86_400_000

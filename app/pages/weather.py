@@ -23,13 +23,11 @@ from zdsub.figures.weather import (
 )
 from zdsub.periods import ALL
 
-from ..components.cards import Card, stack
-from ..components.linked import linked
-from ..components.plots import Interactions
-from ..components.widgets import COMPACT, Syncing, date_picker, multi_select, select
-from ..jobs import Work
+from ..components.cards import Card, Interactions, stack
+from ..components.jobs import Work
+from ..components.widgets import COMPACT, Syncing, date_picker, linked, multi_select, select
 from ..state import EXTENT, State
-from .exploring import EVENT_FILTER, ExploringPage
+from .base import EVENT_FILTER, ExploringPage
 
 _STORMIEST = 15
 _JUMP = "Jump to…"

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 from tornado.httputil import HTTPHeaders
 
-from app.access import require_uploads_allowed
+from app.runtime.access import require_uploads_allowed
 from zdsub.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("own_home")

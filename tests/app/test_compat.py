@@ -23,8 +23,8 @@ from panel.models.esm import ReactiveESM
 from panel.reactive import Syncable
 from tornado.httputil import HTTPServerRequest
 
-from app import compat
-from app.compat import deliver_every_update
+from app.runtime import compat
+from app.runtime.compat import deliver_every_update
 from tests.support import ROOT
 
 HOOKS = (
@@ -91,7 +91,7 @@ def test_no_other_module_uses_a_private_name():
     assert not ours & set(HOOKS)
     foreign = {name for used, _ in names.values() for name in used - ours}
     assert foreign == {"_asdict"}  # of a named tuple, and public
-    assert "_socket" in private_names_in(ROOT / "app" / "compat.py")[0] - ours
+    assert "_socket" in private_names_in(ROOT / "app" / "runtime" / "compat.py")[0] - ours
 
 
 class SlowSocket:

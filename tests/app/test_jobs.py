@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from app.components.cards import Card
-from app.dispatch import Dispatcher
-from app.jobs import Job
+from app.components.jobs import Job
+from app.runtime.dispatch import Dispatcher
 from app.shell import Shell
 from app.state import State
 from zdsub.errors import InputError

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from app.pages import page_class
-from app.report_box import ReportBox
+from app.sidebar import ReportBox
 from app.state import State
 from app.url import CONTROLS
 from zdsub.workspace.dataset_registry import DatasetRegistry

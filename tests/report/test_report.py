@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app.report_box import ReportBox
+from app.sidebar import ReportBox
 from app.state import State
 from zdsub.analysis.prediction import predict
 from zdsub.analysis.spec import ModelSpec

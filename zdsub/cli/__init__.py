@@ -17,33 +17,33 @@ from zdsub.files import is_disk_full
 USER_MISTAKE = 2
 _UNWINDING_SECONDS = 5  # Docker waits for ten
 
-# Each command is the function in the module of its name, listed in the order of use.
-_MODULES = (
-    "serve",
-    "init",
-    "events",
-    "build",
-    "fit",
-    "predict",
-    "compare",
-    "sites",
-    "study",
-    "report",
-    "list",
-    "edit",
-    "remove",
-)
+# Each command's module and function, in the order of use.
+_COMMANDS = {
+    "serve": "serve.serve",
+    "init": "init.init",
+    "events": "events.events",
+    "build": "datasets.build",
+    "fit": "fit.fit",
+    "predict": "predict.predict",
+    "compare": "compare.compare",
+    "sites": "sites.sites",
+    "study": "study.study",
+    "report": "report.report",
+    "list": "datasets.list_",
+    "edit": "datasets.edit",
+    "remove": "datasets.remove",
+}
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_MODULES)
+        return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _MODULES:
+        if cmd_name not in _COMMANDS:
             return None
-        module = import_module(f"zdsub.cli.{cmd_name}")
-        return getattr(module, cmd_name, None) or getattr(module, f"{cmd_name}_")
+        module, function = _COMMANDS[cmd_name].split(".")
+        return getattr(import_module(f"zdsub.cli.{module}"), function)
 
     def invoke(self, ctx: click.Context) -> object:
         try:

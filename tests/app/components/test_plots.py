@@ -3,8 +3,7 @@ import weakref
 
 import holoviews as hv
 
-from app.components.cards import Card
-from app.components.plots import Interactions
+from app.components.cards import Card, Interactions
 from zdsub.figures.base import Figure, chart
 
 

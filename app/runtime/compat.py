@@ -17,7 +17,7 @@ from panel.io import resources as panel_resources
 from panel.models.esm import ReactiveESM
 from panel.reactive import Syncable
 
-_STATIC = Path(__file__).parent / "static"
+_STATIC = Path(__file__).parent.parent / "static"
 _QUEUE_BY_RELEASE = {"1.9": "_WRITE_MSGS", "1.10": "_WRITE_EVENTS"}
 
 # For the components' scripts. As a layout of its own, a change in one card does not measure all

@@ -8,10 +8,9 @@ from typing import Any
 from zdsub.errors import StoreError, ZdsubError
 from zdsub.progress import Abandoned, Step, watching
 
-from .components.cards import Card
-from .components.rendering import render_in_steps
-from .dispatch import Dispatcher
-from .errors import error_message
+from ..runtime.dispatch import Dispatcher, error_message
+from .cards import Card
+from .rendering import render_in_steps
 
 Work = Callable[[], Any]
 

@@ -1,5 +1,6 @@
-"""The way between a visitor's page and the threads that work for it."""
+"""The way between a visitor's page and the threads that work for it, failures included."""
 
+import logging
 import threading
 from collections.abc import Awaitable, Callable
 from typing import Any
@@ -7,8 +8,14 @@ from typing import Any
 import panel as pn
 from panel.io.state import set_curdoc
 
+from zdsub.errors import ZdsubError
+from zdsub.files import is_disk_full
+from zdsub.uploads.receiving import hide_server_paths
+
 _LOOK_SECONDS = 2
 _SCRIPTS_SECONDS = 0.3  # for a new visitor's scripts to go out, which work would slow threefold
+
+_log = logging.getLogger("zdsub")
 
 
 class Dispatcher:
@@ -82,3 +89,15 @@ class Dispatcher:
     def is_closed(self) -> bool:
         """Whether the visitor has left. The server ends their session only some time later."""
         return self._loaded and self._session.session.connection_count == 0
+
+
+def error_message(error: Exception) -> str:
+    """A sentence for the visitor. Anything but a user's mistake also goes to the server's log."""
+    if isinstance(error, ZdsubError):
+        return hide_server_paths(str(error), {})
+    if is_disk_full(error):
+        return "The server's disk is full. Try again once it has room."
+    _log.error("A dashboard job failed", exc_info=error)
+    if isinstance(error, MemoryError):
+        return "The server ran out of memory. Choose a smaller selection."
+    return f"This failed unexpectedly ({type(error).__name__}). The server's log has the details."

@@ -1,0 +1,1 @@
+"""What the dashboard needs of its server: threads, access, and patches to Panel."""

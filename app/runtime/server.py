@@ -1,0 +1,82 @@
+"""What all visitors share, and our changes to the server: memory, compression and logout."""
+
+import ctypes
+import gzip
+import os
+import sys
+from datetime import datetime
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+from panel.auth import LogoutHandler
+from tornado.web import StaticFileHandler
+
+from zdsub.workspace.dataset_registry import DatasetRegistry
+
+from .compat import open_sockets
+
+_M_ARENA_MAX = -8  # from malloc.h
+
+_TEXTS = (".js", ".css")
+_UNVERSIONED_SECONDS = 3600  # Tornado lets the browser keep a file with a version for years
+
+
+@cache
+def registry() -> DatasetRegistry:
+    return DatasetRegistry(scheduler=os.environ.get("ZDSUB_SCHEDULER", "").strip() or None)
+
+
+def _call_glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)
+
+
+def share_free_memory() -> None:
+    """glibc gives threads up to eight heaps to a core, and none can use what another has freed."""
+    if "MALLOC_ARENA_MAX" not in os.environ:
+        _call_glibc("mallopt", _M_ARENA_MAX, 2)
+
+
+def return_free_memory() -> None:
+    """glibc keeps what each finished thread freed, unless it is asked to hand it back."""
+    _call_glibc("malloc_trim", 0)
+
+
+@lru_cache(maxsize=64)
+def _compressed(path: str, _modified: datetime | None) -> bytes:
+    return gzip.compress(Path(path).read_bytes(), compresslevel=6)
+
+
+def _send_compressed(handler: Any, _path: str) -> None:
+    if not handler.absolute_path.endswith(_TEXTS):
+        return
+    headers = handler.request.headers
+    handler.add_header("Vary", "Accept-Encoding")
+    if "v" not in handler.request.arguments:
+        handler.set_header("Cache-Control", f"max-age={_UNVERSIONED_SECONDS}")
+    if "gzip" in headers.get("Accept-Encoding", "") and "Range" not in headers:
+        content = _compressed(handler.absolute_path, handler.modified)
+        handler.set_header("Content-Encoding", "gzip")
+        handler.get_content_size = lambda: len(content)
+        handler.get_content = lambda *_file: content
+
+
+def compress_static_files() -> None:
+    """Through the handlers' own hook, since `panel serve` has no option that reaches them."""
+    StaticFileHandler.set_extra_headers = _send_compressed  # type: ignore[method-assign,assignment]
+
+
+def close_pages_at_logout() -> None:
+    LogoutHandler.prepare = _close_pages  # type: ignore[method-assign, assignment]
+
+
+def _close_pages(handler: Any) -> None:
+    if (user := handler.get_signed_cookie("user")) is None:
+        return
+    server = handler.application
+    for path in server.app_paths:
+        for session in server.get_sessions(path):
+            for socket in open_sockets(session.document.session_context):
+                if socket.get_signed_cookie("user") == user:
+                    socket.close()
