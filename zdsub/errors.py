@@ -3,9 +3,17 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from zdsub.notices import Notice, as_notice
+
 
 class ZdsubError(Exception):
-    """Base of every error that a user can cause."""
+    """Base of every error that a user can cause. Give it a `Notice`, or else a plain sentence."""
+
+    @property
+    def notice(self) -> Notice:
+        """Use it in place of `str(error)`, which loses the code, the values and the settings."""
+        text = self.args[0] if self.args and isinstance(self.args[0], str) else str(self)
+        return as_notice(text, type(self).__name__)
 
 
 class CatalogError(ZdsubError):
