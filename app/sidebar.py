@@ -16,6 +16,7 @@ from zdsub.errors import InputError
 from zdsub.figures.subject import ReportSubject
 from zdsub.model.options import FORMS, METHODS
 from zdsub.periods import ALL
+from zdsub.regions import WHOLE_GRID, Region
 from zdsub.text import format_share, sentence_case
 
 from .components.cards import Card
@@ -185,9 +186,11 @@ class Sidebar(pn.viewable.Viewer):
     def _regions(self) -> dict[str, Any]:
         state = self.state
         named = state.data.spec.regions if state.data else {}
-        entries: dict[str, Any] = {"Whole grid": None} | {name: name for name in named}
+        entries: dict[str, Any] = {"Whole grid": WHOLE_GRID} | {
+            name: Region(name) for name in named
+        }
         if state.region not in entries.values():
-            entries["Drawn box" if isinstance(state.region, tuple) else "…"] = state.region
+            entries["Drawn box" if state.region.box else "…"] = state.region
         return entries
 
     def _date_controls(self) -> list[Any]:

@@ -12,6 +12,7 @@ from zdsub.errors import InputError
 from zdsub.figures.pages import PAGES
 from zdsub.model.options import Number, NumberOrCrossValidated, OneOf, WholeNumber
 from zdsub.periods import ALL
+from zdsub.regions import WHOLE_GRID
 from zdsub.sites.discs import DEFAULT_RADIUS_KM
 from zdsub.text import shorten
 from zdsub.uploads.receiving import hide_server_paths
@@ -57,7 +58,7 @@ class State(param.Parameterized):
     period: Any = param.Parameter(None)
     train: Any = param.Parameter(None, doc="Days in place of the catalog's, or None.")
     test: Any = param.Parameter(None)
-    region: Any = param.Parameter(None, doc="None, a region of the catalog, or a drawn box.")
+    region: Any = param.Parameter(WHOLE_GRID)
     start: Any = param.CalendarDate(None)
     end: Any = param.CalendarDate(None, doc="Included.")
     date: Any = param.CalendarDate(None, doc="The day that the Outlook and Weather pages show.")
@@ -192,8 +193,8 @@ class State(param.Parameterized):
 
     def _close_dataset(self, _event: object) -> None:
         self._from_link, self._opened = False, None
-        cleared = dict.fromkeys(("data", *_MOMENT, "years", *SPLIT, *EXTENT))
-        self.param.update(cleared, site="", without=(), splines=(), notices=[])
+        cleared = dict.fromkeys(("data", *_MOMENT, "years", *SPLIT, "start", "end"))
+        self.param.update(cleared, region=WHOLE_GRID, site="", without=(), splines=(), notices=[])
 
     def show_dataset(self, dataset: Dataset) -> None:
         """Take the opened dataset, and drop the choices that do not apply to it."""
@@ -210,7 +211,7 @@ class State(param.Parameterized):
             "without": set(self.without) <= set(dataset.covariates),
             "splines": set(self.splines) <= set(dataset.covariates),
             "hour": self.hour in (None, *calendar.periods),
-            "region": not isinstance(self.region, str) or self.region in dataset.spec.regions,
+            "region": self.region.name in ("", *dataset.spec.regions),
         }
         values = {name: getattr(self, name) for name in known}
         for name in known:

@@ -8,9 +8,9 @@ from typing import Any, cast
 
 from zdsub.date_ranges import DateRanges
 from zdsub.explore.clustering import parse_bandwidth
-from zdsub.explore.event_filter import BOX, parse_region
 from zdsub.model.options import MODEL_OPTIONS, ModelOptions, WholeNumber
 from zdsub.periods import ALL, YEARS
+from zdsub.regions import Region
 from zdsub.sites.discs import check_radius
 from zdsub.text import short_list, shorten
 
@@ -55,7 +55,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     **{name: partial(_model_option, name) for name in OPTIONS},
     "train": DateRanges.parse,
     "test": DateRanges.parse,
-    "region": parse_region,
+    "region": Region.parse,
     "start": _date,
     "end": _date,
     "date": _date,
@@ -103,16 +103,16 @@ def read_query(query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
 
 
 def write_query(values: Mapping[str, Any]) -> dict[str, str]:
-    return {name: written(value, name) for name, value in values.items()}
+    return {name: written(value) for name, value in values.items()}
 
 
-def written(value: Any, name: str = "") -> str:
+def written(value: Any) -> str:
     if value is None:
         return _AUTOMATIC
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, DateRanges):
+    if isinstance(value, DateRanges | Region):
         return value.to_text()
     if isinstance(value, tuple):
-        return (BOX if name == "region" else "") + ",".join(written(part) for part in value)
+        return ",".join(written(part) for part in value)
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

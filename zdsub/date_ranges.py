@@ -33,6 +33,15 @@ class DateRanges:
         return cls(tuple((run[0].item(), run[-1].item()) for run in runs if run.size))
 
     @classmethod
+    def between(cls, start: date | None, end: date | None) -> Self:
+        """Both are included. None, or a date beyond `YEARS`, leaves that end open."""
+        if start and end and start > end:
+            raise InputError("The dates end before they start. Change one of them.")
+        early, late = ALL_DAYS.ranges[0]
+        first, last = (min(max(day, early), late) for day in (start or early, end or late))
+        return cls(((first, last),))
+
+    @classmethod
     def parse(cls, value: "DatesLike | DateRanges") -> "DateRanges":
         """From a catalog, a command line, a URL or a program. "all" and "none" are understood."""
         if isinstance(value, DateRanges):
@@ -49,6 +58,11 @@ class DateRanges:
 
     def days(self) -> np.ndarray:
         return days_within(self.ranges)
+
+    @property
+    def span(self) -> tuple[np.datetime64, np.datetime64]:
+        """The first day, and the day after the last."""
+        return np.datetime64(self.ranges[0][0]), np.datetime64(self.ranges[-1][1]) + 1
 
     def holds(self, times: np.ndarray) -> np.ndarray:
         """Whether each datetime64 falls on one of the days."""
@@ -87,6 +101,17 @@ class DateRanges:
     def to_text(self) -> str:
         """What `parse` reads back."""
         return "all" if self == ALL_DAYS else ",".join(map(str, self.entries())) or "none"
+
+    @property
+    def span_text(self) -> str:
+        """Its ends, such as "2015-06-01 to 2015-07-31", "from 2015-06-01" or "all years"."""
+        first, last = self.ranges[0][0], self.ranges[-1][1]
+        early, late = ALL_DAYS.ranges[0]
+        if first == early:
+            return "all years" if last == late else f"up to {last}"
+        if last == late:
+            return f"from {first}"
+        return str(first) if first == last else f"{first} to {last}"
 
     def __str__(self) -> str:
         """For titles and messages, such as "2013–2014" or "7 weeks of 2020"."""

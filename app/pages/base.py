@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import panel as pn
 import param
 
+from zdsub.date_ranges import DateRanges
 from zdsub.explore.event_filter import EventFilter
 
 from ..components.cards import Card, stack
@@ -137,8 +138,9 @@ class ExploringPage(Page):
 
     def event_filter(self) -> EventFilter:
         state = self.state
+        dates = DateRanges.between(state.start, state.end)
         return EventFilter(
-            state.workspace, state.data, **{name: getattr(state, name) for name in EVENT_FILTER}
+            state.workspace, state.data, state.season, state.period, state.region, dates
         )
 
 

@@ -82,8 +82,8 @@ class ClusteringPage(ExploringPage):
         if self.state.data is None:
             self._months.value = self._default_months = []
             return
-        event_filter = self.event_filter()
         try:
+            event_filter = self.event_filter()
             observed = {day.month for day in event_filter.observed_days().tolist()}
             kept = [month for month in self._months.value if month in observed]
             self._default_months = list(default_months(event_filter))

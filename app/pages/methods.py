@@ -153,5 +153,5 @@ def _exhibits(comparison: Comparison) -> Iterator[tuple[Any, ...]]:
 
 
 def _studied(workspace: Workspace, design: StudyDesign, pi0: float) -> tuple[Any, Any]:
-    study = run_study(replace(design, pi0=(pi0,)), workspace.results.get)
+    study = run_study(replace(design, pi0=(pi0,)), workspace.call)
     return study_figure(study, pi0), study_table(study, pi0)

@@ -29,8 +29,8 @@ from zdsub.figures.outlook import (
     totals_figure,
 )
 from zdsub.figures.outlook_scores import verification_exhibits
-from zdsub.grid import Bounds
 from zdsub.periods import ALL, Calendar
+from zdsub.regions import WHOLE_GRID, Region
 
 from ..components.cards import Card, Interactions, stack
 from ..components.jobs import Work
@@ -187,7 +187,7 @@ class OutlookPage(Page):
 
     def _locate(self) -> Callable[[], _Shown]:
         state, files = self.state, self.files
-        box = state.region if isinstance(state.region, tuple) else None
+        box = state.region.box
         chosen = (files.sent.upload, files.weather, files.model, files.variables.value)
         source = OutlookSource(state.workspace, state.data, state.model_spec(), box, *chosen)
         return partial(_locate, source, self.period, state.region, self.wanted)
@@ -244,14 +244,12 @@ def _refuse(reason: str) -> None:
     raise InputError(reason)
 
 
-def _locate(
-    source: OutlookSource, period: Period, region: str | Bounds | None, wanted: date | None
-) -> _Shown:
+def _locate(source: OutlookSource, period: Period, region: Region, wanted: date | None) -> _Shown:
     outlook = source.outlook()
     if source.model and period not in outlook.model.periods:
         period = outlook.model.periods[0]
-    if isinstance(region, str) and region not in outlook.dataset.spec.regions:
-        region = None  # a saved model's grid, somewhere else
+    if region.name and region.name not in outlook.dataset.spec.regions:
+        region = WHOLE_GRID  # a saved model's grid, somewhere else
     selection, day = OutlookSelection(outlook, period, region), choose_day(outlook, period, wanted)
     try:
         return _Shown(selection, day, outlook.fields(day, period))

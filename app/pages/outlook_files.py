@@ -71,7 +71,7 @@ class OutlookSource:
     def _read_once(self, key: Hashable, read: Callable[[], Value]) -> Value:
         assert self.upload is not None
         with self.upload.reading():
-            return self.workspace.results.get(key, read)
+            return self.workspace.remember(self.dataset, key, read)
 
     def _build(self, model: StratifiedModel) -> Dataset:
         from zdsub.analysis.new_weather import open_weather, parse_variables

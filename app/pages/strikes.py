@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.explore.event_filter import overlap
+from zdsub.date_ranges import DateRanges
 from zdsub.figures.strikes import (
     counting_figure,
     monthly_figure,
@@ -19,6 +19,7 @@ from zdsub.figures.strikes import (
 from zdsub.figures.strikes_map import strike_map
 from zdsub.grid import Bounds, normalise_bounds
 from zdsub.periods import ALL
+from zdsub.regions import WHOLE_GRID, Region, overlap
 
 from ..components.cards import Card, Interactions, stack
 from ..components.jobs import Work
@@ -42,7 +43,7 @@ class StrikesPage(ExploringPage):
             "sx": {"py": 0, "textTransform": "none"},
         }
         self._whole_grid = ui.Button(
-            label="Whole grid", on_click=lambda _: state.choose(region=None), **small
+            label="Whole grid", on_click=lambda _: state.choose(region=WHOLE_GRID), **small
         )
         self._all_dates = ui.Button(
             label="All dates", on_click=lambda _: state.choose(start=None, end=None), **small
@@ -84,7 +85,7 @@ class StrikesPage(ExploringPage):
             self._mapping.invalidate()
 
     def _offer_resets(self, *_events: object) -> None:
-        self._whole_grid.visible = self.state.region is not None
+        self._whole_grid.visible = bool(self.state.region)
         self._all_dates.visible = bool(self.state.start or self.state.end)
 
     def _draw(self, figure: Any) -> Work:
@@ -119,14 +120,16 @@ class StrikesPage(ExploringPage):
         if 0 < east - west <= 360 and south < north:
             box = overlap((west, south, east, north), self.state.data.grid.bounds)
             if box:
-                self.state.choose(region=normalise_bounds(box))
+                self.state.choose(region=Region(box=normalise_bounds(box)))
 
     def _choose_dates(self, x0: float, _y0: float, x1: float, _y1: float) -> None:
         start, end = (
             date(1970, 1, 1) + timedelta(x // _MILLISECONDS_PER_DAY) for x in sorted((x0, x1))
         )
         # Dates outside the season would show nothing, so the season gives way.
-        in_season = len(self.event_filter().but(start=start, end=end).observed_days())
+        in_season = len(
+            self.event_filter().but(dates=DateRanges.between(start, end)).observed_days()
+        )
         self.state.choose(start=start, end=end, season=self.state.season if in_season else ALL)
 
     def _draw_month(self) -> Work:

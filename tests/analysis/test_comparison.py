@@ -71,9 +71,9 @@ def test_predictions_stay_out_of_the_cache_and_abandoned_work_is_kept(hail):
     workspace = Workspace(revisits=True)
     runs = Comparison(workspace, hail, EVENING).runs()
     first = next(runs)
-    held = workspace.voxels.used_bytes
+    held = workspace._voxels.used_bytes
     next(runs)
-    assert workspace.voxels.used_bytes == held > 0
+    assert workspace._voxels.used_bytes == held > 0
 
     def leave(_step):
         raise Abandoned

@@ -52,7 +52,7 @@ def test_streaming_through_pickles_gives_the_same(workspace, dataset, monkeypatc
     kept = predict(workspace, dataset, SUMMER)
     wanted = skill(kept), intervals(kept)
     streamed = Workspace(budget_bytes=1)
-    monkeypatch.setattr(streamed, "through_cache", lambda key, make, keep: make)
+    monkeypatch.setattr(streamed, "reader", lambda read, keep: read)
     monkeypatch.setattr(
         LocalParts, "map", lambda self, work: map(pickle.loads(pickle.dumps(work)), self.parts)
     )

@@ -86,11 +86,11 @@ def test_only_the_visible_page_computes(toy):
     state = State(DatasetRegistry(toy.write().catalog))
     Shell(state)
     state.choose(page="data")
-    used = state.workspace.results.used_bytes
+    used = state.workspace._results.used_bytes
     state.choose(method="wclrl")
-    assert state.workspace.results.used_bytes == used
+    assert state.workspace._results.used_bytes == used
     state.choose(page="prediction")
-    assert state.workspace.results.used_bytes > used
+    assert state.workspace._results.used_bytes > used
 
 
 @pytest.mark.parametrize("part", ["manifest.json", "voxels.zarr/cape/c"])

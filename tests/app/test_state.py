@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from app.state import State
 from app.url import NAMES, read_query
 from zdsub.date_ranges import DateRanges
+from zdsub.regions import Region
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
@@ -37,7 +38,7 @@ def test_a_link_restores_every_choice(opened):
         splines=("cape",),
         penalty="cv",
         l1_ratio=0.5,
-        region=(1.5, 44.0, 3.25, 46.0),
+        region=Region(box=(1.5, 44.0, 3.25, 46.0)),
         start=date(2011, 3, 1),
         end=date(2012, 1, 1),
     )

@@ -9,10 +9,12 @@ import pytest
 
 import zdsub
 from tests.patterns.samples import plain_j_above
+from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.explore import clustering, strikes, weather
 from zdsub.explore.event_filter import EventFilter
 from zdsub.grid import Grid
+from zdsub.regions import Region
 from zdsub.workspace.workspace import Workspace
 
 
@@ -22,7 +24,10 @@ def in_east(events):
 
 def test_a_scope_narrows_by_period_region_and_dates(event_filter, pacific):
     narrow = event_filter.but(
-        season="summer", period=12, region="East", start=date(2012, 7, 3), end=date(2013, 6, 9)
+        season="summer",
+        period=12,
+        region=Region("East"),
+        dates=DateRanges.between(date(2012, 7, 3), date(2013, 6, 9)),
     )
     events = in_east(pacific.events)
     wanted = events[
@@ -67,7 +72,9 @@ def test_counts_by_hour_and_by_stratum(event_filter, pacific):
 
     events = events[events["time"].dt.hour >= 18]
     voxels = events.groupby([events["time"].dt.date, events["lon"] // 0.1, events["lat"] // 0.1])
-    table = strikes.stratum_counts(event_filter.but(region="East")).set_index(["season", "period"])
+    table = strikes.stratum_counts(event_filter.but(region=Region("East"))).set_index(
+        ["season", "period"]
+    )
     assert table.loc["summer", 18].tolist() == pytest.approx(
         [len(events), 4 * 183, 1 - voxels.ngroups / (4 * 183)]
     )
@@ -107,13 +114,18 @@ def test_a_month_is_tested_against_other_years_or_else_other_days(event_filter):
         return clustering.background_of(own, pattern)[1]
 
     assert tested_against() == "July in other years"
-    assert tested_against(start=date(2014, 1, 1)) == "the selection's other days"
-    assert tested_against(start=date(2014, 7, 1)) == ""
+    assert (
+        tested_against(dates=DateRanges.between(date(2014, 1, 1), None))
+        == "the selection's other days"
+    )
+    assert tested_against(dates=DateRanges.between(date(2014, 7, 1), None)) == ""
 
 
 def test_clustering_refuses_what_it_cannot_estimate(event_filter):
     one_period = event_filter.but(
-        period=0, region="East", start=date(2013, 7, 1), end=date(2013, 7, 5)
+        period=0,
+        region=Region("East"),
+        dates=DateRanges.between(date(2013, 7, 1), date(2013, 7, 5)),
     )
     with pytest.raises(InputError, match="at least 10 points"):
         clustering.clustering(one_period, clustering.ClusteringSettings((7,)))
@@ -142,10 +154,10 @@ def test_the_stormiest_time_and_place_have_weather(event_filter, pacific):
 def test_a_region_across_the_seam_of_a_global_grid_is_refused(event_filter):
     grid = Grid.from_bounds((-180, -90, 180, 90), 10)
     world = event_filter.but(dataset=SimpleNamespace(grid=grid, spec=event_filter.dataset.spec))
-    assert world.but(region=(170, 0, 180, 10)).bounds == (170, 0, 180, 10)
-    assert world.but(region=(0, 0, 360, 10)).bounds == (-180, 0, 180, 10)
+    assert world.but(region=Region(box=(170, 0, 180, 10))).bounds == (170, 0, 180, 10)
+    assert world.but(region=Region(box=(0, 0, 360, 10))).bounds == (-180, 0, 180, 10)
     with pytest.raises(InputError, match="crosses -180°E"):
-        _ = world.but(region=(170, 0, -170, 10)).bounds
+        _ = world.but(region=Region(box=(170, 0, -170, 10))).bounds
 
 
 def test_the_first_years_curves_come_early_and_do_not_change(hail, monkeypatch):

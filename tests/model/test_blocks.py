@@ -151,5 +151,5 @@ def test_a_round_pi0_keeps_at_least_the_voxels_wanted():
 
 def test_settings_are_light_and_key_a_cache():
     assert len({FitSettings(pi0=1, splines=["b", "a"]), FitSettings(splines=("a", "b"))}) == 1
-    code = "import sys, zdsub.model.settings; print({'numpy', 'pandas'} & set(sys.modules))"
+    code = "import sys, zdsub.model.options; print({'numpy', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -65,7 +65,7 @@ def test_a_report_holds_everything_and_users_text_stays_text(
 
 
 def test_the_button_offers_the_page_and_all_files(toy, monkeypatch):
-    monkeypatch.setattr(document, "PAGES", ["prediction"])
+    monkeypatch.setattr("zdsub.report.sections.PAGES", ["prediction"])
     state = State(DatasetRegistry(toy.write().catalog), {"season": "winter"})
     state.show_dataset(state.registry.open("toy"))
     box = ReportBox(state)
@@ -140,7 +140,7 @@ def test_a_narrow_log_axis_is_exported_with_its_own_labels_only():
 def test_a_report_takes_a_region_dates_and_a_bandwidth(
     catalog, hail, zdsub_command, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(document, "PAGES", ["clustering"])
+    monkeypatch.setattr("zdsub.report.sections.PAGES", ["clustering"])
     monkeypatch.setattr(document, "export", lambda *_: b"")
     monkeypatch.setattr("zdsub.report.sections.envelope_figure", lambda *_: "Not run.")
     command = ("report", "plains-hail", "--catalog", catalog, "--out", tmp_path)

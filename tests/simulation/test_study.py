@@ -22,7 +22,7 @@ from zdsub.simulation.study import (
     simulate,
     true_coefficients,
 )
-from zdsub.workspace.cache import Cache
+from zdsub.workspace.workspace import Workspace
 
 SOUND = ["pl", "clrl", "wclrl", "brl_cloglog"]
 TINY = StudyDesign(empty=(0.5, 0.999), cells=(512, 1024), pi0=(1.0, 2**-8), replications=20)
@@ -127,16 +127,18 @@ def test_results_depend_on_the_seed_and_not_on_threads_or_interruptions(monkeypa
     whole = run_study(TINY).results
     assert not whole.equals(run_study(replace(TINY, seed=1)).results)
     monkeypatch.setenv("ZDSUB_THREADS", "1")
-    cache = Cache(10**7)
+    workspace, summarise, begun = Workspace(), study._summarise, []
+    monkeypatch.setattr(study, "_summarise", lambda case: begun.append(case) or summarise(case))
 
     def leave(step):
         if step and step.done:
             raise Abandoned
 
     with watching(leave), pytest.raises(Abandoned):
-        run_study(TINY, cache.get)
-    assert sum(cache.peek(case) is not None for case in TINY.cases()) == 1
-    pd.testing.assert_frame_equal(run_study(TINY, cache.get).results, whole)
+        run_study(TINY, workspace.call)
+    assert len(begun) == 1
+    pd.testing.assert_frame_equal(run_study(TINY, workspace.call).results, whole)
+    assert begun == list(TINY.cases())
 
 
 def test_the_command_prints_and_writes_labelled_results(zdsub_command, tmp_path, monkeypatch):

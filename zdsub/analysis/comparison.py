@@ -105,7 +105,7 @@ class Comparison:
     ) -> ComparisonRun:
         workspace, dataset = self.workspace, self.dataset
         size = stored_bytes(dataset, strata)
-        read = workspace.reader(dataset, keep=workspace.fits_in_memory(size))
+        read = workspace.reader(dataset.reader, keep=workspace.fits_in_memory(size))
         fits, failures = {}, {}
         for done, stratum in enumerate(strata):
             blocks = workspace.parts(dataset.chunks(stratum, dataset.spec.train), read)

@@ -49,7 +49,7 @@ def _key(dataset: Dataset, model_spec: ModelSpec) -> tuple[str, FitSettings, tup
 
 
 def is_additive_fitted(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> bool:
-    return bool(workspace.results.peek((dataset.key, _key(dataset, model_spec))))
+    return bool(workspace.recall(dataset, _key(dataset, model_spec)))
 
 
 def is_additive_quick(dataset: Dataset) -> bool:
@@ -137,7 +137,7 @@ def _fit_linear(
         return "fit", stratum, settings, tuple(names)
 
     def compute(settings: FitSettings) -> Fit:
-        if settings.engine == "statsmodels" and workspace.revisits:
+        if settings.engine == "statsmodels":
             _check_room_for_statsmodels(workspace, dataset, stratum, settings)
         one_pass = settings.subsampled and settings.sampling == "uniform"
         keep = not one_pass or is_revisited(workspace, dataset, model_spec)
@@ -179,7 +179,7 @@ def _check_room_for_statsmodels(
     steps = dataset.stratum_steps(stratum, dataset.spec.train)
     rows = settings.pi0 * steps["voxels"].sum() + steps["events"].sum()
     needed = rows * (len(dataset.covariates) + 1) * 8 * _STATSMODELS_COPIES
-    if needed > workspace.voxels.budget_bytes:
+    if workspace.is_too_much(needed):
         raise FitError(
             f"The statsmodels engine would need about {needed / 1e9:.1f} GB for {rows:,.0f} rows, "
             "more than this server's budget (ZDSUB_CACHE_MB). Lower π₀, or use the native engine."

@@ -89,8 +89,7 @@ class Outlook:
         """One period's voxels. Its month stays in memory, for the next day."""
         view = self.view
         chunk, step = view.locate(day + np.timedelta64(stratum.period, "h"))
-        key = (view.blocks_key, tuple(view.reader.covariates), str(self.model.origin.relief_basis))
-        block = self.workspace.through_cache(key, view.reader, keep=True)(chunk).step(step)
+        block = self.workspace.reader(view.reader, keep=True)(chunk).step(step)
         return self.model.fits[stratum].predictor.complete(block)
 
     def strata_on(self, day: np.datetime64, period: Period) -> list[Stratum]:

@@ -48,6 +48,16 @@ def predict_block(
     return PredictedBlock(block.counts, expected, block.days, outside)
 
 
+@dataclass(frozen=True)
+class _Predicting:
+    key: Hashable
+    predictor: Predictor
+    read: Callable[[Chunk], Block]
+
+    def __call__(self, chunk: Chunk) -> PredictedBlock:
+        return predict_block(self.predictor, self.read, chunk)
+
+
 def pairs(parts: Parts[PredictedBlock]) -> Parts[tuple[np.ndarray, np.ndarray]]:
     """Counts and expected counts alone, as the scores take them."""
     return LazyParts(parts, operator.itemgetter(0, 1))
@@ -110,11 +120,12 @@ class Prediction:
             sum(len(dataset.chunks(s, self.dates)) for s in strata) * dataset.reader.block_voxels
         )
         keep = keep and workspace.fits_in_memory(voxels * _PREDICTED_BYTES_PER_VOXEL)
-        read = workspace.reader(dataset, keep=is_revisited(workspace, dataset, self.model_spec))
+        read = workspace.reader(
+            dataset.reader, keep=is_revisited(workspace, dataset, self.model_spec)
+        )
         return {
-            each: workspace.through_cache(
-                (dataset.key, self.key(each)),
-                partial(predict_block, self.fits[each].predictor, read),
+            each: workspace.reader(
+                _Predicting((dataset.key, self.key(each)), self.fits[each].predictor, read),
                 keep=keep,
             )
             for each in strata

@@ -4,7 +4,7 @@ Functions that take a stratum answer for it, or without one for all the fitted s
 """
 
 import operator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -149,8 +149,7 @@ def intervals(prediction: Prediction, stratum: Stratum | None = None) -> ScoreIn
     workspace, seed = prediction.workspace, prediction.model_spec.seed
     voxels = prediction.totals(stratum).voxels
     needed = voxels * _BOOTSTRAP_BYTES_PER_VOXEL
-    # It cannot stream, and one visitor's request must not take a shared server down.
-    if workspace.revisits and needed > workspace.voxels.budget_bytes:
+    if workspace.is_too_much(needed):
         raise InputError(
             f"A bootstrap of {voxels:,} voxels would need about {needed / 1e6:,.0f} MB, more than "
             "this server's budget (ZDSUB_CACHE_MB). Choose one season or period, or run "
@@ -202,7 +201,5 @@ def _paired_with(expected: np.ndarray, block: Block) -> Pair:
 def _count_blocks(
     workspace: Workspace, dataset: Dataset, stratum: Stratum, dates: DateRanges, *, keep: bool
 ) -> Parts[Block]:
-    """Blocks without covariates, which are most of the reading. The counts mark the gaps."""
-    read = replace(dataset.reader, covariates={})
-    cached = workspace.through_cache((dataset.blocks_key, "counts"), read, keep=keep)
+    cached = workspace.reader(dataset.reader.counts_only, keep=keep)
     return workspace.parts(dataset.chunks(stratum, dates), cached)

@@ -50,12 +50,12 @@ def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -
     make_model_spec(options)
     from zdsub.analysis.spec import complete_selection, covariate_names
     from zdsub.explore.clustering import parse_bandwidth
-    from zdsub.explore.event_filter import parse_region
     from zdsub.figures.subject import ReportSubject
     from zdsub.files import write_together
+    from zdsub.regions import Region
     from zdsub.report.document import PAGE_NAME, report_files
 
-    region = parse_region(options["region"]) if options["region"] else None
+    region = Region.parse(options["region"] or "")
     start, end = (options[name] and options[name].date() for name in ("start", "end"))
     bandwidth = parse_bandwidth(options["bandwidth"]) if options["bandwidth"] else None
     with working_on(options, revisits=True) as (workspace, dataset):

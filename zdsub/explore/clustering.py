@@ -1,6 +1,5 @@
 """K and J for the events of each month, in km on an equal-area projection."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zdsub.errors import InputError
-from zdsub.explore.event_filter import EventFilter, Events, first_day
+from zdsub.explore.event_filter import EventFilter, first_day
 from zdsub.explore.strikes import count_pixels
 from zdsub.geography.projection import EqualAreaProjection
 from zdsub.parallel import thread_map
@@ -26,6 +25,7 @@ from zdsub.patterns.summaries import (
 )
 from zdsub.progress import report_progress
 from zdsub.text import shorten
+from zdsub.workspace.workspace import cached, if_cached
 
 DISTANCES_KM = (0.5, 1, 2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300, 500)
 FEWEST_POINTS = 10
@@ -114,7 +114,10 @@ def default_months(event_filter: EventFilter) -> tuple[int, ...]:
     return tuple(month for month in months if month in busiest)
 
 
-def _pattern(projection: EqualAreaProjection, month: np.datetime64, events: Events) -> MonthPattern:
+@cached()
+def _pattern(event_filter: EventFilter, month: np.datetime64) -> MonthPattern:
+    projection = EqualAreaProjection(event_filter.bounds)
+    events = event_filter.events().between(month, month + 1)
     points = np.column_stack(projection.forward(events.lon, events.lat))
     window = projection.window
     points = points[((points >= window[:2]) & (points <= window[2:])).all(axis=1)]
@@ -125,20 +128,10 @@ def _round_distance(km: float) -> float:
     return min(DISTANCES_KM, key=lambda step: abs(np.log(step / km)))
 
 
-def _patterns(event_filter: EventFilter) -> dict[np.datetime64, Callable[[], MonthPattern]]:
-    """For each month with events, what gives its pattern."""
+def _months(event_filter: EventFilter) -> list[np.datetime64]:
+    """Those that have events."""
     event_filter.require_single_events("Measuring clustering")
-    projection = EqualAreaProjection(event_filter.bounds)
-    return {
-        month: partial(
-            event_filter.remember, ("pattern", month), partial(_pattern, projection, month, events)
-        )
-        for month, events in event_filter.some_events().by_month().items()
-    }
-
-
-def clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clustering:
-    return event_filter.remember(settings, partial(_clustering, event_filter, settings))
+    return list(event_filter.some_events().by_month())
 
 
 def clustering_preview(
@@ -149,14 +142,15 @@ def clustering_preview(
     year = first_day(patterns[0].month).year
     first = [place for place, each in enumerate(patterns) if first_day(each.month).year == year]
     later = sum(len(each.points) for each in patterns[len(first) :])
-    if later <= _QUICK_POINTS or event_filter.peek(settings):
+    if later <= _QUICK_POINTS or if_cached(clustering, event_filter, settings):
         return None
     return replace(
         plan, summaries=tuple(thread_map(partial(_summary, event_filter, settings), first))
     )
 
 
-def _clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clustering:
+@cached()
+def clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clustering:
     plan, patterns, _ = _plan(event_filter, settings)
     summaries: list[PatternSummary] = []
     for summary in thread_map(partial(_summary, event_filter, settings), range(len(patterns))):
@@ -165,18 +159,14 @@ def _clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clus
     return replace(plan, summaries=tuple(summaries))
 
 
+@cached()
 def _plan(event_filter: EventFilter, settings: ClusteringSettings) -> _Plan:
-    return event_filter.remember((settings, "plan"), partial(_make_plan, event_filter, settings))
-
-
-def _make_plan(event_filter: EventFilter, settings: ClusteringSettings) -> _Plan:
     if not settings.months:
         raise InputError("Choose at least one month.")
     projection = EqualAreaProjection(event_filter.bounds)
     window = projection.window
-    months = _patterns(event_filter)
-    chosen = [month for month in months if first_day(month).month in settings.months]
-    found = list(thread_map(lambda month: months[month](), chosen))
+    chosen = [month for month in _months(event_filter) if first_day(month).month in settings.months]
+    found = list(thread_map(partial(_pattern, event_filter), chosen))
     patterns = [pattern for pattern in found if pattern.count >= FEWEST_POINTS]
     if not patterns:
         raise InputError(
@@ -205,18 +195,16 @@ def _make_plan(event_filter: EventFilter, settings: ClusteringSettings) -> _Plan
     return _Plan(shared, patterns, intensities)
 
 
+@cached()
 def _summary(event_filter: EventFilter, settings: ClusteringSettings, place: int) -> PatternSummary:
-    def compute() -> PatternSummary:
-        plan, patterns, intensities = _plan(event_filter, settings)
-        points, rates, window = patterns[place].points, intensities[place], plan.projection.window
-        k = k_inhom(points, rates, window, plan.k_distances, plan.correction)
-        planar = checked_pattern(points, window)
-        above = kernel_intensity(points, window, plan.bandwidth, shape=GRID_SHAPE) >= plan.floor
-        places = reference_places(planar).take(above.ravel())
-        j = j_above_floor(planar, rates, plan.floor, plan.j_distances, places)
-        return PatternSummary(patterns[place], k, j, float(above.mean()), float(np.median(rates)))
-
-    return event_filter.remember((settings, "summary", place), compute)
+    plan, patterns, intensities = _plan(event_filter, settings)
+    points, rates, window = patterns[place].points, intensities[place], plan.projection.window
+    k = k_inhom(points, rates, window, plan.k_distances, plan.correction)
+    planar = checked_pattern(points, window)
+    above = kernel_intensity(points, window, plan.bandwidth, shape=GRID_SHAPE) >= plan.floor
+    places = reference_places(planar).take(above.ravel())
+    j = j_above_floor(planar, rates, plan.floor, plan.j_distances, places)
+    return PatternSummary(patterns[place], k, j, float(above.mean()), float(np.median(rates)))
 
 
 def background_of(
@@ -226,17 +214,16 @@ def background_of(
 
     The same month in other years has the likeliest trend, but it must not be much the smaller.
     """
-    months = {
-        month: get for month, get in _patterns(event_filter).items() if month != pattern.month
-    }
+    months = [month for month in _months(event_filter) if month != pattern.month]
     name = first_day(pattern.month).strftime("%B")
     same = [month for month in months if (month - pattern.month).astype(int) % 12 == 0]
     choices = (
         (same, f"{name} in other years", max(len(pattern.points) // 2, FEWEST_POINTS)),
-        (list(months), "the selection's other days", FEWEST_POINTS),
+        (months, "the selection's other days", FEWEST_POINTS),
     )
     for chosen, description, fewest in choices:
-        points = np.vstack([np.empty((0, 2)), *(months[month]().points for month in chosen)])
+        each = (_pattern(event_filter, month).points for month in chosen)
+        points = np.vstack([np.empty((0, 2)), *each])
         if len(points) >= fewest:
             return points, description
     return None, ""
@@ -246,18 +233,23 @@ def poisson_test(
     event_filter: EventFilter, settings: ClusteringSettings, label: str = ""
 ) -> EnvelopeTest:
     """The global envelope test of one month, by random labelling if there are other events."""
+    label = clustering(event_filter, settings).chosen(label).pattern.label
+    return _poisson_test(event_filter, settings, label)
+
+
+@cached()
+def _poisson_test(
+    event_filter: EventFilter, settings: ClusteringSettings, label: str
+) -> EnvelopeTest:
     result = clustering(event_filter, settings)
     pattern = result.chosen(label).pattern
-    return event_filter.remember(
-        (settings, "envelope", pattern.month),
-        lambda: global_envelope(
-            pattern.points,
-            result.projection.window,
-            background_of(event_filter, pattern)[0],
-            bandwidth=result.bandwidth,
-            ranges=(settings.k_range, settings.j_range),
-            correction=result.correction,
-        ),
+    return global_envelope(
+        pattern.points,
+        result.projection.window,
+        background_of(event_filter, pattern)[0],
+        bandwidth=result.bandwidth,
+        ranges=(settings.k_range, settings.j_range),
+        correction=result.correction,
     )
 
 

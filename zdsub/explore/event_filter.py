@@ -1,23 +1,20 @@
 """The events that the exploration pages look at: a season, a period, a region and some dates."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
+from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.epochs import HOUR
-from zdsub.errors import InputError, suggest
-from zdsub.grid import Bounds, normalise_bounds, wrap_longitude
+from zdsub.errors import InputError
+from zdsub.grid import Bounds, wrap_longitude
 from zdsub.periods import ALL, days_within, month_numbers
+from zdsub.regions import WHOLE_GRID, Region
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
-
-Value = TypeVar("Value")
-
-BOX = "box:"
-_ROUNDING_DEGREES = 1e-9
+from zdsub.workspace.workspace import Workspace, cached
 
 
 @dataclass(frozen=True)
@@ -65,76 +62,35 @@ class Events:
 
 @dataclass(frozen=True)
 class EventFilter:
-    """`region` is a name from the catalog or a box; `end` is included."""
+    """Making one computes nothing."""
 
     workspace: Workspace
     dataset: Dataset
     season: str = ALL
     period: int | str = ALL
-    region: str | Bounds | None = None
-    start: date | None = None
-    end: date | None = None
+    region: Region = WHOLE_GRID
+    dates: DateRanges = ALL_DAYS
 
     def but(self, **changes: Any) -> Self:
         return replace(self, **changes)
 
     @property
-    def _key(self) -> Hashable:
-        return self.season, self.period, self.region, self.start, self.end
-
-    def remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        return self.workspace.remember(self.dataset, (self._key, key), compute)
-
-    def peek(self, key: Hashable) -> Any:
-        """What `remember` has kept, or None."""
-        return self.workspace.results.peek((self.dataset.key, (self._key, key)))
+    def key(self) -> Hashable:
+        return self.dataset.key, self.season, self.period, self.region, self.dates
 
     @property
     def bounds(self) -> Bounds:
         """The part of the region that lies on the grid."""
-        whole, regions = self.dataset.grid.bounds, self.dataset.spec.regions
-        if self.region is None:
-            return whole
-        if isinstance(self.region, str) and self.region not in regions:
-            hint = suggest(self.region, regions) if regions else "The catalog names none."
-            raise InputError(f"There is no region '{self.region}'. {hint}")
-        box = regions[self.region] if isinstance(self.region, str) else self.region
-        parts = _parts_inside(box, whole)
-        if not parts:
-            raise InputError(
-                "That region lies outside the grid. Choose another, or the whole grid."
-            )
-        if len(parts) > 1:
-            raise InputError(
-                f"The region ({self.region_text}) crosses {float(wrap_longitude(whole[0])):g}°E, "
-                "where the grid is cut open, so it lies in two pieces. Take each side as a region "
-                "of its own, or give the grid 'bounds' that start at another longitude."
-            )
-        return parts[0]
+        return self.region.bounds_on(self.dataset.grid, self.dataset.spec.regions)
 
     @property
     def months(self) -> tuple[int, ...]:
         seasons = self.dataset.calendar.seasons
         return tuple(range(1, 13) if self.season == ALL else seasons[self.season])
 
-    def _span(self) -> tuple[np.datetime64, np.datetime64]:
-        if self.start and self.end and self.start > self.end:
-            raise InputError("The dates end before they start. Change one of them.")
-        # Within what datetime64[ns] can hold, whatever was typed.
-        early, late = date(1700, 1, 1), date(2250, 1, 1)
-        first, last = (
-            min(max(day, early), late) for day in (self.start or early, self.end or late)
-        )
-        return np.datetime64(first), np.datetime64(last) + 1
-
-    def check(self) -> tuple[Bounds, tuple[np.datetime64, np.datetime64]]:
-        """The bounds and the dates, or an error if either cannot be used."""
-        return self.bounds, self._span()
-
     def holds_days(self, times: np.ndarray) -> np.ndarray:
         """Whether each datetime64 is in the season and within the dates."""
-        first, after = self._span()
-        return (times >= first) & (times < after) & np.isin(month_numbers(times), self.months)
+        return self.dates.holds(times) & np.isin(month_numbers(times), self.months)
 
     def holds_hours(self, times: np.ndarray) -> np.ndarray:
         """Whether each datetime64 is in the period of the day."""
@@ -147,16 +103,15 @@ class EventFilter:
         days = days_within(self.dataset.manifest.observed)
         return days[self.holds_days(days)]
 
+    @cached(bulky=True)
     def events(self) -> Events:
-        """Of all years, with or without weather. Being bulky, they share the voxels' cache."""
-        return self.workspace.voxels.get((self.dataset.key, "events", self._key), self._select)
-
-    def _select(self) -> Events:
+        """Of all years, with or without weather. Each filter narrows the result of a wider one."""
         self.dataset.calendar.strata(self.season, self.period)  # refuses what does not exist
-        if self.start or self.end:
-            return self.but(start=None, end=None).events().between(*self._span())
-        if self.region is not None:
-            return self.but(region=None).events().inside(self.bounds)
+        if self.dates != ALL_DAYS:
+            events = self.but(dates=ALL_DAYS).events().between(*self.dates.span)
+            return events if len(self.dates.ranges) == 1 else events[self.dates.holds(events.time)]
+        if self.region:
+            return self.but(region=WHOLE_GRID).events().inside(self.bounds)
         if self.period != ALL:
             events = self.but(period=ALL).events()
             return events[self.holds_hours(events.time)]
@@ -199,52 +154,10 @@ class EventFilter:
         return events
 
     @property
-    def region_text(self) -> str:
-        if isinstance(self.region, tuple):
-            west, south, east, north = self.region
-            west, east = wrap_longitude([west, east])
-            return f"box {west:g} to {east:g}°E, {south:g} to {north:g}°N"
-        return self.region or "whole grid"
-
-    @property
-    def dates_text(self) -> str:
-        if self.start and self.end:
-            return str(self.start) if self.start == self.end else f"{self.start} to {self.end}"
-        if self.start or self.end:
-            return f"from {self.start}" if self.start else f"up to {self.end}"
-        return "all years"
-
-    @property
     def text(self) -> str:
         """Such as "summer, 12–18 UTC, Alps, all years"."""
         stratum = self.dataset.calendar.label(self.season, self.period)
-        return f"{stratum}, {self.region_text}, {self.dates_text}"
-
-
-def parse_region(text: str) -> str | Bounds:
-    """A region's name, or "box:WEST,SOUTH,EAST,NORTH" in degrees."""
-    if not text.startswith(BOX):
-        return text
-    try:
-        west, south, east, north = map(float, text.removeprefix(BOX).split(","))
-    except ValueError:
-        raise InputError(f"Write a box as {BOX}WEST,SOUTH,EAST,NORTH, in degrees.") from None
-    return normalise_bounds((west, south, east, north))
-
-
-def _parts_inside(box: Bounds, whole: Bounds) -> list[Bounds]:
-    """Two parts, if `box` leaves `whole` in the east and comes round into it from the west."""
-    west, south, east, north = normalise_bounds(box)
-    south, north = max(south, whole[1]), min(north, whole[3])
-    if east - west >= 360:
-        west, east = whole[0], whole[2]
-    spans = [(max(west + turn, whole[0]), min(east + turn, whole[2])) for turn in (-360, 0, 360)]
-    return [(w, south, e, north) for w, e in spans if e - w > _ROUNDING_DEGREES and south < north]
-
-
-def overlap(box: Bounds, whole: Bounds) -> Bounds | None:
-    """The widest part of `box` inside `whole`, in the longitudes of `whole`."""
-    return max(_parts_inside(box, whole), key=lambda part: part[2] - part[0], default=None)
+        return f"{stratum}, {self.region}, {self.dates.span_text}"
 
 
 def first_day(month: np.datetime64) -> date:

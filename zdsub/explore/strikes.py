@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zdsub.explore.event_filter import EventFilter, Events, first_day, overlap
+from zdsub.explore.event_filter import EventFilter, Events, first_day
 from zdsub.grid import EARTH_RADIUS_KM, Bounds, Grid
 from zdsub.patterns.counting import counting_curves, time_of_day
 from zdsub.patterns.intensity import kernel_intensity, smooth_counts
 from zdsub.periods import ALL, month_numbers
 from zdsub.progress import checkpoint
+from zdsub.regions import WHOLE_GRID, Region, overlap
+from zdsub.workspace.workspace import cached
 
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
@@ -47,14 +49,16 @@ def cell_totals(events: Events, grid: Grid) -> np.ndarray:
     return totals.reshape(grid.shape)
 
 
+@cached()
+def selected_cell_totals(event_filter: EventFilter) -> np.ndarray:
+    return cell_totals(event_filter.events(), event_filter.dataset.grid)
+
+
+@cached()
 def daily_counts(event_filter: EventFilter) -> pd.DataFrame:
     """`day`, `daily` and `cumulative`, with gaps on days unobserved or outside the season."""
-
-    def count() -> pd.DataFrame:
-        events = event_filter.events()
-        return counting_curves(events.time, event_filter.observed_days(), events.counts).table
-
-    return event_filter.remember("daily", count)
+    events = event_filter.events()
+    return counting_curves(events.time, event_filter.observed_days(), events.counts).table
 
 
 def silent_months(event_filter: EventFilter) -> int:
@@ -67,25 +71,28 @@ def silent_months(event_filter: EventFilter) -> int:
     return len(months) - len(whole.events().by_month())
 
 
-def hourly_counts(event_filter: EventFilter) -> dict[str, pd.DataFrame]:
+def hourly_counts(event_filter: EventFilter) -> dict[Region, pd.DataFrame]:
     """For the whole grid, the chosen region and the catalog's: counts by hour and season."""
     event_filter.require_single_events("The time of day")
     dataset = event_filter.dataset
     named = [
-        name for name, box in dataset.spec.regions.items() if overlap(box, dataset.grid.bounds)
+        Region(name)
+        for name, box in dataset.spec.regions.items()
+        if overlap(box, dataset.grid.bounds)
     ]
-    regions = list(dict.fromkeys([None, *named[: _MOST_REGIONS - 2], event_filter.region]))
+    regions = dict.fromkeys([WHOLE_GRID, *named[: _MOST_REGIONS - 2], event_filter.region])
+    whole = event_filter.but(season=ALL, period=ALL)
+    return {region: _hours_by_season(whole.but(region=region)) for region in regions}
 
-    def by_season(region: EventFilter) -> pd.DataFrame:
-        seasons = dataset.calendar.seasons
-        counts = pd.DataFrame(0, index=range(24), columns=list(seasons))
-        for month, events in region.events().by_month().items():
-            for season in (name for name in seasons if first_day(month).month in seasons[name]):
-                counts[season] += time_of_day(events.time)["count"].to_numpy()
-        return counts
 
-    filters = [event_filter.but(season=ALL, period=ALL, region=region) for region in regions]
-    return {s.region_text: s.remember("hourly", lambda s=s: by_season(s)) for s in filters}  # type: ignore[misc]
+@cached()
+def _hours_by_season(event_filter: EventFilter) -> pd.DataFrame:
+    seasons = event_filter.dataset.calendar.seasons
+    counts = pd.DataFrame(0, index=range(24), columns=list(seasons))
+    for month, events in event_filter.events().by_month().items():
+        for season in (name for name in seasons if first_day(month).month in seasons[name]):
+            counts[season] += time_of_day(events.time)["count"].to_numpy()
+    return counts
 
 
 def stratum_counts(event_filter: EventFilter) -> pd.DataFrame:
@@ -93,10 +100,10 @@ def stratum_counts(event_filter: EventFilter) -> pd.DataFrame:
 
     Voxels are those of every observed day, in the cells that the region touches.
     """
-    event_filter = event_filter.but(season=ALL, period=ALL)
-    return event_filter.remember("strata", lambda: _stratum_counts(event_filter))
+    return _stratum_counts(event_filter.but(season=ALL, period=ALL))
 
 
+@cached()
 def _stratum_counts(event_filter: EventFilter) -> pd.DataFrame:
     grid, calendar = event_filter.dataset.grid, event_filter.dataset.calendar
     west, south, east, north = event_filter.bounds
@@ -111,7 +118,7 @@ def _stratum_counts(event_filter: EventFilter) -> pd.DataFrame:
         events[first_day(month).month] += np.bincount(steps % periods, part.counts, periods).astype(
             np.int64
         )
-    for month, part in event_filter.but(region=None).events().by_month().items():
+    for month, part in event_filter.but(region=WHOLE_GRID).events().by_month().items():
         checkpoint()
         cells = grid.locate(part.lon, part.lat)
         voxels = pd.unique(((part.time - month) // length * grid.n_cells + cells)[touched[cells]])
@@ -139,10 +146,10 @@ class MonthlyIntensity:
 
 
 def monthly_intensity(event_filter: EventFilter) -> MonthlyIntensity:
-    event_filter = event_filter.but(season=ALL)
-    return event_filter.remember("monthly", lambda: _monthly_intensity(event_filter))
+    return _monthly_intensity(event_filter.but(season=ALL))
 
 
+@cached()
 def _monthly_intensity(event_filter: EventFilter) -> MonthlyIntensity:
     west, south, east, north = event_filter.bounds
     # On this plane the region is a rectangle, so the edge correction holds along all its sides.

@@ -7,12 +7,15 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from zdsub.date_ranges import ALL_DAYS
 from zdsub.errors import InputError
 from zdsub.explore.event_filter import EventFilter, Events
 from zdsub.patterns.counting import count_between
 from zdsub.patterns.intensity import kernel_intensity
+from zdsub.regions import WHOLE_GRID
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.event_placement import is_observed
+from zdsub.workspace.workspace import cached
 
 _DEFAULT_COVARIATES = 4
 _SAMPLED_STEPS = 4
@@ -83,19 +86,16 @@ def _cells_near(event_filter: EventFilter) -> tuple[slice, slice]:
     )
 
 
+@cached()
 def colour_limits(event_filter: EventFilter, name: str) -> tuple[float, float]:
     """One scale for stepping through the selection, from its stormiest and some ordinary times."""
-
-    def sample() -> tuple[float, float]:
-        steps = timeline(event_filter)
-        spread = np.linspace(0, len(steps.times) - 1, _SAMPLED_STEPS).astype(int)
-        times = steps.times[np.union1d(steps.stormiest(_SAMPLED_STEPS), spread)]
-        values = np.array(
-            [event_filter.dataset.field(name, time)[_cells_near(event_filter)] for time in times]
-        )
-        return value_range(values, tail=0.002)
-
-    return event_filter.remember(("limits", name), sample)
+    steps = timeline(event_filter)
+    spread = np.linspace(0, len(steps.times) - 1, _SAMPLED_STEPS).astype(int)
+    times = steps.times[np.union1d(steps.stormiest(_SAMPLED_STEPS), spread)]
+    values = np.array(
+        [event_filter.dataset.field(name, time)[_cells_near(event_filter)] for time in times]
+    )
+    return value_range(values, tail=0.002)
 
 
 def value_range(values: np.ndarray, tail: float = 0.0) -> tuple[float, float]:
@@ -105,40 +105,40 @@ def value_range(values: np.ndarray, tail: float = 0.0) -> tuple[float, float]:
     return low, high if high > low else low + max(abs(low), 1)
 
 
+@cached()
 def stormiest_cell(event_filter: EventFilter) -> int:
     """The cell with an event in most of the periods that have weather; else the middle one."""
-
-    def find() -> int:
-        grid, events, times = (
-            event_filter.dataset.grid,
-            event_filter.events(),
-            timeline(event_filter).times,
-        )
-        steps = np.searchsorted(times, events.time, "right") - 1
-        known = (steps >= 0) & (events.time < times[steps] + _period(event_filter.dataset))
-        if not known.any():
-            west, south, east, north = event_filter.bounds
-            return int(grid.locate((west + east) / 2, (south + north) / 2))
-        cells = grid.locate(events.lon[known], events.lat[known])
-        return int(
-            np.bincount(pd.unique(steps[known] * grid.n_cells + cells) % grid.n_cells).argmax()
-        )
-
-    return event_filter.remember("stormiest cell", find)
+    grid, events, times = (
+        event_filter.dataset.grid,
+        event_filter.events(),
+        timeline(event_filter).times,
+    )
+    steps = np.searchsorted(times, events.time, "right") - 1
+    known = (steps >= 0) & (events.time < times[steps] + _period(event_filter.dataset))
+    if not known.any():
+        west, south, east, north = event_filter.bounds
+        return int(grid.locate((west + east) / 2, (south + north) / 2))
+    cells = grid.locate(events.lon[known], events.lat[known])
+    return int(np.bincount(pd.unique(steps[known] * grid.n_cells + cells) % grid.n_cells).argmax())
 
 
 def place_series(
     event_filter: EventFilter, cell: int
 ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     """Times, counts and covariates of one cell in the selection, with NaN for gaps."""
-    dataset, all_dates = event_filter.dataset, event_filter.but(region=None, start=None, end=None)
-    strata = dataset.calendar.strata(event_filter.season, event_filter.period)
-    table = all_dates.remember(("series", cell), lambda: dataset.series(cell, strata))
+    dataset = event_filter.dataset
+    table = _whole_series(event_filter.but(region=WHOLE_GRID, dates=ALL_DAYS), cell)
     table = table[event_filter.holds_days(table["time"].to_numpy())]
     if table.empty:
         timeline(event_filter)  # says why, unless those days belong to no season
         raise InputError("None of these days belongs to a season. Choose other dates.")
     return table["time"].to_numpy(), table["count"].to_numpy(), table[list(dataset.covariates)]
+
+
+@cached()
+def _whole_series(event_filter: EventFilter, cell: int) -> pd.DataFrame:
+    dataset = event_filter.dataset
+    return dataset.series(cell, dataset.calendar.strata(event_filter.season, event_filter.period))
 
 
 def density_levels(points: np.ndarray, shares: Sequence[float]) -> tuple[np.ndarray, list[float]]:

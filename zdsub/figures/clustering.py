@@ -11,6 +11,7 @@ from bokeh.models import NumeralTickFormatter
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from zdsub.date_ranges import ALL_DAYS
 from zdsub.explore.clustering import (
     FEWEST_POINTS,
     MOST_POINTS,
@@ -42,8 +43,8 @@ _KM = ["km_east", "km_north"]
 
 def _where(event_filter: EventFilter) -> str:
     period = event_filter.dataset.calendar.period_label(event_filter.period)
-    dates = f", {event_filter.dates_text}" if event_filter.start or event_filter.end else ""
-    return f"{period}, {event_filter.region_text}{dates}"
+    dates = f", {event_filter.dates.span_text}" if event_filter.dates != ALL_DAYS else ""
+    return f"{period}, {event_filter.region}{dates}"
 
 
 def _footer(event_filter: EventFilter, result: Clustering) -> str:

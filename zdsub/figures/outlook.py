@@ -33,6 +33,7 @@ from zdsub.figures.wording import SIMULATED, footer, plural
 from zdsub.grid import Bounds
 from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import ALL
+from zdsub.regions import WHOLE_GRID, Region
 from zdsub.text import counted, sentence_case
 
 _DOTS_ACROSS = 120
@@ -68,7 +69,7 @@ def percent_text(probability: float) -> str:
 class OutlookSelection:
     outlook: Outlook
     period: Period
-    region: str | Bounds | None = None
+    region: Region = WHOLE_GRID
 
     @property
     def event_filter(self) -> EventFilter:
@@ -77,12 +78,9 @@ class OutlookSelection:
     @property
     def box(self) -> Bounds:
         """The region as it was given, by which a model knows it."""
-        dataset, on_grid = self.outlook.dataset, self.event_filter.bounds
-        return (
-            dataset.spec.regions[self.region]
-            if isinstance(self.region, str)
-            else self.region or on_grid
-        )
+        dataset = self.outlook.dataset
+        self.region.bounds_on(dataset.grid, dataset.spec.regions)
+        return self.region.bounds(dataset.grid, dataset.spec.regions)
 
     @property
     def event(self) -> str:
@@ -128,7 +126,7 @@ def outlook_map(
             100 * fields.probability, grid, "Probability", _PERCENTS, _COLOURS, "%"
         )
     hours = 24 if fields.period == ALL else outlook.model.origin.period_hours
-    events = events_during(selection.event_filter.but(region=None), fields.start, hours)
+    events = events_during(selection.event_filter.but(region=WHOLE_GRID), fields.start, hours)
     drawn = events.inside(bounds) if events is not None and with_events else _NO_EVENTS
     dots = drawn if len(drawn) <= MOST_DOTS else stipple(drawn, bounds, _DOTS_ACROSS)
     sentences = [f"{meaning} in a cell of {_cell_text(selection)}.", _total_text(selection, fields)]
@@ -174,7 +172,7 @@ def _cell_text(selection: OutlookSelection) -> str:
 def _total_text(selection: OutlookSelection, fields: DayFields) -> str:
     total, low, high = selection.outlook.total(fields, selection.box)
     interval = "" if np.isnan(low) else f" ({LEVEL:.0%} interval: {low:,.0f} to {high:,.0f})"
-    region = sentence_case(selection.event_filter.region_text)
+    region = sentence_case(str(selection.region))
     return f"{region}: {count_text(total)} {selection.events} expected{interval}."
 
 
@@ -319,7 +317,7 @@ def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.dat
     )
     return Figure(
         name="outlook-totals",
-        title=f"{sentence_case(selection.events)} by day: {selection.event_filter.region_text}, "
+        title=f"{sentence_case(selection.events)} by day: {selection.event_filter.region}, "
         f"{selection.period_text}, {years}",
         caption="The observed total should lie within the orange bar on nine days in ten. Green "
         f"marks the map's day{', and grey the days that trained the model' * bool(len(trained))}.",

@@ -8,6 +8,7 @@ import holoviews as hv
 import numpy as np
 from bokeh.models import NumeralTickFormatter
 
+from zdsub.date_ranges import ALL_DAYS
 from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.strikes import (
     count_pixels,
@@ -34,6 +35,7 @@ from zdsub.figures.maps import INTENSITY_COLOURS, log_limits, mosaic, plain_imag
 from zdsub.figures.strikes_map import BoxTool, gap_notes
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.periods import ALL
 from zdsub.text import sentence_case
 
@@ -47,16 +49,13 @@ _FEW_EVENTS = 5_000
 
 def counting_figure(event_filter: EventFilter) -> Figure:
     """All dates, so that others can be chosen on it; the filter's own are shaded."""
-    chosen = event_filter.but(start=None, end=None)
+    chosen = event_filter.but(dates=ALL_DAYS)
     everything, word = chosen.but(season=ALL, period=ALL), events_word(event_filter.dataset)
     everything.some_events()
     days, label = daily_counts(everything)["day"].to_numpy(), event_filter.dataset.calendar.label
     parts = {everything: GREY} | ({chosen: BLUE} if len(chosen.observed_days()) else {})
     first, after = days[0], days[-1] + np.timedelta64(1, "D")
-    start = (
-        np.clip(np.datetime64(event_filter.start), first, after) if event_filter.start else first
-    )
-    end = np.clip(np.datetime64(event_filter.end) + 1, first, after) if event_filter.end else after
+    start, end = (np.clip(day, first, after) for day in event_filter.dates.span)
 
     def plot(column: str, ylabel: str) -> hv.Overlay:
         curves = [
@@ -74,7 +73,7 @@ def counting_figure(event_filter: EventFilter) -> Figure:
             )
             for part, colour in parts.items()
         ]
-        shade = 0.25 if event_filter.start or event_filter.end else 0
+        shade = 0 if event_filter.dates == ALL_DAYS else 0.25
         return chart(
             *curves,
             styled(hv.VSpan(start, end), color=ORANGE, fill_alpha=shade, line_alpha=0),
@@ -88,14 +87,20 @@ def counting_figure(event_filter: EventFilter) -> Figure:
         )
 
     silent = silent_months(event_filter)
-    warning = (
+    warning = Notice(
+        "silent_months",
         f"Whole months without any {event_filter.dataset.spec.event_name} ({silent}) count as "
-        "zeros. If they were not observed, list the dates that were observed under the catalog's "
-        "key 'observed'."
+        "zeros.",
+        Remedy(
+            "If they were not observed, list the dates that were observed under ",
+            Setting("observed", text="the catalog's key 'observed'"),
+            ".",
+        ),
+        months=silent,
     )
     return Figure(
         name="strikes-counting",
-        title=f"Daily and cumulative {word}: {event_filter.region_text}, all years",
+        title=f"Daily and cumulative {word}: {event_filter.region}, all years",
         caption="Blue is the chosen season and period, and grey is everything. Days that were not "
         "observed are gaps. Days are UTC.",
         hint="Drag across a chart to choose dates for the map and the other figures.",
@@ -141,7 +146,7 @@ def time_of_day_figure(event_filter: EventFilter) -> Figure | str:
                 for season in table
             ),
             height=230,
-            title="Drawn box" if region.startswith("box ") else sentence_case(region),
+            title="Drawn box" if region.box else sentence_case(str(region)),
             xlabel="Hour (UTC)",
             ylabel=f"% of the season's {word}" if index == 0 else "",
             xlim=(0, 24),
@@ -155,7 +160,7 @@ def time_of_day_figure(event_filter: EventFilter) -> Figure | str:
     return Figure(
         name="strikes-time-of-day",
         title="Time of day by season and region: all seasons, all hours, "
-        f"{event_filter.dates_text}",
+        f"{event_filter.dates.span_text}",
         caption=f"Each curve gives the share of a season's {word} in each hour, so it shows when "
         f"they come and not how many. A season with fewer than {_FEWEST_FOR_A_CURVE} is left out.",
         footer=footer(event_filter.dataset),
@@ -307,7 +312,7 @@ def space_time_figure(event_filter: EventFilter, month_name: str = "") -> Figure
     )
     return Figure(
         name="strikes-space-time",
-        title=f"Position against time: {month.item():%B %Y}, all day, {event_filter.region_text}",
+        title=f"Position against time: {month.item():%B %Y}, all day, {event_filter.region}",
         caption=f"The month's {events.total:,} {word}, in bands of each coordinate. Each "
         "patch is a spell of storms. If it slopes up to the right, they moved east (top) or north "
         "(bottom). Grey days are unobserved, or outside the chosen dates.",

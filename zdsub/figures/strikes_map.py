@@ -11,14 +11,15 @@ from bokeh.models import BoxSelectTool
 from holoviews.core import Dimensioned
 from matplotlib.colors import LightSource
 
-from zdsub.explore.event_filter import EventFilter, Events, overlap
-from zdsub.explore.strikes import KM_PER_DEGREE, cell_totals, density
+from zdsub.explore.event_filter import EventFilter, Events
+from zdsub.explore.strikes import KM_PER_DEGREE, density, selected_cell_totals
 from zdsub.figures.base import BLUE, Figure, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
 from zdsub.geography.relief import relief_window
 from zdsub.grid import Bounds, Grid, wrap_longitude
+from zdsub.regions import overlap
 from zdsub.text import counted, sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import LIGHTNING
@@ -113,7 +114,7 @@ class BoxTool:
 def map_bounds(event_filter: EventFilter) -> Bounds:
     """The whole grid, or the region with a margin that gives its map a handy shape."""
     west, south, east, north = bounds = event_filter.bounds
-    if event_filter.region is None:
+    if not event_filter.region:
         return bounds
     ratio = shape_ratio(bounds)
     wider = (east - west) * (1.15 * max(_SHAPES[0] / ratio, 1) - 1) / 2
@@ -156,7 +157,7 @@ def _regions(dataset: Dataset) -> dict[str, Bounds]:
 def region_layers(event_filter: EventFilter) -> list[hv.Element]:
     """The catalog's regions with their names, and the chosen one in bold."""
     named, corners = _regions(event_filter.dataset), [LON, LAT, "east", "north"]
-    chosen = [] if event_filter.region is None else [event_filter.bounds]
+    chosen = [event_filter.bounds] if event_filter.region else []
     names = [(box[0], box[3], name) for name, box in named.items()]
     outline = {"fill_alpha": 0, "apply_ranges": False}
     return [
@@ -206,7 +207,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
         in_view = int(counts.sum())
     else:
         box, areas = grid.bounds, grid.areas()
-        counts = event_filter.remember("cells", lambda: cell_totals(events, grid))
+        counts = selected_cell_totals(event_filter)
         in_view = int(counts.ravel()[grid.cells_within(view)].sum())
     dots, shade, singly = events[:0], np.empty(0), is_single and in_view <= MOST_DOTS
     if singly:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from zdsub.analysis.spec import ModelSpec
+from zdsub.date_ranges import DateRanges
 from zdsub.explore.event_filter import EventFilter
-from zdsub.grid import Bounds
+from zdsub.regions import WHOLE_GRID, Region
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
@@ -17,7 +18,7 @@ class ReportSubject:
     workspace: Workspace
     dataset: Dataset
     model_spec: ModelSpec
-    region: str | Bounds | None = None
+    region: Region = WHOLE_GRID
     start: date | None = None
     end: date | None = None
     bandwidth: float | None = None  # of K and J, in km
@@ -30,15 +31,17 @@ class ReportSubject:
     @property
     def event_filter(self) -> EventFilter:
         where = (self.workspace, self.dataset, self.model_spec.season, self.model_spec.period)
-        return EventFilter(*where, region=self.region, start=self.start, end=self.end)
+        return EventFilter(
+            *where, region=self.region, dates=DateRanges.between(self.start, self.end)
+        )
 
     def narrowing(self) -> dict[str, str]:
         """The choices that differ from the whole grid, all dates and an automatic bandwidth."""
         facts, chosen = {}, self.event_filter
         if self.region:
-            facts["Region"] = f"{chosen.region_text} (Outlook, Strikes, Clustering and Weather)"
+            facts["Region"] = f"{chosen.region} (Outlook, Strikes, Clustering and Weather)"
         if self.start or self.end:
-            facts["Dates"] = f"{chosen.dates_text} (Strikes, Clustering and Weather)"
+            facts["Dates"] = f"{chosen.dates.span_text} (Strikes, Clustering and Weather)"
         if self.bandwidth:
             facts["Bandwidth"] = f"{self.bandwidth:g} km (Clustering)"
         return facts

@@ -1,7 +1,4 @@
-"""The Weather page: covariate maps with the events on top, one place's series, and pair plots.
-
-The panels are unit squares of one plot, which draws far faster than a plot for each.
-"""
+"""The Weather page: covariate maps with the events on top, one place's series, and pair plots."""
 
 import re
 import textwrap
@@ -133,7 +130,7 @@ def weather_maps(
     subject = f"Weather and {count}" if observed else "Weather"
     return Figure(
         name="weather-maps",
-        title=f"{subject}: {time_text(dataset, time)}, {event_filter.region_text}",
+        title=f"{subject}: {time_text(dataset, time)}, {event_filter.region}",
         caption=f"Black dots {dots_text(dataset, len(dots) < len(events))} Colour scales span the "
         f"selection ({event_filter.text}). The triangle is the place that the series and pair "
         "plots describe.",
@@ -208,7 +205,7 @@ def place_text(event_filter: EventFilter, cell: int) -> str:
     lat, lon = grid.lat[cell // grid.n_lon], grid.lon[cell % grid.n_lon]
     stratum = event_filter.dataset.calendar.label(event_filter.season, event_filter.period)
     place = f"{format_degrees(lat, 'lat')}, {format_degrees(lon, 'lon')}"
-    return f"{place}: {stratum}, {event_filter.dates_text}"
+    return f"{place}: {stratum}, {event_filter.dates.span_text}"
 
 
 def _placed(points: np.ndarray, column: int, row: int, size: int) -> np.ndarray:
@@ -297,6 +294,7 @@ def _ticks(low: float, high: float, panel: int) -> list[tuple[float, str]]:
 
 
 def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> Figure | str:
+    """The panels are unit squares of one plot, which draws far faster than a plot for each."""
     dataset, word = event_filter.dataset, event_filter.dataset.spec.event_name
     varying = [name for name in names if not dataset.covariates[name].static]
     covariates = {name: dataset.covariates[name] for name in varying[:_MOST_COVARIATES]}

@@ -29,7 +29,7 @@ def report_files(
     subject: ReportSubject, formats: Sequence[str] = ("png",)
 ) -> Iterator[tuple[str, bytes]]:
     """Names and contents, with the page last. A figure that cannot be made becomes a sentence."""
-    subject.event_filter.check()
+    _ = subject.event_filter.bounds  # refuses a region or dates that cannot be used
     planned = report_sections(subject)
     makers = [(section, make) for section in planned for make in planned[section]]
     sections: dict[str, list[dict[str, Any]]] = {section: [] for section in planned}

@@ -1,7 +1,8 @@
 """The paper's simulation study: how far each method's estimates fall from known coefficients."""
 
+import operator
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import product, repeat
@@ -30,8 +31,6 @@ MOST_REPLICATIONS = 100_000
 # Weighting a cell's events and repeating them give one likelihood, so it is maximised once.
 _FITTED_AS = {method: "wclrl" if method == "clrl" else method for method in METHODS}
 _CELLS_OF_OVERHEAD = 4_000  # what a fit costs whatever its size, for the progress bar
-
-Remember = Callable[[Hashable, Callable[[], Any]], Any]
 
 
 @cache
@@ -175,14 +174,14 @@ def _summarise(case: Case) -> list[dict[str, Any]]:
     return rows
 
 
-def run_study(design: StudyDesign, remember: Remember = lambda _key, compute: compute()) -> Study:
-    """With `remember`, a cache's `get`, an abandoned study resumes where it stopped."""
+def run_study(design: StudyDesign, call: Callable[..., Any] = operator.call) -> Study:
+    """With a workspace's `call`, an abandoned study resumes where it stopped."""
     cases = design.cases()
     costs = np.cumsum(
         [case.cells * (1 - case.empty * (1 - case.pi0)) + _CELLS_OF_OVERHEAD for case in cases]
     )
     report_progress("Simulating and fitting", 0, costs[-1])
-    results = thread_map(lambda case: remember(case, partial(_summarise, case)), cases)
+    results = thread_map(partial(call, _summarise), cases)
     rows = []
     for cost, result in zip(costs, results, strict=True):
         rows += result

@@ -14,7 +14,7 @@ from zdsub.sites.discs import DEFAULT_RADIUS_KM, RADII_KM, EventIndex, check_rad
 from zdsub.sites.record import FEWEST_DAYS, MONTH_DAYS, site_record
 from zdsub.sites.smoothing import Rates, ratio, smooth
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.workspace.workspace import Workspace, cached
 
 QUANTITIES = ("density", "thunder_days", "probability")
 
@@ -31,14 +31,12 @@ def month_columns(quantity: str) -> list[str]:
     return [f"{quantity}_{month:02d}" for month in range(1, 13)]
 
 
+@cached(bulky=True)
 def event_index(
     workspace: Workspace, dataset: Dataset, radius_km: float, dates: DateRanges
 ) -> EventIndex:
-    """Being bulky, it shares the voxels' cache."""
-    key = (dataset.key, "site index", check_radius(radius_km), dates)
-    return workspace.voxels.get(
-        key, lambda: EventIndex(site_record(workspace, dataset, dates), radius_km)
-    )
+    radius_km = check_radius(radius_km)
+    return EventIndex(site_record(workspace, dataset, dates), radius_km)
 
 
 def estimate(
@@ -158,6 +156,7 @@ class SiteMaps:
     months_covered: np.ndarray  # fewer than 12 make less than a year
 
 
+@cached()
 def site_maps(
     workspace: Workspace,
     dataset: Dataset,
@@ -165,12 +164,8 @@ def site_maps(
     dates: DateRanges = ALL_DAYS,
 ) -> SiteMaps:
     """The same numbers as `site_table` gives for the cells' centres."""
-
-    def compute() -> SiteMaps:
-        index, grid = event_index(workspace, dataset, radius_km, dates), dataset.grid
-        lon, lat = np.meshgrid(grid.lon, grid.lat)
-        table = estimate(index, lon.ravel(), lat.ravel(), months=False)
-        names = "density", "thunder_days", "months_covered"
-        return SiteMaps(*(table[name].to_numpy(float).reshape(grid.shape) for name in names))
-
-    return workspace.remember(dataset, ("site maps", check_radius(radius_km), dates), compute)
+    index, grid = event_index(workspace, dataset, radius_km, dates), dataset.grid
+    lon, lat = np.meshgrid(grid.lon, grid.lat)
+    table = estimate(index, lon.ravel(), lat.ravel(), months=False)
+    names = "density", "thunder_days", "months_covered"
+    return SiteMaps(*(table[name].to_numpy(float).reshape(grid.shape) for name in names))

@@ -24,7 +24,7 @@ from zdsub.sites.estimates import QUANTITIES, month_columns
 from zdsub.sites.record import site_record
 from zdsub.sites.table import placing_fault
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.workspace.workspace import Workspace, cached
 
 SPHERE_KM = Geod(a=EARTH_RADIUS_KM, b=EARTH_RADIUS_KM)
 
@@ -36,6 +36,7 @@ def _distances(events: Events, lon: float, lat: float) -> np.ndarray:
     return np.asarray(SPHERE_KM.inv(*site, events.lon, events.lat)[2])
 
 
+@cached(bulky=True)
 def disc_events(
     workspace: Workspace,
     dataset: Dataset,
@@ -47,17 +48,13 @@ def disc_events(
     grid, radius_km = dataset.grid, check_radius(radius_km)
     if fault := placing_fault(grid, lon, lat):
         raise InputError(fault)
-
-    def select() -> Events:
-        events = site_record(workspace, dataset, dates).events
-        has_counts = events.counts is not None
-        reach = grid.lat_step if has_counts else np.degrees(radius_km / EARTH_RADIUS_KM)
-        events = events[np.flatnonzero((events.lat >= lat - reach) & (events.lat <= lat + reach))]
-        if has_counts:
-            return events[grid.locate(events.lon, events.lat) == grid.locate(lon, lat)]
-        return events[_distances(events, lon, lat) <= radius_km]
-
-    return workspace.voxels.get((dataset.key, "disc events", lon, lat, radius_km, dates), select)
+    events = site_record(workspace, dataset, dates).events
+    has_counts = events.counts is not None
+    reach = grid.lat_step if has_counts else np.degrees(radius_km / EARTH_RADIUS_KM)
+    events = events[np.flatnonzero((events.lat >= lat - reach) & (events.lat <= lat + reach))]
+    if has_counts:
+        return events[grid.locate(events.lon, events.lat) == grid.locate(lon, lat)]
+    return events[_distances(events, lon, lat) <= radius_km]
 
 
 def events_around(

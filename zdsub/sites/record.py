@@ -15,7 +15,7 @@ from zdsub.periods import days_within, month_numbers
 from zdsub.progress import checkpoint
 from zdsub.text import counted
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.workspace.workspace import Workspace, cached
 
 MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 FEWEST_DAYS = 10
@@ -66,26 +66,23 @@ class Record:
         return np.bincount(month_numbers(self.days) - 1, minlength=12) < FEWEST_DAYS
 
 
+@cached(bulky=True)
 def site_record(workspace: Workspace, dataset: Dataset, dates: DateRanges = ALL_DAYS) -> Record:
     """All the observed time within `dates`, with or without weather."""
-
-    def select() -> Record:
-        days = days_within(dataset.manifest.observed)
-        events = EventFilter(workspace, dataset).events()
-        if not dates.holds(days).all():
-            days, events = days[dates.holds(days)], events[dates.holds(events.time)]
-        record = Record(dataset.grid, events, days)
-        if _is_gridded(dataset):
-            record = _without_gaps(record, dataset)
-        if record.missing_months.all():
-            raise InputError(
-                f"A site needs a month that was observed on {FEWEST_DAYS} days or more, and "
-                f"{dataset.name} has none{'' if dates == ALL_DAYS else f' in {dates}'}. Its "
-                f"observed days are: {DateRanges.parse(dataset.manifest.observed)}."
-            )
-        return record
-
-    return workspace.voxels.get((dataset.key, "site record", dates), select)
+    days = days_within(dataset.manifest.observed)
+    events = EventFilter(workspace, dataset).events()
+    if not dates.holds(days).all():
+        days, events = days[dates.holds(days)], events[dates.holds(events.time)]
+    record = Record(dataset.grid, events, days)
+    if _is_gridded(dataset):
+        record = _without_gaps(record, dataset)
+    if record.missing_months.all():
+        raise InputError(
+            f"A site needs a month that was observed on {FEWEST_DAYS} days or more, and "
+            f"{dataset.name} has none{'' if dates == ALL_DAYS else f' in {dates}'}. Its "
+            f"observed days are: {DateRanges.parse(dataset.manifest.observed)}."
+        )
+    return record
 
 
 def _is_gridded(dataset: Dataset) -> bool:
@@ -131,17 +128,14 @@ class RecordSummary:
     notes: list[str]  # what a reader of any site's figures should know
 
 
+@cached()
 def record_summary(
     workspace: Workspace, dataset: Dataset, dates: DateRanges = ALL_DAYS
 ) -> RecordSummary:
     """What the sites' figures rest on."""
-
-    def compute() -> RecordSummary:
-        record = site_record(workspace, dataset, dates)
-        notes = _notes(workspace, dataset, record, dates)
-        return RecordSummary(DateRanges.of_days(record.days), record.years, notes)
-
-    return workspace.remember(dataset, ("site record summary", dates), compute)
+    record = site_record(workspace, dataset, dates)
+    notes = _notes(workspace, dataset, record, dates)
+    return RecordSummary(DateRanges.of_days(record.days), record.years, notes)
 
 
 def _notes(workspace: Workspace, dataset: Dataset, record: Record, dates: DateRanges) -> list[str]:

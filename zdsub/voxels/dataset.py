@@ -1,12 +1,9 @@
-"""A catalog entry together with its store.
-
-Those keys can change without a rebuild, so they are checked whenever the store is opened.
-"""
+"""A catalog entry together with its store."""
 
 import copy
 import warnings
 from calendar import month_name
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -69,14 +66,9 @@ class Dataset:
         self.reader = BlockReader(self._arrays, self.covariates, hours)
 
     @cached_property
-    def key(self) -> tuple[str, str]:
+    def key(self) -> Hashable:
         """Names this dataset's results in a cache."""
-        return str(self.folder), self.spec.model_dump_json()
-
-    @property
-    def blocks_key(self) -> tuple[str, str]:
-        """Names its blocks in a cache, which are the same however the days are split."""
-        return str(self.folder), self.spec.volume
+        return self.name, self.spec.model_dump_json(), self.reader.key
 
     def split(self, train: DateRanges | None, test: DateRanges | None) -> "Dataset":
         """The same voxels with other training or test days.
@@ -372,6 +364,7 @@ def open_dataset(name: str, catalog: str | PathLike[str] | None = None) -> Datas
 
 
 def year_warnings(spec: DatasetSpec, steps: pd.DataFrame) -> list[str]:
+    """The days and seasons can change without a rebuild, so each opening checks them."""
     # Weather alone has no voxels, and its test days only say what to predict.
     usable = steps[steps["voxels"] > 0] if spec.events or spec.simulate else steps
     times = usable["time"].to_numpy()

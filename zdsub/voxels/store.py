@@ -1,6 +1,6 @@
 """Reading a finished store: its tables, and its voxels as blocks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -59,6 +59,18 @@ class BlockReader:
     hours: float | None  # None gives every voxel a volume of 1
     replaced: Mapping[str, np.ndarray] = field(default_factory=dict)  # static fields, by name
     unobserved_as_empty: bool = False  # for prediction where there is weather but no record
+
+    @property
+    def key(self) -> Hashable:
+        """Names its blocks in a cache. They are the same however the days are split."""
+        replaced = tuple((name, hash(each.tobytes())) for name, each in self.replaced.items())
+        names = tuple(self.covariates)
+        return self.arrays.folder, names, self.hours, replaced, self.unobserved_as_empty
+
+    @property
+    def counts_only(self) -> "BlockReader":
+        """Without the covariates, which are most of the reading. The counts mark the gaps."""
+        return BlockReader(self.arrays, {}, self.hours)
 
     @property
     def block_voxels(self) -> int:

@@ -85,5 +85,5 @@ class DatasetRegistry:
             cluster = self.workspace.cluster
             if self._scheduler and (cluster is None or cluster.client.status != "running"):
                 self.workspace.cluster = Cluster(self._scheduler)
-                self.workspace.results.clear()  # their fits read through the lost connection
+                self.workspace.forget_results()  # their fits read through the lost connection
             return self.workspace.cluster

@@ -1,8 +1,9 @@
 """Where work is done: on this machine within a memory budget, or on a cluster."""
 
-from collections.abc import Callable, Hashable, Sequence
-from functools import partial
-from typing import Any, TypeVar
+import inspect
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from functools import partial, wraps
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 from zdsub.dask_cluster import Cluster, spread
 from zdsub.date_ranges import DateRanges
@@ -15,11 +16,23 @@ from zdsub.voxels.store import Chunk
 from zdsub.workspace.cache import Cache
 
 Value = TypeVar("Value")
+Read = TypeVar("Read", covariant=True)
+Arguments = ParamSpec("Arguments")
 
 DEFAULT_CACHE_MB = 1000
 
 # Results are small and dear, so voxels get a cache of their own and cannot push them out.
 _RESULTS_SHARE = 0.2
+_KEPT_SHARE = 0.75  # of the voxels' cache, that one selection may take
+
+
+class Reader(Protocol[Read]):
+    """Makes something of a chunk of a store. Readers with the same `key` make the same."""
+
+    @property
+    def key(self) -> Hashable: ...
+
+    def __call__(self, chunk: Chunk) -> Read: ...
 
 
 def cache_budget() -> int:
@@ -41,45 +54,89 @@ class Workspace:
         budget = cache_budget() if budget_bytes is None else budget_bytes
         self.cluster = cluster
         self.revisits = revisits
-        self.results = Cache(int(budget * _RESULTS_SHARE))
-        self.voxels = Cache(budget - self.results.budget_bytes)
+        self._results = Cache(int(budget * _RESULTS_SHARE))
+        self._voxels = Cache(budget - self._results.budget_bytes)
+
+    def call(self, function: Callable[..., Value], *arguments: Any) -> Value:
+        """As `cached`, for a function that knows nothing of workspaces."""
+        return self._results.get(_key(function, arguments), partial(function, *arguments))
 
     def remember(self, dataset: Dataset, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """A result about `dataset`, computed once for all who ask. Treat it as read-only."""
-        return self.results.get((dataset.key, key), compute)
+        return self._results.get((dataset.key, key), compute)
 
     def recall(self, dataset: Dataset, key: Hashable) -> Any:
-        """What `remember` still holds, or else None."""
-        return self.results.peek((dataset.key, key))
+        return self._results.peek((dataset.key, key))
+
+    def forget_results(self) -> None:
+        self._results.clear()
 
     def fits_in_memory(self, size_bytes: int) -> bool:
         """Whether keeping this much would help, rather than push out its own first part."""
-        return self.cluster is None and size_bytes <= 0.75 * self.voxels.budget_bytes
+        return self.cluster is None and size_bytes <= _KEPT_SHARE * self._voxels.budget_bytes
+
+    def is_too_much(self, size_bytes: float) -> bool:
+        """For work that cannot stream: one visitor's request must not take a shared server down."""
+        return self.revisits and size_bytes > self._voxels.budget_bytes
 
     def blocks(
         self, dataset: Dataset, stratum: Stratum, dates: DateRanges, *, keep: bool = True
     ) -> Parts[Block]:
         """The stratum's voxels. They stream from the store, and stay in memory if they fit."""
         chunks = dataset.chunks(stratum, dates)
-        size = len(chunks) * dataset.reader.block_bytes
-        return self.parts(chunks, self.reader(dataset, keep=keep and self.fits_in_memory(size)))
+        keep = keep and self.fits_in_memory(len(chunks) * dataset.reader.block_bytes)
+        return self.parts(chunks, self.reader(dataset.reader, keep=keep))
 
-    def reader(self, dataset: Dataset, *, keep: bool) -> Callable[[Chunk], Block]:
-        return self.through_cache(dataset.blocks_key, dataset.reader, keep=keep)
+    def reader(self, read: Reader[Value], *, keep: bool) -> Callable[[Chunk], Value]:
+        """`read`, but using what is in memory and, with `keep`, adding to it."""
+        return read if self.cluster else partial(self._read, read.key, read, keep)
 
-    def through_cache(
-        self, key: Hashable, make: Callable[[Chunk], Value], *, keep: bool
-    ) -> Callable[[Chunk], Value]:
-        """`make`, but using what is in memory and, with `keep`, adding to it."""
-        return make if self.cluster else partial(self._cached, key, make, keep)
-
-    def _cached(
-        self, key: Hashable, make: Callable[[Chunk], Value], keep: bool, chunk: Chunk
-    ) -> Value:
+    def _read(self, key: Hashable, read: Reader[Value], keep: bool, chunk: Chunk) -> Value:
         if keep:
-            return self.voxels.get((key, chunk), partial(make, chunk))
-        kept = self.voxels.peek((key, chunk))
-        return make(chunk) if kept is None else kept
+            return self._voxels.get((key, chunk), partial(read, chunk))
+        kept = self._voxels.peek((key, chunk))
+        return read(chunk) if kept is None else kept
 
     def parts(self, chunks: Sequence[Chunk], make: Callable[[Chunk], Value]) -> Parts[Value]:
         return LazyParts(spread(chunks, self.cluster), make)
+
+
+def _key(function: Callable, arguments: Iterable[Any]) -> Hashable:
+    return function, *(getattr(a, "key", a) for a in arguments if not isinstance(a, Workspace))
+
+
+def cached(
+    *, bulky: bool = False, ignore: Collection[str] = ()
+) -> Callable[[Callable[Arguments, Value]], Callable[Arguments, Value]]:
+    """Compute a function's result once for all who ask. Treat that result as read-only.
+
+    The first argument is a `Workspace`, or has one as `workspace`. The key is made of all the
+    arguments, so none can be forgotten: an argument's `key` if it has one, or else itself. `ignore`
+    names those that change how the result is found, and never what it is. A `bulky` result shares
+    the voxels' budget, so that it cannot push small and dear ones out.
+    """
+
+    def decorate(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+        signature = inspect.signature(function)
+
+        def place(*arguments: Any, **named: Any) -> tuple[Cache, Hashable]:
+            bound = signature.bind_partial(*arguments, **named)
+            bound.apply_defaults()
+            values = [value for name, value in bound.arguments.items() if name not in ignore]
+            workspace = getattr(values[0], "workspace", values[0])
+            return workspace._voxels if bulky else workspace._results, _key(function, values)
+
+        @wraps(function)
+        def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> Value:
+            cache, key = place(*arguments, **named)
+            return cache.get(key, partial(function, *arguments, **named))
+
+        call.place = place  # type: ignore[attr-defined]
+        return call
+
+    return decorate
+
+
+def if_cached(function: Callable, *arguments: Any) -> Any:
+    """What a `cached` function would give without any work, or else None."""
+    cache, key = function.place(*arguments)  # type: ignore[attr-defined]
+    return cache.peek(key)

@@ -8,6 +8,7 @@ import pytest
 
 from app.pages import page_class
 from app.state import State
+from zdsub.date_ranges import DateRanges
 from zdsub.explore.clustering import ClusteringSettings
 from zdsub.figures.base import options_of
 from zdsub.figures.clustering import pattern_figure, summaries_figure
@@ -49,7 +50,7 @@ def test_zooms_boxes_and_dates_on_the_strikes_page(enter, pacific):
     assert options_of(figure.plots[0])["xlim"] == (180.0, 180.1)  # what a download shows
 
     page._choose_region(181.0, 45.1, 180.1, 44.0)
-    assert page.state.region == pytest.approx((-179.9, 45.0, -179.8, 45.1))
+    assert page.state.region.box == pytest.approx((-179.9, 45.0, -179.8, 45.1))
     assert (
         len(layer(page._map.exhibit, hv.Points))
         == ((events["lon"] > 180.1) & (events["lat"] < 45.1)).sum()
@@ -82,7 +83,10 @@ def test_the_months_on_offer_are_the_seasons(enter):
 def test_thinning_is_declared(event_filter, monkeypatch):
     for module in ("explore.clustering", "figures.clustering"):
         monkeypatch.setattr(f"zdsub.{module}.MOST_POINTS", 20)
-    own, settings = event_filter.but(start=date(2014, 1, 2)), ClusteringSettings((7,))
+    own, settings = (
+        event_filter.but(dates=DateRanges.between(date(2014, 1, 2), None)),
+        ClusteringSettings((7,)),
+    )
     assert "over 20 strikes are thinned at random" in summaries_figure(own, settings).caption
     assert len(layer(pattern_figure(own, settings), hv.Points)) == 20
 

@@ -22,7 +22,7 @@ def test_the_comparison_starts_by_itself_with_the_cheapest_rows(
     assert [len(rows) for rows in awaited] == list(range(7, -1, -1))
     assert awaited[3] == ["100%"] * 4
 
-    auc.receive({"kind": "row", "row": 4, "column": 3})
+    auc.receive({"kind": "row", "row": 1, "column": 3})
     chosen = (state.method, state.pi0, state.bags, state.pi1, state.penalty)
     assert chosen == ("brl_cloglog", 0.01, 1, 1, 0)
     assert len(awaited) == 8  # applying a setting starts nothing
