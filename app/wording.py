@@ -7,12 +7,16 @@ from zdsub.notices import Setting, worded
 Fields = Mapping[str, str]
 """The labels of a page's fields, by the names of the settings that they change."""
 
+_SIDEBAR = {"train": "Train on", "test": "Test on"}
 _NOT_OFFERED = "The dashboard has no setting for this. The command line says what to change."
 
 
-def on_page(text: str, fields: Fields) -> str:
+def on_page(text: str, fields: Fields | None = None) -> str:
+    """`fields` are those that the visitor has at hand, besides the sidebar's."""
+    labels = {**_SIDEBAR, **(fields or {})}
+
     def terms(setting: Setting) -> str | None:
-        if (label := fields.get(setting.name)) is None:
+        if (label := labels.get(setting.name)) is None:
             return None
         return f"“{label}”" if setting.value is None else f"“{label}: {setting.value}”"
 

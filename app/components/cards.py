@@ -4,7 +4,7 @@ import base64
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from zdsub.progress import Step
 
 from ..runtime.compat import Component
 from ..runtime.dispatch import Dispatcher, error_message
+from ..wording import Fields, on_page
 from .rendering import rendered
 
 _EDGES = ("x0", "y0", "x1", "y1")
@@ -107,9 +108,13 @@ class Card(Component):
         basis: int = 420,
         interactions: Interactions | None = None,
         on_row: Callable[[int, int], None] | None = None,
+        fields: Fields | None = None,
         **params: Any,
     ) -> None:
-        """`title` stands until there is an exhibit. `on_row` gets a clicked row and column."""
+        """`title` stands until there is an exhibit. `on_row` gets a clicked row and column.
+
+        Its warnings and errors advise only the `fields`, and those of the sidebar.
+        """
         styles = {"flex": f"1 1 {basis}px", "min-width": "0", "align-self": "stretch"}
         super().__init__(
             title=title,
@@ -119,6 +124,7 @@ class Card(Component):
             **params,
         )
         self.exhibit: Exhibit | None = None
+        self.fields = fields or {}
         self._plain_title = title
         self._interactions = interactions or Interactions()
         self._on_row = on_row
@@ -136,9 +142,10 @@ class Card(Component):
         A figure must come from a job's result, since the job renders its plots.
         """
         if isinstance(exhibit, str):
-            self._empty(message=exhibit)
+            self._empty(message=on_page(exhibit, self.fields))
             return
-        self.exhibit = exhibit
+        notes = tuple(on_page(note, self.fields) for note in exhibit.notes)
+        self.exhibit = exhibit = replace(exhibit, notes=notes)
         formats = ("csv",) if isinstance(exhibit, Table) else ("png", "svg", "pdf")
         self._downloads = {kind.upper(): partial(download, exhibit, kind) for kind in formats}
         self._downloads |= downloads or {}
@@ -209,7 +216,7 @@ class Card(Component):
     def say(self, message: str, button: str = "", action: Callable[[], None] | None = None) -> None:
         """A sentence in place of the exhibit, with a button if there is something to do."""
         self._action, self._stop = action, None
-        self._empty(message=message, button=button, progress={})
+        self._empty(message=on_page(message, self.fields), button=button, progress={})
 
     def propose(self, button: str, action: Callable[[], None]) -> None:
         """A button beside the exhibit, for more work."""
@@ -252,7 +259,7 @@ class Card(Component):
             safe_name = re.sub(r"[^\w.-]+", "_", name)
             reply = {"name": safe_name, "content": base64.b64encode(content).decode()}
         except Exception as error:
-            reply = {"error": error_message(error)}
+            reply = {"error": on_page(error_message(error), self.fields)}
         self._dispatcher.on_page(partial(self.send, reply))
 
 

@@ -42,15 +42,19 @@ def test_a_scope_narrows_by_period_region_and_dates(event_filter, pacific):
     ("change", "message"),
     [
         ({"season": "winter"}, "No day was observed"),
-        ({"region": (10.0, 0.0, 11.0, 1.0)}, "outside the grid"),
-        ({"region": (179.8, 45.0, 179.8001, 45.0001)}, "No strike lies"),
-        ({"start": date(2014, 1, 1), "end": date(2013, 1, 1)}, "end before they start"),
-        ({"start": date(9999, 1, 1)}, "No day was observed"),
+        ({"region": Region(box=(10.0, 0.0, 11.0, 1.0))}, "outside the grid"),
+        ({"region": Region(box=(179.8, 45.0, 179.8001, 45.0001))}, "No strike lies"),
+        ({"dates": DateRanges.between(date(9999, 1, 1), None)}, "No day was observed"),
     ],
 )
 def test_an_empty_selection_says_why(event_filter, change, message):
     with pytest.raises(InputError, match=message):
         event_filter.but(**change).some_events()
+
+
+def test_dates_must_be_in_order():
+    with pytest.raises(InputError, match="end before they start"):
+        DateRanges.between(date(2014, 1, 1), date(2013, 1, 1))
 
 
 def test_unobserved_days_are_gaps(event_filter, pacific):
@@ -68,7 +72,7 @@ def test_unobserved_days_are_gaps(event_filter, pacific):
 def test_counts_by_hour_and_by_stratum(event_filter, pacific):
     events = in_east(pacific.events)
     hourly = strikes.hourly_counts(event_filter.but(season="winter", period=0))
-    assert hourly["East"]["summer"].tolist() == np.bincount(events["time"].dt.hour).tolist()
+    assert hourly[Region("East")]["summer"].tolist() == np.bincount(events["time"].dt.hour).tolist()
 
     events = events[events["time"].dt.hour >= 18]
     voxels = events.groupby([events["time"].dt.date, events["lon"] // 0.1, events["lat"] // 0.1])
