@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+BIOME := node_modules/.bin/biome
 
 .PHONY: run test test-slow setup lint bench screenshots check-visitors check-package
 
@@ -15,11 +16,12 @@ test-slow: $(INSTALLED)
 
 setup: $(INSTALLED)
 
-lint: $(INSTALLED)
+lint: $(INSTALLED) $(BIOME)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIOME) lint --error-on-warnings
 
 bench: $(INSTALLED)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
@@ -32,6 +34,11 @@ check-visitors: $(INSTALLED)
 
 check-package: $(INSTALLED)
 	$(BIN)/python -m tests.deployment.check_package $(ARGS)
+
+$(BIOME): package.json package-lock.json
+	@command -v npm >/dev/null || { echo "make lint needs Node.js and npm"; exit 1; }
+	npm ci --ignore-scripts --no-audit --no-fund
+	touch $@
 
 # uv lives inside .venv, and --inexact keeps it there.
 $(INSTALLED): pyproject.toml uv.lock

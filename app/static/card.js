@@ -29,7 +29,7 @@ function sortBy(head, body, numeric) {
   const number = (row) =>
     Number(text(row).replaceAll(",", "").replace("−", "-").match(/-?[\d.]+(e[-+]?\d+)?/)?.[0])
   const order = numeric
-    ? (a, b) => isNaN(number(a)) - isNaN(number(b)) || sign * (number(a) - number(b))
+    ? (a, b) => Number.isNaN(number(a)) - Number.isNaN(number(b)) || sign * (number(a) - number(b))
     : (a, b) => sign * text(a).localeCompare(text(b), undefined, {numeric: true})
   body.append(...[...body.rows].sort(order))
 }
@@ -87,11 +87,11 @@ const FADE_AFTER_MS = 500
 function drawNotes(holder, notes) {
   holder.replaceChildren()
   const shown = notes.length > NOTES_IN_VIEW ? 1 : NOTES_IN_VIEW
-  notes.slice(0, shown).forEach((note) => add(holder, "p", "note", note))
+  for (const note of notes.slice(0, shown)) add(holder, "p", "note", note)
   if (notes.length > shown) {
     const more = add(holder, "details")
     add(more, "summary", "", `${notes.length - shown} more warnings`)
-    notes.slice(shown).forEach((note) => add(more, "p", "note", note))
+    for (const note of notes.slice(shown)) add(more, "p", "note", note)
   }
 }
 

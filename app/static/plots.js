@@ -30,7 +30,7 @@ const isZoomed = ({start, end, reset_start, reset_end}) =>
   reset_start != null && (start !== reset_start || end !== reset_end)
 
 function copyView(from, to) {
-  rangesOf(from).forEach(({start, end}, axis) => rangesOf(to)[axis].setv({start, end}))
+  for (const [axis, {start, end}] of rangesOf(from).entries()) rangesOf(to)[axis].setv({start, end})
 }
 
 function linkZoom(plot, name) {
@@ -38,12 +38,13 @@ function linkZoom(plot, name) {
   const others = () =>
     Bokeh.index.roots.map((view) => view.model).filter((m) => m !== plot && m.tags.includes(tag))
   plot.tags = [...plot.tags, tag]
-  others().slice(0, 1).forEach((other) => copyView(other, plot))
-  rangesOf(plot).forEach((range, axis) =>
+  const [first] = others()
+  if (first) copyView(first, plot)
+  for (const [axis, range] of rangesOf(plot).entries()) {
     range.change.connect(() => {
       for (const other of others()) rangesOf(other)[axis].setv({start: range.start, end: range.end})
-    }),
-  )
+    })
+  }
 }
 
 function keepShape(plot, ratio, width) {
@@ -150,11 +151,13 @@ class Pane {
 }
 
 // Keeps `holder` in step with the model. Returns a function that paints the plots again.
+// biome-ignore lint/correctness/noUnusedVariables: card.js, which is joined to this file, calls it
 function drawPlots(holder, model) {
   const panes = []
   let waiting = 0
   const count = (change) => {
-    holder.setAttribute("aria-busy", (waiting += change) > 0)
+    waiting += change
+    holder.setAttribute("aria-busy", waiting > 0)
     if (!waiting && model.figure.plots?.every(({id}) => id)) model.send_msg({kind: "drawn"})
   }
   const update = (pane, place) => {
@@ -171,9 +174,13 @@ function drawPlots(holder, model) {
     count(1)
     nextFrame().then(nextFrame).then(() => count(-1))
     plots.forEach((plot, place) => {
-      const pane = (panes[place] ??= new Pane(holder))
+      panes[place] ??= new Pane(holder)
+      const pane = panes[place]
       pane.element.classList.toggle("outdated", !plot.id)
-      if (plot.id && plot.id === pane.id) return update(pane, place)
+      if (plot.id && plot.id === pane.id) {
+        update(pane, place)
+        return
+      }
       pane.place(plot, model.figure)
       if (!plot.id) return
       count(1)
@@ -187,8 +194,15 @@ function drawPlots(holder, model) {
     })
   }
   // Once for all the changes of a message.
-  let planned
-  const plan = () => (planned ??= Promise.resolve().then(() => ((planned = undefined), draw())))
+  let planned = false
+  const plan = () => {
+    if (planned) return
+    planned = true
+    Promise.resolve().then(() => {
+      planned = false
+      draw()
+    })
+  }
   model.on("figure", plan)
   model.on("plot_values", plan)
   // A plot needs a width, which a card has only once it is on the page and visible.
@@ -203,5 +217,7 @@ function drawPlots(holder, model) {
     for (const pane of panes.splice(0)) pane.remove()
   })
   plan()
-  return () => panes.forEach((pane) => pane.repaint())
+  return () => {
+    for (const pane of panes) pane.repaint()
+  }
 }
