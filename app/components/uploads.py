@@ -2,8 +2,9 @@
 
 import base64
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -12,11 +13,12 @@ import param
 
 from zdsub.errors import InputError
 from zdsub.text import counted, short_list
-from zdsub.uploads.receiving import Upload
+from zdsub.uploads.receiving import Upload, remove_abandoned, upload_limit
 
 from ..runtime.access import require_uploads_allowed
 from ..runtime.compat import Component
 from ..runtime.dispatch import Dispatcher, error_message
+from .cards import Card
 
 KEPT_SECONDS = 30 * 60
 
@@ -24,8 +26,96 @@ KEPT_SECONDS = 30 * 60
 _holders: "WeakValueDictionary[str, VisitorUpload]" = WeakValueDictionary()
 
 
+class UploadPanel:
+    """A page's drop zones, with the visitor's files and their permission to send any.
+
+    `purpose` tells the uploads of one browser tab apart. `zones` gives a label and a hint for each
+    kind of file. `changed` gets the kind whose files have arrived or gone. A page uses it so:
+
+        self.uploads = UploadPanel("outlook", {WEATHER: ("Weather", "Drop GRIB.")}, self._received)
+        self.card = Card("Your own weather", controls=[*self.uploads.zones.values(), self.names])
+        self.uploads.start(self.card, "Nobody else sees the files.")  # last in `__init__`
+
+        def _received(self, kind: str) -> None:
+            self.weather = tuple(self.uploads.open().paths(kind))
+
+    Where the zones share a card with an exhibit, call `start()` without the card.
+    """
+
+    def __init__(
+        self, purpose: str, zones: Mapping[str, tuple[str, str]], changed: Callable[[str], None]
+    ) -> None:
+        self.is_allowed = False  # until the page has connected
+        self._files = VisitorUpload(purpose)
+        self._labels, self._changed = zones, changed
+        self._zones: dict[str, Dropzone] = {}
+
+    @property
+    def zones(self) -> "dict[str, Dropzone]":
+        """By kind of file. They are made on first use, since each widget slows the page."""
+        if not self._zones:
+            for kind, (label, hint) in self._labels.items():
+                changed = partial(self._changed, kind)
+                self._zones[kind] = Dropzone(
+                    kind, self._files, changed, label=label, hint=hint, visible=self.is_allowed
+                )
+        return self._zones
+
+    def start(
+        self, card: Card | None = None, caption: str = "", then: Callable[[], None] | None = None
+    ) -> None:
+        """Show the zones if this visitor may upload, which is known once the page has connected.
+
+        `card` is one that is only for uploading. It shows its controls, the size limit and
+        `caption`, or else why uploads are refused. `then` runs afterwards, in either case.
+        """
+        for control in card.controls if card else ():
+            control.visible = False
+
+        def connected() -> None:
+            try:
+                self._allow(card, caption)
+            except InputError as error:
+                if card is not None:
+                    card.say(error.notice)
+            if then is not None:
+                then()
+
+        Dispatcher().on_page(connected)
+
+    def _allow(self, card: Card | None, caption: str) -> None:
+        self.require_allowed()
+        if card is not None:
+            card.caption = f"Up to {upload_limit() / 1e6:,.0f} MB in all. {caption}".strip()
+            for control in card.controls:
+                control.visible = True
+        self.is_allowed = True
+        for zone in self._zones.values():
+            zone.visible = True
+        Dispatcher().in_background(remove_abandoned)
+
+    @property
+    def upload(self) -> Upload | None:
+        """The place for the files, or None while nothing has needed one."""
+        return self._files.upload
+
+    def open(self) -> Upload:
+        """The place for the files. Raises if this visitor may send none."""
+        return self._files.open()
+
+    def require_allowed(self) -> None:
+        """Call it before each change to the server: a hidden button stops nobody."""
+        self._files.require_allowed()
+
+    def clear(self) -> None:
+        """Empty the zones, and delete the files unless they have become a dataset."""
+        self._files.discard()
+        for zone in self._zones.values():
+            zone.summary = ""
+
+
 class VisitorUpload:
-    """`purpose` tells a page's uploads apart."""
+    """The files of an `UploadPanel`. They outlive its page for a while, in case of a reload."""
 
     def __init__(self, purpose: str) -> None:
         self.purpose = purpose
@@ -133,5 +223,8 @@ class Dropzone(Component):
 
     def _describe(self, upload: Upload) -> None:
         files = [file for file in upload.files if file.kind == self._kind]
+        if not files:
+            self.summary = ""
+            return
         size, names = sum(file.size for file in files), short_list((file.name for file in files), 3)
-        self.summary = f"{counted(len(files), 'file')}, {size / 1e6:,.1f} MB: {names}" * bool(files)
+        self.summary = f"{counted(len(files), 'file')}, {size / 1e6:,.1f} MB: {names}"

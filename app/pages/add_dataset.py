@@ -6,20 +6,18 @@ from typing import Any
 import panel as pn
 
 from zdsub.catalog.events import NO_COUNT
-from zdsub.errors import InputError
 from zdsub.figures.data import candidates_table, preview_table, reading_table
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.catalog_file import name_from
 from zdsub.ingest.found_files import FoundEvents
 from zdsub.readers.events import Preview
-from zdsub.uploads import adding, receiving
+from zdsub.uploads import adding
 from zdsub.uploads.receiving import EVENTS, WEATHER
 
 from ..components.cards import Card, row
 from ..components.jobs import Job, Work
-from ..components.uploads import Dropzone, VisitorUpload
+from ..components.uploads import UploadPanel
 from ..components.widgets import Syncing, multi_select, select, text_field
-from ..runtime.dispatch import Dispatcher
 from ..state import State
 
 _AUTOMATIC = "(automatic)"
@@ -27,6 +25,10 @@ _ZONES = {
     EVENTS: ("Event files", "Drop strikes or counts: CSV, JSON, xlsx, NetCDF, ZIP and more."),
     WEATHER: ("Weather files", "Only for a model. Drop NetCDF, GRIB, GeoTIFF or ZIP."),
 }
+_CAPTION = (
+    "Events alone can be explored, and a model needs weather too. The dataset stays on this "
+    "server, where every visitor can see it."
+)
 
 
 class AddDataset(pn.viewable.Viewer):
@@ -35,16 +37,12 @@ class AddDataset(pn.viewable.Viewer):
     def __init__(self, state: State) -> None:
         super().__init__()
         self.state = state
-        self.sent = VisitorUpload("new dataset")
+        self.uploads = UploadPanel("new dataset", _ZONES, self._received)
         self._preview: Preview | None = None
         self._reading: FoundEvents | None = None
         self._draft: Draft | None = None
         self._syncing = Syncing()
 
-        self.zones = {
-            kind: Dropzone(kind, self.sent, partial(self._received, kind), label=label, hint=hint)
-            for kind, (label, hint) in _ZONES.items()
-        }
         self.time = multi_select("Time columns", width=260)
         self.lon, self.lat, self.count = (
             select(label, {_AUTOMATIC: _AUTOMATIC}, width=150)
@@ -65,7 +63,7 @@ class AddDataset(pn.viewable.Viewer):
 
         reading_widgets = [self.time, self.lon, self.lat, self.count, *self.keys.values()]
         build_widgets = [self.covariates, self.train, self.test, self.dataset_name, self.event_name]
-        self.files = Card("Add a dataset", controls=list(self.zones.values()))
+        self.files = Card("Add a dataset", controls=list(self.uploads.zones.values()))
         self.columns = Card("Check the columns", controls=reading_widgets)
         self.events = Card("The events, as understood", basis=320)
         self.variables = Card("Check the variables and years", controls=build_widgets[:3])
@@ -87,9 +85,7 @@ class AddDataset(pn.viewable.Viewer):
         self._steps = pn.Column(sizing_mode="stretch_width", margin=0)
         for step in self._rows:
             step.param.watch(self._add_steps, "visible")
-        self._show_zones(False)
-        # Who is calling is known only once the page has connected.
-        Dispatcher().on_page(self._welcome)
+        self.uploads.start(self.files, _CAPTION)
 
     def __panel__(self) -> pn.Column:
         return pn.Column(row(self.files), self._steps, sizing_mode="stretch_width", margin=0)
@@ -97,24 +93,6 @@ class AddDataset(pn.viewable.Viewer):
     def _add_steps(self, _event: object) -> None:
         if not self._steps.objects:
             self._steps.objects = self._rows
-
-    def _show_zones(self, visible: bool) -> None:
-        for zone in self.zones.values():
-            zone.visible = visible
-
-    def _welcome(self) -> None:
-        try:
-            self.sent.require_allowed()
-            limit = receiving.upload_limit()
-        except InputError as error:
-            self.files.say(str(error))
-            return
-        self._show_zones(True)
-        self.files.caption = (
-            f"Up to {limit / 1e6:,.0f} MB in all. Events alone can be explored, and a model needs "
-            "weather too. The dataset stays on this server, where every visitor can see it."
-        )
-        Dispatcher().in_background(receiving.remove_abandoned)
 
     def _close_from(self, step: int) -> None:
         """Drop what rests on choices that have changed."""
@@ -128,7 +106,7 @@ class AddDataset(pn.viewable.Viewer):
     def _start(self, step: int) -> None:
         """Run a step, if what it needs is there."""
         self._close_from(step)
-        upload = self.sent.upload
+        upload = self.uploads.upload
         ready = (
             upload and upload.paths(EVENTS),
             self._preview,
@@ -148,12 +126,12 @@ class AddDataset(pn.viewable.Viewer):
             self._start(step)
 
     def _look(self) -> Work:
-        return partial(adding.preview_upload, self.sent.open())
+        return partial(adding.preview_upload, self.uploads.open())
 
     def _show_preview(self, preview: Preview) -> None:
         self._preview = preview
         self.columns.display(preview_table(preview))
-        first = next(file for file in self.sent.open().files if file.kind == EVENTS)
+        first = next(file for file in self.uploads.open().files if file.kind == EVENTS)
         with self._syncing:
             self.time.param.update(options=preview.header, value=preview.time)
             for widget, found in (
@@ -188,7 +166,7 @@ class AddDataset(pn.viewable.Viewer):
             if names and names not in (_AUTOMATIC, getattr(self._preview, role))
         }
         keys |= {"columns": columns} if columns else {}
-        return partial(adding.read_upload, self.sent.open(), keys)
+        return partial(adding.read_upload, self.uploads.open(), keys)
 
     def _show_reading(self, reading: FoundEvents) -> None:
         self._reading = reading
@@ -197,7 +175,7 @@ class AddDataset(pn.viewable.Viewer):
 
     def _propose(self) -> Work:
         assert self._reading is not None
-        return partial(adding.draft_upload, self.sent.open(), self._reading)
+        return partial(adding.draft_upload, self.uploads.open(), self._reading)
 
     def _show_draft(self, draft: Draft) -> None:
         self._draft = draft
@@ -220,7 +198,7 @@ class AddDataset(pn.viewable.Viewer):
             list(self.train.value),
             list(self.test.value),
         )
-        upload, registry = self.sent.open(), self.state.registry
+        upload, registry = self.uploads.open(), self.state.registry
         return partial(
             adding.add_upload, upload, self._reading.keys, self._draft, options, registry
         )
@@ -231,8 +209,7 @@ class AddDataset(pn.viewable.Viewer):
             self.dataset_name.value = ""
             for widget in self.keys.values():
                 widget.value = ""
-        for zone in self.zones.values():
-            zone.summary = ""
+        self.uploads.clear()
         self.files.message = f"{name} was added, and all the pages now show it."
         self.state.refresh_entries()
         self.state.choose(dataset=name)

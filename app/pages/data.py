@@ -6,7 +6,6 @@ from functools import partial
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.errors import InputError
 from zdsub.figures.base import Table
 from zdsub.figures.data import data_exhibits, storage_table
 from zdsub.text import counted
@@ -18,9 +17,8 @@ from zdsub.workspace.dataset_registry import DatasetRegistry, RegisteredDataset
 
 from ..components.cards import Card, row, stack
 from ..components.jobs import Job, Work
-from ..components.uploads import Dropzone, VisitorUpload
+from ..components.uploads import UploadPanel
 from ..components.widgets import text_field
-from ..runtime.dispatch import Dispatcher
 from ..state import State
 from .add_dataset import AddDataset
 from .base import Page
@@ -71,11 +69,9 @@ class ManageDatasets(pn.viewable.Viewer):
     def __init__(self, state: State) -> None:
         super().__init__()
         self.state = state
-        self.sent = VisitorUpload("more files")
-        self._allowed = False
+        self.uploads = UploadPanel("more files", _ZONES, lambda _kind: self._offer_change())
         self._entry: RegisteredDataset | None = None
         self.fields: dict[str, ui.TextInput] = {}
-        self.zones: dict[str, Dropzone] = {}
         self.listing = Card("Datasets on this server", basis=560)
         self.removal, self.clearing = Card(basis=260), Card("Unused stores", basis=260)
         self.change: Card | None = None
@@ -88,24 +84,16 @@ class ManageDatasets(pn.viewable.Viewer):
         self._apply: Job | None = None
         self.removal.visible = self.clearing.visible = False
         state.param.watch(self._follow, ["entries", "data", "dataset"])
-        Dispatcher().on_page(self._welcome)  # who is calling is known once the page has connected
+        self.uploads.start(then=self._follow)  # “Add a dataset” says why, if they are refused
 
     def __panel__(self) -> pn.Column:
         cards = row(self.listing, self.removal, self.clearing)
         return pn.Column(self._change_row, cards, sizing_mode="stretch_width", margin=0)
 
-    def _welcome(self) -> None:
-        try:
-            self.sent.require_allowed()
-            self._allowed = True
-        except InputError:
-            pass  # "Add a dataset" says why
-        self._follow()
-
     def _follow(self, *_events: object) -> None:
         self._list.refresh()
         entry = self.state.entries.get(self.state.dataset)
-        entry = entry if entry and entry.is_upload and self._allowed else None
+        entry = entry if entry and entry.is_upload and self.uploads.is_allowed else None
         self._change_row.visible = self.removal.visible = entry is not None
         if entry and entry != self._entry:
             self._fill(entry)
@@ -126,13 +114,10 @@ class ManageDatasets(pn.viewable.Viewer):
             key: text_field(label, EXAMPLES[key], width=width)
             for key, (label, width) in _FIELDS.items()
         }
-        self.zones = {
-            kind: Dropzone(kind, self.sent, self._offer_change, label=label, hint=hint)
-            for kind, (label, hint) in _ZONES.items()
-        }
-        for zone in self.zones.values():
+        zones = self.uploads.zones.values()
+        for zone in zones:
             zone.styles |= {"flex": "1 1 45%"}
-        controls = [*self.fields.values(), *self.zones.values()]
+        controls = [*self.fields.values(), *zones]
         self.change = Card("Change this dataset", controls=controls)
         self._apply = Job(self._change, [self.change], show=self._done, request="Apply the changes")
         self._change_row.objects = [self.change]
@@ -144,7 +129,7 @@ class ManageDatasets(pn.viewable.Viewer):
     def _change(self) -> Work:
         assert self._entry is not None
         texts = {key: field.value.strip() for key, field in self.fields.items()}
-        name, upload = texts.pop("name"), self.sent.open()
+        name, upload = texts.pop("name"), self.uploads.open()
         return partial(_change, self.state.registry, self._entry, name, texts, upload)
 
     def _confirm_removal(self) -> None:
@@ -154,16 +139,14 @@ class ManageDatasets(pn.viewable.Viewer):
         self.removal.title = title
 
     def _permitted(self, work: Callable[..., object], *arguments: object) -> Work:
-        self.sent.require_allowed()
+        self.uploads.require_allowed()
         return partial(work, self.state.registry, *arguments)
 
     def _delete(self) -> Work:
         return self._permitted(storage.remove_dataset, self._entry)
 
     def _done(self, _result: None) -> None:
-        self.sent.discard()
-        for zone in self.zones.values():
-            zone.summary = ""
+        self.uploads.clear()
         self.state.follow_uploads()
         if self._entry is not None:
             self._fill(self._entry)
@@ -171,7 +154,7 @@ class ManageDatasets(pn.viewable.Viewer):
     def _show_list(self, result: tuple[Table, int]) -> None:
         table, unused = result
         self.listing.display(table)
-        if unused and self._allowed:
+        if unused and self.uploads.is_allowed:
             sentence = f"The disk holds {counted(unused, 'store')} that no dataset uses."
             self.clearing.say(sentence, "Clear", self._clear.start)
 

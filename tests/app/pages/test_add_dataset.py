@@ -28,7 +28,7 @@ def form(toy, monkeypatch):
 
 def send(form, kind, name, content):
     """As the browser does, but announcing nothing. Returns the refusal, if any."""
-    zone, size = form.zones[kind], 20_000
+    zone, size = form.uploads.zones[kind], 20_000
     for offset in range(0, len(content), size):
         piece = {"kind": "piece", "name": name, "offset": offset}
         piece["data"] = base64.b64encode(content[offset : offset + size]).decode()
@@ -67,7 +67,7 @@ def test_an_upload_becomes_the_same_dataset_as_its_catalog_entry(form, toy, own_
     assert added.voxels().equals(toy.open().voxels())
     assert (added.spec.train.years, added.spec.test.years) == ((2013,), (2014,))
     assert data_exhibits(added)[-1].rows["Source"][0] == "../../mine.csv"
-    form.sent.discard()
+    form.uploads.clear()
     assert "mine" in form.state.registry.entries()[0]
 
 
@@ -82,12 +82,12 @@ def test_an_abandoned_build_leaves_no_dataset_and_no_store(form, toy, own_home):
         form._add()()
     assert list(form.state.registry.entries()[0]) == ["toy"]
     assert list(own_home.glob("stores/*")) == []
-    form.sent.discard()
+    form.uploads.clear()
     assert stored() == []
 
 
 def test_the_server_enforces_size_and_permission_itself(form, toy, monkeypatch):
-    zone = form.zones["weather"]
+    zone = form.uploads.zones["weather"]
     assert "limit is 1 MB" in zone.answer({"kind": "offer", "size": 1_000_001, "count": 1})
     assert "limit is 1 MB" in send(form, "weather", "big.nc", bytes(1_000_001))
     assert "lost on the way" in zone.answer({"kind": "piece", "name": "a", "offset": 9, "data": ""})
@@ -151,11 +151,11 @@ def test_a_grid_is_recognised_or_asked_about(form, toy):
 def test_a_later_page_takes_the_files_over_and_only_it_deletes_them(form, toy):
     send_toy(form, toy)
     later = DataPage(State(form.state.registry)).adding
-    later.zones["events"].receive({"kind": "resume", "id": "0" * 32})
+    later.uploads.zones["events"].receive({"kind": "resume", "id": "0" * 32})
     assert later.events.exhibit is None
-    for zone in later.zones.values():
-        zone.receive({"kind": "resume", "id": form.zones["events"].upload_id})
-    form.sent.discard()
+    for zone in later.uploads.zones.values():
+        zone.receive({"kind": "resume", "id": form.uploads.zones["events"].upload_id})
+    form.uploads.clear()
     assert (later.covariates.value, len(stored())) == (["cape", "warmth"], 2)
-    later.sent.discard()
+    later.uploads.clear()
     assert stored() == []
