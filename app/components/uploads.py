@@ -120,7 +120,7 @@ class VisitorUpload:
     def __init__(self, purpose: str) -> None:
         self.purpose = purpose
         self.upload: Upload | None = None
-        self._session = pn.state.curdoc and pn.state.curdoc.session_context
+        self._session = pn.state.curdoc.session_context if pn.state.curdoc else None
         if self._session is not None:
             pn.state.on_session_destroyed(lambda _context: self.leave())
 
@@ -207,12 +207,12 @@ class Dropzone(Component):
         match request:
             case {"kind": "offer", "size": int() | float() as size, "count": int(count)}:
                 upload.check_room(int(size), count)
-            case {"kind": "piece", "name": str(name), "offset": int(offset), "data": str(text)}:
+            case {"kind": "part", "name": str(name), "offset": int(offset), "data": str(text)}:
                 try:
-                    piece = base64.b64decode(text, validate=True)
+                    part = base64.b64decode(text, validate=True)
                 except ValueError:
                     raise InputError("The file was damaged on the way. Send it again.") from None
-                upload.receive(self._kind, name, offset, piece, last=bool(request.get("last")))
+                upload.receive(self._kind, name, offset, part, last=bool(request.get("last")))
             case {"kind": "done" | "remove" as kind}:
                 if kind == "remove":
                     upload.remove(self._kind)

@@ -139,7 +139,8 @@ class AddDataset(pn.viewable.Viewer):
                 (self.lat, preview.lat),
                 (self.count, preview.count),
             ):
-                options = [_AUTOMATIC, *[NO_COUNT] * (widget is self.count), *preview.header]
+                special = [_AUTOMATIC, NO_COUNT] if widget is self.count else [_AUTOMATIC]
+                options = [*special, *preview.header]
                 widget.param.update(options=list(dict.fromkeys(options)), value=found or _AUTOMATIC)
             is_grid = preview.layout == adding.GRID_LAYOUT
             for control in self.columns.controls:

@@ -1,5 +1,5 @@
 // Text reaches the page through textContent only, so it can never become markup.
-const PIECE_BYTES = 1 << 20
+const PART_BYTES = 1 << 20
 const PATIENCE_MS = 120000
 
 function add(parent, tag, className = "", text = "") {
@@ -74,11 +74,11 @@ export function render({model}) {
     Object.assign(bar, {max: size || 1, value: 0})
     try {
       for (const file of files.sort((a, b) => a.name.localeCompare(b.name))) {
-        for (let offset = 0, last = false; !last && !stopped; offset += PIECE_BYTES) {
-          const piece = file.slice(offset, offset + PIECE_BYTES)
-          last = offset + PIECE_BYTES >= file.size
-          await ask({kind: "piece", name: file.name, offset, last, data: await encode(piece)})
-          bar.value += piece.size
+        for (let offset = 0, last = false; !last && !stopped; offset += PART_BYTES) {
+          const part = file.slice(offset, offset + PART_BYTES)
+          last = offset + PART_BYTES >= file.size
+          await ask({kind: "part", name: file.name, offset, last, data: await encode(part)})
+          bar.value += part.size
         }
       }
     } finally {

@@ -35,7 +35,7 @@ def test_adding_the_hail_dataset_by_upload_gives_scores(visit, hail, name, tmp_p
     weather.set_input_files(tmp_path / "huge.nc")
     expect(page.get_by_role("alert").filter(has_text="the limit is 2,000 MB")).to_be_visible()
 
-    # Padding makes the file come in several pieces.
+    # Padding makes the file come in several parts.
     padded = (folder / "hail_reports.csv").read_bytes().replace(b"\n", b" " * 900 + b"\n")
     hostile = padded.replace(b"om,", b"<img src=x onerror=fail()>,", 1)
     events.set_input_files({"name": "<b>hail.csv", "mimeType": "text/csv", "buffer": hostile})

@@ -63,12 +63,12 @@ def test_a_failed_study_keeps_the_earlier_files(zdsub_command, tmp_path):
 
 @pytest.mark.parametrize("size", [100, 2_000, 10_000])
 def test_a_failed_build_keeps_the_earlier_store(toy, zdsub_command, size):
-    shelf = toy.write().open().folder.parent
-    before = contents(shelf)
+    root = toy.write().open().folder.parent
+    before = contents(root)
     with files_of_at_most(size):
         printed = zdsub_command("build", *toy.arguments, "--force", status=2)
     assert_one_message(printed.stderr)
-    assert contents(shelf) == before
+    assert contents(root) == before
 
 
 def test_a_failed_draft_keeps_the_catalog(toy, zdsub_command):

@@ -128,17 +128,17 @@ def test_removing_spares_own_files_and_asks_about_uploads(toy, run):
 
 
 def test_only_stores_that_no_catalog_uses_are_cleared(toy, run):
-    shelves = {}
+    roots = {}
     for name in ("kept", "slip", "gone", "unknown"):
         catalog = toy.folder / f"{name}.yaml"
         catalog.write_text(yaml.safe_dump({"datasets": {name: toy.entry}}))
-        shelves[name] = zdsub.open_dataset(name, catalog).folder.parent
+        roots[name] = zdsub.open_dataset(name, catalog).folder.parent
     (toy.folder / "slip.yaml").write_text("datasets: [")
     (toy.folder / "gone.yaml").unlink()
-    shelves["unknown"].with_suffix(".json").unlink()
+    roots["unknown"].with_suffix(".json").unlink()
     for flags, left in (((), ["kept", "slip", "unknown"]), (["--unknown"], ["kept", "slip"])):
         assert "Removed 1 unused store" in run("remove", "--unused", *flags).stdout
-        assert [name for name, shelf in shelves.items() if shelf.exists()] == left
+        assert [name for name, root in roots.items() if root.exists()] == left
 
 
 def test_another_year_is_added_and_the_time_between_is_a_gap(toy, run, tmp_path):

@@ -186,7 +186,7 @@ def _remove_unused(registry: "DatasetRegistry", with_unknown: bool) -> None:
     from zdsub.uploads.storage import clear_stores, unused_stores
 
     unused, unknown = unused_stores(registry)
-    click.echo(clear_stores(unused + unknown * with_unknown))
+    click.echo(clear_stores(unused + unknown if with_unknown else unused))
     if unknown and not with_unknown:
         click.echo(
             f"Kept {counted(len(unknown), 'store')} of no known catalog, which another of your "

@@ -31,6 +31,7 @@ _COLOURS = {
     coverage.NO_WEATHER: base.ORANGE,
 }
 _MONTHS = pd.date_range("2000-01-01", periods=12, freq="MS")  # A leap year has every date.
+_HALF_BAR_HEIGHT = 0.38  # in years, which leaves a space between the bars
 
 _MOST_COLUMNS = 100
 _FOOTER = "Uploaded files · zdsub"
@@ -143,8 +144,11 @@ def _boxes(spans: pd.DataFrame) -> Iterator[tuple[float, float, float, float, st
             start = max(first, pd.Timestamp(year, 1, 1))
             end = min(last, pd.Timestamp(year, 12, 31))
             left = start.replace(year=2000).day_of_year - 1
-            right = end.replace(year=2000).day_of_year + (end.is_month_end and end.day == 28)
-            yield left, year - 0.38, right, year + 0.38, f"{start:%Y-%m-%d} to {end:%Y-%m-%d}"
+            right = end.replace(year=2000).day_of_year
+            if end.is_month_end and end.day == 28:
+                right += 1  # or a common year would show a gap on 29 February
+            dates = f"{start:%Y-%m-%d} to {end:%Y-%m-%d}"
+            yield left, year - _HALF_BAR_HEIGHT, right, year + _HALF_BAR_HEIGHT, dates
 
 
 def coverage_figure(dataset: Dataset, spans: pd.DataFrame) -> Figure:
@@ -221,8 +225,9 @@ def gaps_table(dataset: Dataset, spans: pd.DataFrame) -> Table:
 def _event_sources(dataset: Dataset, shown: Callable[[str], str]) -> Iterator[tuple[str, ...]]:
     readings: dict[str, list[str]] = {}
     for file in dataset.manifest.build_report.event_files:
-        columns = f"; time: {' + '.join(file['time'])}; position: {file['lon']}, {file['lat']}"
-        reading = file["layout"] + columns * bool(file["time"])
+        reading = file["layout"]
+        if file["time"]:
+            reading += f"; time: {' + '.join(file['time'])}; position: {file['lon']}, {file['lat']}"
         readings.setdefault(reading, []).append(shown(file["name"]))
     for reading, names in readings.items():
         source = "simulated" if dataset.simulated else short_list(names, 3)
@@ -242,8 +247,10 @@ def sources_table(dataset: Dataset, shown: Callable[[str], str]) -> Table:
     rows = list(_event_sources(dataset, shown))
     rows += [("", "", "", note) for note in about_events]
     for name, covariate in dataset.covariates.items():
-        how = ["Fixed in time."] * covariate.static + remarks[name]
-        how += [f"Fitted as {covariate.term_label}."] * bool(covariate.transform)
+        how = ["Fixed in time."] if covariate.static else []
+        how += remarks[name]
+        if covariate.transform:
+            how.append(f"Fitted as {covariate.term_label}.")
         rows.append((covariate.label, covariate.unit_text, shown(covariate.source), " ".join(how)))
     return Table(
         name="data-sources",
@@ -331,11 +338,13 @@ def candidates_table(draft: Draft) -> Table:
     names = dict.fromkeys([*draft.chosen, *draft.candidates])
     rows = [(name, draft.candidates[name].description, verdict(name)) for name in names]
     years = "; ".join(f"{year}: {count:,}" for year, count in draft.events_by_year.items())
+    caption = f"The grid is {describe_grid(draft.grid)}, by {draft.period_hours} hours."
+    if draft.candidates:
+        caption += f" Events with weather, by year: {years or 'none'}."
     return Table(
         name="upload-variables",
         title="Check the variables and years",
-        caption=f"The grid is {describe_grid(draft.grid)}, by {draft.period_hours} hours."
-        + f" Events with weather, by year: {years or 'none'}." * bool(draft.candidates),
+        caption=caption,
         footer=_FOOTER,
         notes=tuple(filter(None, [years_advice(draft), *draft.warnings])),
         rows=pd.DataFrame(rows, columns=["Covariate", "What it is", "Proposed"]),

@@ -1,6 +1,16 @@
 """From events and weather files to a first catalog entry.
 
 Each covariate is tried on a few periods before it is chosen, so that the entry builds and fits.
+The candidates come in a fixed order of likely use, the paper's first. The first that overlaps the
+events gives the cells and the periods. Each is then read for eight evenly spaced periods, after its
+transform, and is refused if it would cost more than a tenth of the periods or of the voxels, if it
+is constant, or if a linear regression on those already chosen explains nearly all its variance.
+Terrain also needs enough cells and events for each of its fields.
+
+This screens for gaps and collinearity only. It never relates a covariate to the events, so it is no
+variable selection: it neither finds the best predictors nor flatters the test scores.
+
+The latest years are proposed for testing or, if there is only one, every fourth week.
 """
 
 import glob
@@ -36,16 +46,19 @@ from zdsub.voxels.manifest import Covariate
 
 # A covariate of this rank is tried only while fewer than so many are chosen.
 _ENOUGH = {PAPER: 8, USEFUL: 7, OTHER: 7}
-_MOST_TRIALS = 24
+_MOST_TRIALS = 24  # each reads the files, and a model's output may hold hundreds of fields
 _SAMPLED_PERIODS = 8
-_MOST_LOSS = 0.1
+_MOST_LOSS = 0.1  # the share of the periods, or of the voxels, that one covariate may cost
+# With fewer, a field that is fixed in time would only learn the cells by heart.
 _CELLS_PER_TERRAIN_FIELD = 25
 _EVENTS_PER_TERRAIN_FIELD = 50
 # The share of its variance that the others may explain. θ′w follows closely from t and r.
 _MOST_EXPLAINED, _MOST_EXPLAINED_IN_PAPER = 0.98, 0.9999
 
-_TEST_SHARE = 0.1
-_STRAY_SHARE = 0.02
+_MOST_PROBLEMS_LISTED, _MOST_FIELDS_LISTED = 5, 20
+
+_TEST_SHARE = 0.1  # of the events, at the least
+_STRAY_SHARE = 0.02  # a year with less is only a spill over New Year
 _ONE_WEEK_IN = 4
 
 
@@ -95,7 +108,8 @@ def draft_dataset(events: FoundEvents, weather: Sequence[Path], scratch: Path) -
     has_weather = bool(variables if events.gridded else weather)
     candidates = list_candidates(variables) if has_weather else []
     draft, leader = _empty_draft(candidates, events, scratch)
-    draft.warnings += [variable.problem for variable in variables if variable.problem][:5]
+    problems = [variable.problem for variable in variables if variable.problem]
+    draft.warnings += problems[:_MOST_PROBLEMS_LISTED]
     times, counts, outside = events.on_grid(draft.grid, draft.period_hours)
     total, losses = int(counts.sum()) + outside, {"lie outside the grid": outside}
     if leader:
@@ -181,11 +195,10 @@ def _empty_draft(
         return Draft(by_name, grid, hours, starts, shared, observed, why), candidate
     if faults:
         raise faults[0]
-    found = ", ".join(
-        [candidate.name for candidate in candidates if candidate.rank == UNASKED][:20]
-    )
+    fixed = [candidate.name for candidate in candidates if candidate.rank == UNASKED]
+    only = f" (only {', '.join(fixed[:_MOST_FIELDS_LISTED])})" if fixed else ""
     raise InputError(
-        f"The weather files hold no field that changes with time{found and f' (only {found})'}. "
+        f"The weather files hold no field that changes with time{only}. "
         "Add files of a reanalysis or of forecasts."
     )
 
@@ -247,6 +260,7 @@ class _CandidateScreen:
         return self._terrain[name]
 
     def _check(self, candidate: Candidate, values: np.ndarray) -> None:
+        """Raises if the values have many gaps, do not vary, or follow from the chosen ones."""
         others = np.column_stack([np.ones_like(values), *self._columns])
         before = np.isfinite(others).all(axis=1)
         rows = before & np.isfinite(values)

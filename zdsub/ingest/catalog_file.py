@@ -86,8 +86,9 @@ def with_entry_changed(path: Path, name: str, new_name: str, entry: Mapping[str,
     changed = [key for key in {**old, **entry} if old.get(key) != entry.get(key)]
     for key in (key for key in changed if key in own):
         end = min((line for line in places.values() if line > own[key]), default=len(lines))
+        # Emptied and not removed, so that the other keys keep their line numbers.
         lines[own[key] : end] = [
-            line * line.lstrip().startswith("#") for line in lines[own[key] : end]
+            line if line.lstrip().startswith("#") else "" for line in lines[own[key] : end]
         ]
     margin = lines[start].removesuffix(lines[start].lstrip())
     lines[start] = f"{margin}{flow_yaml(new_name)}:"
@@ -101,6 +102,7 @@ def _content(path: Path) -> bytes:
 
 
 def _extended(path: Path, content: bytes, entry: list[str]) -> bytes:
+    """`content` with the entry at the end of `datasets`, in the file's encoding and layout."""
     encoding = _MARKED.get(content[:2]) or detect_encoding(content)
     text = content.decode(encoding)
     newline = "\r\n" if "\r\n" in text else "\n"
@@ -115,9 +117,13 @@ def _extended(path: Path, content: bytes, entry: list[str]) -> bytes:
     entries = [line for keys, line in places.items() if len(keys) == 2 and keys[0] == "datasets"]
     first = lines[entries[0] - 1] if entries else "  "
     indent = " " * (len(first) - len(first.lstrip(" \xa0")))
-    added = [""] * bool(entries) + [indent + line for line in entry]
+    added = [indent + line for line in entry]
+    if entries:
+        added.insert(0, "")
     if ("datasets",) not in places:
-        added = [f"version: {VERSION}"] * (("version",) not in places) + ["datasets:", *added]
+        added.insert(0, "datasets:")
+        if ("version",) not in places:
+            added.insert(0, f"version: {VERSION}")
     if end and not lines[end - 1].endswith(("\n", "\r")):
         added.insert(0, "")
     lines.insert(end, "".join(line + newline for line in added))

@@ -81,7 +81,8 @@ def entry_lines(
         f"period_hours: {draft.period_hours}",
     ]
     counts = "; ".join(f"{year}: {count:,}" for year, count in draft.events_by_year.items())
-    body += [f"# Events with weather. {counts}"] * bool(counts)
+    if counts:
+        body.append(f"# Events with weather. {counts}")
     for key, dates in (("train", draft.train), ("test", draft.test)):
         entries = dates.entries()
         if any(isinstance(entry, str) for entry in entries):
@@ -118,8 +119,9 @@ def _covariate_lines(draft: Draft, folder: Path) -> Iterator[str]:
     def line(name: str) -> str:
         candidate = draft.candidates[name]
         keys = ({"path": path(candidate.files)} if candidate.files else {}) | candidate.keys
-        reason = "" if name in draft.chosen else draft.refused.get(name, "")
-        remark = candidate.description + (reason and f". Not chosen: {reason}")
+        remark = candidate.description
+        if name in draft.refused and name not in draft.chosen:
+            remark += f". Not chosen: {draft.refused[name]}"
         return f"{flow_yaml(name)}: {flow_yaml(keys)}  # {shorten(remark, 400)}"
 
     yield from map(line, draft.chosen)

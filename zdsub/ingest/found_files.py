@@ -133,10 +133,11 @@ def discover_files(events: str, weather: Sequence[str]) -> DiscoveredFiles:
     weather_files: list[Path] = []
     both: list[Path] = []
     for file, is_named in dict(pair for text in weather for pair in expand(text)).items():
-        if file in known or is_litter(file.name):
-            both += [file] * (file in known)
+        if file in known:
+            both.append(file)
+        elif is_litter(file.name):
             continue
-        if may_hold_weather(file):
+        elif may_hold_weather(file):
             weather_files.append(file)
         elif not is_named:
             skipped.append(file)

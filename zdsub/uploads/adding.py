@@ -18,6 +18,7 @@ from zdsub.workspace.dataset_registry import DatasetRegistry
 
 PREVIEW_ROWS = 5
 GRID_LAYOUT = "a grid"
+_LONGEST_EVENT_NAME = 40  # it stands in titles and on axes
 _FIELDS = {
     r"`columns: \{([^`…]*)\}`": r"the column menus (\1)",
     r"`columns(: [^`]*)?`": "the column menus",
@@ -110,7 +111,7 @@ def add_upload(
     draft = replace(draft, chosen=chosen, train=train, test=test)
     files = upload.paths(EVENTS)
     events = {**keys, "path": patterns_for(files, files, upload.folder)}
-    word = " ".join(options.event_name.split())[:40] or "strike"
+    word = " ".join(options.event_name.split())[:_LONGEST_EVENT_NAME] or "strike"
     name = options.name.strip()
     upload.publish(name, entry_lines(name, draft, events, upload.folder, event_name=word), registry)
     return name

@@ -30,7 +30,7 @@ from zdsub.uploads import receiving
 from zdsub.uploads.receiving import EVENTS, WEATHER
 from zdsub.uploads.settings import apply_settings, settings_of, spans_of
 from zdsub.voxels.dataset import open_entry
-from zdsub.voxels.home import move_store, note_catalog, remove_shelf, shelf_of, store_folder
+from zdsub.voxels.home import move_store, note_catalog, remove_store_root, store_folder, store_root
 from zdsub.voxels.uploads_folder import uploads_lock
 from zdsub.workspace.dataset_registry import DatasetRegistry, RegisteredDataset
 
@@ -96,9 +96,9 @@ def _change(
     write_whole(draft, with_entry_changed(old.catalog, old.name, name, entry))
     spec = load_catalog(draft).dataset(name)
     earlier, final = store_folder(*old), store_folder(name, spec, old.catalog)
-    built, draft_shelf = earlier, shelf_of(name, spec, draft)
+    built, draft_root = earlier, store_root(name, spec, draft)
     if final.name != earlier.name or not earlier.exists():
-        undo.callback(_remove_quietly, draft_shelf)
+        undo.callback(_remove_quietly, draft_root)
         built = open_entry(name, spec, draft).folder
     checkpoint()
 
@@ -112,8 +112,8 @@ def _change(
         draft.replace(old.catalog)
         undo.pop_all()
     note_catalog(final.parent, old.catalog)
-    for shelf in {draft_shelf, earlier.parent} - {final.parent}:
-        _remove_quietly(shelf)
+    for root in {draft_root, earlier.parent} - {final.parent}:
+        _remove_quietly(root)
     if earlier != final:
         shutil.rmtree(earlier, ignore_errors=True)
 
@@ -124,9 +124,9 @@ def _require_unchanged(old: RegisteredDataset, content: bytes) -> None:
         raise CatalogError("Someone else has changed it meanwhile. Look at it again.")
 
 
-def _remove_quietly(shelf: Path) -> None:
+def _remove_quietly(root: Path) -> None:
     with suppress(ZdsubError):
-        remove_shelf(shelf)
+        remove_store_root(root)
 
 
 def _copy_new(

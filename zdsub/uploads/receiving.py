@@ -28,7 +28,7 @@ from zdsub.readers.unpacking import unpacking_at_most
 from zdsub.readers.weather.files import is_litter
 from zdsub.text import shorten
 from zdsub.voxels.dataset import open_entry
-from zdsub.voxels.home import home, remove_shelf, shelf_of, storing_at_most
+from zdsub.voxels.home import home, remove_store_root, store_root, storing_at_most
 from zdsub.voxels.uploads_folder import UPLOAD_ID, is_upload, uploads_folder, uploads_lock
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
@@ -130,7 +130,7 @@ class Upload:
             raise InputError(f"Refused: the limit is {MOST_FILES:,} files. Send them as a ZIP.")
 
     def receive(self, kind: str, name: str, offset: int, data: bytes, *, last: bool) -> None:
-        """Write one piece of a file. Limits hold for what arrives, whatever was announced."""
+        """Write one part of a file. Limits hold for what arrives, whatever was announced."""
         if kind not in KINDS or self.is_published:
             raise InputError("This upload is closed. Reload the page.")
         size, digest = self._arriving.pop(kind, (0, None))
@@ -206,7 +206,7 @@ class Upload:
             draft.unlink(missing_ok=True)
             add_entry(draft, name, lines)
             spec = load_catalog(draft).dataset(name)
-            shelf = shelf_of(name, spec, catalog)
+            root = store_root(name, spec, catalog)
             shutil.rmtree(self.scratch, ignore_errors=True)
             try:
                 open_entry(name, spec, catalog)
@@ -217,5 +217,5 @@ class Upload:
                     draft.rename(catalog)
             except BaseException:
                 with suppress(ZdsubError):
-                    remove_shelf(shelf)
+                    remove_store_root(root)
                 raise

@@ -26,7 +26,7 @@ def _listed(numbers: Iterable[float]) -> str:
 
 def settings_of(spec: DatasetSpec) -> dict[str, str]:
     """The texts that `apply_settings` would read back."""
-    observed = spec.events and spec.events.observed
+    observed = spec.events.observed if spec.events else None
     return {
         "bounds": _listed(spec.grid.bounds) if spec.grid else "",
         "step": _listed([spec.grid.step]) if spec.grid else "",

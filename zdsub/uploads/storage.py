@@ -16,10 +16,10 @@ from zdsub.voxels.home import (
     catalogs_of,
     home,
     prebuilt_copy,
-    remove_shelf,
-    shelf_of,
+    remove_store_root,
     store_folder,
-    store_on,
+    store_in,
+    store_root,
 )
 from zdsub.voxels.uploads_folder import uploads_lock
 from zdsub.workspace.dataset_registry import DatasetRegistry, RegisteredDataset
@@ -45,33 +45,33 @@ def folder_bytes(folder: Path) -> int:
 
 
 def storage_of(entry: RegisteredDataset) -> Storage:
-    shelf = shelf_of(*entry)
+    root = store_root(*entry)
     try:
         folder = store_folder(*entry)
         is_built = folder.exists() or prebuilt_copy(folder)
-        state = "built" if is_built else "out of date" if store_on(shelf) else "not built"
+        state = "built" if is_built else "out of date" if store_in(root) else "not built"
     except InputError:
         state = "files missing"
     source = "upload" if entry.is_upload else "simulated" if entry.spec.simulate else "catalog"
     uploaded = folder_bytes(entry.catalog.parent) if entry.is_upload else 0
-    return Storage(entry.name, source, entry.catalog, state, folder_bytes(shelf), uploaded)
+    return Storage(entry.name, source, entry.catalog, state, folder_bytes(root), uploaded)
 
 
 def remove_dataset(registry: DatasetRegistry, entry: RegisteredDataset) -> None:
     """Delete its store and, if it is an upload, its files and catalog."""
-    shelf, folder = shelf_of(*entry), entry.catalog.parent
+    root, folder = store_root(*entry), entry.catalog.parent
     others = [
         other
         for other in registry.entries()[0].values()
         if (other.name, other.catalog) != (entry.name, entry.catalog)
     ]
-    for doomed in (shelf, folder) if entry.is_upload else (shelf,):
+    for doomed in (root, folder) if entry.is_upload else (root,):
         if reader := _reader_of(doomed, others):
             raise InputError(
                 f"Nothing was removed, since the dataset {reader} reads files of {entry.name}. "
                 "Give it copies of its own first."
             )
-    remove_shelf(shelf)
+    remove_store_root(root)
     if entry.is_upload:
         try:
             with uploads_lock():
@@ -96,35 +96,35 @@ def _reader_of(folder: Path, entries: Iterable[RegisteredDataset]) -> str | None
 
 
 def unused_stores(registry: DatasetRegistry) -> tuple[list[Path], list[Path]]:
-    """The shelves that no catalog uses, and those of which no catalog was ever noted."""
+    """The store roots that no catalog uses, and those of which no catalog was ever noted."""
     entries = list(registry.entries()[0].values())
-    in_use = {shelf_of(*entry) for entry in entries}
+    in_use = {store_root(*entry) for entry in entries}
     unused: list[Path] = []
     unknown: list[Path] = []
-    for shelf in sorted(home().glob(f"stores/*-{'[0-9a-f]' * 8}")):
-        catalogs = catalogs_of(shelf)
-        if shelf in in_use or any(_uses(catalog, shelf) for catalog in catalogs):
+    for root in sorted(home().glob(f"stores/*-{'[0-9a-f]' * 8}")):
+        catalogs = catalogs_of(root)
+        if root in in_use or any(_uses(catalog, root) for catalog in catalogs):
             continue
-        if not _reader_of(shelf, entries):
-            (unused if catalogs else unknown).append(shelf)
+        if not _reader_of(root, entries):
+            (unused if catalogs else unknown).append(root)
     return unused, unknown
 
 
-def _uses(catalog: Path, shelf: Path) -> bool:
+def _uses(catalog: Path, root: Path) -> bool:
     try:
         datasets = load_catalog(catalog).datasets
     except CatalogError:
         return catalog.exists()  # A slip in a catalog must not cost its stores.
-    return any(shelf_of(name, spec, catalog) == shelf for name, spec in datasets.items())
+    return any(store_root(name, spec, catalog) == root for name, spec in datasets.items())
 
 
-def clear_stores(shelves: Iterable[Path]) -> str:
+def clear_stores(roots: Iterable[Path]) -> str:
     """Delete them, and say what came of it."""
     sizes, refusals = [], []
-    for shelf in shelves:
+    for root in roots:
         try:
-            size = folder_bytes(shelf)
-            remove_shelf(shelf)
+            size = folder_bytes(root)
+            remove_store_root(root)
             sizes.append(size)
         except StoreError as error:
             refusals.append(str(error))

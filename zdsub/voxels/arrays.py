@@ -23,7 +23,7 @@ DAYS_IN_MONTH = 31
 _DIMENSIONS = ("month", "day", "period", "lat", "lon")
 _VOXELS_PER_CHUNK = 1_000_000
 _CHECKSUM_BYTES = 4
-_BYTES_PER_VALUE = 4
+BYTES_PER_VALUE = 4
 
 
 def days_per_chunk(grid: Grid) -> int:
@@ -34,7 +34,7 @@ def days_per_chunk(grid: Grid) -> int:
 def store_bytes(grid: Grid, months: int, period_hours: int, varying: int) -> int:
     """The most that the counts and `varying` covariates take; chunks may pad a month by a day."""
     periods = months * (DAYS_IN_MONTH + 1) * 24 // period_hours
-    return periods * grid.n_cells * (varying + 1) * _BYTES_PER_VALUE
+    return periods * grid.n_cells * (varying + 1) * BYTES_PER_VALUE
 
 
 def step_times(months: np.ndarray, period_hours: int) -> np.ndarray:

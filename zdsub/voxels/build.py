@@ -33,7 +33,7 @@ from zdsub.voxels.chunk_writer import ChunkDays, ChunkWriter, fit_for_transform
 from zdsub.voxels.derived import BuiltinSource, DerivedSource, Source
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.event_reading import ReadEvents, grid_of_events, read_and_place
-from zdsub.voxels.home import publishing, require_space, store_on
+from zdsub.voxels.home import publishing, require_space, store_in
 from zdsub.voxels.manifest import FORMAT, Covariate, Manifest
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, write_table
 
@@ -64,7 +64,7 @@ def build_store(name: str, spec: DatasetSpec, folder: Path, cluster: Cluster | N
             folder.name,
             simulated=simulated,
             cluster=cluster,
-            earlier=store_on(folder.parent),
+            earlier=store_in(folder.parent),
         )
 
 

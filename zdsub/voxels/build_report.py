@@ -21,7 +21,7 @@ from zdsub.voxels.event_reading import ReadEvents
 from zdsub.voxels.manifest import BuildReport, read_manifest
 from zdsub.voxels.store import STEPS_NAME, read_table
 
-_COSTLY_SHARE = 0.1
+_COSTLY_SHARE = 0.1  # of the voxels: a covariate that lacks more may bias the fit
 
 _ADVICE = "Check that no file is missing. If this is meant, `zdsub build --force` ends the warning."
 

@@ -16,6 +16,8 @@ from zdsub.voxels.manifest import LIGHTNING, Covariate
 # Packed files turn an exact 0 into a tiny negative number.
 _NOISE_SHARE_OF_LARGEST = 1e-4
 _DEEPEST_PACKED_ZERO = -0.1  # half a 16-bit step of a field that reaches 13,000, as CAPE may
+_SAME_FLOOR_TOLERANCE = 1e-3  # relative
+_LEAST_SHARE_AT_FLOOR = 0.75  # of the negative values; interpolation moves the others
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ def _is_packing_noise(lowest: float, values: np.ndarray) -> bool:
     # Calm days have no large value to compare with. But a field's packed zeros are all one
     # number, where the values of a signed quantity spread out.
     floors = np.fmin.reduce(values, axis=(-2, -1), keepdims=True)
-    return bool(np.isclose(values, floors, rtol=1e-3, atol=0)[values < 0].mean() > 0.75)
+    at_floor = np.isclose(values, floors, rtol=_SAME_FLOOR_TOLERANCE, atol=0)
+    return bool(at_floor[values < 0].mean() > _LEAST_SHARE_AT_FLOOR)
 
 
 def fit_for_transform(name: str, covariate: Covariate, values: np.ndarray) -> np.ndarray:
@@ -101,7 +104,7 @@ class ChunkWriter:
         steps = (days.event_times - days.starts[0, 0]) // np.timedelta64(self.period_hours, "h")
         weights = np.int32(1) if days.event_counts is None else days.event_counts
         np.add.at(counts.reshape(-1), steps * grid.n_cells + days.event_cells, weights)
-        counts *= usable
+        counts *= usable  # the totals leave out the events of unusable voxels
         totals_by_step = {
             "voxels": np.count_nonzero(usable, axis=(2, 3)),
             "non_empty": np.count_nonzero(counts, axis=(2, 3)),

@@ -234,7 +234,7 @@ class Dataset:
         times = steps["time"].to_numpy()
         starts, held = self._chunk_starts(times), dates.holds(times)
         places = (times - starts) // np.timedelta64(1, "D")
-        voxels = steps["voxels"].to_numpy() * held
+        voxels = np.where(held, steps["voxels"].to_numpy(), 0)
         wanted = held & ((voxels > 0) | unobserved)
         first_rows = (np.cumsum(voxels) - voxels)[wanted]
         distinct, firsts = np.unique(starts[wanted], return_index=True)

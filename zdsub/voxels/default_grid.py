@@ -1,4 +1,18 @@
-"""A first choice of grid for a dataset, which holds whole the cells that counts come in."""
+"""A first choice of grid for a dataset, which holds whole the cells that counts come in.
+
+A cell without events counts as calm, so the grid should not reach beyond the observed area, of
+which the events' own extent is the only evidence. There are three cases:
+
+- Counts come in cells of their own, here called tiles. The grid's cells are squares of whole tiles,
+  about the size of the weather's cells. Rows of counts do not state their tiles, so the size is
+  taken as the greatest common divisor of the gaps between their positions.
+- Single events with weather take the weather's cells over the events' box. If there are many
+  events, an edge cell that the box covers only in part is dropped.
+- Single events alone get round cells over their box, less any far strays.
+
+Cells are made larger where there would be more than about `MOST_CELLS`. The grid is always a
+rectangle in longitude and latitude, so it cannot follow a border or a network's range.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,11 +30,23 @@ ROUND_STEPS = (0.01, 0.02, 0.025, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 2.5, 5.0)
 MOST_CELLS = 50_000
 """Three times the paper's grid. Past it the draft takes larger cells."""
 
+TILES_TO_HIDE_A_CUT = 10
+"""In a cell this many tiles wide, a cut tile misplaces too little to warn of."""
+
 _USUAL_STEP = 0.1
 _FEWEST_CELLS_ACROSS = 5
 # With this many events, their box is that of the export, and a cell astride it would look calm.
 _EVENTS_TO_FILL_A_BOX = 1000
 _LEAST_SHARE_OF_EDGE_CELL = 0.75
+_FEWEST_CELLS_TO_TRIM = 5  # a narrower grid cannot spare its edges
+_STRAY_QUANTILES = (0.002, 0.998)  # the events between these give the box that strays are far from
+_UNEVEN_CELLS_ACROSS_TILE = 4  # so that each tile gets about the same number of them
+
+# Allowances for rounding in files and in floating point.
+_LATTICE_TOLERANCE = 0.01  # of a tile
+_EDGE_TOLERANCE = 1e-3  # of a tile or a cell
+_NUDGE = 1e-6  # puts a value that lies on an edge to one side of it
+_MARGIN = 1e-7
 
 
 def find_tiles(lon: np.ndarray, lat: np.ndarray) -> Grid | None:
@@ -30,7 +56,10 @@ def find_tiles(lon: np.ndarray, lat: np.ndarray) -> Grid | None:
     gaps = np.concatenate([np.diff(axis) for axis in axes])
     # In seconds of arc, which suit tenths and twelfths of a degree alike.
     step = float(np.gcd.reduce(np.rint(gaps * 3600).astype(np.int64))) / 3600
-    if step < ROUND_STEPS[0] or np.abs(gaps / step - np.rint(gaps / step)).max() > 0.01:
+    if (
+        step < ROUND_STEPS[0]
+        or np.abs(gaps / step - np.rint(gaps / step)).max() > _LATTICE_TOLERANCE
+    ):
         return None
     west, south = (round(float(axis[0]) - step / 2, 9) for axis in axes)
     sizes = [round(np.ptp(axis) / step) + 1 for axis in axes]
@@ -43,7 +72,9 @@ def tiles_of(mesh: Mesh) -> Grid:
     if own and math.isclose(own.lon_step, own.lat_step):
         return own
     (west, south, east, north), size = mesh.extent()
-    step = next((each for each in ROUND_STEPS if each >= 4 * size), ROUND_STEPS[-1])
+    step = next(
+        (each for each in ROUND_STEPS if each >= _UNEVEN_CELLS_ACROSS_TILE * size), ROUND_STEPS[-1]
+    )
     edges = np.floor(np.array([west, south, east + step, north + step]) / step).astype(int).tolist()
     return Grid(
         round(edges[0] * step, 9),
@@ -61,7 +92,7 @@ def nesting_grid(tiles: Grid, grid: Grid) -> str | None:
         [grid.west - tiles.west, grid.south - tiles.south, grid.lon_step, grid.lat_step]
     )
     shares = offsets / tiles.lon_step
-    if np.abs(shares - np.rint(shares)).max() < 0.01 and min(shares[2:]) > 0.5:
+    if np.abs(shares - np.rint(shares)).max() < _LATTICE_TOLERANCE and min(shares[2:]) > 0.5:
         return None
     step = max(round(shares[2]), 1) * tiles.lon_step
     west, south = np.array([tiles.west, tiles.south]) + np.rint(shares[:2]) * tiles.lon_step
@@ -107,7 +138,9 @@ def draft_grid(variable: VariableInfo, lon: np.ndarray, lat: np.ndarray) -> Grid
         west = min(west, west - half_turn, key=lambda seam: np.ptp(wrap_longitude(lon, seam)))
         east = west + 360
     if variable.is_regular:  # a row that is centred on the pole is no whole cell
-        south = variable.corner[1] + step * (variable.corner[1] < -90 - 1e-6)
+        south = variable.corner[1]
+        if south < -90 - _NUDGE:
+            south += step
     north = min(north, 90)
     east_of_west = wrap_longitude(lon, west)
     inside = (east_of_west < east) & (lat >= south) & (lat < north)
@@ -128,11 +161,11 @@ def grid_over(lon: np.ndarray, lat: np.ndarray) -> Grid:
     lon = min((wrap_longitude(lon, seam) for seam in (-180, 0)), key=np.ptp)
     (west, east), (south, north) = map(_without_strays, (lon, lat))
     # The margin keeps an event on the last edge inside.
-    east, north = east + 1e-7, north + 1e-7
+    east, north = east + _MARGIN, north + _MARGIN
     fine = min(_USUAL_STEP, max(east - west, north - south) / _FEWEST_CELLS_ACROSS)
     first = max((step for step in ROUND_STEPS if step <= fine), default=ROUND_STEPS[0])
     for step in ROUND_STEPS[ROUND_STEPS.index(first) :]:
-        edges = [math.floor(x / step + 1e-7) * step for x in (west, south)]
+        edges = [math.floor(x / step + _MARGIN) * step for x in (west, south)]
         edges += [math.ceil(east / step) * step, min(math.ceil(north / step) * step, 90)]
         if (edges[2] - edges[0]) * (edges[3] - edges[1]) <= MOST_CELLS * step**2:
             break
@@ -147,7 +180,7 @@ def grid_over(lon: np.ndarray, lat: np.ndarray) -> Grid:
 
 def _without_strays(values: np.ndarray) -> tuple[float, float]:
     """Such as a position of 0, 0, which would stretch the grid over land that nobody observed."""
-    low, high = np.quantile(values, [0.002, 0.998], method="nearest")
+    low, high = np.quantile(values, _STRAY_QUANTILES, method="nearest")
     near = values[(values >= 2 * low - high) & (values <= 2 * high - low)]
     return float(near.min()), float(near.max())
 
@@ -158,7 +191,7 @@ def grid_of_tiles(tiles: Grid, weather: VariableInfo | None = None) -> Grid:
         weather.bounds if weather else (tiles.west, -90, tiles.west + 360, 90)
     )
     step = weather.step if weather else _USUAL_STEP
-    size, slack = tiles.lon_step, 1e-3 * tiles.lon_step
+    size, slack = tiles.lon_step, _EDGE_TOLERANCE * tiles.lon_step
     lefts = wrap_longitude(tiles.lon_edges[:-1], west - slack)
     lefts = np.sort(lefts[lefts + size <= east + slack])
     bottoms = tiles.lat_edges[:-1]
@@ -182,12 +215,14 @@ def grid_of_tiles(tiles: Grid, weather: VariableInfo | None = None) -> Grid:
 
 def _cells_over(offsets: np.ndarray, length: float, step: float, trim: bool) -> tuple[int, int]:
     """The first of the cells that hold the offsets, and their number."""
-    low, high = offsets.min() / step + 1e-6, offsets.max() / step + 1e-6
+    low, high = offsets.min() / step + _NUDGE, offsets.max() / step + _NUDGE
     first, end = math.floor(low), math.floor(high) + 1
-    if trim and end - first > 4:
-        first += first + 1 - low < _LEAST_SHARE_OF_EDGE_CELL
-        end -= high - (end - 1) < _LEAST_SHARE_OF_EDGE_CELL
-    end = max(min(end, math.floor(length / step + 1e-3)), 1)
+    if trim and end - first >= _FEWEST_CELLS_TO_TRIM:
+        if first + 1 - low < _LEAST_SHARE_OF_EDGE_CELL:
+            first += 1
+        if high - (end - 1) < _LEAST_SHARE_OF_EDGE_CELL:
+            end -= 1
+    end = max(min(end, math.floor(length / step + _EDGE_TOLERANCE)), 1)
     first = min(first, end - 1)
     return int(first), int(end - first)
 

@@ -1,4 +1,13 @@
-"""Covariates that are computed during a build: built-in terrain, and those derived from others."""
+"""Covariates that are computed during a build: built-in terrain, and those derived from others.
+
+A derived covariate is a product, the length of a vector or of a difference of two vectors (as wind
+shear is), the change since the period before, or a mean or maximum over a square of cells.
+
+It is computed from its inputs after they have been brought to the dataset's cells and periods, and
+before any transform. So a product is that of two period values, and not the period's mean of the
+product; likewise a length. A gap in any input of a product, a length or a change is a gap in the
+result.
+"""
 
 from collections.abc import Mapping
 from functools import reduce

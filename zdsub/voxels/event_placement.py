@@ -1,4 +1,18 @@
-"""Which days were observed, which events fall on them and on the grid, and what looks wrong."""
+"""Which days were observed, which events fall on them and on the grid, and what looks wrong.
+
+Event files do not say when the network was running, and a day that is wrongly taken as observed
+counts as calm. Unless the catalog lists the days, they are the whole months from the first event
+to the last. `likely_observed` doubts that in two cases:
+
+- The files are named by a run of days. The days without a file or an event are then suspect.
+- The first month starts, or the last one ends, with too long a run of empty days. With p the share
+  of days that have events among the nearest 30, shrunk a little towards zero, a run of k days is
+  too long if (1 - p)^k < 0.001. That treats days as independent, which they are not, so it is a
+  rule of thumb and no test.
+
+An outage in the middle of the record is found only by a missing daily file, or if it empties a
+whole month of an active season.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -25,6 +39,9 @@ Span = tuple[date, date]
 
 # A month without events is suspect when its season's other months typically hold this many.
 _ACTIVE_MONTH_EVENTS = 10
+_SHORTEST_MONTH_DAYS = 28  # a month that was observed only in part may well be empty
+_FEWEST_DAILY_FILES = 3  # two dates in names may be a day apart by chance
+_MOST_SPANS_LISTED, _MOST_MONTHS_LISTED = 5, 12
 _ROWS_AT_ONCE = 1_000_000
 
 
@@ -37,15 +54,16 @@ def whole_months(days: np.ndarray) -> np.ndarray:
 def likely_observed(days: np.ndarray, files: Sequence[str]) -> tuple[DateRanges, list[str]]:
     """From the sorted days with events, and the files' names. With why, if not whole months."""
     assumed = whole_months(days)
-    named = _daily_files(days, files)
+    named, reasons = _daily_files(days, files), []
     if named.size:
         run = np.arange(named[0], named[-1] + 1)
-        reasons = [f"The files run from {named[0]} to {named[-1]}."] * (len(run) < len(assumed))
+        if len(run) < len(assumed):
+            reasons.append(f"The files run from {named[0]} to {named[-1]}.")
         if (missing := np.setdiff1d(run, named)).size:
             listed = short_list(missing.astype(str))
             reasons.append(f"The daily files lack {counted(missing.size, 'day')}: {listed}.")
         return DateRanges.of_days(named), reasons
-    numbers, reasons = days.astype(np.int64), []
+    numbers = days.astype(np.int64)
     if _is_too_long(int((days[0] - assumed[0]).astype(int)), numbers - numbers[0]):
         reasons.append(f"The events begin only on {days[0]}, and are frequent from then on.")
         assumed = assumed[assumed >= days[0]]
@@ -70,7 +88,7 @@ def _daily_files(days: np.ndarray, files: Sequence[str]) -> np.ndarray:
             with suppress(ValueError):
                 found.add(date(*map(int, match[0])))
     named = np.array(sorted(found), "datetime64[D]")
-    is_run = len(named) > 2 and np.median(np.diff(named).astype(int)) == 1
+    is_run = len(named) >= _FEWEST_DAILY_FILES and np.median(np.diff(named).astype(int)) == 1
     # The names may be those of the days on which other days were downloaded.
     near = np.isin(days, np.concatenate([named - 1, named, named + 1]))
     return np.union1d(named, days) if is_run and near.all() else named[:0]
@@ -145,14 +163,20 @@ def observed_spans(
     if given is not None:
         return list(given), []
     likely, reasons = likely_observed(days, files)
-    spans = flow_yaml([[str(day) for day in span] for span in likely.ranges[:5]]).replace('"', "")
-    advice = f"such as `observed: {spans}`" if len(likely.ranges) <= 5 else "under `observed`"
+    spans = flow_yaml(
+        [[str(day) for day in span] for span in likely.ranges[:_MOST_SPANS_LISTED]]
+    ).replace('"', "")
+    advice = (
+        f"such as `observed: {spans}`"
+        if len(likely.ranges) <= _MOST_SPANS_LISTED
+        else "under `observed`"
+    )
     doubt = (
         f"{' '.join(reasons)} The other days of those months count as calm. If they were not "
         f"observed, list those that were, {advice}."
     )
     first, last = whole_months(days)[[0, -1]].tolist()
-    return [(first, last)], [doubt] * bool(reasons)
+    return [(first, last)], [doubt] if reasons else []
 
 
 def require_some(
@@ -218,10 +242,12 @@ def quiet_month_warnings(placed: PlacedEvents, calendar: Calendar) -> list[str]:
         in_season = np.isin(month_numbers(months), members)
         active = totals[in_season & (totals > 0)]
         if active.size and np.median(active) >= _ACTIVE_MONTH_EVENTS:
-            quiet += list(months[in_season & (totals == 0) & (days >= 28)])
+            quiet += list(months[in_season & (totals == 0) & (days >= _SHORTEST_MONTH_DAYS)])
     if not quiet:
         return []
-    listed = ", ".join(map(str, sorted(quiet)[:12])) + (", …" if len(quiet) > 12 else "")
+    listed = ", ".join(map(str, sorted(quiet)[:_MOST_MONTHS_LISTED]))
+    if len(quiet) > _MOST_MONTHS_LISTED:
+        listed += ", …"
     return [
         f"No event in {listed}, though the season is otherwise active. If nothing was recorded "
         "then, list the recorded dates under 'observed'. Until then, these months count as calm "

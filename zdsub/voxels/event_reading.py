@@ -19,7 +19,13 @@ from zdsub.readers.events.load import events_frame, gather_events
 from zdsub.readers.events.read_report import report_repeats
 from zdsub.readers.gridded_lightning import GriddedLightning
 from zdsub.voxels import event_placement
-from zdsub.voxels.default_grid import cut_tiles_warning, find_tiles, grid_for, nesting_grid
+from zdsub.voxels.default_grid import (
+    TILES_TO_HIDE_A_CUT,
+    cut_tiles_warning,
+    find_tiles,
+    grid_for,
+    nesting_grid,
+)
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.flashes import coarse_time_warnings, first_strokes
 from zdsub.voxels.voxel_counts import VoxelCounter, place_gridded
@@ -104,7 +110,7 @@ def _read_rows(events: EventsSpec, grid: Grid, hours: int) -> tuple[PlacedEvents
         doubts += _coarse_rows(counter, grid, hours)
         inside = int((grid.locate(lon, lat) >= 0).sum())
     else:
-        frame = events_frame(counter.pieces, events, report)
+        frame = events_frame(counter.batches, events, report)
         times = frame["time"].dt.tz_localize(None).to_numpy("datetime64[ns]")
         days = event_placement.days_of(times)
         lon, lat = frame["lon"].to_numpy(), frame["lat"].to_numpy()
@@ -126,9 +132,8 @@ def _coarse_rows(counter: VoxelCounter, grid: Grid, hours: int) -> list[str]:
     tiles = find_tiles(lon, lat)
     if tiles and max(len(np.unique(lon)), len(np.unique(lat))) >= _FEWEST_TILES:
         better = nesting_grid(tiles, grid)
-        found += (
-            [cut_tiles_warning(better)] if better and grid.lon_step < 10 * tiles.lon_step else []
-        )
+        if better and grid.lon_step < TILES_TO_HIDE_A_CUT * tiles.lon_step:
+            found.append(cut_tiles_warning(better))
     if counter.step >= HOUR and hours * HOUR % counter.step:
         usable = next(h for h in PERIOD_HOURS if h >= hours and not h * HOUR % counter.step)
         found.append(

@@ -1,4 +1,12 @@
-"""Strokes grouped into flashes. A flash has the time and place of its first stroke."""
+"""Strokes grouped into flashes. A flash has the time and place of its first stroke.
+
+One pass takes the strokes in time order. A stroke can join a flash if it comes within the rule's
+duration of the flash's first stroke, within its interval of the latest one, and within its
+great-circle distance of the first. It joins the nearest such flash, and otherwise starts a new one.
+
+Flashes are never merged or split afterwards, and polarity and peak current play no part. The
+intervals are fractions of a second, so times that are rounded to seconds give an unreliable count.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""Where stores live, and how a new one replaces the old: whole or not at all."""
+"""Where stores live, and how a new one replaces the old: whole or not at all.
+
+Each dataset has a store root, `stores/NAME-HASH` in the home folder. It holds one finished store,
+named by the fingerprint of its inputs, and any draft that is being built. Beside the root lie its
+lock and the list of the catalogs that have used it.
+"""
 
 import errno
 import hashlib
@@ -68,7 +73,7 @@ def fingerprint(spec: DatasetSpec) -> str:
     return _digest([entry, list(spec.covariates), stamps])
 
 
-def shelf_of(name: str, spec: DatasetSpec, catalog: Path) -> Path:
+def store_root(name: str, spec: DatasetSpec, catalog: Path) -> Path:
     """The dataset's own folder, which holds its store."""
     # A simulated dataset is the same in every catalog that describes it.
     owner = spec.model_dump(mode="json", include={"simulate", "grid"}) if spec.simulate else None
@@ -78,44 +83,44 @@ def shelf_of(name: str, spec: DatasetSpec, catalog: Path) -> Path:
 
 def store_folder(name: str, spec: DatasetSpec, catalog: Path) -> Path:
     """Where the store that matches the dataset's present inputs is, or would be."""
-    return shelf_of(name, spec, catalog) / fingerprint(spec)
+    return store_root(name, spec, catalog) / fingerprint(spec)
 
 
-def _beside(shelf: Path, suffix: str) -> Path:
-    return shelf.with_name(f"{shelf.name}.{suffix}")
+def _beside(root: Path, suffix: str) -> Path:
+    return root.with_name(f"{root.name}.{suffix}")
 
 
-def catalogs_of(shelf: Path) -> list[Path]:
-    """The catalogs that have used a shelf, as far as they were noted."""
+def catalogs_of(root: Path) -> list[Path]:
+    """The catalogs that have used a store root, as far as they were noted."""
     with suppress(OSError, ValueError, TypeError):
-        return list(map(Path, json.loads(_beside(shelf, "json").read_bytes())))
+        return list(map(Path, json.loads(_beside(root, "json").read_bytes())))
     return []
 
 
-def note_catalog(shelf: Path, catalog: Path) -> None:
+def note_catalog(root: Path, catalog: Path) -> None:
     """So that a store is known to be in use, whichever catalog is at hand when clearing."""
-    if catalog not in (known := catalogs_of(shelf)):
+    if catalog not in (known := catalogs_of(root)):
         with suppress(InputError):  # the home may be read-only
-            write_whole(_beside(shelf, "json"), json.dumps([*map(str, [*known, catalog])]).encode())
+            write_whole(_beside(root, "json"), json.dumps([*map(str, [*known, catalog])]).encode())
 
 
-def remove_shelf(shelf: Path) -> None:
+def remove_store_root(root: Path) -> None:
     """Delete a dataset's store, unless it is being built."""
-    if not shelf.parent.exists():
+    if not root.parent.exists():
         return
     try:
-        with FileLock(_beside(shelf, "lock"), timeout=0):
-            if shelf.exists():
+        with FileLock(_beside(root, "lock"), timeout=0):
+            if root.exists():
                 # In one step, so that nobody opens half a store.
-                for store in shelf.glob(_STORE):
-                    store.rename(shelf / f"{_UNFINISHED}{uuid.uuid4().hex[:8]}")
-                shutil.rmtree(shelf)
-            _beside(shelf, "json").unlink(missing_ok=True)
-        _beside(shelf, "lock").unlink(missing_ok=True)
+                for store in root.glob(_STORE):
+                    store.rename(root / f"{_UNFINISHED}{uuid.uuid4().hex[:8]}")
+                shutil.rmtree(root)
+            _beside(root, "json").unlink(missing_ok=True)
+        _beside(root, "lock").unlink(missing_ok=True)
     except Timeout:
-        raise StoreError(f"The store {shelf.name} is being built. Wait for that to end.") from None
+        raise StoreError(f"The store {root.name} is being built. Wait for that to end.") from None
     except OSError as error:
-        raise StoreError(f"Cannot delete {shelf}: {error.strerror}.") from error
+        raise StoreError(f"Cannot delete {root}: {error.strerror}.") from error
 
 
 def move_store(store: Path, folder: Path) -> None:
@@ -123,9 +128,9 @@ def move_store(store: Path, folder: Path) -> None:
     store.rename(folder)
 
 
-def store_on(shelf: Path) -> Path | None:
+def store_in(root: Path) -> Path | None:
     """The finished store in a dataset's folder, whether or not it is up to date."""
-    return next(shelf.glob(_STORE), None)
+    return next(root.glob(_STORE), None)
 
 
 def prebuilt_copy(folder: Path) -> Path | None:
@@ -153,10 +158,10 @@ def _write_errors(folder: Path) -> Iterator[None]:
 @contextmanager
 def build_lock(folder: Path) -> Iterator[None]:
     """Be the only builder of this dataset, among all threads and processes."""
-    shelf = folder.parent
-    lock = FileLock(_beside(shelf, "lock"))
-    with _write_errors(shelf):
-        shelf.mkdir(parents=True, exist_ok=True)
+    root = folder.parent
+    lock = FileLock(_beside(root, "lock"))
+    with _write_errors(root):
+        root.mkdir(parents=True, exist_ok=True)
         while not lock.is_locked:
             try:
                 lock.acquire(timeout=_LOCK_POLL_SECONDS)
@@ -164,7 +169,7 @@ def build_lock(folder: Path) -> Iterator[None]:
                 report_progress("Waiting for another build of this dataset", 0, 0)
     try:
         if not folder.exists():  # a build may have been killed between its two renames
-            for earlier in shelf.glob(f"{_REPLACED}{folder.name}"):
+            for earlier in root.glob(f"{_REPLACED}{folder.name}"):
                 earlier.rename(folder)
         yield
     finally:
@@ -174,20 +179,20 @@ def build_lock(folder: Path) -> Iterator[None]:
 @contextmanager
 def publishing(folder: Path) -> Iterator[tuple[Path, Path]]:
     """Under `build_lock`: yield a draft that becomes `folder` on success, and a scratch folder."""
-    shelf = folder.parent
-    for leftover in [*shelf.glob(f"{_UNFINISHED}*"), *shelf.glob(f"{_REPLACED}*")]:
+    root = folder.parent
+    for leftover in [*root.glob(f"{_UNFINISHED}*"), *root.glob(f"{_REPLACED}*")]:
         shutil.rmtree(leftover, ignore_errors=True)
-    work = shelf / f"{_UNFINISHED}{uuid.uuid4().hex[:8]}"
+    work = root / f"{_UNFINISHED}{uuid.uuid4().hex[:8]}"
     draft, scratch = work / "store", work / "scratch"
     try:
-        with _write_errors(shelf):
+        with _write_errors(root):
             draft.mkdir(parents=True)
             scratch.mkdir()
             yield draft, scratch
             if folder.exists():
-                folder.rename(shelf / f"{_REPLACED}{folder.name}")
+                folder.rename(root / f"{_REPLACED}{folder.name}")
             draft.rename(folder)
-        for outdated in set(shelf.iterdir()) - {folder}:
+        for outdated in set(root.iterdir()) - {folder}:
             shutil.rmtree(outdated, ignore_errors=True)
     finally:
         shutil.rmtree(work, ignore_errors=True)

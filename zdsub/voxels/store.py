@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.model.engine.blocks import LEFT_OUT, Block
-from zdsub.voxels.arrays import COUNT, StoreArrays
+from zdsub.voxels.arrays import BYTES_PER_VALUE, COUNT, StoreArrays
 from zdsub.voxels.manifest import Covariate, unreadable
 
 EVENTS_NAME = "events.parquet"
@@ -79,7 +79,7 @@ class BlockReader:
     @property
     def block_bytes(self) -> int:
         arrays = sum(not covariate.static for covariate in self.covariates.values()) + 1
-        return 4 * arrays * self.block_voxels
+        return BYTES_PER_VALUE * arrays * self.block_voxels
 
     def volumes(self) -> np.ndarray:
         areas = self.arrays.grid.areas().ravel()

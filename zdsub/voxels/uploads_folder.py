@@ -10,7 +10,7 @@ from platformdirs import user_data_path
 
 from zdsub.catalog.loader import FILE_NAME, Catalog, load_catalog
 from zdsub.errors import CatalogError, ZdsubError
-from zdsub.voxels.home import home, move_store, remove_shelf, store_folder
+from zdsub.voxels.home import home, move_store, remove_store_root, store_folder
 
 UPLOAD_ID = "[0-9a-f]" * 32
 
@@ -70,7 +70,7 @@ def _move_from_cache(old: Path) -> None:
         for store, folder in zip(stores, _stores_of(new / FILE_NAME), strict=False):
             with suppress(OSError, ZdsubError):  # it would be built again
                 move_store(store, folder)
-                remove_shelf(store.parent)
+                remove_store_root(store.parent)
         old.symlink_to(new, target_is_directory=True)  # for programs that name the old catalog
 
 

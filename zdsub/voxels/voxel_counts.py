@@ -1,4 +1,13 @@
-"""Lightning that comes as counts, added up by voxel and never expanded into single events."""
+"""Lightning that comes as counts, added up by voxel and never expanded into single events.
+
+A count goes whole to the cell that holds its position and the period that holds its time. That is
+exact if the source's cells and time steps nest in the dataset's. Counts cannot be split, so a grid
+of lightning that is coarser than the dataset is refused, and one whose cells are merely cut by the
+dataset's edges gets a warning.
+
+Repeated rows are found by a 32-bit hash of time and position within a voxel, so two different rows
+of one voxel are taken for the same about once in four billion pairs.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,20 +23,21 @@ from zdsub.readers.events.columns import MOST_EVENTS
 from zdsub.readers.events.read_report import hash_rows
 from zdsub.readers.events.rows import EventRows
 from zdsub.readers.gridded_lightning import GriddedLightning
-from zdsub.voxels.default_grid import cut_tiles_warning, nesting_grid, tiles_of
+from zdsub.voxels.default_grid import TILES_TO_HIDE_A_CUT, cut_tiles_warning, nesting_grid, tiles_of
 from zdsub.voxels.event_placement import PlacedEvents, Span, is_observed
 
-_SAMPLED_ROWS = 2000  # of each piece
+_SAMPLED_ROWS = 2000  # of each batch
+_SIZE_TOLERANCE = 1.001  # cell sizes that come from rounded coordinates
 
 
 class VoxelCounter:
-    """Takes rows as they are read. It leaves them in `pieces` unless some file has counts.
+    """Takes rows as they are read. It leaves them in `batches` unless some file has counts.
 
     Ten years of daily tiles are 35 million rows, so each is held in 16 bytes, month by month.
     """
 
     def __init__(self, grid: Grid, period_hours: int) -> None:
-        self.pieces: list[EventRows] = []
+        self.batches: list[EventRows] = []
         self.has_counts = False
         self.outside_grid = self.repeats = 0
         self.days = np.empty(0, "datetime64[D]")  # that have events, on the grid or off it
@@ -37,10 +47,10 @@ class VoxelCounter:
         self._months: dict[int, list[tuple[np.ndarray, ...]]] = defaultdict(list)
 
     def append(self, rows: EventRows) -> None:
-        self.pieces.append(rows)
+        self.batches.append(rows)
         self.has_counts |= rows.counts is not None
-        while self.has_counts and self.pieces:
-            self._add_rows(self.pieces.pop(0))
+        while self.has_counts and self.batches:
+            self._add_rows(self.batches.pop(0))
 
     @property
     def sample(self) -> np.ndarray:
@@ -131,9 +141,10 @@ def place_gridded(
     starts = np.array(list(seen), "M8[ns]")
     starts = starts if given is None else starts[is_observed(starts, given)]
     if not starts.size:
+        when = " in the observed dates" if given else ""
         raise InputError(
             f"{lightning.name} fills no whole cell of the grid for a whole period of {hours} h"
-            f"{' in the observed dates' * bool(given)}. Check 'grid' and 'observed'."
+            f"{when}. Check 'grid' and 'observed'."
         )
     return replace(counter.place(list(DateRanges.of_days(starts).ranges)), seen=seen)
 
@@ -143,9 +154,13 @@ def _refuse_coarser(lightning: GriddedLightning, grid: Grid, hours: int) -> None
     for mesh in {field.mesh.key: field.mesh for field in lightning.fields}.values():
         tiles, size = tiles_of(mesh), mesh.extent()[1]
         better = nesting_grid(tiles, grid)
-        if size > 1.001 * min(grid.lon_step, grid.lat_step) and better:
+        if size > _SIZE_TOLERANCE * min(grid.lon_step, grid.lat_step) and better:
             remedies = [better]
-        elif better and tiles.lon_step < 1.001 * size and grid.lon_step < 10 * size:
+        elif (
+            better
+            and tiles.lon_step < _SIZE_TOLERANCE * size
+            and grid.lon_step < TILES_TO_HIDE_A_CUT * size
+        ):
             lightning.warnings.append(cut_tiles_warning(better))
     if hours not in usable:
         remedies.append(f"`period_hours: {next((h for h in usable if h > hours), usable[0])}`")

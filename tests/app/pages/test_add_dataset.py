@@ -30,9 +30,9 @@ def send(form, kind, name, content):
     """As the browser does, but announcing nothing. Returns the refusal, if any."""
     zone, size = form.uploads.zones[kind], 20_000
     for offset in range(0, len(content), size):
-        piece = {"kind": "piece", "name": name, "offset": offset}
-        piece["data"] = base64.b64encode(content[offset : offset + size]).decode()
-        if refusal := zone.answer(piece | {"last": offset + size >= len(content)}):
+        part = {"kind": "part", "name": name, "offset": offset}
+        part["data"] = base64.b64encode(content[offset : offset + size]).decode()
+        if refusal := zone.answer(part | {"last": offset + size >= len(content)}):
             return refusal
     return zone.answer({"kind": "done"})
 
@@ -90,8 +90,8 @@ def test_the_server_enforces_size_and_permission_itself(form, toy, monkeypatch):
     zone = form.uploads.zones["weather"]
     assert "limit is 1 MB" in zone.answer({"kind": "offer", "size": 1_000_001, "count": 1})
     assert "limit is 1 MB" in send(form, "weather", "big.nc", bytes(1_000_001))
-    assert "lost on the way" in zone.answer({"kind": "piece", "name": "a", "offset": 9, "data": ""})
-    assert "not understood" in zone.answer(["piece"])
+    assert "lost on the way" in zone.answer({"kind": "part", "name": "a", "offset": 9, "data": ""})
+    assert "not understood" in zone.answer(["part"])
     assert stored() == []
     send_toy(form, toy)
     monkeypatch.setenv("ZDSUB_UPLOADS", "off")

@@ -22,8 +22,8 @@ def page(gappy, own_home, monkeypatch):
 
 def drop(page, kind, path):
     data = base64.b64encode(path.read_bytes()).decode()
-    piece = {"kind": "piece", "name": path.name, "offset": 0, "data": data, "last": True}
-    assert [page.files.zones[kind].answer(each) for each in (piece, {"kind": "done"})] == ["", ""]
+    part = {"kind": "part", "name": path.name, "offset": 0, "data": data, "last": True}
+    assert [page.files.zones[kind].answer(each) for each in (part, {"kind": "done"})] == ["", ""]
 
 
 def test_steps_jumps_and_training_days(page):
