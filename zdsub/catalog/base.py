@@ -21,8 +21,11 @@ from pydantic_core import ErrorDetails
 
 from zdsub.catalog.yaml_document import KeyPath, dotted
 from zdsub.errors import InputError, suggest
+from zdsub.notices import Notice, Setting, as_notice
 
 _MOST_SHOWN = 8
+# The keys below these are names of the user's choosing.
+_FREE_NAMES = {"datasets", "covariates", "seasons", "regions", "keep"}
 _EXPECTED = {
     "model_type": "keys with values, such as {key: value}",
     "dict_type": "keys with values, such as {key: value}",
@@ -34,6 +37,17 @@ _EXPECTED = {
     "float_type": "a number",
     "float_parsing": "a number",
 }
+
+
+def quoted_key(name: str, value: Any = None) -> Setting:
+    """A setting that messages write as 'name' or 'name: value'."""
+    written = str(value).lower() if isinstance(value, bool) else value
+    return Setting(name, value, f"'{name}'" if value is None else f"'{name}: {written}'")
+
+
+def joined(separator: str, items: Iterable[str | Setting]) -> list[str | Setting]:
+    """Like `str.join`, but as the parts of a notice."""
+    return [part for item in items for part in (separator, item)][1:]
 
 
 class UnknownKey(ValueError):
@@ -105,19 +119,40 @@ def find_files(patterns: tuple[str, ...]) -> list[Path]:
     return list(found)
 
 
-def describe_faults(error: ValidationError, place: Callable[[KeyPath], str] | None = None) -> str:
-    """One line for each faulty key; `place` tells where in a file a key stands."""
-    faults: dict[KeyPath, str] = {}
+def describe_faults(
+    error: ValidationError, place: Callable[[KeyPath], str] | None = None
+) -> Notice:
+    """One line for each faulty key; `place` tells where in a file a key stands.
+
+    `values["cause"]` is the same without the place and the "datasets.NAME" of each line.
+    """
+    faults: dict[KeyPath, ErrorDetails] = {}
     for fault in error.errors(include_url=False):
-        keys = _keys(fault)
         # One line for a list, though each wrong item and then its length are all reported.
-        name = tuple(key for key in keys if isinstance(key, str))
-        if name not in faults:
-            parts = [place(keys) if place else "", dotted(keys), _sentence(fault)]
-            faults[name] = ": ".join(filter(None, parts))
-        if len(faults) == _MOST_SHOWN:
-            break
-    return "\n".join(faults.values())
+        faults.setdefault(tuple(key for key in _keys(fault) if isinstance(key, str)), fault)
+    lines, causes = [], []
+    for fault in list(faults.values())[:_MOST_SHOWN]:
+        keys = _keys(fault)
+        is_in_dataset = len(keys) > 1 and keys[0] == "datasets"
+        dataset, own = (keys[:2], keys[2:]) if is_in_dataset else ((), keys)
+        cause = as_notice(_sentence(fault))
+        if own:
+            cause = cause.prefixed(_key_path(own), ": ")
+        line = cause.prefixed(dotted(dataset), "." if own else ": ") if dataset else cause
+        if place:
+            line = line.prefixed(f"{place(keys)}: ")
+        lines.append(line)
+        causes.append(cause if dataset else line)
+    all_causes = Notice("faulty_keys", *joined("\n", causes))
+    return Notice("faulty_keys", *joined("\n", lines), cause=all_causes)
+
+
+def _key_path(keys: KeyPath) -> str | Setting:
+    """Such as events.timezone. An interface's own term for it must not hide a user's name."""
+    names = [key for key in keys if isinstance(key, str)]
+    if not names or _FREE_NAMES.intersection(names[:-1]):
+        return dotted(keys)
+    return Setting("columns" if "columns" in names else names[-1], text=dotted(keys))
 
 
 def _keys(fault: ErrorDetails) -> KeyPath:
@@ -133,7 +168,8 @@ def _keys(fault: ErrorDetails) -> KeyPath:
 def _sentence(fault: ErrorDetails) -> str:
     kind, given, context = fault["type"], fault["input"], fault.get("ctx", {})
     if kind == "value_error":
-        return str(context["error"])
+        cause = context["error"]
+        return cause.args[0] if cause.args and isinstance(cause.args[0], Notice) else str(cause)
     if kind == "missing":
         return "is missing: add it."
     if given is None:

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from zdsub.catalog.base import Patterns, Section, as_list
+from zdsub.catalog.base import Patterns, Section, as_list, joined, quoted_key
+from zdsub.notices import Notice, Remedy
 
 Builtin = Literal["altitude", "distance_to_sea", "relief_1", "relief_2", "relief_3", "relief_4"]
 Transform = Literal["sqrt", "log1p"]
@@ -61,12 +62,36 @@ class Derivation(Section):
     @model_validator(mode="after")
     def _check_details(self) -> Self:
         if self.minus and len(self.minus) != len(self.length or ()):
-            raise ValueError("'minus' goes with 'length', and needs as many components.")
+            raise ValueError(
+                Notice(
+                    "stray_key",
+                    quoted_key("minus"),
+                    " goes with ",
+                    quoted_key("length"),
+                    ", and needs as many components.",
+                )
+            )
         around = self.neighbourhood_mean or self.neighbourhood_max
         if self.size != Derivation.model_fields["size"].default and not around:
-            raise ValueError("'size' goes with 'neighbourhood_mean' or 'neighbourhood_max'.")
+            raise ValueError(
+                Notice(
+                    "stray_key",
+                    quoted_key("size"),
+                    " goes with ",
+                    quoted_key("neighbourhood_mean"),
+                    " or ",
+                    quoted_key("neighbourhood_max"),
+                    ".",
+                )
+            )
         if self.size % 2 == 0:
-            raise ValueError("'size' must be odd, so that a cell lies amid its neighbourhood.")
+            raise ValueError(
+                Notice(
+                    "even_size",
+                    quoted_key("size"),
+                    " must be odd, so that a cell lies amid its neighbourhood.",
+                )
+            )
         return self
 
 
@@ -102,14 +127,46 @@ class CovariateSpec(Derivation):
     def _check_one_source(self) -> Self:
         if (self.path is not None) + (self.builtin is not None) + len(self.operations) != 1:
             raise ValueError(
-                "give either 'path' (with 'variable') or 'builtin', or one of "
-                f"{', '.join(map(repr, _OPERATIONS))}."
+                Notice(
+                    "one_source",
+                    "give either ",
+                    quoted_key("path"),
+                    " (with ",
+                    quoted_key("variable"),
+                    ") or ",
+                    quoted_key("builtin"),
+                    ", or one of ",
+                    *joined(", ", map(quoted_key, _OPERATIONS)),
+                    ".",
+                )
             )
         if not self.path and (extra := self.model_fields_set & _FILE_KEYS):
             kind = "builtin" if self.builtin else "derived"
-            raise ValueError(f"'{min(extra)}' has no meaning for a {kind} covariate: remove it.")
+            raise ValueError(
+                Notice(
+                    "stray_key",
+                    quoted_key(min(extra)),
+                    f" has no meaning for a {kind} covariate: remove it.",
+                )
+            )
         if self.static and (self.aggregate or self.accumulation):
-            raise ValueError("a static covariate takes no 'aggregate' or 'accumulation'.")
+            raise ValueError(
+                Notice(
+                    "stray_key",
+                    "a static covariate takes no ",
+                    quoted_key("aggregate"),
+                    " or ",
+                    quoted_key("accumulation"),
+                    ".",
+                )
+            )
         if self.input_only and self.transform:
-            raise ValueError("inputs are taken in their own units: remove 'transform'.")
+            raise ValueError(
+                Notice(
+                    "stray_key",
+                    "inputs are taken in their own units",
+                    Remedy(": remove ", quoted_key("transform")),
+                    ".",
+                )
+            )
         return self

@@ -14,12 +14,13 @@ from pydantic import (
     model_validator,
 )
 
-from zdsub.catalog.base import Section, as_list
+from zdsub.catalog.base import Section, as_list, quoted_key
 from zdsub.catalog.covariates import CovariateSpec
 from zdsub.catalog.events import EventsSpec
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import suggest
 from zdsub.grid import Bounds, Grid, normalise_bounds
+from zdsub.notices import Notice, Remedy
 from zdsub.periods import ALL, PAPER_SEASONS, Calendar
 from zdsub.text import shorten
 
@@ -115,7 +116,16 @@ class DatasetSpec(Section):
         if keys.get("flashes") in (None, False):
             return entries
         if entries.get("event_name") == "stroke":
-            raise ValueError("with 'flashes', an event is no longer a stroke: remove 'event_name'.")
+            raise ValueError(
+                Notice(
+                    "stray_key",
+                    "with ",
+                    quoted_key("flashes"),
+                    ", an event is no longer a stroke",
+                    Remedy(": remove ", quoted_key("event_name")),
+                    ".",
+                )
+            )
         return {"event_name": "flash", **entries}
 
     @field_validator("covariates")
@@ -126,8 +136,12 @@ class DatasetSpec(Section):
                 raise ValueError(f"'{name}' is a name that the voxel table uses: choose another.")
             if not re.fullmatch(NAME_PATTERN, name):
                 raise ValueError(
-                    f"'{name}' cannot name a covariate: {NAME_RULE}, and put any other wording "
-                    "under 'label'."
+                    Notice(
+                        "bad_name",
+                        f"'{name}' cannot name a covariate: {NAME_RULE}",
+                        Remedy(", and put any other wording under ", quoted_key("label")),
+                        ".",
+                    )
                 )
         for name in covariates:
             _check_inputs((name,), covariates)
@@ -135,7 +149,14 @@ class DatasetSpec(Section):
         if idle := [
             name for name in covariates if covariates[name].input_only and name not in used
         ]:
-            raise ValueError(f"'{idle[0]}' is 'input_only', but no covariate is derived from it.")
+            raise ValueError(
+                Notice(
+                    "unused_input",
+                    f"'{idle[0]}' is ",
+                    quoted_key("input_only"),
+                    ", but no covariate is derived from it.",
+                )
+            )
         return covariates
 
     @field_validator("seasons")
@@ -151,14 +172,40 @@ class DatasetSpec(Section):
     @model_validator(mode="after")
     def _check_sources(self) -> Self:
         if shared := self.train & self.test:
-            raise ValueError(f"{shared} is in both 'train' and 'test': keep it in one.")
+            raise ValueError(
+                Notice(
+                    "train_meets_test",
+                    f"{shared} is in both ",
+                    quoted_key("train"),
+                    " and ",
+                    quoted_key("test"),
+                    ": keep it in one.",
+                )
+            )
         if self.simulate is None:
             if self.events is None and (self.train or not self.covariates):
-                raise ValueError("a dataset needs 'events', or else 'simulate'.")
+                raise ValueError(
+                    Notice(
+                        "missing_key",
+                        "a dataset needs ",
+                        quoted_key("events"),
+                        ", or else ",
+                        quoted_key("simulate"),
+                        ".",
+                    )
+                )
         elif self.events or self.covariates:
-            raise ValueError("'simulate' makes its own events and covariates: remove those keys.")
+            raise ValueError(
+                Notice(
+                    "stray_key",
+                    quoted_key("simulate"),
+                    " makes its own events and covariates: remove those keys.",
+                )
+            )
         elif self.grid is None:
-            raise ValueError("'simulate' needs a 'grid'.")
+            raise ValueError(
+                Notice("missing_key", quoted_key("simulate"), " needs a ", quoted_key("grid"), ".")
+            )
         return self
 
     @property

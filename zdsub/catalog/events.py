@@ -8,8 +8,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from zdsub.catalog.base import Patterns, Section, as_list
+from zdsub.catalog.base import Patterns, Section, as_list, quoted_key
 from zdsub.epochs import Epoch
+from zdsub.notices import Notice
 from zdsub.periods import YEARS
 
 EXCEL_DAYS = "excel"
@@ -155,5 +156,13 @@ class EventsSpec(Section):
     def _check_grid_keys(self) -> Self:
         given = self.model_dump(exclude_defaults=True).keys() - {"path", "variable", "observed"}
         if self.variable and given:
-            raise ValueError(f"'{min(given)}' is for tables, and 'variable' for grids: drop one.")
+            raise ValueError(
+                Notice(
+                    "stray_key",
+                    quoted_key(min(given)),
+                    " is for tables, and ",
+                    quoted_key("variable"),
+                    " for grids: drop one.",
+                )
+            )
         return self

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from pydantic import Field, ValidationError, field_validator
 
-from zdsub.catalog.base import Section, describe_faults
+from zdsub.catalog.base import Section, describe_faults, quoted_key
 from zdsub.catalog.dataset import NAME_PATTERN, NAME_RULE, DatasetSpec
 from zdsub.catalog.yaml_document import read_document
 from zdsub.errors import CatalogError, suggest
+from zdsub.notices import Notice, Remedy
 
 FILE_NAME = "data_catalog.yaml"
 VERSION = 1
@@ -42,8 +43,12 @@ class _CatalogFile(Section):
         for name in datasets:
             if not re.fullmatch(NAME_PATTERN, name):
                 raise ValueError(
-                    f"'{name}' cannot name a dataset: {NAME_RULE}, and put any other wording "
-                    "under 'title'."
+                    Notice(
+                        "bad_name",
+                        f"'{name}' cannot name a dataset: {NAME_RULE}",
+                        Remedy(", and put any other wording under ", quoted_key("title")),
+                        ".",
+                    )
                 )
         return datasets
 
@@ -75,8 +80,14 @@ def load_catalog(path: str | os.PathLike[str] | None = None) -> Catalog:
     document = read_document(found)
     if not isinstance(document.content, dict):
         raise CatalogError(
-            f"{found} is not a catalog: it should hold the keys 'version' and 'datasets'. "
-            "`zdsub init` drafts one."
+            Notice(
+                "not_a_catalog",
+                f"{found} is not a catalog: it should hold the keys ",
+                quoted_key("version"),
+                " and ",
+                quoted_key("datasets"),
+                ". `zdsub init` drafts one.",
+            )
         )
     # Before the keys are checked, since a later version may well have new ones.
     version = str(document.content.get("version"))

@@ -1,6 +1,5 @@
 """`zdsub events`: show what zdsub understands of event files."""
 
-import re
 import shlex
 from collections import Counter
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ import click
 
 from zdsub.cli.options import together
 from zdsub.errors import InputError
+from zdsub.notices import Setting, as_notice, worded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,9 +17,7 @@ if TYPE_CHECKING:
     from zdsub.readers.events import ReadReport
 
 _ROWS_AT_ONCE = 200_000
-_KEY = re.compile(
-    r"`(columns|timezone|date_format|crs|keep|duplicates|variable)(?:\.\w+|: ([^`]*))?`"
-)
+_KEYS_WITH_OPTIONS = ("columns", "timezone", "date_format", "crs", "keep", "duplicates", "variable")
 
 
 def _pairs(entries: tuple[str, ...], option: str, example: str) -> dict[str, list[str]]:
@@ -27,12 +25,12 @@ def _pairs(entries: tuple[str, ...], option: str, example: str) -> dict[str, lis
     pairs: dict[str, list[str]] = {}
     for entry in entries:
         key = ""
-        for piece in entry.split(","):
-            if "=" in piece:
-                key, _, piece = piece.partition("=")
+        for item in entry.split(","):
+            if "=" in item:
+                key, _, item = item.partition("=")
             if not key.strip():
                 raise click.BadParameter(f"write it like {example}.", param_hint=option)
-            pairs.setdefault(key.strip(), []).append(piece.strip())
+            pairs.setdefault(key.strip(), []).append(item.strip())
     return pairs
 
 
@@ -74,21 +72,21 @@ def event_keys(
 
 
 def as_options(message: str) -> str:
-    """A message about the catalog's keys, in terms of `event_options`."""
-    import yaml
+    """A notice about the catalog's keys, in terms of `event_options`. Give it `error.notice`."""
+    return worded(message, _as_option)
 
-    def option(match: re.Match[str]) -> str:
-        flag = f"--{match[1].replace('_', '-')}"
-        try:
-            value = yaml.load(match[2] or "''", yaml.BaseLoader)
-        except yaml.YAMLError:
-            return match[0]
-        if isinstance(value, dict):
-            lists = {key: each if isinstance(each, list) else [each] for key, each in value.items()}
-            value = ",".join(f"{key}={','.join(each)}" for key, each in lists.items()) or "all"
-        return f"{flag} {value if '…' in value else shlex.quote(value)}" if value else flag
 
-    return _KEY.sub(option, message)
+def _as_option(setting: Setting) -> str:
+    # Only advice is in backticks. Elsewhere a key says where a fault lies, and stays as it is.
+    if setting.name not in _KEYS_WITH_OPTIONS or not str(setting).startswith("`"):
+        return str(setting)
+    flag, value = f"--{setting.name.replace('_', '-')}", setting.value
+    if value is None:
+        return flag
+    if isinstance(value, dict):
+        lists = {key: each if isinstance(each, list) else [each] for key, each in value.items()}
+        value = ",".join(f"{key}={','.join(each)}" for key, each in lists.items()) or "all"
+    return f"{flag} {value if '…' in value else shlex.quote(value)}"
 
 
 @click.command()
@@ -105,7 +103,7 @@ def events(files: tuple[str, ...], **options: Any) -> None:
     try:
         frame, read_report = load_events(events_spec(path=files, **event_keys(**options)))
     except InputError as error:
-        raise InputError(as_options(str(error))) from None
+        raise InputError(as_options(error.notice)) from None
     for line in read_report_lines(read_report, frame):
         click.echo(as_options(line), err=True)
     for text in _csv_text(frame):
@@ -127,7 +125,7 @@ def read_report_lines(read_report: "ReadReport", frame: "pd.DataFrame | None") -
     for reading, count in readings.items():
         yield f"{names[reading]}{f' and {count - 1:,} more' if count > 1 else ''}: {reading}"
     yield from read_report.notes
-    yield from (f"Warning: {warning}" for warning in read_report.warnings)
+    yield from (as_notice(warning).prefixed("Warning: ") for warning in read_report.warnings)
     if frame is None:
         return
     kept = frame["count"].sum() if "count" in frame else len(frame)

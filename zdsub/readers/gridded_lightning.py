@@ -10,8 +10,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from zdsub.catalog.base import quoted_key
 from zdsub.errors import InputError
 from zdsub.grid import EARTH_RADIUS_KM, Grid, wrap_longitude
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.periods import PERIOD_HOURS
 from zdsub.progress import report_progress
 from zdsub.readers.weather import limits
@@ -69,8 +71,12 @@ class Density(NamedTuple):
                     break
         if _WITHOUT_SIZE.sub("", text) or 0 in sizes:
             raise InputError(
-                f"its units, '{units}', are not those of a count or a density of events, such as "
-                "'1' or 'km-2 d-1'. Name another `variable`, or correct the file's units."
+                Notice(
+                    "not_a_count",
+                    f"its units, '{units}', are not those of a count or a density of events, such "
+                    "as '1' or 'km-2 d-1'.",
+                    Remedy("Name another ", Setting("variable"), ", or correct the file's units."),
+                )
             )
         return cls(*sizes)
 
@@ -94,8 +100,14 @@ class CellSums:
         rows, columns = (np.flatnonzero((cells >= 0).any(axis=along)) for along in (1, 0))
         if not rows.size:
             raise InputError(
-                f"it spans about {[round(edge, 1) for edge in mesh.extent()[0]]}, and none of its "
-                "cells lies on the grid. Check the grid's 'bounds' (west, south, east, north)."
+                Notice(
+                    "off_the_grid",
+                    f"it spans about {[round(edge, 1) for edge in mesh.extent()[0]]}, and none of "
+                    "its cells lies on the grid.",
+                    Remedy(
+                        "Check the grid's ", quoted_key("bounds"), " (west, south, east, north)."
+                    ),
+                )
             )
         runs = np.split(columns, 1 + np.flatnonzero(np.diff(columns) > 1))
         window = Window(slice(rows[0], rows[-1] + 1), [slice(run[0], run[-1] + 1) for run in runs])
@@ -204,7 +216,7 @@ class GriddedLightning:
             fields = choose_variable(scan_files(paths, scratch), variable, variable)
             self.fields = [_with_bounds(field) for field in choose_level(fields, None, None)]
         except InputError as error:
-            raise InputError(f"Gridded lightning: {error}") from None
+            raise InputError(error.notice.prefixed("Gridded lightning: ")) from None
         self.name, self.notes, self.warnings = self.fields[0].name, list[str](), list[str]()
         self.files = list(dict.fromkeys(field.file for field in self.fields))
         self._densities = [self._density(field) for field in self.fields]
@@ -272,9 +284,13 @@ class GriddedLightning:
         found = [h for h in PERIOD_HOURS if (first // (h * HOUR) == last // (h * HOUR)).all()]
         if not found:
             raise InputError(
-                f"{self.name} comes in steps of {(last - first + 1).max() / HOUR:g} h that reach "
-                "across midnight UTC, so no 'period_hours' can work. Use daily or finer data, with "
-                "days in UTC."
+                Notice(
+                    "steps_cross_midnight",
+                    f"{self.name} comes in steps of {(last - first + 1).max() / HOUR:g} h that "
+                    "reach across midnight UTC, so no ",
+                    quoted_key("period_hours"),
+                    " can work. Use daily or finer data, with days in UTC.",
+                )
             )
         return found
 
@@ -289,8 +305,12 @@ class GriddedLightning:
             for key, m in movers.items()
         ):
             self.warnings.append(
-                f"The cells of {self.name} do not nest in the grid's. Each counts where its centre "
-                "lies, which keeps the totals but leaves stripes. A larger 'step' evens them out."
+                Notice(
+                    "cells_do_not_nest",
+                    f"The cells of {self.name} do not nest in the grid's. Each counts where its "
+                    "centre lies, which keeps the totals but leaves stripes.",
+                    Remedy("A larger ", quoted_key("step"), " evens them out."),
+                )
             )
         numbers, firsts = np.unique(self._starts // (hours * HOUR), return_index=True)
         values, was_rounded = self._values(movers), False

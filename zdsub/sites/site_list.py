@@ -14,11 +14,12 @@ from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
 from zdsub.geography.basemap import find_town, towns_within
 from zdsub.grid import Grid, wrap_longitude
+from zdsub.notices import as_notice
 from zdsub.readers.events.column_names import words
 from zdsub.readers.events.columns import find_position
 from zdsub.readers.events.coordinates import parse_numbers, parse_points, projection
 from zdsub.readers.events.formats import naming_file, open_tables
-from zdsub.readers.events.sources import ByteSource, file_source, unpack_source
+from zdsub.readers.events.sources import Subject, file_source, unpack_source
 from zdsub.readers.events.table import RawTable, RowBatch, as_text, text_sample
 from zdsub.text import short_list, shorten
 
@@ -32,6 +33,7 @@ _NAME_WORDS = (
 )  # fmt: skip
 # The readers know a table by three columns, and here a name stands where events have a time.
 _COLUMNS = EventColumns(time=("name",))
+_SITES = Subject("site", "name")
 _WANTED = "Give a table whose header has name, lon and lat."
 
 
@@ -83,24 +85,18 @@ def read_sites(path: Path, name: str | None = None) -> pd.DataFrame:
             raise InputError("there is no such file. Check its path.")
         tables = [
             table
-            for source in unpack_source(file_source(path, name))
+            for source in unpack_source(file_source(path, name, _SITES))
             if not source.is_paperwork
-            for table in _open(source)
+            for table in open_tables(source, _COLUMNS)
             if any(table.sample.values())
         ]
         if not tables:
             raise InputError(f"it lists no site. {_WANTED}")
         sites = pd.concat(map(_from_table, tables), ignore_index=True)
-    sites.attrs["warnings"] = [f"{name}: {text}" for table in tables for text in table.warnings]
+    sites.attrs["warnings"] = [
+        as_notice(text).prefixed(f"{name}: ") for table in tables for text in table.warnings
+    ]
     return sites
-
-
-def _open(source: ByteSource) -> list[RawTable]:
-    try:
-        return open_tables(source, _COLUMNS)
-    except InputError as error:  # the readers word their advice for events
-        reworded = re.sub(r"\bevent(?=s?\b)", "site", str(error)).replace("a time,", "a name,")
-        raise InputError(reworded) from None
 
 
 def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
@@ -158,7 +154,8 @@ class Site(NamedTuple):
 
 def site_text(lon: float, lat: float, name: str = "") -> str:
     """What `locate_site` reads."""
-    return f"{name} @ " * bool(name) + f"{lon:.8g},{lat:.8g}"
+    position = f"{lon:.8g},{lat:.8g}"
+    return f"{name} @ {position}" if name else position
 
 
 def locate_site(text: str, grid: Grid) -> Site:

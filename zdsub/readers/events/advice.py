@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from zdsub.catalog.events import EXCEL_DAYS, EventsSpec
+from zdsub.catalog.base import joined
+from zdsub.catalog.events import EXCEL_DAYS, EventColumns, EventsSpec
 from zdsub.catalog.yaml_document import flow_yaml
 from zdsub.errors import InputError
+from zdsub.notices import Remedy, Setting
 from zdsub.readers.events.column_names import meaning
 from zdsub.readers.events.columns import Sample, time_kind
 from zdsub.readers.events.coordinates import parse_numbers
@@ -23,6 +25,8 @@ from zdsub.readers.events.table import RawTable, RowBatch
 
 _MOST_CHOICES = 4
 _MOST_COLUMNS = 60
+# The codes of errors that already say what would work.
+_COMPLETE = ("other_epoch", "misspelt_column")
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}")
 
 _Keys = dict[str, Any]
@@ -32,8 +36,8 @@ def with_advice(error: InputError, table: RawTable, spec: EventsSpec) -> InputEr
     """The error with working options in place of its general hints, if any are found."""
     sample = dict(list(table.sample.items())[:_MOST_COLUMNS])
     start = replace(table, sample=sample, chunks=lambda names: _one_batch(sample, names))
-    # A fault further down is not one of options, and an error that has its own is complete.
-    if _try(start, spec, {})[0] or re.search("`date_format: '|Did you mean", str(error)):
+    # If the start can be read, the fault is further down, and is not one of options.
+    if _try(start, spec, {})[0] or error.notice.code in _COMPLETE:
         return error
     is_placed = spec.columns.lon and spec.columns.lat
     trials = []
@@ -49,15 +53,16 @@ def with_advice(error: InputError, table: RawTable, spec: EventsSpec) -> InputEr
             found.setdefault(event, keys)
     if not found:
         return error
-    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", str(error))
-    cause = [first, *(sentence for sentence in rest if "`" not in sentence)]
-    lines = [
-        " ".join(f"`{key}: {flow_yaml(value)}`" for key, value in keys.items() if value)
-        + f"  (the first event is then {event})"
-        for event, keys in list(found.items())[:_MOST_CHOICES]
-    ]
     lead = "This reads it:" if len(found) == 1 else "Each of these reads it. Choose the right one:"
-    return InputError("\n  ".join([f"{' '.join(cause)} {lead}", *lines]))
+    choices: list[str | Setting] = []
+    for event, keys in list(found.items())[:_MOST_CHOICES]:
+        settings = [
+            Setting(key, value, f"`{key}: {flow_yaml(value)}`")
+            for key, value in keys.items()
+            if value
+        ]
+        choices += ["\n  ", *joined(" ", settings), f"  (the first event is then {event})"]
+    return InputError(error.notice.without_remedies().followed_by(Remedy(lead, *choices)))
 
 
 def _one_batch(sample: Sample, names: list[str]) -> Iterator[RowBatch]:
@@ -67,7 +72,7 @@ def _one_batch(sample: Sample, names: list[str]) -> Iterator[RowBatch]:
 
 def _try(start: RawTable, spec: EventsSpec, keys: _Keys) -> tuple[int, str]:
     """How many rows these further keys read, and the first in words."""
-    columns = spec.columns.model_copy(update=keys.get("columns", {}))
+    columns = EventColumns(**(dict(spec.columns) | keys.get("columns", {})))
     trial = spec.model_copy(update=keys | {"columns": columns, "keep": {}})
     with suppress(InputError, FlagFound, IndexError):
         time, lon, lat, _ = table_events(start, trial, FlagEvidence()).pieces[0]
@@ -118,5 +123,5 @@ def _times(sample: Sample, spec: EventsSpec) -> Iterator[_Keys]:
         elif meaning(name) == "time" and re.fullmatch(r"[2-5]\d{4}([.,]\d+)?", cell):
             formats[EXCEL_DAYS] = None
     for time, date_format in product(choices[: _MOST_CHOICES + 1], list(formats)[:6]):
-        keys = {"columns": {"time": time} if time else {}, "date_format": date_format}
+        keys = {"columns": {"time": list(time)} if time else {}, "date_format": date_format}
         yield {key: value for key, value in keys.items() if value}

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from difflib import get_close_matches
 
 import numpy as np
 import pyarrow as pa
@@ -10,10 +11,11 @@ import pyarrow.compute as pc
 from zdsub.catalog.events import NO_COUNT, EventColumns
 from zdsub.epochs import Epoch
 from zdsub.errors import InputError, suggest
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.readers.events.column_names import meaning, words
 from zdsub.readers.events.coordinates import POINT, parse_numbers
 from zdsub.readers.events.date_patterns import TO_SHAPE, match_shape
-from zdsub.readers.events.table import as_mask, as_text
+from zdsub.readers.events.table import as_mask, as_text, columns_setting
 from zdsub.readers.events.times import ADDED_PARTS, epoch_unit
 from zdsub.text import short_list, shorten
 
@@ -55,7 +57,16 @@ def resolve(name: str, sample: Sample, key: str) -> str:
     if name.isdecimal() and 1 <= int(name) <= len(sample):
         return list(sample)[int(name) - 1]
     choices = [shorten(column) for column in list(sample)[:60]]
-    raise InputError(f"it has no column '{name}', which `{key}` names. {suggest(name, choices)}")
+    raise InputError(
+        Notice(
+            "misspelt_column"
+            if get_close_matches(name.lower(), choices, 1, 0.5)
+            else "no_such_column",
+            f"it has no column '{name}', which ",
+            Setting(key.partition(".")[0], text=f"`{key}`"),
+            f" names. {suggest(name, choices)}",
+        )
+    )
 
 
 def find_position(sample: Sample, given: EventColumns, projected: bool) -> tuple[str, str]:
@@ -67,7 +78,11 @@ def find_position(sample: Sample, given: EventColumns, projected: bool) -> tuple
         return str(point), str(point)
     if lon and lon == lat:
         raise InputError(
-            f"`columns` gives '{lon}' as both lon and lat, but it holds no WKT points."
+            Notice(
+                "one_column_twice",
+                Setting("columns"),
+                f" gives '{lon}' as both lon and lat, but it holds no WKT points.",
+            )
         )
     options = [
         ([lon] if lon else _named(sample, east), [lat] if lat else _named(sample, north))
@@ -81,14 +96,20 @@ def find_position(sample: Sample, given: EventColumns, projected: bool) -> tuple
         if lons and lats:
             several = dict.fromkeys(lons + lats)
             raise InputError(
-                f"several columns could hold the position: {short_list(several, 12)}. Choose with "
-                "`columns: {lon: …, lat: …}`."
+                Notice(
+                    "several_positions",
+                    f"several columns could hold the position: {short_list(several, 12)}.",
+                    Remedy("Choose with ", columns_setting(lon="…", lat="…"), "."),
+                )
             )
     lons, lats = options[0]
     missing = "longitude" if lats else "latitude" if lons else "longitude or latitude"
     raise InputError(
-        f"no {missing} column was found. {_inventory(sample)} Name them with "
-        "`columns: {lon: …, lat: …}`."
+        Notice(
+            "no_position",
+            f"no {missing} column was found. {_inventory(sample)}",
+            Remedy("Name them with ", columns_setting(lon="…", lat="…"), "."),
+        )
     )
 
 
@@ -116,16 +137,24 @@ def find_time(sample: Sample, given: EventColumns, date_format: str | None) -> d
     options = options + rivals or days
     if not options:
         raise InputError(
-            f"no column with a date was found. {_inventory(sample)} Name it with "
-            "`columns: {time: …}`, or several as `[date, time]`."
+            Notice(
+                "no_time",
+                f"no column with a date was found. {_inventory(sample)}",
+                Remedy(
+                    "Name it with ", columns_setting(time="…"), ", or several as `[date, time]`."
+                ),
+            )
         )
     ranks = [_rank(option) for option in options]
     best = [option for option, rank in zip(options, ranks, strict=True) if rank == max(ranks)]
     if len(best) > 1 or in_doubt:
         raise InputError(
-            "several columns could hold the event's time: "
-            f"{short_list((' + '.join(option.values()) for option in options), 12)}. Choose with "
-            "`columns: {time: …}`."
+            Notice(
+                "several_times",
+                "several columns could hold the event's time: "
+                f"{short_list((' + '.join(option.values()) for option in options), 12)}.",
+                Remedy("Choose with ", columns_setting(time="…"), "."),
+            )
         )
     added = {part: names[0] for part in ADDED_PARTS if (names := _named(sample, part))}
     if not hours and best[0] in days and (seconds := _named(sample, "second")):
@@ -179,8 +208,12 @@ def _given_parts(names: list[str], sample: Sample) -> dict[str, str]:
     rest = [name for name in rest if name not in parts.values()]
     if len(rest) > 4:
         raise InputError(
-            "`columns.time` lists too many columns. Give the date (or year, month, day), then the "
-            "time (or hour, minute, second, nanosecond)."
+            Notice(
+                "too_many_time_columns",
+                Setting("columns", text="`columns.time`"),
+                " lists too many columns. Give the date (or year, month, day), then the "
+                "time (or hour, minute, second, nanosecond).",
+            )
         )
     if len(rest) == 1 and meaning(rest[0]) == "second":
         return parts | {"second_of_day": rest[0]} | added
@@ -247,8 +280,17 @@ def find_count(sample: Sample, given: str | None, used: set[str]) -> tuple[str |
     plain = [name for name in plain if any(sample[name])]
     if len(plain) > 1:
         raise InputError(
-            f"several columns could hold the number of events: {short_list(plain)}. Choose with "
-            f"`columns: {{count: …}}`, or give `columns: {{count: {NO_COUNT}}}`."
+            Notice(
+                "several_counts",
+                f"several columns could hold the number of events: {short_list(plain)}.",
+                Remedy(
+                    "Choose with ",
+                    columns_setting(count="…"),
+                    ", or give ",
+                    columns_setting(count=NO_COUNT),
+                    ".",
+                ),
+            )
         )
     return (plain[0], []) if plain else (None, possible)
 

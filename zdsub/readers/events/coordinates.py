@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Setting
 from zdsub.readers.events.table import as_mask, as_text
 
 POINT = r"(?i)^(?:SRID=\d+;)?POINT\s*Z?M?\s*\(\s*(?P<x>[^\s)]+)\s+(?P<y>[^\s)]+)[^)]*\)$"
@@ -81,8 +82,12 @@ def projection(crs: str) -> tuple[Projection, bool]:
         system = None
     if system is None or not (system.is_projected or system.is_geographic):
         raise InputError(
-            f"`crs` '{crs}' is not a known map coordinate system. Give an EPSG code, such as "
-            "EPSG:2154 for Lambert-93."
+            Notice(
+                "unknown_crs",
+                Setting("crs"),
+                f" '{crs}' is not a known map coordinate system. Give an EPSG code, such as "
+                "EPSG:2154 for Lambert-93.",
+            )
         )
     return transformer.transform, system.is_projected
 

@@ -9,6 +9,7 @@ import unicodedata
 from functools import lru_cache
 
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Setting
 
 TO_SHAPE = bytes.maketrans(b"0123456789", b"9" * 10)
 
@@ -113,8 +114,8 @@ def _forms(date_format: str | None) -> list[str]:
     try:
         re.compile(forms[0])
     except re.error:
-        raise InputError(
-            f"`date_format` '{date_format}' gives a field twice, or minutes without an hour. "
+        raise _unusable(
+            f"'{date_format}' gives a field twice, or minutes without an hour. "
             "%m is the month, and %M the minute."
         ) from None
     # Other files of the same dataset may be in ISO form, which needs no settling.
@@ -131,15 +132,17 @@ def _translate(date_format: str) -> str:
         elif code in _CODES:
             pieces.append(_CODES[code] + _FRACTION * (code == "S" and "%f" not in expanded))
         else:
-            raise InputError(
-                f"`date_format` holds %{code}, which zdsub does not know. Use "
+            raise _unusable(
+                f"holds %{code}, which zdsub does not know. Use "
                 f"{' '.join('%' + known for known in _CODES)}."
             )
     form = "".join(pieces).removesuffix(r"\s+")
     if "<ordinal>" not in form and not ("<day>" in form and re.search("<month>|<name>", form)):
-        raise InputError(
-            f"`date_format` '{date_format}' needs a day (%d) and a month (%m; %M is the minute)."
-        )
+        raise _unusable(f"'{date_format}' needs a day (%d) and a month (%m; %M is the minute).")
     if "%I" in expanded and "%p" not in expanded:
-        raise InputError(f"`date_format` '{date_format}' has %I without %p. Use %H, or add %p.")
+        raise _unusable(f"'{date_format}' has %I without %p. Use %H, or add %p.")
     return form
+
+
+def _unusable(fault: str) -> InputError:
+    return InputError(Notice("unusable_date_format", Setting("date_format"), f" {fault}"))

@@ -9,13 +9,12 @@ import pyarrow as pa
 
 from zdsub.epochs import SECOND
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.readers.events.date_patterns import TO_SHAPE, ZONE_HOURS, match_shape, month_number
 
 NO_TIME = np.iinfo(np.int64).min
 DAY = 86_400 * SECOND
 FIRST_YEAR, LAST_YEAR = 1700, 2250
-
-_ASK_FORMAT = "Set `date_format` to '%d/%m/%Y' (day first) or '%m/%d/%Y' (month first)"
 
 
 class Times(NamedTuple):
@@ -61,8 +60,12 @@ class DateParser:
         """Refuse a file in which nothing told the day from the month."""
         if self.in_doubt and not self.settled_by:
             raise InputError(
-                f"'{self.in_doubt}' could be day first or month first, and no date in the file "
-                f"settles it. {_formats_like(self.in_doubt)}."
+                Notice(
+                    "day_or_month_first",
+                    f"'{self.in_doubt}' could be day first or month first, and no date in the "
+                    "file settles it.",
+                    Remedy(*_ask_format(self.in_doubt)),
+                )
             )
 
     def _instants(self, fields: "_Fields") -> np.ndarray:
@@ -97,16 +100,24 @@ class DateParser:
             if not self.settled_by and not self.month_first:
                 raise MonthComesFirst
             raise InputError(
-                f"its dates mix day first and month first: '{contrary}' against "
-                f"'{self.settled_by or 'others'}'. Correct the file. Or, to leave out the dates "
-                f"that do not fit: {_formats_like(contrary)}."
+                Notice(
+                    "mixed_dates",
+                    f"its dates mix day first and month first: '{contrary}' against "
+                    f"'{self.settled_by or 'others'}'. Correct the file.",
+                    Remedy("Or, to leave out the dates that do not fit: ", *_ask_format(contrary)),
+                )
             )
         return month, day
 
 
-def _formats_like(example: str) -> str:
-    mark = re.search(r"\d([-/.])", example)
-    return _ASK_FORMAT.replace("/", mark[1] if mark else "/")
+def _ask_format(example: str) -> tuple[str | Setting, ...]:
+    found = re.search(r"\d([-/.])", example)
+    day_first, month_first = (
+        (found[1] if found else "/").join(codes)
+        for codes in (["%d", "%m", "%Y"], ["%m", "%d", "%Y"])
+    )
+    choices = f" to '{day_first}' (day first) or '{month_first}' (month first)."
+    return "Set ", Setting("date_format"), choices
 
 
 _MONTH_STARTS = (

@@ -40,9 +40,11 @@ def open_delimited(source: ByteSource, columns: EventColumns) -> RawTable:
     has_header = header_score(layout.names, columns) >= 2
     has_text = bool(layout.titles or layout.names)
     if not layout.rows and (not source.is_all_head or (has_text and not has_header)):
+        noun, key_column = source.subject
         raise InputError(
-            f"no table of events was found in it; it starts '{shorten(source.head_text.strip())}'. "
-            "Give a file with a time, a longitude and a latitude on each line."
+            f"no table of {noun}s was found in it; it starts "
+            f"'{shorten(source.head_text.strip())}'. Give a file with a {key_column}, a longitude "
+            "and a latitude on each line."
         )
     table = RawTable(
         layout.description,
@@ -68,7 +70,7 @@ def read_blocks(source: ByteSource, skipped: int = 0) -> Iterator[tuple[int, str
             if len(line) == MAX_LINE_CHARACTERS:
                 raise InputError(
                     f"a line is longer than {MAX_LINE_CHARACTERS:,} characters. Give a file with "
-                    "one event on each line."
+                    f"one {source.subject.noun} on each line."
                 )
             return line
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
+from zdsub.notices import Notice
 from zdsub.readers.events.delimited import open_delimited
 from zdsub.readers.events.json_records import is_json, open_json
 from zdsub.readers.events.sources import ByteSource, is_zip
@@ -17,16 +18,9 @@ from zdsub.text import shorten
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _SHAPEFILE = b"\x00\x00\x27\x0a"
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV.",
-    b"GRIB": f"GRIB, which lists no events. {GRIDDED}",
-    b"%PDF": "a PDF. Export the events as CSV.",
-    b"FEA1": "Feather of version 1. Save it again, with a current pandas or arrow.",
-    **dict.fromkeys(
-        [b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd"],
-        "an archive other than gzip or zip. Unpack it first.",
-    ),
-}
+_OTHER_ARCHIVES = (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
+# A file is binary if more of its first characters than this are control codes.
+_JUDGED_CHARACTERS, _MOST_CONTROL_CODES = 1000, 5
 
 
 def open_tables(source: ByteSource, columns: EventColumns) -> list[RawTable]:
@@ -49,19 +43,34 @@ def open_tables(source: ByteSource, columns: EventColumns) -> list[RawTable]:
 
         is_shapefile = source.head.startswith(_SHAPEFILE)
         return [open_shapefile(source)] if is_shapefile else open_geopackage(source)
-    for mark, what in _UNREAD.items():
-        if source.head.startswith(mark):
-            raise InputError(f"it is {what}")
-    if source.head[257:262] == b"ustar":
+    _refuse_unless_text(source)
+    if is_json(source.head_text):
+        return [open_json(source, columns)]
+    return [open_delimited(source, columns)]
+
+
+def _refuse_unless_text(source: ByteSource) -> None:
+    head, noun = source.head, source.subject.noun
+    export = f"Export the {noun}s as CSV."
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or password-protected Excel file. Save it as xlsx or CSV.")
+    if head.startswith(b"GRIB"):
+        raise InputError(Notice("not_a_table", f"it is GRIB, which lists no {noun}s.", GRIDDED))
+    if head.startswith(b"%PDF"):
+        raise InputError(f"it is a PDF. {export}")
+    if head.startswith(b"FEA1"):
+        raise InputError(
+            "it is Feather of version 1. Save it again, with a current pandas or arrow."
+        )
+    if head.startswith(_OTHER_ARCHIVES):
+        raise InputError("it is an archive other than gzip or zip. Unpack it first.")
+    if head[257:262] == b"ustar":
         raise InputError("it is a tar archive. Unpack it first.")
     text = source.head_text
-    if sum(letter < "\t" for letter in text[:1000]) > 5:
-        raise InputError("it is binary, in no format that zdsub knows. Export the events as CSV.")
+    if sum(letter < "\t" for letter in text[:_JUDGED_CHARACTERS]) > _MOST_CONTROL_CODES:
+        raise InputError(f"it is binary, in no format that zdsub knows. {export}")
     if text.lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<kml")):
-        raise InputError(
-            "it is XML or a web page, perhaps from a failed download. Export the events as CSV."
-        )
-    return [open_json(source, columns) if is_json(text) else open_delimited(source, columns)]
+        raise InputError(f"it is XML or a web page, perhaps from a failed download. {export}")
 
 
 class FileError(InputError):
@@ -76,7 +85,7 @@ def naming_file(name: str) -> Iterator[None]:
     except FileError:
         raise
     except InputError as error:
-        raise FileError(f"{name}: {error}") from None
+        raise FileError(error.notice.prefixed(f"{name}: ")) from None
     except PermissionError:
         raise FileError(f"{name}: you may not read it. Check its permissions.") from None
     except RecursionError:

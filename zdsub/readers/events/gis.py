@@ -89,12 +89,12 @@ def _database(content: bytes) -> Iterator[sqlite3.Connection]:
 
 def open_geopackage(source: ByteSource) -> list[RawTable]:
     """A table for each layer of points. Views are not read, since their queries may never end."""
-    content = source.read_whole()
+    content, export = source.read_whole(), f"Export the {source.subject.noun}s as"
     with _database(content) as database:
         query = "SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0"
         stored = {row["name"] for row in database.execute(query)}
         if not {"gpkg_geometry_columns", "gpkg_spatial_ref_sys"} <= stored:
-            raise InputError("it is a database, but no GeoPackage. Export the events as CSV.")
+            raise InputError(f"it is a database, but no GeoPackage. {export} CSV.")
         layers = database.execute(
             "SELECT table_name, column_name, definition FROM gpkg_geometry_columns "
             "LEFT JOIN gpkg_spatial_ref_sys USING (srs_id) "
@@ -108,7 +108,7 @@ def open_geopackage(source: ByteSource) -> list[RawTable]:
             )
             tables[-1].sheet = name
     if not tables:
-        raise InputError("it is a GeoPackage with no layer of points. Export the events as points.")
+        raise InputError(f"it is a GeoPackage with no layer of points. {export} points.")
     return tables
 
 

@@ -17,6 +17,7 @@ from pydantic import ValidationError
 from zdsub.catalog.base import describe_faults, find_files
 from zdsub.catalog.events import EventColumns, EventsSpec
 from zdsub.errors import InputError, ZdsubWarning
+from zdsub.notices import as_notice
 from zdsub.progress import report_progress
 from zdsub.readers.events.advice import with_advice
 from zdsub.readers.events.columns import find_count, find_position, find_time
@@ -192,7 +193,10 @@ class _Remarks:
             self.files.setdefault(sentence, []).append(name)
 
     def lines(self) -> list[str]:
-        lines = [f"{short_list(names, 3)}: {sentence}" for sentence, names in self.files.items()]
+        lines: list[str] = [
+            as_notice(sentence).prefixed(f"{short_list(names, 3)}: ")
+            for sentence, names in self.files.items()
+        ]
         if (more := len(lines) - _MOST_REMARKS) > 0:
             lines[_MOST_REMARKS:] = [f"And {more:,} more; `zdsub events FILE` shows a file's own."]
         return lines

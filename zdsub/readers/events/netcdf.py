@@ -15,6 +15,7 @@ import pyarrow as pa
 from zdsub.catalog.events import EventColumns
 from zdsub.epochs import SECOND, Epoch
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Remedy
 from zdsub.readers.events.column_names import meaning
 from zdsub.readers.events.dates import NO_TIME
 from zdsub.readers.events.sources import ByteSource, check_whole_size
@@ -24,6 +25,7 @@ from zdsub.readers.events.table import (
     RawTable,
     RowBatch,
     as_text,
+    columns_setting,
     text_sample,
 )
 from zdsub.readers.events.times import from_epoch
@@ -70,7 +72,7 @@ def open_netcdf(source: ByteSource, columns: EventColumns) -> RawTable:
             "viewtime_lat" in each or "orbit_summary_TAI93_start" in each
             for each in tables.values()
         )
-        dimension = _choose_table(tables, columns, is_lis=is_lis)
+        dimension = _choose_table(tables, columns, source.subject.noun, is_lis=is_lis)
         variables = tables[dimension] if dimension else {}
         for variable in variables.values():
             check_whole_size(SAMPLE_ROWS * int(np.prod(variable.shape[1:])) * len(variables))
@@ -90,7 +92,9 @@ def open_netcdf(source: ByteSource, columns: EventColumns) -> RawTable:
     )
 
 
-def _choose_table(tables: dict[str, _Variables], given: EventColumns, *, is_lis: bool) -> str:
+def _choose_table(
+    tables: dict[str, _Variables], given: EventColumns, noun: str, *, is_lis: bool
+) -> str:
     """Flashes, where a file also lists their parts. Empty for an orbit that saw none."""
     others = tables.pop("", {})
     found = [name for name, table in tables.items() if given.lon in table or given.lat in table]
@@ -100,8 +104,11 @@ def _choose_table(tables: dict[str, _Variables], given: EventColumns, *, is_lis:
     flashes = [name for name in found if "flash" in name or "stroke" in name]
     if len(found := flashes or found) > 1:
         raise InputError(
-            f"several of its dimensions could list the events: {short_list(found)}. Name the "
-            "variables with `columns: {lon: …, lat: …}`."
+            Notice(
+                "several_dimensions",
+                f"several of its dimensions could list the {noun}s: {short_list(found)}.",
+                Remedy("Name the variables with ", columns_setting(lon="…", lat="…"), "."),
+            )
         )
     if found or is_lis:
         return found[0] if found else ""
@@ -109,7 +116,11 @@ def _choose_table(tables: dict[str, _Variables], given: EventColumns, *, is_lis:
     if len(tables.get(widest, {})) < 3 or any(each.ndim > 2 for each in others.values()):
         names = [*others, *(name for table in tables.values() for name in table)]
         raise InputError(
-            f"it is NetCDF, but lists no events. It holds {short_list(names, 8)}. {GRIDDED}"
+            Notice(
+                "not_a_table",
+                f"it is NetCDF, but lists no {noun}s. It holds {short_list(names, 8)}.",
+                GRIDDED,
+            )
         )
     return widest
 

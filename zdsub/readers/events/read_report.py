@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.epochs import SECOND
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.text import counted
 
 # Consecutive GLM files share a few seconds, since a flash is filed by its end.
@@ -77,8 +78,12 @@ def report_repeats(read_report: ReadReport, rows: int, *, dropped: bool) -> None
         read_report.left_out["duplicate"] = rows
     elif rows:
         read_report.warnings.append(
-            f"Duplicates were kept: {counted(rows, 'event')} with the same time and "
-            "place as an earlier one. `duplicates: drop` leaves them out.",
+            Notice(
+                "duplicates_kept",
+                f"Duplicates were kept: {counted(rows, 'event')} with the same time and "
+                "place as an earlier one.",
+                Remedy(Setting("duplicates", "drop"), " leaves them out."),
+            )
         )
 
 

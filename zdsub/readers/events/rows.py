@@ -10,6 +10,7 @@ from zdsub.catalog.events import NO_COUNT, EventColumns, EventsSpec
 from zdsub.catalog.yaml_document import flow_yaml
 from zdsub.epochs import SECOND
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Part, Remedy, Setting
 from zdsub.progress import checkpoint
 from zdsub.readers.events import coordinates, row_filters
 from zdsub.readers.events.column_names import meaning
@@ -22,7 +23,7 @@ from zdsub.readers.events.columns import (
 )
 from zdsub.readers.events.dates import NO_TIME, MonthComesFirst
 from zdsub.readers.events.row_filters import FlagEvidence
-from zdsub.readers.events.table import RawTable, RowBatch, as_mask, as_text
+from zdsub.readers.events.table import RawTable, RowBatch, as_mask, as_text, columns_setting
 from zdsub.readers.events.time_reader import TimeReader
 from zdsub.text import counted, short_list, shorten
 
@@ -32,16 +33,54 @@ FEW_ROWS, FEW_SHARE = 3, 0.05
 _BROKEN, _TIME, _POSITION = "damaged row", "unreadable time", "unreadable position"
 _RANGE, _FLAG = "position out of range", "unreadable cloud flag"
 _SKIPPED, _COUNT = "local time that a clock change skipped", "unreadable count"
-_REMEDIES = {
-    _BROKEN: "Each row needs the header's fields: check the separators, quotes and decimal commas.",
-    _TIME: "Give the spelling with `date_format` (such as '%d/%m/%y %H:%M', or 'excel' for "
-    "spreadsheet day numbers), or name other columns with `columns`.",
-    _POSITION: "Positions must be numbers: correct them, or name other columns with `columns`.",
-    _RANGE: "If these are projected coordinates, such as metres, give their `crs` (such as "
-    "EPSG:2154). If latitude and longitude are swapped, set them with `columns`.",
-    _FLAG: "List the values to keep under `keep`, or give `keep: {}` to keep every row.",
-    _COUNT: "A count is a whole number, 0 or more. Name another column with `columns`, or give "
-    f"`columns: {{count: {NO_COUNT}}}` if each row is one event.",
+_COLUMNS, _CRS, _KEEP = Setting("columns"), Setting("crs"), Setting("keep")
+_EACH_ROW_IS_ONE = columns_setting(count=NO_COUNT)
+_REMEDIES: dict[str, list[Part]] = {
+    _BROKEN: [
+        " Each row needs the header's fields: check the separators, quotes and decimal commas."
+    ],
+    _TIME: [
+        Remedy(
+            "Give the spelling with ",
+            Setting("date_format"),
+            " (such as '%d/%m/%y %H:%M', or 'excel' for spreadsheet day numbers), or name other "
+            "columns with ",
+            _COLUMNS,
+            ".",
+        )
+    ],
+    _POSITION: [
+        Remedy(
+            "Positions must be numbers: correct them, or name other columns with ", _COLUMNS, "."
+        )
+    ],
+    _RANGE: [
+        Remedy(
+            "If these are projected coordinates, such as metres, give their ",
+            _CRS,
+            " (such as EPSG:2154).",
+        ),
+        Remedy("If latitude and longitude are swapped, set them with ", _COLUMNS, "."),
+    ],
+    _FLAG: [
+        Remedy(
+            "List the values to keep under ",
+            _KEEP,
+            ", or give ",
+            Setting("keep", {}),
+            " to keep every row.",
+        )
+    ],
+    _COUNT: [
+        " A count is a whole number, 0 or more.",
+        Remedy(
+            "Name another column with ",
+            _COLUMNS,
+            ", or give ",
+            _EACH_ROW_IS_ONE,
+            " if each row is one event.",
+        ),
+    ],
 }
 
 
@@ -119,7 +158,9 @@ class TableReader:
         self._clock.finish()
         self._report_faults()
         self._report_times()
-        self._report_columns()
+        self._report_position()
+        self._report_counts()
+        self._report_filters()
         return self
 
     def _add(self, chunk: RowBatch) -> None:
@@ -195,8 +236,12 @@ class TableReader:
         faulty = self._n_faulty
         if faulty > max(FEW_ROWS, FEW_SHARE * self.read) or 2 * faulty > self.read:
             raise InputError(
-                f"{faulty:,} of {counted(self.read, 'row')} cannot be used, mostly for one "
-                f"reason: {reasons[0]} ({self._where(reasons[0])}). {_REMEDIES[reasons[0]]}"
+                Notice(
+                    "unusable_rows",
+                    f"{faulty:,} of {counted(self.read, 'row')} cannot be used, mostly for one "
+                    f"reason: {reasons[0]} ({self._where(reasons[0])}).",
+                    *_REMEDIES[reasons[0]],
+                )
             )
         self.warnings += [
             f"{counted(self.left_out[reason], 'row')} left out: {reason} ({self._where(reason)})."
@@ -208,34 +253,69 @@ class TableReader:
         self.warnings += self._clock.warnings(has_counts=bool(self.count))
         if self.left_out[_SKIPPED]:
             self.warnings.append(
-                f"{counted(self.left_out[_SKIPPED], 'row')} left out: {_SKIPPED} in "
-                f"{self._clock.zone_name} ({self._where(_SKIPPED)}). Check `timezone`."
+                Notice(
+                    "skipped_local_times",
+                    f"{counted(self.left_out[_SKIPPED], 'row')} left out: {_SKIPPED} in "
+                    f"{self._clock.zone_name} ({self._where(_SKIPPED)}).",
+                    Remedy("Check ", Setting("timezone"), "."),
+                )
             )
 
-    def _report_columns(self) -> None:
-        kept = self.read - self.left_out.total()
-        if self.projected and kept and not self._beyond_degrees:
+    @property
+    def _n_kept(self) -> int:
+        return self.read - self.left_out.total()
+
+    def _report_position(self) -> None:
+        if self.projected and self._n_kept and not self._beyond_degrees:
             raise InputError(
-                f"its positions look like degrees, but `crs` {self.crs} is projected. Remove "
-                "`crs`, or name the projected columns with `columns`."
+                Notice(
+                    "degrees_with_crs",
+                    "its positions look like degrees, but ",
+                    _CRS,
+                    f" {self.crs} is projected.",
+                    Remedy("Remove ", _CRS, ", or name the projected columns with ", _COLUMNS, "."),
+                )
             )
         if not self.crs and meaning(self.lon) == "x" and not self.spec.columns.lon:
             self.warnings.append(
-                f"'{self.lon}' and '{self.lat}' are read as degrees of longitude and latitude. "
-                "Confirm that with `crs: EPSG:4326`, or give their projection."
+                Notice(
+                    "assumed_degrees",
+                    f"'{self.lon}' and '{self.lat}' are read as degrees of longitude and latitude.",
+                    Remedy(
+                        "Confirm that with ",
+                        Setting("crs", "EPSG:4326"),
+                        ", or give their projection.",
+                    ),
+                )
             )
+
+    def _report_counts(self) -> None:
         self.warnings += [
-            f"the column '{name}' may be a count, but each row is read as one event. If it is, "
-            f"give `columns: {flow_yaml({'count': name})}`; if not, "
-            f"`columns: {{count: {NO_COUNT}}}`."
+            Notice(
+                "possible_count",
+                f"the column '{name}' may be a count, but each row is read as one event.",
+                Remedy(
+                    "If it is, give ",
+                    Setting("columns", {"count": name}, f"`columns: {flow_yaml({'count': name})}`"),
+                    "; if not, ",
+                    _EACH_ROW_IS_ONE,
+                    ".",
+                ),
+            )
             for name in self._possible_counts
         ]
         is_found = self.count and not self.spec.columns.count
         if is_found and any((piece.time[:1000] % SECOND).any() for piece in self.pieces[:1]):
             self.warnings.append(
-                f"'{self.count}' is read as a number of events, though the times are as exact as "
-                f"single ones'. If it is a multiplicity, give `columns: {{count: {NO_COUNT}}}`."
+                Notice(
+                    "possible_multiplicity",
+                    f"'{self.count}' is read as a number of events, though the times are as exact "
+                    "as single ones'.",
+                    Remedy("If it is a multiplicity, give ", _EACH_ROW_IS_ONE, "."),
+                )
             )
+
+    def _report_filters(self) -> None:
         if self.flag is None and self.spec.keep is None:
             doubts = row_filters.possible_flags(self.table.sample)
             doubts |= {
@@ -244,11 +324,17 @@ class TableReader:
                 if False in self._evidence.kinds[name]
             }
             self.warnings += [
-                f"the column '{name}' ({short_list(values) or 'empty'}) may tell cloud from "
-                "ground, but its codes are unknown, so all rows are kept. Choose with `keep`."
+                Notice(
+                    "possible_flag",
+                    f"the column '{name}' ({short_list(values) or 'empty'}) may tell cloud from "
+                    "ground, but its codes are unknown, so all rows are kept.",
+                    Remedy("Choose with ", _KEEP, "."),
+                )
                 for name, values in doubts.items()
             ]
         for rule in self.filters:
-            if rule is not self.flag and not kept and self.left_out[rule.reason]:
-                values = short_list(sorted(set(self.table.sample[rule.column])))
-                self.warnings.append(f"`keep` left no row; '{rule.column}' holds {values}.")
+            if rule is not self.flag and not self._n_kept and self.left_out[rule.reason]:
+                held = short_list(sorted(set(self.table.sample[rule.column])))
+                self.warnings.append(
+                    Notice("nothing_kept", _KEEP, f" left no row; '{rule.column}' holds {held}.")
+                )

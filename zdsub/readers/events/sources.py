@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from zdsub.errors import InputError
 from zdsub.files import detect_encoding
@@ -29,6 +29,16 @@ _ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 _PAPERWORK = re.compile(r"(read.?me|lisez.?moi|licen[cs]e).*|.*\.(pdf|md|html?|docx?)", re.I)
 
 
+class Subject(NamedTuple):
+    """For messages: what each row of a file is, and what it has besides its position."""
+
+    noun: str
+    key_column: str
+
+
+EVENTS = Subject("event", "time")
+
+
 @dataclass
 class ByteSource:
     """A file, or something inside one."""
@@ -36,6 +46,7 @@ class ByteSource:
     name: str
     open: Callable[[], AbstractContextManager[IO[bytes]]]
     unpack_limit: UnpackLimit
+    subject: Subject = EVENTS
     nesting: int = 0
     is_paperwork: bool = False
     sidecars: dict[str, "ByteSource"] = field(default_factory=dict)
@@ -50,7 +61,7 @@ class ByteSource:
     def is_all_head(self) -> bool:
         return len(self.head) < _HEAD_BYTES
 
-    @property
+    @cached_property
     def head_text(self) -> str:
         """The start as text with plain line ends, less a last line that may be cut short."""
         text = self.head.decode(detect_encoding(self.head), "replace")
@@ -100,20 +111,20 @@ class _Metered(io.RawIOBase):
         return size
 
 
-def file_source(path: Path, name: str) -> ByteSource:
+def file_source(path: Path, name: str, subject: Subject = EVENTS) -> ByteSource:
     """The file at `path`, called `name` in messages."""
     if path.is_dir():
         raise InputError(f"it is a folder. Name the files in it, such as {path.name}/*.csv.")
     if not path.is_file():
-        raise InputError("it is not a regular file. Save the events to a file first.")
+        raise InputError(f"it is not a regular file. Save the {subject.noun}s to a file first.")
     limit = min(max(MAX_RATIO * path.stat().st_size, ALWAYS_ALLOWED_BYTES), MAX_UNPACKED_BYTES)
     refusal = (
         f"it unpacks to more than {limit / 1e6:,.0f} MB, the limit for a file of its size. "
-        "If it really holds events, unpack it yourself or save it as CSV."
+        f"If it really holds {subject.noun}s, unpack it yourself or save it as CSV."
     )
-    sidecars = {part.suffix.lower(): file_source(part, name) for part in sidecars_of(path)}
+    sidecars = {part.suffix.lower(): file_source(part, name, subject) for part in sidecars_of(path)}
     return ByteSource(
-        name, lambda: path.open("rb"), UnpackLimit(limit, refusal, path), sidecars=sidecars
+        name, lambda: path.open("rb"), UnpackLimit(limit, refusal, path), subject, sidecars=sidecars
     )
 
 
@@ -189,4 +200,4 @@ def _inner(
         with opener() as stream:
             yield io.BufferedReader(_Metered(stream, partial(outer.unpack_limit.claim, key)))
 
-    return ByteSource(name, open_metered, outer.unpack_limit, outer.nesting + 1)
+    return ByteSource(name, open_metered, outer.unpack_limit, outer.subject, outer.nesting + 1)

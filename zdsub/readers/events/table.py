@@ -9,13 +9,30 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from zdsub.catalog.events import EventColumns
+from zdsub.notices import Remedy, Setting
 
 SAMPLE_ROWS = 200
 CHUNK_ROWS = 250_000
-GRIDDED = (
-    "Gridded lightning goes in the catalog as `events: {path: …, variable: NAME}`, which "
-    "`zdsub init` drafts, and weather goes under `covariates`."
+GRIDDED = Remedy(
+    "Gridded lightning goes in the catalog as ",
+    Setting("events", {"path": "…", "variable": "NAME"}, "`events: {path: …, variable: NAME}`"),
+    ", which `zdsub init` drafts, and weather goes under ",
+    Setting("covariates"),
+    ".",
 )
+
+
+def columns_setting(**roles: str | list[str]) -> Setting:
+    """Such as `columns: {lon: …, lat: …}`, for messages."""
+    written = (
+        f"{role}: {name}" if isinstance(name, str) else f"{role}: [{', '.join(name)}]"
+        for role, name in roles.items()
+    )
+    return Setting("columns", roles, f"`columns: {{{', '.join(written)}}}`")
+
+
+def date_format_setting(date_format: str) -> Setting:
+    return Setting("date_format", date_format, f"`date_format: '{date_format}'`")
 
 
 @dataclass

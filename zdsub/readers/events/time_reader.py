@@ -10,10 +10,11 @@ import pyarrow as pa
 
 from zdsub.catalog.events import EXCEL_DAYS, EventColumns, EventsSpec, parse_timezone
 from zdsub.epochs import Epoch
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.readers.events.column_names import meaning, words
 from zdsub.readers.events.columns import find_time
 from zdsub.readers.events.dates import DAY, DateParser
-from zdsub.readers.events.table import RawTable
+from zdsub.readers.events.table import RawTable, columns_setting, date_format_setting
 from zdsub.readers.events.times import ADDED_PARTS, epoch_unit, find_epoch, read_times, to_utc
 from zdsub.text import counted
 
@@ -127,25 +128,43 @@ class TimeReader:
         self._parser.finish()
 
     def notes(self) -> list[str]:
-        found, given, epoch = [], self._spec.timezone, self._epoch
+        found: list[str] = []
+        given, epoch = self._spec.timezone, self._epoch
         if self._parser.settled_by:
             found.append(f"dates are read {'month' if self._parser.month_first else 'day'} first.")
         if epoch and epoch.origin:
-            leaps = ", less leap seconds" * epoch.is_atomic
+            leaps = ", less leap seconds" if epoch.is_atomic else ""
             found.append(f"times count from {pd.Timestamp(epoch.origin):%Y-%m-%d}{leaps}.")
         if self._unzoned and not self._table.always_utc:
-            why = f", as the name '{self._names}' says" * (not given and self.zone_name != "UTC")
+            is_named = not given and self.zone_name != "UTC"
+            why = f", as the name '{self._names}' says" if is_named else ""
             found.append(f"times without an offset are read as {self.zone_name}{why}.")
         elif given not in (None, "UTC"):
-            found.append("the times are already tied to UTC, so `timezone` is not applied.")
+            found.append(
+                Notice(
+                    "timezone_unused",
+                    "the times are already tied to UTC, so ",
+                    Setting("timezone"),
+                    " is not applied.",
+                )
+            )
         return found
 
     def warnings(self, *, has_counts: bool) -> list[str]:
-        found = []
+        found: list[str] = []
         if self._rows and not self._beyond_midnight and not has_counts:
             found.append(
-                "the dates have no time of day, so every event is at 00:00. If a column "
-                "holds it, give `columns: {time: [date, time]}`; if not, use `period_hours: 24`."
+                Notice(
+                    "no_time_of_day",
+                    "the dates have no time of day, so every event is at 00:00.",
+                    Remedy(
+                        "If a column holds it, give ",
+                        columns_setting(time=["date", "time"]),
+                        "; if not, use ",
+                        Setting("period_hours", 24),
+                        ".",
+                    ),
+                )
             )
         if self._repeated:
             found.append(
@@ -155,8 +174,15 @@ class TimeReader:
         is_guessed = self._epoch and not self._epoch.origin and not self._spec.date_format
         if self._rows and is_guessed and self._latest < _YEAR_2000:
             found.append(
-                f"counted from 1970, the times end in {pd.Timestamp(self._latest).year}. If they "
-                "count from another day, say so, like `date_format: 'seconds since 2000-01-01'`."
+                Notice(
+                    "early_times",
+                    f"counted from 1970, the times end in {pd.Timestamp(self._latest).year}.",
+                    Remedy(
+                        "If they count from another day, say so, like ",
+                        date_format_setting("seconds since 2000-01-01"),
+                        ".",
+                    ),
+                )
             )
         return found + (self._zone_doubts() if self._unzoned and not self._table.always_utc else [])
 
@@ -165,14 +191,20 @@ class TimeReader:
         is_local = suggests_local_clock(names)
         if self._zone is not UTC:
             is_utc = clock_words(names) & UTC_WORDS and not is_local
-            return [f"'{names}' says UTC, but `timezone` is {given}."] if given and is_utc else []
-        hints = [f"the name '{names}'"] * is_local
+            if not (given and is_utc):
+                return []
+            says = f"'{names}' says UTC, but "
+            return [Notice("timezone_against_name", says, Setting("timezone"), f" is {given}.")]
+        hints = [f"the name '{names}'"] if is_local else []
         hints += [
             f"the column '{name}'"
             for name, cells in self._table.sample.items()
             if meaning(name) == "zone"
             and any(set(words(cell)) - UTC_WORDS - {"0", "00", "0000"} for cell in cells)
         ]
-        hints += ["the text above the table"] * title_suggests_local_clock(self._table.title)
-        doubt = "the times are read as UTC, but {} suggests a local clock. If so, set `timezone`."
-        return [doubt.format(hint) for hint in hints[:1]]
+        if title_suggests_local_clock(self._table.title):
+            hints.append("the text above the table")
+        if not hints:
+            return []
+        doubt = f"the times are read as UTC, but {hints[0]} suggests a local clock."
+        return [Notice("local_clock", doubt, Remedy("If so, set ", Setting("timezone"), "."))]

@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 
 from zdsub.epochs import SECOND, Epoch
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Remedy
 from zdsub.readers.events.column_names import words
 from zdsub.readers.events.coordinates import parse_numbers
 from zdsub.readers.events.dates import DAY, FIRST_YEAR, LAST_YEAR, NO_TIME, DateParser, Times
-from zdsub.readers.events.table import as_mask, as_text
+from zdsub.readers.events.table import as_mask, as_text, date_format_setting
 
 ADDED_PARTS = {
     "second_of_day": (SECOND, DAY),
@@ -74,9 +75,18 @@ def find_epoch(name: str, sample: list[str]) -> Epoch | None:
                 word = {10**6: "milli", 10**3: "micro", 1: "nano"}.get(unit or 0, "")
                 date_format = origin.replace("seconds", f"{word}seconds")
                 raise InputError(
-                    f"'{name}' seems to count from {pd.Timestamp(other.origin):%Y-%m-%d}, not from "
-                    f"1970. Confirm that with `date_format: '{date_format}'`, or give the right "
-                    "unit and origin, like `date_format: 'seconds since 1970-01-01'`."
+                    Notice(
+                        "other_epoch",
+                        f"'{name}' seems to count from {pd.Timestamp(other.origin):%Y-%m-%d}, not "
+                        "from 1970.",
+                        Remedy(
+                            "Confirm that with ",
+                            date_format_setting(date_format),
+                            ", or give the right unit and origin, like ",
+                            date_format_setting("seconds since 1970-01-01"),
+                            ".",
+                        ),
+                    )
                 )
     return Epoch(unit) if unit else None
 

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from zdsub.catalog.base import quoted_key
 from zdsub.catalog.covariates import Accumulation
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Remedy
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.fields import DAY, HOUR, UNKNOWN, Field, Statistic, Window, reading
 from zdsub.readers.weather.known_variables import is_precipitation
@@ -17,6 +19,8 @@ _WORDING = {
     "run": "the time since the start of its run",
     "day": "the time since 00 UTC",
 }
+_ACCUMULATION = quoted_key("accumulation")
+_STEP, _RUN, _DAY, _NONE = (quoted_key("accumulation", rule) for rule in (*_WORDING, "none"))
 _SAMPLE_STARTS = 62
 _SAMPLE_STEPS = 48
 
@@ -32,8 +36,15 @@ def settle_statistic(fields: Sequence[Field], accumulation: Accumulation | None)
     if doubtful := next((field for field in fields if field.doubt), None):
         choices = ", ".join(f"'{rule}' if it covers {text}" for rule, text in _WORDING.items())
         raise InputError(
-            f"{doubtful.name} in {doubtful.file} {doubtful.doubt}. If you know what each value "
-            f"is, set 'accumulation': {choices}, or 'none' if it is not a total."
+            Notice(
+                "unknown_accumulation",
+                f"{doubtful.name} in {doubtful.file} {doubtful.doubt}.",
+                Remedy(
+                    "If you know what each value is, set ",
+                    _ACCUMULATION,
+                    f": {choices}, or 'none' if it is not a total.",
+                ),
+            )
         )
     if any(field.statistic == "total" for field in fields):
         return "total"
@@ -86,23 +97,39 @@ def _guess(fields: Sequence[Field], records: np.ndarray, unsettled: np.ndarray) 
             and _keeps_growing(fields, records, runs) is False
         ):
             raise InputError(
-                f"{field.name} falls during a run, so it is no total since the run's start. If "
-                f"each value covers {_WORDING['step']}, set 'accumulation: step'."
+                Notice(
+                    "falls_during_run",
+                    f"{field.name} falls during a run, so it is no total since the run's start.",
+                    Remedy(f"If each value covers {_WORDING['step']}, set ", _STEP, "."),
+                )
             )
         return "run"
     if gap == DAY and not has_runs:
         raise InputError(
-            f"{field.name} comes every 24 h, and its files do not say which hours a value covers. "
-            "Set 'accumulation: none' for a daily statistic that is dated by its own day, or "
-            "'accumulation: step' if it covers the 24 h that end at its stamp."
-            + " In ERA5 itself, each value covers one hour only."
-            * field.from_ecmwf
+            Notice(
+                "daily_values",
+                f"{field.name} comes every 24 h, and its files do not say which hours a value "
+                "covers.",
+                Remedy(
+                    "Set ",
+                    _NONE,
+                    " for a daily statistic that is dated by its own day, or ",
+                    _STEP,
+                    " if it covers the 24 h that end at its stamp.",
+                ),
+                " In ERA5 itself, each value covers one hour only." if field.from_ecmwf else "",
+            )
         )
     if field.from_ecmwf and gap > HOUR and field.statistic == "total":
         raise InputError(
-            f"{field.name} comes every {gap / HOUR:g} h, but in ERA5 each value is the amount of "
-            "one hour only. Download every hour; or, if each value does cover the whole time "
-            "step, set 'accumulation: step'. For ERA5-Land, set 'accumulation: day'."
+            Notice(
+                "era5_hours_missing",
+                f"{field.name} comes every {gap / HOUR:g} h, but in ERA5 each value is the amount "
+                "of one hour only. Download every hour",
+                Remedy("; or, if each value does cover the whole time step, set ", _STEP),
+                ".",
+                Remedy("For ERA5-Land, set ", _DAY, "."),
+            )
         )
     return "step"
 
@@ -126,9 +153,12 @@ def _refuse_era5_land(fields: Sequence[Field], records: np.ndarray) -> None:
         )
     ):
         raise InputError(
-            f"{field.name} may be from ERA5-Land, which accumulates from 00 UTC, or from ERA5, "
-            "which gives each hour's amount. Set 'accumulation: day' or 'accumulation: step'; "
-            "or, for a single forecast, 'accumulation: run'."
+            Notice(
+                "era5_or_land",
+                f"{field.name} may be from ERA5-Land, which accumulates from 00 UTC, or from "
+                "ERA5, which gives each hour's amount.",
+                Remedy("Set ", _DAY, " or ", _STEP, "; or, for a single forecast, ", _RUN, "."),
+            )
         )
 
 
@@ -180,5 +210,9 @@ def settle_intervals(
     else:
         starts = _step_starts(fields, time)
     records["start"] = np.where(unsettled, starts, records["start"])
-    doubt = "" if accumulation else " If that is wrong, set 'accumulation'."
-    return f"Each value is taken to cover {_WORDING[rule]}.{doubt}"
+    note = f"Each value is taken to cover {_WORDING[rule]}."
+    if accumulation:
+        return note
+    return Notice(
+        "accumulation_guessed", note, Remedy("If that is wrong, set ", _ACCUMULATION, ".")
+    )

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from cachetools import TTLCache
 
+from zdsub.catalog.base import quoted_key
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Remedy
 from zdsub.readers.weather.archives import ZARR_MARKERS, unpack_archive
 from zdsub.readers.weather.fields import Field, reading
 
@@ -76,8 +78,13 @@ def scan_file(path: Path, scratch: Path) -> list[Field]:
         kind = _format(path)
         if kind is None:
             raise InputError(
-                "this is not NetCDF, Zarr, GRIB, GeoTIFF or a ZIP of those. If it is not weather, "
-                "narrow 'path' to leave it out; if a download failed, fetch it again."
+                Notice(
+                    "not_weather",
+                    "this is not NetCDF, Zarr, GRIB, GeoTIFF or a ZIP of those. If it is not "
+                    "weather,",
+                    Remedy("narrow ", quoted_key("path"), " to"),
+                    " leave it out; if a download failed, fetch it again.",
+                )
             )
         members = unpack_archive(path, kind, scratch) if kind in _ARCHIVES else None
     if members is None:

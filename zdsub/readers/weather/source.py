@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from zdsub.catalog.base import find_files
+from zdsub.catalog.base import find_files, joined, quoted_key
 from zdsub.catalog.covariates import Aggregate, CovariateSpec, Resolution
 from zdsub.errors import InputError
 from zdsub.grid import Grid
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.progress import checkpoint
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.accumulation import settle_intervals, settle_statistic
@@ -94,7 +95,7 @@ class CovariateSource:
                 f"'{field.units or 'no stated unit'}' in {field.file}, and zdsub knows no "
                 "conversion. Save the files in the same units."
             )
-        note = f"Values in {field.units} were converted to {self.units}."
+        note = Notice("units_converted", f"Values in {field.units} were converted to {self.units}.")
         if found != (1, 0) and note not in self.notes:
             self.notes.append(note)
         return found
@@ -103,8 +104,17 @@ class CovariateSource:
         for field in self._fields:
             if not field.has_time:
                 raise InputError(
-                    f"{field.name} has no time in {field.file}. Narrow 'path' to the files that "
-                    "have times, or set 'static: true'."
+                    Notice(
+                        "no_time",
+                        f"{field.name} has no time in {field.file}.",
+                        Remedy(
+                            "Narrow ",
+                            quoted_key("path"),
+                            " to the files that have times, or set ",
+                            quoted_key("static", True),
+                            ".",
+                        ),
+                    )
                 )
         statistic = settle_statistic(self._fields, spec.accumulation)
         aggregate = self.aggregate = spec.aggregate or ("sum" if statistic == "total" else "mean")
@@ -123,8 +133,12 @@ class CovariateSource:
         intervals = Intervals.of(records, statistic, aggregate)
         if self._fill is not None and intervals.has_differences:
             raise InputError(
-                f"each value of {self.variable} includes the one before it, so a number in place "
-                "of one would spoil the next. Remove 'fill'."
+                Notice(
+                    "fill_in_running_total",
+                    f"each value of {self.variable} includes the one before it, so a number in "
+                    "place of one would spoil the next.",
+                    Remedy("Remove ", quoted_key("fill"), "."),
+                )
             )
         return intervals
 
@@ -144,9 +158,18 @@ class CovariateSource:
         if grid is None:
             bounds, step = field.mesh.extent()
             raise InputError(
-                f"{field.file} is not on a regular grid of longitudes and latitudes, so the "
-                "dataset needs a 'grid' with 'bounds' and 'step'. The file spans about "
-                f"[{', '.join(f'{edge:.1f}' for edge in bounds)}], in steps of {step:.2g}°."
+                Notice(
+                    "needs_grid",
+                    f"{field.file} is not on a regular grid of longitudes and latitudes",
+                    Remedy(
+                        ", so the dataset needs a ",
+                        Setting("bounds", text="'grid' with 'bounds'"),
+                        " and ",
+                        quoted_key("step"),
+                    ),
+                    f". The file spans about [{', '.join(f'{edge:.1f}' for edge in bounds)}], in "
+                    f"steps of {step:.2g}°.",
+                )
             )
         return grid
 
@@ -161,10 +184,15 @@ class CovariateSource:
         starts = timeline.candidates(length)
         whole = [recipe is not None for recipe in timeline.recipes(starts, length)]
         if not any(whole):
-            raise InputError(
-                f"Covariate '{self.name}': its files fill no whole period of {period_hours} h. "
-                f"{' '.join(self.notes)} Add the missing time steps, or change 'period_hours'."
+            cause = Notice(
+                "no_whole_period",
+                f"its files fill no whole period of {period_hours} h. ",
+                *joined(" ", self.notes),
+                " Add the missing time steps",
+                Remedy(", or change ", quoted_key("period_hours")),
+                ".",
             )
+            raise InputError(about_covariate(self.name, cause))
         return starts[whole].astype("datetime64[s]").astype("datetime64[ns]")
 
     def read(self, grid: Grid, starts: np.ndarray, period_hours: int) -> np.ndarray:
@@ -197,10 +225,16 @@ class CovariateSource:
         if last and not fields[0].has_time:
             one, other = self._read_records(grid, self._slots.members[[0, last]], None)
             if (np.abs(one - other) > 1e-3 * np.nan_to_num(np.abs(one)).max()).any():
-                raise InputError(
-                    f"Covariate '{self.name}': {fields[0].file} and {fields[last].file} state no "
-                    "time, yet differ. Narrow 'path' to one of them, or save them with their times."
+                cause = Notice(
+                    "undated_series",
+                    f"{fields[0].file} and {fields[last].file} state no time, yet differ.",
+                    Remedy(
+                        "Narrow ",
+                        quoted_key("path"),
+                        " to one of them, or save them with their times.",
+                    ),
                 )
+                raise InputError(about_covariate(self.name, cause))
 
     def _read_slots(self, grid: Grid, slots: np.ndarray) -> np.ndarray:
         """`fill` stands only for what none of a slot's records has."""
@@ -270,6 +304,12 @@ def _combine(recipe: Recipe, values: dict[int, np.ndarray]) -> np.ndarray:
     return reduce(np.maximum, sums)
 
 
+def about_covariate(name: str, cause: Notice) -> Notice:
+    """`cause` after the covariate's name. `values["cause"]` gives it back without the name."""
+    values = {**cause.values, "covariate": name, "cause": cause}
+    return Notice(cause.code, f"Covariate '{name}': ", cause, **values)
+
+
 def scan_files(paths: Iterable[Path], scratch: Path) -> list[Field]:
     fields = []
     for path in paths:
@@ -296,4 +336,4 @@ def open_covariate(name: str, spec: CovariateSpec, scratch: Path) -> CovariateSo
         fields = scan_files(find_files(spec.path or ()), scratch)
         return CovariateSource(name, choose_fields(name, spec, fields), spec)
     except InputError as error:
-        raise InputError(f"Covariate '{name}': {error}") from error
+        raise InputError(about_covariate(name, error.notice)) from error

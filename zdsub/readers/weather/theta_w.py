@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from zdsub.catalog.base import quoted_key
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Remedy
 from zdsub.readers.weather.fields import PRESSURE, Field, Window
 from zdsub.readers.weather.units import conversion
 from zdsub.readers.weather.variable_choice import all_levels, choose_level, named
@@ -160,10 +162,19 @@ def derive_theta_w(fields: Sequence[Field], level: float) -> list[Field]:
     if not derived:
         aloft = all_levels(field for field in fields if field.level_type == PRESSURE)
         raise InputError(
-            f"θ′w needs temperature (t) and a humidity (r, q or dpt) at {level:g} hPa, on the same "
-            f"grid and times. The files hold {', '.join(sorted({f.name for f in fields}))}, on "
-            f"pressure levels: {', '.join(f'{each:g}' for each in aloft) or 'none'}. "
-            "List the files of both under 'path', or change 'level'."
+            Notice(
+                "no_theta_w",
+                f"θ′w needs temperature (t) and a humidity (r, q or dpt) at {level:g} hPa, on the "
+                f"same grid and times. The files hold {', '.join(sorted({f.name for f in fields}))}"
+                f", on pressure levels: {', '.join(f'{each:g}' for each in aloft) or 'none'}.",
+                Remedy(
+                    "List the files of both under ",
+                    quoted_key("path"),
+                    ", or change ",
+                    quoted_key("level"),
+                    ".",
+                ),
+            )
         )
     # A lesser kind of humidity only serves at times that no better one has.
     kept, served = [], set[tuple]()

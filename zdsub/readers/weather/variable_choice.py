@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from zdsub.catalog.base import joined, quoted_key
 from zdsub.errors import InputError, suggest
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.readers.weather.fields import PRESSURE, UNKNOWN, UNUSABLE, Field
 from zdsub.readers.weather.known_variables import is_invariant
 
@@ -98,7 +100,11 @@ def choose_variable(fields: Sequence[Field], variable: str | None, fallback: str
     names = sorted({field.name for field in fields})
     if not names:
         raise InputError(
-            "its files hold no field with longitudes and latitudes or a projection. Check 'path'."
+            Notice(
+                "no_field",
+                "its files hold no field with longitudes and latitudes or a projection.",
+                Remedy("Check ", quoted_key("path"), "."),
+            )
         )
     if variable is None and len(names) == 1:
         return list(fields)
@@ -107,20 +113,40 @@ def choose_variable(fields: Sequence[Field], variable: str | None, fallback: str
         if len(rivals := sorted({field.name for field in chosen})) > 1 and all(
             name not in (field.name, *field.aliases) for field in chosen
         ):
-            raise InputError(f"'variable' could mean {' or '.join(rivals)}: give one of these.")
+            raise InputError(
+                Notice(
+                    "several_variables",
+                    quoted_key("variable"),
+                    f" could mean {' or '.join(rivals)}: give one of these.",
+                )
+            )
         return chosen
     if variable is None:
-        raise InputError(f"say which 'variable' to read. The files hold: {', '.join(names)}.")
+        raise InputError(
+            Notice(
+                "several_variables",
+                "say which ",
+                quoted_key("variable"),
+                f" to read. The files hold: {', '.join(names)}.",
+            )
+        )
     if namesakes := _of_name(fields, name):
         keys = telling_keys(namesakes)
-        offers = dict.fromkeys(f"'variable: {name}{suffix(field, keys)}'" for field in namesakes)
-        raise InputError(f"its files hold no '{variable}'. Choose from: {_listed(list(offers))}.")
+        choices = dict.fromkeys(name + suffix(field, keys) for field in namesakes)
+        offers = _listed([quoted_key("variable", choice) for choice in choices])
+        raise InputError(
+            Notice(
+                "no_such_qualifier",
+                f"its files hold no '{variable}'.",
+                Remedy("Choose from: ", *offers, "."),
+            )
+        )
     raise InputError(f"its files hold no variable '{variable}'. {suggest(variable, names)}")
 
 
-def _listed(offers: Sequence[str]) -> str:
-    more = len(offers) - _MOST_LISTED
-    return "; ".join(offers[:_MOST_LISTED]) + f"; and {more} more" * (more > 0)
+def _listed(offers: Sequence[Setting]) -> list[str | Setting]:
+    listed, more = joined("; ", offers[:_MOST_LISTED]), len(offers) - _MOST_LISTED
+    return [*listed, f"; and {more} more"] if more > 0 else listed
 
 
 def all_levels(fields: Iterable[Field]) -> list[float]:
@@ -157,9 +183,20 @@ def _refuse_namesakes(fields: Sequence[Field], variable: str) -> None:
     offers = []
     for choice, group in groups.items():
         levels = all_levels(group)
-        extras = [f", level: {level:g}" for level in levels] if len(levels) > 1 else [""]
-        offers += [f"'variable: {choice}{extra}'" for extra in extras]
-    raise InputError(f"{variable} names several fields. Choose one with: {_listed(offers)}.")
+        if len(levels) > 1:
+            offers += [
+                Setting("variable", choice, f"'variable: {choice}, level: {level:g}'")
+                for level in levels
+            ]
+        else:
+            offers.append(quoted_key("variable", choice))
+    raise InputError(
+        Notice(
+            "several_fields",
+            f"{variable} names several fields.",
+            Remedy("Choose one with: ", *_listed(offers), "."),
+        )
+    )
 
 
 def _refuse_problems(fields: Iterable[Field]) -> None:
@@ -188,8 +225,11 @@ def choose_level(
         asked = " ".join(filter(None, [level_type, None if level is None else f"{level:g}"]))
         remedy = "Change" if all_levels(fields) else "Remove"
         raise InputError(
-            f"{name} is not given at level {asked}. The files have: {_offer(fields)}. "
-            f"{remedy} '{'level_type' if level is None else 'level'}'."
+            Notice(
+                "no_such_level",
+                f"{name} is not given at level {asked}. The files have: {_offer(fields)}.",
+                Remedy(f"{remedy} ", quoted_key("level_type" if level is None else "level"), "."),
+            )
         )
     # Files that name no type of level go with whichever the others name, unless that is aloft.
     types = {field.level_type for field in chosen}
@@ -198,12 +238,27 @@ def choose_level(
         chosen = [field for field in chosen if field.level_type in (usual, "")]
     elif len(types - {""}) > 1:
         raise InputError(
-            f"{name} is given on several types of level: {_offer(chosen)}. "
-            "Choose with 'level', or with 'level_type' and one of these names."
+            Notice(
+                "several_level_types",
+                f"{name} is given on several types of level: {_offer(chosen)}.",
+                Remedy(
+                    "Choose with ",
+                    quoted_key("level"),
+                    ", or with ",
+                    quoted_key("level_type"),
+                    " and one of these names.",
+                ),
+            )
         )
     _refuse_namesakes(chosen, variable or name)
     if level is None and len(all_levels(chosen)) > 1:
-        raise InputError(f"{name} has several levels: {_offer(chosen)}. Choose one with 'level'.")
+        raise InputError(
+            Notice(
+                "several_levels",
+                f"{name} has several levels: {_offer(chosen)}.",
+                Remedy("Choose one with ", quoted_key("level"), "."),
+            )
+        )
     _refuse_problems(chosen)
     return chosen
 
