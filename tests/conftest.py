@@ -7,6 +7,7 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from tests.support import REAL, ROOT, real_data
+from tests.toy_hail import toy_hail_entry
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
 
@@ -35,8 +36,9 @@ def shared_home(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def catalog(shared_home):
-    """The packaged datasets and, where the public data is present, plains-hail."""
+    """The packaged datasets, toy-hail and, where the public data is present, plains-hail."""
     content = yaml.safe_load((ROOT / "data_catalog.yaml").read_text(encoding="utf-8"))
+    content["datasets"]["toy-hail"] = toy_hail_entry(shared_home / "toy-hail")
     folder = REAL / "plains-hail"
     if folder.exists():
         hail = yaml.safe_load((folder / "data_catalog.yaml").read_text())["datasets"]["plains-hail"]
@@ -61,6 +63,13 @@ def hail(catalog):
 
     real_data("plains-hail")
     return zdsub.open_dataset("plains-hail", catalog)
+
+
+@pytest.fixture(scope="session")
+def toy_hail(catalog):
+    import zdsub
+
+    return zdsub.open_dataset("toy-hail", catalog)
 
 
 @pytest.fixture(scope="session")

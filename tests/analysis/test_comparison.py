@@ -47,9 +47,9 @@ def test_json_has_forty_rows_and_the_full_fits_match_r(zdsub_command, hail):
 
 
 @pytest.mark.parametrize("season", ["summer", "all"])
-def test_each_row_is_what_a_fit_with_its_settings_gives(hail, season):
+def test_each_row_is_what_a_fit_with_its_settings_gives(toy_hail, season):
     model_spec = ModelSpec(season, 18, seed=3, without=("u500",), pi1=0.5, penalty=0.1)
-    comparison = Comparison(Workspace(revisits=True), hail, model_spec, guided=True)
+    comparison = Comparison(Workspace(revisits=True), toy_hail, model_spec, guided=True)
     assert len(comparison.model_specs) == 49
     assert {(c.seed, c.without, c.pi1, c.penalty) for c in comparison.model_specs} == {
         (3, ("u500",), 1, 0)
@@ -59,17 +59,17 @@ def test_each_row_is_what_a_fit_with_its_settings_gives(hail, season):
     for run in runs:
         if run.reason:
             with pytest.raises(FitError):
-                predict(Workspace(), hail, run.model_spec)
+                predict(Workspace(), toy_hail, run.model_spec)
         else:
-            assert run.scores == predict(Workspace(), hail, run.model_spec).scores()
+            assert run.scores == predict(Workspace(), toy_hail, run.model_spec).scores()
     warnings = " ".join(comparison.warnings(runs))
     assert ("Cannot fit winter" in warnings) == (season == "all")
     assert "depend on the draw" in warnings
 
 
-def test_predictions_stay_out_of_the_cache_and_abandoned_work_is_kept(hail):
+def test_predictions_stay_out_of_the_cache_and_abandoned_work_is_kept(toy_hail):
     workspace = Workspace(revisits=True)
-    runs = Comparison(workspace, hail, EVENING).runs()
+    runs = Comparison(workspace, toy_hail, EVENING).runs()
     first = next(runs)
     held = workspace._voxels.used_bytes
     next(runs)
@@ -80,11 +80,11 @@ def test_predictions_stay_out_of_the_cache_and_abandoned_work_is_kept(hail):
 
     with watching(leave), pytest.raises(Abandoned):
         next(runs)
-    assert next(Comparison(workspace, hail, EVENING).runs()) is first
+    assert next(Comparison(workspace, toy_hail, EVENING).runs()) is first
 
 
-def test_the_best_of_a_row_is_judged_as_shown_and_on_equal_coverage(workspace, hail):
-    model_specs = Comparison(workspace, hail, EVENING, guided=True).model_specs
+def test_the_best_of_a_row_is_judged_as_shown_and_on_equal_coverage(workspace, toy_hail):
+    model_specs = Comparison(workspace, toy_hail, EVENING, guided=True).model_specs
 
     def run(place, auc, predicted, strata=2):
         return ComparisonRun(
@@ -126,13 +126,13 @@ def test_years_without_events_or_data_are_explained(workspace, zdsub_command, to
     assert "on the test days (2015)" in result.stderr
 
 
-def test_every_exhibit_exports_and_the_papers_are_credited(workspace, hail, few_rows):
+def test_every_exhibit_exports_and_the_papers_are_credited(workspace, toy_hail, few_rows):
     compared, guide, published = (
-        make() for make in report_sections(ReportSubject(workspace, hail, EVENING))["Methods"]
+        make() for make in report_sections(ReportSubject(workspace, toy_hail, EVENING))["Methods"]
     )
     for exhibit in compared:
         content = export(exhibit, "csv" if isinstance(exhibit, Table) else "svg").decode()
-        assert "plains-hail" in content
+        assert "toy-hail" in content
         assert "summer, 18–24 UTC" in content
     assert len(guide.rows) == 5
     for table in published:

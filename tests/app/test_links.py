@@ -45,15 +45,15 @@ SEEN = {
 
 
 @pytest.fixture
-def opened(catalog, hail):
+def opened(catalog, toy_hail):
     registry = DatasetRegistry(catalog)
 
     def open_page(name, link, kind=None):
         """Before its dataset, as when a store has to be built first."""
-        state = State(registry, {"dataset": "plains-hail", "page": name} | link)
+        state = State(registry, {"dataset": "toy-hail", "page": name} | link)
         page = (kind or page_class(name))(state)
         page.enter()
-        state.show_dataset(hail)
+        state.show_dataset(toy_hail)
         return page
 
     return open_page

@@ -36,8 +36,8 @@ def test_scripts_come_compressed_and_may_be_cached(server):
     assert fetch(**{"Accept-Encoding": "gzip", "Range": "bytes=0-9"})[1] == plain[:10]
 
 
-def test_a_page_that_is_left_takes_its_plots_along_and_gets_them_back(visit, hail):
-    tab = visit(dataset="plains-hail", page="strikes")
+def test_a_page_that_is_left_takes_its_plots_along_and_gets_them_back(visit, toy_hail):
+    tab = visit(dataset="toy-hail", page="strikes")
     tab.comes_to(lambda: bool(tab.plots("plot.id")), True)
     drawn = len(tab.settle().plots("plot.id"))
     tab.go_to("Data")
@@ -46,8 +46,8 @@ def test_a_page_that_is_left_takes_its_plots_along_and_gets_them_back(visit, hai
     tab.comes_to(lambda: len(tab.plots("plot.id")), drawn)
 
 
-def test_colour_bars_follow_the_theme(visit, hail):
-    tab = visit(dataset="plains-hail", page="weather", theme="dark")
+def test_colour_bars_follow_the_theme(visit, toy_hail):
+    tab = visit(dataset="toy-hail", page="weather", theme="dark")
     inks = "plot.right.map(bar => bar.major_label_text_color)"
     tab.comes_to(lambda: tab.plots(inks)[0], ["rgb(255, 255, 255)"])
     tab.page.get_by_role("button", name="Toggle theme").click()

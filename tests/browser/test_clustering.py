@@ -8,15 +8,18 @@ from zdsub.explore.event_filter import EventFilter
 pytestmark = pytest.mark.slow
 
 
-def test_hail_curves_and_their_envelope_test(visit, workspace, hail):
-    tab = visit(dataset="plains-hail", page="clustering", season="summer", period="all")
+def test_hail_curves_and_their_envelope_test(visit, workspace, toy_hail):
+    tab = visit(dataset="toy-hail", page="clustering", season="summer", period="all")
     expect(tab.card("Inhomogeneous K")).to_contain_text("July, August")
     tab.choose("Bandwidth", "100 km")
     expect(tab.card("Inhomogeneous K")).to_contain_text("bandwidth of 100 km")
     tab.page.get_by_role("button", name="L(r) − r").click()
     wait_for_plot(tab, "July: L")
 
-    event_filter, settings = EventFilter(workspace, hail, "summer"), ClusteringSettings((7, 8), 100)
+    event_filter, settings = (
+        EventFilter(workspace, toy_hail, "summer"),
+        ClusteringSettings((7, 8), 100),
+    )
     result = clustering(event_filter, settings)
     july = result.chosen("July 2020")
     assert read_plot(tab, "July: L", "column('value')[0]") == pytest.approx(

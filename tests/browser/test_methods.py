@@ -3,6 +3,8 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
+from zdsub.analysis.prediction import predict
+from zdsub.analysis.spec import ModelSpec
 from zdsub.simulation.study import PRESETS, run_study
 
 pytestmark = pytest.mark.slow
@@ -10,14 +12,17 @@ pytestmark = pytest.mark.slow
 STUDY = "Simulated: errors on a"
 
 
-def test_compare_apply_a_cell_and_run_the_study(visit, hail):
-    tab = visit(dataset="plains-hail", page="methods", season="summer", period=18)
+def test_compare_apply_a_cell_and_run_the_study(visit, workspace, toy_hail):
+    tab = visit(dataset="toy-hail", page="methods", season="summer", period=18)
     expect(tab.card("Simulated replications")).to_be_hidden()
     methods = ("brl_logit", "brl_cloglog", "wclrl", "pl")
     auc = tab.table("AUC × 100")
-    assert [auc[0][name] for name in methods] == ["88.2", "88.1", "87.0", "86.2"]
-    assert [tab.table("WW × 100")[0][name] for name in methods] == ["5.6", "5.3", "8.9", "10.1"]
-    expect(tab.card("AUC × 100").locator(".marked").first).to_have_text("88.2")
+    specs = [ModelSpec("summer", 18, method=name, pi0=1) for name in methods]
+    scores = [predict(workspace, toy_hail, spec).scores() for spec in specs]
+    aucs, wws = [f"{100 * s.auc:.1f}" for s in scores], [f"{100 * s.ww:.1f}" for s in scores]
+    assert [auc[0][name] for name in methods] == aucs
+    assert [tab.table("WW × 100")[0][name] for name in methods] == wws
+    expect(tab.card("AUC × 100").locator(".marked").first).to_have_text(max(aucs, key=float))
     assert auc[-1]["wclrl"] == "–"
     expect(tab.card("WW × 100")).to_contain_text("Separation")
     marks = "plot.renderers.reduce((n, r) => n + r.data_source.get_length(), 0)"

@@ -6,7 +6,6 @@ from playwright.sync_api import expect
 
 import zdsub
 from tests.browser.plots import on_screen
-from tests.support import real_data
 
 MAP = "Probability of hail reports"
 
@@ -23,20 +22,17 @@ def as_shown(table, time):
     return pytest.approx(100 * table[table["time"] == time]["probability"].to_numpy(), rel=1e-4)
 
 
-def test_dropped_weather_becomes_a_probability_map(visit, hail, tmp_path):
+def test_dropped_weather_becomes_a_probability_map(visit, toy_hail, shared_home, tmp_path):
     """The forecast is two days of May 2021, moved to a year that the dataset does not have."""
-    for path in real_data("plains-hail/era5").glob("*_2021_05.nc"):
-        weather = (
-            xr.load_dataset(path)
-            .rename(valid_time="time")
-            .sel(time=slice("2021-05-26", "2021-05-27"))
-        )
-        moved = weather.assign_coords(time=weather.time + pd.Timedelta(days=365))
-        moved.drop_encoding().to_netcdf(tmp_path / path.name)
-    model = zdsub.fit_dataset(hail, "spring")
-    periods, days = model.predict(hail), model.predict(hail, daily=True)
+    weather = xr.load_dataset(shared_home / "toy-hail" / "weather.nc")
+    weather = weather.sel(time=slice("2021-05-26", "2021-05-27"))
+    moved = weather.assign_coords(time=weather.time + pd.Timedelta(days=365))
+    for name in moved:
+        moved[[name]].drop_encoding().to_netcdf(tmp_path / f"{name}.nc")
+    model = zdsub.fit_dataset(toy_hail, "spring")
+    periods, days = model.predict(toy_hail), model.predict(toy_hail, daily=True)
 
-    tab = visit(dataset="plains-hail", page="outlook", season="summer", period=18)
+    tab = visit(dataset="toy-hail", page="outlook", season="summer", period=18)
     tab.page.get_by_label("New weather").set_input_files(sorted(tmp_path.glob("*.nc")))
     expect(tab.card(MAP)).to_contain_text("Thu 26 May 2022, 18–24 UTC")
     tab.comes_to(lambda: percents(tab), as_shown(periods, "2021-05-26 18:00Z"))
@@ -51,14 +47,14 @@ def test_dropped_weather_becomes_a_probability_map(visit, hail, tmp_path):
     assert 100 * written.values.ravel() == as_shown(days, "2021-05-27 00:00Z")
 
 
-def test_click_play_and_share_the_date(visit, hail):
-    table = zdsub.fit_dataset(hail, "spring", 18).predict(hail)
-    tab = visit(dataset="plains-hail", page="outlook", period=18, date="2021-05-26", height=1300)
+def test_click_play_and_share_the_date(visit, toy_hail):
+    table = zdsub.fit_dataset(toy_hail, "spring", 18).predict(toy_hail)
+    tab = visit(dataset="toy-hail", page="outlook", period=18, date="2021-05-26", height=1300)
     tab.comes_to(lambda: percents(tab), as_shown(table, "2021-05-26 18:00Z"))
 
     tab.page.mouse.click(*on_screen(tab, "keeps-shape", -100.2, 39.1))
     expect(tab.card("Why")).to_contain_text("39°N, 100°W")
-    here = hail.voxels("spring", 18).query("lon == -100 and lat == 39").set_index("time")
+    here = toy_hail.voxels("spring", 18).query("lon == -100 and lat == 39").set_index("time")
     shown = {row["Covariate"][:10]: row["Here"] for row in tab.table("Why")}
     assert shown["Convective"] == f"{np.square(here['cape']['2021-05-26 18:00Z']):,.0f}"
 

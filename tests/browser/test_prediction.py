@@ -115,15 +115,15 @@ def test_hail_from_a_link_with_downloads(visit, workspace, hail, tmp_path):
     expect(tab.card("Scores on")).to_contain_text("Cannot fit winter")
 
 
-def test_a_bad_link_falls_back_and_says_so_in_text(visit, workspace, demo, hail):
+def test_a_bad_link_falls_back_and_says_so_in_text(visit, workspace, demo, toy_hail):
     tab = visit(dataset="<img src=x>", bags=1000000, pi0="abc", season="monsoon")
     notices = "\n".join(tab.page.get_by_role("alert").all_inner_texts())
     for quoted in ("<img src=x>", "1000000", "abc", "monsoon"):
         assert f"'{quoted}'" in notices
     assert_shows(tab, workspace, demo, season="summer", period=12)
 
-    tab.choose("Dataset", hail.title)
-    assert_shows(tab, workspace, hail, season="summer", period=12)
+    tab.choose("Dataset", toy_hail.title)
+    assert_shows(tab, workspace, toy_hail, season="summer", period=12)
 
 
 @pytest.mark.slow

@@ -16,23 +16,23 @@ ROC_AREA = """plot.title.text === "ROC" && (({x, y}) => Array.from(x).slice(1).r
 ))(plot.renderers[0].data_source.data)"""
 
 
-def test_skill_of_both_forms_by_stratum_and_on_other_days(visit, workspace, hail):
+def test_skill_of_both_forms_by_stratum_and_on_other_days(visit, workspace, toy_hail):
     def assert_shows(model_spec):
-        prediction = predict(workspace, hail, model_spec)
+        prediction = predict(workspace, toy_hail, model_spec)
         found = skill(prediction)
         expect(tab.card("ROC and")).to_contain_text(prediction.selection_text)
         tab.settle()
         expect(tab.card("Skill over")).to_contain_text(prediction.selection_text)
         expect(tab.card("Skill over").locator("tbody tr")).to_have_count(3)
         usual, model, additive = tab.table("Skill over")
-        other = skill(predict(workspace, hail, replace(model_spec, form="additive")))
+        other = skill(predict(workspace, toy_hail, replace(model_spec, form="additive")))
         assert additive["Deviance"] == f"{other.deviance:,.0f}"
         assert model["Skill"] == f"{100 * found.value:.1f}"
         assert usual["AUC"] == f"{100 * found.climatology.auc:.1f}"
         tab.comes_to(lambda: abs(sum(tab.plots(ROC_AREA)) - found.model.auc) < 0.002, True)
         return prediction
 
-    tab = visit(dataset="plains-hail", season="summer", period="all")
+    tab = visit(dataset="toy-hail", season="summer", period="all")
     assert not any(tab.plots(ROC_AREA))
     tab.page.get_by_role("button", name="Curves and intervals").click()
     pooled = assert_shows(ModelSpec("summer"))
@@ -62,7 +62,7 @@ def test_skill_of_both_forms_by_stratum_and_on_other_days(visit, workspace, hail
     tab.enter("Test on", "2020")
     expect(tab.page.get_by_label("Train on")).to_have_value("2021")
     expect(tab.card("Scores on 2020, trained on 2021")).to_be_visible()
-    swapped = hail.split(*map(DateRanges.parse, (2021, 2020)))
+    swapped = toy_hail.split(*map(DateRanges.parse, (2021, 2020)))
     scores = predict(workspace, swapped, ModelSpec("spring", 18, form="additive")).scores()
     assert tab.table("Scores on")[0]["AUC"] == f"{100 * scores.auc:.1f}"
     expect(tab.page).to_have_url(re.compile("form=additive&train=2021&test=2020"))

@@ -7,9 +7,9 @@ from tests.browser.plots import on_screen, read_plot
 
 
 @pytest.mark.slow
-def test_step_from_the_stormiest_period_and_click_a_place(visit, hail):
-    tab = visit(dataset="plains-hail", page="weather", season="spring", period=18)
-    voxels = hail.voxels("spring", 18)
+def test_step_from_the_stormiest_period_and_click_a_place(visit, toy_hail):
+    tab = visit(dataset="toy-hail", page="weather", season="spring", period=18)
+    voxels = toy_hail.voxels("spring", 18)
     totals = voxels.groupby("time")["count"].sum()
     day = totals.idxmax()
     expect(tab.card("Weather and")).to_contain_text(
@@ -33,8 +33,8 @@ def test_step_from_the_stormiest_period_and_click_a_place(visit, hail):
 
 
 @pytest.mark.slow
-def test_maps_with_titles_of_any_length_have_room_for_their_longitudes(visit, hail):
-    tab = visit(dataset="plains-hail", page="weather")
+def test_maps_with_titles_of_any_length_have_room_for_their_longitudes(visit, toy_hail):
+    tab = visit(dataset="toy-hail", page="weather")
     room = tab.page.evaluate(
         """() => [...Bokeh.index.all_views()]
             .filter(view => view.model.tags.includes("keeps-shape"))

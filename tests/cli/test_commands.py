@@ -38,8 +38,8 @@ def test_hail_fits_match_r(zdsub_command, expected, method, engine):
     assert result["scores"]["observed"] == expected["stratum"]["test_events"]
 
 
-def test_a_bad_stratum_is_reported_and_the_others_go_on(zdsub_command, hail):
-    output = zdsub_command("fit", "plains-hail", "--json")
+def test_a_bad_stratum_is_reported_and_the_others_go_on(zdsub_command, toy_hail):
+    output = zdsub_command("fit", "toy-hail", "--json")
     result = json.loads(output.stdout)
     assert len(result["strata"]) + len(result["failed"]) == 16
     assert "Cannot fit winter: No data" in output.stderr

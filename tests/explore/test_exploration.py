@@ -164,10 +164,10 @@ def test_a_region_across_the_seam_of_a_global_grid_is_refused(event_filter):
         _ = world.but(region=Region(box=(170, 0, -170, 10))).bounds
 
 
-def test_the_first_years_curves_come_early_and_do_not_change(hail, monkeypatch):
+def test_the_first_years_curves_come_early_and_do_not_change(toy_hail, monkeypatch):
     monkeypatch.setattr("zdsub.explore.clustering._QUICK_POINTS", 0)
     settings = clustering.ClusteringSettings((7, 8))
-    early, late = (EventFilter(Workspace(), hail, "summer", 18) for _ in range(2))
+    early, late = (EventFilter(Workspace(), toy_hail, "summer", 18) for _ in range(2))
     preview, whole = (
         clustering.clustering_preview(early, settings),
         clustering.clustering(late, settings),

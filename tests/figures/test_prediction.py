@@ -28,8 +28,8 @@ def test_every_exhibit_exports_and_no_event_gives_a_sentence(workspace, dataset)
     assert "need voxels with events" in ranking
 
 
-def test_the_seasons_maps_add_up_to_the_year_and_to_the_voxels(workspace, hail):
-    prediction = predict(workspace, hail, ModelSpec("all", 18))
+def test_the_seasons_maps_add_up_to_the_year_and_to_the_voxels(workspace, toy_hail):
+    prediction = predict(workspace, toy_hail, ModelSpec("all", 18))
     figure = seasonal_maps(prediction)
     picture, _, labels = figure.plots[0]
     names = [text.split(":")[0] for text in labels["name"]]
@@ -39,7 +39,7 @@ def test_the_seasons_maps_add_up_to_the_year_and_to_the_voxels(workspace, hail):
     observed, predicted = (
         [np.nansum(part) for part in np.split(row, 4, axis=1)] for row in (above, below)
     )
-    counts = [hail.voxels(s, 18, [2021])["count"].sum() for s in ("spring", "summer", "fall")]
+    counts = [toy_hail.voxels(s, 18, [2021])["count"].sum() for s in ("spring", "summer", "fall")]
     assert observed == pytest.approx([*counts, sum(counts)])
-    summer = predict(workspace, hail, ModelSpec("summer", 18)).scores().predicted
+    summer = predict(workspace, toy_hail, ModelSpec("summer", 18)).scores().predicted
     assert (predicted[1], predicted[3]) == pytest.approx((summer, sum(predicted[:3])), rel=1e-5)

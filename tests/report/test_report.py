@@ -138,12 +138,12 @@ def test_a_narrow_log_axis_is_exported_with_its_own_labels_only():
 
 
 def test_a_report_takes_a_region_dates_and_a_bandwidth(
-    catalog, hail, zdsub_command, tmp_path, monkeypatch
+    catalog, toy_hail, zdsub_command, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("zdsub.report.sections.PAGES", ["clustering"])
     monkeypatch.setattr(document, "export", lambda *_: b"")
     monkeypatch.setattr("zdsub.report.sections.envelope_figure", lambda *_: "Not run.")
-    command = ("report", "plains-hail", "--catalog", catalog, "--out", tmp_path)
+    command = ("report", "toy-hail", "--catalog", catalog, "--out", tmp_path)
     dates = ("--start", "2021-01-01", "--end", "2021-12-31")
     zdsub_command(*command, "--region", "box:-103,35,-97,42", *dates, "--bandwidth", "60")
     text = Parsed((tmp_path / "report.html").read_text("utf-8")).text
@@ -164,8 +164,8 @@ def test_a_report_takes_a_region_dates_and_a_bandwidth(
     ],
 )
 def test_a_report_that_cannot_be_narrowed_so_writes_nothing(
-    catalog, hail, zdsub_command, tmp_path, options, cause
+    catalog, toy_hail, zdsub_command, tmp_path, options, cause
 ):
-    command = ("report", "plains-hail", "--catalog", catalog, "--out", tmp_path / "out")
+    command = ("report", "toy-hail", "--catalog", catalog, "--out", tmp_path / "out")
     assert cause in zdsub_command(*command, *options, status=2).stderr
     assert not list(tmp_path.glob("out/*"))

@@ -4,13 +4,11 @@ from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
 def test_the_comparison_starts_by_itself_with_the_cheapest_rows(
-    catalog, hail, monkeypatch, few_rows
+    catalog, toy_hail, monkeypatch, few_rows
 ):
     monkeypatch.setattr(methods, "_SECONDS_BETWEEN_ROWS", -1)
-    state = State(
-        DatasetRegistry(catalog), {"dataset": "plains-hail", "pi1": "0.5", "penalty": "cv"}
-    )
-    state.show_dataset(hail)
+    state = State(DatasetRegistry(catalog), {"dataset": "toy-hail", "pi1": "0.5", "penalty": "cv"})
+    state.show_dataset(toy_hail)
     page = methods.MethodsPage(state)
     auc, awaited = page._tables[0], []
 
