@@ -20,7 +20,7 @@ from bokeh.events import RangesUpdate, SelectionGeometry, Tap
 from bokeh.models import CustomJS
 from holoviews.core import Dimensioned
 
-from zdsub.figures.base import HOLOVIEWS_LOCK, Figure, options_of
+from zdsub.figures.base import HOLOVIEWS_LOCK, Figure, layer_named, name_of, options_of
 from zdsub.figures.maps import shape_of
 
 _MOST_TEMPLATES = 64
@@ -103,17 +103,18 @@ class _Template:
         self._drawn: Any = None
         self._document = ""
 
-    def fill(self, plot: Dimensioned, moving: tuple[int, ...]) -> Rendered:
+    def fill(self, plot: Dimensioned, moving: tuple[str, ...]) -> Rendered:
+        layers = [layer_named(plot, name) for name in moving]
         with self._lock:
             if self._drawn is None:
                 drawn = _draw(plot)
-                for place in moving:
-                    source = list(drawn.subplots.values())[place].handles["source"]
-                    source.data = {name: [] for name in source.data}
+                for name in moving:
+                    source = _drawn_layer(drawn, name).handles["source"]
+                    source.data = {column: [] for column in source.data}
                 self._document, self._drawn = _document(drawn), drawn
             values = {
                 f"{model.id} {name}": serialize_json(Serializer(deferred=False).encode(value))
-                for model, name, value in _values(self._drawn, plot, moving)
+                for model, name, value in _values(self._drawn, plot, layers)
             }
         return Rendered(self._drawn.state.id, self._document, values)
 
@@ -123,16 +124,19 @@ def _template(_key: Hashable) -> _Template:
     return _Template()
 
 
-def _values(drawn: Any, plot: Dimensioned, moving: tuple[int, ...]) -> Iterator[tuple]:
+def _drawn_layer(drawn: Any, name: str | None) -> Any:
+    return next(each for each in drawn.subplots.values() if name_of(each.current_frame) == name)
+
+
+def _values(drawn: Any, plot: Dimensioned, layers: list[hv.Element]) -> Iterator[tuple]:
     """What may differ within a frame. HoloViews' own update takes ten times as long."""
     figure, options = drawn.state, options_of(plot)
     yield figure.title, "text", options.get("title", "").format()
     if not shape_of(plot) and (limits := options.get("ylim")):  # a map's are the visitor's
         for end, limit in zip(("start", "end"), limits, strict=True):
             yield from ((figure.y_range, name, limit) for name in (end, f"reset_{end}"))
-    targets, layers = list(drawn.subplots.values()), list(plot)
-    for place in moving:
-        yield from _layer_values(targets[place], layers[place])
+    for layer in layers:
+        yield from _layer_values(_drawn_layer(drawn, name_of(layer)), layer)
 
 
 def _layer_values(target: Any, layer: hv.Element) -> Iterator[tuple]:

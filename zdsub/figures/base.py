@@ -29,6 +29,7 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = PALETTE = (
 )
 OBSERVED_COLOUR, PREDICTED_COLOUR = BLUE, ORANGE
 
+_NAME_ATTRIBUTE = "zdsub_layer_name"
 _RULE = "#9aa0a8"
 _LEGEND_CSS = """
 :host { background: color-mix(in srgb, var(--paper, #fff) 80%, transparent) !important; }
@@ -53,16 +54,16 @@ class Figure(Exhibit):
     """Plots side by side in `columns` columns. Each is an element or an overlay, not a layout.
 
     If the next figure has the same `frame`, other than None, the dashboard keeps the zoom.
-    With `moving`, the places of the layers that can differ within a frame, it sends only their
-    data, sizes and colour limits, the title, and a chart's `ylim`. All visitors share the rest, so
-    the frame must then name everything else that can differ.
+    `moving` lists the layers that can differ within a frame, as `named` called them. Each plot must
+    have them all. The dashboard then sends only their data, sizes and colour limits, the title, and
+    a chart's `ylim`. All visitors share the rest, so the frame must name all else that can differ.
     """
 
     plots: tuple[Dimensioned, ...]
     columns: int = 1
     min_width: int = 150  # of each plot, in pixels. A narrower card scrolls sideways
     frame: Hashable = None
-    moving: tuple[int, ...] = ()
+    moving: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,6 +123,27 @@ def options_of(plot: Dimensioned) -> dict[str, Any]:
         hv.Store.lookup_options("bokeh", plot, group, defaults=False) for group in ("plot", "style")
     )
     return {key: value for group in groups if group for key, value in group.kwargs.items()}
+
+
+def named(layer: Plot, name: str) -> Plot:
+    """`layer`, with the name by which `Figure.moving` refers to it. The name is never shown.
+
+    It is an attribute, since a label would enter the legend, and a group or an option takes a
+    millisecond or more to set. So `styled` keeps it, but a copy of the layer has no name.
+    """
+    setattr(layer, _NAME_ATTRIBUTE, name)
+    return layer
+
+
+def name_of(layer: Dimensioned) -> str | None:
+    return getattr(layer, _NAME_ATTRIBUTE, None)
+
+
+def layer_named(plot: Dimensioned, name: str) -> hv.Element:
+    found = [layer for layer in plot if name_of(layer) == name]
+    if len(found) != 1:
+        raise LookupError(f"The plot has {len(found)} layers named {name!r}, and needs one.")
+    return found[0]
 
 
 def chart(*layers: hv.Element, height: int = 260, **options: Any) -> hv.Overlay:

@@ -20,7 +20,7 @@ from holoviews.core import Dimensioned
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from zdsub.figures.base import GREY, chart, options_of, plain, quiet_frame, styled
+from zdsub.figures.base import GREY, chart, named, options_of, plain, quiet_frame, styled
 from zdsub.figures.towns import INK, Towns
 from zdsub.geography.basemap import Places, outlines
 from zdsub.grid import Bounds, Grid
@@ -287,7 +287,7 @@ def mosaic(
     limits: tuple[float, float],
     columns: int,
 ) -> hv.Overlay:
-    """`fields` are (map, lat, lon), on one log scale. The layers are picture, lines and names."""
+    """`fields` are (map, lat, lon), on one log scale. Layers "maps" and "names" can move."""
     west, south, east, north = bounds
     (count, height, width), ratio = fields.shape, shape_ratio(bounds)
     across = width + int(np.ceil(_SPACING * width)) * (columns > 1)
@@ -305,13 +305,14 @@ def mosaic(
         places.append((left, bottom + 1.01 * height, names[index]))
     box = (0, 0, *picture.shape[::-1])
     look: dict[str, Any] = {"log": True, "below": "#ffffff", "missing": "transparent"}
+    headings = named(hv.Labels(places, _AXES, "name"), "names")
     return chart(
-        plain_image(picture, box, label, limits=limits, **look),
+        named(plain_image(picture, box, label, limits=limits, **look), "maps"),
         styled(
             hv.Curve(np.concatenate(lines).astype(np.float32), *_AXES), color=INK, line_width=0.5
         ),
         styled(
-            hv.Labels(places, _AXES, "name"),
+            headings,
             text_color=GREY,
             text_align="left",
             text_baseline="bottom",

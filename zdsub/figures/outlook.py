@@ -24,6 +24,7 @@ from zdsub.figures.base import (
     Figure,
     Table,
     chart,
+    named,
     styled,
 )
 from zdsub.figures.maps import LAT, LON, class_raster, format_degrees, map_plot
@@ -139,6 +140,7 @@ def outlook_map(
         sentences.append(f"Blue dots {dots_text(outlook.dataset, len(dots) < len(drawn))}")
     if gaps := int(np.isnan(fields.expected[cells]).sum()):
         sentences.append(f"The total leaves out {counted(gaps, 'grey cell')} with no weather.")
+    over = [*_region_outline(selection), *period_layers(dots, grid, cell)]
     return Figure(
         name="outlook-map",
         title=f"{subject}: {selection.when(day)}",
@@ -146,13 +148,9 @@ def outlook_map(
         hint="Click a cell to see why. A triangle marks it.",
         footer=selection.footer,
         notes=_notes(selection, fields),
-        plots=(
-            map_plot(
-                bounds, [layer], [*_region_outline(selection), *period_layers(dots, grid, cell)]
-            ),
-        ),
+        plots=(map_plot(bounds, [named(layer, "field")], over),),
         frame=(grid, selection.box, subject),
-        moving=(0, -2, -1),
+        moving=("field", "events", "cell"),
     )
 
 
@@ -283,7 +281,7 @@ def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.dat
     ]
     layers = [
         boxes(trained, 1, color=GREY, alpha=0.22),
-        boxes(tall[days == day], 1, color=GREEN, alpha=0.25),
+        named(boxes(tall[days == day], 1, color=GREEN, alpha=0.25), "day"),
         boxes(
             table.dropna(subset="high"),
             0.8,
@@ -344,7 +342,7 @@ def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.dat
             len(trained),
             selection.events,
         ),
-        moving=(1,),
+        moving=("day",),
     )
 
 

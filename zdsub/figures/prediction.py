@@ -11,7 +11,7 @@ from bokeh.models import NumeralTickFormatter
 
 from zdsub.analysis.days import PredictionTotals, by_season
 from zdsub.analysis.prediction import Prediction
-from zdsub.figures.base import OBSERVED_COLOUR, PREDICTED_COLOUR, Figure, chart, styled
+from zdsub.figures.base import OBSERVED_COLOUR, PREDICTED_COLOUR, Figure, chart, named, styled
 from zdsub.figures.maps import RATIO_COLOURS, cell_raster, log_limits, map_plot, mosaic
 from zdsub.figures.wording import events_word, footer
 from zdsub.periods import ALL
@@ -43,14 +43,11 @@ def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
     observed, predicted = (total / divisor for total in cell_totals(prediction.totals()))
     label = f"{sentence_case(word)} per {'km²' if per_km2 else 'cell'}"
     limits = count_limits(observed, predicted, one=1 / np.max(divisor))
-    plots = tuple(
-        map_plot(
-            grid.bounds,
-            [cell_raster(values, grid, label, limits=limits, log=True, below="#ffffff")],
-            title=title,
-        )
-        for title, values in (("Observed", observed), ("Predicted", predicted))
-    )
+
+    def plot(values: np.ndarray, title: str) -> hv.Overlay:
+        layer = cell_raster(values, grid, label, limits=limits, log=True, below="#ffffff")
+        return map_plot(grid.bounds, [named(layer, "counts")], title=title)
+
     share = prediction.totals().outside_share
     return Figure(
         name="prediction-maps",
@@ -59,10 +56,10 @@ def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
         "data. The model gives the expected number for that weather, so it is smoother than the "
         f"storms that came. {share:.2%} of voxels have a covariate outside its training range.",
         footer=footer(dataset, prediction.settings_text),
-        plots=plots,
+        plots=(plot(observed, "Observed"), plot(predicted, "Predicted")),
         columns=2,
         frame=(grid, label),
-        moving=(0,),
+        moving=("counts",),
     )
 
 
@@ -85,9 +82,9 @@ def ratio_map(prediction: Prediction) -> Figure:
         "is added to both counts, so that quiet cells stay pale. Single storms make speckle; "
         "broad patches point to something that the model lacks.",
         footer=footer(dataset, prediction.settings_text),
-        plots=(map_plot(dataset.grid.bounds, [layer]),),
+        plots=(map_plot(dataset.grid.bounds, [named(layer, "ratios")]),),
         frame=dataset.grid,
-        moving=(0,),
+        moving=("ratios",),
     )
 
 
@@ -95,22 +92,18 @@ def cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any)
     """Days without data are skipped, so that the two ends of a winter join up."""
     running, places = daily.cumsum(), np.arange(len(daily))
     dates = daily.index.strftime("%d %b %Y")
-    curves = [
-        styled(
-            hv.Curve((places, running[name], dates), "day", ["total", "date"], label=name.title()),
-            color=colour,
-            line_dash=dash,
-            hover_tooltips=[("Date", "@date"), (name.title(), "@total{0,0.[0]}")],
-        )
-        for name, colour, dash in (
-            ("observed", OBSERVED_COLOUR, "solid"),
-            ("predicted", PREDICTED_COLOUR, "dashed"),
-        )
-    ]
+
+    def curve(name: str, colour: str, dash: str) -> hv.Curve:
+        label = name.title()
+        line = hv.Curve((places, running[name], dates), "day", ["total", "date"], label=label)
+        tips = [("Date", "@date"), (label, "@total{0,0.[0]}")]
+        return styled(named(line, name), color=colour, line_dash=dash, hover_tooltips=tips)
+
     firsts = np.flatnonzero(~daily.index.to_period("M").duplicated())
     months = daily.index.strftime("%b" if daily.index.year.nunique() == 1 else "%b %y")
     return chart(
-        *curves,
+        curve("observed", OBSERVED_COLOUR, "solid"),
+        curve("predicted", PREDICTED_COLOUR, "dashed"),
         title=title,
         xlabel="",
         ylabel=f"{sentence_case(word)} so far",
@@ -152,7 +145,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         footer=credit,
         plots=(cumulative_chart(daily, word, "", height=450),),
         frame=days,
-        moving=(0, 1),
+        moving=("observed", "predicted"),
     )
     seasons = Figure(
         name="cumulative-seasons",
@@ -166,7 +159,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         ),
         columns=min(len(by_season), 4),
         frame=days,
-        moving=(0, 1),
+        moving=("observed", "predicted"),
     )
     return year, seasons
 
@@ -198,5 +191,5 @@ def seasonal_maps(prediction: Prediction) -> Figure:
         plots=(mosaic(in_rows, names, grid.bounds, label, count_limits(fields), len(parts)),),
         min_width=90 + 130 * len(parts),
         frame=(grid, label, len(parts)),
-        moving=(0, 2),
+        moving=("maps", "names"),
     )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
-from zdsub.figures.base import BLUE, VERMILION, Figure, Table, styled
+from zdsub.figures.base import BLUE, VERMILION, Figure, Table, named, styled
 from zdsub.figures.maps import LAT, LON, cell_raster, map_plot
 from zdsub.figures.strikes_map import MOST_DOTS
 from zdsub.figures.towns import INK
@@ -205,7 +205,7 @@ def _marker(selection: SiteSelection) -> hv.Points:
         _, lon, lat = selection.site
         places.append((float(wrap_longitude(lon, selection.dataset.grid.west)), lat))
     look = {"color": "#2ee6ff", "line_color": INK, "line_width": 1.5, "apply_ranges": False}
-    return styled(hv.Points(places, [LON, LAT]), marker="diamond", size=17, **look)
+    return styled(named(hv.Points(places, [LON, LAT]), "site"), marker="diamond", size=17, **look)
 
 
 def climate_map(
@@ -226,7 +226,7 @@ def climate_map(
         notes=("Some cells were observed in fewer months than others.",) * bool(uneven),
         plots=(map_plot(grid.bounds, [layer], [_marker(selection)] if marked else []),),
         frame=(selection.dataset.key, label, selection.dates, selection.radius_km),
-        moving=(-1,),
+        moving=("site",) if marked else (),
     )
 
 

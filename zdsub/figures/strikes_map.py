@@ -13,7 +13,7 @@ from matplotlib.colors import LightSource
 
 from zdsub.explore.event_filter import EventFilter, Events
 from zdsub.explore.strikes import KM_PER_DEGREE, density, selected_cell_totals
-from zdsub.figures.base import BLUE, Figure, styled
+from zdsub.figures.base import BLUE, Figure, named, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
@@ -59,7 +59,7 @@ def stipple(events: Events, view: Bounds, across: int) -> Events:
 
 
 def event_dots(events: Events, shade: np.ndarray | None = None, **options: Any) -> hv.Points:
-    """Single events, with their time and place on hover."""
+    """Single events, with their time and place on hover, as the layer "events"."""
     columns = {
         "lon": events.lon,
         "lat": events.lat,
@@ -68,7 +68,7 @@ def event_dots(events: Events, shade: np.ndarray | None = None, **options: Any) 
         "shade": np.ones(len(events)) if shade is None else shade,
     }
     return styled(
-        hv.Points(pd.DataFrame(columns), [LON, LAT], ["time", "east", "shade"]),
+        named(hv.Points(pd.DataFrame(columns), [LON, LAT], ["time", "east", "shade"]), "events"),
         hover_tooltips=[("Time", "@time{%F %T} UTC"), ("Place", "@lat{0.000}°N, @east{0.000}°E")],
         hover_formatters={"@time": "datetime"},
         apply_ranges=False,
@@ -83,14 +83,14 @@ def dots_text(dataset: Dataset, is_thinned: bool) -> str:
 
 
 def period_layers(events: Events, grid: Grid, cell: int | None) -> list[hv.Points]:
-    """What lies over a field: the events of its time, and a triangle on a chosen cell."""
+    """What lies over a field: the "events" of its time, and a triangle on a chosen "cell"."""
     place = [] if cell is None else [(grid.lon[cell % grid.n_lon], grid.lat[cell // grid.n_lon])]
     look = {"color": "#ffffff", "line_color": INK, "line_width": 1.5, "apply_ranges": False}
     # Half as much to send, and still within two metres.
     events = replace(events, lon=events.lon.astype(np.float32), lat=events.lat.astype(np.float32))
     return [
         event_dots(events, size=5 if len(events) < 300 else 2, color=_OVER_FIELDS, line_alpha=0),
-        styled(hv.Points(place, [LON, LAT]), marker="triangle", size=12, **look),
+        styled(named(hv.Points(place, [LON, LAT]), "cell"), marker="triangle", size=12, **look),
     ]
 
 
@@ -156,13 +156,13 @@ def _regions(dataset: Dataset) -> dict[str, Bounds]:
 
 def region_layers(event_filter: EventFilter) -> list[hv.Element]:
     """The catalog's regions with their names, and the chosen one in bold."""
-    named, corners = _regions(event_filter.dataset), [LON, LAT, "east", "north"]
+    boxes, corners = _regions(event_filter.dataset), [LON, LAT, "east", "north"]
     chosen = [event_filter.bounds] if event_filter.region else []
-    names = [(box[0], box[3], name) for name, box in named.items()]
+    names = [(box[0], box[3], name) for name, box in boxes.items()]
     outline = {"fill_alpha": 0, "apply_ranges": False}
     return [
         styled(
-            hv.Rectangles(list(named.values()), corners),
+            hv.Rectangles(list(boxes.values()), corners),
             line_color=INK,
             line_dash="dashed",
             **outline,
@@ -230,7 +230,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
     colouring = {"color": "shade", "cmap": _COLOURS, "clim": limits, "cnorm": "log"}
     plot = map_plot(
         bounds,
-        [_relief(bounds), styled(image, alpha=0.72, visible=not singly)],
+        [_relief(bounds), styled(named(image, "density"), alpha=0.72, visible=not singly)],
         [
             event_dots(dots, shade, size=5, line_color=INK, line_width=0.4, **colouring),
             *region_layers(event_filter),
@@ -257,7 +257,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
         notes=gap_notes(event_filter.dataset),
         plots=(plot,),
         frame=(word, bounds, event_filter.region, grid, *event_filter.dataset.spec.regions.items()),
-        moving=(1, -4),
+        moving=("density", "events"),
     )
 
 

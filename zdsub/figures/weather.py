@@ -24,7 +24,7 @@ from zdsub.explore.weather import (
     place_series,
     value_range,
 )
-from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, plain, styled
+from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, named, plain, styled
 from zdsub.figures.maps import cell_raster, format_degrees, map_plot
 from zdsub.figures.strikes_map import dots_text, map_bounds, period_layers, stipple
 from zdsub.figures.towns import INK
@@ -124,7 +124,9 @@ def weather_maps(
         title = "\n".join([_BLANK_LINE] * (title_lines - len(lines)) + lines)
         marks, place = period_layers(dots, grid, cell)
         marks = styled(marks, color=INK, size=3 if len(events) <= _FEW_DOTS else 2)
-        return map_plot(bounds, [field], [marks, place], title=title, hooks=[_same_margins])
+        return map_plot(
+            bounds, [named(field, "field")], [marks, place], title=title, hooks=[_same_margins]
+        )
 
     count = f"{events.total:,} {dataset.spec.event_name if events.total == 1 else word}"
     subject = f"Weather and {count}" if observed else "Weather"
@@ -140,7 +142,7 @@ def weather_maps(
         plots=tuple(map(plot, names)),
         columns=min(len(names), 2),
         frame=(dataset.key, bounds, *((name, scales[name][0][0]) for name in names)),
-        moving=(0, -2, -1),
+        moving=("field", "events", "cell"),
     )
 
 

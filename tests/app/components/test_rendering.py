@@ -6,9 +6,10 @@ import weakref
 
 import holoviews as hv
 import numpy as np
+import pytest
 
 from app.components.rendering import render_in_steps, rendered
-from zdsub.figures.base import Figure, chart
+from zdsub.figures.base import Figure, chart, named
 from zdsub.figures.maps import map_plot, number_ticks, raster
 
 BOUNDS = (0.0, 40.0, 2.0, 42.0)
@@ -20,7 +21,9 @@ def figure(*plots, **options):
 
 def moving_map(values, title, frame):
     layer = raster(values, BOUNDS, "Rate", limits=(1, values.max()), log=True)
-    made = figure(map_plot(BOUNDS, [layer], title=title), frame=frame, moving=(0,))
+    made = figure(
+        map_plot(BOUNDS, [named(layer, "rate")], title=title), frame=frame, moving=("rate",)
+    )
     assert list(render_in_steps(made)) == [True]
     return rendered(made.plots[0])
 
@@ -41,6 +44,23 @@ def test_within_a_frame_only_the_values_differ():
     assert image_of(second).tolist() == [5, 6, 7, 800]
     assert (sent(second)["text"], sent(second)["high"]) == ("Two {x}", 800)
     assert moving_map(np.full((2, 2), 9.0), "One", "other").id != first.id
+
+
+def test_a_layer_is_refilled_by_its_name_wherever_it_lies():
+    def refilled(*layers):
+        made = figure(chart(*layers), frame="reordered", moving=("rate",))
+        list(render_in_steps(made))
+        return rendered(made.plots[0]).values
+
+    first = refilled(named(hv.Curve([1, 2]), "rate"), hv.Curve([3, 4]))
+    assert refilled(hv.Curve([3, 4]), named(hv.Curve([1, 2]), "rate")) == first
+
+
+@pytest.mark.parametrize("names", [["other"], ["rate", "rate"]])
+def test_a_moving_layer_must_be_named_once(names):
+    plot = chart(*(named(hv.Curve([1, 2]), name) for name in names))
+    with pytest.raises(LookupError, match="layers named 'rate'"):
+        list(render_in_steps(figure(plot, frame="misnamed", moving=("rate",))))
 
 
 def test_slow_plots_come_one_by_one():
