@@ -38,6 +38,7 @@ from zdsub.text import sentence_case
 _FLAT_J = 0.01  # the floor, as a share of the median intensity
 _MAP_PIXELS = 350  # the height for which its towns are chosen
 _MOST_DRAWN = 10_000
+_CROWDED_DOTS = 2_000  # from here, they are drawn smaller
 _KM = ["km_east", "km_north"]
 
 
@@ -152,15 +153,14 @@ def summaries_figure(
             ("J", j_r, j, _shared_limits(j, 1)),
         )
     )
-    thinned = (
-        f" Months with over {MOST_POINTS:,} {word} are thinned at random to that number."
-        * any(each.pattern.count > MOST_POINTS for each in result.summaries)
-    )
+    thinned = ""
+    if any(each.pattern.count > MOST_POINTS for each in result.summaries):
+        thinned = f" Months with over {MOST_POINTS:,} {word} are thinned at random to that number."
     names = ", ".join(calendar.month_name[month] for month in months)
     return Figure(
         name="clustering-k-and-j",
         title=f"Inhomogeneous {first} and J of {word}: {names}, {_where(event_filter)}"
-        + " (the first year; the others follow)" * bool(preview),
+        + (" (the first year; the others follow)" if preview else ""),
         caption=f"Each year has a curve. {first} above the dashed Poisson curve, or J below it, "
         f"means that {word} lie closer together than their intensity explains. The intensity is "
         f"their density, smoothed with a bandwidth of {result.bandwidth:g} km. So that they can "
@@ -205,7 +205,8 @@ def _projected_outlines(bounds: Bounds) -> np.ndarray:
     import cartopy.crs as ccrs
     import geoviews as gv  # slow to import
 
-    projection, pieces = EqualAreaProjection(bounds), [np.full((1, 2), np.nan)]
+    projection, gap = EqualAreaProjection(bounds), np.full((1, 2), np.nan)
+    parts = [gap]
     degrees = ccrs.PlateCarree(globe=projection.crs.globe)
     for lines in outlines(bounds):
         if len(lines):
@@ -215,8 +216,8 @@ def _projected_outlines(bounds: Bounds) -> np.ndarray:
             metres = gv.operation.project_points(points, projection=projection.crs).array([0, 1])
             kilometres = np.full((len(lines), 2), np.nan)
             kilometres[drawn] = metres / METRES_PER_KM
-            pieces += [kilometres, pieces[0]]
-    return np.concatenate(pieces)
+            parts += [kilometres, gap]
+    return np.concatenate(parts)
 
 
 def _town_layers(projection: EqualAreaProjection) -> list[hv.Element]:
@@ -224,13 +225,15 @@ def _town_layers(projection: EqualAreaProjection) -> list[hv.Element]:
     # A name at either side would be cut off by the frame.
     central = leaning(towns, projection.bounds)[0] == "center"
     towns = towns[central & (towns["scale"] > (north - south) / _MAP_PIXELS)]
+    if towns.empty:
+        return []
     x, y = projection.forward(towns["lon"].to_numpy(), towns["lat"].to_numpy())
     backing = {"background_fill_color": "#ffffff", "background_fill_alpha": BACKING_ALPHA}
     names = hv.Labels((x, y, towns["name"].to_numpy(object)), _KM, "town")
     return [
         styled(hv.Points((x, y), _KM), color=INK, line_color="#ffffff", size=5),
         styled(names, text_color=INK, text_font_size="11px", text_baseline="bottom", **backing),
-    ] * (len(towns) > 0)
+    ]
 
 
 def pattern_figure(
@@ -241,7 +244,7 @@ def pattern_figure(
     left, bottom, right, top = window
     margin = 0.08 * max(right - left, top - bottom)
     drawn = thin(pattern.points, _MOST_DRAWN)
-    towns, few = _town_layers(result.projection), len(drawn) < 2_000
+    towns, few = _town_layers(result.projection), len(drawn) < _CROWDED_DOTS
     plot = chart(
         styled(
             hv.Points(drawn.astype(np.float32), _KM),
@@ -267,13 +270,16 @@ def pattern_figure(
         show_grid=False,
         hooks=[KeepShape((right - left + 2 * margin) / (top - bottom + 2 * margin))],
     )
-    shown = f"{len(drawn):,}" + f" of {pattern.count:,}" * (pattern.count > len(drawn))
+    shown = f"{len(drawn):,}"
+    if pattern.count > len(drawn):
+        shown += f" of {pattern.count:,}"
+    credit = f" {CREDIT}" if towns else ""
     return Figure(
         name="clustering-pattern",
         title=f"The pattern of {pattern.label}: {_where(event_filter)}",
         caption=f"{shown} {word} on an equal-area projection. The window, {right - left:,.0f} × "
         f"{top - bottom:,.0f} km, is the largest rectangle inside the region; only what lies in it "
-        f"is analysed.{f' {CREDIT}' * bool(towns)}",
+        f"is analysed.{credit}",
         footer=_footer(event_filter, result),
         plots=(plot,),
         frame=result.projection.bounds,

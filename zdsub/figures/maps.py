@@ -32,7 +32,9 @@ LAT = hv.Dimension("lat", label="Latitude")
 INTENSITY_COLOURS = [to_hex(colour) for colour in colormaps["magma"](np.linspace(1, 0.14, 128))]
 RATIO_COLOURS = "RdBu_r"
 NO_DATA_COLOUR = "#d5d8dc"
+NEARLY_ZERO = 1e-30  # lies under any log scale, where a true zero would be drawn as a gap
 _TICKS_PIXELS, _COLOUR_BAR_PIXELS = 56, 88
+_NARROW_SCALE = 50  # high ÷ low. A log scale under it has room for three ticks to a decade
 
 _DEGREES_JS = """
 const east = axis === "lon", degrees = east ? ((number % 360) + 540) % 360 - 180 : number
@@ -158,7 +160,7 @@ def raster(
 
 def _log_ticks(low: float, high: float) -> list[float]:
     """Round numbers over any range, since Bokeh keeps a bar's first ticks when its limits move."""
-    steps = (1, 2, 5) if high / low < 50 else (1, 3)
+    steps = (1, 2, 5) if high / low < _NARROW_SCALE else (1, 3)
     return [step * 10.0**power for power in range(-12, 10) for step in steps]
 
 
@@ -290,7 +292,7 @@ def mosaic(
     """`fields` are (map, lat, lon), on one log scale. Layers "maps" and "names" can move."""
     west, south, east, north = bounds
     (count, height, width), ratio = fields.shape, shape_ratio(bounds)
-    across = width + int(np.ceil(_SPACING * width)) * (columns > 1)
+    across = width + int(np.ceil(_SPACING * width)) if columns > 1 else width
     up, rows = height + int(np.ceil(_HEADROOM * ratio * height)), -(-count // columns)
     picture = np.full((rows * up, columns * across), np.nan, np.float32)
     outline = np.concatenate([part for lines in outlines(bounds) for part in (lines, _GAP)])
@@ -300,7 +302,7 @@ def mosaic(
     lines, places = [], []
     for index, values in enumerate(fields):
         left, bottom = index % columns * across, (rows - 1 - index // columns) * up
-        picture[bottom : bottom + height, left : left + width] = np.maximum(values, 1e-30)
+        picture[bottom : bottom + height, left : left + width] = np.maximum(values, NEARLY_ZERO)
         lines.append(outline * (width, height) + (left, bottom))
         places.append((left, bottom + 1.01 * height, names[index]))
     box = (0, 0, *picture.shape[::-1])

@@ -74,6 +74,7 @@ _COLUMNS = {
     "no_empty_cell": "No empty cell",
     "no_maximum": "No maximum",
 }
+_WIDE_SPREAD = 30  # largest ÷ smallest, beyond which an axis is logarithmic
 _GAP = 1.4  # between panels, in doublings of J
 
 
@@ -142,9 +143,10 @@ def _against_cost(points: pd.DataFrame, name: str) -> hv.Overlay:
             )
         )
     low, high = points["seconds"].min() / 1.3, points["seconds"].max() * 1.3
-    ticks = [t for p in range(-4, 5) for m in (1, 3) if low <= (t := m * 10.0**p) <= high]
+    round_numbers = (step * 10.0**power for power in range(-4, 5) for step in (1, 3))
+    ticks = [tick for tick in round_numbers if low <= tick <= high]
     # A fit to a handful of empty voxels can put WW in the thousands.
-    wide = name == "ww" and points[name].max() > 30 * points[name].min() > 0
+    wide = name == "ww" and points[name].max() > _WIDE_SPREAD * points[name].min() > 0
     options: dict[str, Any] = {"yformatter": number_ticks()} if wide else {}
     if name == "auc" and points[name].notna().any():  # room for the legend
         span = max(points[name].max() - points[name].min(), 0.1)

@@ -37,8 +37,13 @@ NO_INTERVALS_AFTER_SELECTION = (
 
 _WIDEST_RATIO = 1e3
 _HEAT_RATIO = 10.0
+_LARGEST_LOG = 20  # far off the colour scale, and safe from overflow
 _DARK_FROM = 1.2  # the log ratio from which white reads better than black on a cell
 _PAIRS_SHOWN = 5
+_MOST_TICKS = 7
+_FINE_TICKS = np.array([0.2, 0.3, 0.5, 0.6, 0.8, 1, 1.2, 1.5, 2, 3, 5])  # for ratios near 1
+# A cell has room for four characters. These are the ratios that round to 0.00, 10.00 and 1000.
+_ROUNDS_TO_ZERO, _ROUNDS_TO_TEN, _ROUNDS_TO_THOUSAND = 0.005, 9.995, 999.5
 
 
 @dataclass(frozen=True)
@@ -100,8 +105,10 @@ class StratumModel:
 
     def label(self, name: str) -> str:
         """The covariate as the model sees it."""
-        marked = self.fit.predictor.terms.spline(name) and not self.model_spec.is_additive
-        return self.covariate(name).term_label + " (spline)" * bool(marked)
+        label = self.covariate(name).term_label
+        if self.fit.predictor.terms.spline(name) and not self.model_spec.is_additive:
+            return f"{label} (spline)"
+        return label
 
     @property
     def interval_notes(self) -> tuple[str, ...]:
@@ -144,13 +151,12 @@ def outcome_text(model: StratumModel) -> str:
 
 
 def ratio_ticks(low: float, high: float) -> list[float]:
-    """Round ratios for a log axis: the finest set of which at most seven are in view."""
+    """Round ratios for a log axis: the finest set that does not crowd it."""
     decades = 10.0 ** np.arange(-12, 13)
-    fine = np.array([0.2, 0.3, 0.5, 0.6, 0.8, 1, 1.2, 1.5, 2, 3, 5])
-    sets = [fine] if low >= 0.2 and high <= 5 else []
+    sets = [_FINE_TICKS] if low >= _FINE_TICKS[0] and high <= _FINE_TICKS[-1] else []
     sets += [np.outer(decades, [1, 2, 5]).ravel(), decades, decades[::2], decades[::4]]
     in_view = [ticks[(ticks >= low) & (ticks <= high)] for ticks in sets]
-    return [float(f"{tick:.2g}") for tick in next(t for t in in_view if t.size <= 7)]
+    return [float(f"{tick:.2g}") for tick in next(t for t in in_view if t.size <= _MOST_TICKS)]
 
 
 def _row_ticks(labels: list[str]) -> list[tuple[int, str]]:
@@ -281,7 +287,7 @@ def coefficient_heat_map(
     logs = pd.DataFrame(np.nan, names, range(len(strata)))
     for stratum, fit in prediction.fits.items():
         logs[strata.index(stratum)] = log_ratios_per_sd(fit)
-    ratios = np.exp(logs.clip(-20, 20).to_numpy())
+    ratios = np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG).to_numpy())
     labels = [dataset.covariates[name].term_label for name in names]
     places = [dataset.calendar.label(*stratum) for stratum in strata]
     left, bottom, right, top = bounds = (-0.5, 0.5 - len(names), len(strata) - 0.5, 0.5)
@@ -339,6 +345,6 @@ def coefficient_heat_map(
 
 
 def _cell_text(ratio: float) -> str:
-    if ratio < 0.005 or ratio >= 999.5:
+    if ratio < _ROUNDS_TO_ZERO or ratio >= _ROUNDS_TO_THOUSAND:
         return "<0.01" if ratio < 1 else ">999"
-    return f"{ratio:.2f}" if ratio < 9.995 else f"{ratio:.0f}"
+    return f"{ratio:.2f}" if ratio < _ROUNDS_TO_TEN else f"{ratio:.0f}"

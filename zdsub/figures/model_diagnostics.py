@@ -30,6 +30,7 @@ from zdsub.figures.model import NO_COVARIATES, StratumModel, ratio_ticks, wrappe
 from zdsub.figures.wording import events_word
 from zdsub.model.options import CROSS_VALIDATED
 
+SLOW_PATH = "With this many rows, the lasso path takes a while. A smaller π₀ makes it quick."
 MAIN_EFFECTS = 6
 _LONG_LABEL = 36  # a longer title is cut off in a third of a narrow window
 _POINTS = 120
@@ -39,7 +40,7 @@ _RESIDUAL_LIMIT = 4.0
 
 _COLOURS = [colour for colour in PALETTE if colour != GREY]
 _SHORT_NAME = 34  # characters, of which two fit side by side
-_QUICK_ROWS = 200_000
+_QUICK_ROWS = 200_000  # with more, the path waits until it is asked for
 
 
 def effects_figure(model: StratumModel, *, every: bool = True) -> Figure | str:
@@ -54,8 +55,10 @@ def effects_figure(model: StratumModel, *, every: bool = True) -> Figure | str:
     word = events_word(model.dataset)
     longest = max(len(model.covariate(name).label) for name in names)
     some = f" {len(names)} of {len(fit.names)} are shown." if len(names) < len(fit.names) else ""
-    band = ", with a 95% band" * fit.has_errors
-    advice = " If the points bend away from the curve, try a spline." * (fit.form == "linear")
+    band = ", with a 95% band" if fit.has_errors else ""
+    advice = ""
+    if fit.form == "linear":
+        advice = " If the points bend away from the curve, try a spline."
     return Figure(
         name="model-effects",
         title=model.title("Effect curves"),
@@ -77,6 +80,7 @@ def _ratio(logs: np.ndarray) -> np.ndarray:
 
 
 def _effect_chart(model: StratumModel, residuals: Residuals, name: str) -> hv.Overlay:
+    """The fitted rate ratio with its band, and the observed ones, in the covariate's own units."""
     fit, covariate = model.fit, model.covariate(name)
     low, high = covariate.from_term(fit.covariate_summary.loc[name, ["min", "max"]].to_numpy())
     margin = _BEYOND * (high - low)
@@ -178,9 +182,12 @@ def path_figure(model: StratumModel) -> Figure | str:
         )
     path = penalty_path(model.prediction.workspace, model.dataset, model.stratum, model.model_spec)
     penalties, used = path.penalties, model.fit.settings.penalty
+    lines, in_use = [(path.best, "dashed")], ""
+    if used not in (0, path.best):
+        lines.append((used, "solid"))
+        in_use = f" The solid line is the penalty in use, {used:g}."
 
     def penalty_chart(*layers: hv.Element, **options: Any) -> hv.Overlay:
-        lines = [(path.best, "dashed")] + [(used, "solid")] * (used not in (0, path.best))
         marks = [styled(hv.VLine(x), color=GREY, line_width=1.5, line_dash=d) for x, d in lines]
         return chart(
             *layers,
@@ -211,7 +218,6 @@ def path_figure(model: StratumModel) -> Figure | str:
     )
     kept = np.count_nonzero(path.coefficients.loc[path.best])
     kind = {1.0: "Lasso", 0.0: "Ridge"}.get(model.model_spec.l1_ratio, "Elastic-net")
-    in_use = f" The solid line is the penalty in use, {used:g}." * (used not in (0, path.best))
     return Figure(
         name="model-path",
         title=model.title(f"{kind} path"),
@@ -251,6 +257,3 @@ def _term_curves(model: StratumModel, coefficients: pd.DataFrame) -> list[hv.Cur
         curve = hv.Curve(rows, "penalty", ["y", "covariate"], label=label)
         curves.append(styled(curve, color=colour, line_width=width, hover_tooltips=tooltips))
     return curves
-
-
-SLOW_PATH = "With this many rows, the lasso path takes a while. A smaller π₀ makes it quick."

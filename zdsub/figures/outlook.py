@@ -44,8 +44,16 @@ _COUNTS = (0.03, 0.1, 0.3, 1, 3, 10)
 _COLOURS = ("#ffffff", "#fff4b8", "#fed976", "#feab49", "#f9773f", "#e6484f", "#c02a98")
 _NO_EVENTS = Events(np.empty(0, "datetime64[ns]"), np.empty(0), np.empty(0))
 
+_HUGE = 1e9  # from here, a number is written with a power of ten
+_WHOLE_COUNTS_FROM, _WHOLE_VALUES_FROM = 10, 100  # from here, decimals would be false precision
+_SMALLEST_COUNT = 0.001
+_LEAST_PROBABILITY, _MOST_PROBABILITY = 0.01, 0.99  # beyond them, rounding could promise certainty
+_ROUNDING_ERROR = 1e-5  # relative, of a mean in single precision
+
 _MOST_TICKS = 10
-_FEW_DAYS = 62
+_FEWEST_MONTH_TICKS = 3  # with fewer months, the ticks are days
+_FEW_DAYS = 62  # two months, which one chart shows even across New Year
+_CROWDED_DAYS = 130  # from here, full-sized marks would overlap
 
 
 def day_text(day: Any) -> str:
@@ -56,14 +64,18 @@ def day_text(day: Any) -> str:
 
 def count_text(count: float) -> str:
     """An expected count, to no more digits than it deserves."""
-    if count >= 1e9:
+    if count >= _HUGE:
         return f"{count:.1e}"
-    return f"{count:,.0f}" if count >= 10 else f"{count:.2g}" if count >= 0.001 else "under 0.001"
+    if count >= _WHOLE_COUNTS_FROM:
+        return f"{count:,.0f}"
+    return f"{count:.2g}" if count >= _SMALLEST_COUNT else f"under {_SMALLEST_COUNT}"
 
 
 def percent_text(probability: float) -> str:
     """Never 0% or 100%, which no model can promise."""
-    return "under 1%" if probability < 0.01 else f"{min(probability, 0.99):.0%}"
+    if probability < _LEAST_PROBABILITY:
+        return f"under {_LEAST_PROBABILITY:.0%}"
+    return f"{min(probability, _MOST_PROBABILITY):.0%}"
 
 
 @dataclass(frozen=True)
@@ -184,7 +196,8 @@ def _notes(selection: OutlookSelection, fields: DayFields) -> tuple[str, ...]:
 
 
 def _number(value: float) -> str:
-    return (f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}").replace("-", "−")
+    is_whole = _WHOLE_VALUES_FROM <= abs(value) < _HUGE
+    return (f"{value:,.0f}" if is_whole else f"{value:.3g}").replace("-", "−")
 
 
 def _effect(factor: float) -> str:
@@ -198,12 +211,12 @@ def contribution_table(selection: OutlookSelection, fields: DayFields, cell: int
     covariates = [outlook.model.origin.covariates[name] for name in found.table.index]
     # A centred covariate's mean is zero but for rounding.
     usual = found.table["usual"].mask(
-        lambda mean: mean.abs() < 1e-5 * found.table["value"].abs(), 0
+        lambda mean: mean.abs() < _ROUNDING_ERROR * found.table["value"].abs(), 0
     )
     rows = pd.DataFrame(
         {
             "Covariate": [
-                sentence_case(each.label) + f" ({each.unit_text})" * bool(each.units)
+                sentence_case(each.label) + (f" ({each.unit_text})" if each.units else "")
                 for each in covariates
             ],
             "Here": [_number(value) for value in found.table["value"]],
@@ -216,20 +229,22 @@ def contribution_table(selection: OutlookSelection, fields: DayFields, cell: int
     value = f"{count_text(fields.expected[cell])} expected"
     if fields.probability is not None:
         value = percent_text(fields.probability[cell])
-    period = outlook.model.calendar.period_label(found.stratum.period)
-    sentences = [
-        f"This is {period}, the day's most active period here." * (fields.period == ALL),
+    sentences = []
+    if fields.period == ALL:
+        period = outlook.model.calendar.period_label(found.stratum.period)
+        sentences.append(f"This is {period}, the day's most active period here.")
+    sentences.append(
         f"With the usual values, which are the training means, the model would expect "
         f"{_number(found.baseline)} {selection.events}. Each covariate raises (▲) or lowers (▼) "
-        f"that rate, and together they make it {_number(found.expected)}.",
-        "A weather covariate's effect includes that of the cells around."
-        * bool(outlook.model.fits[found.stratum].predictor.neighbourhood_km),
-        "These are associations, not causes.",
-    ]
+        f"that rate, and together they make it {_number(found.expected)}."
+    )
+    if outlook.model.fits[found.stratum].predictor.neighbourhood_km:
+        sentences.append("A weather covariate's effect includes that of the cells around.")
+    sentences.append("These are associations, not causes.")
     return Table(
         name="outlook-why",
         title=f"Why {value} at {place}?",
-        caption=" ".join(filter(None, sentences)),
+        caption=" ".join(sentences),
         footer=f"{selection.when(fields.day)} · {selection.footer}",
         rows=rows,
         formats=dict.fromkeys(rows.columns[1:], ""),
@@ -255,7 +270,7 @@ def totals_around(selection: OutlookSelection, day: np.datetime64) -> pd.DataFra
 
 def _ticks(days: pd.DatetimeIndex) -> list[tuple[int, str]]:
     places = np.flatnonzero(~days.to_period("M").duplicated())
-    if len(places) < 3:
+    if len(places) < _FEWEST_MONTH_TICKS:
         places = np.arange(len(days))
     places = places[:: 1 + (len(places) - 1) // _MOST_TICKS]
     return [(int(place), f"{days[place].day} {days[place]:%b}") for place in places]
@@ -293,7 +308,7 @@ def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.dat
             hv.Scatter(table, "place", columns, label="Expected"),
             color=PREDICTED_COLOUR,
             marker="diamond",
-            size=8 if len(table) < 130 else 4,
+            size=8 if len(table) < _CROWDED_DAYS else 4,
             hover_tooltips=tips,
         ),
     ]
@@ -304,11 +319,12 @@ def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.dat
                     table.dropna(subset="observed"), "place", ["observed", "date"], label="Observed"
                 ),
                 color=OBSERVED_COLOUR,
-                size=5 if len(table) < 130 else 3,
+                size=5 if len(table) < _CROWDED_DAYS else 3,
                 hover_tooltips=[("Day", "@date"), ("Observed", "@observed{0,0}")],
             )
         )
     years = "–".join(dict.fromkeys(days[[0, -1]].strftime("%Y")))
+    grey = ", and grey the days that trained the model" if len(trained) else ""
     lacking = (
         "Some days have no interval. That needs three training days with "
         f"{selection.events} in this very region, season and period."
@@ -318,7 +334,7 @@ def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.dat
         title=f"{sentence_case(selection.events)} by day: {selection.event_filter.region}, "
         f"{selection.period_text}, {years}",
         caption="The observed total should lie within the orange bar on nine days in ten. Green "
-        f"marks the map's day{', and grey the days that trained the model' * bool(len(trained))}.",
+        f"marks the map's day{grey}.",
         hint="Click to pick a day.",
         footer=selection.footer,
         notes=(lacking,) if totals["high"].isna().any() else (),

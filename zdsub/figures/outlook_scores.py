@@ -20,7 +20,10 @@ from zdsub.workspace.workspace import Workspace
 WELL_FILLED = 100  # cases in a bin of the reliability diagram
 
 _PERCENT = (-2, 102)
+# High probabilities earn a warning if enough was predicted to tell, and far less than that came.
 _HIGH_PERCENT = 30
+_FEWEST_PREDICTED = 10
+_LEAST_SHARE_CAME = 0.7
 
 
 def _scales(prediction: Prediction) -> dict[str, Verification]:
@@ -51,6 +54,7 @@ def probability_table(prediction: Prediction) -> Table:
         )
     formats = [",.0f", ",.0f", ".4f", ".4f", ".1%", ".1%", ".0%", ".0%"]
     rows = pd.DataFrame(lines)
+    in_sample = (IN_SAMPLE,) if prediction.in_sample else ()
     return Table(
         name="outlook-scores",
         title=f"Scores of the probabilities: {selection_and_years(prediction)}",
@@ -60,7 +64,7 @@ def probability_table(prediction: Prediction) -> Table:
         "share of the climatology's error that they remove. The last column is the "
         f"share of the whole grid's totals that lay in their {LEVEL:.0%} interval.",
         footer=footer(prediction.dataset, prediction.settings_text),
-        notes=(IN_SAMPLE,) * prediction.in_sample + _overconfidence(prediction),
+        notes=in_sample + _overconfidence(prediction),
         rows=rows,
         formats=dict(zip(rows.columns[1:], formats, strict=True)),
     )
@@ -72,7 +76,8 @@ def _overconfidence(prediction: Prediction) -> tuple[str, ...]:
         f"High probabilities were too high. Where a period's was {_HIGH_PERCENT}% or more, "
         f"{predicted:,.0f} stormy cells were predicted, and {came:,.0f} came."
     )
-    return (warning,) if predicted >= 10 and came < 0.7 * predicted else ()
+    is_too_high = predicted >= _FEWEST_PREDICTED and came < _LEAST_SHARE_CAME * predicted
+    return (warning,) if is_too_high else ()
 
 
 def probability_figure(prediction: Prediction) -> Figure:

@@ -18,6 +18,7 @@ from zdsub.periods import ALL
 from zdsub.text import sentence_case
 
 _RATIO_LIMITS = (0.1, 10.0)
+_CROWDED_TICKS = 7  # from this many months, some go without a tick
 
 
 def selection_and_years(prediction: Prediction) -> str:
@@ -108,7 +109,9 @@ def cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any)
         xlabel="",
         ylabel=f"{sentence_case(word)} so far",
         ylim=(0, 1.05 * max(float(running.max().max()), 1)),
-        xticks=[(int(first), months[first]) for first in firsts[:: 1 + len(firsts) // 7]],
+        xticks=[
+            (int(first), months[first]) for first in firsts[:: 1 + len(firsts) // _CROWDED_TICKS]
+        ],
         yformatter=NumeralTickFormatter(format="0,0.[0]"),
         **options,
     )

@@ -34,6 +34,7 @@ from zdsub.figures.maps import number_ticks
 from zdsub.figures.prediction import selection_and_years
 from zdsub.figures.wording import events_word, footer
 from zdsub.model.options import FORMS
+from zdsub.notices import as_notice
 from zdsub.periods import ALL
 from zdsub.scores.ranking import Scores
 from zdsub.voxels.dataset import Dataset
@@ -118,10 +119,12 @@ def score_table(dataset: Dataset, lines: Sequence[ScoreLine]) -> Table:
         del rows["Other settings"]
     spec = dataset.spec
     title = f"Scores on {spec.test}, trained on {spec.train}"
-    held_out = (
-        " The test days are held out from a year that also trains the model, so the scores cannot "
-        "show how much years differ."
-    ) * bool({*spec.train.years} & {*spec.test.years})
+    held_out = ""
+    if {*spec.train.years} & {*spec.test.years}:
+        held_out = (
+            " The test days are held out from a year that also trains the model, so the scores "
+            "cannot show how much years differ."
+        )
     return Table(
         name="scores",
         title=title if spec.test else f"In-sample scores on {spec.train}",
@@ -147,11 +150,12 @@ def _row(name: str, scores: Scores, deviance: float, skill: float) -> dict[str, 
 def skill_table(prediction: Prediction, forms: Collection[str] = tuple(FORMS)) -> Table:
     """The prediction's own form is always shown, and marked."""
     dataset, own = prediction.dataset, prediction.model_spec
-    lines, notes = {}, []
+    lines = {}
+    notes: list[str] = []
     for form in (form for form in FORMS if form in forms or form == own.form):
         found = form_skill(prediction.workspace, dataset, spec_of_form(own, form))
         if (skill := found.skill) is None:
-            notes.append(f"The {form} form cannot be fitted. {found.reason}")
+            notes.append(as_notice(found.reason).prefixed(f"The {form} form cannot be fitted. "))
             continue
         lines[""] = _row("Climatology", skill.climatology, skill.climatology_deviance, np.nan)
         lines[form] = _row(form.title(), skill.model, skill.deviance, skill.value)
@@ -334,7 +338,7 @@ def curve_figures(prediction: Prediction) -> tuple[Figure | str, Figure | str]:
     try:
         return ranking_figure(prediction), calibration_figure(prediction)
     except InputError as error:
-        return str(error), str(error)
+        return error.notice, error.notice
 
 
 def strata_table(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Table:

@@ -32,6 +32,10 @@ MOST_ROWS = 300
 QUANTITIES = {"Density": "density", "Thunderstorm days": "thunder_days"}
 
 _PAPER = "#f6f4ef"
+_SMALLEST_NUMBER = 0.0001
+_WHOLE_FROM = 99.5  # two significant digits would give 1.0e+02
+_LEAST_PROBABILITY, _MOST_PROBABILITY = 0.001, 0.99  # beyond them, rounding could promise certainty
+_CROWDED_DOTS = 500  # from here, they are drawn smaller
 
 
 @dataclass(frozen=True)
@@ -96,17 +100,21 @@ class SiteSelection:
 def _number(value: float) -> str:
     if pd.isna(value):
         return "–"
-    if value and value < 1e-4:
-        return "under 0.0001"
-    return f"{value:,.0f}" if value >= 99.5 or not value else f"{value:#.2g}".removesuffix(".")
+    if value == 0 or value >= _WHOLE_FROM:
+        return f"{value:,.0f}"
+    if value < _SMALLEST_NUMBER:
+        return f"under {_SMALLEST_NUMBER}"
+    return f"{value:#.2g}".removesuffix(".")
 
 
 def _percent(probability: float) -> str:
     if pd.isna(probability):
         return "–"
-    if probability > 0.99:
-        return "over 99%"
-    return "under 0.1%" if probability < 0.001 else f"{_number(100 * probability)}%"
+    if probability > _MOST_PROBABILITY:
+        return f"over {_MOST_PROBABILITY:.0%}"
+    if probability < _LEAST_PROBABILITY:
+        return f"under {_LEAST_PROBABILITY:.1%}"
+    return f"{_number(100 * probability)}%"
 
 
 def _quantities(selection: SiteSelection, row: pd.Series) -> list[tuple[str, str]]:
@@ -170,7 +178,9 @@ def comparison_table(selection: SiteSelection, table: pd.DataFrame) -> Table:
     shown = pd.DataFrame(rows, columns=["Site", "Longitude", "Latitude", *figures, "Note"])
     for note in selection.record.notes:  # said once, below
         shown["Note"] = shown["Note"].str.replace(note, "").str.strip()
-    more = f" These are the first {MOST_ROWS} of {len(table):,} sites." * (len(table) > MOST_ROWS)
+    more = ""
+    if len(table) > MOST_ROWS:
+        more = f" These are the first {MOST_ROWS} of {len(table):,} sites."
     partial_year = [note for note in selection.record.notes if table["note"].eq(note).any()]
     return Table(
         name="sites",
@@ -216,14 +226,15 @@ def climate_map(
     high = float(np.nanmax(values, initial=0)) or 1.0
     layer = cell_raster(values, grid, label.partition(",")[0], limits=(0, high))
     uneven = np.nanmin(fields.months_covered) < np.nanmax(fields.months_covered)
+    diamond = " A diamond marks the chosen site." if marked else ""
     return Figure(
         name=f"site-map-{quantity.replace('_', '-')}",
         title=f"{label}: {selection.record.dates}",
         caption="The estimate for a site at the centre of each cell, smoothed as far as the record "
-        "needs." + " A diamond marks the chosen site." * marked,
+        f"needs.{diamond}",
         hint="Click to choose another.",
         footer=selection.footer,
-        notes=("Some cells were observed in fewer months than others.",) * bool(uneven),
+        notes=("Some cells were observed in fewer months than others.",) if uneven else (),
         plots=(map_plot(grid.bounds, [layer], [_marker(selection)] if marked else []),),
         frame=(selection.dataset.key, label, selection.dates, selection.radius_km),
         moving=("site",) if marked else (),
@@ -249,7 +260,7 @@ def surroundings_map(selection: SiteSelection) -> Figure:
     dots = styled(
         hv.Points(columns, [LON, LAT], ["when", "km"]),
         color=BLUE,
-        size=5 if len(drawn) < 500 else 3,
+        size=5 if len(drawn) < _CROWDED_DOTS else 3,
         alpha=0.7,
         hover_tooltips=[("UTC", "@when"), ("Distance", "@km{0.0} km")],
     )
@@ -264,7 +275,7 @@ def surroundings_map(selection: SiteSelection) -> Figure:
     ]
     look = {"text_font_size": "11px", "background_fill_color": _PAPER, "background_fill_alpha": 0.9}
     labels = styled(hv.Labels(names, [LON, LAT], "text"), text_color=VERMILION, **look)
-    share = f"a random {MOST_DOTS:,} of " * (len(drawn) < len(events))
+    share = f"a random {MOST_DOTS:,} of " if len(drawn) < len(events) else ""
     return Figure(
         name="site-surroundings",
         title=f"{sentence_case(selection.events)} around {name}: {selection.record.dates}",

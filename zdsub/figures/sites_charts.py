@@ -20,7 +20,8 @@ from zdsub.periods import ALL
 from zdsub.sites.history import expected_counts, hourly_cycle, monthly_cycle, yearly_counts
 from zdsub.text import sentence_case
 
-_WHOLE_YEAR = 0.99
+_WHOLE_YEAR = 0.99  # the observed share from which a year is not marked as partial
+_CROWDED_TICKS = 5  # from this many years, some go without a tick
 
 
 def _bars(
@@ -65,7 +66,7 @@ def month_figure(selection: SiteSelection) -> Figure:
         (cycle["thunder_days"], "Thunderstorm days"),
         (100 * cycle["probability"], "Chance of at least one, %"),
     )
-    missing = " A month that was not observed has no bar." * bool(cycle["density"].isna().any())
+    missing = " A month that was not observed has no bar." if cycle["density"].isna().any() else ""
     return Figure(
         name="site-months",
         title=f"By month at {selection.site.name}",
@@ -102,10 +103,10 @@ def hour_figure(selection: SiteSelection) -> Figure:
 def year_figure(selection: SiteSelection) -> Figure:
     counts = yearly_counts(*selection.disc())
     years, in_part = counts["year"], counts["observed_share"] < _WHOLE_YEAR
-    ticks = [(year + 0.5, str(year)) for year in years[:: 1 + len(years) // 5]]
+    ticks = [(year + 0.5, str(year)) for year in years[:: 1 + len(years) // _CROWDED_TICKS]]
     panels = (("events", sentence_case(selection.events)), ("thunder_days", "Thunderstorm days"))
     colours = np.where(in_part, SKY, BLUE)
-    remark = " Pale years were observed only in part." * bool(in_part.any())
+    remark = " Pale years were observed only in part." if in_part.any() else ""
     return Figure(
         name="site-years",
         title=f"Year by year at {selection.site.name}",
@@ -126,7 +127,7 @@ def expected_figure(selection: SiteSelection, model_spec: ModelSpec) -> Figure:
     prediction = predict(selection.workspace, selection.dataset, whole).tested()
     counts = expected_counts(prediction, lon, lat, selection.radius_km)
     daily = counts.set_index("day").rename(columns={"expected": "predicted"})
-    unfitted = " Periods that have no model are left out." * bool(prediction.failures)
+    unfitted = " Periods that have no model are left out." if prediction.failures else ""
     return Figure(
         name="site-expected",
         title=f"The model at {name}: {prediction.dates_text}",

@@ -31,7 +31,7 @@ from zdsub.figures.base import (
     plain,
     styled,
 )
-from zdsub.figures.maps import INTENSITY_COLOURS, log_limits, mosaic, plain_image
+from zdsub.figures.maps import INTENSITY_COLOURS, NEARLY_ZERO, log_limits, mosaic, plain_image
 from zdsub.figures.strikes_map import BoxTool, gap_notes
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
@@ -42,9 +42,12 @@ from zdsub.text import sentence_case
 _SEASON_COLOURS = (BLUE, GREEN, VERMILION, ORANGE, PURPLE, SKY)
 _FEWEST_FOR_A_CURVE = 20
 _MOST_LABELLED_PERIODS = 8
+_MOST_IN_A_ROW = 5  # of the regions' charts. More are set in rows of four
+_NARROW_FROM = 3  # charts in a row, which then have no room for a legend at the side
+_DARK_FROM = 0.55  # of the colour scale, where white reads better than black
 
 _MOSAIC_COLUMNS = 4
-_FEW_EVENTS = 5_000
+_FEW_EVENTS = 5_000  # in a month. Fewer are counted in coarser bands
 
 
 def counting_figure(event_filter: EventFilter) -> Figure:
@@ -86,25 +89,13 @@ def counting_figure(event_filter: EventFilter) -> Figure:
             hooks=[BoxTool("Choose dates", "width")],
         )
 
-    silent = silent_months(event_filter)
-    warning = Notice(
-        "silent_months",
-        f"Whole months without any {event_filter.dataset.spec.event_name} ({silent}) count as "
-        "zeros.",
-        Remedy(
-            "If they were not observed, list the dates that were observed under ",
-            Setting("observed", text="the catalog's key 'observed'"),
-            ".",
-        ),
-        months=silent,
-    )
     return Figure(
         name="strikes-counting",
         title=f"Daily and cumulative {word}: {event_filter.region}, all years",
         caption="Blue is the chosen season and period, and grey is everything. Days that were not "
         "observed are gaps. Days are UTC.",
         hint="Drag across a chart to choose dates for the map and the other figures.",
-        notes=(warning,) * bool(silent) + gap_notes(event_filter.dataset),
+        notes=_silent_notes(event_filter) + gap_notes(event_filter.dataset),
         footer=footer(event_filter.dataset),
         plots=(
             plot("daily", f"{sentence_case(word)} per day"),
@@ -117,6 +108,24 @@ def counting_figure(event_filter: EventFilter) -> Figure:
             event_filter.period,
         ),
     )
+
+
+def _silent_notes(event_filter: EventFilter) -> tuple[str, ...]:
+    silent = silent_months(event_filter)
+    if not silent:
+        return ()
+    warning = Notice(
+        "silent_months",
+        f"Whole months without any {event_filter.dataset.spec.event_name} ({silent}) count as "
+        "zeros.",
+        Remedy(
+            "If they were not observed, list the dates that were observed under ",
+            Setting("observed", text="the catalog's key 'observed'"),
+            ".",
+        ),
+        months=silent,
+    )
+    return (warning,)
 
 
 def time_of_day_figure(event_filter: EventFilter) -> Figure | str:
@@ -153,7 +162,7 @@ def time_of_day_figure(event_filter: EventFilter) -> Figure | str:
             ylim=(0, top),
             xticks=[0, 6, 12, 18, 24],
             show_legend=index == 0,
-            legend_position="right" if len(shares) < 3 else "top_left",
+            legend_position="right" if len(shares) < _NARROW_FROM else "top_left",
         )
         for index, (region, table) in enumerate(shares.items())
     )
@@ -165,7 +174,7 @@ def time_of_day_figure(event_filter: EventFilter) -> Figure | str:
         f"they come and not how many. A season with fewer than {_FEWEST_FOR_A_CURVE} is left out.",
         footer=footer(event_filter.dataset),
         plots=plots,
-        columns=len(plots) if len(plots) <= 5 else 4,
+        columns=len(plots) if len(plots) <= _MOST_IN_A_ROW else 4,
     )
 
 
@@ -182,7 +191,7 @@ def stratum_counts_figure(event_filter: EventFilter) -> Figure:
     def plot(values: np.ndarray, title: str, spec: str, colours: Any) -> hv.Overlay:
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         limits = (low, max(high, low + 1e-6))
-        dark = values - low > 0.55 * (limits[1] - low)
+        dark = values - low > _DARK_FROM * (limits[1] - low)
         texts = ["unobserved" if np.isnan(value) else spec.format(value) for value in values]
         inks = np.where(dark & ~np.isnan(values), "#ffffff", INK)
         labels = hv.Labels(
@@ -296,7 +305,7 @@ def space_time_figure(event_filter: EventFilter, month_name: str = "") -> Figure
     plots = tuple(
         chart(
             plain_image(
-                np.maximum(counts[name], 1e-30),
+                np.maximum(counts[name], NEARLY_ZERO),
                 box,
                 f"{sentence_case(word)} in {hours} hours",
                 **look,

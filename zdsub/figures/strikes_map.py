@@ -17,7 +17,7 @@ from zdsub.figures.base import BLUE, Figure, named, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
-from zdsub.geography.relief import relief_window
+from zdsub.geography.relief import PIXELS_PER_DEGREE, relief_window
 from zdsub.grid import Bounds, Grid, wrap_longitude
 from zdsub.regions import overlap
 from zdsub.text import counted, sentence_case
@@ -32,8 +32,10 @@ _COLOURS = INTENSITY_COLOURS[12:]  # the palest would be lost on the relief
 _SEA = "#dbe7f0"
 _PIXELS, _NEIGHBOURHOODS = 280, 24  # along the view's longer side
 _BLANK = (2, 2)  # the shape of the image while dots stand in for it
+_CROWDED_DOTS = 300  # from here, those over a field are drawn smaller
 _MOST_RELIEF_PIXELS = 400
 _SHAPES = (0.9, 1.7)  # the narrowest and the widest map of a region
+_WITH_MARGIN = 1.15  # a map's size, over its region's
 
 
 def pixel_shape(view: Bounds, longer_side: int) -> tuple[int, int]:
@@ -78,8 +80,10 @@ def event_dots(events: Events, shade: np.ndarray | None = None, **options: Any) 
 
 def dots_text(dataset: Dataset, is_thinned: bool) -> str:
     """What the dots of `period_layers` stand for."""
-    subject = f"{'cells with ' * dataset.manifest.has_counts}{events_word(dataset)}"
-    return f"mark the {subject}." + " Where they crowd, one dot stands for several." * is_thinned
+    word = events_word(dataset)
+    subject = f"cells with {word}" if dataset.manifest.has_counts else word
+    thinned = " Where they crowd, one dot stands for several." if is_thinned else ""
+    return f"mark the {subject}.{thinned}"
 
 
 def period_layers(events: Events, grid: Grid, cell: int | None) -> list[hv.Points]:
@@ -88,8 +92,9 @@ def period_layers(events: Events, grid: Grid, cell: int | None) -> list[hv.Point
     look = {"color": "#ffffff", "line_color": INK, "line_width": 1.5, "apply_ranges": False}
     # Half as much to send, and still within two metres.
     events = replace(events, lon=events.lon.astype(np.float32), lat=events.lat.astype(np.float32))
+    size = 5 if len(events) < _CROWDED_DOTS else 2
     return [
-        event_dots(events, size=5 if len(events) < 300 else 2, color=_OVER_FIELDS, line_alpha=0),
+        event_dots(events, size=size, color=_OVER_FIELDS, line_alpha=0),
         styled(named(hv.Points(place, [LON, LAT]), "cell"), marker="triangle", size=12, **look),
     ]
 
@@ -117,12 +122,12 @@ def map_bounds(event_filter: EventFilter) -> Bounds:
     if not event_filter.region:
         return bounds
     ratio = shape_ratio(bounds)
-    wider = (east - west) * (1.15 * max(_SHAPES[0] / ratio, 1) - 1) / 2
-    taller = (north - south) * (1.15 * max(ratio / _SHAPES[1], 1) - 1) / 2
+    wider = (east - west) * (_WITH_MARGIN * max(_SHAPES[0] / ratio, 1) - 1) / 2
+    taller = (north - south) * (_WITH_MARGIN * max(ratio / _SHAPES[1], 1) - 1) / 2
     padded = (west - wider, south - taller, east + wider, north + taller)
-    return (
-        overlap(padded, event_filter.dataset.grid.bounds) or bounds if _is_large(padded) else padded
-    )
+    if _is_large(padded):
+        return overlap(padded, event_filter.dataset.grid.bounds) or bounds
+    return padded
 
 
 def _is_large(bounds: Bounds) -> bool:
@@ -132,13 +137,20 @@ def _is_large(bounds: Bounds) -> bool:
 
 @lru_cache(maxsize=16)
 def _relief(bounds: Bounds) -> hv.Image:
+    """Land in grey, darker where it is high or faces away from the light. The sea is NaN."""
     lon, lat, heights = relief_window(bounds)
     lon = wrap_longitude(lon, bounds[0] - 1)
-    half = 1 / 24
-    box = (lon[0] - half, lat[0] - half, lon[0] - half + len(lon) / 12, lat[-1] + half)
+    half = 0.5 / PIXELS_PER_DEGREE
+    box = (
+        lon[0] - half,
+        lat[0] - half,
+        lon[0] - half + len(lon) / PIXELS_PER_DEGREE,
+        lat[-1] + half,
+    )
     stride = 1 + max(heights.shape) // _MOST_RELIEF_PIXELS
     heights = heights[::stride, ::stride]
-    land, metres = np.nan_to_num(heights), 1000 * KM_PER_DEGREE * stride / 12
+    land = np.nan_to_num(heights)
+    metres = 1000 * KM_PER_DEGREE * stride / PIXELS_PER_DEGREE
     darkness = np.clip(land, 0, 4000) / 6000
     if min(land.shape) > 1:
         lit = LightSource().hillshade(land[::-1], vert_exag=10, dx=metres, dy=metres)[::-1]
@@ -190,7 +202,7 @@ def gap_notes(dataset: Dataset) -> tuple[str, ...]:
         f"The files have no value in {counted(missing, 'voxel')} of the observed days. Models "
         "leave those out, but this figure counts them as empty."
     )
-    return (note,) * bool(missing)
+    return (note,) if missing else ()
 
 
 def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
@@ -242,6 +254,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
         autohide_toolbar=False,
         hooks=[BoxTool("Draw a region"), partial(_open_on, bounds)],
     )
+    pointing = ", and point at a single one for its time" if is_single else ""
     return Figure(
         name="strikes-map",
         title=f"{sentence_case(word)}: {event_filter.text}",
@@ -251,8 +264,8 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
             if is_single
             else "The files hold counts, so the map shows whole cells."
         ),
-        hint=f"Scroll to zoom{', and point at a single one for its time' * is_single}. The "
-        "toolbar's dashed box draws a region for all these pages.",
+        hint=f"Scroll to zoom{pointing}. The toolbar's dashed box draws a region for all these "
+        "pages.",
         footer=footer(event_filter.dataset),
         notes=gap_notes(event_filter.dataset),
         plots=(plot,),

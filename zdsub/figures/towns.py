@@ -16,13 +16,16 @@ from zdsub.grid import Bounds
 INK = "#20242b"
 BACKING_ALPHA = 0.6
 
+# Shares of the view beyond which a name would be cut off by the frame.
+_LEFT_EDGE, _RIGHT_EDGE, _TOP_EDGE = 0.1, 0.9, 0.94
+
 
 def leaning(towns: pd.DataFrame, view: Bounds) -> tuple[np.ndarray, np.ndarray]:
     """A name near an edge leans inwards: its alignment, and whether it hangs below its town."""
     west, south, east, north = view
     across, up = (towns["lon"] - west) / (east - west), (towns["lat"] - south) / (north - south)
-    sides = np.select([across < 0.1, across > 0.9], ["left", "right"], "center")
-    return sides, (up > 0.94).to_numpy()
+    sides = np.select([across < _LEFT_EDGE, across > _RIGHT_EDGE], ["left", "right"], "center")
+    return sides, (up > _TOP_EDGE).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -68,4 +71,5 @@ def towns_of(plot: Dimensioned) -> Towns | None:
 def credit_for(exhibit: Exhibit) -> str:
     """The sentence that the towns' licence asks for, if the exhibit shows any."""
     hooks = map(towns_of, exhibit.plots) if isinstance(exhibit, Figure) else ()
-    return CREDIT * any(hook and len(town_labels(hook.bounds, hook.labelled)) for hook in hooks)
+    has_towns = any(len(town_labels(hook.bounds, hook.labelled)) for hook in hooks if hook)
+    return CREDIT if has_towns else ""

@@ -47,6 +47,7 @@ _SIGNED = ("PuOr", 0.88, 0.12)
 _FEW_DOTS = 100
 _DOTS_ACROSS = 45  # on a small map, they then cover about a sixth of a storm
 _TITLE_CHARACTERS = 36
+_CROWDED_TICKS = 6  # from this many months or years, some go without a tick
 # HoloViews strips plain spaces, and Bokeh then cuts the axis off a map with a shorter title.
 _BLANK_LINE = "\N{NO-BREAK SPACE}"
 
@@ -154,7 +155,10 @@ def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) ->
     dates = index.strftime("%d %b %Y, %H UTC")
     unit, spec = ("Y", "%b %Y") if index.year.nunique() > 1 else ("M", "%d %b")
     firsts = np.flatnonzero(~index.to_period(unit).duplicated())
-    ticks = [(int(first), f"{index[first]:{spec}}") for first in firsts[:: 1 + len(firsts) // 6]]
+    ticks = [
+        (int(first), f"{index[first]:{spec}}")
+        for first in firsts[:: 1 + len(firsts) // _CROWDED_TICKS]
+    ]
 
     def plot(values: np.ndarray, title: str) -> hv.Overlay:
         tips = {"hover_tooltips": [("Period from", "@date"), ("Value", "@value{0,0.[000]}")]}
@@ -329,7 +333,7 @@ def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> F
     end = size + _LINE * (1.5 + max(title.count("\n") for title in titles))
     rows = [_ticks(low[i], high[i], size - 1 - i) for i in range(size)]
     # The axis would set the first row's values beside a histogram, so they go by its contours.
-    first_row = [(1.03, place, text) for place, text in rows[0]] * (size > 1)
+    first_row = [(1.03, place, text) for place, text in rows[0]] if size > 1 else []
     plot = chart(
         *_frames(titles, tops),
         *layers,
