@@ -24,7 +24,7 @@ from zdsub.explore.weather import (
     place_series,
     value_range,
 )
-from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, plain, styled
+from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, named, plain, styled
 from zdsub.figures.maps import cell_raster, format_degrees, map_plot
 from zdsub.figures.strikes_map import dots_text, map_bounds, period_layers, stipple
 from zdsub.figures.towns import INK
@@ -47,6 +47,7 @@ _SIGNED = ("PuOr", 0.88, 0.12)
 _FEW_DOTS = 100
 _DOTS_ACROSS = 45  # on a small map, they then cover about a sixth of a storm
 _TITLE_CHARACTERS = 36
+_CROWDED_TICKS = 6  # from this many months or years, some go without a tick
 # HoloViews strips plain spaces, and Bokeh then cuts the axis off a map with a shorter title.
 _BLANK_LINE = "\N{NO-BREAK SPACE}"
 
@@ -124,7 +125,9 @@ def weather_maps(
         title = "\n".join([_BLANK_LINE] * (title_lines - len(lines)) + lines)
         marks, place = period_layers(dots, grid, cell)
         marks = styled(marks, color=INK, size=3 if len(events) <= _FEW_DOTS else 2)
-        return map_plot(bounds, [field], [marks, place], title=title, hooks=[_same_margins])
+        return map_plot(
+            bounds, [named(field, "field")], [marks, place], title=title, hooks=[_same_margins]
+        )
 
     count = f"{events.total:,} {dataset.spec.event_name if events.total == 1 else word}"
     subject = f"Weather and {count}" if observed else "Weather"
@@ -140,7 +143,7 @@ def weather_maps(
         plots=tuple(map(plot, names)),
         columns=min(len(names), 2),
         frame=(dataset.key, bounds, *((name, scales[name][0][0]) for name in names)),
-        moving=(0, -2, -1),
+        moving=("field", "events", "cell"),
     )
 
 
@@ -152,7 +155,10 @@ def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) ->
     dates = index.strftime("%d %b %Y, %H UTC")
     unit, spec = ("Y", "%b %Y") if index.year.nunique() > 1 else ("M", "%d %b")
     firsts = np.flatnonzero(~index.to_period(unit).duplicated())
-    ticks = [(int(first), f"{index[first]:{spec}}") for first in firsts[:: 1 + len(firsts) // 6]]
+    ticks = [
+        (int(first), f"{index[first]:{spec}}")
+        for first in firsts[:: 1 + len(firsts) // _CROWDED_TICKS]
+    ]
 
     def plot(values: np.ndarray, title: str) -> hv.Overlay:
         tips = {"hover_tooltips": [("Period from", "@date"), ("Value", "@value{0,0.[000]}")]}
@@ -327,7 +333,7 @@ def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> F
     end = size + _LINE * (1.5 + max(title.count("\n") for title in titles))
     rows = [_ticks(low[i], high[i], size - 1 - i) for i in range(size)]
     # The axis would set the first row's values beside a histogram, so they go by its contours.
-    first_row = [(1.03, place, text) for place, text in rows[0]] * (size > 1)
+    first_row = [(1.03, place, text) for place, text in rows[0]] if size > 1 else []
     plot = chart(
         *_frames(titles, tops),
         *layers,
