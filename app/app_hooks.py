@@ -25,7 +25,7 @@ def on_server_loaded(_context: object) -> None:
     for name in _BOKEH_CHECKS:
         os.environ.setdefault(name, "false")
     from zdsub.cli.warm_up import load_kernels
-    from zdsub.figures.pages import PAGES
+    from zdsub.figures.view import PAGES
 
     from .runtime.compat import (
         accept_any_link,

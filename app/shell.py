@@ -8,7 +8,7 @@ import panel as pn
 import panel_material_ui as ui
 from panel.util import edit_readonly
 
-from zdsub.figures.pages import PAGES
+from zdsub.figures.view import PAGES
 
 from .components.cards import Card, row
 from .components.jobs import Job, Work

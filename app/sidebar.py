@@ -13,7 +13,7 @@ import panel_material_ui as ui
 
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
-from zdsub.figures.subject import ReportSubject
+from zdsub.figures.view import CHOICES, View
 from zdsub.model.options import FORMS, METHODS
 from zdsub.periods import ALL
 from zdsub.regions import WHOLE_GRID, Region
@@ -23,7 +23,7 @@ from .components.cards import Card
 from .components.jobs import Work
 from .components.widgets import COMPACT, bind, date_picker, select
 from .pages.base import Page
-from .state import EXTENT, MODEL_SPEC, State
+from .state import MODEL_SPEC, State
 from .url import MAX_BAGS
 
 _PI0_STEPS = (1.0, 0.1, 0.01, 0.001, 0.0001)
@@ -40,8 +40,6 @@ _DAYS_HELP = {
     "test": "Written likewise, or none. Empty a field to go back to the catalog's days.",
 }
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
-
-_NARROWING = (*EXTENT, "bandwidth")
 
 
 def _shares(steps: Iterable[float], current: float | None) -> dict[str, float]:
@@ -216,36 +214,31 @@ class ReportBox(Page):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._card = Card("Report")
-        follows = [*MODEL_SPEC, *_NARROWING]
+        follows = [*MODEL_SPEC, *CHOICES]
         self.job(self._write, [self._card], follows, show=self._offer, request="Write a report")
 
     def __panel__(self) -> pn.Row:
         return pn.Row(self._card, sizing_mode="stretch_width", margin=(8, 6))
 
-    def _subject(self) -> ReportSubject:
-        state = self.state
-        narrowing = {name: getattr(state, name) for name in _NARROWING}
-        return ReportSubject(state.workspace, state.data, state.model_spec(), **narrowing)
-
     def _write(self) -> Work:
-        return partial(_report, self._subject())
+        return partial(_report, self.state.view())
 
     def _offer(self, files: dict[str, tuple[str, bytes]]) -> None:
         # The sidebar shows these choices on some pages only.
-        narrowed = (f"{name}: {text}." for name, text in self._subject().narrowing().items())
+        narrowed = (f"{name}: {text}." for name, text in self.state.view().narrowing().items())
         ready = "Ready. HTML is one page; ZIP adds its figures and tables as files."
         self._card.say(" ".join([ready, *narrowed]))
         self._card.offer({label: partial(files.__getitem__, label) for label in files})
 
 
-def _report(subject: ReportSubject) -> dict[str, tuple[str, bytes]]:
+def _report(view: View) -> dict[str, tuple[str, bytes]]:
     from zdsub.report.document import PAGE_NAME, report_files
 
-    files, packed = dict(report_files(subject)), io.BytesIO()
+    files, packed = dict(report_files(view)), io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, content in files.items():
             archive.writestr(name, content)
     return {
-        "HTML": (f"{subject.dataset.name}-{PAGE_NAME}", files[PAGE_NAME]),
-        "ZIP": (f"{subject.dataset.name}-report.zip", packed.getvalue()),
+        "HTML": (f"{view.dataset.name}-{PAGE_NAME}", files[PAGE_NAME]),
+        "ZIP": (f"{view.dataset.name}-report.zip", packed.getvalue()),
     }

@@ -9,8 +9,15 @@ import param
 from zdsub.analysis.spec import ModelSpec, complete_selection, count_events
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
-from zdsub.figures.pages import PAGES
-from zdsub.model.options import Number, NumberOrCrossValidated, OneOf, WholeNumber
+from zdsub.figures.view import CHOICES, PAGES, View
+from zdsub.model.options import (
+    Conflict,
+    Number,
+    NumberOrCrossValidated,
+    OneOf,
+    WholeNumber,
+    conflicts_in,
+)
 from zdsub.periods import ALL
 from zdsub.regions import WHOLE_GRID
 from zdsub.sites.discs import DEFAULT_RADIUS_KM
@@ -19,7 +26,7 @@ from zdsub.uploads.receiving import hide_server_paths
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
-from .url import NAMES, OPTIONS, read_query, write_query
+from .url import NAMES, OPTIONS, read_query, write_query, written
 
 SELECTION = ("season", "period")
 MODEL_SPEC = (*SELECTION, *OPTIONS)
@@ -29,15 +36,14 @@ EXTENT = ("region", "start", "end")
 """The parameters that narrow the exploration pages in space and time."""
 SITE = ("site", "radius", "years")
 _MOMENT = ("date", "hour", "place")
-_CONFLICT_REASONS = {
-    "sampling": "guided sampling works only with the method pl",
-    "engine": "only the native engine can fit a penalty or the additive form",
-    "penalty": "the additive form chooses its own",
-}
+
+
+def _default(option: str) -> Any:
+    return getattr(ModelSpec, option)
 
 
 def _parameter(name: str) -> param.Parameter:
-    option, default = OPTIONS[name], getattr(ModelSpec, name)
+    option, default = OPTIONS[name], _default(name)
     if isinstance(option, OneOf):
         return param.Selector(
             default=default, objects=list(dict.fromkeys([default, *option.choices]))
@@ -106,13 +112,12 @@ class State(param.Parameterized):
                 setattr(self, name, value)
             except ValueError:
                 self.ignore(name, value)
-        for name, value in self._conflicts().items():
-            old, new = (write_query({name: each})[name] for each in (getattr(self, name), value))
+        for name, conflict in self._giving_way({}).items():
+            old, new = (written(each) or "none" for each in (getattr(self, name), _default(name)))
             self.notify(
-                f"The link's {name} was changed from '{old}' to '{new}', since "
-                f"{_CONFLICT_REASONS[name]}."
+                f"The link's {name} was changed from '{old}' to '{new}', since {conflict.reason}."
             )
-            setattr(self, name, value)
+            setattr(self, name, _default(name))
         self._from_link = True
         self._opened: Dataset | None = None  # with the catalog's own training and test days
         self.param.watch(self._close_dataset, "dataset")
@@ -147,22 +152,20 @@ class State(param.Parameterized):
             self.notify(f"{old.name} was removed. Showing {self.dataset or 'no dataset'}.")
         return True
 
-    def _conflicts(self, **changes: Any) -> dict[str, Any]:
-        """What has to give way, for the reasons in `_CONFLICT_REASONS`."""
-        now = {name: getattr(self, name) for name in MODEL_SPEC} | changes
-        giving_way: dict[str, Any] = {}
-        if now["sampling"] == "guided" and now["method"] != "pl":
-            giving_way |= {"method": "pl"} if "sampling" in changes else {"sampling": None}
-        if now["penalty"] and now["engine"] != "native":
-            giving_way |= {"penalty": 0.0} if "engine" in changes else {"engine": "native"}
-        for name in ("penalty", "engine") if now["form"] == "additive" else ():
-            if now[name] != (default := self.param[name].default):
-                giving_way |= {"form": "linear"} if name in changes else {name: default}
-        return giving_way
+    def _giving_way(self, changes: Mapping[str, Any]) -> dict[str, Conflict]:
+        """The options that must go back to their defaults for `changes` to hold, and why."""
+        values = {name: getattr(self, name) for name in OPTIONS} | dict(changes)
+        found = {}
+        while conflicts := conflicts_in(values):
+            conflict = conflicts[0]
+            name = conflict.other if conflict.option in changes else conflict.option
+            values[name], found[name] = _default(name), conflict
+        return found
 
     def choose(self, **changes: Any) -> None:
         """Change settings together, moving others aside where they would conflict."""
-        self.param.update(changes | self._conflicts(**changes) | self._date_in_season(changes))
+        aside = {name: _default(name) for name in self._giving_way(changes)}
+        self.param.update(changes | aside | self._date_in_season(changes))
 
     def _date_in_season(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """A new date with weather takes the season along. A new season drops a date outside it."""
@@ -191,6 +194,11 @@ class State(param.Parameterized):
     def model_spec(self) -> ModelSpec:
         return ModelSpec(**{name: getattr(self, name) for name in MODEL_SPEC})
 
+    def view(self) -> View:
+        """The present choices, for work that must not see them change."""
+        choices = {name: getattr(self, name) for name in CHOICES}
+        return View(self.workspace, self.data, self.model_spec(), **choices)
+
     def _close_dataset(self, _event: object) -> None:
         self._from_link, self._opened = False, None
         cleared = dict.fromkeys(("data", *_MOMENT, "years", *SPLIT, "start", "end"))
@@ -217,7 +225,7 @@ class State(param.Parameterized):
         for name in known:
             if not known[name]:
                 if self._from_link:
-                    self.ignore(name, write_query({name: values[name]})[name])
+                    self.ignore(name, written(values[name]))
                 values[name] = self.param[name].default
         if self.date and values["season"] != ALL:
             values["season"] = calendar.season_of(self.date) or values["season"]

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 from tests.browser_support import free_port, once_started
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
 from zdsub.dask_cluster import Cluster
 from zdsub.errors import ClusterError

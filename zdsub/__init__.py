@@ -32,10 +32,9 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from zdsub.analysis.dataset_model import Model, fit_dataset, load_model
+    from zdsub.analysis.model import Model, fit_dataset, load_model
     from zdsub.model.fit import fit
-    from zdsub.model.loading import load_fit
-    from zdsub.model.result import Fit
+    from zdsub.model.result import Fit, load_fit
     from zdsub.patterns.envelopes import EnvelopeTest, envelope_test
     from zdsub.patterns.intensity import kernel_intensity
     from zdsub.patterns.summaries import j_inhom, k_inhom
@@ -49,9 +48,9 @@ else:
     # The same names, loaded on first use so that `zdsub --help` does not wait for numba and pandas.
     # A type checker must not see `__getattr__`, or it would accept any misspelt name.
     _MODULES = {
-        **dict.fromkeys(("Model", "fit_dataset", "load_model"), "zdsub.analysis.dataset_model"),
+        **dict.fromkeys(("Model", "fit_dataset", "load_model"), "zdsub.analysis.model"),
         "fit": "zdsub.model.fit",
-        "load_fit": "zdsub.model.loading",
+        "load_fit": "zdsub.model.result",
         "Fit": "zdsub.model.result",
         **dict.fromkeys(("EnvelopeTest", "envelope_test"), "zdsub.patterns.envelopes"),
         "kernel_intensity": "zdsub.patterns.intensity",

@@ -17,7 +17,7 @@ An f-string or `+` gives a plain string, which has lost all that. Use `prefixed`
 as a part of another.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -108,6 +108,11 @@ class Notice(str):
 def as_notice(text: str, code: str = "sentence") -> Notice:
     """A plain sentence, which names no setting and which no code tells apart, gets `code`."""
     return text if isinstance(text, Notice) else Notice(code, text)
+
+
+def joined(notices: Sequence[Notice]) -> Notice:
+    """Several as one, which has the code and the values of the first."""
+    return notices[0].followed_by(*(part for each in notices[1:] for part in (" ", each)))
 
 
 def worded(text: str, terms: Terms, otherwise: str = "") -> str:

@@ -30,6 +30,10 @@ class Stratum(NamedTuple):
     season: str
     period: int
 
+    def __repr__(self) -> str:
+        """The keys of `Model.fits` are public, as plain pairs."""
+        return repr(tuple(self))
+
 
 def month_numbers(times: np.ndarray) -> np.ndarray:
     """1 to 12 for each datetime64."""

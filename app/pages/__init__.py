@@ -1,4 +1,4 @@
-"""A module for each of `zdsub.figures.pages.PAGES`."""
+"""A module for each of `zdsub.figures.view.PAGES`."""
 
 from importlib import import_module
 

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import panel as pn
 import param
 
-from zdsub.date_ranges import DateRanges
 from zdsub.explore.event_filter import EventFilter
+from zdsub.figures.view import View
 
 from ..components.cards import Card, stack
 from ..components.jobs import Job, Work
@@ -58,6 +58,10 @@ class Page(pn.viewable.Viewer):
             source = self.state.param[followed] if isinstance(followed, str) else followed
             source.owner.param.watch(partial(self._changed, job), source.name)
         return job
+
+    def of_view(self, work: Callable[[View], Any]) -> Callable[[], Work]:
+        """A `prepare` for work that needs only the view."""
+        return lambda: partial(work, self.state.view())
 
     def lay_out(self, first: Job, top: pn.Column, *rest: Any) -> pn.Column:
         """`top`, and once `first` is on the screen, the `rest`, which would have held it up."""
@@ -137,11 +141,7 @@ class ExploringPage(Page):
     sidebar: ClassVar[tuple[str, ...]] = ("season", "period", "region", "dates")
 
     def event_filter(self) -> EventFilter:
-        state = self.state
-        dates = DateRanges.between(state.start, state.end)
-        return EventFilter(
-            state.workspace, state.data, state.season, state.period, state.region, dates
-        )
+        return self.state.view().event_filter
 
 
 def set_options(menu: Any, labels: Iterable[str]) -> None:

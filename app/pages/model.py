@@ -118,7 +118,7 @@ class ModelPage(Page):
         cards = (self.terms, self.forest, self.overlap)
         for card, exhibit in zip(cards, exhibits, strict=True):
             card.display(exhibit)
-        self.terms.offer(model_downloads(self.state.workspace, model.dataset, model.model_spec))
+        self.terms.offer(model_downloads(model.view))
 
 
 def _summary(model: StratumModel) -> tuple[Any, ...]:
@@ -128,8 +128,8 @@ def _summary(model: StratumModel) -> tuple[Any, ...]:
 
 def about(state: State, make: Callable[[StratumModel], Any]) -> Work:
     """The work of `make` on the chosen model."""
-    chosen = (state.workspace, state.data, state.model_spec())
-    return lambda: make(StratumModel.of(*chosen))
+    view = state.view()
+    return lambda: make(StratumModel.of(view))
 
 
 class _OneCard(Page):
@@ -177,7 +177,7 @@ def details_section(state: State, after: Job) -> Folded:
         return title, partial(_OneCard, state, title, prepare, after, *follows)
 
     def compare_strata() -> Work:
-        return partial(coefficient_heat_map, state.workspace, state.data, state.model_spec())
+        return partial(coefficient_heat_map, state.view())
 
     views = {
         "coefficients": view("Coefficients", partial(about, state, coefficient_table)),

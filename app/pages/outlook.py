@@ -14,13 +14,12 @@ import panel_material_ui as ui
 import param
 
 from zdsub.analysis.days import Period
-from zdsub.analysis.notable_days import choose_day, weather_days
-from zdsub.analysis.outlook import DayFields
+from zdsub.analysis.outlook import choose_day, weather_days
+from zdsub.analysis.prediction import DayFields
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.outlook import (
-    OutlookSelection,
     contribution_table,
     highest_cell,
     notable_day_labels,
@@ -29,8 +28,9 @@ from zdsub.figures.outlook import (
     totals_figure,
 )
 from zdsub.figures.outlook_scores import verification_exhibits
+from zdsub.figures.view import View
 from zdsub.periods import ALL, Calendar
-from zdsub.regions import WHOLE_GRID, Region
+from zdsub.regions import WHOLE_GRID
 
 from ..components.cards import Card, Interactions, stack
 from ..components.jobs import Work
@@ -38,7 +38,7 @@ from ..components.widgets import COMPACT, Syncing, date_picker, linked, select, 
 from ..state import MODEL_SPEC, State
 from .base import Page
 from .downloads import model_downloads, raster_downloads
-from .outlook_files import OutlookFiles, OutlookSource
+from .outlook_files import FIELDS, OutlookFiles
 
 _JUMP = "Jump to…"
 _PLAY_MILLISECONDS = 1000
@@ -46,9 +46,9 @@ _NOT_SCORED = "Scores are for the sidebar's model on the dataset. Remove your fi
 
 
 class _Shown(NamedTuple):
-    """The map's selection and day. Where the day has no outlook, `fields` says why."""
+    """The map's view and day. Where the day has no outlook, `fields` says why."""
 
-    selection: OutlookSelection
+    view: View
     day: np.datetime64
     fields: DayFields | str
 
@@ -87,9 +87,12 @@ class OutlookPage(Page):
             interactions=Interactions(on_tap=state.choose_place),
             controls=[self.date, self.period_menu, self.earlier, self.later, self.play, self.jump],
             switches=[self.quantity, self.observed],
+            fields=FIELDS,
         )
         self.why = Card("Why?", basis=340)
-        self.totals = Card("Totals by day", interactions=Interactions(on_tap=self._pick_from_chart))
+        self.totals = Card(
+            "Totals by day", interactions=Interactions(on_tap=self._pick_from_chart), fields=FIELDS
+        )
         self.scores, self.reliability = Card("Scores of the probabilities"), Card("Reliability")
         self._connect()
 
@@ -186,29 +189,24 @@ class OutlookPage(Page):
             self._go_to(self._charted[int(np.clip(round(position), 0, len(self._charted) - 1))])
 
     def _locate(self) -> Callable[[], _Shown]:
-        state, files = self.state, self.files
-        box = state.region.box
-        chosen = (files.sent.upload, files.weather, files.model, files.variables.value)
-        source = OutlookSource(state.workspace, state.data, state.model_spec(), box, *chosen)
-        return partial(_locate, source, self.period, state.region, self.wanted)
+        return partial(_locate, self.files.in_place_of(self.state.view()), self.period, self.wanted)
 
     def _draw_map(self) -> Work:
         looks = {"expected": self.quantity.value, "with_events": self.observed.value}
         return partial(_map_and_table, self._locate(), self.wanted, self.state.place, **looks)
 
     def _show_map(self, result: tuple[_Shown, np.ndarray, Figure | str, Table | str]) -> None:
-        (selection, day, _), self._days, figure, table = result
-        outlook, period, state = selection.outlook, selection.period, self.state
-        self.map.display(
-            figure,
-            downloads=raster_downloads(
-                lambda: replace(outlook, model=outlook.model.select(ALL, period)),
-                DateRanges.of_days(np.array([day])),
-                f"outlook-{day}",
-            ),
-        )
+        (view, day, _), self._days, figure, table = result
+        outlook, period, state = view.outlook, view.spec.period, self.state
+        downloads = {}
+        if isinstance(figure, Figure):
+            model, dates = outlook.model.select(ALL, period), DateRanges.of_days(np.array([day]))
+            downloads = raster_downloads(
+                replace(outlook, model=model, dates=dates), f"outlook-{day}"
+            )
+        self.map.display(figure, downloads=downloads)
         self.why.display(table)
-        self.files.card.offer(model_downloads(state.workspace, state.data, state.model_spec()))
+        self.files.card.offer(model_downloads(state.view()))
         if self.files.model:
             self._offer_periods(outlook.model.calendar, outlook.model.periods, period)
         with self._syncing:
@@ -234,40 +232,40 @@ class OutlookPage(Page):
             self.jump.param.update(options=[_JUMP, *self._notable], value=_JUMP)
 
     def _score(self) -> Work:
-        state = self.state
         if self.files.weather or self.files.model:
             return partial(_refuse, _NOT_SCORED)
-        return partial(verification_exhibits, state.workspace, state.data, state.model_spec())
+        return partial(verification_exhibits, self.state.view())
 
 
 def _refuse(reason: str) -> None:
     raise InputError(reason)
 
 
-def _locate(source: OutlookSource, period: Period, region: Region, wanted: date | None) -> _Shown:
-    outlook = source.outlook()
-    if source.model and period not in outlook.model.periods:
+def _locate(find_view: Callable[[], View], period: Period, wanted: date | None) -> _Shown:
+    view = find_view()
+    outlook = view.outlook
+    if outlook.model.is_saved and period not in outlook.model.periods:
         period = outlook.model.periods[0]
-    if region.name and region.name not in outlook.dataset.spec.regions:
-        region = WHOLE_GRID  # a saved model's grid, somewhere else
-    selection, day = OutlookSelection(outlook, period, region), choose_day(outlook, period, wanted)
+    if view.region.name and view.region.name not in outlook.dataset.spec.regions:
+        view = view.but(region=WHOLE_GRID)  # a saved model's grid, somewhere else
+    view, day = view.but(period=period, given=outlook), choose_day(outlook, period, wanted)
     try:
-        return _Shown(selection, day, outlook.fields(day, period))
+        return _Shown(view, day, outlook.fields(day, period))
     except InputError as error:
-        return _Shown(selection, day, str(error))
+        return _Shown(view, day, error.notice)
 
 
 def _map_and_table(
     locate: Callable[[], _Shown], wanted: date | None, place: tuple | None, **looks: bool
 ) -> tuple:
-    selection, day, fields = shown = locate()
-    outlook = selection.outlook
-    days = weather_days(outlook, selection.period)
+    view, day, fields = shown = locate()
+    outlook = view.outlook
+    days = weather_days(outlook, view.spec.period)
     if isinstance(fields, str):
         return shown, days, fields, ""
-    cell = int(outlook.view.grid.locate(*place)) if place else -1
-    cell = highest_cell(selection, fields) if cell < 0 else cell
-    figure = outlook_map(selection, fields, cell=cell, **looks)
+    cell = int(outlook.dataset.grid.locate(*place)) if place else -1
+    cell = highest_cell(view, fields) if cell < 0 else cell
+    figure = outlook_map(view, fields, cell=cell, **looks)
     moved = (
         [f"There is no weather on {wanted}. This is the nearest day."]
         if wanted not in (None, day.item())
@@ -276,14 +274,14 @@ def _map_and_table(
     doubts = [] if outlook.dataset.manifest.observed else outlook.dataset.warnings
     figure = replace(figure, notes=(*moved, *figure.notes, *doubts))
     try:
-        return shown, days, figure, contribution_table(selection, fields, cell)
+        return shown, days, figure, contribution_table(view, fields, cell)
     except InputError as error:
-        return shown, days, figure, str(error)
+        return shown, days, figure, error.notice
 
 
 def _totals(locate: Callable[[], _Shown]) -> tuple:
-    selection, day, _ = locate()
+    view, day, _ = locate()
     with suppress(InputError):  # read ahead, so that a step into the next month is quick too
-        selection.outlook.fields(day + 1, selection.period)
-    totals = totals_around(selection, day)
-    return totals_figure(selection, totals, day), totals.index, notable_day_labels(selection)
+        view.outlook.fields(day + 1, view.spec.period)
+    totals = totals_around(view, day)
+    return totals_figure(view, totals, day), totals.index, notable_day_labels(view)

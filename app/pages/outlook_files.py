@@ -1,34 +1,31 @@
 """The Outlook page's drop zones, for weather and a model in place of the dataset's own."""
 
-import re
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import panel as pn
 import panel_material_ui as ui
 import param
 
-from zdsub.analysis.outlook import Outlook
-from zdsub.analysis.prediction import predict
-from zdsub.analysis.saved_model import StratifiedModel
+from zdsub.analysis.model import Model, fit_model, load_model
+from zdsub.analysis.origin import ModelOrigin
+from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import InputError
-from zdsub.grid import Bounds
+from zdsub.figures.view import View
 from zdsub.periods import ALL
-from zdsub.uploads import receiving
 from zdsub.uploads.receiving import MODEL, UNPACKED_RATIO, WEATHER, Upload
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.workspace.workspace import Workspace, cached
 
 from ..components.cards import Card
-from ..components.uploads import Dropzone, VisitorUpload
+from ..components.uploads import UploadPanel
 from ..components.widgets import COMPACT
-from ..runtime.dispatch import Dispatcher
 
-Value = TypeVar("Value")
+FIELDS = {"variables": "Other names"}
 
 _ZONES = {
     WEATHER: ("New weather", "Drop a forecast or any other weather: NetCDF, GRIB or ZIP."),
@@ -37,62 +34,56 @@ _ZONES = {
 _LARGEST_MODEL_BYTES = 100_000_000  # it is read whole
 
 
-@dataclass(frozen=True)
-class OutlookSource:
-    """The weather and the model of an outlook, as they were chosen at one moment."""
+class _Files(NamedTuple):
+    """As they were at one moment."""
 
-    workspace: Workspace
-    dataset: Dataset
-    model_spec: ModelSpec
-    box: Bounds | None
-    upload: Upload | None
     weather: tuple[Path, ...]
     model: Path | None
     variables: str
 
-    def outlook(self) -> Outlook:
-        key = ("outlook", self.model_spec, self.box, self.weather, self.model, self.variables)
-        return self.workspace.remember(self.dataset, key, self._open)
 
-    def _open(self) -> Outlook:
-        workspace, dataset = self.workspace, self.dataset
-        if self.model:
-            model = self._read_once(self.model, partial(_load, self.model))
-        else:
-            model_spec = replace(self.model_spec, season=ALL) if self.weather else self.model_spec
-            model = StratifiedModel.of(predict(workspace, dataset, model_spec), self.box)
-        if self.weather:
-            needs = model.origin.model_dump_json(exclude={"settings"})
-            dataset = self._read_once(
-                (self.weather, self.variables, needs), partial(self._build, model)
-            )
-        return Outlook.of(workspace, model, dataset)
+@cached(ignore=["upload"])
+def _apply_files(
+    workspace: Workspace, dataset: Dataset, spec: ModelSpec, files: _Files, upload: Upload
+) -> Prediction:
+    if files.model:
+        model = _load(workspace, files.model, upload)
+    else:  # new weather may be of any season
+        model = fit_model(workspace, dataset, replace(spec, season=ALL))
+    if files.weather:
+        # Without its settings, so that a change of method does not read the weather again.
+        needs = model.origin.model_copy(update={"settings": ""})
+        dataset = _open_weather(workspace, needs, files.weather, files.variables, upload)
+    return model.apply(workspace, dataset)
 
-    def _read_once(self, key: Hashable, read: Callable[[], Value]) -> Value:
-        assert self.upload is not None
-        with self.upload.reading():
-            return self.workspace.remember(self.dataset, key, read)
 
-    def _build(self, model: StratifiedModel) -> Dataset:
-        from zdsub.analysis.new_weather import open_weather, parse_variables
-
-        assert self.upload is not None
-        self.upload.scratch.mkdir(exist_ok=True)
-        names, limit = parse_variables([self.variables]), UNPACKED_RATIO * self.upload.limit
-        try:
-            return open_weather(
-                model.origin, self.weather, names, inside=self.upload.scratch, most_bytes=limit
-            )
-        except InputError as error:
+@cached(ignore=["upload"])
+def _load(workspace: Workspace, path: Path, upload: Upload) -> Model:
+    with upload.reading():
+        if path.stat().st_size > _LARGEST_MODEL_BYTES:
             raise InputError(
-                re.sub(r"`--variable (.*?)`", r"“\1” under “Other names”", str(error))
-            ) from None
+                f"'{path}' is too large to be a model. Drop a file from “Model (JSON)”."
+            )
+        return load_model(path)
 
 
-def _load(path: Path) -> StratifiedModel:
-    if path.stat().st_size > _LARGEST_MODEL_BYTES:
-        raise InputError(f"'{path}' is too large to be a model. Drop a file from “Model (JSON)”.")
-    return StratifiedModel.load(path)
+@cached(ignore=["upload"])
+def _open_weather(
+    workspace: Workspace, origin: ModelOrigin, paths: tuple[Path, ...], names: str, upload: Upload
+) -> Dataset:
+    from zdsub.analysis.new_weather import open_weather, parse_variables
+
+    with upload.reading():
+        upload.scratch.mkdir(exist_ok=True)
+        variables, limit = parse_variables([names]), UNPACKED_RATIO * upload.limit
+        return open_weather(origin, paths, variables, inside=upload.scratch, most_bytes=limit)
+
+
+def _with_files(view: View, files: _Files, upload: Upload | None) -> View:
+    if upload is None or not (files.weather or files.model):
+        return view
+    given = _apply_files(view.workspace, view.dataset, view.spec, files, upload)
+    return view.but(dataset=given.dataset, given=given)
 
 
 class OutlookFiles(pn.viewable.Viewer):
@@ -103,45 +94,33 @@ class OutlookFiles(pn.viewable.Viewer):
 
     def __init__(self) -> None:
         super().__init__()
-        self.sent = VisitorUpload("outlook")
-        self.zones = {
-            kind: Dropzone(kind, self.sent, self._received, label=label, hint=hint, visible=False)
-            for kind, (label, hint) in _ZONES.items()
-        }
+        self.uploads = UploadPanel("outlook", _ZONES, self._received)
         self.variables = ui.TextInput(
-            label="Other names",
+            label=FIELDS["variables"],
             placeholder="cape=CAPE_INS, t850=t@850",
             helper_text="Where the weather's names differ from the training files'.",
             width=260,
-            visible=False,
             **COMPACT,
         )
-        self.card = Card(
-            "Your own weather or model", controls=[*self.zones.values(), self.variables]
+        controls = [*self.uploads.zones.values(), self.variables]
+        self.card = Card("Your own weather or model", controls=controls)
+        self.uploads.start(
+            self.card,
+            "The map above shows the files until you remove them, and nobody else sees them. An "
+            "outlook is only as good as the weather that it is given, and we have not verified it "
+            "on real forecasts.",
         )
-        Dispatcher().on_page(self._welcome)  # who is calling is known once the page has connected
 
     def __panel__(self) -> Card:
         return self.card
 
-    def _welcome(self) -> None:
-        try:
-            self.sent.require_allowed()
-            limit = receiving.upload_limit()
-        except InputError as error:
-            self.card.message = str(error)
-            return
-        for widget in self.card.controls:
-            widget.visible = True
-        self.card.caption = (
-            f"Up to {limit / 1e6:,.0f} MB in all. The map above shows the files until you remove "
-            "them, and nobody else sees them. An outlook is only as good as the weather that it is "
-            "given, and we have not verified it on real forecasts."
-        )
-        Dispatcher().in_background(receiving.remove_abandoned)
+    def in_place_of(self, view: View) -> Callable[[], View]:
+        """Work that gives the view, with the present files in place of its weather or model."""
+        files = _Files(self.weather, self.model, self.variables.value)
+        return partial(_with_files, view, files, self.uploads.upload)
 
-    def _received(self) -> None:
-        upload = self.sent.open()
+    def _received(self, _kind: str) -> None:
+        upload = self.uploads.open()
         models = upload.paths(MODEL)
         self.param.update(
             weather=tuple(upload.paths(WEATHER)), model=models[-1] if models else None

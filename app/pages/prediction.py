@@ -8,18 +8,23 @@ from typing import Any, NamedTuple
 import panel as pn
 
 from zdsub.analysis.fitting import is_additive_fitted, is_additive_quick
-from zdsub.analysis.outlook import Outlook
-from zdsub.analysis.prediction import predict
-from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.analysis.skill import spec_of_form
 from zdsub.analysis.spec import ModelSpec
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.prediction import cumulative_figures, prediction_maps, ratio_map, seasonal_maps
-from zdsub.figures.prediction_scores import ScoreLine, score_table, skill_table
+from zdsub.figures.prediction_scores import (
+    ScoreLine,
+    curve_figures,
+    interval_table,
+    score_table,
+    skill_table,
+    strata_table,
+)
+from zdsub.figures.view import View
 from zdsub.periods import ALL
 from zdsub.text import counted
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.workspace.workspace import Workspace, cached
 
 from ..components.cards import Card, Interactions, stack
 from ..components.jobs import Job, Work
@@ -59,10 +64,12 @@ class PredictionPage(Page):
         main = self._main = self.job(
             self._predict, main_cards, [*MODEL_SPEC, self._per_km2.param.value], show=self._show
         )
-        self.job(self._divide, [self._ratio], MODEL_SPEC, after=main)
+        self.job(
+            self.of_view(lambda view: ratio_map(view.tested)), [self._ratio], MODEL_SPEC, after=main
+        )
         all_year = [name for name in MODEL_SPEC if name != "season"]
         year_cards = [self._season_maps, self._year, self._seasons]
-        year = self.job(self._accumulate, year_cards, all_year, after=main)
+        year = self.job(self.of_view(_whole_year), year_cards, all_year, after=main)
         self._comparing = self.job(
             self._compare_forms, [self.forms], MODEL_SPEC, show=self._show_forms, after=year
         )
@@ -75,10 +82,7 @@ class PredictionPage(Page):
         return self.lay_out(self._main, top, stack(*rest), self.skill)
 
     def _predict(self) -> Work:
-        state = self.state
-        return partial(
-            _headline, state.workspace, state.data, state.model_spec(), self._per_km2.value
-        )
+        return partial(_headline, self.state.view(), self._per_km2.value)
 
     def _show(self, result: tuple[Any, ...]) -> None:
         prediction, line, maps = result
@@ -93,16 +97,8 @@ class PredictionPage(Page):
             )
             table = replace(table, caption=f"{table.caption} {pointer}")
         self._scores.display(table)
-        rasters = raster_downloads(
-            lambda: Outlook.of(prediction.workspace, StratifiedModel.of(prediction), dataset),
-            prediction.dates,
-            f"{dataset.name}-prediction",
-        )
+        rasters = raster_downloads(prediction, f"{dataset.name}-prediction")
         self._maps.display(maps, downloads=rasters)
-
-    def _divide(self) -> Work:
-        chosen = (self.state.workspace, self.state.data, self.state.model_spec())
-        return lambda: ratio_map(predict(*chosen).tested())
 
     def _return_to(self, line: int, _column: int) -> None:
         self.state.choose(**asdict(self._shown[line].model_spec))
@@ -110,7 +106,7 @@ class PredictionPage(Page):
     def _compare_forms(self) -> Work:
         state = self.state
         asked = self._additive_asked_for == state.data.key
-        return partial(_skill_tables, state.workspace, state.data, state.model_spec(), asked)
+        return partial(_skill_tables, state.view(), asked)
 
     def _show_forms(self, result: tuple[Table, bool]) -> None:
         table, can_add_additive = result
@@ -122,38 +118,29 @@ class PredictionPage(Page):
         self._additive_asked_for = self.state.data.key
         self._comparing.start()
 
-    def _accumulate(self) -> Work:
-        state = self.state
-        all_year = replace(state.model_spec(), season=ALL)
-        return partial(_whole_year, state.workspace, state.data, all_year)
 
-
-def _whole_year(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> tuple:
-    prediction = predict(workspace, dataset, model_spec).tested()
+def _whole_year(view: View) -> tuple:
+    prediction = view.but(season=ALL).tested
     return seasonal_maps(prediction), *cumulative_figures(prediction)
 
 
-def _headline(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec, per_km2: bool
-) -> tuple:
-    prediction = predict(workspace, dataset, model_spec).tested()
-
-    def draw() -> _Maps:
-        figure = prediction_maps(prediction, per_km2=per_km2)
-        return _Maps(figure, _MAP_BYTES_PER_CELL * dataset.grid.n_cells)
-
-    maps = workspace.remember(dataset, ("prediction maps", model_spec, per_km2), draw)
+def _headline(view: View, per_km2: bool) -> tuple:
+    prediction = view.tested
+    maps = _draw_maps(view.workspace, view.dataset, view.spec, per_km2)
     return prediction, ScoreLine.of(prediction), maps.figure
 
 
-def _skill_tables(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec, asked: bool
-) -> Iterator[tuple[Table, bool]]:
+@cached()
+def _draw_maps(workspace: Workspace, dataset: Dataset, spec: ModelSpec, per_km2: bool) -> _Maps:
+    figure = prediction_maps(View(workspace, dataset, spec).tested, per_km2=per_km2)
+    return _Maps(figure, _MAP_BYTES_PER_CELL * dataset.grid.n_cells)
+
+
+def _skill_tables(view: View, asked: bool) -> Iterator[tuple[Table, bool]]:
     """The table as it fills, and whether the additive form waits for the visitor's request."""
-    prediction = predict(workspace, dataset, model_spec).tested()
-    additive = spec_of_form(model_spec, "additive")
-    if not is_additive_fitted(workspace, dataset, additive):
-        waits = not (asked or is_additive_quick(dataset))
+    prediction, additive = view.tested, spec_of_form(view.spec, "additive")
+    if not is_additive_fitted(view.workspace, view.dataset, additive):
+        waits = not (asked or is_additive_quick(view.dataset))
         yield skill_table(prediction, ["linear"]), waits
         if waits:
             return
@@ -162,15 +149,15 @@ def _skill_tables(
 
 class _SkillCurves(Page):
     def __init__(self, state: State, after: Job) -> None:
-        from zdsub.figures.prediction_scores import curve_figures, interval_table
-
         super().__init__(state)
         self.intervals = Card("Intervals")
         self.ranking, self.calibration = Card("ROC curve"), Card("Are the counts right?")
         cards = [self.ranking, self.calibration]
-        self.job(partial(self._prepare, curve_figures), cards, MODEL_SPEC, after=after)
         self.job(
-            partial(self._prepare, interval_table),
+            self.of_view(lambda view: curve_figures(view.tested)), cards, MODEL_SPEC, after=after
+        )
+        self.job(
+            self.of_view(lambda view: interval_table(view.tested)),
             [self.intervals],
             MODEL_SPEC,
             request="Bootstrap the scores",
@@ -179,28 +166,15 @@ class _SkillCurves(Page):
     def __panel__(self) -> pn.Column:
         return stack([self.intervals], [self.ranking], [self.calibration])
 
-    def _prepare(self, exhibits_of: Any) -> Work:
-        workspace, dataset, model_spec = (
-            self.state.workspace,
-            self.state.data,
-            self.state.model_spec(),
-        )
-        return lambda: exhibits_of(predict(workspace, dataset, model_spec).tested())
-
 
 class _SkillByStratum(Page):
     def __init__(self, state: State, after: Job) -> None:
         super().__init__(state)
         self.table = Card("All strata", on_row=self._select)
-        self.job(self._prepare, [self.table], MODEL_SPEC, after=after)
+        self.job(self.of_view(strata_table), [self.table], MODEL_SPEC, after=after)
 
     def __panel__(self) -> pn.Column:
         return stack([self.table])
-
-    def _prepare(self) -> Work:
-        from zdsub.figures.prediction_scores import strata_table
-
-        return partial(strata_table, self.state.workspace, self.state.data, self.state.model_spec())
 
     def _select(self, row: int, _column: int) -> None:
         self.state.choose(**self.state.data.calendar.strata()[row]._asdict())

@@ -10,12 +10,12 @@ import pandas as pd
 import panel as pn
 import param
 
-from zdsub.date_ranges import ALL_DAYS, DateRanges
+from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.sites import (
     QUANTITIES,
-    SiteSelection,
+    SiteStatistics,
     climate_map,
     comparison_table,
     site_figures,
@@ -29,9 +29,8 @@ from zdsub.uploads.receiving import SITES, Upload
 
 from ..components.cards import Card, Interactions, download, stack
 from ..components.jobs import Work
-from ..components.uploads import Dropzone, VisitorUpload
+from ..components.uploads import UploadPanel
 from ..components.widgets import bind, checked_field, toggle
-from ..runtime.dispatch import Dispatcher
 from ..state import MODEL_SPEC, SITE, State
 from .base import Page
 
@@ -47,11 +46,8 @@ class SitesPage(Page):
         super().__init__(state)
         self._visited: dict[Site, None] = {}
         self._compared = pd.DataFrame()
-        self.sent = VisitorUpload("sites")
         hint = "Drop a table with name, lon and lat: CSV, xlsx, GeoJSON and more."
-        self.zones = {
-            SITES: Dropzone(SITES, self.sent, self._received, label="A list of sites", hint=hint)
-        }
+        self.uploads = UploadPanel("sites", {SITES: ("A list of sites", hint)}, self._received)
         self.fields = [
             checked_field(state, "site", "Town, or lon, lat", "2.35, 48.85", str, str, 210),
             checked_field(state, "radius", "Radius (km)", "5", _radius, "{:g}".format, 100),
@@ -68,12 +64,12 @@ class SitesPage(Page):
         self.years, self.around = Card("Year by year", basis=560), Card("Around the site")
         self.expected = Card("The model at the site")
         self.comparison = Card(
-            "Sites compared", controls=list(self.zones.values()), on_row=self._choose_row
+            "Sites compared", controls=list(self.uploads.zones.values()), on_row=self._choose_row
         )
         self.comparison.styles |= {"--table-height": "360px"}
 
         first = self.job(
-            self._draw(_with_selection(site_figures)), [self.figures], SITE, show=self._show_site
+            self._draw(_with_statistics(site_figures)), [self.figures], SITE, show=self._show_site
         )
         self._mapping = self.job(self._draw_map, [self.map], [*SITE, "map"], show=self._show_map)
         charts = self.job(
@@ -88,7 +84,7 @@ class SitesPage(Page):
             self._draw_expected, [self.expected], ["site", "radius", *MODEL_SPEC], after=charts
         )
         state.param.watch(lambda _event: self._visited.clear(), "dataset")
-        Dispatcher().on_page(self._welcome)  # who is calling is known once the page has connected
+        self.uploads.start()
 
     def __panel__(self) -> pn.Column:
         rest = stack(
@@ -99,37 +95,29 @@ class SitesPage(Page):
         )
         return self.lay_out(self._mapping, stack([self.map, self.figures]), rest)
 
-    def _welcome(self) -> None:
-        try:
-            self.sent.require_allowed()
-        except InputError:
-            self.zones[SITES].visible = False
+    def _statistics(self) -> SiteStatistics:
+        return SiteStatistics(self.state.view())
 
-    def _selection(self) -> SiteSelection:
-        state = self.state
-        dates = state.years or ALL_DAYS
-        return SiteSelection(state.workspace, state.data, state.site, state.radius, dates)
+    def _draw(self, figure: Callable[[SiteStatistics], Any]) -> Callable[[], Work]:
+        return lambda: partial(figure, self._statistics())
 
-    def _draw(self, figure: Callable[[SiteSelection], Any]) -> Callable[[], Work]:
-        return lambda: partial(figure, self._selection())
-
-    def _show_site(self, result: tuple[SiteSelection, Table]) -> None:
-        selection, table = result
-        self.figures.display(table, downloads={"Site report (PDF)": partial(_report, selection)})
-        self._visited = dict.fromkeys([*self._visited, selection.site][-_MOST_REMEMBERED:])
+    def _show_site(self, result: tuple[SiteStatistics, Table]) -> None:
+        statistics, table = result
+        self.figures.display(table, downloads={"Site report (PDF)": partial(_report, statistics)})
+        self._visited = dict.fromkeys([*self._visited, statistics.site][-_MOST_REMEMBERED:])
 
     def _draw_map(self) -> Work:
         draw = partial(climate_map, quantity=self.state.map)
-        return partial(_with_selection(draw), self._selection())
+        return partial(_with_statistics(draw), self._statistics())
 
-    def _show_map(self, result: tuple[SiteSelection, Figure]) -> None:
-        selection, figure = result
-        self.map.display(figure, downloads={"GeoTIFF": partial(_geotiff, selection)})
+    def _show_map(self, result: tuple[SiteStatistics, Figure]) -> None:
+        statistics, figure = result
+        self.map.display(figure, downloads={"GeoTIFF": partial(_geotiff, statistics)})
 
     def _draw_expected(self) -> Work:
         if not self.state.data.covariates:
             return lambda: "This dataset has no weather, and so no model."
-        return partial(expected_figure, self._selection(), self.state.model_spec())
+        return partial(expected_figure, self._statistics())
 
     def _choose_point(self, lon: float, lat: float) -> None:
         if self.state.data is not None and self.state.data.grid.locate(lon, lat) >= 0:
@@ -137,12 +125,12 @@ class SitesPage(Page):
                 site=site_text(round(float(wrap_longitude(lon, -180)), 3), round(lat, 3))
             )
 
-    def _received(self) -> None:
-        self.listed = tuple(self.sent.open().files)
+    def _received(self, _kind: str) -> None:
+        self.listed = tuple(self.uploads.open().files)
 
     def _compare(self) -> Work:
         return partial(
-            _compare, self._selection(), list(self._visited), self.sent.upload, self.listed
+            _compare, self._statistics(), list(self._visited), self.uploads.upload, self.listed
         )
 
     def _show_comparison(self, result: tuple[Table, Table]) -> None:
@@ -173,22 +161,22 @@ def _years_text(dates: DateRanges | None) -> str:
     return dates.to_text() if dates else ""
 
 
-def _with_selection(draw: Callable[[SiteSelection], Any]) -> Callable[[SiteSelection], tuple]:
-    return lambda selection: (selection, draw(selection))
+def _with_statistics(draw: Callable[[SiteStatistics], Any]) -> Callable[[SiteStatistics], tuple]:
+    return lambda statistics: (statistics, draw(statistics))
 
 
-def _charts(selection: SiteSelection) -> tuple[Figure, ...]:
-    return month_figure(selection), hour_figure(selection), year_figure(selection)
+def _charts(statistics: SiteStatistics) -> tuple[Figure, ...]:
+    return month_figure(statistics), hour_figure(statistics), year_figure(statistics)
 
 
-def _surroundings(selection: SiteSelection) -> Figure | str:
-    if selection.has_counts:
+def _surroundings(statistics: SiteStatistics) -> Figure | str:
+    if statistics.has_counts:
         return "This dataset holds counts by cell, which do not say where in a cell each fell."
-    return surroundings_map(selection)
+    return surroundings_map(statistics)
 
 
 def _compare(
-    selection: SiteSelection, visited: list[Site], upload: Upload | None, files: Sequence[Any]
+    statistics: SiteStatistics, visited: list[Site], upload: Upload | None, files: Sequence[Any]
 ) -> tuple[Table, Table]:
     """The table as it is shown, and in full."""
     lists = []
@@ -196,25 +184,25 @@ def _compare(
         with upload.reading():
             lists = [read_sites(file.path, file.name) for file in files]
     with suppress(InputError):  # the site's own card says why
-        visited = [*visited, selection.site]
+        visited = [*visited, statistics.site]
     sites = pd.concat([*lists, pd.DataFrame(visited, columns=["name", "lon", "lat"])])
     if sites.empty:
         raise InputError("Choose a site, or drop a list.")
     is_new = ~sites.duplicated().to_numpy()
     is_new[: sum(map(len, lists))] = True  # a list keeps all its rows
-    table = selection.table(sites[is_new])
+    table = statistics.table(sites[is_new])
     table.attrs["warnings"] = [text for each in lists for text in each.attrs["warnings"]]
-    shown = comparison_table(selection, table)
+    shown = comparison_table(statistics, table)
     return shown, replace(shown, rows=table)
 
 
-def _report(selection: SiteSelection) -> tuple[str, bytes]:
+def _report(statistics: SiteStatistics) -> tuple[str, bytes]:
     from zdsub.report.site_report import site_report
 
-    return f"site-{selection.site.name[:60]}.pdf", site_report(selection)
+    return f"site-{statistics.site.name[:60]}.pdf", site_report(statistics)
 
 
-def _geotiff(selection: SiteSelection) -> tuple[str, bytes]:
+def _geotiff(statistics: SiteStatistics) -> tuple[str, bytes]:
     from zdsub.report.site_report import maps_geotiff
 
-    return f"{selection.dataset.name}-density.tif", maps_geotiff(selection)
+    return f"{statistics.dataset.name}-density.tif", maps_geotiff(statistics)

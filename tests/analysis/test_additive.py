@@ -9,14 +9,14 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import zdsub
+from tests.models import predict
 from tests.support import DATA
-from zdsub.analysis.prediction import predict
 from zdsub.analysis.skill import form_skill, skill
 from zdsub.analysis.spec import ModelSpec
 from zdsub.catalog.loader import load_catalog
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import FitError, InputError
-from zdsub.figures.subject import ReportSubject
+from zdsub.figures.view import View
 from zdsub.model.options import METHODS
 from zdsub.report.export import export
 from zdsub.report.sections import report_sections
@@ -51,7 +51,7 @@ def test_it_loses_nothing_where_the_truth_is_linear(workspace, demo):
     )
     assert skill(additive).deviance < 1.03 * skill(linear).deviance
     assert additive.rows < 0.1 * demo.manifest.build_report.voxels
-    assert additive.warnings() == []
+    assert additive.model.warnings == []
 
 
 def test_it_finds_a_curve_and_an_effect_of_the_neighbourhood(toy):
@@ -74,8 +74,8 @@ def test_another_selection_refits_nothing(dataset, monkeypatch):
     whole = predict(workspace, dataset, ADDITIVE)
     monkeypatch.setattr("zdsub.model.additive.fit.fit_additive", None)
     part = predict(workspace, dataset, ModelSpec("summer", 6, form="additive"))
-    assert part.fits["summer", 6] is whole.fits["summer", 6]
-    assert part.rows == whole.rows == len(dataset.voxels(years=2013))
+    assert part.model.fits["summer", 6] is whole.model.fits["summer", 6]
+    assert part.model.rows == whole.model.rows == len(dataset.voxels(years=2013))
 
 
 def test_the_test_days_play_no_part_in_the_fit(toy):
@@ -112,10 +112,12 @@ def test_a_few_events_give_a_modest_model_and_a_warning(toy, events):
     trains = toy.events["time"] < "2014"
     toy.events = pd.concat([toy.events[trains].sample(events, random_state=0), toy.events[~trains]])
     prediction = predict(Workspace(), toy.write().open(), ADDITIVE)
-    assert len(prediction.fits) == 4
+    assert len(prediction.model.fits) == 4
     assert 0.5 < prediction.totals().predicted.sum() / events < 2
     assert np.isfinite(skill(prediction).value)
-    assert any(f"inform{'s' * (events == 1)} the model" in text for text in prediction.warnings())
+    assert any(
+        f"inform{'s' * (events == 1)} the model" in text for text in prediction.model.warnings
+    )
 
 
 @pytest.mark.parametrize("without", [["warmth"], ["cape", "warmth"]])
@@ -154,9 +156,7 @@ def test_a_model_of_format_2_still_predicts_its_training_total():
 
 
 def test_the_model_page_exports(workspace, dataset):
-    made = [
-        make() for make in report_sections(ReportSubject(workspace, dataset, ADDITIVE))["Model"]
-    ]
+    made = [make() for make in report_sections(View(workspace, dataset, ADDITIVE))["Model"]]
     (forest, *tables), (effects, _), penalties, strata = made
     assert "Local contrast of √(cape)" in export(forest, "svg").decode()
     assert all(b"Local contrast" in export(table, "csv") for table in tables)

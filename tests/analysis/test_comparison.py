@@ -3,6 +3,7 @@ import math
 
 import pytest
 
+from tests.models import predict
 from tests.support import real_data
 from zdsub.analysis.comparison import (
     MEASURES,
@@ -11,11 +12,10 @@ from zdsub.analysis.comparison import (
     measure_table,
     model_spec_at,
 )
-from zdsub.analysis.prediction import predict
 from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import FitError
 from zdsub.figures.base import Table
-from zdsub.figures.subject import ReportSubject
+from zdsub.figures.view import View
 from zdsub.progress import Abandoned, watching
 from zdsub.report.export import export
 from zdsub.report.sections import report_sections
@@ -116,9 +116,7 @@ def test_the_command_prints_grids_and_refuses_what_it_cannot_score(zdsub_command
 def test_years_without_events_or_data_are_explained(workspace, zdsub_command, toy, few_rows):
     toy.events = toy.events[toy.events["time"].dt.year == 2013]
     toy.entry["events"]["observed"] = [["2013-06-01", "2014-07-31"]]
-    *tables, figure = report_sections(ReportSubject(workspace, toy.write().open(), EVENING))[
-        "Methods"
-    ][0]()
+    *tables, figure = report_sections(View(workspace, toy.write().open(), EVENING))["Methods"][0]()
     assert "nothing to plot" in figure
     assert any("scores are undefined" in note for table in tables for note in table.notes)
     toy.entry["test"] = [2015]
@@ -128,7 +126,7 @@ def test_years_without_events_or_data_are_explained(workspace, zdsub_command, to
 
 def test_every_exhibit_exports_and_the_papers_are_credited(workspace, toy_hail, few_rows):
     compared, guide, published = (
-        make() for make in report_sections(ReportSubject(workspace, toy_hail, EVENING))["Methods"]
+        make() for make in report_sections(View(workspace, toy_hail, EVENING))["Methods"]
     )
     for exhibit in compared:
         content = export(exhibit, "csv" if isinstance(exhibit, Table) else "svg").decode()

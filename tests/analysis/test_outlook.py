@@ -4,12 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import zdsub
-from zdsub.analysis.calibration import calibrate
-from zdsub.analysis.contributions import contributions
-from zdsub.analysis.notable_days import choose_day, notable_days
-from zdsub.analysis.outlook import Outlook
-from zdsub.analysis.prediction import predict
-from zdsub.analysis.saved_model import StratifiedModel
+from tests.models import predict
+from zdsub.analysis.outlook import choose_day, contributions, notable_days, region_totals
 from zdsub.analysis.spec import ModelSpec
 from zdsub.analysis.verification import verify_days, verify_periods
 from zdsub.date_ranges import DateRanges
@@ -20,8 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::zdsub.errors.ZdsubWarning")
 
 
 def outlook_of(workspace, dataset, *selection, **options):
-    prediction = predict(workspace, dataset, ModelSpec(*selection, **options))
-    return Outlook.of(workspace, StratifiedModel.of(prediction), dataset)
+    return predict(workspace, dataset, ModelSpec(*selection, **options))
 
 
 @pytest.mark.parametrize("verify", [verify_periods, verify_days])
@@ -36,9 +31,11 @@ def test_the_demos_test_year_is_well_calibrated(demo, workspace, verify):
 
 
 def test_the_test_days_play_no_part_in_calibration(toy):
-    before = calibrate(predict(Workspace(), toy.write().open(), ModelSpec("summer")))
+    before = predict(Workspace(), toy.write().open(), ModelSpec("summer")).model.calibrations
     toy.events = toy.events[(toy.events["time"] < "2014") | (toy.events.index % 4 == 0)]
-    assert calibrate(predict(Workspace(), toy.write().open(), ModelSpec("summer"))) == before
+    assert (
+        predict(Workspace(), toy.write().open(), ModelSpec("summer")).model.calibrations == before
+    )
     assert {period for _, period in before} == {0, 6, 12, 18, "all"}
 
 
@@ -54,7 +51,7 @@ def test_whole_days_totals_and_scores_follow_from_the_periods(toy, workspace):
     assert (days["probability"].to_numpy() >= by_day["probability"].max()[sums.index]).all()
     assert (days["probability"].to_numpy() <= sums["probability"] + 1e-6).all()
 
-    totals = outlook.totals("all", dataset.grid.bounds, dataset.spec.test)
+    totals = region_totals(outlook, "all", dataset.grid.bounds, dataset.spec.test)
     wanted = days.groupby("time")[["expected", "count"]].sum()
     assert_allclose(totals[["expected", "observed"]], wanted, rtol=1e-5)
     found = verify_days(predict(workspace, dataset, ModelSpec("summer")))
@@ -75,7 +72,7 @@ def test_contributions_give_each_value_and_multiply_to_the_rate(gappy, workspace
     if "form" in options:  # it cannot predict a table
         return
     usual = dict(zip(fit.names, fit.stats.mean[:, None], strict=True))
-    volume = outlook.view.grid.areas()[1, 1] * 6
+    volume = outlook.dataset.grid.areas()[1, 1] * 6
     assert found.baseline == pytest.approx(fit.predict(usual, volume).item(), rel=1e-4)
 
 
@@ -91,7 +88,7 @@ def test_days_without_a_model_or_weather_are_refused_by_name(gappy, workspace):
 
 def test_the_first_day_shown_is_the_stormiest_of_the_test_days(gappy, workspace):
     outlook = outlook_of(workspace, gappy.open(), "summer", 12)
-    totals = outlook.totals(12, outlook.view.grid.bounds, DateRanges.parse(2014))
+    totals = region_totals(outlook, 12, outlook.dataset.grid.bounds, DateRanges.parse(2014))
     assert choose_day(outlook, 12, None) == totals["observed"].idxmax()
     days = np.array(["2013-06-05", "2014-06-05"], "datetime64[D]")
     assert outlook.is_trained_on(days).tolist() == [True, False]

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import zdsub
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
 from zdsub.model.engine.training import Training
 from zdsub.periods import Stratum
@@ -23,7 +23,7 @@ def test_the_demo_is_lightning_sized_and_its_true_coefficients_are_recovered(wor
     assert build_report.events_read == pytest.approx(1.85e6, rel=0.1)
     assert build_report.events_in_voxels == pytest.approx(1.05e6, rel=0.1)
 
-    fits, truth = predict(workspace, demo, ModelSpec(pi0=0.1)).fits, true_coefficients()
+    fits, truth = predict(workspace, demo, ModelSpec(pi0=0.1)).model.fits, true_coefficients()
     z = pd.concat([(fit.params - pd.Series(truth[s])) / fit.bse for s, fit in fits.items()])
     assert z.notna().sum() == 16 * 14
     # Clustered errors run a little small where a few stormy days hold most strikes.
@@ -41,7 +41,7 @@ def test_a_dataset_gives_what_the_library_gives_on_its_table(workspace, demo, me
     expected = fit.predict(test, test["volume"])
 
     prediction = predict(workspace, demo, ModelSpec("spring", 12, **options))
-    np.testing.assert_allclose(prediction.fits["spring", 12].params, fit.params, rtol=1e-6)
+    np.testing.assert_allclose(prediction.model.fits["spring", 12].params, fit.params, rtol=1e-6)
     assert asdict(prediction.scores()) == pytest.approx(
         asdict(zdsub.score(test["count"], expected)), rel=1e-5
     )
@@ -55,8 +55,8 @@ def test_a_dataset_gives_what_the_library_gives_on_its_table(workspace, demo, me
 def test_pooled_scores_are_those_of_all_voxels_together(workspace, toy):
     dataset = toy.write().open()
     prediction = predict(workspace, dataset, ModelSpec())
-    tests = {stratum: dataset.voxels(*stratum, 2014) for stratum in prediction.fits}
-    expected = [prediction.fits[s].predict(test, test["volume"]) for s, test in tests.items()]
+    tests = {stratum: dataset.voxels(*stratum, 2014) for stratum in prediction.model.fits}
+    expected = [prediction.model.fits[s].predict(test, test["volume"]) for s, test in tests.items()]
     together = zdsub.score(pd.concat(tests.values())["count"].values, np.concatenate(expected))
     assert len(tests) == 4
     assert asdict(prediction.scores()) == pytest.approx(asdict(together))
@@ -66,8 +66,8 @@ def test_pooled_scores_are_those_of_all_voxels_together(workspace, toy):
 def test_the_automatic_pi0_keeps_the_total_of_the_full_fit(workspace, demo, stratum):
     def total(**options):
         prediction = predict(workspace, demo, ModelSpec(*stratum, **options))
-        assert prediction.warnings() == []
-        return prediction.totals().predicted.sum(), prediction.rows
+        assert prediction.model.warnings == []
+        return prediction.totals().predicted.sum(), prediction.model.rows
 
     full, voxels = total(pi0=1)
     for predicted, rows in (total(seed=seed) for seed in range(10)):
@@ -77,12 +77,15 @@ def test_the_automatic_pi0_keeps_the_total_of_the_full_fit(workspace, demo, stra
 
 @pytest.mark.parametrize("options", [{"method": "wclrl"}, {"sampling": "uniform"}])
 def test_a_draw_that_cannot_be_guided_keeps_all_voxels(workspace, demo, options):
-    assert predict(workspace, demo, ModelSpec(*AFTERNOON, **options)).pi0_text == "100%"
+    assert (
+        "π₀ 100%,"
+        in predict(workspace, demo, ModelSpec(*AFTERNOON, **options)).model.origin.settings
+    )
 
 
 def test_a_noisy_automatic_pi0_keeps_more_voxels(demo, monkeypatch):
     monkeypatch.setattr("zdsub.analysis.fitting._GUIDED_PER_COEFFICIENT", 10)  # π₀ = 0.1%
-    fit = predict(Workspace(), demo, ModelSpec(*AFTERNOON)).fits[AFTERNOON]
+    fit = predict(Workspace(), demo, ModelSpec(*AFTERNOON)).model.fits[AFTERNOON]
     assert fit.settings.pi0 > 0.001
     assert fit.noise <= 0.01
 
@@ -91,18 +94,20 @@ def test_a_chosen_pi0_is_used_and_its_noise_is_told(workspace, demo):
     def fitted(**options):
         return predict(workspace, demo, ModelSpec(*AFTERNOON, **options))
 
-    assert fitted(pi0=0.5).warnings() == []
-    assert "keeps only" in fitted(pi0=0.001).warnings()[0]
-    assert "tends to lie above" in fitted(pi0=0.01, method="wclrl").warnings()[0]
+    assert fitted(pi0=0.5).model.warnings == []
+    assert "keeps only" in fitted(pi0=0.001).model.warnings[0]
+    assert "tends to lie above" in fitted(pi0=0.01, method="wclrl").model.warnings[0]
     draws = [fitted(pi0=0.01, seed=seed) for seed in range(10)]
-    assert all("another seed may well move it" in draw.warnings()[0] for draw in draws)
+    assert all("another seed may well move it" in draw.model.warnings[0] for draw in draws)
     spread = np.log([draw.totals().predicted.sum() for draw in draws]).std(ddof=1)
-    assert 0.5 < spread / np.mean([draw.fits[AFTERNOON].noise for draw in draws]) < 2
+    assert 0.5 < spread / np.mean([draw.model.fits[AFTERNOON].noise for draw in draws]) < 2
 
 
 def test_unsteady_linear_strata_offer_the_additive_form(workspace, hail):
     def warnings(season, period, **options):
-        return " ".join(predict(workspace, hail, ModelSpec(season, period, **options)).warnings())
+        return " ".join(
+            predict(workspace, hail, ModelSpec(season, period, **options)).model.warnings
+        )
 
     assert "Only 33 voxels" in warnings("spring", 6) and "additive" in warnings("spring", 6)
     assert "in just 10 voxels" in warnings("spring", 12)
@@ -131,7 +136,7 @@ def test_a_stratum_beyond_the_budget_streams(workspace, demo, monkeypatch, pi0):
 def test_more_bags_fit_only_the_new_ones_and_give_the_same_model(demo, monkeypatch, options):
     def fit(workspace, bags):
         model_spec = ModelSpec(*AFTERNOON, bags=bags, **options)
-        return predict(workspace, demo, model_spec).fits[AFTERNOON]
+        return predict(workspace, demo, model_spec).model.fits[AFTERNOON]
 
     workspace, direct = Workspace(), fit(Workspace(), 6)
     first, solve, solved = fit(workspace, 2), Training.solve, []

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import average_precision_score, mean_poisson_deviance, roc_auc_score
 
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.skill import intervals, skill, stratum_climatology
 from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import InputError
@@ -21,7 +21,7 @@ def dataset(gappy):
 
 def test_pooled_skill_matches_scikit_learn_on_the_voxel_table(workspace, dataset):
     prediction, tables = predict(workspace, dataset, SUMMER), []
-    for stratum, fit in prediction.fits.items():
+    for stratum, fit in prediction.model.fits.items():
         voxels = dataset.voxels(*stratum, years=2014)
         rate = stratum_climatology(workspace, dataset, stratum).rate.reshape(3, 4)
         rows, columns = ((voxels[["lat", "lon"]] - [45, 2]) // 0.1).astype(int).to_numpy().T
@@ -42,7 +42,7 @@ def test_pooled_skill_matches_scikit_learn_on_the_voxel_table(workspace, dataset
 
 def test_the_climatology_knows_only_the_training_years(workspace, dataset):
     night = dataset.calendar.strata("summer", 0)[0]
-    found = skill(predict(workspace, dataset, SUMMER), night)
+    found = skill(predict(workspace, dataset, SUMMER).of(night))
     trained = dataset.voxels(*night, years=2013)["count"].sum()
     assert found.climatology.observed == 0
     assert found.climatology.predicted == pytest.approx(trained, rel=0.1)

@@ -9,7 +9,7 @@ from app.pages.prediction import PredictionPage
 from app.shell import Shell
 from app.state import State
 from tests.toy import toy_events
-from zdsub.figures.pages import PAGES
+from zdsub.figures.view import PAGES
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 

@@ -90,6 +90,6 @@ def test_a_value_that_is_not_on_offer_gets_a_notice_and_leaves_the_link(opened):
 
 def test_the_report_takes_the_region_dates_and_bandwidth(opened):
     link = {"region": "box:-101,36,-96,41", "start": "2021-06-01", "bandwidth": "50"}
-    subject = opened("data", link, ReportBox)._subject()
-    assert (subject.region.box, subject.start) == ((-101, 36, -96, 41), date(2021, 6, 1))
-    assert subject.bandwidth == 50
+    view = opened("data", link, ReportBox).state.view()
+    assert (view.region.box, view.start) == ((-101, 36, -96, 41), date(2021, 6, 1))
+    assert view.bandwidth == 50

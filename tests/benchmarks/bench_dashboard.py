@@ -13,9 +13,9 @@ from tempfile import TemporaryDirectory
 import zdsub
 from tests.benchmarks.harness import Row, peak_megabytes
 from tests.browser_support import Visit, chromium, serving
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
-from zdsub.figures.pages import PAGES
+from zdsub.figures.view import PAGES
 from zdsub.workspace.workspace import Workspace
 
 # On all voxels clrl and wclrl give the same map, so one cannot be timed after the other.

@@ -8,7 +8,7 @@ import psutil
 
 from tests.benchmarks.harness import Row
 from tests.browser_support import Visit, chromium, serving
-from zdsub.figures.pages import PAGES
+from zdsub.figures.view import PAGES
 
 VISITS = 50
 SESSIONS_END_SECONDS = 8

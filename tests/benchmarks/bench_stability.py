@@ -4,7 +4,7 @@ import numpy as np
 
 import zdsub
 from tests.benchmarks.harness import Row
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
 from zdsub.workspace.workspace import Workspace
 
@@ -19,7 +19,7 @@ def ratios(dataset, **options):
         full = predict(workspace, dataset, whole).totals().predicted.sum()
         for seed in SEEDS:
             prediction = predict(workspace, dataset, ModelSpec(*stratum, seed=seed, **options))
-            warned = any("depends on the draw" in text for text in prediction.warnings())
+            warned = any("depends on the draw" in text for text in prediction.model.warnings)
             found.append((prediction.totals().predicted.sum() / full, warned))
     return np.transpose(found)
 
@@ -27,7 +27,7 @@ def ratios(dataset, **options):
 def additive_ratios(dataset):
     def totals(**options):
         prediction = predict(Workspace(), dataset, ModelSpec(form="additive", **options))
-        return np.array([prediction.totals(s).predicted.sum() for s in prediction.fits])
+        return np.array([prediction.totals(s).predicted.sum() for s in prediction.model.fits])
 
     return np.array([totals(seed=seed) for seed in SEEDS]) / totals(pi0=1)
 

@@ -5,7 +5,7 @@ import time
 import psutil
 from playwright.sync_api import expect
 
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
 
 ENDLESS = {"season": "all", "period": "all", "pi0": 0.9, "bags": 100, "method": "brl_cloglog"}

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
 from zdsub.simulation.study import PRESETS, run_study
 

@@ -4,9 +4,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+import zdsub
+from tests.models import predict
 from tests.support import real_data
-from zdsub.analysis.prediction import predict
-from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.analysis.spec import ModelSpec
 
 pytestmark = pytest.mark.slow
@@ -39,10 +39,10 @@ def test_terms_chosen_here_drive_the_prediction(visit, workspace, hail, tmp_path
 
     wanted = predict(workspace, hail, ModelSpec("summer", 18, splines=("cape",), penalty=0.03))
     (tmp_path / "model.json").write_bytes(tab.download(TERMS, "Model (JSON)")[1])
-    strata = StratifiedModel.load(tmp_path / "model.json").fits
+    strata = zdsub.load_model(tmp_path / "model.json").fits
     assert {stratum.season for stratum in strata} == {"spring", "summer", "fall"}
     saved = strata["summer", 18]
-    assert saved.params.to_dict() == pytest.approx(wanted.fits["summer", 18].params.to_dict())
+    assert saved.params.to_dict() == pytest.approx(wanted.model.fits["summer", 18].params.to_dict())
 
     tab.go_to("Prediction")
     expect(tab.card("Scores on")).to_contain_text("spline in cape")

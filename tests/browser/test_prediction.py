@@ -6,7 +6,7 @@ import xarray as xr
 from PIL import Image
 from playwright.sync_api import expect
 
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.skill import skill
 from zdsub.analysis.spec import ModelSpec
 
@@ -30,7 +30,7 @@ def assert_shows(tab, workspace, dataset, **settings):
     prediction = predict(workspace, dataset, ModelSpec(**settings))
     scores = prediction.scores()
     newest = tab.card("Scores on").locator("tbody tr").first
-    shown = f"{scores.observed:,}{scores.predicted:,.0f}{prediction.rows:,}"
+    shown = f"{scores.observed:,}{scores.predicted:,.0f}{prediction.model.rows:,}"
     expect(newest).to_contain_text(
         f"{100 * scores.ww:.1f}{100 * skill(prediction).value:.1f}{shown}"
     )

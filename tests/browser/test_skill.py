@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.skill import intervals, skill
 from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.skill import skill
 from zdsub.analysis.spec import ModelSpec
 

@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 from playwright.sync_api import expect
 
 from tests.browser_support import ROOT, Visit, chromium, chromium_path, serving
-from zdsub.figures.pages import PAGES
+from zdsub.figures.view import PAGES
 
 OLDEST = (3, 11)
 UV = shutil.which("uv", path=Path(sys.executable).parent) or "uv"

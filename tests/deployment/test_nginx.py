@@ -30,8 +30,8 @@ from tests.deployment.http_client import (
     ask,
     assert_closed_but_healthy,
 )
+from tests.models import predict
 from tests.support import ROOT, require
-from zdsub.analysis.prediction import predict
 from zdsub.analysis.spec import ModelSpec
 
 pytestmark = pytest.mark.slow

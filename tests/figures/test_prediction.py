@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
 from zdsub.figures.prediction import seasonal_maps
 from zdsub.figures.prediction_scores import curve_figures
-from zdsub.figures.subject import ReportSubject
+from zdsub.figures.view import View
 from zdsub.report.export import export
 from zdsub.report.sections import report_sections
 
@@ -19,7 +19,7 @@ def dataset(gappy):
 
 def test_every_exhibit_exports_and_no_event_gives_a_sentence(workspace, dataset):
     curves, bootstrap, strata = (
-        make() for make in report_sections(ReportSubject(workspace, dataset, SUMMER))["Skill"]
+        make() for make in report_sections(View(workspace, dataset, SUMMER))["Skill"]
     )
     for exhibit in (*curves, bootstrap, strata):
         assert b"toy" in export(exhibit, "svg")

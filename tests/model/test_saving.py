@@ -11,8 +11,6 @@ import zdsub
 from tests.model.cases import simulated_table
 from tests.support import DATA
 from zdsub.errors import FitError, InputError
-from zdsub.model.loading import fit_from_dict
-from zdsub.model.result import fit_to_dict
 
 FRAME, COUNTS, VOLUME = simulated_table()
 FORMAT_1 = DATA / "format-1" / "model.json"
@@ -41,8 +39,9 @@ def test_a_saved_model_answers_as_the_fit_did(frame, options, tmp_path):
         loaded.design()
 
 
-def test_a_model_without_errors_can_be_saved():
-    fit = fit_from_dict(fit_to_dict(zdsub.fit(FRAME, COUNTS, clusters=np.zeros(3000)), None))
+def test_a_model_without_errors_can_be_saved(tmp_path):
+    zdsub.fit(FRAME, COUNTS, clusters=np.zeros(3000)).save(tmp_path / "model.json")
+    fit = zdsub.load_fit(tmp_path / "model.json")
     with pytest.raises(FitError, match="saved without standard errors"):
         fit.summary()
 

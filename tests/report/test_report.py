@@ -12,7 +12,7 @@ import pytest
 
 from app.sidebar import ReportBox
 from app.state import State
-from zdsub.analysis.prediction import predict
+from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
 from zdsub.figures.base import Figure, Table, chart, styled
 from zdsub.figures.prediction import prediction_maps

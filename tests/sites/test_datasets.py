@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 import zdsub
+from tests.models import predict
 from tests.sites.checks import unit_vectors
 from tests.toy import Toy
 from tests.voxels.test_counts import OBSERVED, binned, with_grid
-from zdsub.analysis.prediction import predict
 from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges
 from zdsub.grid import EARTH_RADIUS_KM

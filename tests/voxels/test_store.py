@@ -6,10 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+import zdsub
 from tests.support import DATA
 from tests.toy import toy_events, toy_weather
-from zdsub.analysis.outlook import Outlook
-from zdsub.analysis.saved_model import StratifiedModel
 from zdsub.catalog.loader import load_catalog
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError, StoreError
@@ -127,9 +126,10 @@ def test_a_store_and_a_model_of_format_1_open(tmp_path):
     np.testing.assert_array_equal(voxels["warmth"], weather.warmth[2::4].values.ravel())
     assert dataset.voxels()["count"].sum() == len(dataset.events()) == len(toy_events(weather))
 
-    model = StratifiedModel.load(folder / "strata.json")
-    outlook = Outlook.of(Workspace(), model, dataset)
-    written = write_prediction(outlook, DateRanges.parse(2013), tmp_path / "expected.nc")
+    prediction = zdsub.load_model(folder / "strata.json").apply(
+        Workspace(), dataset, DateRanges.parse(2013)
+    )
+    written = write_prediction(prediction, tmp_path / "expected.nc")
     # A full Poisson fit predicts the total of its training year.
     assert written.total == pytest.approx(dataset.voxels(years=2013)["count"].sum(), rel=1e-6)
 

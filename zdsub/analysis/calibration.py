@@ -1,4 +1,12 @@
-"""What the training days say of probabilities, and of intervals for daily totals."""
+"""What the training days say of probabilities, and of intervals for daily totals. Our extension.
+
+The model gives a voxel's expected count μ. Events come in bunches, so the chance of at least one is
+below the Poisson 1 − exp(−μ), and a day's total strays further than a Poisson count would. Both are
+therefore learnt from the model's predictions of its training days, for each period of a season and
+for its whole days: a rising curve from μ to the probability, and for each region, a negative
+binomial spread of the day's total round its expected value. `zdsub.model.extensions.probability`
+fits them. The days are those that trained the model, so on few events both are too sure.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -8,9 +16,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from zdsub.analysis.days import Period, PredictedBlock, by_season
-from zdsub.analysis.prediction import Prediction
-from zdsub.grid import Bounds
+from zdsub.analysis.days import DailyTotals, Period, PredictedBlock
+from zdsub.grid import Bounds, Grid
 from zdsub.model.extensions.probability import (
     Dispersion,
     ProbabilityCurve,
@@ -18,8 +25,8 @@ from zdsub.model.extensions.probability import (
     fit_dispersion,
     occupancy_histogram,
 )
+from zdsub.parallel import Parts
 from zdsub.periods import ALL
-from zdsub.progress import report_progress
 
 
 @dataclass(frozen=True)
@@ -33,47 +40,36 @@ class Calibration:
 Calibrations: TypeAlias = dict[tuple[str, Period], Calibration]
 
 
-def calibrate(prediction: Prediction, box: Bounds | None = None) -> Calibrations:
-    """With intervals for the whole grid, the catalog's regions, and `box`."""
-    dataset = prediction.dataset
-    found: Calibrations = {}
-    boxes = [dataset.grid.bounds, *dataset.spec.regions.values(), box]
-    regions = tuple(dict.fromkeys(each for each in boxes if each))
-    seasons = by_season(prediction.fits)
-    for done, season in enumerate(seasons):
-        report_progress("Calibrating probabilities", done, len(seasons))
-        key = ("calibration", prediction.season_key(season), regions)
-        compute = partial(_calibrate_season, prediction, season, regions)
-        found |= prediction.workspace.remember(dataset, key, compute)
-    return found
-
-
-def _calibrate_season(
-    prediction: Prediction, season: str, regions: tuple[Bounds, ...]
-) -> Calibrations:
-    dataset = prediction.dataset
-    cells = [dataset.grid.cells_within(box) for box in regions]
+def calibrate(
+    parts: Parts[dict[Period, PredictedBlock]], grid: Grid, regions: tuple[Bounds, ...]
+) -> dict[Period, Calibration]:
+    """From one season's predicted training days, with intervals for the `regions`."""
+    cells = [grid.cells_within(box) for box in regions]
     sums = defaultdict(list)
-    for part in prediction.day_parts(season, training=True).map(partial(_summarise, cells)):
+    for part in parts.map(partial(_summarise, cells)):
         for period, summary in part.items():
             sums[period].append(summary)
-    found: Calibrations = {}
+    found = {}
     for period, summaries in sums.items():
         histograms, totals = zip(*summaries, strict=True)
-        if (histogram := np.sum(histograms, axis=0)).any():
-            fitted = (fit_dispersion(*each) for each in np.concatenate(totals, axis=-1))
-            dispersions = {box: each for box, each in zip(regions, fitted, strict=True) if each}
-            found[season, period] = Calibration(fit_curve(histogram), dispersions)
+        if not (histogram := np.sum(histograms, axis=0)).any():
+            continue
+        dispersions = {}
+        for box, its_totals in zip(regions, zip(*totals, strict=True), strict=True):
+            _, observed, expected = DailyTotals.joined(its_totals)
+            if dispersion := fit_dispersion(observed.astype(float), expected):
+                dispersions[box] = dispersion
+        found[period] = Calibration(fit_curve(histogram), dispersions)
     return found
 
 
 def _summarise(
     regions: list[np.ndarray], blocks: Mapping[Period, PredictedBlock]
-) -> dict[Period, tuple[np.ndarray, np.ndarray]]:
+) -> dict[Period, tuple[np.ndarray, list[DailyTotals]]]:
     return {
         period: (
             occupancy_histogram(block.counts, block.expected),
-            np.array([block.region_totals(cells)[:2] for cells in regions]),
+            [block.daily_totals(cells) for cells in regions],
         )
         for period, block in blocks.items()
     }

@@ -1,31 +1,40 @@
-"""The paper's comparison on one's own data: methods × π₀ × bags, scored on the test days."""
+"""The paper's comparison on one's own data: methods × π₀ × bags, scored on the test days.
+
+Each setting is fitted afresh, so that its time is its own, and is scored as `zdsub fit` would score
+it. The results are laid out as in the paper: for each measure, subsamples down and methods across.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
+from zdsub.analysis.caveats import no_test_events
 from zdsub.analysis.fitting import linear_size, stored_bytes, stratum_settings
+from zdsub.analysis.model import Model
 from zdsub.analysis.prediction import Prediction
-from zdsub.analysis.spec import ModelSpec, covariate_names, describe_failures, for_each_stratum
+from zdsub.analysis.spec import (
+    ModelSpec,
+    covariate_names,
+    describe_failures,
+    for_each_stratum,
+    require_test_data,
+)
 from zdsub.errors import FitError
-from zdsub.model.engine.blocks import Block
 from zdsub.model.fit import fit_blocks
 from zdsub.model.options import EMPTY_PER_COEFFICIENT, pi0_keeping
-from zdsub.model.predictor import Predictor
-from zdsub.model.result import Fit
-from zdsub.parallel import JoinedParts, Parts
+from zdsub.notices import Notice, joined
+from zdsub.parallel import Parts
 from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled
 from zdsub.scores.inputs import Pair
 from zdsub.scores.ranking import Scores, score_parts
-from zdsub.text import format_share
+from zdsub.text import counted, format_share
 from zdsub.voxels.dataset import Dataset
-from zdsub.voxels.store import Chunk
-from zdsub.workspace.workspace import Workspace
+from zdsub.workspace.workspace import Workspace, cached
 
 COMPARED_METHODS = ("brl_logit", "brl_cloglog", "wclrl", "pl")
 SUBSAMPLES = ((1.0, 1), *((pi0, bags) for pi0 in (0.1, 0.01, 0.001) for bags in (1, 3, 10)))
@@ -33,7 +42,6 @@ SUBSAMPLES = ((1.0, 1), *((pi0, bags) for pi0 in (0.1, 0.01, 0.001) for bags in 
 GUIDED = "pl, guided"
 
 _DRAW_COST = 0.02  # of drawing a bag, as the share of the voxels that takes as long to fit
-_PAIR_BYTES_PER_VOXEL = 12
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,7 @@ def column_of(model_spec: ModelSpec) -> str:
 
 
 def setting_text(model_spec: ModelSpec) -> str:
-    bags = f"{model_spec.bags} bag{'s' * (model_spec.bags > 1)}"
+    bags = counted(model_spec.bags, "bag")
     return f"{column_of(model_spec)}, π₀ {format_share(model_spec.pi0 or 1)}, {bags}"
 
 
@@ -71,7 +79,9 @@ class Comparison:
             without=model_spec.without,
             splines=model_spec.splines,
         )
-        columns = [(method, None) for method in COMPARED_METHODS] + [("pl", "guided")] * guided
+        columns: list[tuple[str, str | None]] = [(method, None) for method in COMPARED_METHODS]
+        if guided:
+            columns.append(("pl", "guided"))
         self.model_specs = [
             replace(self.base, method=method, pi0=pi0, bags=bags, sampling=sampling)
             for pi0, bags in SUBSAMPLES
@@ -80,7 +90,7 @@ class Comparison:
         ]
         self.selection_text = dataset.calendar.label(model_spec.season, model_spec.period)
 
-    def _strata(self) -> tuple[list[Stratum], dict[Stratum, str]]:
+    def _strata(self) -> tuple[list[Stratum], dict[Stratum, Notice]]:
         """Those with something to learn from, and what the others lack."""
         dataset = self.dataset
         check = partial(stratum_settings, dataset, model_spec=self.base)
@@ -90,68 +100,21 @@ class Comparison:
     def runs(self, *, cheapest_first: bool = False) -> Iterator[ComparisonRun]:
         """Each of `model_specs` in turn, with the scores that `zdsub fit` gives for it."""
         strata = self._strata()[0]
-        unfitted: dict = dict.fromkeys(strata)  # to refuse missing test days before any work
-        Prediction(self.workspace, self.dataset, self.base, unfitted, {}).require_data()
-        warmed: set[str] = set()
+        require_test_data(self.dataset, strata, self.dataset.spec.test, self.selection_text)
+        warmed: set[Hashable] = set()
         ordered = sorted(self.model_specs, key=_cost) if cheapest_first else self.model_specs
         for done, model_spec in enumerate(ordered):
             with relabelled(Step(setting_text(model_spec), done, len(self.model_specs))):
-                compute = partial(self._trial, model_spec, strata, warmed)
-                run = self.workspace.remember(self.dataset, ("trial", model_spec), compute)
+                run = _run(self.workspace, self.dataset, model_spec, tuple(strata), warmed)
             yield run
-
-    def _trial(
-        self, model_spec: ModelSpec, strata: list[Stratum], warmed: set[str]
-    ) -> ComparisonRun:
-        workspace, dataset = self.workspace, self.dataset
-        size = stored_bytes(dataset, strata)
-        read = workspace.reader(dataset.reader, keep=workspace.fits_in_memory(size))
-        fits, failures = {}, {}
-        for done, stratum in enumerate(strata):
-            blocks = workspace.parts(dataset.chunks(stratum, dataset.spec.train), read)
-            fit = partial(fit_blocks, blocks, covariate_names(dataset, model_spec))
-            settings = stratum_settings(dataset, stratum, model_spec)
-            try:
-                with relabelled(Step("Fitting", done, len(strata) + 1)):
-                    # Untimed, so that no setting pays for the first reading and compiling.
-                    kind = f"{stratum} {settings.subsampled} {settings.sampling}"
-                    if kind not in warmed and (workspace.fits_in_memory(size) or not done):
-                        warmed.add(kind)
-                        fit(replace(settings, bags=1))
-                    fits[stratum] = fit(settings)
-            except FitError as error:
-                failures[stratum] = str(error)
-        left_out = describe_failures(dataset, failures)
-        if not fits:
-            return ComparisonRun(
-                model_spec, reason=" ".join(left_out if strata[1:] else failures.values())
-            )
-        seconds = Prediction(workspace, dataset, model_spec, fits, failures).seconds_per_bag
-        with relabelled(Step("Scoring", len(strata), len(strata) + 1)):
-            scores = score_parts(self._pairs(fits, read))
-        return ComparisonRun(
-            model_spec, scores, seconds, strata=len(fits), left_out=tuple(left_out)
-        )
-
-    def _pairs(self, fits: dict[Stratum, Fit], read: Callable[[Chunk], Block]) -> Parts[Pair]:
-        """Not through the cache, where forty sets of predictions would push the voxels out."""
-        workspace, dataset = self.workspace, self.dataset
-        chunks = {stratum: dataset.chunks(stratum, dataset.spec.test) for stratum in fits}
-        pairs: Parts[Pair] = JoinedParts(
-            [workspace.parts(chunks[s], partial(_pair, fits[s].predictor, read)) for s in fits]
-        )
-        voxels = sum(map(len, chunks.values())) * dataset.reader.block_voxels
-        keep = workspace.fits_in_memory(voxels * _PAIR_BYTES_PER_VOXEL)
-        return pairs.derive(lambda pair: pair) if keep else pairs
 
     def warnings(self, runs: list[ComparisonRun]) -> list[str]:
         """What concerns all runs, then what went wrong in single ones."""
         dataset, (strata, lacking) = self.dataset, self._strata()
-        found = describe_failures(dataset, lacking)
+        found: list[str] = [*describe_failures(dataset.calendar, lacking)]
         scored = [run.scores for run in runs if run.scores]
         if scored and not any(scores.observed for scores in scored):
-            word = dataset.spec.event_name
-            found.append(f"No {word} on the test days, so the scores are undefined.")
+            found.append(no_test_events(dataset.spec.event_name))
         sizes = (linear_size(dataset, stratum, self.base) for stratum in strata)
         advised = max(pi0_keeping(EMPTY_PER_COEFFICIENT * size, empty) for empty, size in sizes)
         if advised > SUBSAMPLES[-1][0]:
@@ -163,6 +126,50 @@ class Comparison:
 
     def in_order(self, runs: Iterable[ComparisonRun]) -> list[ComparisonRun]:
         return sorted(runs, key=lambda run: self.model_specs.index(run.model_spec))
+
+
+@cached(ignore=["warmed"])
+def _run(
+    workspace: Workspace,
+    dataset: Dataset,
+    model_spec: ModelSpec,
+    strata: tuple[Stratum, ...],
+    warmed: set[Hashable],
+) -> ComparisonRun:
+    """`warmed` holds the kinds of fit that have been run once, and gains this one's."""
+    in_memory = workspace.fits_in_memory(stored_bytes(dataset, strata))
+    read = workspace.reader(dataset.reader, keep=in_memory)
+    fits, failures = {}, {}
+    for done, stratum in enumerate(strata):
+        blocks = workspace.parts(dataset.chunks(stratum, dataset.spec.train), read)
+        fit = partial(fit_blocks, blocks, covariate_names(dataset, model_spec))
+        settings = stratum_settings(dataset, stratum, model_spec)
+        try:
+            with relabelled(Step("Fitting", done, len(strata) + 1)):
+                # Untimed, so that no setting pays for the first reading and compiling.
+                kind = (stratum, settings.subsampled, settings.sampling)
+                if kind not in warmed and (in_memory or not done):
+                    warmed.add(kind)
+                    fit(replace(settings, bags=1))
+                fits[stratum] = fit(settings)
+        except FitError as error:
+            failures[stratum] = error.notice
+    left_out = describe_failures(dataset.calendar, failures)
+    if not fits:
+        reasons = left_out if len(strata) > 1 else list(failures.values())
+        return ComparisonRun(model_spec, reason=joined(reasons))
+    model = Model.of(workspace, dataset, model_spec, fits, failures)
+    with relabelled(Step("Scoring", len(strata), len(strata) + 1)):
+        scores = score_parts(_pairs(replace(model.on_test_days(), is_revisited=in_memory)))
+    return ComparisonRun(
+        model_spec, scores, model.seconds_per_bag, strata=len(fits), left_out=tuple(left_out)
+    )
+
+
+def _pairs(prediction: Prediction) -> Parts[Pair]:
+    """Held apart from the cache, where forty sets of predictions would push the voxels out."""
+    pairs = prediction.pairs(keep=False)
+    return pairs.derive(lambda pair: pair) if prediction.fits_in_memory else pairs
 
 
 def _cost(model_spec: ModelSpec) -> float:
@@ -177,15 +184,10 @@ def _describe_problems(runs: list[ComparisonRun]) -> list[str]:
             firsts.setdefault((column_of(run.model_spec), run.model_spec.pi0), run)
     columns: dict[tuple[str, str], list[str]] = {}
     for (column, pi0), run in firsts.items():
-        bags = f" with {run.model_spec.bags} bags or more" * (run.model_spec.bags > 1)
+        bags = f" with {run.model_spec.bags} bags or more" if run.model_spec.bags > 1 else ""
         problem = run.reason or " ".join(run.left_out)
         columns.setdefault((f"π₀ {format_share(pi0)}{bags}", problem), []).append(column)
     return [f"{', '.join(names)} at {at}. {problem}" for (at, problem), names in columns.items()]
-
-
-def _pair(predictor: Predictor, read: Callable[[Chunk], Block], chunk: Chunk) -> Pair:
-    block = read(chunk)
-    return block.counts, predictor.expected(block)
 
 
 class Measure(NamedTuple):

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from zdsub.date_ranges import DateRanges
-from zdsub.model.engine.blocks import LEFT_OUT
+from zdsub.model.engine.blocks import LEFT_OUT, Block
+from zdsub.model.predictor import Predictor
 from zdsub.parallel import Parts
 from zdsub.periods import ALL, Stratum
 from zdsub.voxels.dataset import Dataset
@@ -18,11 +19,25 @@ from zdsub.voxels.store import Chunk
 from zdsub.workspace.workspace import Workspace
 
 LARGEST_VOXELS = 10
+_NEGLIGIBLE = 1e-3  # of a block's total: smaller voxels are not worth sorting
 
 Value = TypeVar("Value")
 
 Period: TypeAlias = int | str
 """A period's first hour, or `ALL` for the whole day."""
+
+
+class DailyTotals(NamedTuple):
+    """A region's counts. A day comes once for each period that was not added up with the others."""
+
+    days: np.ndarray
+    observed: np.ndarray
+    expected: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Iterable["DailyTotals"]) -> "DailyTotals":
+        none = np.empty(0, "datetime64[D]"), np.empty(0, np.int64), np.empty(0)
+        return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
 
 
 class PredictedBlock(NamedTuple):
@@ -33,13 +48,23 @@ class PredictedBlock(NamedTuple):
     days: np.ndarray  # of each step, since 1970
     outside_range: int
 
-    def region_totals(self, cells: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Observed and expected totals, cells with data, and days, of the steps that have any."""
-        chosen = slice(None) if len(cells) == self.counts.shape[1] else cells
+    @classmethod
+    def of(cls, predictor: Predictor, block: Block) -> "PredictedBlock":
+        block = predictor.complete(block)
+        expected, outside = predictor.expected(block), predictor.outside_range(block)
+        return cls(block.counts, expected, block.days, outside)
+
+    def daily_totals(self, cells: np.ndarray | None = None) -> DailyTotals:
+        """Over those cells, or over all, for the steps that have any data there."""
+        is_whole = cells is None or len(cells) == self.counts.shape[1]
+        chosen = slice(None) if is_whole else cells
         counts, expected = self.counts[:, chosen], self.expected[:, chosen]
-        present = np.count_nonzero(counts >= 0, axis=1)
-        sums = (np.maximum(counts, 0).sum(axis=1), expected.sum(axis=1), present, self.days)
-        return tuple(each[present > 0] for each in sums)
+        has_data = counts.max(axis=1, initial=LEFT_OUT) >= 0
+        return DailyTotals(
+            self.days[has_data].astype("datetime64[D]"),
+            np.maximum(counts, 0).sum(axis=1, dtype=np.int64)[has_data],
+            expected.sum(axis=1)[has_data],
+        )
 
 
 @dataclass(frozen=True)
@@ -49,26 +74,21 @@ class PredictionTotals:
     observed: np.ndarray
     predicted: np.ndarray
     periods: np.ndarray
-    days: np.ndarray  # datetime64[D], repeated where several periods were added
-    daily_observed: np.ndarray
-    daily_predicted: np.ndarray
+    by_day: DailyTotals
     outside_range: int
     largest: np.ndarray  # the highest expected counts of single voxels, other than negligible ones
 
     @classmethod
     def of(cls, part: PredictedBlock) -> "PredictionTotals":
         present = part.counts >= 0
-        counts, has_data = part.counts * present, present.any(axis=1)
-        daily = part.expected.sum(axis=1)
+        by_day = part.daily_totals()
         return cls(
-            counts.sum(axis=0, dtype=np.int64),
+            (part.counts * present).sum(axis=0, dtype=np.int64),
             part.expected.sum(axis=0),
             present.sum(axis=0, dtype=np.int32),
-            part.days[has_data].astype("datetime64[D]"),
-            counts.sum(axis=1, dtype=np.int64)[has_data],
-            daily[has_data],
+            by_day,
             part.outside_range,
-            _largest(part.expected[part.expected > 1e-3 * daily.sum()]),
+            _largest(part.expected[part.expected > _NEGLIGIBLE * by_day.expected.sum()]),
         )
 
     @classmethod
@@ -81,9 +101,7 @@ class PredictionTotals:
             self.observed + other.observed,
             self.predicted + other.predicted,
             self.periods + other.periods,
-            np.append(self.days, other.days),
-            np.append(self.daily_observed, other.daily_observed),
-            np.append(self.daily_predicted, other.daily_predicted),
+            DailyTotals.joined([self.by_day, other.by_day]),
             self.outside_range + other.outside_range,
             _largest(np.append(self.largest, other.largest)),
         )
@@ -99,8 +117,9 @@ class PredictionTotals:
 
     def daily(self) -> pd.DataFrame:
         """Observed and predicted counts, indexed by the days that have data."""
-        columns = {"observed": self.daily_observed, "predicted": self.daily_predicted}
-        return pd.DataFrame(columns, pd.DatetimeIndex(self.days, name="day")).groupby("day").sum()
+        days, observed, predicted = self.by_day
+        columns = {"observed": observed, "predicted": predicted}
+        return pd.DataFrame(columns, pd.DatetimeIndex(days, name="day")).groupby("day").sum()
 
 
 def _largest(values: np.ndarray) -> np.ndarray:

@@ -1,15 +1,20 @@
-"""What a fit has learnt and what it misses: rate ratios, and residuals on its training voxels."""
+"""What a fit has learnt and what it misses: rate ratios, and residuals on its training voxels.
+
+A rate ratio is the factor by which the rate changes as one covariate goes from its mean to one
+standard deviation above, all else being equal. Residuals compare observed with expected counts on
+the training days. Summed by cell, they show what the model misses in space. Summed over ranges of
+one covariate, they show whether its effect has the right shape. Events come in storms, so their
+errors are taken over whole days.
+"""
 
 import operator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit, xlogy
 
-from zdsub.analysis.prediction import Prediction, predict
-from zdsub.analysis.spec import ModelSpec, busiest_stratum
 from zdsub.effective_days import FEWEST_EVENT_DAYS, degrees_of_freedom
 from zdsub.model.engine.blocks import Block
 from zdsub.model.predictor import Predictor
@@ -17,18 +22,12 @@ from zdsub.model.result import Fit
 from zdsub.periods import Stratum
 from zdsub.progress import report_progress
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.workspace.workspace import Workspace, cached
 
 # Fine bins of equal width are joined into groups that hold enough events to be worth a point.
 _BINS = 96
 _GROUPS = 10
 _EVENTS_PER_GROUP = 5
-
-
-def leading_prediction(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Prediction:
-    """The busiest stratum's model alone, without fitting the rest of the selection."""
-    stratum = busiest_stratum(dataset, model_spec.season, model_spec.period)
-    return predict(workspace, dataset, replace(model_spec, **stratum._asdict()))
 
 
 def log_ratios_per_sd(fit: Fit) -> pd.Series:
@@ -109,15 +108,13 @@ class Residuals:
         return np.where(periods > 0, np.sign(observed - expected) * size, np.nan)
 
 
-def training_residuals(prediction: Prediction, stratum: Stratum) -> Residuals:
-    workspace, dataset = prediction.workspace, prediction.dataset
-
-    def compute() -> Residuals:
-        report_progress("Comparing the fit with the training days", 0, 0)
-        blocks = workspace.blocks(dataset, stratum, dataset.spec.train)
-        return reduce(operator.add, blocks.map(partial(_sums, prediction.fits[stratum].predictor)))
-
-    return workspace.remember(dataset, ("residuals", prediction.key(stratum)), compute)
+@cached()
+def training_residuals(
+    workspace: Workspace, dataset: Dataset, stratum: Stratum, predictor: Predictor
+) -> Residuals:
+    report_progress("Comparing the fit with the training days", 0, 0)
+    blocks = workspace.blocks(dataset, stratum, dataset.spec.train)
+    return reduce(operator.add, blocks.map(partial(_sums, predictor)))
 
 
 def observed_effect(fit: Fit, residuals: Residuals, name: str) -> pd.DataFrame:

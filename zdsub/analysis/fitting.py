@@ -1,6 +1,12 @@
-"""A fit for each of a dataset's strata, in the linear or the additive form."""
+"""A fit for each of a dataset's strata, in the linear or the additive form.
 
-from collections.abc import Hashable, Iterable
+An automatic π₀ is the smallest round share that keeps enough empty voxels. For the linear form that
+is 2,000 for each coefficient, drawn by guided sampling, or else all of them. If the fit then fails,
+or its total would vary by over 1% between seeds, it is made again with five times as many. The
+additive form keeps about 300,000 over all strata.
+"""
+
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -13,15 +19,16 @@ from zdsub.model.engine.diagnosis import NotEstimable
 from zdsub.model.fit import fit_blocks
 from zdsub.model.options import CROSS_VALIDATED, FitSettings, pi0_keeping
 from zdsub.model.result import Fit
+from zdsub.notices import Notice
 from zdsub.periods import Stratum
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.workspace.workspace import Workspace, cached, if_cached
 
 if TYPE_CHECKING:
     from zdsub.model.extensions.elastic_net import PenaltyPath
 
 _EMPTY_VOXELS = 300_000  # that an automatic π₀ keeps
-_QUICK_VOXELS = 10_000_000
+_QUICK_VOXELS = 10_000_000  # that the additive form fits in a few seconds
 
 # statsmodels holds about this many float64 copies of its design matrix at once.
 _STATSMODELS_COPIES = 8
@@ -29,6 +36,7 @@ _EXTRA_SPLINE_TERMS = 3
 # What an automatic π₀ keeps, and the noise in the total at which it keeps five times as many.
 _GUIDED_PER_COEFFICIENT = 2000
 _TOLERATED_NOISE = 0.01
+_PI0_GROWTH = 5
 
 TRY_ADDITIVE = (
     "The additive form is steadier, since it learns from all seasons and periods at once."
@@ -41,15 +49,17 @@ def _all_training_steps(dataset: Dataset) -> pd.DataFrame:
     )
 
 
-def _key(dataset: Dataset, model_spec: ModelSpec) -> tuple[str, FitSettings, tuple[str, ...]]:
+def _additive_arguments(
+    dataset: Dataset, model_spec: ModelSpec
+) -> tuple[Dataset, tuple[str, ...], FitSettings]:
     steps = _all_training_steps(dataset)
     empty = int((steps["voxels"] - steps["non_empty"]).sum())
     settings = model_spec.settings(pi0_keeping(_EMPTY_VOXELS, empty))
-    return "additive", settings, tuple(covariate_names(dataset, model_spec))
+    return dataset, tuple(covariate_names(dataset, model_spec)), settings
 
 
 def is_additive_fitted(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> bool:
-    return bool(workspace.recall(dataset, _key(dataset, model_spec)))
+    return bool(if_cached(_additive_fits, workspace, *_additive_arguments(dataset, model_spec)))
 
 
 def is_additive_quick(dataset: Dataset) -> bool:
@@ -57,25 +67,22 @@ def is_additive_quick(dataset: Dataset) -> bool:
     return _all_training_steps(dataset)["voxels"].sum() <= _QUICK_VOXELS
 
 
-def additive_fits(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
+@cached()
+def _additive_fits(
+    workspace: Workspace, dataset: Dataset, names: tuple[str, ...], settings: FitSettings
 ) -> dict[Stratum, Fit]:
-    _, settings, names = key = _key(dataset, model_spec)
+    """One model serves every selection of the strata."""
+    from zdsub.model.additive.fit import StratumVoxels, fit_additive
 
-    def compute() -> dict[Stratum, Fit]:
-        from zdsub.model.additive.fit import StratumVoxels, fit_additive
-
-        strata = {}
-        for stratum in dataset.calendar.strata():
-            steps = dataset.stratum_steps(stratum, dataset.spec.train)
-            if voxels := int(steps["voxels"].sum()):
-                blocks = workspace.blocks(dataset, stratum, dataset.spec.train, keep=False)
-                occupied = int(steps["non_empty"].sum())
-                strata[stratum] = StratumVoxels(blocks, voxels - occupied, occupied)
-        weather = [name for name in names if not dataset.covariates[name].static]
-        return fit_additive(strata, names, weather, settings)
-
-    return workspace.remember(dataset, key, compute)
+    strata = {}
+    for stratum in dataset.calendar.strata():
+        steps = dataset.stratum_steps(stratum, dataset.spec.train)
+        if voxels := int(steps["voxels"].sum()):
+            blocks = workspace.blocks(dataset, stratum, dataset.spec.train, keep=False)
+            occupied = int(steps["non_empty"].sum())
+            strata[stratum] = StratumVoxels(blocks, voxels - occupied, occupied)
+    weather = [name for name in names if not dataset.covariates[name].static]
+    return fit_additive(strata, names, weather, settings)
 
 
 def linear_size(dataset: Dataset, stratum: Stratum, model_spec: ModelSpec) -> tuple[int, int]:
@@ -102,24 +109,33 @@ def penalty_path(
     workspace: Workspace, dataset: Dataset, stratum: Stratum, model_spec: ModelSpec
 ) -> "PenaltyPath":
     """The lasso or elastic-net path of a stratum, cross-validated within the training days."""
+    settings = replace(stratum_settings(dataset, stratum, model_spec), penalty=0.0)
+    names = tuple(covariate_names(dataset, model_spec))
+    return _penalty_path(workspace, dataset, stratum, names, settings)
+
+
+@cached()
+def _penalty_path(
+    workspace: Workspace,
+    dataset: Dataset,
+    stratum: Stratum,
+    names: tuple[str, ...],
+    settings: FitSettings,
+) -> "PenaltyPath":
     from zdsub.model.extensions.elastic_net import select_penalty
 
-    settings = replace(stratum_settings(dataset, stratum, model_spec), penalty=0.0)
-    names = covariate_names(dataset, model_spec)
-    blocks = workspace.blocks(dataset, stratum, dataset.spec.train)
-    key = ("penalty path", stratum, settings, tuple(names))
-    return workspace.remember(dataset, key, lambda: select_penalty(blocks, names, settings))
+    return select_penalty(workspace.blocks(dataset, stratum, dataset.spec.train), names, settings)
 
 
 def fit_strata(
     workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
-) -> tuple[dict[Stratum, Fit], dict[Stratum, str]]:
+) -> tuple[dict[Stratum, Fit], dict[Stratum, Notice]]:
     """The selected strata's models, and why any has none. Raises if none has."""
     if not model_spec.is_additive:
         fit = partial(_fit_linear, workspace, dataset, model_spec=model_spec)
         return for_each_stratum(dataset, model_spec, fit)
     usable, failures = for_each_stratum(dataset, model_spec, partial(training_steps, dataset))
-    fits = additive_fits(workspace, dataset, model_spec)
+    fits = _additive_fits(workspace, *_additive_arguments(dataset, model_spec))
     return {stratum: fits[stratum] for stratum in usable}, failures
 
 
@@ -131,32 +147,40 @@ def _fit_linear(
     if model_spec.penalty == CROSS_VALIDATED:
         best = penalty_path(workspace, dataset, stratum, model_spec).best
         settings = replace(settings, penalty=best)
-    names = covariate_names(dataset, model_spec)
-
-    def key(settings: FitSettings) -> Hashable:
-        return "fit", stratum, settings, tuple(names)
-
-    def compute(settings: FitSettings) -> Fit:
-        if settings.engine == "statsmodels":
-            _check_room_for_statsmodels(workspace, dataset, stratum, settings)
-        one_pass = settings.subsampled and settings.sampling == "uniform"
-        keep = not one_pass or is_revisited(workspace, dataset, model_spec)
-        blocks = workspace.blocks(dataset, stratum, dataset.spec.train, keep=keep)
-        fewer = (replace(settings, bags=n) for n in reversed(range(1, settings.distinct_bags)))
-        known = (workspace.recall(dataset, key(each)) for each in fewer)
-        return fit_blocks(blocks, names, settings, next(filter(None, known), None))
-
+    names = tuple(covariate_names(dataset, model_spec))
+    revisited = is_revisited(workspace, dataset, model_spec)
     may_keep_more = model_spec.pi0 is None and settings.pi1 == 1
     while True:
         try:
-            fit = workspace.remember(dataset, key(settings), partial(compute, settings))
+            fit = _fit_stratum(workspace, dataset, stratum, names, settings, revisited)
             if not may_keep_more or fit.noise <= _TOLERATED_NOISE:
                 return fit
         except NotEstimable as error:
             if not may_keep_more or settings.pi0 == 1:
-                offer = f" {TRY_ADDITIVE}" * (error.reason == "separation")
-                raise NotEstimable(f"{error}{offer}", error.reason) from None
-        settings = replace(settings, pi0=pi0_keeping(5 * settings.pi0, 1))
+                notice = error.notice
+                if error.reason == "separation":
+                    notice = notice.followed_by(" ", TRY_ADDITIVE)
+                raise NotEstimable(notice, error.reason) from None
+        settings = replace(settings, pi0=pi0_keeping(_PI0_GROWTH * settings.pi0, 1))
+
+
+@cached(ignore=["revisited"])
+def _fit_stratum(
+    workspace: Workspace,
+    dataset: Dataset,
+    stratum: Stratum,
+    names: tuple[str, ...],
+    settings: FitSettings,
+    revisited: bool,
+) -> Fit:
+    """It goes on from the same fit with fewer bags, if that is still at hand."""
+    if settings.engine == "statsmodels":
+        _check_room_for_statsmodels(workspace, dataset, stratum, settings)
+    one_pass = settings.subsampled and settings.sampling == "uniform"
+    blocks = workspace.blocks(dataset, stratum, dataset.spec.train, keep=revisited or not one_pass)
+    fewer = (replace(settings, bags=n) for n in reversed(range(1, settings.distinct_bags)))
+    known = (if_cached(_fit_stratum, workspace, dataset, stratum, names, each) for each in fewer)
+    return fit_blocks(blocks, names, settings, next(filter(None, known), None))
 
 
 def is_revisited(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> bool:
@@ -175,7 +199,6 @@ def stored_bytes(dataset: Dataset, strata: Iterable[Stratum]) -> int:
 def _check_room_for_statsmodels(
     workspace: Workspace, dataset: Dataset, stratum: Stratum, settings: FitSettings
 ) -> None:
-    """It cannot stream, and one visitor's fit must not take a shared server down."""
     steps = dataset.stratum_steps(stratum, dataset.spec.train)
     rows = settings.pi0 * steps["voxels"].sum() + steps["events"].sum()
     needed = rows * (len(dataset.covariates) + 1) * 8 * _STATSMODELS_COPIES

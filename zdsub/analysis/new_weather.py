@@ -9,10 +9,11 @@ from tempfile import mkdtemp
 import numpy as np
 from pydantic import ValidationError
 
-from zdsub.analysis.model_origin import ModelOrigin, with_inputs
+from zdsub.analysis.origin import ModelOrigin, with_inputs
 from zdsub.catalog.covariates import CovariateSpec, Resolution
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.errors import InputError, suggest
+from zdsub.notices import Notice, Remedy, Setting, as_notice
 from zdsub.readers.weather.fields import Field
 from zdsub.readers.weather.source import CovariateSource, choose_fields, scan_files
 from zdsub.readers.weather.units import conversion
@@ -41,7 +42,8 @@ def parse_variables(texts: Iterable[str]) -> dict[str, str]:
                 f"'{shorten(entry)}' names no variable. Write the model's name, then the files', "
                 "such as cape=CAPE_INS, or t850=t@850 to pick a level."
             )
-        found |= {name: variable} if entry else {}
+        if entry:
+            found[name] = variable
     return found
 
 
@@ -53,7 +55,7 @@ def open_weather(
     inside: Path | None = None,
     most_bytes: float = np.inf,
 ) -> Dataset:
-    """The files on the model's grid, built as any dataset is. The store goes when the result does.
+    """The files on the model's grid, built as any dataset is. The store goes with its last reader.
 
     `variables` gives the files' names for covariates, or for the training files' variables.
     """
@@ -69,7 +71,7 @@ def open_weather(
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    weakref.finalize(dataset, shutil.rmtree, folder, ignore_errors=True)
+    weakref.finalize(dataset.reader.arrays, shutil.rmtree, folder, ignore_errors=True)
     return dataset
 
 
@@ -148,14 +150,22 @@ def _open_sources(
             sources[name] = _open_source(name, covariate, fields, given)
         except InputError as error:
             if given or named(fields, trained):
-                raise InputError(f"Covariate '{name}': {error}") from None
+                raise InputError(error.notice.prefixed(f"Covariate '{name}': ")) from None
             missing.append(name)
     if missing:
         needed = (f"'{n}' ({wanted[n].label}, as '{wanted[n].variable or n}')" for n in missing)
+        first = missing[0]
+        example = Setting("variables", f"{first}=NAME", f"`variables={{'{first}': 'NAME'}}`")
         held = short_list(sorted({field.name for field in fields}), 60) or "no field on a map"
         raise InputError(
-            f"The weather lacks what the model needs: {'; '.join(needed)}. The files hold: {held}. "
-            f"Add files, or give their own name for it, as in `--variable {missing[0]}=NAME`."
+            Notice(
+                "missing_weather",
+                f"The weather lacks what the model needs: {'; '.join(needed)}. The files hold: "
+                f"{held}. Add files",
+                Remedy(", or give their own name for it, as in ", example),
+                ".",
+                covariates=missing,
+            )
         )
     return sources
 
@@ -201,7 +211,7 @@ def _warnings(
                 f"the files are in {source.file_units}, and the training files stated no units. "
                 "Check that they were the same."
             )
-        elif any("were converted" in note for note in source.notes):
+        elif any(as_notice(note).code == "units_converted" for note in source.notes):
             texts.append(
                 f"converted from {source.file_units} to the model's units, {source.units}."
             )

@@ -1,229 +1,283 @@
-"""Fitted strata applied to the test days: totals by cell and by day, and scores."""
+"""A model applied to a dataset on some dates. Nothing is computed until it is asked for.
+
+It is read in two ways. Scores and totals take the voxels that were *observed*, so that predicted
+and observed counts cover the same ground. An outlook's fields take every voxel that has *weather*,
+whether or not anyone recorded events there.
+"""
 
 import operator
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from zdsub.analysis.calibration import Calibrations, probabilities
 from zdsub.analysis.days import (
     Period,
     PredictedBlock,
     PredictionTotals,
     by_season,
+    daily_counts,
     side_by_side,
     with_whole_days,
 )
-from zdsub.analysis.fitting import fit_strata, is_revisited
-from zdsub.analysis.spec import ModelSpec, describe_by_stratum, describe_failures
-from zdsub.analysis.warnings import prediction_warnings
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.model.engine.blocks import Block
 from zdsub.model.predictor import Predictor
-from zdsub.model.result import Fit
 from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import ALL, Stratum
 from zdsub.progress import report_progress
 from zdsub.scores.binned_counts import VoxelTotals, sum_voxels
 from zdsub.scores.ranking import Scores, score_parts
-from zdsub.text import format_share
 from zdsub.voxels.dataset import Dataset
-from zdsub.voxels.store import Chunk
-from zdsub.workspace.workspace import Workspace
+from zdsub.voxels.store import BlockReader, Chunk
+from zdsub.workspace.workspace import Workspace, cached
 
-IN_SAMPLE = (
-    "There are no test days, so these results are in-sample: the model was fitted to the very days "
-    "that it predicts, and will do less well on new ones."
-)
+if TYPE_CHECKING:
+    from zdsub.analysis.model import Model
+
 _PREDICTED_BYTES_PER_VOXEL = 12
 
 
-def predict_block(
-    predictor: Predictor, read: Callable[[Chunk], Block], chunk: Chunk
-) -> PredictedBlock:
-    block = predictor.complete(read(chunk))
-    expected, outside = predictor.expected(block), predictor.outside_range(block)
-    return PredictedBlock(block.counts, expected, block.days, outside)
+class DayFields(NamedTuple):
+    """One period of a day, or the whole day. Each cell has a value, or NaN."""
+
+    day: np.datetime64
+    period: Period
+    expected: np.ndarray
+    probability: np.ndarray | None
+
+    @property
+    def start(self) -> np.datetime64:
+        return self.day + np.timedelta64(0 if self.period == ALL else self.period, "h")
 
 
 @dataclass(frozen=True)
 class _Predicting:
-    key: Hashable
+    """Reads a chunk, and predicts it."""
+
     predictor: Predictor
     read: Callable[[Chunk], Block]
+    read_key: Hashable
+
+    @property
+    def key(self) -> Hashable:
+        return self.predictor.key, self.read_key
 
     def __call__(self, chunk: Chunk) -> PredictedBlock:
-        return predict_block(self.predictor, self.read, chunk)
-
-
-def pairs(parts: Parts[PredictedBlock]) -> Parts[tuple[np.ndarray, np.ndarray]]:
-    """Counts and expected counts alone, as the scores take them."""
-    return LazyParts(parts, operator.itemgetter(0, 1))
+        return PredictedBlock.of(self.predictor, self.read(chunk))
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """The selected strata's fits. What follows from them is computed when asked for, and cached.
-
-    Methods that take a stratum answer for it, or without one for all the fitted strata together.
-    """
+    """Get one from `Model.apply`."""
 
     workspace: Workspace
-    dataset: Dataset
-    model_spec: ModelSpec
-    fits: dict[Stratum, Fit]
-    failures: dict[Stratum, str]
-    in_sample: bool = False  # whether it is applied to the training days, for want of test days
+    model: "Model"
+    dataset: Dataset  # with the model's seasons and volumes
+    dates: DateRanges
+    is_revisited: bool  # whether the voxels are worth keeping in memory, for the next model
 
     @property
-    def dates(self) -> DateRanges:
-        """The days that are predicted."""
-        return self.dataset.spec.train if self.in_sample else self.dataset.spec.test
+    def key(self) -> Hashable:
+        return self.model.key, self.dataset.key, self.dates
+
+    def of(self, stratum: Stratum) -> "Prediction":
+        return replace(self, model=self.model.select(*stratum))
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.dataset.simulated or self.model.origin.simulated
+
+    @property
+    def in_sample(self) -> bool:
+        """Whether the training days stand in for test days, for want of any."""
+        return not self.dataset.spec.test and self.dates == self.model.origin.train
 
     @property
     def dates_text(self) -> str:
         return f"{self.dates} (in-sample)" if self.in_sample else str(self.dates)
 
-    def key(self, stratum: Stratum | None = None) -> Hashable:
-        """Names the fitted models, and the days that they predict, in a cache."""
-        models = ((s, self.fits[s].settings, self.fits[s].names) for s in self._strata(stratum))
-        return self.dates, self.model_spec.form, *models
+    def is_trained_on(self, days: np.ndarray) -> np.ndarray:
+        origin, dataset = self.model.origin, self.dataset
+        same_place = origin.grid == dataset.grid or origin.dataset == dataset.name
+        return origin.train.holds(days) & same_place
 
-    def _strata(self, stratum: Stratum | None) -> list[Stratum]:
-        return list(self.fits) if stratum is None else [stratum]
+    # The voxels that were observed.
 
-    def tested(self) -> "Prediction":
-        """For uses that need days to predict: in-sample, if no test days are listed."""
-        return replace(self, in_sample=not self.dataset.spec.test).require_data()
+    @property
+    def fits_in_memory(self) -> bool:
+        """Whether all its predicted blocks can be kept."""
+        blocks = sum(len(self.dataset.chunks(stratum, self.dates)) for stratum in self.model.fits)
+        size = blocks * self.dataset.reader.block_voxels * _PREDICTED_BYTES_PER_VOXEL
+        return self.workspace.fits_in_memory(size)
 
-    def require_data(self) -> "Prediction":
-        dataset = self.dataset
-        if not any(dataset.chunks(stratum, self.dates) for stratum in self.fits):
-            dates = self.dates or "none are listed under 'test'"
-            raise InputError(
-                f"No data for {self.selection_text} on the test days ({dates}). "
-                f"{dataset.describe_coverage()}"
-            )
-        return self
-
-    def season_key(self, season: str) -> Hashable:
-        """Like `key`, for what depends on all the fitted periods of one season."""
-        return self.model_spec.period == ALL, *map(self.key, by_season(self.fits)[season])
-
-    def _makers(
-        self, strata: list[Stratum], *, keep: bool = True
+    def _predicting(
+        self, strata: list[Stratum], keep: bool
     ) -> dict[Stratum, Callable[[Chunk], PredictedBlock]]:
-        workspace, dataset = self.workspace, self.dataset
-        voxels = (
-            sum(len(dataset.chunks(s, self.dates)) for s in strata) * dataset.reader.block_voxels
-        )
-        keep = keep and workspace.fits_in_memory(voxels * _PREDICTED_BYTES_PER_VOXEL)
-        read = workspace.reader(
-            dataset.reader, keep=is_revisited(workspace, dataset, self.model_spec)
-        )
+        workspace, reader, keep = self.workspace, self.dataset.reader, keep and self.fits_in_memory
+        read, fits = workspace.reader(reader, keep=self.is_revisited), self.model.fits
         return {
-            each: workspace.reader(
-                _Predicting((dataset.key, self.key(each)), self.fits[each].predictor, read),
-                keep=keep,
+            stratum: workspace.reader(
+                _Predicting(fits[stratum].predictor, read, reader.key), keep=keep
             )
-            for each in strata
+            for stratum in strata
         }
 
-    def parts(self, stratum: Stratum | None = None) -> Parts[PredictedBlock]:
-        """The test voxels, block by block."""
-        makers = self._makers(self._strata(stratum)).items()
+    def parts(self, *, keep: bool = True) -> Parts[PredictedBlock]:
+        """Block by block. With `keep`, they stay in memory if they fit."""
+        makers = self._predicting(list(self.model.fits), keep).items()
         chunks = partial(self.dataset.chunks, dates=self.dates)
         return JoinedParts([self.workspace.parts(chunks(each), make) for each, make in makers])
 
+    def pairs(self, *, keep: bool = True) -> Parts[tuple[np.ndarray, np.ndarray]]:
+        """Counts and expected counts alone, as the scores take them."""
+        return LazyParts(self.parts(keep=keep), operator.attrgetter("counts", "expected"))
+
     def day_parts(
-        self, season: str, *, training: bool = False
+        self, season: str, *, whole_days: bool, keep: bool = True
     ) -> Parts[dict[Period, PredictedBlock]]:
-        """A season's test or training voxels by period and, if all are selected, by whole day."""
-        makers = self._makers(by_season(self.fits)[season], keep=not training)
-        dates = self.dataset.spec.train if training else self.dates
-        parts = side_by_side(self.workspace, self.dataset, makers, dates)
-        if self.model_spec.period != ALL:
-            return parts
-        return LazyParts(parts, partial(with_whole_days, len(makers)))
+        """A season's blocks by period and, with `whole_days`, their sum under `ALL`."""
+        makers = self._predicting(self.model.strata(season), keep)
+        return self._side_by_side(makers, whole_days, unobserved=False)
 
-    def totals(self, stratum: Stratum | None = None) -> PredictionTotals:
-        if stratum is None:
-            return reduce(operator.add, map(self.totals, self.fits))
+    def _side_by_side(
+        self,
+        makers: Mapping[Stratum, Callable[[Chunk], PredictedBlock]],
+        whole_days: bool,
+        unobserved: bool,
+    ) -> Parts[dict[Period, PredictedBlock]]:
+        parts = side_by_side(
+            self.workspace, self.dataset, makers, self.dates, unobserved=unobserved
+        )
+        return LazyParts(parts, partial(with_whole_days, len(makers))) if whole_days else parts
+
+    @cached()
+    def totals(self) -> PredictionTotals:
+        if len(self.model.fits) > 1:  # stratum by stratum, which other selections then share
+            return reduce(operator.add, (self.of(each).totals() for each in self.model.fits))
         start = PredictionTotals.none(self.dataset.grid.n_cells)
-        return self.workspace.remember(
-            self.dataset,
-            ("totals", self.key(stratum)),
-            lambda: reduce(operator.add, self.parts(stratum).map(PredictionTotals.of), start),
-        )
+        return reduce(operator.add, self.parts().map(PredictionTotals.of), start)
 
-    def voxel_totals(self, stratum: Stratum | None = None) -> VoxelTotals:
+    @cached()
+    def voxel_totals(self) -> VoxelTotals:
         """What both the scores and the deviance start from."""
-        return self.workspace.remember(
-            self.dataset,
-            ("voxel totals", self.key(stratum)),
-            lambda: sum_voxels(pairs(self.parts(stratum))),
-        )
+        return sum_voxels(self.pairs())
 
-    def scores(self, stratum: Stratum | None = None) -> Scores:
-        def compute() -> Scores:
-            report_progress("Scoring the test days", 0, 0)
-            return score_parts(pairs(self.parts(stratum)), self.voxel_totals(stratum))
+    @cached()
+    def scores(self) -> Scores:
+        report_progress("Scoring the test days", 0, 0)
+        return score_parts(self.pairs(), self.voxel_totals())
 
-        return self.workspace.remember(self.dataset, ("scores", self.key(stratum)), compute)
+    # The voxels that have weather.
 
     @property
-    def rows(self) -> int:
-        """GLM rows per bag, over all strata."""
-        return sum(fit.rows for fit in self._separate_fits)
+    def _weather_reader(self) -> BlockReader:
+        covariates = {name: self.dataset.covariates[name] for name in self.model.origin.covariates}
+        return replace(self.dataset.reader, covariates=covariates, unobserved_as_empty=True)
 
-    @property
-    def seconds_per_bag(self) -> float:
-        return sum(fit.seconds / fit.settings.distinct_bags for fit in self._separate_fits)
+    def weather_parts(
+        self, season: str, *, whole_days: bool
+    ) -> Parts[dict[Period, PredictedBlock]]:
+        """As `day_parts`. A voxel that was not observed has a count of 0."""
+        reader, fits = self._weather_reader, self.model.fits
+        makers = {
+            stratum: _Predicting(fits[stratum].predictor, reader, reader.key)
+            for stratum in self.model.strata(season)
+        }
+        return self._side_by_side(makers, whole_days, unobserved=True)
 
-    @property
-    def _separate_fits(self) -> list[Fit]:
-        """The strata of an additive model were all fitted at once."""
-        return list(self.fits.values())[: 1 if self.model_spec.is_additive else None]
+    def times(self, strata: list[Stratum]) -> np.ndarray:
+        """The starts of those strata's periods that have weather, on any date."""
+        return np.sort(np.concatenate([self.dataset.stratum_steps(s)["time"] for s in strata]))
 
-    @property
-    def pi0_text(self) -> str:
-        """The π₀ that was used, which may differ between strata if it was automatic."""
-        used = sorted({fit.settings.pi0 for fit in self.fits.values()})
-        shares = " to ".join(map(format_share, dict.fromkeys([used[0], used[-1]])))
-        guided = any(fit.settings.sampling == "guided" for fit in self.fits.values())
-        return f"{shares} (guided)" if guided and self.model_spec.sampling is None else shares
+    def strata_on(self, day: np.datetime64, period: Period) -> list[Stratum]:
+        """Those of that day that have a model."""
+        season = self.model.calendar.season_of(day)
+        return self.model.strata(season, period) if season else []
 
-    @property
-    def settings_text(self) -> str:
-        return self.model_spec.describe(self.pi0_text)
+    def has_weather(self, day: np.datetime64, stratum: Stratum) -> bool:
+        return day + np.timedelta64(stratum.period, "h") in self.dataset.steps["time"].to_numpy()
 
-    @property
-    def selection_text(self) -> str:
-        return self.dataset.calendar.label(self.model_spec.season, self.model_spec.period)
+    def block(self, day: np.datetime64, stratum: Stratum) -> Block:
+        """One period's voxels, on any date. Its month stays in memory, for the next day."""
+        chunk, step = self.dataset.locate(day + np.timedelta64(stratum.period, "h"))
+        block = self.workspace.reader(self._weather_reader, keep=True)(chunk).step(step)
+        return self.model.fits[stratum].predictor.complete(block)
 
-    def stratum_warnings(self, stratum: Stratum) -> list[str]:
-        totals, fit = self.totals(stratum), self.fits[stratum]
-        warnings = prediction_warnings(fit, totals)
-        if not self.dates:
-            return warnings
-        if not totals.voxels:
-            warnings.append(f"No data on the test days. {self.dataset.describe_coverage()}")
-        elif not totals.observed.any():
-            word = self.dataset.spec.event_name
-            warnings.append(f"No {word} on the test days, so the scores are undefined.")
-        return warnings
+    def fields(self, day: np.datetime64, period: Period) -> DayFields:
+        """On any date. Raises unless it has a model and weather."""
+        strata, calendar = self.strata_on(day, period), self.model.calendar
+        if not strata:
+            when = calendar.label(calendar.season_of(day) or f"{day.item():%B}", period)
+            raise InputError(f"There is no model for {when}, and so no outlook for {day}.")
+        if lacking := [s.period for s in strata if not self.has_weather(day, s)]:
+            raise InputError(
+                f"There is no weather for {', '.join(map(calendar.period_label, lacking))} on "
+                f"{day}, so the whole day is not known. Choose one period, or another day."
+            )
+        blocks: dict[Period, PredictedBlock] = {
+            s.period: PredictedBlock.of(self.model.fits[s].predictor, self.block(day, s))
+            for s in strata
+        }
+        if period == ALL:
+            blocks = with_whole_days(len(strata), blocks)
+        found, _ = _as_fields(self.model.calibrations, strata[0].season, blocks)
+        for fields in found:
+            if fields.period == period:
+                return fields
+        raise InputError(f"No cell has a value of every covariate on {day}. Choose another day.")
 
-    def warnings(self) -> list[str]:
-        """Strata that could not be fitted, then the caveats of those that could."""
-        caveats = [(s, text) for s in self.fits for text in self.stratum_warnings(s)]
-        found = [IN_SAMPLE] * self.in_sample + describe_failures(self.dataset, self.failures)
-        if len(self.fits) == 1 and not self.failures:
-            return found + [text for _, text in caveats]
-        return found + describe_by_stratum(self.dataset, caveats)
+    def all_fields(self) -> Iterator[tuple[list[DayFields], int]]:
+        """A few days at a time, each with its voxels that lie outside the training range."""
+        calibrations = self.model.calibrations
+        for season in by_season(self.model.fits):
+            parts = self.weather_parts(season, whole_days=(season, ALL) in calibrations)
+            yield from parts.map(partial(_as_fields, calibrations, season))
+
+    def table(self, *, daily: bool) -> pd.DataFrame:
+        """What `Model.predict` gives."""
+        dataset, calendar = self.dataset, self.model.calendar
+        runs = (run for run, _ in self.all_fields())
+        found = [fields for run in runs for fields in run if (fields.period == ALL) == daily]
+        if not found:
+            what = "whole day of weather" if daily else "weather"
+            raise InputError(
+                f"{dataset.name} has no {what} for the model's seasons in {self.dates}."
+            )
+        seasons = list(calendar.seasons)
+        found.sort(key=lambda f: (seasons.index(calendar.season_of(f.day) or ""), f.period))
+        read, rows = lru_cache(len(calendar.periods))(dataset.reader.counts_only), []
+        for fields in found:
+            day, period, expected, probability = fields
+            cells = np.flatnonzero(~np.isnan(expected))
+            starts = (day + np.timedelta64(s.period, "h") for s in self.strata_on(day, period))
+            places = map(dataset.locate, starts)
+            counts = daily_counts([read(chunk).counts[step, cells] for chunk, step in places])
+            chance = np.full(len(cells), np.nan) if probability is None else probability[cells]
+            start = np.full(len(cells), fields.start, "M8[ns]")
+            rows.append((start, cells, counts, expected[cells], chance))
+        times, cells, counts, expected, chance = map(np.concatenate, zip(*rows, strict=True))
+        columns = {
+            "count": np.where(counts < 0, np.nan, counts) if (counts < 0).any() else counts,
+            "expected": expected.astype(float),
+            "probability": chance.astype(float),
+        }
+        return pd.DataFrame(dataset.coordinates(times, cells) | columns)
 
 
-def predict(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Prediction:
-    """Fit each selected stratum. One that cannot be fitted is recorded, and the others go on."""
-    return Prediction(workspace, dataset, model_spec, *fit_strata(workspace, dataset, model_spec))
+def _as_fields(
+    calibrations: Calibrations, season: str, blocks: Mapping[Period, PredictedBlock]
+) -> tuple[list[DayFields], int]:
+    chances, found = probabilities(calibrations, season, blocks), []
+    for period, block in blocks.items():
+        for step in np.flatnonzero((block.counts >= 0).any(axis=1)):
+            gaps = np.where(block.counts[step] >= 0, np.float32(1), np.float32("nan"))
+            expected = block.expected[step].astype(np.float32) * gaps
+            probability = chances[period][step] * gaps if period in chances else None
+            found.append(DayFields(block.days[step].astype("M8[D]"), period, expected, probability))
+    return found, sum(block.outside_range for block in blocks.values())

@@ -1,6 +1,9 @@
 """A prediction beside a climatology, on the same test voxels. Our extension of the paper.
 
-Functions that take a stratum answer for it, or without one for all the fitted strata together.
+The climatology knows no weather: it is each cell's smoothed rate in that season and period of the
+training days. Skill is the share of its Poisson deviance that the model removes, summed over the
+strata, so 0 is no better and below 0 is worse. The two forms of the model may be able to fit
+different strata. To compare them on the same voxels, the climatology stands in for a missing fit.
 """
 
 import operator
@@ -9,7 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from zdsub.analysis.prediction import Prediction, pairs, predict
+from zdsub.analysis.model import fit_model
+from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import FitError, InputError
@@ -24,7 +28,7 @@ from zdsub.scores.inputs import Pair
 from zdsub.scores.ranking import Scores, score_parts
 from zdsub.scores.skill import Climatology, climatology, deviance_skill, poisson_deviance
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
+from zdsub.workspace.workspace import Workspace, cached
 
 _BOOTSTRAP_BYTES_PER_VOXEL = 44  # each voxel's count, prediction and day twice, and their order
 
@@ -44,47 +48,42 @@ class Skill:
         return deviance_skill(self.deviance, self.climatology_deviance)
 
 
+@cached()
 def stratum_climatology(workspace: Workspace, dataset: Dataset, stratum: Stratum) -> Climatology:
     """Each cell's smoothed rate on the training days. No choice of model changes it."""
-
-    def compute() -> Climatology:
-        blocks = _count_blocks(workspace, dataset, stratum, dataset.spec.train, keep=False)
-        dated = LazyParts(blocks, operator.attrgetter("counts", "days"))
-        return climatology(dated, dataset.grid, dataset.reader.volumes())
-
-    return workspace.remember(dataset, ("climatology", stratum), compute)
+    blocks = _count_blocks(workspace, dataset, stratum, dataset.spec.train, keep=False)
+    dated = LazyParts(blocks, operator.attrgetter("counts", "days"))
+    return climatology(dated, dataset.grid, dataset.reader.volumes())
 
 
-def skill(prediction: Prediction, stratum: Stratum | None = None) -> Skill:
-    return _skill(prediction, _strata(prediction, stratum))
-
-
-def _skill(prediction: Prediction, strata: tuple[Stratum, ...]) -> Skill:
-    """In any of `strata` that has no model, the climatology stands in."""
-    remember = partial(prediction.workspace.remember, prediction.dataset)
+def skill(prediction: Prediction, unfitted: tuple[Stratum, ...] = ()) -> Skill:
+    """Over the fitted strata, and the `unfitted` ones, where the climatology stands in."""
+    in_order = prediction.dataset.calendar.strata()
+    strata = tuple(each for each in in_order if each in prediction.model.fits or each in unfitted)
     deviances = _summed_deviances(prediction, strata)
-    baseline = remember(
-        ("climatology scores", prediction.dates, strata),
-        lambda: score_parts(_climatology_pairs(prediction, strata)),
-    )
-    if lacking := tuple(each for each in strata if each not in prediction.fits):
-        filled = JoinedParts([pairs(prediction.parts()), _climatology_pairs(prediction, lacking)])
-        scores = remember(("scores", prediction.key(), lacking), lambda: score_parts(filled))
-    else:
-        scores = prediction.scores(strata[0] if len(strata) == 1 else None)
+    baseline = _climatology_scores(*_test_voxels(prediction), strata)
+    scores = _filled_scores(prediction, unfitted) if unfitted else prediction.scores()
     return Skill(scores, baseline, *deviances)
+
+
+@cached()
+def _filled_scores(prediction: Prediction, unfitted: tuple[Stratum, ...]) -> Scores:
+    filling = _climatology_pairs(*_test_voxels(prediction), unfitted)
+    return score_parts(JoinedParts([prediction.pairs(), filling]))
 
 
 def skill_value(prediction: Prediction) -> float:
     """`skill(prediction).value`, without the work of ranking the climatology."""
-    return deviance_skill(*_summed_deviances(prediction, tuple(prediction.fits)))
+    return deviance_skill(*_summed_deviances(prediction, tuple(prediction.model.fits)))
 
 
 def _summed_deviances(prediction: Prediction, strata: tuple[Stratum, ...]) -> list[float]:
     deviances = np.zeros(2)
     for done, each in enumerate(strata):
         with relabelled(Step("Comparing with the climatology", done, len(strata))):
-            deviances += _deviances(prediction, each)
+            baseline = _climatology_deviance(*_test_voxels(prediction), each)
+            own = _deviance(prediction.of(each)) if each in prediction.model.fits else baseline
+            deviances += own, baseline
     return deviances.tolist()
 
 
@@ -108,89 +107,94 @@ def spec_of_form(model_spec: ModelSpec, form: str) -> ModelSpec:
 def form_skill(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> FormSkill:
     """Both forms are scored on the same voxels, whichever strata they can fit."""
     try:
-        prediction = predict(workspace, dataset, model_spec).tested()
+        prediction = fit_model(workspace, dataset, model_spec).tested()
     except FitError as error:
-        return FormSkill(model_spec, reason=str(error))
+        return FormSkill(model_spec, reason=error.notice)
     selected = dataset.calendar.strata(model_spec.season, model_spec.period)
-    strata = tuple(each for each in selected if dataset.chunks(each, dataset.spec.train))
-    filled = tuple(each for each in strata if each not in prediction.fits)
-    return FormSkill(model_spec, _skill(prediction, strata), filled)
+    unfitted = (each for each in selected if each not in prediction.model.fits)
+    filled = tuple(each for each in unfitted if dataset.chunks(each, dataset.spec.train))
+    return FormSkill(model_spec, skill(prediction, filled), filled)
 
 
 def skill_by_stratum(prediction: Prediction) -> dict[Stratum, Skill]:
-    found = {}
-    for done, stratum in enumerate(prediction.fits):
+    found, strata = {}, prediction.model.fits
+    for done, stratum in enumerate(strata):
         label = f"Scoring {prediction.dataset.calendar.label(*stratum)}"
-        with relabelled(Step(label, done, len(prediction.fits))):
-            found[stratum] = skill(prediction, stratum)
+        with relabelled(Step(label, done, len(strata))):
+            found[stratum] = skill(prediction.of(stratum))
     return found
 
 
-def model_curves(prediction: Prediction, stratum: Stratum | None = None) -> ScoreCurves:
+@cached()
+def model_curves(prediction: Prediction) -> ScoreCurves:
     """Raises if the test days have no event."""
     report_progress("Tracing the curves", 0, 0)
-    return prediction.workspace.remember(
-        prediction.dataset,
-        ("curves", prediction.key(stratum)),
-        lambda: score_curves(pairs(prediction.parts(stratum))),
-    )
+    return score_curves(prediction.pairs())
 
 
-def climatology_curves(prediction: Prediction, stratum: Stratum | None = None) -> ScoreCurves:
-    return prediction.workspace.remember(
-        prediction.dataset,
-        ("climatology curves", prediction.dates, _strata(prediction, stratum)),
-        lambda: score_curves(_climatology_pairs(prediction, _strata(prediction, stratum))),
-    )
+def climatology_curves(prediction: Prediction) -> ScoreCurves:
+    return _climatology_curves(*_test_voxels(prediction), tuple(prediction.model.fits))
 
 
-def intervals(prediction: Prediction, stratum: Stratum | None = None) -> ScoreIntervals:
+def intervals(prediction: Prediction) -> ScoreIntervals:
     """From a bootstrap over test days, in which a day's periods stay together."""
-    workspace, seed = prediction.workspace, prediction.model_spec.seed
-    voxels = prediction.totals(stratum).voxels
-    needed = voxels * _BOOTSTRAP_BYTES_PER_VOXEL
-    if workspace.is_too_much(needed):
+    voxels = prediction.totals().voxels
+    if prediction.workspace.is_too_much(needed := voxels * _BOOTSTRAP_BYTES_PER_VOXEL):
         raise InputError(
             f"A bootstrap of {voxels:,} voxels would need about {needed / 1e6:,.0f} MB, more than "
             "this server's budget (ZDSUB_CACHE_MB). Choose one season or period, or run "
             "`zdsub fit --intervals`."
         )
-    dated = LazyParts(prediction.parts(stratum), operator.itemgetter(0, 1, 2))
-    return workspace.remember(
-        prediction.dataset,
-        ("intervals", prediction.key(stratum)),
-        lambda: bootstrap_scores(dated, seed=seed),
-    )
+    return _bootstrap(prediction, prediction.model.spec.seed)
 
 
-def _strata(prediction: Prediction, stratum: Stratum | None) -> tuple[Stratum, ...]:
-    return tuple(prediction.fits) if stratum is None else (stratum,)
+@cached()
+def _bootstrap(prediction: Prediction, seed: int) -> ScoreIntervals:
+    dated = LazyParts(prediction.parts(), operator.attrgetter("counts", "expected", "days"))
+    return bootstrap_scores(dated, seed=seed)
 
 
-def _deviances(prediction: Prediction, stratum: Stratum) -> tuple[float, float]:
-    remember = partial(prediction.workspace.remember, prediction.dataset)
-    baseline = remember(
-        ("climatology deviance", prediction.dates, stratum),
-        lambda: poisson_deviance(sum_voxels(_climatology_pairs(prediction, (stratum,)))),
-    )
-    if stratum not in prediction.fits:
-        return baseline, baseline
-    own = remember(
-        ("deviance", prediction.key(stratum)),
-        lambda: poisson_deviance(prediction.voxel_totals(stratum)),
-    )
-    return own, baseline
+@cached()
+def _deviance(prediction: Prediction) -> float:
+    return poisson_deviance(prediction.voxel_totals())
 
 
-def _climatology_pairs(prediction: Prediction, strata: tuple[Stratum, ...]) -> Parts[Pair]:
-    workspace, dataset, test = prediction.workspace, prediction.dataset, prediction.dates
-    voxels = sum(len(dataset.chunks(each, test)) for each in strata) * dataset.reader.block_voxels
-    keep = workspace.fits_in_memory(4 * voxels)
+def _test_voxels(prediction: Prediction) -> tuple[Workspace, Dataset, DateRanges]:
+    """All that the climatology's results depend on, so that every model shares them."""
+    return prediction.workspace, prediction.dataset, prediction.dates
+
+
+@cached()
+def _climatology_scores(
+    workspace: Workspace, dataset: Dataset, dates: DateRanges, strata: tuple[Stratum, ...]
+) -> Scores:
+    return score_parts(_climatology_pairs(workspace, dataset, dates, strata))
+
+
+@cached()
+def _climatology_curves(
+    workspace: Workspace, dataset: Dataset, dates: DateRanges, strata: tuple[Stratum, ...]
+) -> ScoreCurves:
+    return score_curves(_climatology_pairs(workspace, dataset, dates, strata))
+
+
+@cached()
+def _climatology_deviance(
+    workspace: Workspace, dataset: Dataset, dates: DateRanges, stratum: Stratum
+) -> float:
+    return poisson_deviance(sum_voxels(_climatology_pairs(workspace, dataset, dates, (stratum,))))
+
+
+def _climatology_pairs(
+    workspace: Workspace, dataset: Dataset, dates: DateRanges, strata: tuple[Stratum, ...]
+) -> Parts[Pair]:
+    blocks = sum(len(dataset.chunks(each, dates)) for each in strata)
+    keep = workspace.fits_in_memory(blocks * dataset.reader.counts_only.block_bytes)
     members: list[Parts[Pair]] = []
     for each in strata:
         expected = stratum_climatology(workspace, dataset, each).rate * dataset.reader.volumes()
-        blocks = _count_blocks(workspace, dataset, each, test, keep=keep)
-        members.append(LazyParts(blocks, partial(_paired_with, expected)))
+        counts = _count_blocks(workspace, dataset, each, dates, keep=keep)
+        members.append(LazyParts(counts, partial(_paired_with, expected)))
     return JoinedParts(members)
 
 
@@ -201,5 +205,5 @@ def _paired_with(expected: np.ndarray, block: Block) -> Pair:
 def _count_blocks(
     workspace: Workspace, dataset: Dataset, stratum: Stratum, dates: DateRanges, *, keep: bool
 ) -> Parts[Block]:
-    cached = workspace.reader(dataset.reader.counts_only, keep=keep)
-    return workspace.parts(dataset.chunks(stratum, dates), cached)
+    read = workspace.reader(dataset.reader.counts_only, keep=keep)
+    return workspace.parts(dataset.chunks(stratum, dates), read)

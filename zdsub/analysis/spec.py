@@ -1,23 +1,26 @@
 """What the user chose: which strata and covariates of a dataset, and how to fit them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import pandas as pd
 
-from zdsub.date_ranges import ALL_DAYS
+from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.options import (
     CROSS_VALIDATED,
     MODEL_OPTIONS,
     FitSettings,
     ModelOptions,
+    conflicts_in,
     options_of,
+    refuse_conflicts,
 )
-from zdsub.periods import ALL, Stratum
+from zdsub.notices import Notice, Remedy, Setting, joined
+from zdsub.periods import ALL, Calendar, Stratum
 from zdsub.progress import Step, relabelled
-from zdsub.text import format_share
+from zdsub.text import counted, format_share
 from zdsub.voxels.dataset import Dataset
 
 Value = TypeVar("Value")
@@ -33,8 +36,9 @@ class ModelSpec(ModelOptions):
     def __post_init__(self) -> None:
         if isinstance(self.period, str) and self.period.isdecimal():  # as a command line gives it
             object.__setattr__(self, "period", int(self.period))
-        for name in ("form", "without", "splines"):  # the others are checked with a fit's settings
-            object.__setattr__(self, name, MODEL_OPTIONS[name].check(name, getattr(self, name)))
+        for name, option in MODEL_OPTIONS.items():
+            if (value := getattr(self, name)) is not getattr(ModelOptions, name):
+                object.__setattr__(self, name, option.check(name, value))
 
     @property
     def is_additive(self) -> bool:
@@ -44,10 +48,33 @@ class ModelSpec(ModelOptions):
     def may_guide(self) -> bool:
         return self.method == "pl" and self.sampling != "uniform"
 
+    @property
+    def effective(self) -> "ModelSpec":
+        """Without the options that have no effect. Raises if some cannot go together."""
+        refuse_conflicts(vars(self))
+        idle = {each.option: getattr(ModelSpec, each.option) for each in conflicts_in(vars(self))}
+        return replace(self, **idle) if idle else self
+
+    @property
+    def notices(self) -> list[Notice]:
+        """One for each option that has no effect."""
+        return [
+            Notice(
+                "no_effect",
+                "The option ",
+                Setting(each.option),
+                f" has no effect, since {each.reason}.",
+                option=each.option,
+            )
+            for each in conflicts_in(vars(self))
+            if not each.refusal
+        ]
+
     def settings(self, automatic_pi0: float = 1.0) -> FitSettings:
         """The settings of one fit; a cross-validated penalty is left at 0. Raises if invalid."""
-        values = {name: getattr(self, name) for name in options_of(FitSettings)}
-        values["splines"] = tuple(name for name in self.splines if name not in self.without)
+        spec = self.effective
+        values = {name: getattr(spec, name) for name in options_of(FitSettings)}
+        values["splines"] = tuple(name for name in spec.splines if name not in self.without)
         if self.pi0 is None:
             values["pi0"] = automatic_pi0
         if self.sampling is None:
@@ -55,13 +82,6 @@ class ModelSpec(ModelOptions):
             values["sampling"] = "guided" if guided else "uniform"
         if self.penalty == CROSS_VALIDATED:
             values["penalty"] = 0.0
-        if self.is_additive:
-            if values["penalty"] or self.engine != "native":
-                raise InputError(
-                    "The additive form chooses its own penalty, and needs the native engine. "
-                    "Leave out the penalty and the engine, or choose the linear form."
-                )
-            values["splines"] = ()  # every covariate has one
         return FitSettings(**values)
 
     def describe_extras(self) -> str:
@@ -82,15 +102,16 @@ class ModelSpec(ModelOptions):
         for name in MODEL_OPTIONS:
             if name not in ("method", "pi0", "bags", "l1_ratio"):
                 phrases.setdefault(name, f"{name} {getattr(self, name)}")
-        changed = (name for name in phrases if getattr(self, name) != getattr(ModelSpec, name))
+        spec = self.effective
+        changed = (name for name in phrases if getattr(spec, name) != getattr(ModelSpec, name))
         return "; ".join(phrases[name] for name in changed)
 
     def describe(self, pi0: str | None = None) -> str:
         """All the settings on one line; `pi0` says what an automatic π₀ came to."""
         share = pi0 or ("automatic" if self.pi0 is None else format_share(self.pi0))
-        bags = f"{self.bags} bag{'s' * (self.bags > 1)}"
+        main = f"{self.method}, π₀ {share}, {counted(self.bags, 'bag')}, seed {self.seed}"
         rest = replace(self, seed=0).describe_extras()
-        return f"{self.method}, π₀ {share}, {bags}, seed {self.seed}{'; ' + rest if rest else ''}"
+        return f"{main}; {rest}" if rest else main
 
 
 def covariate_names(dataset: Dataset, model_spec: ModelSpec) -> list[str]:
@@ -135,16 +156,40 @@ def training_steps(dataset: Dataset, stratum: Stratum) -> pd.DataFrame:
     dataset.require_weather()
     train = dataset.spec.train
     if not train:
-        raise InputError(f"{dataset.name} has no training days: list some under 'train'.")
+        raise InputError(
+            Notice(
+                "no_training_days",
+                f"{dataset.name} has no training days",
+                Remedy(": list some under ", Setting("train", text="'train'")),
+                ".",
+            )
+        )
     steps = dataset.stratum_steps(stratum, train)
     if not steps["voxels"].any():
         raise FitError(f"No data on the training days ({train}). {dataset.describe_coverage()}")
     return steps
 
 
+def require_test_data(
+    dataset: Dataset, strata: Iterable[Stratum], dates: DateRanges, selection: str
+) -> None:
+    if not any(dataset.chunks(stratum, dates) for stratum in strata):
+        listed: list[str | Setting] = [str(dates)]
+        if not dates:
+            listed = ["none are listed under ", Setting("test", text="'test'")]
+        raise InputError(
+            Notice(
+                "no_test_data",
+                f"No data for {selection} on the test days (",
+                *listed,
+                f"). {dataset.describe_coverage()}",
+            )
+        )
+
+
 def for_each_stratum(
     dataset: Dataset, model_spec: ModelSpec, work: Callable[[Stratum], Value]
-) -> tuple[dict[Stratum, Value], dict[Stratum, str]]:
+) -> tuple[dict[Stratum, Value], dict[Stratum, Notice]]:
     """Results of the selected strata, and why any could not be fitted. Raises if none could."""
     strata = dataset.calendar.strata(model_spec.season, model_spec.period)
     model_spec.settings()
@@ -156,27 +201,28 @@ def for_each_stratum(
             with relabelled(step):
                 results[stratum] = work(stratum)
         except FitError as error:
-            failures[stratum] = str(error)
+            failures[stratum] = error.notice
     if not results:
-        raise FitError(" ".join(describe_failures(dataset, failures)))
+        raise FitError(joined(describe_failures(dataset.calendar, failures)))
     return results, failures
 
 
-def describe_failures(dataset: Dataset, failures: dict[Stratum, str]) -> list[str]:
-    return describe_by_stratum(dataset, failures.items(), "Cannot fit ")
+def describe_failures(calendar: Calendar, failures: Mapping[Stratum, Notice]) -> list[Notice]:
+    return [
+        each.prefixed("Cannot fit ") for each in describe_by_stratum(calendar, failures.items())
+    ]
 
 
 def describe_by_stratum(
-    dataset: Dataset, messages: Iterable[tuple[Stratum, str]], prefix: str = ""
-) -> list[str]:
-    """Each different message once, after the strata that it is about."""
-    grouped: dict[str, list[Stratum]] = {}
-    for stratum, message in messages:
-        grouped.setdefault(message, []).append(stratum)
-    return [f"{prefix}{_name_strata(dataset, strata)}: {text}" for text, strata in grouped.items()]
+    calendar: Calendar, notices: Iterable[tuple[Stratum, Notice]]
+) -> list[Notice]:
+    """Each different notice once, after the strata that it is about."""
+    grouped: dict[Notice, list[Stratum]] = {}
+    for stratum, notice in notices:
+        grouped.setdefault(notice, []).append(stratum)
+    return [each.prefixed(f"{_name_strata(calendar, them)}: ") for each, them in grouped.items()]
 
 
-def _name_strata(dataset: Dataset, strata: list[Stratum]) -> str:
-    calendar = dataset.calendar
+def _name_strata(calendar: Calendar, strata: list[Stratum]) -> str:
     whole = [season for season in calendar.seasons if set(calendar.strata(season)) <= set(strata)]
     return "; ".join(whole + [calendar.label(*s) for s in strata if s.season not in whole])

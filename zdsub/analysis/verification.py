@@ -1,4 +1,10 @@
-"""Probabilities and intervals for daily totals, checked against the test days."""
+"""Probabilities and intervals for daily totals, checked against the test days. Our extension.
+
+Each voxel is a case that either had an event or did not. Its probability is scored beside that of a
+climatology, which is the cell's smoothed share of training days with an event. An interval is
+checked by the share of days on which it held the whole grid's total. Cases are summed season by
+season, so that a selection's scores share their work with those of its parts.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -7,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from zdsub.analysis.calibration import Calibrations, calibrate, probabilities
+from zdsub.analysis.calibration import Calibrations, probabilities
 from zdsub.analysis.days import Period, PredictedBlock, by_season, daily_counts, side_by_side
 from zdsub.analysis.prediction import Prediction
 from zdsub.grid import Grid
@@ -17,7 +23,9 @@ from zdsub.periods import ALL, Stratum
 from zdsub.progress import report_progress
 from zdsub.scores.probability import ProbabilityScores
 from zdsub.scores.skill import climatology
+from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.store import Chunk
+from zdsub.workspace.workspace import Workspace, cached
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,7 @@ class Verification:
 def verify_periods(prediction: Prediction, stratum: Stratum | None = None) -> Verification:
     """For the voxels of a stratum, or of all that are fitted."""
     found = _verify(prediction)
-    strata = list(prediction.fits) if stratum is None else [stratum]
+    strata = list(prediction.model.fits) if stratum is None else [stratum]
     return sum((found[each] for each in strata if each in found), Verification())
 
 
@@ -53,25 +61,24 @@ def verify_days(prediction: Prediction) -> Verification:
 
 def _verify(prediction: Prediction) -> dict[tuple[str, Period], Verification]:
     found: dict[tuple[str, Period], Verification] = {}
-    seasons = by_season(prediction.fits) if prediction.dates else {}
-    for done, (season, strata) in enumerate(seasons.items()):
+    model = prediction.model
+    seasons = by_season(model.fits) if prediction.dates else {}
+    for done, season in enumerate(seasons):
         report_progress("Scoring probabilities", done, len(seasons))
-        key = ("verification", prediction.season_key(season))
-        compute = partial(_verify_season, prediction, season, strata)
-        found |= prediction.workspace.remember(prediction.dataset, key, compute)
+        found |= _verify_season(replace(prediction, model=model.select(season, ALL)), season)
     return found
 
 
-def _verify_season(
-    prediction: Prediction, season: str, strata: list[Stratum]
-) -> dict[tuple[str, Period], Verification]:
-    calibrations, dataset = calibrate(prediction), prediction.dataset
-    usual: dict[Period, np.ndarray] = {s.period: _usual_frequency(prediction, (s,)) for s in strata}
-    if (season, ALL) in calibrations:
-        usual[ALL] = _usual_frequency(prediction, tuple(strata))
+@cached()
+def _verify_season(prediction: Prediction, season: str) -> dict[tuple[str, Period], Verification]:
+    calibrations, strata = prediction.model.calibrations, tuple(prediction.model.fits)
+    frequency = partial(_usual_frequency, prediction.workspace, prediction.model.training.dataset)
+    usual: dict[Period, np.ndarray] = {stratum.period: frequency((stratum,)) for stratum in strata}
+    if whole_days := (season, ALL) in calibrations:
+        usual[ALL] = frequency(strata)
     found: dict[tuple[str, Period], Verification] = defaultdict(Verification)
-    check = partial(_check, calibrations, season, usual, dataset.grid)
-    for part in prediction.day_parts(season).map(check):
+    check = partial(_check, calibrations, season, usual, prediction.dataset.grid)
+    for part in prediction.day_parts(season, whole_days=whole_days).map(check):
         for period, each in part.items():
             found[season, period] += each
     return dict(found)
@@ -89,7 +96,7 @@ def _check(
         block = blocks[period]
         checked = Verification(ProbabilityScores.of(block.counts, probability, usual[period]))
         if dispersion := calibrations[season, period].dispersions.get(grid.bounds):
-            observed, expected, *_ = block.region_totals(np.arange(grid.n_cells))
+            _, observed, expected = block.daily_totals()
             low, high = dispersion.interval(expected)
             covered = int(np.sum((low <= observed) & (observed <= high)))
             checked = replace(checked, days=len(observed), covered=covered)
@@ -97,17 +104,15 @@ def _check(
     return found
 
 
-def _usual_frequency(prediction: Prediction, strata: tuple[Stratum, ...]) -> np.ndarray:
+@cached()
+def _usual_frequency(
+    workspace: Workspace, dataset: Dataset, strata: tuple[Stratum, ...]
+) -> np.ndarray:
     """The smoothed share of training days on which each cell has an event in any of `strata`."""
-    workspace, dataset = prediction.workspace, prediction.dataset
-
-    def compute() -> np.ndarray:
-        read: Callable[[Chunk], Block] = replace(dataset.reader, covariates={})
-        runs = side_by_side(workspace, dataset, dict.fromkeys(strata, read), dataset.spec.train)
-        parts = [part for part in runs.map(partial(_occupancy, len(strata))) if part]
-        return np.minimum(climatology(LocalParts(parts), dataset.grid).rate, 1)
-
-    return workspace.remember(dataset, ("usual frequency", strata), compute)
+    read: Callable[[Chunk], Block] = dataset.reader.counts_only
+    runs = side_by_side(workspace, dataset, dict.fromkeys(strata, read), dataset.spec.train)
+    parts = [part for part in runs.map(partial(_occupancy, len(strata))) if part]
+    return np.minimum(climatology(LocalParts(parts), dataset.grid).rate, 1)
 
 
 def _occupancy(

@@ -11,6 +11,7 @@ from importlib import import_module
 
 import click
 
+from zdsub.cli.output import in_flags
 from zdsub.errors import ZdsubError
 from zdsub.files import is_disk_full
 
@@ -51,7 +52,7 @@ class _Commands(click.Group):
             sys.stdout.flush()
             return result
         except ZdsubError as error:
-            click.echo(f"Error: {error}", err=True)
+            click.echo(f"Error: {in_flags(error.notice)}", err=True)
         except OSError as error:
             if not is_disk_full(error):
                 raise

@@ -73,11 +73,13 @@ def _print_tables(comparison: "Comparison", runs: list["ComparisonRun"]) -> None
 
     print_heading(comparison.dataset)
     extras = comparison.base.describe_extras()
-    click.echo(f"{comparison.selection_text}{'; ' * bool(extras)}{extras}. * is best in its row.")
+    subject = f"{comparison.selection_text}; {extras}" if extras else comparison.selection_text
+    click.echo(f"{subject}. * is best in its row.")
     observed = max((run.scores.observed for run in runs if run.scores), default=0)
     for name, measure in MEASURES.items():
         rows, best, formats = measure_table(measure, comparison.model_specs, runs)
-        click.echo(f"\n{measure.title}" + f" (observed: {observed:,})" * (name == "predicted"))
+        beside = f" (observed: {observed:,})" if name == "predicted" else ""
+        click.echo(f"\n{measure.title}{beside}")
         lines = [["π₀", "bags", *(f"{method} " for method in formats)]]
         for place, (pi0, bags, *values) in enumerate(rows.itertuples(index=False)):
             cells = [

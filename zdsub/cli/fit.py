@@ -45,19 +45,18 @@ def fit(
     model_spec = make_model_spec(options)
     if curves and not as_json:
         raise InputError("--curves are too long to print as text. Add --json, or drop --curves.")
-    from zdsub.analysis.prediction import predict
-    from zdsub.analysis.saved_model import StratifiedModel
+    from zdsub.analysis.model import fit_model
     from zdsub.cli.fit_result import OptionalResults, describe, print_result
-    from zdsub.model.file_format import write_json
 
     with working_on(options) as (workspace, dataset):
-        prediction = predict(workspace, dataset, model_spec)
+        model = fit_model(workspace, dataset, model_spec)
+        prediction = model.apply(workspace, dataset, dataset.spec.test)
         result = describe(prediction, OptionalResults(errors, intervals, curves, as_json))
-        warnings = dataset.warnings + prediction.warnings()
+        warnings = [*dataset.warnings, *model.notices()]
         if save:
-            write_json(StratifiedModel.of(prediction).to_dict(), save)
+            model.save(save)
     if as_json:
         print_json(result)
     else:
-        print_result(prediction, result)
+        print_result(model, result)
     print_warnings(warnings)

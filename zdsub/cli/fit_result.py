@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import click
 
-from zdsub.analysis.prediction import IN_SAMPLE, Prediction
+from zdsub.analysis.caveats import IN_SAMPLE
+from zdsub.analysis.model import Model
+from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.skill import intervals, model_curves, skill, skill_by_stratum
 from zdsub.analysis.verification import Verification, verify_days, verify_periods
 from zdsub.cli.output import number, print_heading, print_table
@@ -27,29 +29,28 @@ class OptionalResults(NamedTuple):
 
 def describe(prediction: Prediction, extras: OptionalResults) -> dict[str, Any]:
     skill_by_stratum(prediction)  # for its progress; what follows finds the results cached
-    spec = prediction.dataset.spec
-    # Under a key of their own, so that no program takes them for test scores.
-    in_sample = (
-        {} if spec.test else {"in_sample": _describe_test(prediction.tested(), None, extras)}
-    )
-    return {
+    model, spec = prediction.model, prediction.dataset.spec
+    described = {
         "dataset": prediction.dataset.name,
         "simulated": prediction.dataset.simulated,
-        "form": prediction.model_spec.form,
+        "form": model.spec.form,
         "train": spec.train.entries(),
         "test": spec.test.entries(),
-        "strata": [_describe_stratum(prediction, stratum, extras) for stratum in prediction.fits],
-        "failed": [s._asdict() | {"reason": why} for s, why in prediction.failures.items()],
+        "strata": [_describe_stratum(prediction, stratum, extras) for stratum in model.fits],
+        "failed": [s._asdict() | {"reason": why} for s, why in model.failures.items()],
         **_describe_test(prediction, None, extras),
-        **in_sample,
     }
+    if not spec.test:  # under a key of their own, so that no program takes them for test scores
+        described["in_sample"] = _describe_test(model.tested(), None, extras)
+    return described
 
 
 def _describe_stratum(
     prediction: Prediction, stratum: Stratum, extras: OptionalResults
 ) -> dict[str, Any]:
-    fitted = prediction.fits[stratum]
-    warnings, errors = prediction.stratum_warnings(stratum), {}
+    fitted = prediction.model.fits[stratum]
+    warnings: list[str] = [*prediction.model.caveats(stratum)]
+    errors = {}
     if extras.errors and fitted.has_errors:
         errors = {
             "bse": fitted.bse.to_dict(),
@@ -66,7 +67,7 @@ def _describe_stratum(
         "params": fitted.params.to_dict(),
         **errors,
         **_describe_test(prediction, stratum, extras),
-        "outside_range": prediction.totals(stratum).outside_share,
+        "outside_range": prediction.of(stratum).totals().outside_share,
         "rows": fitted.rows,
         "seconds": fitted.seconds,
         "warnings": warnings,
@@ -77,7 +78,8 @@ def _describe_test(
     prediction: Prediction, stratum: Stratum | None, extras: OptionalResults
 ) -> dict[str, Any]:
     """Intervals and curves that the test days cannot give are null, as their scores are."""
-    found = skill(prediction, stratum)
+    part = prediction if stratum is None else prediction.of(stratum)
+    found = skill(part)
     described: dict[str, Any] = {
         "scores": asdict(found.model),
         "deviance": found.deviance,
@@ -92,12 +94,12 @@ def _describe_test(
         if stratum is None:
             described["daily_probability"] = _describe_verification(verify_days(prediction))
     if extras.intervals:
-        possible = (prediction.totals(stratum).daily()["observed"] > 0).sum() >= FEWEST_EVENT_DAYS
-        described["intervals"] = asdict(intervals(prediction, stratum)) if possible else None
+        possible = (part.totals().daily()["observed"] > 0).sum() >= FEWEST_EVENT_DAYS
+        described["intervals"] = asdict(intervals(part)) if possible else None
     if extras.curves:
         described["curves"] = None
         if 0 < found.model.chance < 1 and found.model.predicted > 0:
-            tables = vars(model_curves(prediction, stratum))
+            tables = vars(model_curves(part))
             described["curves"] = {name: table.to_dict("list") for name, table in tables.items()}
     return described
 
@@ -113,31 +115,35 @@ def _describe_verification(found: Verification) -> dict[str, Any] | None:
     }
 
 
-def print_result(prediction: Prediction, result: dict[str, Any]) -> None:
-    dataset = prediction.dataset
-    labels = [dataset.calendar.label(*stratum) for stratum in prediction.fits]
+def print_result(model: Model, result: dict[str, Any]) -> None:
+    dataset = model.training.dataset
+    labels = [dataset.calendar.label(*stratum) for stratum in model.fits]
     strata = list(zip(labels, result["strata"], strict=True))
-    lines = strata + [("pooled", result | {"rows": prediction.rows})] * (len(strata) > 1)
+    lines = list(strata)
+    if len(strata) > 1:
+        lines.append(("pooled", result | {"rows": model.rows}))
     print_heading(dataset)
-    trained = f"{prediction.settings_text}. Trained on {dataset.spec.train}"
+    trained = f"{model.origin.settings}. Trained on {dataset.spec.train}"
     if dataset.spec.test:
         click.echo(f"{trained}, scored on {dataset.spec.test} (× 100).\n")
     else:
         click.echo(f"{trained}. {IN_SAMPLE}\n")
-        lines = [("in-sample", result["in_sample"] | {"rows": prediction.rows})]
+        lines = [("in-sample", result["in_sample"] | {"rows": model.rows})]
     _print_scores(lines, with_intervals="intervals" in result)
 
-    if prediction.model_spec.is_additive:  # a spline's coefficients cannot be read one by one
+    if model.spec.is_additive:  # a spline's coefficients cannot be read one by one
         first = strata[0][1]
         chosen = ", ".join(f"{name} {value:,.1f}" for name, value in first["penalties"].items())
         click.echo(f"\nPenalties: {chosen}. `zdsub report` draws the effect curves.")
         if "bse" in first:
-            click.echo(first["warnings"][-1])
+            click.echo(next(iter(model.fits.values())).why_no_errors)
         return
-    for label, stratum in strata:
+    for (label, stratum), fit in zip(strata, model.fits.values(), strict=True):
         if len(strata) == 1 or "bse" in stratum:
             click.echo()
             _print_coefficients(label, stratum)
+            if "bse" in stratum and not fit.has_errors:
+                click.echo(fit.why_no_errors)
 
 
 def _print_coefficients(label: str, stratum: dict[str, Any]) -> None:
@@ -150,8 +156,6 @@ def _print_coefficients(label: str, stratum: dict[str, Any]) -> None:
         for name, row in rows.items():
             row += [stratum["bse"][name], *stratum["conf_int"][name]]
     print_table([header, *([name, *(f"{x:.6g}" for x in row)] for name, row in rows.items())])
-    if "bse" in stratum and not stratum["bse"]:
-        click.echo(stratum["warnings"][-1])
 
 
 def _print_scores(lines: list[tuple[str, Any]], *, with_intervals: bool) -> None:

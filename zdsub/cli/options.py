@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from zdsub.model.options import MODEL_OPTIONS, CovariateNames, ModelOptions, OneOf
+from zdsub.model.options import MODEL_OPTIONS, CovariateNames, ModelOptions, OneOf, flag_of
 
 if TYPE_CHECKING:
     from zdsub.analysis.spec import ModelSpec
@@ -72,7 +72,7 @@ def model_options(*names: str) -> Decorator:
 
 def _model_option(name: str) -> Decorator:
     option, default = MODEL_OPTIONS[name], getattr(ModelOptions, name)
-    flag = option.flag or f"--{name.replace('_', '-')}"
+    flag = flag_of(name)
     declare = partial(click.option, flag, name, metavar=option.metavar, help=option.help)
     if isinstance(option, CovariateNames):
         return declare(multiple=True, default=default)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from zdsub.model.options import MODEL_OPTIONS, flag_of
+from zdsub.notices import Setting, worded
 from zdsub.progress import Step, watching
 
 if TYPE_CHECKING:
@@ -56,9 +58,22 @@ def print_json(content: Any, *, compact: bool = False) -> None:
     click.echo(json.dumps(_without_nan(content), indent=None if compact else 1, allow_nan=False))
 
 
+def in_flags(text: str) -> str:
+    """A warning or an error that names flags in place of Python's arguments. Catalog keys stay."""
+
+    def term(setting: Setting) -> str:
+        if setting.name in MODEL_OPTIONS:
+            return flag_of(setting.name)
+        if setting.name == "variables":
+            return f"`--variable {setting.value}`"
+        return "--year" if setting.name == "years" else str(setting)
+
+    return worded(text, term)
+
+
 def print_warnings(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        click.echo(f"Warning: {warning}", err=True)
+        click.echo(f"Warning: {in_flags(warning)}", err=True)
 
 
 def print_heading(dataset: "Dataset") -> None:

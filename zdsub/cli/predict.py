@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,13 +19,13 @@ from zdsub.cli.options import (
     split_options,
     working_on,
 )
-from zdsub.cli.output import print_heading, print_json, print_warnings, progress_bar
+from zdsub.cli.output import in_flags, print_heading, print_json, print_warnings, progress_bar
 from zdsub.errors import InputError
 from zdsub.model.options import MODEL_OPTIONS
 
 if TYPE_CHECKING:
-    from zdsub.analysis.outlook import Outlook
-    from zdsub.analysis.saved_model import StratifiedModel
+    from zdsub.analysis.model import Model
+    from zdsub.analysis.prediction import Prediction
 
 
 @click.command()
@@ -75,7 +76,8 @@ def predict(
     """Write expected counts and probabilities, for a dataset or for new weather."""
     model_spec = make_model_spec(options)
     _check_sources(names, model, weather)
-    from zdsub.analysis.saved_model import StratifiedModel
+    from zdsub.analysis.caveats import model_caveats
+    from zdsub.analysis.model import load_model
     from zdsub.date_ranges import DateRanges
     from zdsub.report.rasters import choose_writer, write_prediction
 
@@ -85,28 +87,28 @@ def predict(
         choose_writer(target)  # refuses an unknown suffix before any work
     saved = None
     if model is not None:
-        saved = StratifiedModel.load(model).select(model_spec.season, model_spec.period)
+        saved = load_model(model).select(model_spec.season, model_spec.period)
     source = (
         _on_weather(saved, (*weather, *names), options["variables"])
         if saved and weather
         else _on_dataset(saved, options | {"dataset": names[0]})
     )
-    with source as (outlook, warnings):
-        dataset = outlook.dataset
-        dates = DateRanges.parse(years) or outlook.default_dates
+    with source as prediction:
+        dataset = prediction.dataset
+        prediction = replace(prediction, dates=DateRanges.parse(years) or prediction.dates)
         if is_folder:
             from zdsub.report.bulletin import write_bulletin
 
-            written = write_bulletin(outlook, dates, target)
+            written = write_bulletin(prediction, target)
         else:
-            written = write_prediction(outlook, dates, target)
+            written = write_prediction(prediction, target)
+        warnings = [*dataset.warnings, *model_caveats(prediction), *written.warnings]
     outside = written.outside_range / max(written.voxels, 1)
-    warnings = dataset.warnings + warnings + written.warnings
     if as_json:
-        about = {"dataset": dataset.name, "simulated": outlook.is_simulated, "out": str(target)}
+        about = {"dataset": dataset.name, "simulated": prediction.is_simulated, "out": str(target)}
         totals = {"voxels": written.voxels, "predicted": written.total, "outside_range": outside}
         totals["periods_without_model"] = written.periods_without_model
-        print_json(about | totals | {"warnings": warnings})
+        print_json(about | totals | {"warnings": list(map(in_flags, warnings))})
     else:
         if not weather:
             print_heading(dataset)
@@ -149,31 +151,22 @@ def _refuse(names: tuple[str, ...], reason: str) -> None:
 
 @contextmanager
 def _on_weather(
-    model: "StratifiedModel", paths: tuple[str, ...], variables: tuple[str, ...]
-) -> Iterator[tuple["Outlook", list[str]]]:
+    model: "Model", paths: tuple[str, ...], variables: tuple[str, ...]
+) -> Iterator["Prediction"]:
     from zdsub.analysis.new_weather import open_weather, parse_variables
-    from zdsub.analysis.outlook import Outlook
     from zdsub.readers.paths import weather_files
     from zdsub.workspace.workspace import Workspace
 
     with progress_bar():
         dataset = open_weather(model.origin, weather_files(paths), parse_variables(variables))
-        yield Outlook.of(Workspace(), model, dataset), []
+        yield model.apply(Workspace(), dataset)
 
 
 @contextmanager
-def _on_dataset(
-    model: "StratifiedModel | None", options: dict[str, Any]
-) -> Iterator[tuple["Outlook", list[str]]]:
-    """With the warnings of the fit, if the model has yet to be fitted."""
-    from zdsub.analysis import prediction
-    from zdsub.analysis.outlook import Outlook
-    from zdsub.analysis.saved_model import StratifiedModel
+def _on_dataset(saved: "Model | None", options: dict[str, Any]) -> Iterator["Prediction"]:
+    from zdsub.analysis.model import fit_model
 
-    own_strata = {"season": None, "period": None} if model else {}  # they name the model's
+    own_strata = {"season": None, "period": None} if saved else {}  # they name the model's
     with working_on(options | own_strata) as (workspace, dataset):
-        warnings = []
-        if model is None:
-            predicted = prediction.predict(workspace, dataset, make_model_spec(options))
-            model, warnings = StratifiedModel.of(predicted), predicted.warnings()
-        yield Outlook.of(workspace, model, dataset), warnings
+        model = saved or fit_model(workspace, dataset, make_model_spec(options))
+        yield model.apply(workspace, dataset)

@@ -50,7 +50,7 @@ def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -
     make_model_spec(options)
     from zdsub.analysis.spec import complete_selection, covariate_names
     from zdsub.explore.clustering import parse_bandwidth
-    from zdsub.figures.subject import ReportSubject
+    from zdsub.figures.view import View
     from zdsub.files import write_together
     from zdsub.regions import Region
     from zdsub.report.document import PAGE_NAME, report_files
@@ -63,11 +63,11 @@ def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -
         model_spec = make_model_spec(options | selection)
         if dataset.covariates:  # a mistyped name is an error, where no weather is only a gap
             covariate_names(dataset, model_spec)
-        subject = ReportSubject(workspace, dataset, model_spec, region, start, end, bandwidth)
-        names = write_together(out, report_files(subject, formats))
+        view = View(workspace, dataset, model_spec, region, start, end, bandwidth)
+        names = write_together(out, report_files(view, formats))
     if as_json:
         print_json({"dataset": dataset.name, "simulated": dataset.simulated, "files": names})
     else:
         print_heading(dataset)
         click.echo(f"Wrote {len(names)} files. Open {out / PAGE_NAME}")
-    print_warnings(dataset.warnings)
+    print_warnings([*dataset.warnings, *model_spec.notices])

@@ -75,7 +75,7 @@ def _print_errors(result: "Study") -> None:
         lines = [["empty", "cells", *METHODS]]
         for (empty, cells), methods in part.groupby(["empty", "cells"]):
             texts = [
-                number(rmse, ".3f") + f" ({failed})" * (failed > 0)
+                number(rmse, ".3f") + (f" ({failed})" if failed else "")
                 for rmse, failed in zip(
                     methods["rmse"], design.replications - methods["fitted"], strict=True
                 )

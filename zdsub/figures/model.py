@@ -1,7 +1,7 @@
 """The Model page: one stratum's coefficients as rate ratios, and how its covariates overlap."""
 
 import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import holoviews as hv
@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from zdsub.analysis.diagnostics import (
+    Residuals,
     closest_pairs,
-    leading_prediction,
     log_ratios_per_sd,
     rate_ratios,
+    training_residuals,
 )
-from zdsub.analysis.prediction import Prediction, predict
-from zdsub.analysis.spec import ModelSpec, covariate_names, describe_failures
-from zdsub.analysis.warnings import prediction_warnings
+from zdsub.analysis.model import Model
+from zdsub.analysis.spec import busiest_stratum, covariate_names, describe_failures
 from zdsub.figures.base import BLUE, GREY, Figure, Table, chart, plain, styled
 from zdsub.figures.maps import NO_DATA_COLOUR, RATIO_COLOURS, number_ticks
+from zdsub.figures.view import View
 from zdsub.figures.wording import events_word, footer
 from zdsub.model.engine.terms import CONTRAST, neighbourhood_size
 from zdsub.model.result import Fit
@@ -26,7 +27,6 @@ from zdsub.model.warnings import collinearity_warnings
 from zdsub.periods import ALL, Stratum
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import Covariate
-from zdsub.workspace.workspace import Workspace
 
 NO_COVARIATES = "Every covariate is switched off, so the model is one constant rate."
 NO_INTERVALS_AFTER_SELECTION = (
@@ -48,32 +48,37 @@ _ROUNDS_TO_ZERO, _ROUNDS_TO_TEN, _ROUNDS_TO_THOUSAND = 0.005, 9.995, 999.5
 
 @dataclass(frozen=True)
 class StratumModel:
-    """The busiest stratum of `model_spec`, which may have selected several."""
+    """The busiest stratum of a view, which may have selected several. The others are not fitted."""
 
-    model_spec: ModelSpec
-    prediction: Prediction
+    view: View
     stratum: Stratum
+    model: Model
 
     @classmethod
-    def of(cls, workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Self:
-        prediction = leading_prediction(workspace, dataset, model_spec)
-        return cls(model_spec, prediction, next(iter(prediction.fits)))
+    def of(cls, view: View) -> Self:
+        stratum = busiest_stratum(view.dataset, view.spec.season, view.spec.period)
+        return cls(view, stratum, view.but(**stratum._asdict()).model)
 
     @property
     def dataset(self) -> Dataset:
-        return self.prediction.dataset
+        return self.view.dataset
 
     @property
     def fit(self) -> Fit:
-        return self.prediction.fits[self.stratum]
+        return self.model.fits[self.stratum]
+
+    @property
+    def residuals(self) -> Residuals:
+        view = self.view
+        return training_residuals(view.workspace, view.dataset, self.stratum, self.fit.predictor)
 
     @property
     def footer(self) -> str:
-        return footer(self.dataset, self.prediction.settings_text)
+        return footer(self.dataset, self.model.origin.settings)
 
     def title(self, subject: str) -> str:
         years = self.dataset.spec.train
-        return f"{subject}: {self.prediction.selection_text}, {years}"
+        return f"{subject}: {self.model.selection_text}, {years}"
 
     def caption(self, text: str) -> str:
         return f"{self.standing_for} {text}".strip()
@@ -81,18 +86,18 @@ class StratumModel:
     @property
     def standing_for(self) -> str:
         """Says which stratum is shown, if several are selected."""
-        selected = len(self.dataset.calendar.strata(self.model_spec.season, self.model_spec.period))
+        selected = len(self.dataset.calendar.strata(self.view.spec.season, self.view.spec.period))
         if selected == 1:
             return ""
-        if self.model_spec.is_additive:
+        if self.view.spec.is_additive:
             return (
                 f"The effects vary a little between the {selected} selected strata. These are "
-                f"those of {self.prediction.selection_text}, which has the most "
+                f"those of {self.model.selection_text}, which has the most "
                 f"{events_word(self.dataset)}."
             )
         return (
             f"Each of the {selected} selected strata has its own model. This is that of "
-            f"{self.prediction.selection_text}, which has the most {events_word(self.dataset)}."
+            f"{self.model.selection_text}, which has the most {events_word(self.dataset)}."
         )
 
     def covariate(self, name: str) -> Covariate:
@@ -106,7 +111,7 @@ class StratumModel:
     def label(self, name: str) -> str:
         """The covariate as the model sees it."""
         label = self.covariate(name).term_label
-        if self.fit.predictor.terms.spline(name) and not self.model_spec.is_additive:
+        if self.fit.predictor.terms.spline(name) and not self.view.spec.is_additive:
             return f"{label} (spline)"
         return label
 
@@ -115,7 +120,7 @@ class StratumModel:
         """Why there are no intervals, if there are none."""
         if self.fit.settings.penalty:
             return (NO_INTERVALS_AFTER_SELECTION,)
-        if self.model_spec.is_additive:  # its captions say so; it is no cause for a warning
+        if self.view.spec.is_additive:  # its captions say so; it is no cause for a warning
             return ()
         return () if self.fit.has_errors else (self.fit.why_no_errors,)
 
@@ -127,7 +132,8 @@ def wrapped(label: str, width: int = 40) -> str:
 
 def outcome_text(model: StratumModel) -> str:
     """What the present terms do on the test days, so that a change can be judged at once."""
-    prediction, dataset = model.prediction, model.dataset
+    dataset = model.dataset
+    prediction = model.model.apply(model.view.workspace, dataset, dataset.spec.test)
     scores, penalty = prediction.scores(), model.fit.settings.penalty
     sentences = [model.standing_for]
     if km := model.fit.predictor.neighbourhood_km:
@@ -141,7 +147,7 @@ def outcome_text(model: StratumModel) -> str:
         sentences.append(f"Penalty {penalty:g} keeps {kept} of {len(model.fit.params) - 1} terms.")
     if scores.observed:
         sentences.append(
-            f"Tested on {prediction.selection_text}, {dataset.spec.test}: AUC "
+            f"Tested on {prediction.model.selection_text}, {dataset.spec.test}: AUC "
             f"{100 * scores.auc:.1f}, PPV {100 * scores.ppv:.1f}, WW {100 * scores.ww:.1f}, with "
             f"{scores.predicted:,.0f} {events_word(dataset)} predicted and {scores.observed:,} "
             f"observed. {prediction.totals().outside_share:.2%} of those voxels lie outside the "
@@ -196,7 +202,7 @@ def forest_figure(model: StratumModel) -> Figure | str:
     )
     bars_text = (
         "The additive form has no intervals."
-        if model.model_spec.is_additive
+        if model.view.spec.is_additive
         else "Bars (our extension) are 95% intervals that allow for the subsample and for "
         "clustering within days. If one crosses 1, the covariate may raise or lower the rate."
     )
@@ -209,7 +215,7 @@ def forest_figure(model: StratumModel) -> Figure | str:
             "These are associations, not causes."
         ),
         footer=model.footer,
-        notes=(*model.interval_notes, *prediction_warnings(model.fit, model.prediction.totals())),
+        notes=(*model.interval_notes, *model.model.notices()),
         min_width=440,
         plots=(plot,),
     )
@@ -276,16 +282,15 @@ def collinearity_table(model: StratumModel) -> Table | str:
     )
 
 
-def coefficient_heat_map(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
-) -> Figure | str:
+def coefficient_heat_map(view: View) -> Figure | str:
     """Column i is the stratum `calendar.strata()[i]`, at x = i."""
+    dataset, model_spec = view.dataset, view.spec
     names, strata = covariate_names(dataset, model_spec), dataset.calendar.strata()
     if not names:
         return NO_COVARIATES
-    prediction = predict(workspace, dataset, replace(model_spec, season=ALL, period=ALL))
+    model = view.but(season=ALL, period=ALL).model
     logs = pd.DataFrame(np.nan, names, range(len(strata)))
-    for stratum, fit in prediction.fits.items():
+    for stratum, fit in model.fits.items():
         logs[strata.index(stratum)] = log_ratios_per_sd(fit)
     ratios = np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG).to_numpy())
     labels = [dataset.covariates[name].term_label for name in names]
@@ -337,8 +342,8 @@ def coefficient_heat_map(
         title=f"The coefficients of all {len(strata)} strata: {dataset.spec.train}",
         caption="Each column is a stratum: one season and period. Red raises the rate, blue lowers "
         f"it, and grey has no model. A row of one colour is an effect that holds all year. {scale}",
-        footer=footer(dataset, prediction.settings_text),
-        notes=tuple(describe_failures(dataset, prediction.failures)),
+        footer=footer(dataset, model.origin.settings),
+        notes=tuple(describe_failures(dataset.calendar, model.failures)),
         min_width=340 + 32 * len(strata),
         plots=(plot,),
     )

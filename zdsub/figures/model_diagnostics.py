@@ -11,7 +11,6 @@ from zdsub.analysis.diagnostics import (
     Residuals,
     log_ratios_per_sd,
     observed_effect,
-    training_residuals,
 )
 from zdsub.analysis.fitting import penalty_path
 from zdsub.figures.base import (
@@ -51,7 +50,7 @@ def effects_figure(model: StratumModel, *, every: bool = True) -> Figure | str:
     strength = log_ratios_per_sd(fit).abs()
     ranked = sorted(fit.names, key=lambda n: (not fit.predictor.terms.spline(n), -strength[n]))
     names = [name for name in fit.names if every or name in ranked[:MAIN_EFFECTS]]
-    residuals = training_residuals(model.prediction, model.stratum)
+    residuals = model.residuals
     word = events_word(model.dataset)
     longest = max(len(model.covariate(name).label) for name in names)
     some = f" {len(names)} of {len(fit.names)} are shown." if len(names) < len(fit.names) else ""
@@ -140,7 +139,7 @@ def _effect_chart(model: StratumModel, residuals: Residuals, name: str) -> hv.Ov
 
 
 def residual_map(model: StratumModel) -> Figure:
-    residuals, grid = training_residuals(model.prediction, model.stratum), model.dataset.grid
+    residuals, grid = model.residuals, model.dataset.grid
     layer = cell_raster(
         residuals.standardised(),
         grid,
@@ -166,7 +165,7 @@ def residual_map(model: StratumModel) -> Figure:
 
 def is_path_quick(model: StratumModel) -> bool:
     """Whether it is small, or already known. A path is some hundreds of passes over the rows."""
-    known = model.model_spec.is_additive or model.model_spec.penalty == CROSS_VALIDATED
+    known = model.view.spec.is_additive or model.view.spec.penalty == CROSS_VALIDATED
     return known or model.fit.rows <= _QUICK_ROWS
 
 
@@ -180,7 +179,7 @@ def path_figure(model: StratumModel) -> Figure | str:
             "alike in all seasons and periods, and the neighbourhood's effects small, unless the "
             f"training days show otherwise. Their strengths are: {chosen}."
         )
-    path = penalty_path(model.prediction.workspace, model.dataset, model.stratum, model.model_spec)
+    path = penalty_path(model.view.workspace, model.dataset, model.stratum, model.view.spec)
     penalties, used = path.penalties, model.fit.settings.penalty
     lines, in_use = [(path.best, "dashed")], ""
     if used not in (0, path.best):
@@ -217,7 +216,7 @@ def path_figure(model: StratumModel) -> Figure | str:
         legend_cols=2 if max(len(model.label(n)) for n in model.fit.names) <= _SHORT_NAME else 1,
     )
     kept = np.count_nonzero(path.coefficients.loc[path.best])
-    kind = {1.0: "Lasso", 0.0: "Ridge"}.get(model.model_spec.l1_ratio, "Elastic-net")
+    kind = {1.0: "Lasso", 0.0: "Ridge"}.get(model.view.spec.l1_ratio, "Elastic-net")
     return Figure(
         name="model-path",
         title=model.title(f"{kind} path"),

@@ -1,6 +1,5 @@
 """The Outlook page: one day's chart, why a cell has its value, and a region's totals by day."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import holoviews as hv
@@ -8,10 +7,16 @@ import numpy as np
 import pandas as pd
 from bokeh.models import NumeralTickFormatter
 
-from zdsub.analysis.contributions import contributions
+from zdsub.analysis.caveats import day_caveats
 from zdsub.analysis.days import Period
-from zdsub.analysis.notable_days import notable_days
-from zdsub.analysis.outlook import DayFields, Outlook
+from zdsub.analysis.outlook import (
+    contributions,
+    modelled_days,
+    notable_days,
+    region_total,
+    region_totals,
+)
+from zdsub.analysis.prediction import DayFields, Prediction
 from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
 from zdsub.explore.event_filter import EventFilter, Events
@@ -30,11 +35,12 @@ from zdsub.figures.base import (
 from zdsub.figures.maps import LAT, LON, class_raster, format_degrees, map_plot
 from zdsub.figures.strikes_map import MOST_DOTS, dots_text, map_bounds, period_layers, stipple
 from zdsub.figures.towns import INK
+from zdsub.figures.view import View
 from zdsub.figures.wording import SIMULATED, footer, plural
 from zdsub.grid import Bounds
 from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import ALL
-from zdsub.regions import WHOLE_GRID, Region
+from zdsub.regions import WHOLE_GRID
 from zdsub.text import counted, sentence_case
 
 _DOTS_ACROSS = 120
@@ -78,49 +84,39 @@ def percent_text(probability: float) -> str:
     return f"{min(probability, _MOST_PROBABILITY):.0%}"
 
 
-@dataclass(frozen=True)
-class OutlookSelection:
-    outlook: Outlook
-    period: Period
-    region: Region = WHOLE_GRID
+def _events_word(view: View) -> str:
+    return plural(view.outlook.model.origin.event_name)
 
-    @property
-    def event_filter(self) -> EventFilter:
-        return EventFilter(self.outlook.workspace, self.outlook.dataset, region=self.region)
 
-    @property
-    def box(self) -> Bounds:
-        """The region as it was given, by which a model knows it."""
-        dataset = self.outlook.dataset
-        self.region.bounds_on(dataset.grid, dataset.spec.regions)
-        return self.region.bounds(dataset.grid, dataset.spec.regions)
+def _all_events(view: View) -> EventFilter:
+    """An outlook follows the region, and neither the season nor the dates that are explored."""
+    return EventFilter(view.workspace, view.dataset, region=view.region)
 
-    @property
-    def event(self) -> str:
-        return self.outlook.model.origin.event_name
 
-    @property
-    def events(self) -> str:
-        return plural(self.event)
+def _box(view: View) -> Bounds:
+    """The region as it was given, by which a model knows it. Raises if it is off the grid."""
+    grid, named = view.dataset.grid, view.dataset.spec.regions
+    view.region.bounds_on(grid, named)
+    return view.region.bounds(grid, named)
 
-    @property
-    def period_text(self) -> str:
-        calendar = self.outlook.model.calendar
-        return "00–24 UTC" if self.period == ALL else calendar.period_label(self.period)
 
-    @property
-    def footer(self) -> str:
-        origin, dataset = self.outlook.model.origin, self.outlook.dataset
-        text = footer(dataset, f"trained on {origin.dataset}, {origin.train} · {origin.settings}")
-        return f"{SIMULATED} · {text}" if origin.simulated and not dataset.simulated else text
+def _period_text(prediction: Prediction, period: Period) -> str:
+    return "00–24 UTC" if period == ALL else prediction.model.calendar.period_label(period)
 
-    def when(self, day: np.datetime64) -> str:
-        trained = ", a training day" if self.outlook.is_trained_on(np.array(day)) else ""
-        return f"{day_text(day)}, {self.period_text}{trained}"
+
+def when_text(prediction: Prediction, fields: DayFields) -> str:
+    trained = ", a training day" if prediction.is_trained_on(np.array(fields.day)) else ""
+    return f"{day_text(fields.day)}, {_period_text(prediction, fields.period)}{trained}"
+
+
+def outlook_footer(prediction: Prediction) -> str:
+    origin, dataset = prediction.model.origin, prediction.dataset
+    text = footer(dataset, f"trained on {origin.dataset}, {origin.train} · {origin.settings}")
+    return f"{SIMULATED} · {text}" if origin.simulated and not dataset.simulated else text
 
 
 def outlook_map(
-    selection: OutlookSelection,
+    view: View,
     fields: DayFields,
     *,
     expected: bool = False,
@@ -128,22 +124,25 @@ def outlook_map(
     cell: int | None = None,
 ) -> Figure:
     """Of probabilities, or of `expected` counts, which are all that an early model has."""
-    outlook, day, words = selection.outlook, fields.day, selection.events
-    grid, bounds = outlook.view.grid, map_bounds(selection.event_filter)
+    outlook, day, words = view.outlook, fields.day, _events_word(view)
+    grid, bounds = view.dataset.grid, map_bounds(_all_events(view))
     if expected or fields.probability is None:
         subject, meaning = f"Expected {words}", "The mean number"
         layer = class_raster(fields.expected, grid, f"{subject} per cell", _COUNTS, _COLOURS)
     else:
-        subject, meaning = f"Probability of {words}", f"At least one {selection.event}"
+        subject, meaning = (
+            f"Probability of {words}",
+            f"At least one {outlook.model.origin.event_name}",
+        )
         layer = class_raster(
             100 * fields.probability, grid, "Probability", _PERCENTS, _COLOURS, "%"
         )
     hours = 24 if fields.period == ALL else outlook.model.origin.period_hours
-    events = events_during(selection.event_filter.but(region=WHOLE_GRID), fields.start, hours)
+    events = events_during(_all_events(view).but(region=WHOLE_GRID), fields.start, hours)
     drawn = events.inside(bounds) if events is not None and with_events else _NO_EVENTS
     dots = drawn if len(drawn) <= MOST_DOTS else stipple(drawn, bounds, _DOTS_ACROSS)
-    sentences = [f"{meaning} in a cell of {_cell_text(selection)}.", _total_text(selection, fields)]
-    cells = grid.cells_within(selection.box)
+    sentences = [f"{meaning} in a cell of {_cell_text(view)}.", _total_text(view, fields)]
+    cells = grid.cells_within(_box(view))
     if events is not None:
         sentences.append(
             f"{events[np.isin(grid.locate(events.lon, events.lat), cells)].total:,} came."
@@ -152,47 +151,38 @@ def outlook_map(
         sentences.append(f"Blue dots {dots_text(outlook.dataset, len(dots) < len(drawn))}")
     if gaps := int(np.isnan(fields.expected[cells]).sum()):
         sentences.append(f"The total leaves out {counted(gaps, 'grey cell')} with no weather.")
-    over = [*_region_outline(selection), *period_layers(dots, grid, cell)]
+    over = [*_region_outline(view), *period_layers(dots, grid, cell)]
     return Figure(
         name="outlook-map",
-        title=f"{subject}: {selection.when(day)}",
+        title=f"{subject}: {when_text(outlook, fields)}",
         caption=" ".join(sentences),
         hint="Click a cell to see why. A triangle marks it.",
-        footer=selection.footer,
-        notes=_notes(selection, fields),
+        footer=outlook_footer(view.outlook),
+        notes=tuple(day_caveats(outlook, day, fields.period)),
         plots=(map_plot(bounds, [named(layer, "field")], over),),
-        frame=(grid, selection.box, subject),
+        frame=(grid, _box(view), subject),
         moving=("field", "events", "cell"),
     )
 
 
-def _region_outline(selection: OutlookSelection) -> list[hv.Path]:
-    if not selection.region:
+def _region_outline(view: View) -> list[hv.Path]:
+    if not view.region:
         return []
-    west, south, east, north = selection.event_filter.bounds
+    west, south, east, north = _all_events(view).bounds
     corners = ([west, east, east, west, west], [south, south, north, north, south])
     return [styled(hv.Path([corners], [LON, LAT]), color=INK, line_dash="dashed", line_width=1.5)]
 
 
-def _cell_text(selection: OutlookSelection) -> str:
-    grid = selection.outlook.view.grid
+def _cell_text(view: View) -> str:
+    grid = view.dataset.grid
     return f"{grid.lon_step:g}° × {grid.lat_step:g}° (about {count_text(grid.areas().mean())} km²)"
 
 
-def _total_text(selection: OutlookSelection, fields: DayFields) -> str:
-    total, low, high = selection.outlook.total(fields, selection.box)
+def _total_text(view: View, fields: DayFields) -> str:
+    total, low, high = region_total(view.outlook, fields, _box(view))
     interval = "" if np.isnan(low) else f" ({LEVEL:.0%} interval: {low:,.0f} to {high:,.0f})"
-    region = sentence_case(str(selection.region))
-    return f"{region}: {count_text(total)} {selection.events} expected{interval}."
-
-
-def _notes(selection: OutlookSelection, fields: DayFields) -> tuple[str, ...]:
-    outlook, days = selection.outlook, np.array([fields.day])
-    notes = outlook.left_out(DateRanges.of_days(days), (ALL, fields.period))
-    notes += outlook.range_warnings(days, fields.period)
-    if outlook.is_trained_on(days)[0]:
-        notes.append("The model was trained on this day, so the map may look better than it is.")
-    return (*notes, *outlook.model.warnings_for(outlook.dataset))
+    region = sentence_case(str(view.region))
+    return f"{region}: {count_text(total)} {_events_word(view)} expected{interval}."
 
 
 def _number(value: float) -> str:
@@ -205,8 +195,8 @@ def _effect(factor: float) -> str:
     return "none" if size == 1 else f"{'▲ ×' if factor > 1 else '▼ ÷'} {_number(size)}"
 
 
-def contribution_table(selection: OutlookSelection, fields: DayFields, cell: int) -> Table:
-    outlook, grid = selection.outlook, selection.outlook.view.grid
+def contribution_table(view: View, fields: DayFields, cell: int) -> Table:
+    outlook, grid = view.outlook, view.dataset.grid
     found = contributions(outlook, fields.day, fields.period, cell)
     covariates = [outlook.model.origin.covariates[name] for name in found.table.index]
     # A centred covariate's mean is zero but for rounding.
@@ -235,7 +225,7 @@ def contribution_table(selection: OutlookSelection, fields: DayFields, cell: int
         sentences.append(f"This is {period}, the day's most active period here.")
     sentences.append(
         f"With the usual values, which are the training means, the model would expect "
-        f"{_number(found.baseline)} {selection.events}. Each covariate raises (▲) or lowers (▼) "
+        f"{_number(found.baseline)} {_events_word(view)}. Each covariate raises (▲) or lowers (▼) "
         f"that rate, and together they make it {_number(found.expected)}."
     )
     if outlook.model.fits[found.stratum].predictor.neighbourhood_km:
@@ -245,24 +235,24 @@ def contribution_table(selection: OutlookSelection, fields: DayFields, cell: int
         name="outlook-why",
         title=f"Why {value} at {place}?",
         caption=" ".join(sentences),
-        footer=f"{selection.when(fields.day)} · {selection.footer}",
+        footer=f"{when_text(outlook, fields)} · {outlook_footer(view.outlook)}",
         rows=rows,
         formats=dict.fromkeys(rows.columns[1:], ""),
     )
 
 
-def highest_cell(selection: OutlookSelection, fields: DayFields) -> int:
+def highest_cell(view: View, fields: DayFields) -> int:
     """The region's cell with the highest expected count."""
-    cells = selection.outlook.view.grid.cells_within(selection.box)
+    cells = view.dataset.grid.cells_within(_box(view))
     return int(cells[np.nan_to_num(fields.expected[cells], nan=-1).argmax()]) if cells.size else 0
 
 
-def totals_around(selection: OutlookSelection, day: np.datetime64) -> pd.DataFrame:
+def totals_around(view: View, day: np.datetime64) -> pd.DataFrame:
     """The totals of the day's year, or of all days if they are few."""
-    outlook = selection.outlook
-    is_short = len(outlook.days(selection.period)) <= _FEW_DAYS
+    outlook = view.outlook
+    is_short = len(modelled_days(outlook, view.spec.period)) <= _FEW_DAYS
     dates = ALL_DAYS if is_short else DateRanges.parse(pd.Timestamp(day).year)
-    totals = outlook.totals(selection.period, selection.box, dates)
+    totals = region_totals(outlook, view.spec.period, _box(view), dates)
     if totals.empty:
         raise InputError("No day of that year has weather and a model in this region.")
     return totals
@@ -276,7 +266,7 @@ def _ticks(days: pd.DatetimeIndex) -> list[tuple[int, str]]:
     return [(int(place), f"{days[place].day} {days[place]:%b}") for place in places]
 
 
-def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.datetime64) -> Figure:
+def totals_figure(view: View, totals: pd.DataFrame, day: np.datetime64) -> Figure:
     """A day's place on the axis is its row in `totals`, so that a winter's two ends join up."""
     days, places = pd.DatetimeIndex(totals.index), np.arange(len(totals))
     table = totals.assign(place=places, date=days.strftime("%a %d %b %Y")).reset_index(drop=True)
@@ -287,7 +277,7 @@ def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.dat
         return styled(hv.Rectangles(corners, label=label), line_alpha=0, **look)
 
     tall = table.assign(low=-0.02 * top, high=top)
-    trained = tall[selection.outlook.is_trained_on(days.to_numpy())]
+    trained = tall[view.outlook.is_trained_on(days.to_numpy())]
     columns = ["expected", "observed", "low", "high", "date"]
     tips = [
         ("Day", "@date"),
@@ -327,23 +317,23 @@ def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.dat
     grey = ", and grey the days that trained the model" if len(trained) else ""
     lacking = (
         "Some days have no interval. That needs three training days with "
-        f"{selection.events} in this very region, season and period."
+        f"{_events_word(view)} in this very region, season and period."
     )
     return Figure(
         name="outlook-totals",
-        title=f"{sentence_case(selection.events)} by day: {selection.event_filter.region}, "
-        f"{selection.period_text}, {years}",
+        title=f"{sentence_case(_events_word(view))} by day: {view.region}, "
+        f"{_period_text(view.outlook, view.spec.period)}, {years}",
         caption="The observed total should lie within the orange bar on nine days in ten. Green "
         f"marks the map's day{grey}.",
         hint="Click to pick a day.",
-        footer=selection.footer,
+        footer=outlook_footer(view.outlook),
         notes=(lacking,) if totals["high"].isna().any() else (),
         plots=(
             chart(
                 *layers,
                 height=260,
                 xlabel="",
-                ylabel=sentence_case(selection.events),
+                ylabel=sentence_case(_events_word(view)),
                 xlim=(-0.7, len(table) - 0.3),
                 ylim=(-0.02 * top, top),
                 xticks=_ticks(days),
@@ -356,16 +346,16 @@ def totals_figure(selection: OutlookSelection, totals: pd.DataFrame, day: np.dat
             days.to_numpy().tobytes(),
             totals.to_numpy().tobytes(),
             len(trained),
-            selection.events,
+            _events_word(view),
         ),
         moving=("day",),
     )
 
 
-def notable_day_labels(selection: OutlookSelection) -> dict[str, pd.Timestamp]:
+def notable_day_labels(view: View) -> dict[str, pd.Timestamp]:
     """Among the test days. Such as "Miss: Tue 14 Jul 2015 (900 came, 210 expected)"."""
-    outlook = selection.outlook
-    totals = outlook.totals(selection.period, selection.box, outlook.default_dates)
+    outlook = view.outlook
+    totals = region_totals(outlook, view.spec.period, _box(view), outlook.dates)
     labels = {}
     for kind, rows in notable_days(totals).items():
         for day, expected, observed in rows[["expected", "observed"]].itertuples():

@@ -5,17 +5,16 @@ from typing import Any
 import holoviews as hv
 import pandas as pd
 
-from zdsub.analysis.prediction import IN_SAMPLE, Prediction, predict
-from zdsub.analysis.spec import ModelSpec
+from zdsub.analysis.caveats import IN_SAMPLE
+from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.verification import Verification, verify_days, verify_periods
 from zdsub.errors import InputError
 from zdsub.figures.base import BLUE, GREEN, VERMILION, Figure, Table, chart, styled
 from zdsub.figures.prediction import selection_and_years
 from zdsub.figures.prediction_scores import guide_line, score_line
+from zdsub.figures.view import View
 from zdsub.figures.wording import events_word, footer
 from zdsub.model.extensions.probability import LEVEL
-from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
 
 WELL_FILLED = 100  # cases in a bin of the reliability diagram
 
@@ -63,8 +62,8 @@ def probability_table(prediction: Prediction) -> Table:
         "The Brier score is the mean squared error of the probabilities. Its skill is the "
         "share of the climatology's error that they remove. The last column is the "
         f"share of the whole grid's totals that lay in their {LEVEL:.0%} interval.",
-        footer=footer(prediction.dataset, prediction.settings_text),
-        notes=in_sample + _overconfidence(prediction),
+        footer=footer(prediction.dataset, prediction.model.origin.settings),
+        notes=(*in_sample, *_overconfidence(prediction)),
         rows=rows,
         formats=dict(zip(rows.columns[1:], formats, strict=True)),
     )
@@ -111,7 +110,7 @@ def probability_figure(prediction: Prediction) -> Figure:
         "threshold. The hit rate is the share of stormy cells that are warned, and the false alarm "
         "ratio is the share of warnings that fail. The critical success index (CSI) is hits ÷ "
         "(hits + misses + false alarms).",
-        footer=footer(prediction.dataset, prediction.settings_text),
+        footer=footer(prediction.dataset, prediction.model.origin.settings),
         plots=(
             chart(
                 guide_line([0, 100], [0, 100], "Perfect"),
@@ -135,8 +134,6 @@ def probability_figure(prediction: Prediction) -> Figure:
     )
 
 
-def verification_exhibits(
-    workspace: Workspace, dataset: Dataset, model_spec: ModelSpec
-) -> tuple[Table, Figure]:
-    prediction = predict(workspace, dataset, model_spec).tested()
+def verification_exhibits(view: View) -> tuple[Table, Figure]:
+    prediction = view.tested
     return probability_table(prediction), probability_figure(prediction)

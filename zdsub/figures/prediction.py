@@ -22,7 +22,7 @@ _CROWDED_TICKS = 7  # from this many months, some go without a tick
 
 
 def selection_and_years(prediction: Prediction) -> str:
-    return f"{prediction.selection_text}, {prediction.dates_text}"
+    return f"{prediction.model.selection_text}, {prediction.dates_text}"
 
 
 def cell_totals(totals: PredictionTotals) -> tuple[np.ndarray, np.ndarray]:
@@ -56,7 +56,7 @@ def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
         caption="Both maps use one log scale. White cells are below it, and grey cells have no "
         "data. The model gives the expected number for that weather, so it is smoother than the "
         f"storms that came. {share:.2%} of voxels have a covariate outside its training range.",
-        footer=footer(dataset, prediction.settings_text),
+        footer=footer(dataset, prediction.model.origin.settings),
         plots=(plot(observed, "Observed"), plot(predicted, "Predicted")),
         columns=2,
         frame=(grid, label),
@@ -82,7 +82,7 @@ def ratio_map(prediction: Prediction) -> Figure:
         caption=f"Red cells had more {events_word(dataset)} than predicted, blue cells fewer. One "
         "is added to both counts, so that quiet cells stay pale. Single storms make speckle; "
         "broad patches point to something that the model lacks.",
-        footer=footer(dataset, prediction.settings_text),
+        footer=footer(dataset, prediction.model.origin.settings),
         plots=(map_plot(dataset.grid.bounds, [named(layer, "ratios")]),),
         frame=dataset.grid,
         moving=("ratios",),
@@ -120,8 +120,8 @@ def cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any)
 def left_out_text(prediction: Prediction) -> str:
     """A sentence to append, on the strata that have no model."""
     calendar = prediction.dataset.calendar
-    left_out = [calendar.label(*stratum) for stratum in prediction.failures]
-    if prediction.model_spec.period == ALL and len(left_out) > len(calendar.periods):
+    left_out = [calendar.label(*stratum) for stratum in prediction.model.failures]
+    if prediction.model.spec.period == ALL and len(left_out) > len(calendar.periods):
         left_out = [f"{len(left_out)} strata"]
     return f" Left out, with no model: {'; '.join(left_out)}." if left_out else ""
 
@@ -135,10 +135,10 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         for season, months in dataset.calendar.seasons.items()
         if len(part := daily[daily.index.month.isin(months)])
     }
-    period, years = prediction.model_spec.period, prediction.dates_text
+    period, years = prediction.model.spec.period, prediction.dates_text
     when = f"{dataset.calendar.period_label(period)}, {years}"
     gaps = left_out_text(prediction)
-    credit = footer(dataset, prediction.settings_text)
+    credit = footer(dataset, prediction.model.origin.settings)
     days = (dataset.key, word, daily.index.to_numpy().tobytes())
     year = Figure(
         name="cumulative-year",
@@ -172,8 +172,8 @@ def seasonal_maps(prediction: Prediction) -> Figure:
     dataset = prediction.dataset
     word, grid = events_word(dataset), dataset.grid
     seasons = {
-        sentence_case(season): reduce(operator.add, map(prediction.totals, strata))
-        for season, strata in by_season(prediction.fits).items()
+        sentence_case(season): reduce(operator.add, (prediction.of(s).totals() for s in strata))
+        for season, strata in by_season(prediction.model.fits).items()
     }
     parts = [(name, totals) for name, totals in seasons.items() if totals.voxels]
     if len(parts) > 1:
@@ -184,13 +184,13 @@ def seasonal_maps(prediction: Prediction) -> Figure:
     names += [f"Predicted: {totals.predicted.sum():,.0f}" for _, totals in parts]
     label = f"{sentence_case(word)} per cell"
     in_rows = np.concatenate([fields[::2], fields[1::2]])
-    period = dataset.calendar.period_label(prediction.model_spec.period)
+    period = dataset.calendar.period_label(prediction.model.spec.period)
     return Figure(
         name="prediction-seasons",
         title=f"Observed and predicted {word} by season: {period}, {prediction.dates_text}",
         caption="Observed above and predicted below, each with its total. All share one log scale, "
         f"and white cells are below it.{left_out_text(prediction)}",
-        footer=footer(dataset, prediction.settings_text),
+        footer=footer(dataset, prediction.model.origin.settings),
         plots=(mosaic(in_rows, names, grid.bounds, label, count_limits(fields), len(parts)),),
         min_width=90 + 130 * len(parts),
         frame=(grid, label, len(parts)),

@@ -1,14 +1,16 @@
 """The Prediction page's scores: their table, skill over climatology, curves and intervals."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.prediction import Prediction, predict
+from zdsub.analysis.caveats import scoring_caveats
+from zdsub.analysis.model import pi0_text
+from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.skill import (
     climatology_curves,
     form_skill,
@@ -32,13 +34,13 @@ from zdsub.figures.base import (
 )
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.prediction import selection_and_years
+from zdsub.figures.view import View
 from zdsub.figures.wording import events_word, footer
 from zdsub.model.options import FORMS
 from zdsub.notices import as_notice
 from zdsub.periods import ALL
 from zdsub.scores.ranking import Scores
 from zdsub.voxels.dataset import Dataset
-from zdsub.workspace.workspace import Workspace
 
 _SCORE_FORMATS = {
     "AUC": ".1f",
@@ -86,11 +88,11 @@ class ScoreLine:
 
     @classmethod
     def of(cls, prediction: Prediction) -> Self:
-        scores, model_spec = prediction.scores(), prediction.model_spec
+        scores, model_spec = prediction.scores(), prediction.model.spec
         cells = {
-            "Selection": prediction.selection_text,
+            "Selection": prediction.model.selection_text,
             "Method": model_spec.method,
-            "π₀": prediction.pi0_text,
+            "π₀": pi0_text(model_spec, prediction.model.fits.values()),
             "Bags": model_spec.bags,
             "Other settings": model_spec.describe_extras(),
             "AUC": 100 * scores.auc,
@@ -100,10 +102,12 @@ class ScoreLine:
             "Skill": 100 * skill_value(prediction),
             "Observed": scores.observed,
             "Predicted": scores.predicted,
-            "Rows fitted": prediction.rows,
-            "Seconds per bag": prediction.seconds_per_bag,
+            "Rows fitted": prediction.model.rows,
+            "Seconds per bag": prediction.model.seconds_per_bag,
         }
-        return cls(model_spec, cells, prediction.settings_text, tuple(prediction.warnings()))
+        return cls(
+            model_spec, cells, prediction.model.origin.settings, tuple(scoring_caveats(prediction))
+        )
 
     def is_same_fit(self, other: "ScoreLine") -> bool:
         return (self.cells["Selection"], self.settings) == (
@@ -149,7 +153,7 @@ def _row(name: str, scores: Scores, deviance: float, skill: float) -> dict[str, 
 
 def skill_table(prediction: Prediction, forms: Collection[str] = tuple(FORMS)) -> Table:
     """The prediction's own form is always shown, and marked."""
-    dataset, own = prediction.dataset, prediction.model_spec
+    dataset, own = prediction.dataset, prediction.model.spec
     lines = {}
     notes: list[str] = []
     for form in (form for form in FORMS if form in forms or form == own.form):
@@ -171,7 +175,7 @@ def skill_table(prediction: Prediction, forms: Collection[str] = tuple(FORMS)) -
         "(Poisson deviance) that a model removes: 0 is no better, 100 is perfect, and below 0 is "
         "worse. The marked form has your settings, and the other its defaults. Scores and skill "
         "are × 100.",
-        footer=footer(dataset, f"{own.form}: {prediction.settings_text}"),
+        footer=footer(dataset, f"{own.form}: {prediction.model.origin.settings}"),
         notes=tuple(notes),
         rows=rows,
         formats=_FORMATS,
@@ -192,7 +196,7 @@ def interval_table(prediction: Prediction) -> Table:
         caption=f"Our extension. Where the scores (× 100) would lie in the long run, going by "
         f"{found.resamples} resamples of the {found.days} test days. The model stays as it is, and "
         "differences between years are not allowed for.",
-        footer=footer(prediction.dataset, prediction.settings_text),
+        footer=footer(prediction.dataset, prediction.model.origin.settings),
         notes=(lacking,) if found.undefined else (),
         rows=rows,
         formats=dict.fromkeys(rows.columns[1:], ".1f"),
@@ -236,7 +240,7 @@ def ranking_figure(prediction: Prediction) -> Figure:
         "warned, and the false alarm rate is the share of empty voxels that are. Precision is the "
         "share of warnings that come true. Higher curves are better. The areas under them are AUC "
         "and PPV.",
-        footer=footer(prediction.dataset, prediction.settings_text),
+        footer=footer(prediction.dataset, prediction.model.origin.settings),
         plots=(
             chart(
                 *roc,
@@ -291,7 +295,7 @@ def calibration_figure(prediction: Prediction) -> Figure:
         f"Right: voxels are grouped by their prediction. Groups above the diagonal had more {word} "
         "than predicted, groups below it fewer; a triangle marks a group with none. The groups at "
         "either end depend on a few storms.",
-        footer=footer(prediction.dataset, prediction.settings_text),
+        footer=footer(prediction.dataset, prediction.model.origin.settings),
         plots=(wasserstein, _reliability_chart(curves.reliability, word)),
         columns=2,
         frame=("calibration", word),
@@ -341,9 +345,9 @@ def curve_figures(prediction: Prediction) -> tuple[Figure | str, Figure | str]:
         return error.notice, error.notice
 
 
-def strata_table(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> Table:
-    """A row for each of `calendar.strata()`, in that order. Those of `model_spec` are marked."""
-    prediction = predict(workspace, dataset, replace(model_spec, season=ALL, period=ALL)).tested()
+def strata_table(view: View) -> Table:
+    """A row for each of `calendar.strata()`, in that order. The selected ones are marked."""
+    prediction, dataset = view.but(season=ALL, period=ALL).tested, view.dataset
     skills, strata = skill_by_stratum(prediction), dataset.calendar.strata()
     lines = []
     for stratum in strata:
@@ -356,7 +360,7 @@ def strata_table(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) 
             line |= {"WW": 100 * found.model.ww, "Skill": 100 * found.value}
         lines.append(line)
     rows = pd.DataFrame(lines)
-    chosen = dataset.calendar.strata(model_spec.season, model_spec.period)
+    chosen = dataset.calendar.strata(view.spec.season, view.spec.period)
     marked = [strata.index(stratum) for stratum in chosen if chosen != strata]
     return Table(
         name="skill-strata",
@@ -364,8 +368,8 @@ def strata_table(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) 
         caption="Scores and skill are × 100, and skill above 0 beats the climatology. PPV grows "
         f"with the share of voxels that have {events_word(dataset)}, so compare it with the "
         "climatology's, not between rows. A dash means no model, or nothing to score.",
-        footer=footer(dataset, prediction.settings_text),
-        notes=tuple(describe_failures(dataset, prediction.failures)),
+        footer=footer(dataset, prediction.model.origin.settings),
+        notes=tuple(describe_failures(dataset.calendar, prediction.model.failures)),
         rows=rows,
         formats=dict.fromkeys(rows.columns[1:], ".1f") | dict.fromkeys(rows.columns[1:3], ",.0f"),
         marked=frozenset((row, name) for row in marked for name in rows.columns),

@@ -14,10 +14,11 @@ from zdsub.figures.base import BLUE, VERMILION, Figure, Table, named, styled
 from zdsub.figures.maps import LAT, LON, cell_raster, map_plot
 from zdsub.figures.strikes_map import MOST_DOTS
 from zdsub.figures.towns import INK
+from zdsub.figures.view import View
 from zdsub.figures.wording import events_word, footer
 from zdsub.grid import wrap_longitude
 from zdsub.patterns.pattern import thin
-from zdsub.sites.discs import DEFAULT_RADIUS_KM, LARGEST_RADIUS_KM
+from zdsub.sites.discs import LARGEST_RADIUS_KM
 from zdsub.sites.estimates import SiteMaps, site_maps
 from zdsub.sites.history import events_around, ring
 from zdsub.sites.record import RecordSummary, record_summary
@@ -39,18 +40,30 @@ _CROWDED_DOTS = 500  # from here, they are drawn smaller
 
 
 @dataclass(frozen=True)
-class SiteSelection:
-    """Making one computes nothing. `text` is what `locate_site` reads."""
+class SiteStatistics:
+    """Those of a view's site, computed when first asked for, with the words that go with them."""
 
-    workspace: Workspace
-    dataset: Dataset
-    text: str = ""
-    radius_km: float = DEFAULT_RADIUS_KM
-    dates: DateRanges = ALL_DAYS
+    view: View
+
+    @property
+    def workspace(self) -> Workspace:
+        return self.view.workspace
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.view.dataset
+
+    @property
+    def radius_km(self) -> float:
+        return self.view.radius
+
+    @property
+    def dates(self) -> DateRanges:
+        return self.view.years or ALL_DAYS
 
     @cached_property
     def site(self) -> Site:
-        return locate_site(self.text, self.dataset.grid)
+        return locate_site(self.view.site, self.dataset.grid)
 
     @property
     def record(self) -> RecordSummary:
@@ -117,136 +130,138 @@ def _percent(probability: float) -> str:
     return f"{_number(100 * probability)}%"
 
 
-def _quantities(selection: SiteSelection, row: pd.Series) -> list[tuple[str, str]]:
+def _quantities(statistics: SiteStatistics, row: pd.Series) -> list[tuple[str, str]]:
     """The estimate and the interval of the density, the days and the probability."""
     texts = []
     for name, show in (("density", _number), ("thunder_days", _number), ("probability", _percent)):
         value, low, high = (
-            show(row[selection.column(name + end)]) for end in ("", "_low", "_high")
+            show(row[statistics.column(name + end)]) for end in ("", "_low", "_high")
         )
         texts.append((value, low if low == high else f"{low} to {high}"))
     return texts
 
 
-def site_title(selection: SiteSelection) -> str:
-    name, lon, lat = selection.site
+def site_title(statistics: SiteStatistics) -> str:
+    name, lon, lat = statistics.site
     position = position_text(lon, lat)
     return position if name == position else f"{name} ({position})"
 
 
-def site_figures(selection: SiteSelection) -> Table:
-    row, record, near = selection.row, selection.record, selection.near
-    per, event = selection.per(row["months_covered"]), selection.dataset.spec.event_name
+def site_figures(statistics: SiteStatistics) -> Table:
+    row, record, near = statistics.row, statistics.record, statistics.near
+    per, event = statistics.per(row["months_covered"]), statistics.dataset.spec.event_name
     labels = (
-        f"{sentence_case(selection.events)} per km² {per}",
+        f"{sentence_case(statistics.events)} per km² {per}",
         f"Thunderstorm days {per}, {near}",
         f"Chance of at least one {event} {near} in {per.removeprefix('in ')}",
     )
     rows = [
-        (label, *texts) for label, texts in zip(labels, _quantities(selection, row), strict=True)
+        (label, *texts) for label, texts in zip(labels, _quantities(statistics, row), strict=True)
     ]
-    seen, days = (row[selection.column(f"observed_{name}")] for name in ("events", "thunder_days"))
+    seen, days = (row[statistics.column(f"observed_{name}")] for name in ("events", "thunder_days"))
     return Table(
         name="site",
-        title=f"{site_title(selection)}: {record.dates}",
-        caption=f"The record has {seen:,} {event if seen == 1 else selection.events} {near}, on "
+        title=f"{site_title(statistics)}: {record.dates}",
+        caption=f"The record has {seen:,} {event if seen == 1 else statistics.events} {near}, on "
         f"{counted(days, 'day')}. Since a few storms decide such a count, the estimates average "
         f"over {row['smoothing_km']:.0f} km around the site, which flattens a narrower peak. The "
         "intervals are for the long-run mean and allow for storms. Single years differ far more.",
-        footer=selection.footer,
-        notes=tuple(filter(None, _notes(selection))),
+        footer=statistics.footer,
+        notes=tuple(filter(None, _notes(statistics))),
         rows=pd.DataFrame(rows, columns=["Figure", "Estimate", "95% interval"]),
         formats={"Estimate": "", "95% interval": ""},
     )
 
 
-def _notes(selection: SiteSelection) -> list[str]:
+def _notes(statistics: SiteStatistics) -> list[str]:
     """The site's own note may repeat those of the record."""
-    notes, own = selection.record.notes, selection.row["note"]
+    notes, own = statistics.record.notes, statistics.row["note"]
     for note in notes:
         own = own.replace(note, "")
     return [*notes, own.strip()]
 
 
-def comparison_table(selection: SiteSelection, table: pd.DataFrame) -> Table:
-    """`table` is from `selection.table`. Only its first rows are shown."""
+def comparison_table(statistics: SiteStatistics, table: pd.DataFrame) -> Table:
+    """`table` is from `statistics.table`. Only its first rows are shown."""
     rows = [
-        (row["name"], row["lon"], row["lat"], *sum(_quantities(selection, row), ()), row["note"])
+        (row["name"], row["lon"], row["lat"], *sum(_quantities(statistics, row), ()), row["note"])
         for _, row in table.head(MOST_ROWS).iterrows()
     ]
     figures = ["Density", "Density, 95%", "Days", "Days, 95%", "Chance", "Chance, 95%"]
     shown = pd.DataFrame(rows, columns=["Site", "Longitude", "Latitude", *figures, "Note"])
-    for note in selection.record.notes:  # said once, below
+    for note in statistics.record.notes:  # said once, below
         shown["Note"] = shown["Note"].str.replace(note, "").str.strip()
     more = ""
     if len(table) > MOST_ROWS:
         more = f" These are the first {MOST_ROWS} of {len(table):,} sites."
-    partial_year = [note for note in selection.record.notes if table["note"].eq(note).any()]
+    partial_year = [note for note in statistics.record.notes if table["note"].eq(note).any()]
     return Table(
         name="sites",
-        title=f"Sites compared: {selection.record.dates}",
-        caption=f"Density is {selection.events} per km² a year. Days are those of a year with one "
-        f"{selection.near}, and the chance is that of at least one in a year.{more}",
+        title=f"Sites compared: {statistics.record.dates}",
+        caption=f"Density is {statistics.events} per km² a year. Days are those of a year with one "
+        f"{statistics.near}, and the chance is that of at least one in a year.{more}",
         hint="Each site that you choose joins the table. Click a row to go back to it. The CSV "
         "has every site, in full and by month.",
-        footer=selection.footer,
+        footer=statistics.footer,
         notes=(*partial_year, *site_warnings(table), *table.attrs.get("warnings", ())),
         rows=shown if shown["Note"].any() else shown.drop(columns="Note"),
         formats={"Longitude": ".3f", "Latitude": ".3f"} | dict.fromkeys(figures, ""),
     )
 
 
-def fields_of(selection: SiteSelection) -> SiteMaps:
-    return site_maps(selection.workspace, selection.dataset, selection.radius_km, selection.dates)
+def fields_of(statistics: SiteStatistics) -> SiteMaps:
+    return site_maps(
+        statistics.workspace, statistics.dataset, statistics.radius_km, statistics.dates
+    )
 
 
-def field_labels(selection: SiteSelection) -> dict[str, str]:
-    per = selection.per(np.nanmax(fields_of(selection).months_covered))
+def field_labels(statistics: SiteStatistics) -> dict[str, str]:
+    per = statistics.per(np.nanmax(fields_of(statistics).months_covered))
     return {
-        "density": f"{sentence_case(selection.events)} per km² {per}",
-        "thunder_days": f"Thunderstorm days {per}, {selection.near}",
+        "density": f"{sentence_case(statistics.events)} per km² {per}",
+        "thunder_days": f"Thunderstorm days {per}, {statistics.near}",
     }
 
 
-def _marker(selection: SiteSelection) -> hv.Points:
+def _marker(statistics: SiteStatistics) -> hv.Points:
     """Empty if the site cannot be found, which its own card says."""
     places = []
     with suppress(InputError):
-        _, lon, lat = selection.site
-        places.append((float(wrap_longitude(lon, selection.dataset.grid.west)), lat))
+        _, lon, lat = statistics.site
+        places.append((float(wrap_longitude(lon, statistics.dataset.grid.west)), lat))
     look = {"color": "#2ee6ff", "line_color": INK, "line_width": 1.5, "apply_ranges": False}
     return styled(named(hv.Points(places, [LON, LAT]), "site"), marker="diamond", size=17, **look)
 
 
 def climate_map(
-    selection: SiteSelection, quantity: str = "density", *, marked: bool = True
+    statistics: SiteStatistics, quantity: str = "density", *, marked: bool = True
 ) -> Figure:
-    grid, fields = selection.dataset.grid, fields_of(selection)
-    values, label = getattr(fields, quantity), field_labels(selection)[quantity]
+    grid, fields = statistics.dataset.grid, fields_of(statistics)
+    values, label = getattr(fields, quantity), field_labels(statistics)[quantity]
     high = float(np.nanmax(values, initial=0)) or 1.0
     layer = cell_raster(values, grid, label.partition(",")[0], limits=(0, high))
     uneven = np.nanmin(fields.months_covered) < np.nanmax(fields.months_covered)
     diamond = " A diamond marks the chosen site." if marked else ""
     return Figure(
         name=f"site-map-{quantity.replace('_', '-')}",
-        title=f"{label}: {selection.record.dates}",
+        title=f"{label}: {statistics.record.dates}",
         caption="The estimate for a site at the centre of each cell, smoothed as far as the record "
         f"needs.{diamond}",
         hint="Click to choose another.",
-        footer=selection.footer,
+        footer=statistics.footer,
         notes=("Some cells were observed in fewer months than others.",) if uneven else (),
-        plots=(map_plot(grid.bounds, [layer], [_marker(selection)] if marked else []),),
-        frame=(selection.dataset.key, label, selection.dates, selection.radius_km),
+        plots=(map_plot(grid.bounds, [layer], [_marker(statistics)] if marked else []),),
+        frame=(statistics.dataset.key, label, statistics.dates, statistics.radius_km),
         moving=("site",) if marked else (),
     )
 
 
-def surroundings_map(selection: SiteSelection) -> Figure:
-    radius, (name, lon, lat) = selection.radius_km, selection.site
+def surroundings_map(statistics: SiteStatistics) -> Figure:
+    radius, (name, lon, lat) = statistics.radius_km, statistics.site
     reach = min(2 * radius, LARGEST_RADIUS_KM)
-    events = events_around(*selection.disc(reach))
+    events = events_around(*statistics.disc(reach))
     drawn = events.iloc[thin(np.arange(len(events)), MOST_DOTS)]
-    lon = float(wrap_longitude(lon, selection.dataset.grid.west))
+    lon = float(wrap_longitude(lon, statistics.dataset.grid.west))
     radii = sorted({radius / 2, radius, reach})
     rings = [ring(lon, lat, km) for km in radii]
     (west, south), (east, north) = (
@@ -278,9 +293,9 @@ def surroundings_map(selection: SiteSelection) -> Figure:
     share = f"a random {MOST_DOTS:,} of " if len(drawn) < len(events) else ""
     return Figure(
         name="site-surroundings",
-        title=f"{sentence_case(selection.events)} around {name}: {selection.record.dates}",
-        caption=f"Dots mark {share}the {len(events):,} {selection.events} within {reach:g} km. The "
-        "bold ring is the chosen radius.",
-        footer=selection.footer,
-        plots=(map_plot(bounds, [ground], [dots, *lines, labels, _marker(selection)]),),
+        title=f"{sentence_case(statistics.events)} around {name}: {statistics.record.dates}",
+        caption=f"Dots mark {share}the {len(events):,} {statistics.events} within {reach:g} km. "
+        "The bold ring is the chosen radius.",
+        footer=statistics.footer,
+        plots=(map_plot(bounds, [ground], [dots, *lines, labels, _marker(statistics)]),),
     )

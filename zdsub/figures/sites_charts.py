@@ -2,19 +2,16 @@
 
 import calendar
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import holoviews as hv
 import numpy as np
 
-from zdsub.analysis.prediction import predict
-from zdsub.analysis.spec import ModelSpec
 from zdsub.figures.base import BLUE, SKY, Figure, chart, plain, styled
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.outlook import count_text
 from zdsub.figures.prediction import cumulative_chart
-from zdsub.figures.sites import SiteSelection
+from zdsub.figures.sites import SiteStatistics
 from zdsub.figures.wording import footer
 from zdsub.periods import ALL
 from zdsub.sites.history import expected_counts, hourly_cycle, monthly_cycle, yearly_counts
@@ -58,61 +55,61 @@ def _bars(
     )
 
 
-def month_figure(selection: SiteSelection) -> Figure:
-    cycle = monthly_cycle(selection.row)
+def month_figure(statistics: SiteStatistics) -> Figure:
+    cycle = monthly_cycle(statistics.row)
     ticks = [(month + 0.5, calendar.month_abbr[month][0]) for month in cycle["month"]]
     panels = (
-        (cycle["density"], f"{sentence_case(selection.events)} per km²"),
+        (cycle["density"], f"{sentence_case(statistics.events)} per km²"),
         (cycle["thunder_days"], "Thunderstorm days"),
         (100 * cycle["probability"], "Chance of at least one, %"),
     )
     missing = " A month that was not observed has no bar." if cycle["density"].isna().any() else ""
     return Figure(
         name="site-months",
-        title=f"By month at {selection.site.name}",
-        caption=f"Estimates for an average year. Days and chances are those {selection.near}."
+        title=f"By month at {statistics.site.name}",
+        caption=f"Estimates for an average year. Days and chances are those {statistics.near}."
         + missing,
-        footer=selection.footer,
+        footer=statistics.footer,
         plots=tuple(_bars(cycle["month"], values, label, ticks) for values, label in panels),
         columns=3,
     )
 
 
-def hour_figure(selection: SiteSelection) -> Figure:
-    reach = max(selection.radius_km, float(selection.row["smoothing_km"]))
-    cycle = hourly_cycle(*selection.disc(reach))
-    near = selection.near if selection.has_counts else f"within {reach:.0f} km"
+def hour_figure(statistics: SiteStatistics) -> Figure:
+    reach = max(statistics.radius_km, float(statistics.row["smoothing_km"]))
+    cycle = hourly_cycle(*statistics.disc(reach))
+    near = statistics.near if statistics.has_counts else f"within {reach:.0f} km"
     plot = _bars(
         cycle["hour"],
         100 * cycle["share"],
-        f"Share of {selection.events}, %",
+        f"Share of {statistics.events}, %",
         [(hour, f"{hour:02d}") for hour in range(0, 25, 6)],
         width=cycle["hours"].iloc[0],
         xlabel="Hour (UTC)",
     )
     return Figure(
         name="site-hours",
-        title=f"By hour at {selection.site.name}",
-        caption=f"Of the {cycle['events'].sum():,} {selection.events} {near}. One large storm can "
+        title=f"By hour at {statistics.site.name}",
+        caption=f"Of the {cycle['events'].sum():,} {statistics.events} {near}. One large storm can "
         "fill an hour.",
-        footer=selection.footer,
+        footer=statistics.footer,
         plots=(plot,),
     )
 
 
-def year_figure(selection: SiteSelection) -> Figure:
-    counts = yearly_counts(*selection.disc())
+def year_figure(statistics: SiteStatistics) -> Figure:
+    counts = yearly_counts(*statistics.disc())
     years, in_part = counts["year"], counts["observed_share"] < _WHOLE_YEAR
     ticks = [(year + 0.5, str(year)) for year in years[:: 1 + len(years) // _CROWDED_TICKS]]
-    panels = (("events", sentence_case(selection.events)), ("thunder_days", "Thunderstorm days"))
+    panels = (("events", sentence_case(statistics.events)), ("thunder_days", "Thunderstorm days"))
     colours = np.where(in_part, SKY, BLUE)
     remark = " Pale years were observed only in part." if in_part.any() else ""
     return Figure(
         name="site-years",
-        title=f"Year by year at {selection.site.name}",
-        caption=f"As counted {selection.near}, with no smoothing."
+        title=f"Year by year at {statistics.site.name}",
+        caption=f"As counted {statistics.near}, with no smoothing."
         + (remark if counts["events"].any() else " There were none."),
-        footer=selection.footer,
+        footer=statistics.footer,
         plots=tuple(
             _bars(years, counts[key], label, ticks, colours=colours) for key, label in panels
         ),
@@ -120,20 +117,19 @@ def year_figure(selection: SiteSelection) -> Figure:
     )
 
 
-def expected_figure(selection: SiteSelection, model_spec: ModelSpec) -> Figure:
+def expected_figure(statistics: SiteStatistics) -> Figure:
     """Of the model for all seasons and periods."""
-    name, lon, lat = selection.site
-    whole = replace(model_spec, season=ALL, period=ALL)
-    prediction = predict(selection.workspace, selection.dataset, whole).tested()
-    counts = expected_counts(prediction, lon, lat, selection.radius_km)
+    name, lon, lat = statistics.site
+    prediction = statistics.view.but(season=ALL, period=ALL).tested
+    counts = expected_counts(prediction, lon, lat, statistics.radius_km)
     daily = counts.set_index("day").rename(columns={"expected": "predicted"})
-    unfitted = " Periods that have no model are left out." if prediction.failures else ""
+    unfitted = " Periods that have no model are left out." if prediction.model.failures else ""
     return Figure(
         name="site-expected",
         title=f"The model at {name}: {prediction.dates_text}",
         caption=f"From the weather, the model expects {count_text(daily['predicted'].sum())} "
-        f"{selection.events} {selection.near}, and {daily['observed'].sum():,} came. At one site, "
-        f"a single storm can part the curves.{unfitted}",
-        footer=footer(selection.dataset, prediction.settings_text),
-        plots=(cumulative_chart(daily, selection.events, "", height=380),),
+        f"{statistics.events} {statistics.near}, and {daily['observed'].sum():,} came. At one "
+        f"site, a single storm can part the curves.{unfitted}",
+        footer=footer(statistics.dataset, prediction.model.origin.settings),
+        plots=(cumulative_chart(daily, statistics.events, "", height=380),),
     )

@@ -63,7 +63,7 @@ def fit_blocks(
             sum(row_counts.glm_rows(settings) for row_counts in bag_counts) / len(bag_counts)
         ),
         seconds=time.perf_counter() - began,
-        warnings=fit_warnings(settings, terms, training.terms, bag_counts),
+        notices=fit_warnings(settings, terms, training.terms, bag_counts),
         source=TrainingState(training, solutions, bag_counts),
         noise=variance**0.5 / len(solutions),
     )

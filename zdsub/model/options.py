@@ -6,13 +6,25 @@ to import, so that the command line starts quickly.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from numbers import Integral, Real
-from typing import Annotated, Any, ClassVar, Final, Literal, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Final,
+    Literal,
+    NamedTuple,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 from zdsub.errors import InputError, suggest
+from zdsub.notices import Notice
+from zdsub.text import shorten
 
 CROSS_VALIDATED: Final = "cv"
 
@@ -68,7 +80,7 @@ class Option(ABC):
             raise self._refusal(name, text) from None
 
     def _refusal(self, name: str, value: Any) -> InputError:
-        shown = value if isinstance(value, Real) else repr(value)
+        shown = value if isinstance(value, Real) else shorten(repr(value))
         return InputError(f"{name} must be {self.expected}, not {shown}.")
 
 
@@ -163,7 +175,9 @@ class NumberOrCrossValidated(Number):
         return f"'{CROSS_VALIDATED}' or {super().expected}"
 
     def _convert(self, value: Any) -> Any:
-        return value if value == CROSS_VALIDATED else super()._convert(value)
+        if isinstance(value, str) and value == CROSS_VALIDATED:
+            return value
+        return super()._convert(value)
 
     def _read(self, text: str) -> Any:
         return CROSS_VALIDATED if text.strip().lower() == CROSS_VALIDATED else float(text)
@@ -252,6 +266,92 @@ def options_of(declaring: type) -> dict[str, Option]:
 MODEL_OPTIONS = options_of(ModelOptions)
 
 
+def flag_of(name: str) -> str:
+    return MODEL_OPTIONS[name].flag or f"--{name.replace('_', '-')}"
+
+
+class Conflict(NamedTuple):
+    """Two options that do not go together. Setting either to its default ends the conflict.
+
+    A command or a program gets the `refusal`, or if there is none, a warning that `option` has no
+    effect. The dashboard resets whichever of the two was not just chosen.
+    """
+
+    option: str
+    other: str
+    holds: Callable[[Any, Any], bool]  # of their values
+    reason: str  # follows "since"
+    refusal: str = ""  # may name any option's value, as {method}
+
+
+_NATIVE_ONLY = "only the native engine can fit a penalty or the additive form"
+_OWN_PENALTY = "the additive form chooses its own"
+_ADDITIVE_REFUSAL = (
+    "The additive form chooses its own penalty, and needs the native engine. "
+    "Leave out the penalty and the engine, or choose the linear form."
+)
+CONFLICTS = (
+    Conflict(
+        "penalty",
+        "form",
+        lambda penalty, form: form == "additive" and penalty not in (0, CROSS_VALIDATED),
+        _OWN_PENALTY,
+        _ADDITIVE_REFUSAL,
+    ),
+    Conflict(
+        "engine",
+        "form",
+        lambda engine, form: form == "additive" and engine != "native",
+        _NATIVE_ONLY,
+        _ADDITIVE_REFUSAL,
+    ),
+    Conflict(
+        "penalty",
+        "form",
+        lambda penalty, form: form == "additive" and penalty == CROSS_VALIDATED,
+        _OWN_PENALTY,
+    ),
+    Conflict(
+        "splines",
+        "form",
+        lambda splines, form: form == "additive" and bool(splines),
+        "the additive form gives every covariate a curve",
+    ),
+    Conflict(
+        "sampling",
+        "method",
+        lambda sampling, method: sampling == "guided" and method != "pl",
+        "guided sampling works only with the method pl",
+        "Guided sampling works with the method 'pl' only, not '{method}'. "
+        "Choose 'pl', or uniform sampling.",
+    ),
+    Conflict(
+        "engine",
+        "penalty",
+        lambda engine, penalty: bool(penalty) and engine != "native",
+        _NATIVE_ONLY,
+        "A penalty needs the native engine. Choose it, or a penalty of 0.",
+    ),
+)
+
+
+def conflicts_in(values: Mapping[str, Any]) -> list[Conflict]:
+    """Among the values of some options, by name."""
+    return [
+        conflict
+        for conflict in CONFLICTS
+        if {conflict.option, conflict.other} <= values.keys()
+        and conflict.holds(values[conflict.option], values[conflict.other])
+    ]
+
+
+def refuse_conflicts(values: Mapping[str, Any]) -> None:
+    for option, other, _, _, refusal in conflicts_in(values):
+        if refusal:
+            text = refusal.format_map(values)
+            raise InputError(Notice("conflicting_options", text, options=[option, other]))
+
+
 @dataclass(frozen=True, kw_only=True)
 class FitSettings(FitOptions):
     """The options of one fit, checked. Equal settings give equal fits, so they key caches."""
@@ -265,13 +365,7 @@ class FitSettings(FitOptions):
         for name, option in options_of(FitSettings).items():
             object.__setattr__(self, name, option.check(name, getattr(self, name)))
         object.__setattr__(self, "splines", tuple(sorted(self.splines)))
-        if self.sampling == "guided" and self.method != "pl":
-            raise InputError(
-                f"Guided sampling works with the method 'pl' only, not '{self.method}'. "
-                "Choose 'pl', or uniform sampling."
-            )
-        if self.penalty and self.engine != "native":
-            raise InputError("A penalty needs the native engine. Choose it, or a penalty of 0.")
+        refuse_conflicts(vars(self))
 
     @property
     def subsampled(self) -> bool:

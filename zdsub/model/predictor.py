@@ -1,5 +1,6 @@
 """A fitted model without its training data: small enough to send to workers."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,7 +22,7 @@ from zdsub.model.engine.rows import Rows
 from zdsub.model.engine.summary_stats import unit_scaling
 from zdsub.model.engine.terms import Terms, with_contrasts
 
-_LARGEST_LOG = 69.0  # 1e30: sums of such counts stay finite, even as float32
+LARGEST_LOG = 69.0  # 1e30: sums of such counts stay finite, even as float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,12 @@ class Predictor:
     low: np.ndarray
     high: np.ndarray
     neighbourhood_km: float | None = None  # if some of its covariates are local contrasts
+
+    @property
+    def key(self) -> Hashable:
+        """Names what it predicts in a cache, whether it was fitted here or loaded."""
+        numbers = (array.tobytes() for array in (self.coefficients, self.low, self.high))
+        return self.terms, self.neighbourhood_km, *numbers
 
     def complete(self, block: Block) -> Block:
         """The block with the contrasts that the model needs. Its other methods expect them."""
@@ -92,7 +99,7 @@ def _expect(
             add_terms(tile, beta, size, np.int64(4))
             for i in range(size):
                 linear = tile[OFFSET, i]
-                tile[OFFSET, i] = _LARGEST_LOG if linear > _LARGEST_LOG else linear
+                tile[OFFSET, i] = LARGEST_LOG if linear > LARGEST_LOG else linear
             exp_row(tile, np.int64(OFFSET), size)
             for i in range(size):
                 result[step, np.uint64(start + i)] = tile[OFFSET, i] if tile[COUNT, i] >= 0 else 0.0

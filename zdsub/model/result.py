@@ -14,10 +14,23 @@ from zdsub.model.dataframes import Covariates, TableBlock, as_frame, check_finit
 from zdsub.model.engine.summary_stats import SummaryStats
 from zdsub.model.extensions.probability import ProbabilityCurve
 from zdsub.model.extensions.standard_errors import Covariance, jackknife
-from zdsub.model.file_format import FORMAT, KIND, write_json
+from zdsub.model.file_format import (
+    FORMAT,
+    KIND,
+    STRATA_KIND,
+    SavedCovariate,
+    SavedCurve,
+    SavedFit,
+    SavedStrata,
+    SavedTotals,
+    checked,
+    read_json,
+    write_json,
+)
 from zdsub.model.options import FitSettings
 from zdsub.model.predictor import Predictor
 from zdsub.model.sources import SavedMatrices, TrainingState
+from zdsub.notices import Notice, as_notice
 from zdsub.parallel import thread_map
 
 
@@ -42,7 +55,7 @@ class Fit:
     stats: SummaryStats  # of the covariates, over all training voxels
     rows: int  # of the GLM, per bag
     seconds: float  # for all bags
-    warnings: list[str]
+    notices: list[Notice]
     source: TrainingState | SavedMatrices
     noise: float = 0.0  # for `pl`: the relative standard deviation of the total between seeds
     # If this is one stratum of an additive model: its penalties. The fields above are the whole's.
@@ -59,6 +72,10 @@ class Fit:
             f"<Fit {settings.method}, pi0={settings.pi0:g}, pi1={settings.pi1:g}, "
             f"bags={settings.bags}: {len(self.names)} covariates, {self.rows:,} rows per bag>"
         )
+
+    @property
+    def warnings(self) -> list[str]:
+        return [str(notice) for notice in self.notices]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -231,7 +248,7 @@ class Fit:
             `standard_error`. That is NaN if the fit has no standard errors.
         """
         terms = self.predictor.terms
-        if name not in self.names:
+        if not isinstance(name, str) or name not in self.names:
             raise InputError(f"The model has no covariate '{name}'. {suggest(name, self.names)}")
         try:
             values = np.asarray_chkfinite(values, float).ravel()
@@ -293,7 +310,7 @@ class Fit:
         path
             The file to write. One that exists is replaced.
         """
-        write_json(fit_to_dict(self, self._curve), path)
+        write_json(to_saved(self, self._curve), path)
 
     def _labelled(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values.copy(), list(self.predictor.terms.labels), name=name)
@@ -345,36 +362,99 @@ class Fit:
         return self._computed["correlation"]
 
 
-def _finite_or_none(value: float) -> float | None:
-    return value if np.isfinite(value) else None
-
-
-def fit_to_dict(fit: Fit, curve: ProbabilityCurve | None) -> dict[str, Any]:
-    """The model as plain JSON values. This computes its standard errors, if it can have any."""
-    stats, terms = fit.stats, fit.predictor.terms
-    knots = {spline.name: list(spline.knots) for spline in terms.splines}
-    return {
-        "kind": KIND,
-        "format": FORMAT,
-        "settings": asdict(fit.settings) | {"splines": list(fit.settings.splines)},
-        "covariates": [
-            {"name": name, **summary, "knots": knots.get(name)}
+def to_saved(fit: Fit, curve: ProbabilityCurve | None) -> SavedFit:
+    """This computes its standard errors, if it can have any."""
+    stats, knots = fit.stats, {spline.name: spline.knots for spline in fit.predictor.terms.splines}
+    has_degrees = fit.has_errors and np.isfinite(fit.degrees_of_freedom)
+    return SavedFit(
+        kind=KIND,
+        format=FORMAT,
+        settings=asdict(fit.settings),
+        covariates=[
+            SavedCovariate(name=name, knots=knots.get(name), **summary)
             for name, summary in fit.covariate_summary.to_dict("index").items()
         ],
-        "neighbourhood_km": fit.predictor.neighbourhood_km,
-        "additive_penalties": fit.additive_penalties,
-        "params": fit.params.to_dict(),
-        "probability": curve and curve._asdict(),
-        "covariance": fit.covariance.to_numpy().tolist() if fit.has_errors else None,
-        "degrees_of_freedom": _finite_or_none(fit.degrees_of_freedom) if fit.has_errors else None,
-        "correlation": fit.correlation.to_numpy().tolist(),
-        "training": {
-            "voxels": stats.voxels,
-            "occupied": stats.occupied,
-            "events": stats.events,
-            "mean_log_volume": stats.mean_offset,
-        },
-        "rows": fit.rows,
-        "seconds": fit.seconds,
-        "warnings": list(fit.warnings),
-    }
+        neighbourhood_km=fit.predictor.neighbourhood_km,
+        additive_penalties=fit.additive_penalties,
+        params=fit.params.to_dict(),
+        probability=SavedCurve(**curve._asdict()) if curve else None,
+        covariance=fit.covariance.to_numpy().tolist() if fit.has_errors else None,
+        degrees_of_freedom=fit.degrees_of_freedom if has_degrees else None,
+        correlation=fit.correlation.to_numpy().tolist(),
+        training=SavedTotals(
+            voxels=stats.voxels,
+            occupied=stats.occupied,
+            events=stats.events,
+            mean_log_volume=stats.mean_offset,
+        ),
+        rows=fit.rows,
+        seconds=fit.seconds,
+        warnings=fit.warnings,
+    )
+
+
+def from_saved(saved: SavedFit) -> Fit:
+    terms, training, size = saved.terms, saved.training, len(saved.covariates)
+    coefficients = np.array([saved.params[label] for label in terms.labels])
+    mean, sd, low, high = (
+        np.array([getattr(covariate, key) for covariate in saved.covariates], float)
+        for key in ("mean", "sd", "min", "max")
+    )
+    covariance = None
+    if saved.covariance is not None:
+        covariance = Covariance(np.array(saved.covariance), saved.degrees_of_freedom or np.inf)
+    totals = (training.voxels, training.occupied, training.events, training.mean_log_volume)
+    return Fit(
+        settings=FitSettings(**saved.settings),
+        predictor=Predictor(terms, coefficients, low, high, saved.neighbourhood_km),
+        stats=SummaryStats(*totals, mean, sd**2, low, high),
+        rows=saved.rows,
+        seconds=saved.seconds,
+        notices=[as_notice(text) for text in saved.warnings],
+        additive_penalties=saved.additive_penalties,
+        source=SavedMatrices(
+            covariance,
+            np.array(saved.correlation, float).reshape(size, size),
+            saved.probability.curve() if saved.probability else None,
+        ),
+    )
+
+
+def load_fit(
+    path: str | os.PathLike[str], *, season: str | None = None, period: int | None = None
+) -> Fit:
+    """Open a saved model, to predict with it or to read its coefficients.
+
+    Parameters
+    ----------
+    path
+        A file from `Fit.save` or from `zdsub fit --save`.
+    season, period
+        Which model to take, if the file holds one for each of several seasons and periods of the
+        day. A period is named by its first hour in UTC.
+
+    Returns
+    -------
+    Fit
+        The model as it was saved. Only `Fit.design` is not available.
+
+    Examples
+    --------
+    >>> import zdsub
+    >>> zdsub.fit({"unstable": [0, 0, 1, 1] * 50}, [0, 1, 0, 4] * 50).save("model.json")
+    >>> zdsub.load_fit("model.json").predict({"unstable": [0, 1]}).round(6).tolist()
+    [0.5, 2.0]
+    """
+    content = read_json(path)
+    if content.get("kind") == KIND:
+        return from_saved(checked(SavedFit, content, path))
+    if content.get("kind") != STRATA_KIND:
+        raise InputError(f"'{path}' is not a zdsub model. Give a file written by fit.save().")
+    strata = checked(SavedStrata, content, path).strata
+    chosen = []
+    if all(each is None or np.isscalar(each) for each in (season, period)):
+        chosen = [s for s in strata if season in (None, s.season) and period in (None, s.period)]
+    if len(chosen) != 1:
+        held = ", ".join(f"{stratum.season} {stratum.period}" for stratum in strata)
+        raise InputError(f"'{path}' holds these strata: {held}. Pick one with season= and period=.")
+    return from_saved(chosen[0].fit)

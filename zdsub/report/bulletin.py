@@ -9,11 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.outlook import DayFields, Outlook
-from zdsub.date_ranges import DateRanges
+from zdsub.analysis.outlook import region_total
+from zdsub.analysis.prediction import DayFields, Prediction
 from zdsub.errors import InputError
 from zdsub.figures.base import Table
-from zdsub.figures.outlook import OutlookSelection, count_text, day_text, outlook_map, percent_text
+from zdsub.figures.outlook import (
+    count_text,
+    day_text,
+    outlook_footer,
+    outlook_map,
+    percent_text,
+    when_text,
+)
+from zdsub.figures.view import View
+from zdsub.figures.wording import plural
 from zdsub.files import make_folder, replacing_together
 from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import ALL
@@ -32,9 +41,9 @@ _ABOUT = (
 )
 
 
-def write_bulletin(outlook: Outlook, dates: DateRanges, folder: Path) -> RasterSummary:
+def write_bulletin(prediction: Prediction, folder: Path) -> RasterSummary:
     """The page comes last, so that it never points to a map that is not there yet."""
-    days = np.unique(periods_to_write(outlook, dates).astype("datetime64[D]"))
+    days = np.unique(periods_to_write(prediction).astype("datetime64[D]"))
     if len(days) > MOST_DAYS:
         raise InputError(
             f"A folder takes the maps of up to {MOST_DAYS} days, and there are {len(days):,}. Give "
@@ -42,24 +51,24 @@ def write_bulletin(outlook: Outlook, dates: DateRanges, folder: Path) -> RasterS
         )
     make_folder(folder)
     with replacing_together() as draft_for:
-        written = draft_prediction(outlook, dates, draft_for(folder / "outlook.nc"))
-        for name, content in _maps_and_page(outlook, dates, days, written.warnings):
+        written = draft_prediction(prediction, draft_for(folder / "outlook.nc"))
+        for name, content in _maps_and_page(prediction, days, written.warnings):
             draft_for(folder / name).write_bytes(content)
     return written
 
 
 def _maps_and_page(
-    outlook: Outlook, dates: DateRanges, days: np.ndarray, caveats: list[str]
+    prediction: Prediction, days: np.ndarray, caveats: list[str]
 ) -> Iterator[tuple[str, bytes]]:
-    all_fields = [fields for run, _ in outlook.all_fields(dates) for fields in run]
+    all_fields = [fields for run, _ in prediction.all_fields() for fields in run]
     all_fields.sort(key=lambda each: (each.day, -1 if each.period == ALL else each.period))
-    warnings = [{"sentence": text} for text in outlook.dataset.warnings + caveats]
+    warnings = [{"sentence": text} for text in prediction.dataset.warnings + caveats]
     sections: dict[str, list[dict[str, Any]]] = {
-        "Summary": [{"table": _summary(outlook, all_fields)}, *warnings]
+        "Summary": [{"table": _summary(prediction, all_fields)}, *warnings]
     }
     for done, fields in enumerate(all_fields):
         report_progress("Drawing maps", done, len(all_fields))
-        figure = outlook_map(OutlookSelection(outlook, fields.period), fields)
+        figure = outlook_map(View.of(prediction).but(period=fields.period), fields)
         figure = replace(figure, notes=(*figure.notes, _ABOUT))
         png = export(figure, "png", _DOTS_PER_INCH, crop=False)
         entries = sections.setdefault(day_text(fields.day), [{"links": {}}])
@@ -69,40 +78,43 @@ def _maps_and_page(
             name = f"outlook-{fields.day}T{fields.period:02}.png"
             yield name, png
             entries[-1]["links"][name] = figure.title
-    origin = outlook.model.origin
+    if notices := prediction.model.notices():
+        sections["About the model"] = [{"sentence": text} for text in notices]
+    origin = prediction.model.origin
     facts = {
-        "Weather": outlook.dataset.title,
+        "Weather": prediction.dataset.title,
         "Model": f"{origin.dataset}, trained on {origin.train}",
         "Settings": origin.settings,
     }
     title = f"Outlook for {' to '.join(dict.fromkeys(map(day_text, days[[0, -1]])))}"
-    page = render_page(title, _ABOUT, facts, sections, simulated=outlook.is_simulated)
+    page = render_page(title, _ABOUT, facts, sections, simulated=prediction.is_simulated)
     yield PAGE_NAME, page.encode()
 
 
-def _summary(outlook: Outlook, all_fields: list[DayFields]) -> Table:
-    grid, lines = outlook.view.grid, []
+def _summary(prediction: Prediction, all_fields: list[DayFields]) -> Table:
+    grid, lines = prediction.dataset.grid, []
     for fields in all_fields:
-        selection = OutlookSelection(outlook, fields.period)
-        total, low, high = outlook.total(fields, grid.bounds)
+        total, low, high = region_total(prediction, fields, grid.bounds)
         line = {
-            "Time": selection.when(fields.day),
+            "Time": when_text(prediction, fields),
             "Expected": count_text(total),
             f"{LEVEL:.0%} interval": "–" if np.isnan(low) else f"{low:,.0f} to {high:,.0f}",
         }
         if fields.probability is not None:
-            for name, box in ({"whole grid": grid.bounds} | outlook.view.spec.regions).items():
+            for name, box in (
+                {"whole grid": grid.bounds} | prediction.dataset.spec.regions
+            ).items():
                 highest = np.fmax.reduce(fields.probability[grid.cells_within(box)], initial=np.nan)
                 line[f"Highest: {name}"] = "–" if np.isnan(highest) else percent_text(highest)
         lines.append(line)
-    rows = pd.DataFrame(lines)
+    rows, events = pd.DataFrame(lines), plural(prediction.model.origin.event_name)
     whole_days = [row for row, fields in enumerate(all_fields) if fields.period == ALL]
     return Table(
         name="outlook-summary",
-        title=f"Expected {selection.events}, and the highest probability in any one cell",
+        title=f"Expected {events}, and the highest probability in any one cell",
         caption="Totals are for all the cells that have weather. A whole day is given only if all "
         "its periods with a model have weather.",
-        footer=selection.footer,
+        footer=outlook_footer(prediction),
         rows=rows,
         formats=dict.fromkeys(rows.columns[1:], ""),
         marked=frozenset((row, name) for row in whole_days for name in rows.columns),

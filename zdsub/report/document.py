@@ -11,7 +11,7 @@ import jinja2
 
 from zdsub.errors import FitError, InputError
 from zdsub.figures.base import Exhibit, ExhibitFactory, Table
-from zdsub.figures.subject import ReportSubject
+from zdsub.figures.view import View
 from zdsub.progress import Step, relabelled
 from zdsub.report.export import export
 from zdsub.report.sections import report_sections
@@ -25,12 +25,10 @@ _ABOUT = (
 _TEMPLATE = Path(__file__).with_name("report.html.jinja")
 
 
-def report_files(
-    subject: ReportSubject, formats: Sequence[str] = ("png",)
-) -> Iterator[tuple[str, bytes]]:
+def report_files(view: View, formats: Sequence[str] = ("png",)) -> Iterator[tuple[str, bytes]]:
     """Names and contents, with the page last. A figure that cannot be made becomes a sentence."""
-    _ = subject.event_filter.bounds  # refuses a region or dates that cannot be used
-    planned = report_sections(subject)
+    _ = view.event_filter.bounds  # refuses a region or dates that cannot be used
+    planned = report_sections(view)
     makers = [(section, make) for section in planned for make in planned[section]]
     sections: dict[str, list[dict[str, Any]]] = {section: [] for section in planned}
     for done, (section, make) in enumerate(makers):
@@ -48,7 +46,7 @@ def report_files(
                 yield from ((f"{exhibit.name}.{kind}", drawn[kind]) for kind in formats)
             if "sentence" not in entry or entry not in sections[section]:
                 sections[section].append(entry)
-    yield PAGE_NAME, _page(subject, sections).encode()
+    yield PAGE_NAME, _page(view, sections).encode()
 
 
 def _exhibits(make: ExhibitFactory) -> tuple[Exhibit | str, ...]:
@@ -59,15 +57,15 @@ def _exhibits(make: ExhibitFactory) -> tuple[Exhibit | str, ...]:
     return made if isinstance(made, tuple) else (made,)
 
 
-def _page(subject: ReportSubject, sections: dict[str, list[dict[str, Any]]]) -> str:
-    dataset, model_spec = subject.dataset, subject.model_spec
+def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
+    dataset, model_spec = view.dataset, view.spec
     facts = {
         "Dataset": dataset.name,
         "Selection": dataset.calendar.label(model_spec.season, model_spec.period),
         "Settings": model_spec.describe(),
         "Training days": str(dataset.spec.train),
         "Test days": str(dataset.spec.test),
-        **subject.narrowing(),
+        **view.narrowing(),
     }
     return render_page(dataset.title, _ABOUT, facts, sections, simulated=dataset.simulated)
 

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from zdsub.analysis.outlook import DayFields, Outlook
-from zdsub.date_ranges import ALL_DAYS, DateRanges
+from zdsub.analysis.caveats import left_out, prediction_caveats
+from zdsub.analysis.outlook import region_total
+from zdsub.analysis.prediction import DayFields, Prediction
+from zdsub.date_ranges import ALL_DAYS
 from zdsub.errors import InputError
 from zdsub.files import replacing
 from zdsub.grid import Grid
 from zdsub.model.extensions.probability import LEVEL
+from zdsub.notices import Notice, Remedy, Setting, joined
 from zdsub.periods import ALL, year_numbers
 from zdsub.progress import report_progress
 from zdsub.readers.hdf5 import NETCDF_LOCK
@@ -56,35 +59,36 @@ def choose_writer(target: Path) -> Callable[..., None]:
     )
 
 
-def periods_to_write(outlook: Outlook, dates: DateRanges) -> np.ndarray:
+def periods_to_write(prediction: Prediction) -> np.ndarray:
     """The starts of those that have weather and a model. Raises if there are none."""
-    times = outlook.times(list(outlook.model.fits))
-    if not (held := dates.holds(times)).any():
-        span, remedy = (
-            outlook.view.steps["time"],
-            outlook.left_out(dates) or ["Choose with --year."],
+    times = prediction.times(list(prediction.model.fits))
+    if not (held := prediction.dates.holds(times)).any():
+        span = prediction.dataset.steps["time"]
+        cause = Notice(
+            "nothing_to_predict",
+            f"{prediction.dataset.name} has no weather for the model's seasons in those years. Its "
+            f"weather runs from {span.min():%Y-%m-%d} to {span.max():%Y-%m-%d}.",
         )
-        raise InputError(
-            f"{outlook.dataset.name} has no weather for the model's seasons in those years. Its "
-            f"weather runs from {span.min():%Y-%m-%d} to {span.max():%Y-%m-%d}. {remedy[0]}"
-        )
+        if unmodelled := left_out(prediction, prediction.dates):
+            raise InputError(joined([cause, *unmodelled]))
+        raise InputError(cause.followed_by(Remedy("Choose with ", Setting("years"), ".")))
     return times[held]
 
 
-def write_prediction(outlook: Outlook, dates: DateRanges, target: Path) -> RasterSummary:
+def write_prediction(prediction: Prediction, target: Path) -> RasterSummary:
     """The suffix chooses the format."""
     choose_writer(target)
     with replacing(target) as draft:
-        return draft_prediction(outlook, dates, draft)
+        return draft_prediction(prediction, draft)
 
 
-def draft_prediction(outlook: Outlook, dates: DateRanges, draft: Path) -> RasterSummary:
+def draft_prediction(prediction: Prediction, draft: Path) -> RasterSummary:
     """Write a few days at a time, to a file that a failure leaves unfinished."""
-    write, name = choose_writer(draft), outlook.dataset.name
-    times, cells = periods_to_write(outlook, dates), outlook.view.grid.n_cells
-    selected = outlook.times(outlook.model.calendar.strata(*outlook.model.selection))
+    write, name, dates = choose_writer(draft), prediction.dataset.name, prediction.dates
+    times, cells = periods_to_write(prediction), prediction.dataset.grid.n_cells
+    selected = prediction.times(prediction.model.calendar.strata(*prediction.model.selection))
     without_model = int(dates.holds(selected).sum()) - len(times)
-    written = RasterSummary(len(times), without_model, warnings=outlook.warnings(dates))
+    written = RasterSummary(len(times), without_model, warnings=[*prediction_caveats(prediction)])
     if dates != ALL_DAYS and (missing := sorted({*dates.years} - {*year_numbers(times)})):
         written.warnings.append(
             f"Nothing is written for {', '.join(map(str, missing))}: {name} has no "
@@ -93,7 +97,7 @@ def draft_prediction(outlook: Outlook, dates: DateRanges, draft: Path) -> Raster
 
     def all_fields() -> Iterator[DayFields]:
         done = 0
-        for run, outside in outlook.all_fields(dates):
+        for run, outside in prediction.all_fields():
             periods = [fields.expected for fields in run if fields.period != ALL]
             written.voxels += sum(int(np.isfinite(each).sum()) for each in periods)
             written.total += sum(float(np.nansum(each, dtype=np.float64)) for each in periods)
@@ -102,14 +106,18 @@ def draft_prediction(outlook: Outlook, dates: DateRanges, draft: Path) -> Raster
             done += len(periods)
             report_progress("Writing predictions", done, len(times))
 
-    write(draft, outlook, times, all_fields())
+    write(draft, prediction, times, all_fields())
     if not written.voxels:
         raise InputError(
-            f"No voxel of {name} has a value of every covariate in those years, so nothing was "
-            "written. Check that the weather files cover the grid, or choose other years with "
-            "--year."
+            Notice(
+                "no_voxels",
+                f"No voxel of {name} has a value of every covariate in those years, so nothing was "
+                "written. Check that the weather files cover the grid",
+                Remedy(", or choose other years with ", Setting("years")),
+                ".",
+            )
         )
-    if not outlook.dataset.manifest.observed and written.voxels < len(times) * cells:
+    if not prediction.dataset.manifest.observed and written.voxels < len(times) * cells:
         written.warnings.append(
             f"The weather covers {written.voxels / (len(times) * cells):.1%} of the voxels on the "
             "model's grid. The others have no value, and no total counts them."
@@ -117,22 +125,22 @@ def draft_prediction(outlook: Outlook, dates: DateRanges, draft: Path) -> Raster
     return written
 
 
-def _describe(outlook: Outlook) -> dict[str, str]:
-    model, origin = outlook.model, outlook.model.origin
-    mark = "Simulated data: " if outlook.is_simulated else ""
+def _describe(prediction: Prediction) -> dict[str, str]:
+    model, origin, dataset = prediction.model, prediction.model.origin, prediction.dataset
+    mark = "Simulated data: " if prediction.is_simulated else ""
     return {
-        "title": f"{mark}expected number of events ({origin.event_name}), {outlook.dataset.title}",
+        "title": f"{mark}expected number of events ({origin.event_name}), {dataset.title}",
         "source": f"zdsub {version('zdsub')}",
-        "weather": outlook.dataset.name,
+        "weather": dataset.name,
         "trained_on": f"{origin.dataset}, {', '.join(map(str, origin.train.entries()))}",
         "settings": origin.settings,
         "strata": "; ".join(model.calendar.label(*stratum) for stratum in model.fits),
     }
 
 
-def _axes(outlook: Outlook, times: np.ndarray) -> dict[str, tuple[Any, ...]]:
+def _axes(prediction: Prediction, times: np.ndarray) -> dict[str, tuple[Any, ...]]:
     """Each one's values, lower and upper bounds, and attributes."""
-    grid, model = outlook.view.grid, outlook.model
+    grid, model = prediction.dataset.grid, prediction.model
     lat = {"standard_name": "latitude", "units": "degrees_north"}
     lon = {"standard_name": "longitude", "units": "degrees_east"}
     time = {"standard_name": "time", "units": "hours since 1970-01-01", "calendar": "standard"}
@@ -148,10 +156,10 @@ def _axes(outlook: Outlook, times: np.ndarray) -> dict[str, tuple[Any, ...]]:
     return axes
 
 
-def _declare(file: Any, outlook: Outlook, times: np.ndarray) -> None:
-    grid, axes = outlook.view.grid, _axes(outlook, times)
+def _declare(file: Any, prediction: Prediction, times: np.ndarray) -> None:
+    grid, axes = prediction.dataset.grid, _axes(prediction, times)
     history = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by zdsub {version('zdsub')}"
-    file.setncatts({"Conventions": "CF-1.11", "history": history, **_describe(outlook)})
+    file.setncatts({"Conventions": "CF-1.11", "history": history, **_describe(prediction)})
     file.createVariable("crs", "i4").setncatts(CRS.from_epsg(4326).to_cf())
     file.createDimension("bounds", 2)
     for name, (values, *edges, attributes) in axes.items():
@@ -164,26 +172,28 @@ def _declare(file: Any, outlook: Outlook, times: np.ndarray) -> None:
     area.setncatts({"standard_name": "cell_area", "units": "km2", "grid_mapping": "crs"})
     packing = {"compression": "zlib", "complevel": 1, "chunksizes": (1, *grid.shape)}
     for name, (axis, text) in _VARIABLES.items():
-        if axis in axes and (name == "expected" or outlook.model.calibrations):
+        if axis in axes and (name == "expected" or prediction.model.calibrations):
             file.createVariable(name, "f4", (axis, "lat", "lon"), fill_value=np.nan, **packing)
             file[name].setncatts({"long_name": text, "units": "1", "grid_mapping": "crs"})
     file["expected"].setncatts(_SUMMED)
-    for name, text in _TOTALS.items() if "day" in axes else ():
+    if "day" not in axes:
+        return
+    for name, text in _TOTALS.items():
         total = file.createVariable(name, "f8", ("day",), fill_value=np.nan)
         total.setncatts({"long_name": text, "units": "1"})
 
 
-def _values(outlook: Outlook, fields: DayFields) -> dict[str, Any]:
-    grid = outlook.view.grid
+def _values(prediction: Prediction, fields: DayFields) -> dict[str, Any]:
+    grid = prediction.dataset.grid
     chance = None if fields.probability is None else fields.probability.reshape(grid.shape)
     if fields.period != ALL:
         return {"expected": fields.expected.reshape(grid.shape), "probability": chance}
-    totals = outlook.total(fields, grid.bounds)
+    totals = region_total(prediction, fields, grid.bounds)
     return {"daily_probability": chance, **dict(zip(_TOTALS, totals, strict=True))}
 
 
 def _write_netcdf(
-    path: Path, outlook: Outlook, times: np.ndarray, all_fields: Iterator[DayFields]
+    path: Path, prediction: Prediction, times: np.ndarray, all_fields: Iterator[DayFields]
 ) -> None:
     import netCDF4
 
@@ -193,10 +203,10 @@ def _write_netcdf(
             file = netCDF4.Dataset(path, "w")
         try:
             with NETCDF_LOCK:
-                _declare(file, outlook, times)
+                _declare(file, prediction, times)
             for fields in all_fields:
                 place = np.searchsorted(days if fields.period == ALL else times, fields.start)
-                for name, values in _values(outlook, fields).items():
+                for name, values in _values(prediction, fields).items():
                     if values is not None:
                         with NETCDF_LOCK:
                             file[name][place] = values
@@ -208,9 +218,9 @@ def _write_netcdf(
 
 
 def _write_geotiff(
-    path: Path, outlook: Outlook, times: np.ndarray, all_fields: Iterator[DayFields]
+    path: Path, prediction: Prediction, times: np.ndarray, all_fields: Iterator[DayFields]
 ) -> None:
-    grid, chance = outlook.view.grid, None
+    grid, chance = prediction.dataset.grid, None
     total, periods = np.zeros(grid.shape), np.zeros(grid.shape)
     is_one_day = len(np.unique(times.astype("datetime64[D]"))) == 1
     for fields in all_fields:
@@ -228,7 +238,7 @@ def _write_geotiff(
     if chance is not None:  # only a period or a day has one
         bands["probability of at least one event"] = chance.reshape(grid.shape)
     first, last = np.datetime_as_string(times[[0, -1]], "m")
-    tags = _describe(outlook) | {"first_period": first, "last_period": last}
+    tags = _describe(prediction) | {"first_period": first, "last_period": last}
     path.write_bytes(geotiff(grid, bands, tags))
 
 

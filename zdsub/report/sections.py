@@ -1,14 +1,9 @@
 """What each page of the dashboard adds to the report."""
 
-from dataclasses import replace
 from functools import partial
 
 from zdsub.analysis.comparison import Comparison
-from zdsub.analysis.notable_days import choose_day
-from zdsub.analysis.outlook import Outlook
-from zdsub.analysis.prediction import Prediction, predict
-from zdsub.analysis.saved_model import StratifiedModel
-from zdsub.analysis.spec import ModelSpec
+from zdsub.analysis.outlook import choose_day
 from zdsub.explore.clustering import ClusteringSettings, default_months
 from zdsub.explore.weather import default_covariates, stormiest_cell, timeline
 from zdsub.figures.base import Exhibit, Figure, ReportSections
@@ -35,9 +30,8 @@ from zdsub.figures.model_diagnostics import (
     path_figure,
     residual_map,
 )
-from zdsub.figures.outlook import OutlookSelection, outlook_map, totals_around, totals_figure
+from zdsub.figures.outlook import outlook_map, totals_around, totals_figure
 from zdsub.figures.outlook_scores import verification_exhibits
-from zdsub.figures.pages import PAGES
 from zdsub.figures.prediction import cumulative_figures, prediction_maps, ratio_map, seasonal_maps
 from zdsub.figures.prediction_scores import (
     ScoreLine,
@@ -47,7 +41,7 @@ from zdsub.figures.prediction_scores import (
     skill_table,
     strata_table,
 )
-from zdsub.figures.sites import SiteSelection, climate_map
+from zdsub.figures.sites import SiteStatistics, climate_map
 from zdsub.figures.strikes import (
     counting_figure,
     monthly_figure,
@@ -56,59 +50,44 @@ from zdsub.figures.strikes import (
     time_of_day_figure,
 )
 from zdsub.figures.strikes_map import strike_map
-from zdsub.figures.subject import ReportSubject
+from zdsub.figures.view import PAGES, View
 from zdsub.figures.weather import pair_figure, series_figure, weather_maps
 from zdsub.periods import ALL
 
 
-def _prediction(subject: ReportSubject) -> ReportSections:
-    workspace, dataset, model_spec = subject.fitted
-
-    def tested(model_spec: ModelSpec = model_spec) -> Prediction:
-        return predict(workspace, dataset, model_spec).tested()
-
+def _prediction(view: View) -> ReportSections:
+    year = view.but(season=ALL)
     return {
         "Prediction": [
-            lambda: score_table(dataset, [ScoreLine.of(tested())]),
-            lambda: (prediction_maps(tested()), ratio_map(tested())),
-            lambda: seasonal_maps(tested(replace(model_spec, season=ALL))),
-            lambda: cumulative_figures(tested(replace(model_spec, season=ALL))),
+            lambda: score_table(view.dataset, [ScoreLine.of(view.tested)]),
+            lambda: (prediction_maps(view.tested), ratio_map(view.tested)),
+            lambda: seasonal_maps(year.tested),
+            lambda: cumulative_figures(year.tested),
         ],
         "Skill": [
-            lambda: (skill_table(tested()), *curve_figures(tested())),
-            lambda: interval_table(tested()),
-            lambda: strata_table(workspace, dataset, model_spec),
+            lambda: (skill_table(view.tested), *curve_figures(view.tested)),
+            lambda: interval_table(view.tested),
+            lambda: strata_table(view),
         ],
     }
 
 
-def _outlook(subject: ReportSubject) -> ReportSections:
-    workspace, dataset, model_spec = subject.fitted
-
+def _outlook(view: View) -> ReportSections:
     def stormiest_day() -> tuple[Exhibit, ...]:
-        model = StratifiedModel.of(predict(workspace, dataset, model_spec))
-        outlook, period = Outlook.of(workspace, model, dataset), model_spec.period
-        selection = OutlookSelection(outlook, period, subject.region)
-        day = choose_day(outlook, period, None)
-        totals = totals_figure(selection, totals_around(selection, day), day)
-        return outlook_map(selection, outlook.fields(day, period)), totals
+        day = choose_day(view.outlook, view.spec.period, None)
+        totals = totals_figure(view, totals_around(view, day), day)
+        return outlook_map(view, view.outlook.fields(day, view.spec.period)), totals
 
-    return {
-        "Outlook": [stormiest_day, lambda: verification_exhibits(workspace, dataset, model_spec)]
-    }
+    return {"Outlook": [stormiest_day, lambda: verification_exhibits(view)]}
 
 
-def _sites(subject: ReportSubject) -> ReportSections:
+def _sites(view: View) -> ReportSections:
     """Each site has a report of its own."""
-    return {
-        "Sites": [
-            lambda: climate_map(SiteSelection(subject.workspace, subject.dataset), marked=False)
-        ]
-    }
+    return {"Sites": [lambda: climate_map(SiteStatistics(view), marked=False)]}
 
 
-def _strikes(subject: ReportSubject) -> ReportSections:
-    event_filter = subject.event_filter
+def _strikes(view: View) -> ReportSections:
+    event_filter = view.event_filter
     return {
         "Strikes": [
             lambda: strike_map(event_filter),
@@ -121,9 +100,9 @@ def _strikes(subject: ReportSubject) -> ReportSections:
     }
 
 
-def _clustering(subject: ReportSubject) -> ReportSections:
-    event_filter = subject.event_filter
-    settings = ClusteringSettings(default_months(event_filter), subject.bandwidth)
+def _clustering(view: View) -> ReportSections:
+    event_filter = view.event_filter
+    settings = ClusteringSettings(default_months(event_filter), view.bandwidth)
     return {
         "Clustering": [
             lambda: summaries_figure(event_filter, settings),
@@ -136,11 +115,8 @@ def _clustering(subject: ReportSubject) -> ReportSections:
     }
 
 
-def _weather(subject: ReportSubject) -> ReportSections:
-    event_filter, names = (
-        subject.event_filter,
-        default_covariates(subject.dataset),
-    )
+def _weather(view: View) -> ReportSections:
+    event_filter, names = view.event_filter, default_covariates(view.dataset)
 
     def maps() -> Figure:
         steps = timeline(event_filter)
@@ -157,8 +133,8 @@ def _weather(subject: ReportSubject) -> ReportSections:
     }
 
 
-def _model(subject: ReportSubject) -> ReportSections:
-    model = partial(StratumModel.of, *subject.fitted)
+def _model(view: View) -> ReportSections:
+    model = partial(StratumModel.of, view)
     return {
         "Model": [
             lambda: (
@@ -168,18 +144,17 @@ def _model(subject: ReportSubject) -> ReportSections:
             ),
             lambda: (effects_figure(model()), residual_map(model())),
             lambda: path_figure(model()) if is_path_quick(model()) else SLOW_PATH,
-            partial(coefficient_heat_map, *subject.fitted),
+            partial(coefficient_heat_map, view),
         ]
     }
 
 
-def _methods(subject: ReportSubject) -> ReportSections:
+def _methods(view: View) -> ReportSections:
     """The study is left to `zdsub study --out`."""
-    workspace, dataset, model_spec = subject.fitted
 
     def compared() -> tuple[Exhibit | str, ...]:
         comparison = Comparison(
-            workspace, dataset, model_spec, guided=model_spec.sampling == "guided"
+            view.workspace, view.dataset, view.spec, guided=view.spec.sampling == "guided"
         )
         runs = list(comparison.runs())
         return *comparison_tables(comparison, runs), cost_figure(comparison, runs)
@@ -187,8 +162,8 @@ def _methods(subject: ReportSubject) -> ReportSections:
     return {"Methods": [compared, method_guide, published_tables]}
 
 
-def _data(subject: ReportSubject) -> ReportSections:
-    return {"Data": [partial(data_exhibits, subject.dataset)]}
+def _data(view: View) -> ReportSections:
+    return {"Data": [partial(data_exhibits, view.dataset)]}
 
 
 _PAGES = {
@@ -204,5 +179,5 @@ _PAGES = {
 }
 
 
-def report_sections(subject: ReportSubject) -> ReportSections:
-    return {name: makers for page in PAGES for name, makers in _PAGES[page](subject).items()}
+def report_sections(view: View) -> ReportSections:
+    return {name: makers for page in PAGES for name, makers in _PAGES[page](view).items()}

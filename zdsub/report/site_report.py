@@ -12,7 +12,7 @@ import matplotlib.figure
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.data import event_file_names
 from zdsub.figures.sites import (
-    SiteSelection,
+    SiteStatistics,
     climate_map,
     field_labels,
     fields_of,
@@ -35,7 +35,7 @@ _LIMITS = (
 )
 
 
-def maps_geotiff(selection: SiteSelection) -> bytes:
+def maps_geotiff(selection: SiteStatistics) -> bytes:
     fields, labels = fields_of(selection), field_labels(selection)
     bands = {label: getattr(fields, name) for name, label in labels.items()}
     bands["Months of the year that were observed"] = fields.months_covered
@@ -86,7 +86,7 @@ class _Page:
             places[0].set_title(figure.title, loc="left", weight="bold", size=8)
 
 
-def _source(selection: SiteSelection) -> str:
+def _source(selection: SiteStatistics) -> str:
     dataset, record = selection.dataset, selection.record
     files = (
         "simulated, and not observed" if dataset.simulated else f"from {event_file_names(dataset)}"
@@ -97,7 +97,7 @@ def _source(selection: SiteSelection) -> str:
     )
 
 
-def site_report(selection: SiteSelection) -> bytes:
+def site_report(selection: SiteStatistics) -> bytes:
     """As PDF."""
     table, dataset = site_figures(selection), selection.dataset
     charts = {

@@ -138,6 +138,7 @@ def yearly_counts(
     )
 
 
+@cached()
 def expected_counts(
     prediction: Prediction, lon: float, lat: float, radius_km: float = DEFAULT_RADIUS_KM
 ) -> pd.DataFrame:
@@ -145,34 +146,28 @@ def expected_counts(
 
     The model's rate is even within a cell. With counts, the site's own cell stands for the disc.
     """
-    prediction = prediction.tested()
     workspace, dataset = prediction.workspace, prediction.dataset
     events, grid = disc_events(workspace, dataset, lon, lat, radius_km, ALL_DAYS), dataset.grid
-
-    def compute() -> pd.DataFrame:
-        if events.counts is None:
-            shares = _covered_shares(grid, lon, lat, radius_km)
-        else:
-            shares = np.bincount(grid.locate([lon], [lat]), minlength=grid.n_cells)
-        event_cells = grid.locate(events.lon, events.lat)
-        cells = np.union1d(np.flatnonzero(shares), event_cells)
-        columns = np.searchsorted(cells, event_cells)
-        event_days = events.time.astype("datetime64[D]").astype(np.int64)
-        periods = dataset.calendar.period_starts(events.time)
-        sizes = np.ones(len(events)) if events.counts is None else events.counts
-        tables = []
-        for done, stratum in enumerate(prediction.fits):
-            report_progress("Predicting at the site", done, len(prediction.fits))
-            for days, present, expected in prediction.parts(stratum).map(partial(_at, cells)):
-                own = np.flatnonzero((periods == stratum.period) & np.isin(event_days, days))
-                steps = np.searchsorted(days, event_days[own])
-                observed = np.bincount(steps, sizes[own] * present[steps, columns[own]], len(days))
-                sums = {"expected": expected @ shares[cells], "observed": observed.astype(np.int64)}
-                tables.append(pd.DataFrame({"day": days.astype("M8[D]"), **sums})[present.any(1)])
-        return pd.concat(tables).groupby("day", as_index=False).sum()
-
-    key = ("site expected", prediction.key(), lon, lat, radius_km)
-    return workspace.remember(dataset, key, compute)
+    if events.counts is None:
+        shares = _covered_shares(grid, lon, lat, radius_km)
+    else:
+        shares = np.bincount(grid.locate([lon], [lat]), minlength=grid.n_cells)
+    event_cells = grid.locate(events.lon, events.lat)
+    cells = np.union1d(np.flatnonzero(shares), event_cells)
+    columns = np.searchsorted(cells, event_cells)
+    event_days = events.time.astype("datetime64[D]").astype(np.int64)
+    periods = dataset.calendar.period_starts(events.time)
+    sizes = np.ones(len(events)) if events.counts is None else events.counts
+    tables = []
+    for done, stratum in enumerate(prediction.model.fits):
+        report_progress("Predicting at the site", done, len(prediction.model.fits))
+        for days, present, expected in prediction.of(stratum).parts().map(partial(_at, cells)):
+            own = np.flatnonzero((periods == stratum.period) & np.isin(event_days, days))
+            steps = np.searchsorted(days, event_days[own])
+            observed = np.bincount(steps, sizes[own] * present[steps, columns[own]], len(days))
+            sums = {"expected": expected @ shares[cells], "observed": observed.astype(np.int64)}
+            tables.append(pd.DataFrame({"day": days.astype("M8[D]"), **sums})[present.any(1)])
+    return pd.concat(tables).groupby("day", as_index=False).sum()
 
 
 def _at(cells: np.ndarray, block: PredictedBlock) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

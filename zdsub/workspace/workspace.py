@@ -61,12 +61,6 @@ class Workspace:
         """As `cached`, for a function that knows nothing of workspaces."""
         return self._results.get(_key(function, arguments), partial(function, *arguments))
 
-    def remember(self, dataset: Dataset, key: Hashable, compute: Callable[[], Value]) -> Value:
-        return self._results.get((dataset.key, key), compute)
-
-    def recall(self, dataset: Dataset, key: Hashable) -> Any:
-        return self._results.peek((dataset.key, key))
-
     def forget_results(self) -> None:
         self._results.clear()
 

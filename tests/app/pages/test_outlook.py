@@ -23,7 +23,10 @@ def page(gappy, own_home, monkeypatch):
 def drop(page, kind, path):
     data = base64.b64encode(path.read_bytes()).decode()
     part = {"kind": "part", "name": path.name, "offset": 0, "data": data, "last": True}
-    assert [page.files.zones[kind].answer(each) for each in (part, {"kind": "done"})] == ["", ""]
+    assert [page.files.uploads.zones[kind].answer(each) for each in (part, {"kind": "done"})] == [
+        "",
+        "",
+    ]
 
 
 def test_steps_jumps_and_training_days(page):
@@ -52,7 +55,7 @@ def test_a_dropped_model_replaces_the_sidebars_until_it_is_removed(page, gappy, 
     assert page.map.title.startswith("Expected")
     assert "without probabilities" in page.map.notes[-1]
     assert "Remove your files" in page.scores.message
-    page.files.zones["model"].answer({"kind": "remove"})
+    page.files.uploads.zones["model"].answer({"kind": "remove"})
     assert page.map.title == before
 
 
@@ -62,10 +65,10 @@ def test_dropped_weather_with_another_name_leaves_the_shared_date_alone(page, ga
         tmp_path / "run.nc"
     )
     drop(page, "weather", tmp_path / "run.nc")
-    assert "“cape=NAME” under “Other names”" in page.map.message
+    assert "“Other names: cape=NAME”" in page.map.message
     page.files.variables.value = "cape=CAPE_INS"
     assert "19 Jul 2017, 12–18 UTC" in page.map.title
     assert page.state.date == day
-    folder = page.files.sent.upload.folder
-    page.files.sent.discard()
+    folder = page.files.uploads.upload.folder
+    page.files.uploads.clear()
     assert not folder.exists()

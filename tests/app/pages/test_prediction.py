@@ -25,7 +25,7 @@ def test_the_section_computes_only_while_it_is_open(gappy, dataset, monkeypatch)
     asked = []
     monkeypatch.setattr(
         "zdsub.figures.prediction_scores.ranking_figure",
-        lambda p: asked.append(p.model_spec) or ranking_figure(p),
+        lambda p: asked.append(p.model.spec) or ranking_figure(p),
     )
     page = opened(gappy, dataset)
     assert asked == []

@@ -9,7 +9,8 @@ import rasterio
 import zdsub
 from app.pages.sites import SitesPage
 from app.state import State
-from zdsub.figures.sites import SiteSelection
+from zdsub.figures.sites import SiteStatistics
+from zdsub.figures.view import View
 from zdsub.report import site_report
 from zdsub.sites.site_list import locate_site
 from zdsub.workspace.dataset_registry import DatasetRegistry
@@ -59,7 +60,7 @@ def test_counts_give_the_figures_of_the_cell(toy):
 def test_the_geotiff_holds_each_cells_figures(pacific, workspace):
     dataset = pacific.open()
     wanted = zdsub.site_statistics(dataset, (179.85, 45.25)).iloc[0]
-    content = site_report.maps_geotiff(SiteSelection(workspace, dataset))
+    content = site_report.maps_geotiff(SiteStatistics(View(workspace, dataset)))
     with rasterio.MemoryFile(content) as memory, memory.open() as file:
         found = next(file.sample([(179.85, 45.25)]))
     np.testing.assert_allclose(found, [wanted["density"], wanted["thunder_days"], 2], rtol=1e-6)
@@ -73,7 +74,7 @@ def test_the_report_is_one_page_that_states_its_limits(demo, workspace, monkeypa
         "put",
         lambda *given, **style: (texts.append(given[1]), put(*given, **style)),
     )
-    content = site_report.site_report(SiteSelection(workspace, demo, "$x^$ @ 2,47"))
+    content = site_report.site_report(SiteStatistics(View(workspace, demo, site="$x^$ @ 2,47")))
     assert len(re.findall(rb"/Type /Page\b", content)) == 1
     text = " ".join(" ".join(texts).split())
     for words in (

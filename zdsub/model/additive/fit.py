@@ -167,7 +167,7 @@ def fit_additive(
         stats=pilot.stats,
         rows=round(np.mean([each.glm_rows(settings) for each in bag_counts])),
         seconds=time.perf_counter() - began,
-        warnings=additive_warnings(settings, pilot.stats, validated),
+        notices=additive_warnings(settings, pilot.stats, validated),
         source=SavedMatrices(None, pilot.correlation()),
         additive_penalties=dict(zip(PENALTIES, strengths.tolist(), strict=True)),
     )

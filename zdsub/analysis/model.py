@@ -1,0 +1,506 @@
+"""A dataset's model: its fits, where they came from, their caveats and their calibration.
+
+Every page, command and function gets a `Model` from `fit_model` or `load_model`, and applies it
+with `Model.apply`, which gives a `Prediction`. A model that was just fitted computes its
+calibration and its caveats when they are first asked for, since each costs a pass over the voxels.
+A saved one holds them.
+"""
+
+import os
+import warnings
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from zdsub.analysis.calibration import Calibration, Calibrations, calibrate
+from zdsub.analysis.caveats import (
+    NO_PROBABILITIES,
+    caveats_from_testing,
+    fit_caveats,
+    prediction_caveats,
+)
+from zdsub.analysis.days import Period, by_season
+from zdsub.analysis.fitting import fit_strata, is_revisited
+from zdsub.analysis.model_file import ModelContent, read_model, write_model
+from zdsub.analysis.origin import ModelOrigin, as_seen_by
+from zdsub.analysis.prediction import Prediction
+from zdsub.analysis.spec import ModelSpec, describe_by_stratum, describe_failures, require_test_data
+from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
+from zdsub.errors import InputError, ZdsubWarning
+from zdsub.grid import Bounds
+from zdsub.model.extensions.probability import Dispersion
+from zdsub.model.result import Fit
+from zdsub.notices import Notice
+from zdsub.periods import ALL, Calendar, Stratum
+from zdsub.progress import report_progress
+from zdsub.text import format_share, shorten
+from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace, cached
+
+
+class Training(NamedTuple):
+    """What a model that was just fitted answers from."""
+
+    workspace: Workspace
+    dataset: Dataset
+    spec: ModelSpec
+    has_all_periods: bool
+
+
+class Findings(NamedTuple):
+    """What a saved model holds in place of its training voxels."""
+
+    calibrations: Calibrations  # empty at format 1
+    caveats: Mapping[Stratum, Sequence[Notice]]
+    about_options: Sequence[Notice] = ()
+
+
+@dataclass(eq=False, repr=False)
+class Model:
+    """A dataset's model. Get one from `zdsub.fit_dataset` or `zdsub.load_model`.
+
+    The attributes below, `predict`, `open_weather` and `save` are public. The rest is internal.
+
+    Attributes
+    ----------
+    fits
+        A `zdsub.Fit` for each (season, period) that has a model.
+    warnings
+        Caveats about the model, as sentences.
+    """
+
+    origin: ModelOrigin
+    fits: dict[Any, Fit]  # by Stratum, which a program gives as a plain pair
+    failures: dict[Stratum, Notice]  # why the other selected strata have no fit
+    source: Training | Findings
+    selection: tuple[str, Period] = (ALL, ALL)  # what it is asked for, fitted or not
+    _calibrations: Calibrations | None = field(default=None, init=False)
+
+    @classmethod
+    def of(
+        cls,
+        workspace: Workspace,
+        dataset: Dataset,
+        spec: ModelSpec,
+        fits: dict[Stratum, Fit],
+        failures: dict[Stratum, Notice],
+    ) -> "Model":
+        used = {name for fit in fits.values() for name in fit.names}
+        origin = ModelOrigin.of(dataset, used, spec.describe(pi0_text(spec, fits.values())))
+        training = Training(workspace, dataset, spec, spec.period == ALL)
+        return cls(origin, fits, failures, training, (spec.season, spec.period))
+
+    def __repr__(self) -> str:
+        origin = self.origin
+        return f"<zdsub model of {origin.dataset}, {len(self.fits)} strata: {origin.settings}>"
+
+    @property
+    def key(self) -> Hashable:
+        """Names its predictions and its calibration in a cache."""
+        source, predictors = self.source, ((s, fit.predictor.key) for s, fit in self.fits.items())
+        if isinstance(source, Training):
+            return source.dataset.key, source.has_all_periods, *predictors
+        return repr(source.calibrations), *predictors
+
+    @property
+    def is_saved(self) -> bool:
+        return isinstance(self.source, Findings)
+
+    @property
+    def training(self) -> Training:
+        assert isinstance(self.source, Training), "a saved model has no training voxels"
+        return self.source
+
+    @property
+    def spec(self) -> ModelSpec:
+        return self.training.spec
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.origin.calendar
+
+    @property
+    def selection_text(self) -> str:
+        return self.calendar.label(*self.selection)
+
+    @property
+    def rows(self) -> int:
+        """GLM rows per bag, over all strata."""
+        return sum(fit.rows for fit in self._separate_fits)
+
+    @property
+    def seconds_per_bag(self) -> float:
+        return sum(fit.seconds / fit.settings.distinct_bags for fit in self._separate_fits)
+
+    @property
+    def _separate_fits(self) -> list[Fit]:
+        """The strata of an additive model were all fitted at once."""
+        fits = list(self.fits.values())
+        return fits[:1] if fits[0].form == "additive" else fits
+
+    def strata(self, season: str = ALL, period: Period = ALL) -> list[Stratum]:
+        """Those of that selection that have a fit."""
+        return [stratum for stratum in self.calendar.strata(season, period) if stratum in self.fits]
+
+    def select(self, season: str, period: Period) -> "Model":
+        """The same model, for some of its strata."""
+        fits = {stratum: self.fits[stratum] for stratum in self.strata(season, period)}
+        if not fits:
+            held = "; ".join(self.calendar.label(*stratum) for stratum in self.fits)
+            raise InputError(
+                f"The model has no fit for {self.calendar.label(season, period)}. It has: {held}."
+            )
+        source, wanted = self.source, self.calendar.strata(season, period)
+        if isinstance(source, Training):
+            source = source._replace(has_all_periods=source.has_all_periods and period == ALL)
+        else:
+            kept = {*fits, *((stratum.season, ALL) for stratum in fits if period == ALL)}
+            found = {key: each for key, each in source.calibrations.items() if key in kept}
+            source = source._replace(calibrations=found)
+        failures = {stratum: why for stratum, why in self.failures.items() if stratum in wanted}
+        return Model(self.origin, fits, failures, source, (season, period))
+
+    def apply(
+        self, workspace: Workspace, dataset: Dataset, dates: DateRanges | None = None
+    ) -> Prediction:
+        """On those dates. By default they are the dataset's test days, or all if it has none."""
+        if dates is None:
+            dates = dataset.spec.test or ALL_DAYS
+        seen, source = as_seen_by(self.origin, dataset), self.source
+        revisited = isinstance(source, Training) and is_revisited(workspace, seen, source.spec)
+        return Prediction(workspace, self, seen, dates, revisited)
+
+    def on_test_days(self) -> Prediction:
+        """Applied to its own dataset's test days, or in-sample if none are listed."""
+        workspace, dataset, *_ = self.training
+        return self.apply(workspace, dataset, dataset.spec.test or dataset.spec.train)
+
+    def tested(self) -> Prediction:
+        """`on_test_days`, for uses that need something to score."""
+        prediction = self.on_test_days()
+        require_test_data(prediction.dataset, self.fits, prediction.dates, self.selection_text)
+        return prediction
+
+    @property
+    def calibrations(self) -> Calibrations:
+        """With intervals for the totals of the whole grid, and of the catalog's regions."""
+        if isinstance(self.source, Findings):
+            return self.source.calibrations
+        if self._calibrations is None:
+            seasons, found = by_season(self.fits), {}
+            for done, season in enumerate(seasons):
+                report_progress("Calibrating probabilities", done, len(seasons))
+                for period, each in self._calibrate(season, self._known_regions).items():
+                    found[season, period] = each
+            self._calibrations = found
+        return self._calibrations
+
+    @property
+    def _known_regions(self) -> tuple[Bounds, ...]:
+        whole = self.training.dataset.grid.bounds
+        return tuple(dict.fromkeys([whole, *self.origin.regions.values()]))
+
+    def _calibrate(self, season: str, regions: tuple[Bounds, ...]) -> dict[Period, Calibration]:
+        workspace, dataset, *_ = self.training
+        return _calibrate(
+            self.select(season, ALL).apply(workspace, dataset, self.origin.train), regions
+        )
+
+    def dispersion(self, season: str, period: Period, box: Bounds) -> Dispersion | None:
+        """Of that very region's totals, if the training days gave one or still can."""
+        calibration = self.calibrations.get((season, period))
+        if calibration and isinstance(self.source, Training) and box not in self._known_regions:
+            calibration = self._calibrate(season, (box,))[period]
+        return calibration.dispersions.get(box) if calibration else None
+
+    @property
+    def has_whole_days(self) -> bool:
+        """Whether it gives probabilities for whole days."""
+        return any(period == ALL for _, period in self.calibrations)
+
+    @property
+    def periods(self) -> list[Period]:
+        """What it can be asked for: `ALL` unless it was fitted to one period, then the periods."""
+        hours: list[Period] = sorted({stratum.period for stratum in self.fits})
+        lacks_calibration = not self.calibrations and self.selection[1] == ALL and len(hours) > 1
+        return [ALL, *hours] if self.has_whole_days or lacks_calibration else hours
+
+    def caveats(self, stratum: Stratum) -> list[Notice]:
+        """Those of one fit: its own, and what its predictions of the test days showed."""
+        if isinstance(self.source, Findings):
+            return list(self.source.caveats[stratum])
+        tested = self.on_test_days().of(stratum)
+        return fit_caveats(self.fits[stratum]) + caveats_from_testing(tested)
+
+    def notices(self, strata: Collection[Stratum] | None = None) -> list[Notice]:
+        """Options without effect, strata that could not be fitted, then the others' caveats.
+
+        With `strata`, which have fits, the other strata are passed over.
+        """
+        source = self.source
+        found = source.spec.notices if isinstance(source, Training) else [*source.about_options]
+        failures = self.failures if strata is None else {}
+        strata = self.fits if strata is None else strata
+        found += describe_failures(self.calendar, failures)
+        caveats = [(stratum, notice) for stratum in strata for notice in self.caveats(stratum)]
+        if len(strata) == 1 and not failures:
+            return found + [notice for _, notice in caveats]
+        return found + describe_by_stratum(self.calendar, caveats)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [str(notice) for notice in self.notices()]
+
+    def completed(self) -> "Model":
+        """With all that it would compute later, so that it needs its dataset no more."""
+        if isinstance(self.source, Findings):
+            return self
+        caveats = {stratum: self.caveats(stratum) for stratum in self.fits}
+        return replace(self, source=Findings(self.calibrations, caveats, self.spec.notices))
+
+    def predict(
+        self,
+        dataset: Dataset,
+        season: str = ALL,
+        period: int | str = ALL,
+        years: DatesLike | None = None,
+        *,
+        daily: bool = False,
+    ) -> pd.DataFrame:
+        """The expected count, and the probability of an event, in each voxel with weather.
+
+        The table is held in memory, so ask a large dataset for one season and period at a time.
+        Caveats about this use of the model, such as that it was trained on these days, are issued
+        as `ZdsubWarning`. Those about the model itself are in `warnings`.
+
+        Parameters
+        ----------
+        dataset
+            The one that was fitted, another with the same covariates, or new weather from
+            `open_weather`.
+        season, period
+            One of the model's seasons, and a period's first hour in UTC. Either may be "all".
+        years
+            Years or ranges of dates, as for `Dataset.voxels`. By default the dataset's test days,
+            or all days if it has none.
+        daily
+            Give a row for each cell and whole day in UTC, in place of each period.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `time`, `lon`, `lat`, the observed `count`, the `expected` count and the `probability`
+            of at least one event, in the order of `Dataset.voxels`. The count is NaN on days that
+            were not observed.
+        """
+        if not isinstance(dataset, Dataset):
+            raise InputError(
+                "Give a dataset from zdsub.open_dataset or from model.open_weather, not a "
+                f"{type(dataset).__name__}. For a table, use the predict of one of model.fits."
+            )
+        if not isinstance(daily, Integral | np.bool_):
+            raise InputError(f"daily must be True or False, not a {type(daily).__name__}.")
+        model = self.select(season, period)
+        if daily and not model.has_whole_days:
+            raise InputError(
+                'Whole days need all periods: fit the model, and predict, with period="all".'
+                if model.calibrations
+                else NO_PROBABILITIES
+            )
+        dates = None if years is None else DateRanges.parse(years)
+        prediction = model.apply(Workspace(), dataset, dates)
+        table = prediction.table(daily=bool(daily))
+        _warn(prediction_caveats(prediction))
+        return table
+
+    def open_weather(
+        self,
+        paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+        variables: Mapping[str, str] | None = None,
+    ) -> Dataset:
+        """Put weather files on the model's grid, for `predict`. No catalog is needed.
+
+        Other units or another resolution than the training files' give a `ZdsubWarning`.
+
+        Parameters
+        ----------
+        paths
+            Files, folders or globs.
+        variables
+            The files' own names where they differ, such as {"cape": "CAPE_INS"}. A name such as
+            "t@850" also picks a level.
+
+        Returns
+        -------
+        Dataset
+            It has no events. Its store is temporary, and lasts as long as the object does.
+        """
+        from zdsub.analysis.new_weather import open_weather
+        from zdsub.readers.paths import weather_files
+
+        listed = (
+            list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+        )
+        if not listed or not all(isinstance(path, str | os.PathLike) for path in listed):
+            raise InputError(
+                "Give the path of a weather file, a folder or a glob, or a list of those, not "
+                f"{shorten(repr(paths))}."
+            )
+        names = {} if variables is None else variables
+        if not isinstance(names, Mapping) or not all(
+            isinstance(word, str) for pair in names.items() for word in pair
+        ):
+            raise InputError('variables must map names to names, as in {"cape": "CAPE_INS"}.')
+        dataset = open_weather(
+            self.origin, weather_files([os.fspath(path) for path in listed]), names
+        )
+        _warn(dataset.warnings)
+        return dataset
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, for `zdsub.load_model` and `zdsub predict --model`.
+
+        Parameters
+        ----------
+        path
+            The file to write. One that exists is replaced.
+        """
+        caveats = {stratum: self.caveats(stratum) for stratum in self.fits}
+        content = ModelContent(self.origin, self.fits, self.failures, self.calibrations, caveats)
+        write_model(content, path)
+
+
+def pi0_text(spec: ModelSpec, fits: Collection[Fit]) -> str:
+    """The π₀ that was used, which may differ between strata if it was automatic."""
+    used = sorted({fit.settings.pi0 for fit in fits})
+    shares = " to ".join(map(format_share, dict.fromkeys([used[0], used[-1]])))
+    guided = any(fit.settings.sampling == "guided" for fit in fits)
+    return f"{shares} (guided)" if guided and spec.sampling is None else shares
+
+
+@cached()
+def _calibrate(prediction: Prediction, regions: tuple[Bounds, ...]) -> dict[Period, Calibration]:
+    """From a prediction of one season's training days."""
+    (season,) = by_season(prediction.model.fits)
+    whole_days = prediction.model.training.has_all_periods
+    parts = prediction.day_parts(season, whole_days=whole_days, keep=False)
+    return calibrate(parts, prediction.dataset.grid, regions)
+
+
+@cached()
+def fit_model(workspace: Workspace, dataset: Dataset, spec: ModelSpec) -> Model:
+    """Fit each selected stratum. One that cannot be fitted is recorded, and the others go on."""
+    return Model.of(workspace, dataset, spec, *fit_strata(workspace, dataset, spec))
+
+
+def _warn(sentences: Iterable[str]) -> None:
+    """From the line that called the public function."""
+    for sentence in sentences:
+        warnings.warn(str(sentence), ZdsubWarning, stacklevel=3)
+
+
+def fit_dataset(
+    dataset: Dataset,
+    season: str = ALL,
+    period: int | str = ALL,
+    *,
+    form: str = ModelSpec.form,
+    train: DatesLike | None = None,
+    method: str = ModelSpec.method,
+    pi0: float | None = ModelSpec.pi0,
+    pi1: float = ModelSpec.pi1,
+    bags: int = ModelSpec.bags,
+    seed: int = ModelSpec.seed,
+    engine: str = ModelSpec.engine,
+    sampling: str | None = ModelSpec.sampling,
+    splines: Sequence[str] = ModelSpec.splines,
+    penalty: float | Literal["cv"] = ModelSpec.penalty,
+    l1_ratio: float = ModelSpec.l1_ratio,
+    without: Sequence[str] = ModelSpec.without,
+) -> Model:
+    """Fit a dataset as `zdsub fit` does, without holding its voxels in memory.
+
+    Caveats are issued as `ZdsubWarning` and kept in `model.warnings`.
+
+    Parameters
+    ----------
+    dataset
+        From `zdsub.open_dataset`.
+    season, period
+        The strata that get a model. The additive form learns from all strata even so.
+    form
+        "linear" fits the paper's model to each stratum. "additive" fits one model of curves to
+        them all, and is the stronger where events are few (our extension).
+    train
+        Years or ranges of dates to train on, in place of the catalog's, or "all".
+    method, pi0, pi1, bags, seed, engine, sampling, splines, penalty, l1_ratio
+        As for `zdsub.fit`. By default enough voxels are kept that the seed hardly matters. The
+        penalty may also be "cv", to choose it by cross-validation.
+    without
+        Covariates to leave out.
+
+    Returns
+    -------
+    Model
+        It predicts a dataset's voxels, and can be saved.
+
+    Examples
+    --------
+    >>> import zdsub
+    >>> dataset = zdsub.open_dataset("france-demo")  # simulated
+    >>> model = zdsub.fit_dataset(dataset, "summer", 12)
+    >>> test = model.predict(dataset, "summer", 12)
+    >>> zdsub.score(test["count"], test["expected"]).auc > 0.8
+    True
+    """
+    if not isinstance(dataset, Dataset):
+        raise InputError("Give a dataset from zdsub.open_dataset. For a table, use zdsub.fit.")
+    names: dict[str, Any] = {"splines": splines, "without": without}
+    model_spec = ModelSpec(
+        season,
+        period,
+        form=form,
+        method=method,
+        pi0=pi0,
+        pi1=pi1,
+        bags=bags,
+        seed=seed,
+        engine=engine,
+        sampling=sampling,
+        penalty=penalty,
+        l1_ratio=l1_ratio,
+        **names,
+    )
+    dataset = dataset.split(None if train is None else DateRanges.parse(train), None)
+    dataset.calendar.strata(season, period)  # refuses what does not exist
+    model = fit_model(Workspace(), dataset, model_spec).completed()
+    _warn(model.warnings)
+    return model
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Open a dataset's saved model, with all its seasons and periods.
+
+    Parameters
+    ----------
+    path
+        A file from `Model.save`, from `zdsub fit --save` or from the dashboard.
+
+    Returns
+    -------
+    Model
+        The model as it was saved.
+
+    Examples
+    --------
+    >>> import zdsub
+    >>> zdsub.fit_dataset(zdsub.open_dataset("france-demo"), "fall", 0).save("model.json")
+    >>> list(zdsub.load_model("model.json").fits)
+    [('fall', 0)]
+    """
+    origin, fits, failures, calibrations, caveats = read_model(path)
+    return Model(origin, fits, failures, Findings(calibrations, caveats))
