@@ -19,7 +19,7 @@ jobs:
     env:
       PYTHON: python3.11
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - name: Let Debian's Python make environments
         run: apt-get update -qq && apt-get install -y -qq python3.11-venv
       - run: bash .ci/run

@@ -1,15 +1,20 @@
 """Install zdsub as its users do, with pip and outside the checkout, and look at the dashboard.
 
-`make check-package` runs this. It takes minutes, so it is not among the tests.
+`make check-package` runs this. It takes minutes, so it is not among the tests. When all six
+installs pass, it notes a digest of the packaging in .ci/package-checked. Commit that file: while it
+matches, `--if-changed` installs only the wheel, once.
 """
 
 import argparse
+import hashlib
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
 import tarfile
+import tomllib
 import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -24,10 +29,21 @@ UV = shutil.which("uv", path=Path(sys.executable).parent) or "uv"
 LARGEST_ARCHIVE_BYTES = 10_000_000
 TEST_TOOLS = ("pytest", "pytest-xdist", "hypothesis", "openpyxl", "cfgrib")
 FAILURE = re.compile("failed unexpectedly|ran out of memory|Try again|Rebuild the store")
+CHECKED = ROOT / ".ci" / "package-checked"
+PACKAGING_FILES = (".dockerignore", "Dockerfile", "uv.lock", "tests/deployment/check_package.py")
 
 
 def run(*command, cwd=None):
     subprocess.run([str(part) for part in command], cwd=cwd, check=True)
+
+
+def packaging_digest(root=ROOT):
+    """It stands in for a diff, since CI may have no earlier commit to compare with."""
+    pyproject = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))
+    tools = pyproject["tool"]
+    tables = [pyproject["build-system"], pyproject["project"], tools["hatch"], tools.get("uv")]
+    files = [(root / name).read_text("utf-8") for name in PACKAGING_FILES]
+    return hashlib.sha256(json.dumps([tables, files], sort_keys=True).encode()).hexdigest()
 
 
 def interpreters():
@@ -145,7 +161,11 @@ def check_lowest(browser, python, scratch, pages):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pages", nargs="+", choices=PAGES, default=PAGES)
-    pages = sorted(parser.parse_args().pages, key=PAGES.index)
+    parser.add_argument(
+        "--if-changed", action="store_true", help="one install, unless the packaging has changed"
+    )
+    arguments = parser.parse_args()
+    pages = sorted(set(arguments.pages), key=PAGES.index)
     for name in ("PYTHONPATH", "ZDSUB_CATALOG", "ZDSUB_SCHEDULER", "ZDSUB_PREBUILT"):
         os.environ.pop(name, None)
     if not chromium_path():
@@ -161,9 +181,16 @@ def main():
                 sys.exit(f"{complaint} Install one.")
             print(f"{complaint} Its check is skipped.")
 
+    digest = packaging_digest()
+    is_checked = CHECKED.exists() and CHECKED.read_text("utf-8").strip() == digest
     with TemporaryDirectory() as folder, chromium() as browser:
         scratch = Path(folder)
         wheel, source = build(scratch)
+        if arguments.if_changed and is_checked:
+            # The newer Python gets the newest dependencies, which the tests may never see.
+            check(browser, newer or oldest, ["wheel"], scratch, wheel, source, pages)
+            print("The wheel shows the demo. The packaging is as it was at the last full check.")
+            return
         rounds = [(oldest, ["wheel", "git URL", "folder"]), (newer, ["git URL", "wheel"])]
         for python, ways in rounds:
             if python:
@@ -171,6 +198,9 @@ def main():
         if oldest:
             check_lowest(browser, oldest, scratch, pages)
     print("Every install shows the demo.")
+    if oldest and newer and len(pages) == len(PAGES) and not is_checked:
+        CHECKED.write_text(f"{digest}\n", "utf-8")
+        print(f"Commit {CHECKED.relative_to(ROOT)}, which spares CI the full check.")
 
 
 if __name__ == "__main__":
