@@ -17,7 +17,7 @@ DatesLike: TypeAlias = int | str | Iterable[Any]
 
 _DATE = r"\d{4}[-/]\d\d?[-/]\d\d?"
 _RANGE = re.compile(rf"({_DATE}|\d{{4}}) ?(?:\.\.|to|[-–/:]) ?({_DATE}|\d{{4}})")
-_MOST_LISTED = 2
+_MOST_LISTED = 2  # ranges in a title; more are counted instead
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,9 @@ class DateRanges:
 
     def to_text(self) -> str:
         """What `parse` reads back."""
-        return "all" if self == ALL_DAYS else ",".join(map(str, self.entries())) or "none"
+        if self == ALL_DAYS:
+            return "all"
+        return ",".join(map(str, self.entries())) if self else "none"
 
     @property
     def span_text(self) -> str:

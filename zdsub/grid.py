@@ -13,6 +13,8 @@ MAX_CELLS = 10_000_000
 
 # Degrees, about 0.1 mm: absorbs float rounding, so that 2.3 starts a cell of a 0.1° grid.
 _EDGE_TOLERANCE = 1e-9
+_SMALLEST_STEP = 1e-6  # degrees: still far above that tolerance
+_CELL_TOLERANCE = 1e-3  # of a cell, so that a step of 1/12° can be written in decimals
 
 Bounds = tuple[float, float, float, float]
 """West, south, east, north, in degrees."""
@@ -64,11 +66,11 @@ class Grid:
     def from_bounds(cls, bounds: Bounds, step: float) -> Self:
         """Square cells of `step` degrees that fill the outer edges `bounds`."""
         west, south, east, north = normalise_bounds(bounds)
-        if not 1e-6 <= step <= 180:
+        if not _SMALLEST_STEP <= step <= 180:
             raise InputError(f"a step of {step:g}° is not a usable cell size.")
         sizes = ((east - west) / step, (north - south) / step)
         grid = cls(west, south, step, step, round(sizes[0]), round(sizes[1]))
-        if any(abs(size - round(size)) > 1e-3 or size < 0.5 for size in sizes):
+        if any(abs(size - round(size)) > _CELL_TOLERANCE or size < 0.5 for size in sizes):
             raise InputError(
                 f"bounds span {east - west:g}° × {north - south:g}°, which is not a whole number "
                 f"of {step:g}° cells. Bounds are the cells' outer edges: move them, or the step."

@@ -24,6 +24,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _THREAD_PREFIX = "zdsub-worker"
+_ITEMS_AHEAD_PER_THREAD = 2  # keeps the threads busy, with few results waiting in memory
 
 
 def thread_count() -> int:
@@ -51,7 +52,7 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Ite
             for item in work:
                 checkpoint()
                 pending.append(pool.submit(copy_context().run, function, item))
-                if len(pending) > 2 * threads:
+                if len(pending) > _ITEMS_AHEAD_PER_THREAD * threads:
                     yield pending.popleft().result()
             while pending:
                 checkpoint()

@@ -59,8 +59,11 @@ def relabelled(step: Step) -> Iterator[None]:
         return
 
     def forward(inner: Step | None) -> None:
-        share = inner.done / inner.total if inner and inner.total else 0
-        outer(inner and step._replace(done=step.done + share))
+        if inner is None:
+            outer(None)
+            return
+        share = inner.done / inner.total if inner.total else 0
+        outer(step._replace(done=step.done + share))
 
     outer(step)
     with watching(forward):

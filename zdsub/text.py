@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 
+_LONGEST_ITEM = 120  # characters: room for a file's path
+
 
 def short_list(items: Iterable[object], most: int = 5) -> str:
     """Such as "a, b, c and 4 more"."""
-    words = [shorten(str(item), 120) for item in items]
+    words = [shorten(str(item), _LONGEST_ITEM) for item in items]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 
@@ -13,7 +15,7 @@ def short_list(items: Iterable[object], most: int = 5) -> str:
 def shorten(text: str, most: int = 60) -> str:
     """A file's text made fit for a message: short, and without control characters."""
     shown = "".join(letter if letter.isprintable() else " " for letter in text[:most])
-    return shown + "…" * (len(text) > most)
+    return f"{shown}…" if len(text) > most else shown
 
 
 def counted(number: int, noun: str) -> str:

@@ -53,12 +53,12 @@ def table(dataset, dates, stratum):
 
 def boosted(dataset, pi0=1.0):
     """Deviance, AUC and seconds of LightGBM, untuned and stopped early on training weeks."""
-    began, random, pieces = time.perf_counter(), np.random.default_rng(0), []
+    began, random, samples = time.perf_counter(), np.random.default_rng(0), []
     strata = [s for s in dataset.calendar.strata() if dataset.chunks(s, dataset.spec.train)]
     for stratum in strata:
         voxels = table(dataset, dataset.spec.train, stratum)
-        pieces.append(voxels[(voxels["count"] > 0) | (random.random(len(voxels)) < pi0)])
-    train, names = pd.concat(pieces), [*dataset.covariates, "season", "period"]
+        samples.append(voxels[(voxels["count"] > 0) | (random.random(len(voxels)) < pi0)])
+    train, names = pd.concat(samples), [*dataset.covariates, "season", "period"]
     days = train["time"].dt.tz_localize(None).to_numpy().astype("M8[D]").astype(int)
     distinct, which = np.unique(days, return_inverse=True)
     held, volume = assign_folds(distinct)[which] == 0, train["volume"].mean()

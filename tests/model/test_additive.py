@@ -11,7 +11,12 @@ from scipy.optimize import approx_fprime
 from tests.model.cases import NAMES, Stratum
 from zdsub.model.additive.design import _shapes
 from zdsub.model.additive.fit import Pilot, StratumVoxels
-from zdsub.model.additive.solver import AdditiveLikelihood, Piece, held_out_loss, maximise_additive
+from zdsub.model.additive.solver import (
+    AdditiveLikelihood,
+    FoldRows,
+    held_out_loss,
+    maximise_additive,
+)
 from zdsub.model.engine.likelihood import POISSON, PRESENCE_LOGIT
 from zdsub.model.engine.terms import Spline
 from zdsub.parallel import LocalParts
@@ -31,12 +36,12 @@ def pilot():
 
 
 def likelihood_of(pilot, family=POISSON, folds=range(5)):
-    pieces = [
-        Piece(place, fold, rows.take(np.arange(fold, rows.counts.size, 5)))
+    batches = [
+        FoldRows(place, fold, rows.take(np.arange(fold, rows.counts.size, 5)))
         for place, rows in enumerate(pilot.rows)
         for fold in folds
     ]
-    return AdditiveLikelihood(LocalParts([pieces]), pilot.design, family, 1.0)
+    return AdditiveLikelihood(LocalParts([batches]), pilot.design, family, 1.0)
 
 
 def solve(likelihood, strengths=STRENGTHS, choose=False):

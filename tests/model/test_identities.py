@@ -113,6 +113,6 @@ def test_threads_and_table_blocks_do_not_matter(monkeypatch):
     monkeypatch.setattr("zdsub.model.dataframes.BLOCK_ROWS", 257)
     for threads in "13":
         monkeypatch.setenv("ZDSUB_THREADS", threads)
-        pieces = zdsub.fit(*table, pi0=0.2, bags=3)
-        assert_same(pieces, whole)
-        assert_allclose(pieces.bse, whole.bse, rtol=1e-6)
+        in_blocks = zdsub.fit(*table, pi0=0.2, bags=3)
+        assert_same(in_blocks, whole)
+        assert_allclose(in_blocks.bse, whole.bse, rtol=1e-6)

@@ -1,4 +1,4 @@
-"""Full fits that are large enough to start from a miniature."""
+"""Full fits that are large enough to start from a pilot sample."""
 
 import pickle
 
@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import zdsub
 from tests.model.cases import NAMES, Stratum, glm, simulated_table
 from zdsub.errors import FitError, InputError
-from zdsub.model.engine.pilot_sample import survey
+from zdsub.model.engine.pilot_sample import summarise_and_sample
 from zdsub.model.engine.sampling import Sampler
 from zdsub.model.engine.terms import Terms
 from zdsub.model.options import METHODS, FitSettings
@@ -27,7 +27,7 @@ def hard_table(case):
         counts = rng.binomial(counts, 0.002)
     elif case == "heavy tail":
         frame["rain"] = rng.lognormal(0, 2, ROWS)
-    elif case == "rare flag":  # which the pilot's few voxels lack
+    elif case == "rare flag":  # which the discriminant's few voxels lack
         frame["flag"] = np.isin(np.arange(ROWS), [5, 6, 7, 8, *np.flatnonzero(counts)[1:3]])
     elif case == "nearly collinear":
         frame["twin"] = frame["temperature"] + rng.normal(0, 0.01, ROWS)
@@ -50,14 +50,14 @@ def test_the_answer_is_the_maximum_on_all_voxels(case, method):
     assert np.abs(remaining).max() < 2e-8
 
 
-def test_the_miniature_is_small_and_adds_up_like_its_block():
+def test_the_pilot_sample_is_small_and_adds_up_like_its_block():
     stratum = Stratum(steps=40, cells=4000)
     block, sampler = stratum.blocks(40)[0], Sampler(Terms(tuple(NAMES)), FitSettings())
-    stats, miniature = survey(sampler, block)
+    stats, sample = summarise_and_sample(sampler, block)
     frame, counts, _, _ = stratum.table()
     assert (stats.voxels, stats.events) == (len(frame), counts.sum())
     assert_allclose([stats.low, stats.high], [frame.min(), frame.max()], rtol=0)
-    rows = miniature.rows(sampler, block)
+    rows = sample.rows(sampler, block)
     assert rows.counts.size < 0.06 * len(frame)
     assert_allclose(rows.weight.sum(), len(frame), rtol=0.1)
     assert_allclose(rows.weight @ rows.counts, counts.sum(), rtol=0.05)
@@ -65,13 +65,13 @@ def test_the_miniature_is_small_and_adds_up_like_its_block():
     assert rows.weight[stormy].mean() < 0.3 * rows.weight[rows.counts == 0].mean()
 
 
-def test_a_block_forgets_the_survey_of_other_covariates():
+def test_a_block_forgets_the_sample_of_other_covariates():
     stratum = Stratum(steps=20, cells=2000)
     block, fresh = (stratum.blocks(20)[0] for _ in range(2))
-    assert block.remember("survey", "wind", lambda: 1) == 1
-    assert block.remember("survey", "wind", lambda: 2) == 1
-    assert block.remember("survey", "cape", lambda: 3) == 3
-    assert fresh.remember("survey", "cape", lambda: 4) == 4
+    assert block.remember("sample", "wind", lambda: 1) == 1
+    assert block.remember("sample", "wind", lambda: 2) == 1
+    assert block.remember("sample", "cape", lambda: 3) == 3
+    assert fresh.remember("sample", "cape", lambda: 4) == 4
 
 
 def test_rows_find_their_columns_in_another_process():

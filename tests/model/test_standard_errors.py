@@ -47,15 +47,15 @@ def test_one_step_is_close_to_fitting_again_without_each_day():
 @pytest.mark.parametrize("clusters", [None, DAYS])
 def test_bags_pool_each_clusters_score_and_information(clusters):
     fit = zdsub.fit(FRAME, COUNTS, VOLUME, pi0=0.1, bags=3, clusters=clusters)
-    pieces = []
+    by_bag = []
     for rows in map(fit.design, range(3)):
         frame, volume = FRAME.iloc[rows["voxel"]], np.exp(rows["offset"].to_numpy())
         counts = rows["response"].to_numpy()
         mean = zdsub.fit(frame, counts, volume).predict(frame, volume).to_numpy()
         x = np.column_stack([np.ones(len(frame)), frame])
         groups = rows["voxel"] if clusters is None else clusters[rows["voxel"]]
-        pieces.append((x * (counts - mean)[:, None], np.einsum("i,ij,ik->ijk", mean, x, x), groups))
-    peer = leave_one_out(*map(np.concatenate, zip(*pieces, strict=True)))
+        by_bag.append((x * (counts - mean)[:, None], np.einsum("i,ij,ik->ijk", mean, x, x), groups))
+    peer = leave_one_out(*map(np.concatenate, zip(*by_bag, strict=True)))
     assert_allclose(fit.covariance, peer, rtol=1e-5)
 
 

@@ -1,4 +1,13 @@
-"""K and J for the events of each month, in km on an equal-area projection."""
+"""K and J for the events of each month, in km on an equal-area projection.
+
+Each month of each year is one planar pattern, in the largest rectangle that fits the region. Times
+within the month are ignored, and a very large pattern is thinned at random. Each has its own kernel
+intensity, but all share one bandwidth, one range of distances and one floor for J, so that their
+curves can be compared. The floor is a low quantile of the intensity at all their points.
+
+A month is tested against the same month in other years, or else against the other months, or else
+against its own kernel intensity. `zdsub/patterns` explains the estimates and the test.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,7 +21,7 @@ from zdsub.explore.event_filter import EventFilter, first_day
 from zdsub.explore.strikes import count_pixels
 from zdsub.geography.projection import EqualAreaProjection
 from zdsub.parallel import thread_map
-from zdsub.patterns.envelopes import STEPS, EnvelopeTest, global_envelope
+from zdsub.patterns.envelopes import J_RANGE, STEPS, EnvelopeTest, global_envelope
 from zdsub.patterns.intensity import default_bandwidth, kernel_intensity
 from zdsub.patterns.pattern import checked_pattern, thin
 from zdsub.patterns.summaries import (
@@ -31,7 +40,7 @@ DISTANCES_KM = (0.5, 1, 2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300, 500)
 FEWEST_POINTS = 10
 MOST_POINTS = 100_000
 
-_QUICK_POINTS = 30_000
+_QUICK_POINTS = 30_000  # in the later years: with no more, a preview would save no waiting
 _PAPER_MONTHS = (7, 8)
 
 
@@ -161,6 +170,7 @@ def clustering(event_filter: EventFilter, settings: ClusteringSettings) -> Clust
 
 @cached()
 def _plan(event_filter: EventFilter, settings: ClusteringSettings) -> _Plan:
+    """The patterns and their intensities, and the choices that all their curves share."""
     if not settings.months:
         raise InputError("Choose at least one month.")
     projection = EqualAreaProjection(event_filter.bounds)
@@ -184,7 +194,7 @@ def _plan(event_filter: EventFilter, settings: ClusteringSettings) -> _Plan:
             "Choose a shorter range, or a larger region."
         )
     k_r = STEPS * (settings.k_range or min(bandwidth, longest / 2))
-    j_r = STEPS * (settings.j_range or 0.4 * min(bandwidth, longest / 2))
+    j_r = STEPS * (settings.j_range or J_RANGE * min(bandwidth, longest / 2))
 
     intensities = list(
         thread_map(lambda p: kernel_intensity(p.points, window, bandwidth), patterns)

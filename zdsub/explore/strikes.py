@@ -1,4 +1,10 @@
-"""Where and when the events fall: counts on pixels, by day, by hour, by stratum and by month."""
+"""Where and when the events fall: counts on pixels, by day, by hour, by stratum and by month.
+
+All are plain counts over the observed days, except the monthly intensity. That pools each calendar
+month over the years, smooths it with a Gaussian kernel corrected for the region's edge, and divides
+by the observed days. All twelve maps share one bandwidth, from a rule of thumb. The kernel is round
+at the region's middle latitude only, but the values are per true km² everywhere.
+"""
 
 from dataclasses import dataclass
 
@@ -17,7 +23,10 @@ from zdsub.workspace.workspace import cached
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
 _MOST_REGIONS = 8
-_INTENSITY_PIXELS = 90
+_INTENSITY_PIXELS = 90  # along the longer side
+_MONTH_DAYS = 30  # so that months of any length compare
+_LEAST_CELLS = 0.6  # of a bandwidth, with counts: less would show each cell's centre as a spot
+_LEAST_AREA = 1e-12  # km², of a pixel beyond a pole
 
 
 def count_pixels(x: np.ndarray, y: np.ndarray, box: Bounds, shape: tuple[int, int]) -> np.ndarray:
@@ -37,7 +46,8 @@ def density(events: Events, view: Bounds, shape: tuple[int, int]) -> tuple[np.nd
     """The count of each pixel of the view, and its area in km²."""
     west, south, east, north = view
     pixels = Grid(west, south, (east - west) / shape[1], (north - south) / shape[0], *shape[::-1])
-    return count_pixels(events.lon, events.lat, view, shape), np.maximum(pixels.areas(), 1e-12)
+    areas = np.maximum(pixels.areas(), _LEAST_AREA)
+    return count_pixels(events.lon, events.lat, view, shape), areas
 
 
 def cell_totals(events: Events, grid: Grid) -> np.ndarray:
@@ -171,7 +181,9 @@ def _monthly_intensity(event_filter: EventFilter) -> MonthlyIntensity:
 
     # Half of Scott's rule for a uniform pattern: storms have finer structure than it expects.
     bandwidth = size.max() / 12**0.5 * np.median(counts[counts > 0]) ** (-1 / 6) / 2
-    bandwidth = float(f"{max(bandwidth, 0.6 * grid.lat_step * KM_PER_DEGREE * has_counts):.2g}")
+    if has_counts:
+        bandwidth = max(bandwidth, _LEAST_CELLS * grid.lat_step * KM_PER_DEGREE)
+    bandwidth = float(f"{bandwidth:.2g}")
     days = np.bincount(month_numbers(event_filter.observed_days()) - 1, minlength=12)
     values = np.zeros((12, rows, columns))
     for index in np.flatnonzero(counts):
@@ -185,5 +197,5 @@ def _monthly_intensity(event_filter: EventFilter) -> MonthlyIntensity:
         else:
             points = np.concatenate([on_plane(part.lon, part.lat) for part in pooled[index]])
             values[index] = kernel_intensity(points, window, bandwidth, shape=shape)
-    values *= to_true_area * 30 / np.where(days > 0, days, np.nan)[:, None, None]
+    values *= to_true_area * _MONTH_DAYS / np.where(days > 0, days, np.nan)[:, None, None]
     return MonthlyIntensity(values, counts, bandwidth)

@@ -20,6 +20,8 @@ from zdsub.workspace.workspace import cached
 _DEFAULT_COVARIATES = 4
 _SAMPLED_STEPS = 4
 _DENSITY_PIXELS = 40
+_COLOUR_TAIL = 0.002  # of the values at each end, so that a few extremes do not wash out the map
+_LEAST_BANDWIDTH = 0.03  # of the unit square: a little over a pixel
 
 
 def default_covariates(dataset: Dataset) -> tuple[str, ...]:
@@ -95,7 +97,7 @@ def colour_limits(event_filter: EventFilter, name: str) -> tuple[float, float]:
     values = np.array(
         [event_filter.dataset.field(name, time)[_cells_near(event_filter)] for time in times]
     )
-    return value_range(values, tail=0.002)
+    return value_range(values, tail=_COLOUR_TAIL)
 
 
 def value_range(values: np.ndarray, tail: float = 0.0) -> tuple[float, float]:
@@ -143,7 +145,8 @@ def _whole_series(event_filter: EventFilter, cell: int) -> pd.DataFrame:
 
 def density_levels(points: np.ndarray, shares: Sequence[float]) -> tuple[np.ndarray, list[float]]:
     """A kernel density on the unit square, and the levels above which it holds these shares."""
-    bandwidth = max(float(points.std(axis=0).mean()) * len(points) ** (-1 / 6), 0.03)
+    scotts_rule = float(points.std(axis=0).mean()) * len(points) ** (-1 / 6)
+    bandwidth = max(scotts_rule, _LEAST_BANDWIDTH)
     shape = (_DENSITY_PIXELS, _DENSITY_PIXELS)
     surface = kernel_intensity(points, (0, 0, 1, 1), bandwidth, shape=shape)
     falling = np.sort(surface.ravel())[::-1]

@@ -28,6 +28,7 @@ CREDIT = "Towns: GeoNames (CC BY 4.0)."
 
 _LABEL_PIXELS = (80, 32)  # the width and height that a name keeps clear of others
 _MOST_COMPARED, _MOST_LABELS = 1500, 500
+_LIKENESS = 0.75  # of a misspelt name: among thousands of towns, a looser match is mere chance
 
 
 class Outlines(NamedTuple):
@@ -60,18 +61,18 @@ def _cached_outlines(bounds: Bounds) -> Outlines:
 
 def _clip(layer: str, bounds: Bounds) -> np.ndarray:
     west, south, east, north = bounds
-    pieces = []
+    lines = []
     for turn in (0, 360) if east > 180 else (0,):
         clipped = shapely.clip_by_rect(world_lines(layer), west - turn, south, east - turn, north)
         for line in shapely.segmentize(shapely.get_parts(clipped), _LONGEST_SEGMENT_DEGREES):
-            pieces += [shapely.get_coordinates(line) + np.array([turn, 0]), np.full((1, 2), np.nan)]
-    points = np.concatenate(pieces[:-1]) if pieces else np.empty((0, 2))
+            lines += [shapely.get_coordinates(line) + np.array([turn, 0]), np.full((1, 2), np.nan)]
+    points = np.concatenate(lines[:-1]) if lines else np.empty((0, 2))
     points.flags.writeable = False
     return points
 
 
 @cache
-def _world() -> pd.DataFrame:
+def _world_towns() -> pd.DataFrame:
     towns = pd.read_parquet(TOWNS_FILE)
     return towns.assign(lon=towns["lon"] / UNITS_PER_DEGREE, lat=towns["lat"] / UNITS_PER_DEGREE)
 
@@ -80,7 +81,7 @@ def _world() -> pd.DataFrame:
 def towns_within(bounds: Bounds) -> pd.DataFrame:
     """`name`, `lon` and `lat`, largest first. Longitudes run past 180 if the box does."""
     west, south, east, north = bounds
-    towns = _world().assign(lon=wrap_longitude(_world()["lon"].to_numpy(), west))
+    towns = _world_towns().assign(lon=wrap_longitude(_world_towns()["lon"].to_numpy(), west))
     inside = (towns["lon"] < east) & (towns["lat"] >= south) & (towns["lat"] < north)
     return towns[inside].reset_index(drop=True)
 
@@ -118,7 +119,7 @@ def find_town(name: str, bounds: Bounds) -> tuple[str, float, float]:
     rows = {_folded(each): row for row, each in reversed(list(enumerate(towns["name"])))}
     if (wanted := _folded(name)) not in rows:
         near = [each for each in reversed(rows) if each.startswith(f"{wanted} ")][:1]
-        near = near or get_close_matches(wanted, rows, n=1, cutoff=0.75)
+        near = near or get_close_matches(wanted, rows, n=1, cutoff=_LIKENESS)
         hint = f" Did you mean {towns['name'][rows[near[0]]]}?" if near else ""
         raise InputError(
             f"No town of 5,000 people or more on the grid is called '{shorten(name)}'.{hint} "

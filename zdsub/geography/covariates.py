@@ -1,4 +1,14 @@
-"""The static covariates that zdsub supplies for any region: height, landforms and the sea."""
+"""The static covariates that zdsub supplies for any region: height, landforms and the sea.
+
+Altitude is a cell's mean height. The distance to the sea runs from its centre to the nearest of
+closely spaced points along the world's coasts.
+
+The relief components describe the shape of the land round a cell, in the manner of the AURELHY
+method. A cell's landscape is the mean height of 11 × 11 blocks of 10 km, less that of the central
+block. Its scores on the first four principal components of all the grid's landscapes are the
+covariates. The components depend on the grid that they were found on, so a model keeps its own to
+apply elsewhere. The built-in relief has pixels of about 9 km, and shows nothing finer.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -25,6 +35,8 @@ WINDOW_BLOCKS = 11
 BLOCK_KM = 10.0
 
 _FLAT_VARIANCE = 1e-3  # m²: below this, an eigenvector is rounding noise
+_RAMP_EAST = 0.7  # of its northward slope: unequal, so that no symmetric shape is level with it
+_LARGEST_BLOCK_KM = 1000  # in a saved basis; more can only be damage
 
 __all__ = ["BUILTIN_ATTRIBUTES", "ReliefBasis", "builtin_fields"]
 
@@ -106,7 +118,7 @@ class ReliefBasis:
         except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise damaged from error
         finite = np.isfinite(means).all() and np.isfinite(loadings).all()
-        if not (finite and window > 0 and window % 2 == 1 and 0 < block_km <= 1000):
+        if not (finite and window > 0 and window % 2 == 1 and 0 < block_km <= _LARGEST_BLOCK_KM):
             raise damaged
         return cls(window, block_km, means, loadings)
 
@@ -137,7 +149,7 @@ def fit_basis(grid: Grid) -> ReliefBasis:
     # An eigenvector's sign is arbitrary. Siding with a ramp that steepens to the north-east makes
     # the usual shapes (a hollow, two slopes, a saddle) point the same way on every grid.
     side = np.linspace(-1, 1, WINDOW_BLOCKS)
-    ramp = np.exp(side[:, None] + 0.7 * side).ravel()
+    ramp = np.exp(side[:, None] + _RAMP_EAST * side).ravel()
     signs = np.sign(loadings @ ramp) * (variances[::-1][:N_COMPONENTS] > _FLAT_VARIANCE)
     return ReliefBasis(WINDOW_BLOCKS, BLOCK_KM, means, loadings * signs[:, None])
 

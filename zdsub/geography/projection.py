@@ -1,4 +1,10 @@
-"""Kilometres on a plane, for the spatial summaries."""
+"""Kilometres on a plane, for the spatial summaries.
+
+The projection keeps areas, so intensities per km² are true everywhere. Distances are true at the
+centre, and are stretched or shrunk more the further out they lie. A box of longitudes and latitudes
+has curved sides on this plane, so K and J use the largest rectangle inside it, found by a search
+over its width. Events outside that rectangle are left out.
+"""
 
 from functools import cached_property
 

@@ -66,6 +66,7 @@ def is_sea(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
 def mean_heights(lon_edges: np.ndarray, lat_edges: np.ndarray) -> np.ndarray:
     """Mean height, with sea as 0, between consecutive edges; for a few bands of latitude at once.
 
+    Each pixel counts by its overlap with the box, through a running sum along the band.
     `lon_edges` may have leading axes; the result is shaped (bands, *leading axes, boxes).
     """
     row_edges, column_edges = _rows(lat_edges), _columns(lon_edges)

@@ -13,7 +13,7 @@ from zdsub.model.engine.blocks import Block
 from zdsub.parallel import thread_map
 from zdsub.text import quoted_list
 
-BLOCK_ROWS = 2**19
+BLOCK_ROWS = 2**19  # the most in one block
 _NOTHING = np.empty((0, 0))
 _LARGEST_COUNT = np.iinfo(np.int32).max
 
@@ -44,8 +44,8 @@ def as_frame(
 
     Covariates without an index of their own take that of the first Series `beside` them.
     """
-    pieces = covariates.values() if isinstance(covariates, dict) else [covariates]
-    indexed = any(isinstance(piece, pd.DataFrame | pd.Series) for piece in pieces)
+    given = covariates.values() if isinstance(covariates, dict) else [covariates]
+    indexed = any(isinstance(one, pd.DataFrame | pd.Series) for one in given)
     if not isinstance(covariates, pd.DataFrame):
         try:
             covariates = pd.DataFrame(covariates, copy=False)

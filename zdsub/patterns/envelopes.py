@@ -1,4 +1,21 @@
-"""Could the pattern be Poisson? A global envelope test on K and J. Our extension of the paper."""
+"""Could the pattern be Poisson? A global envelope test on K and J. Our extension of the paper.
+
+Looking for a curve that leaves a pointwise band would test many distances at once, and reject far
+too often. Here K and J are joined into one curve, and the pattern's is ranked among simulated ones
+as a whole, by its extreme rank length. The p-value is the share of curves at least as extreme. The
+envelope is the range of the curves that would not be rejected.
+
+There are two null models, both with as many points as the pattern:
+
+- With a background, patterns are random subsets of the two sets of points together, whose intensity
+  is estimated once. If both are Poisson with proportional intensities, the pattern is just one more
+  such subset, and the level is exact. A clustered background makes the test harder to read.
+- Without one, points are drawn independently from the pattern's own kernel intensity, which each
+  simulation estimates afresh. The level is only approximate, and any trend finer than the bandwidth
+  counts as clustering.
+
+A rejection is called clustered or regular by the side on which the curve is most extreme.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,13 +43,16 @@ Finding = Literal["clustered", "regular", "compatible with Poisson"]
 LEVEL = 0.05
 STEPS = np.linspace(0, 1, 41)[1:]
 """The distances of a curve, as shares of its range."""
+J_RANGE = 0.4
+"""J's default range as a share of K's. Further out few places are alone, and J is noisy."""
 
 _MEANINGS: dict[Finding, str] = {
     "clustered": "points lie closer together than {} explains",
     "regular": "points keep further apart than {} explains",
     "compatible with Poisson": "{} is enough to explain these curves",
 }
-_CELLS_PER_BANDWIDTH = 4
+_LONGEST_SHARE = 0.25  # of the shorter side: the border correction keeps few centres beyond that
+_CELLS_PER_BANDWIDTH = 4  # of the grid from which Poisson patterns are drawn
 _MOST_CELLS_A_SIDE = 1024
 _MOST_PAIRS = 2e6  # in a default range, for each simulation; a dense pattern needs no more
 
@@ -164,13 +184,7 @@ def global_envelope(
     # From the surface, which is the same for the pattern and for every simulation.
     floor = float(np.quantile(surface, BELOW_FLOOR, weights=surface, method="inverted_cdf"))
     places = reference_places(pattern).take(surface >= floor)
-    pairs_per_area = pattern.size * np.average(surface, weights=surface)
-    longest = min(bandwidth, min(pattern.width, pattern.height) / 4)
-    longest = min(longest, np.sqrt(_MOST_PAIRS / (np.pi * pairs_per_area)))
-    k_r, j_r = (
-        checked_distances(STEPS * (given or share * longest))[0]
-        for given, share in zip(ranges, (1, 0.4), strict=True)
-    )
+    k_r, j_r = _distances(pattern, surface, bandwidth, ranges)
 
     def curves_of(sample: _Sample) -> np.ndarray:
         k = k_inhom(*sample, pattern.box, k_r, correction)
@@ -186,6 +200,20 @@ def global_envelope(
     k, j = table.iloc[: k_r.size], table.iloc[k_r.size :].reset_index(drop=True)
     relabelled = background is not None
     return EnvelopeTest(k, j, p_value, finding, simulations, bandwidth, floor, relabelled)
+
+
+def _distances(
+    pattern: Pattern,
+    surface: np.ndarray,
+    bandwidth: float,
+    ranges: tuple[float | None, float | None],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those of K and of J. By default K reaches a bandwidth, if window and time allow."""
+    pairs_per_area = pattern.size * np.average(surface, weights=surface)
+    longest = min(bandwidth, _LONGEST_SHARE * min(pattern.width, pattern.height))
+    longest = min(longest, np.sqrt(_MOST_PAIRS / (np.pi * pairs_per_area)))
+    k_range, j_range = ranges[0] or longest, ranges[1] or J_RANGE * longest
+    return checked_distances(STEPS * k_range)[0], checked_distances(STEPS * j_range)[0]
 
 
 def _check_whole(name: str, value: object, lowest: int) -> None:

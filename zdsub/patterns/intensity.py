@@ -1,4 +1,19 @@
-"""Gaussian kernel estimates of the intensity of a pattern."""
+"""Gaussian kernel estimates of the intensity of a pattern.
+
+The estimate at a place is the sum of a round Gaussian kernel over the points, divided by the mass
+of that place's kernel inside the window, which makes up for the points unseen beyond the edge.
+
+At the points themselves, each is left out of its own sum: otherwise its intensity would be too
+high, and K too low. A lone point would then get next to nothing, and its 1/λ would swamp K, so the
+sum has a lower bound. That bound is our extension.
+
+Small patterns are summed exactly. Large ones are shared linearly among the nodes of a lattice, ten
+to a bandwidth, and smoothed along one axis at a time. The kernel is narrowed by the variance that
+this sharing adds, so that little error is left.
+
+The bandwidth is the same everywhere, and its default is a rule of thumb. It decides what counts as
+trend and what as clustering, which one pattern cannot tell.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +30,14 @@ EXACT_UP_TO = 1500
 ISOLATED = float(np.exp(-2))
 
 _NODES_PER_BANDWIDTH = 10
-_MOST_NODES = 16_000_000
-_MOST_NODES_PER_POINT = 200
+_MOST_NODES = 16_000_000  # 128 MB
+_MOST_NODES_PER_POINT = 200  # with more, exact sums are quicker
 _EXACT_REACH = 9  # in bandwidths; the kernel is below rounding there
-_BINNED_REACH = 6
+_BINNED_REACH = 6  # and here it is below the error of binning
 _POINTS_PER_PRODUCT = 4096
+_LARGEST_EXPONENT = 300  # keeps products of two kernels clear of subnormal floats, which are slow
+# How many default bandwidths span the window's shorter side: as a rule, and with few points.
+_USUAL_ACROSS, _FEWEST_ACROSS = 20, 5
 
 
 def kernel_intensity(
@@ -92,8 +110,8 @@ def smooth_counts(
 
 def default_bandwidth(width: float, height: float, points: float) -> float:
     """A twentieth of the window, but no less than the spacing of the points."""
-    spacing = np.sqrt(width * height / points)
-    return float(min(max(min(width, height) / 20, spacing), min(width, height) / 5))
+    spacing, side = np.sqrt(width * height / points), min(width, height)
+    return float(min(max(side / _USUAL_ACROSS, spacing), side / _FEWEST_ACROSS))
 
 
 def _worth_binning(pattern: Pattern, bandwidth: float) -> bool:
@@ -113,8 +131,8 @@ def _mass(places: np.ndarray, length: float, bandwidth: float) -> np.ndarray:
 def _kernel(offsets: np.ndarray, bandwidth: float, blur: float = 0.0) -> np.ndarray:
     """The kernel of height 1, narrowed to make up for a variance `blur` that binning adds."""
     variance = bandwidth**2 - blur
-    # The cap keeps products of two kernels clear of subnormal floats, which are very slow.
-    return np.exp(-np.minimum(offsets**2 / (2 * variance), 300)) * (bandwidth / np.sqrt(variance))
+    exponent = np.minimum(offsets**2 / (2 * variance), _LARGEST_EXPONENT)
+    return np.exp(-exponent) * (bandwidth / np.sqrt(variance))
 
 
 def _sums_on_grid(
@@ -129,7 +147,8 @@ def _sums_on_grid(
         checkpoint()
         part = slice(start, start + _POINTS_PER_PRODUCT)
         by_row = _kernel(y[:, None] - pattern.y[part], bandwidth)
-        by_row *= 1 if counts is None else counts[part]
+        if counts is not None:
+            by_row *= counts[part]
         sums += by_row @ _kernel(pattern.x[part, None] - x, bandwidth)
     return sums
 
@@ -139,7 +158,7 @@ class _Lattice:
 
     def __init__(self, pattern: Pattern, bandwidth: float) -> None:
         self.bandwidth, self.step = bandwidth, bandwidth / _NODES_PER_BANDWIDTH
-        self.blur = self.step**2 / 6
+        self.blur = self.step**2 / 6  # the variance that sharing adds, on average
         rows, columns = int(pattern.height / self.step) + 2, int(pattern.width / self.step) + 2
         self.up, row = np.modf(pattern.y / self.step)
         self.right, column = np.modf(pattern.x / self.step)
@@ -163,6 +182,7 @@ class _Lattice:
         return by_row @ self.counts @ by_column.T
 
     def sums_at_points(self) -> np.ndarray:
+        """The smoothed lattice read back at each point, less what that point itself put in."""
         reach = _BINNED_REACH * _NODES_PER_BANDWIDTH
         # Reading the nodes back at the points blurs a second time.
         taps = _kernel(self.step * np.arange(-reach, reach + 1), self.bandwidth, 2 * self.blur)

@@ -1,6 +1,9 @@
 """Sums over the points near each place, without ever listing the pairs.
 
-Points are sorted into the rows and columns of small cells, so a disc is a few runs of memory.
+Points are sorted into the rows and columns of small cells, so a disc is a few runs of memory. Each
+neighbour's value is added to the ring between two distances in which it lies, and a running sum
+over the rings then serves every distance at once. The sums are exact. Memory grows with the points
+and time with the pairs within the longest distance, so a long range on a dense pattern is slow.
 """
 
 from collections.abc import Callable
@@ -18,6 +21,9 @@ _CELLS_PER_REACH = 12
 _PLACES_PER_TASK = 4096
 # A pair at exactly r is within r, whichever way its square was rounded.
 _SLACK = 1 + 1e-14
+_CELL_SLACK = 1e-6  # of a cell's side, so that rounding never drops a cell that a disc touches
+_SLOTS_PER_DISTANCE, _MOST_SLOTS = 64, 65_536  # so that a slot seldom spans two rings
+_TINY = 1e-290  # stands in for a longest squared distance of 0
 
 
 class Reduction(IntEnum):
@@ -80,8 +86,8 @@ def sum_by_distance(
     values = values[cells.order]
     squares = np.append(distances**2 * _SLACK, np.inf)
     # A table from squared distance to the first r that might hold it saves a search for each pair.
-    slots = min(64 * distances.size, 65_536)
-    scale = slots / max(squares[-2], 1e-290)
+    slots = min(_SLOTS_PER_DISTANCE * distances.size, _MOST_SLOTS)
+    scale = slots / max(squares[-2], _TINY)
     table = np.searchsorted(squares, np.arange(slots + 1) / (scale * _SLACK)).astype(np.uint32)
     search = (squares, table, scale, int(summary))
 
@@ -114,7 +120,7 @@ def _in_tasks(task: Callable[[slice], np.ndarray], size: int) -> list[np.ndarray
 @njit(nogil=True, cache=True)
 def _runs(cells: CellIndex, x: float, y: float, reach: float, runs: np.ndarray) -> int:
     """Fill `runs` with the start and stop of points that cover a disc, and return how many."""
-    u, v, radius = x / cells.side, y / cells.side, reach / cells.side + 1e-6
+    u, v, radius = x / cells.side, y / cells.side, reach / cells.side + _CELL_SLACK
     found = 0
     for row in range(int(max(v - radius, 0.0)), int(min(v + radius, cells.rows - 1.0)) + 1):
         rise = max(row - v, v - row - 1, 0.0)

@@ -1,4 +1,20 @@
-"""The inhomogeneous K and J functions."""
+"""The inhomogeneous K and J functions: is there clustering beyond what the intensity λ explains?
+
+K(r) sums 1/(λᵢλⱼ) over the pairs of points within r of each other, per unit area. It is πr² for a
+Poisson pattern. Neighbours beyond the window's edge are unseen, so "border" takes as centres only
+the points further than r from it, and "translation" divides each pair by the area in which a pair
+so placed could have been seen. Both are rescaled by the window's area over Σ 1/λ, which would be 1
+on average with the true intensity.
+
+J(r) is (1 − G)/(1 − F), for the pattern thinned to a constant intensity λ₀, the floor. The chance
+that thinning leaves a place with no point within r is the product of 1 − λ₀/λ over the points that
+are. 1 − G is that product's mean around the points themselves, and 1 − F its mean around the nodes
+of a grid, both taken at least r from the edge. J is 1 for a Poisson pattern.
+
+Both assume that the clustering is alike everywhere, and both depend on the λ that they are given:
+an estimate that follows the clusters hides them. Points with a tiny λ weigh most in K, and a tiny
+floor flattens J towards 1. `envelopes.py` says whether a departure could be chance.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +32,7 @@ from zdsub.patterns.pattern import (
 CORRECTIONS = ("border", "translation")
 
 GRID_SHAPE = (128, 128)
+"""Of the arbitrary places in J."""
 BELOW_FLOOR = 0.01
 """The share of the points that a common floor leaves out. The least intensity is too erratic."""
 
@@ -72,6 +89,7 @@ def k_inhom(
     if correction == "border":
         limits = np.searchsorted(distances, pattern.edge_distances())
         summary, scale = Reduction.SUM, pattern.area
+        # For each distance, the weight of the points that serve as centres.
         divisor = np.cumsum(np.bincount(limits, weights, distances.size + 1)[::-1])[-2::-1]
     else:
         usable = distances < min(pattern.width, pattern.height)
@@ -154,6 +172,7 @@ def j_above_floor(
     cells = sort_into_cells(pattern, distances[-1])
 
     def mean_product(centres: Pattern | None) -> np.ndarray:
+        """1 − F around `centres`, or without them 1 − G around the points."""
         limits = np.searchsorted(distances, (centres or pattern).edge_distances(), side="right")
         if centres is None:
             limits[rates < floor] = 0

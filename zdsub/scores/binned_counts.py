@@ -1,4 +1,13 @@
-"""Two passes over the voxels that reduce them to sums between the non-empty voxels' predictions."""
+"""Two passes over the voxels that reduce them to sums between the non-empty voxels' predictions.
+
+The first pass finds the totals and those predictions, which become the edges of bins. The second
+counts the voxels at each edge and between two, and sums their predictions. Ties are kept apart from
+the rest, so the scores of `ranking.py` and the curves of `curves.py` follow exactly. Both passes
+add up over parts, which must give the very same predictions each time.
+
+Finding each voxel's bin is most of the work. Floats from 0 up are ordered as their bits are, so the
+top bits index a table that leaves only a few edges to search.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +19,8 @@ from zdsub.parallel import Parts
 from zdsub.scores.inputs import Pair, checked_without_gaps, flattened
 
 _SLOTS_PER_EDGE = 4
+_FEWEST_SLOTS, _MOST_SLOTS = 2**14, 2**21  # from a table that costs nothing to one of 8 MB
+_TINY = 1e-300  # stands in for a largest prediction of 0
 
 
 class EdgeLookup:
@@ -19,7 +30,7 @@ class EdgeLookup:
         self.edges = np.abs(edges)  # −0.0 has the sign bit set
         bits = self.edges.view(np.int64)
         self.lowest, self.highest = int(bits[np.argmax(bits > 0)]), int(bits[-1])
-        slots = min(max(_SLOTS_PER_EDGE * edges.size, 2**14), 2**21)
+        slots = min(max(_SLOTS_PER_EDGE * edges.size, _FEWEST_SLOTS), _MOST_SLOTS)
         self.shift = ((self.highest - self.lowest) // slots).bit_length()
         per_slot = np.bincount((np.maximum(bits, self.lowest) - self.lowest) >> self.shift)
         self.starts = np.append(0, np.cumsum(per_slot)).astype(np.uint32)
@@ -143,11 +154,14 @@ def _sums_of(lookup: EdgeLookup, part: Pair) -> tuple[np.ndarray, np.ndarray]:
 def _sum_by_place(
     values: np.ndarray, gaps: np.ndarray, places: np.ndarray, edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Only occupied edges get a row, so that a small part costs and returns little."""
+    """The edges that have voxels, and for each the last four fields of `BinnedCounts`.
+
+    Only those edges get a row, so that a small part costs and returns little.
+    """
     row_of = np.full(edges.size, -1, np.int32)
     occupied = np.empty(min(values.size, edges.size), np.int64)
     sums = np.zeros((occupied.size, 4))
-    scale, rows = 1 / max(edges[-1], 1e-300), 0
+    scale, rows = 1 / max(edges[-1], _TINY), 0
     for index in range(values.size):
         if gaps[index]:
             continue

@@ -1,6 +1,17 @@
 """Intervals for the scores, by resampling whole days. Our extension of the paper.
 
 Voxels of one day share their storms, so resampling voxels would give intervals far too narrow.
+A resample draws as many test days as there are, with replacement, which gives each day a whole
+weight. The voxels are sorted once, and one walk down that ranking gives the exact weighted AUC, PPV
+and WW of many resamples.
+
+An interval is the score, give or take Student's t times the resamples' root mean square distance
+from it. The degrees of freedom are those of `effective_days.py`, so it widens when a few days hold
+most events. AUC and PPV are taken on the logit scale. WW's lower end is taken as it is, down to 0,
+and its upper end on the log scale.
+
+The model is not fitted again, so the intervals show the luck of the test days only. Days are taken
+as independent, and all test voxels must fit in memory.
 """
 
 from dataclasses import dataclass
@@ -21,7 +32,7 @@ DatedPart = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 # Resamples that share one walk through the voxels, side by side in vector registers.
 _BATCH = 32
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # a share this close to 0 or 1 has no usable logit
 
 
 @dataclass(frozen=True)
@@ -79,11 +90,11 @@ def bootstrap_scores(
 
 def rank_voxels(parts: Parts[DatedPart]) -> RankedVoxels:
     """The one sort that all resamples share."""
-    pieces = list(parts.map(_flat))
-    if not pieces:
+    flat = list(parts.map(_flat))
+    if not flat:
         raise InputError("There is no voxel to resample. Choose test days that have data.")
-    counts, expected, days = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    del pieces
+    counts, expected, days = (np.concatenate(column) for column in zip(*flat, strict=True))
+    del flat
     checkpoint()
     order = np.argsort(expected)[::-1]
     # Days come in long runs, which are far fewer to sort than the voxels.
@@ -175,7 +186,11 @@ def _walk(
     weights: np.ndarray,
     ratio: np.ndarray,
 ) -> np.ndarray:
-    """Down the ranking, one group of tied voxels at a time, for each column of `weights`."""
+    """Down the ranking, one group of tied voxels at a time, for each column of `weights`.
+
+    The rows returned are the hits, the empty voxels, the pairs in which the empty one ranks higher,
+    the hits' summed precision, and WW's area in units of predicted count. `lead` is L − R there.
+    """
     width = weights.shape[1]
     sums, scratch = np.zeros((5, width)), np.zeros((3, width))
     hits, empty, outranked, precision, area = sums[0], sums[1], sums[2], sums[3], sums[4]

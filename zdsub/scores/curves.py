@@ -1,4 +1,11 @@
-"""The curves behind the three scores, and a reliability table, small enough to draw."""
+"""The curves behind the three scores, and a reliability table, small enough to draw.
+
+The ROC curve, the precision-recall curve and WW's L and R are read from the exact sums of
+`binned_counts.py`. Each is then thinned to rows at about even steps along it, keeping its jumps.
+
+The reliability table sets observed against predicted counts in bins of the prediction, three to a
+decade. From the lowest up, bins are merged until they hold a few events, observed or predicted.
+"""
 
 from dataclasses import dataclass
 
@@ -14,6 +21,7 @@ _BINS_PER_DECADE = 3
 _DECADES = 30
 # Below this many events, observed and predicted alike, a bin's ratio is only noise.
 _EVENTS_PER_BIN = 5
+_LOWEST_SHARE = 1e-6  # of the largest prediction: where a logarithmic axis for R starts
 
 
 @dataclass(frozen=True)
@@ -48,7 +56,7 @@ def score_curves(parts: Parts[Pair], *, points: int = 300) -> ScoreCurves:
     limits = np.append(limits[limits < totals.largest], totals.largest)
     # R also rises where there is no event, which may be on a linear or a logarithmic axis.
     even = np.linspace(0, totals.largest, points)
-    logarithmic = totals.largest * np.geomspace(1e-6, 1, points)
+    logarithmic = totals.largest * np.geomspace(_LOWEST_SHARE, 1, points)
     binned = bin_voxels(parts, totals, np.concatenate([limits, even, logarithmic]))
     return ScoreCurves(
         _roc(binned, points),
@@ -99,6 +107,7 @@ def _thinned(table: pd.DataFrame, progress: np.ndarray, points: int) -> pd.DataF
 
 
 def _reliability(binned: BinnedCounts, limits: np.ndarray) -> pd.DataFrame:
+    """`limits` are the upper ends of the bins before they are merged, and are among the edges."""
     bins = np.searchsorted(limits, binned.edges)
     sums = np.column_stack(
         [

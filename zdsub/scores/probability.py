@@ -1,4 +1,13 @@
-"""Probabilities scored as forecasters do: Brier score, reliability and contingency scores."""
+"""Probabilities scored as forecasters do: Brier score, reliability and contingency scores.
+
+These are our extension. The Brier score is the mean of (p − I)², where I is 1 if the case had an
+event, and its skill is the share of a climatology's score that the model removes. Both are exact.
+
+The rest comes from a tally by whole percents. Reliability sets a bin's mean probability against
+how often an event came. A warning at each threshold has a hit rate, a false alarm ratio (the share
+of warnings with no event) and a critical success index (hits over hits, misses and false alarms).
+No threshold below 1% can be scored.
+"""
 
 from dataclasses import dataclass
 
@@ -30,6 +39,7 @@ class ProbabilityScores:
             np.bincount(stormy_bins, minlength=_STEPS),
             np.bincount(bins, p, minlength=_STEPS),
         ]
+        # Σ (p − I)² is Σ p² over all cases, plus Σ (1 − 2p) over those with an event.
         usual = present.sum(axis=0) @ climatology**2 + stormy.sum(axis=0) @ (1 - 2 * climatology)
         return cls(np.array(tally), float(p @ p + np.sum(1 - 2 * stormy_p)), float(usual))
 

@@ -1,4 +1,19 @@
-"""The paper's three scores, AUC, PPV and WW: exact, for arrays or for voxels that come in parts."""
+"""The paper's three scores, AUC, PPV and WW: exact, for arrays or for voxels that come in parts.
+
+A "hit" is a voxel with events. AUC is the chance that a hit is predicted more than an empty voxel,
+with ties counting half. PPV is the mean, over the hits, of the share of hits among the voxels that
+are predicted as much or more. WW is ω·∫|L − R|. L and R are the shares of the observed and of the
+predicted total in the voxels predicted at most p times the largest prediction, p runs from 0 to 1,
+and ω is the larger of the two totals over the smaller.
+
+The usual way sorts all voxels, which may not fit in memory. But hits are rare, and AUC, PPV and L
+change only at their predictions. So those are taken as the edges of bins (`binned_counts.py`), and
+the empty voxels are only counted and summed in each. That gives AUC and PPV with no approximation.
+It also gives WW in every bin where R does not cross L. In the few where it does, a further pass
+fetches the predictions themselves.
+
+Memory thus grows with the hits, and not with the voxels. Computing them so is our extension.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +28,7 @@ from zdsub.scores.inputs import Pair, checked_pair, flattened
 
 # The most predictions of empty voxels that are ever gathered in one place.
 GATHER_LIMIT = 1_000_000
-_EDGES_PER_REFINEMENT = 65_536
+_EDGES_PER_REFINEMENT = 65_536  # added for one more pass, where there are more than that
 
 __all__ = ["Scores", "score"]
 
@@ -104,10 +119,10 @@ def _wasserstein(parts: Parts[Pair], totals: VoxelTotals, binned: BinnedCounts) 
 
 def _subdivide(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Edges evenly spaced among the floats of each interval, so that a few rounds isolate any."""
-    pieces = max(2, _EDGES_PER_REFINEMENT // lower.size)
+    steps = max(2, _EDGES_PER_REFINEMENT // lower.size)
     first, last = lower.view(np.int64)[:, None], upper.view(np.int64)[:, None]
-    step = np.maximum((last - first) // pieces, 1)
-    return np.minimum(first + step * np.arange(1, pieces), last).view(np.float64).ravel()
+    step = np.maximum((last - first) // steps, 1)
+    return np.minimum(first + step * np.arange(1, steps), last).view(np.float64).ravel()
 
 
 def _between(ends: EdgeLookup, part: Pair) -> np.ndarray:

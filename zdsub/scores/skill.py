@@ -1,4 +1,18 @@
-"""The climatology that a model must beat, and its skill over that. Our extension of the paper."""
+"""The climatology that a model must beat, and its skill over that. Our extension of the paper.
+
+A high AUC is easy to get by knowing where and in which season storms are usual. The climatology
+knows just that: it gives each cell of a stratum one rate, whatever the weather. The rate is the
+training events over the observed volume, both smoothed by a Gaussian kernel, and shrunk towards the
+overall rate by a few prior events so that it is never zero. Cells that were not observed add to
+neither sum, so edges and gaps need no correction.
+
+The bandwidth and the prior are chosen from a short list, as those with which even and odd weeks
+best predict each other by the Poisson likelihood.
+
+Skill is 1 − D/D₀, where D and D₀ are the Poisson deviances of the model and of the climatology on
+the same test voxels. It judges the level of a prediction as well as its ranking, and a few voxels
+with very many events can weigh heavily in it.
+"""
 
 from dataclasses import dataclass
 from itertools import product

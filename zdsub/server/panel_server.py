@@ -127,5 +127,7 @@ def _welcome(options: Namespace) -> str:
     host = hosting.local_host(options.address)
     host = "localhost" if host in (hosting.LOOPBACK, "::1") else host
     scheme = "https" if options.ssl_certfile else "http"
-    url = f"{scheme}://{f'[{host}]' if ':' in host else host}:{options.port}{options.prefix}/app"
+    if ":" in host:  # IPv6
+        host = f"[{host}]"
+    url = f"{scheme}://{host}:{options.port}{options.prefix}/app"
     return f"zdsub is running at {url} (Ctrl+C stops it)"

@@ -1,4 +1,17 @@
-"""A simulated France, written as the ordinary files that a user would bring."""
+"""A simulated France, written as the ordinary files that a user would bring.
+
+The paper's data are not public. This stand-in, our extension, has its calendar and its covariates,
+real geography, and coefficients that are known. Each month is made on its own, from the seed:
+
+1. Random fields (`random_field.py`) and the ground give the weather (`weather.py`).
+2. The paper's log-linear model turns that into an intensity (`intensity.py`).
+3. A log-normal field with mean one, which no covariate shows, multiplies the intensity.
+4. Strikes are drawn with that intensity, in moving storms (`storms.py`).
+
+Given the weather, each voxel's expected count is thus exactly the model's, while the counts are far
+from Poisson. The data suit tests and teaching. They say nothing about real lightning, and favour
+the linear form, which is true here. Any change to the numbers needs a new `SIMULATOR_VERSION`.
+"""
 
 import glob
 from dataclasses import dataclass

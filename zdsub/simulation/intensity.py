@@ -1,4 +1,10 @@
-"""The true intensity of the simulated France: log-linear in each season and period."""
+"""The true intensity of the simulated France: log-linear in each season and period.
+
+It is the paper's model, with invented coefficients: slopes for each season, of which two shift with
+the period of the day, and an intercept for each stratum. A fit of the linear form should find them.
+The intensity is constant within a voxel. `daily_profile` only decides when in its period a strike
+falls, so that counts by the hour show no steps.
+"""
 
 from collections.abc import Mapping
 
@@ -10,6 +16,8 @@ PERIOD_HOURS = 6
 PERIODS = tuple(range(0, 24, PERIOD_HOURS))
 PROFILE_BINS = 12
 """Steps of the daily profile within one period."""
+_DEEPEST_LOG = -10  # of a period's mean against the busiest: a deeper dip would make the curve ring
+_PROFILE_ROUNDS = 5  # of moving the knots until each period has about its mean
 
 # Set so that each stratum's expected total has the paper's order of magnitude.
 _INTERCEPTS = {
@@ -88,13 +96,13 @@ def daily_profile(intensity: np.ndarray) -> np.ndarray:
     n_periods = len(PERIODS)
     means = intensity.reshape(-1, n_periods, intensity[0].size).mean(axis=0)
     target = np.log(np.maximum(means, np.finfo(np.float32).tiny))
-    target = np.maximum(target - target.max(axis=0), -10)
+    target = np.maximum(target - target.max(axis=0), _DEEPEST_LOG)
     # The curve is the exponential of a trigonometric polynomial through one knot per period.
     position = (np.arange(n_periods * PROFILE_BINS) + 0.5) / PROFILE_BINS - 0.5
     angle = 2 * np.pi / n_periods * (position[:, None] - np.arange(n_periods))
     basis = ((1 + 2 * np.cos(angle) + np.cos(2 * angle)) / 4).astype(np.float32)
     knots = target.copy()
-    for _ in range(5):
+    for _ in range(_PROFILE_ROUNDS):
         curve = np.exp(basis @ knots).reshape(n_periods, PROFILE_BINS, -1)
         reached = curve.mean(axis=1)
         knots += target - np.log(reached)

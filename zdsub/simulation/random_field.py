@@ -1,7 +1,12 @@
 """Random fields that drift and evolve, as sums of waves.
 
-They are functions of place and time, so every grid samples the same weather, and any month can be
-made without those before it.
+Each wave has a complex normal amplitude, whose variance falls with its wavenumber as in a Matérn
+spectrum. Independent amplitudes are drawn once in each lifetime, and blended by a cosine and a sine
+so that the variance stays 1 in between. A turning phase carries the whole field along with a steady
+wind. With finitely many waves, the field repeats after `repeat_km`.
+
+The fields are functions of place and time, so every grid samples the same weather, and any month
+can be made without those before it.
 """
 
 from dataclasses import dataclass
@@ -14,7 +19,8 @@ CENTRE = (2.5, 46.5)
 KM_PER_DEGREE_NORTH = float(np.radians(EARTH_RADIUS_KM))
 KM_PER_DEGREE_EAST = KM_PER_DEGREE_NORTH * float(np.cos(np.radians(CENTRE[1])))
 
-_DRIFT_KM_PER_HOUR = (26.0, 9.0)
+_DRIFT_KM_PER_HOUR = (26.0, 9.0)  # east and north
+_SPECTRAL_SLOPE = -3.5  # of the power: steep enough for a smooth field with a smooth gradient
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class RandomField:
         east, north = self._wavenumbers()
         north = north[:, None]
         squared = east**2 + north**2 + 2 * self.elongation * east * north
-        power = (1 + squared * (self.wavelength_km / (2 * np.pi)) ** 2 / 2) ** -3.5
+        power = (1 + squared * (self.wavelength_km / (2 * np.pi)) ** 2 / 2) ** _SPECTRAL_SLOPE
         power[:, 0] /= 2  # these waves appear twice, once in each direction
         knots, phases = np.divmod(hours / self.lifetime_hours, 1)
         first = int(knots.min())

@@ -1,7 +1,8 @@
 """The study's many small fits: the rows and likelihoods of `zdsub.fit`, with a compiled solver.
 
 The usual solver steps in Python and explains its failures, which costs far more than the
-arithmetic on a few hundred rows.
+arithmetic on a few hundred rows. This one takes the same damped Newton steps in one compiled loop,
+without standardising or a penalty, and only says whether it found a maximum.
 """
 
 import numpy as np
@@ -22,6 +23,13 @@ OUTCOMES = FITTED, NO_EVENT, NO_EMPTY_CELL, NO_MAXIMUM = (
 )
 
 _SIZE = 3  # coefficients; the kernels need their information padded to a multiple of three
+
+# `engine/solver.py` explains the like of these. Here, movement is the sum of a step's sizes.
+_MAX_PASSES = 4 * MAX_STEPS  # shortened steps count too
+_SUFFICIENT_RISE, _ROUNDING = 0.1, 1e-12
+_SETTLED, _SETTLED_BY_SCORING = 1e-4, 1e-8  # the expected information converges more slowly
+_DRIFT_GAIN, _DRIFT_MOVEMENT, _DRIFT_STEPS = 1e-7, 0.03, 4
+_LOST_PIVOT = 1e-13
 
 
 class SmallFitter:
@@ -71,7 +79,7 @@ def _maximise(
     best, gain, length, drifting, passing = -np.inf, 0.0, 0.0, 0, family
     for j in range(_SIZE):
         step[j] = 0.0
-    for _ in range(4 * MAX_STEPS):
+    for _ in range(_MAX_PASSES):
         for j in range(_SIZE):
             trial[j], gradient[j] = beta[j] + length * step[j], 0.0
             for k in range(_SIZE):
@@ -80,7 +88,7 @@ def _maximise(
         value = accumulate(
             *rows, trial, passing, ratio, tile, work, gradient, information, no_derivatives
         )
-        if not value >= best + 0.1 * length * gain - 1e-12 * (abs(best) + cells):
+        if not value >= best + _SUFFICIENT_RISE * length * gain - _ROUNDING * (abs(best) + cells):
             length *= 0.5
             continue
         for j in range(_SIZE):
@@ -95,13 +103,13 @@ def _maximise(
         for j in range(_SIZE):
             gain += gradient[j] * step[j]
             movement += abs(step[j])
-        if movement < (1e-4 if passing == family else 1e-8):
+        if movement < (_SETTLED if passing == family else _SETTLED_BY_SCORING):
             for j in range(_SIZE):
                 beta[j] += step[j]
             return True
         # Under separation the steps stay long while they gain ever less.
-        drifting = drifting + 1 if gain < 1e-7 and movement > 0.03 else 0
-        if drifting == 4:
+        drifting = drifting + 1 if gain < _DRIFT_GAIN and movement > _DRIFT_MOVEMENT else 0
+        if drifting == _DRIFT_STEPS:
             return False
         length, passing = 1.0, family
     return False
@@ -114,7 +122,7 @@ def _solve(matrix: np.ndarray, right: np.ndarray, solution: np.ndarray) -> bool:
     for j in range(_SIZE):
         solution[j] = right[j]
     for j in range(_SIZE):
-        if not matrix[j, j] > 1e-13 * scale:
+        if not matrix[j, j] > _LOST_PIVOT * scale:
             return False
         for row in range(_SIZE):
             factor = 0.0 if row == j else matrix[row, j] / matrix[j, j]

@@ -35,7 +35,10 @@ _CELL_RADIUS_KM = 2.2
 _CELL_HOURS = 0.14  # standard deviation of a cell's strike times
 _VELOCITY_SPREAD = 6.0  # km/h, between storms under the same wind
 _VIGOROUS = 2e-3  # strikes per km² per hour, below which storms are weaker as well as fewer
-_WEAKEST = 0.22
+_WEAKEST = 0.22  # the vigour that storms tend to as the intensity falls to nothing
+_MOST_STAGGER_KM = 4.0  # of cells along the track, so that a wide storm is a line and not a blob
+_HIGHEST_DENSITY = 4  # that `_relative_density` can give
+_KMH_PER_METRE_A_SECOND = 3.6
 
 _OUTBREAKS = RandomField(
     5, wavelength_km=500, lifetime_hours=18, repeat_km=1700, harmonics=12, elongation=0.5
@@ -60,9 +63,8 @@ def simulate_strikes(
     volumes = grid.areas()[:, 0] * PERIOD_HOURS
     points = _poisson_voxels(intensity * volumes.astype(np.float32)[:, None], generator)
     cell_km = grid.lon_step * KM_PER_DEGREE_EAST, grid.lat_step * KM_PER_DEGREE_NORTH
-    strikes = _grow_storms(
-        points, intensity, daily_profile(intensity), 3.6 * steering, *cell_km, generator
-    )
+    winds = _KMH_PER_METRE_A_SECOND * steering
+    strikes = _grow_storms(points, intensity, daily_profile(intensity), winds, *cell_km, generator)
     step, row, column = np.array(strikes).reshape(-1, 3).T
     order = np.argsort(step)
     return (
@@ -131,9 +133,10 @@ def _grow_storms(
     cells = np.empty((_MOST_CELLS, 3))  # age at its peak, km along the track, km across it
     for point in range(len(points)):
         step, row, column = points[point, 0], points[point, 1], points[point, 2]
+        # Place the point within its voxel: in space by rejection, in time by the daily profile.
         while True:
             y, x = row + generator.random(), column + generator.random()
-            if 4 * generator.random() < _relative_density(intensity, step, y, x):
+            if _HIGHEST_DENSITY * generator.random() < _relative_density(intensity, step, y, x):
                 break
         shape = profile[row, column, step % profile.shape[2]]
         slot, left = 0, PROFILE_BINS * generator.random()
@@ -142,6 +145,7 @@ def _grow_storms(
             slot += 1
         t = step + (slot + generator.random()) / PROFILE_BINS
 
+        # Choose its storm's kind, size and threshold, and the first cell.
         kind, left = 0, generator.random()
         while kind < len(_KINDS) - 1 and left >= _KINDS[kind, 0]:
             left -= _KINDS[kind, 0]
@@ -150,7 +154,7 @@ def _grow_storms(
         size = 0.5 + generator.random()
         candidates = size * n_cells * _KINDS[kind, 4]
         lifetime = size * _KINDS[kind, 2]
-        stagger = min(width, 4.0)
+        stagger = min(width, _MOST_STAGGER_KM)
         cells[0, 0] = lifetime * generator.random()
         cells[0, 1] = stagger * generator.standard_normal()
         cells[0, 2] = width * generator.standard_normal()

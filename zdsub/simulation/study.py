@@ -1,4 +1,17 @@
-"""The paper's simulation study: how far each method's estimates fall from known coefficients."""
+"""The paper's simulation study: how far each method's estimates fall from known coefficients.
+
+Cells have two independent standard normal covariates, each with a slope of 1, and an intercept that
+leaves a chosen share of them empty. Without subsampling, each replication draws new cells. With it,
+as in the paper, one set of cells is subsampled again and again: the standard deviation then shows
+the subsampling alone, and the bias includes that one set's own error.
+
+The paper's counts are Poisson. The clustered process, our extension, has the same slopes and share
+of empty cells, but its events come in clusters of geometric size. There, the methods that see only
+presence go wrong.
+
+Replications that have no estimate are counted and left out of the measures, which flatters a method
+that often fails.
+"""
 
 import operator
 from collections import Counter
@@ -31,18 +44,23 @@ MOST_REPLICATIONS = 100_000
 # Weighting a cell's events and repeating them give one likelihood, so it is maximised once.
 _FITTED_AS = {method: "wclrl" if method == "clrl" else method for method in METHODS}
 _CELLS_OF_OVERHEAD = 4_000  # what a fit costs whatever its size, for the progress bar
+_SUM_LIMIT, _SUM_NODES = 14, 2801  # quadrature over ten standard deviations each way
+_LOG_LIMIT = 40  # brackets the intercept for any share of empty cells
+_KEY_SCALE = 1e9  # turns a share into the whole number that a seed needs
 
 
 @cache
 def true_coefficients(process: str, empty: float) -> tuple[float, float, float]:
     """The intercept that leaves the share `empty` of cells empty on average, and the slopes."""
-    sums = np.linspace(-14, 14, 2801)  # of the two covariates, which is normal with variance 2
+    # The sum of the two covariates is normal with variance 2.
+    sums = np.linspace(-_SUM_LIMIT, _SUM_LIMIT, _SUM_NODES)
     weights = np.exp(-(sums**2) / 4)
 
     def excess(log_clusters: float) -> float:
         return np.average(np.exp(-np.exp(log_clusters + sums)), weights=weights) - empty
 
-    return brentq(excess, -40, 40) + float(np.log(EVENTS_PER_CLUSTER[process])), 1.0, 1.0
+    log_clusters = brentq(excess, -_LOG_LIMIT, _LOG_LIMIT)
+    return log_clusters + float(np.log(EVENTS_PER_CLUSTER[process])), 1.0, 1.0
 
 
 def simulate(process: str, empty: float, cells: int, random: np.random.Generator) -> Block:
@@ -119,7 +137,7 @@ def samples(case: Case) -> Iterator[Block]:
     """Each replication's cells: fresh ones, or with subsampling the first of those every time."""
 
     def sample(replication: int) -> Block:
-        key = (round(case.empty * 1e9), case.cells, replication)
+        key = (round(case.empty * _KEY_SCALE), case.cells, replication)
         random = np.random.default_rng(np.random.SeedSequence(case.seed, spawn_key=key))
         return simulate(case.process, case.empty, case.cells, random)
 

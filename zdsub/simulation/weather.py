@@ -1,4 +1,14 @@
-"""Simulated weather for France: a climate, travelling systems, and a little thermodynamics."""
+"""Simulated weather for France: a climate, travelling systems, and a little thermodynamics.
+
+Four independent Gaussian fields stand for pressure, air mass, moisture and the air aloft. Every
+variable is a fixed function of these, the season, the hour and the ground. Wind follows the
+pressure's gradient, temperature the air mass and the southerlies, and humidity rises at fronts and
+on windward slopes. CAPE and θ′w are worked out from the temperatures and the humidity, so the
+covariates are correlated, and CAPE is often zero and skewed, as in real weather.
+
+Nothing is integrated in time and nothing is conserved. The numbers in `_diagnose` are the invented
+climate itself, in °C, m/s, km and hours, and are not estimates from observations.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,16 @@
-"""What fell, and how much was observed, in discs of growing radius round each site."""
+"""What fell, and how much was observed, in discs of growing radius round each site.
+
+Two things are summed over each disc, by calendar month: the events, and their footprints. A day's
+footprints share out the area that had an event within the site's radius, so that overlapping ones
+count once. Over the disc's area, they are the chance that a place in it had a thunderstorm day.
+The squares of the weekly totals are summed too, for the variance.
+
+A disc's exposure is its area on the grid times the observed days, so the grid's edge and gaps in
+the record need no other correction. For footprints, only the places whose whole radius lies on the
+grid count, in the sums and in the exposure.
+
+With counts by cell, a disc holds the cells whose centres lie in it, and a footprint is a cell.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,8 +29,11 @@ from zdsub.sites.record import Record
 RADII_KM = np.array([1, 1.5, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90, 128, 180])
 SMALLEST_RADIUS_KM, DEFAULT_RADIUS_KM, LARGEST_RADIUS_KM = 0.01, 5.0, 100.0
 
-_SHIFTS = 24
-_SAMPLED_EVENTS = 64
+_SHIFTS = 24  # places in a footprint, over which its exposure is averaged
+_SAMPLED_EVENTS = 64  # round which the size of a typical storm is measured
+_STRIP_RADIANS = 16  # more than any grid spans, so that one key sorts by strip and then longitude
+_WEEKS_PER_MONTH, _WEEK_DAYS = 4, 8  # so that no "week" belongs to two months
+_TINY = 1e-300  # stands in for a total of 0
 
 _Discs = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the kernels' first arguments
 
@@ -68,15 +83,11 @@ class EventIndex:
             values[rows, 1] = part
 
         strips = np.maximum((lat - self._box[1]) // kernels.STRIP, 0)
-        order = np.argsort(strips * 16 + lon)  # no grid spans 16 radians
+        order = np.argsort(strips * _STRIP_RADIANS + lon)
         self._starts = np.append(0, np.cumsum(np.bincount(strips.astype(np.int64))))
         lat = lat[order]
         self._rows = lon[order], lat, np.cos(lat), day[order], values.take(order, axis=0)
-        # Four "weeks" to a month, so that none belongs to two.
-        months = record.days.astype("datetime64[M]")
-        quarters = months.astype(np.int64) * 4 + (record.days - months).astype(np.int64) // 8
-        weeks, day_weeks = np.unique(quarters, return_inverse=True)
-        self._day_weeks, self._week_months = day_weeks.astype(np.uint32), weeks // 4 % 12
+        self._day_weeks, self._week_months = _weeks(record.days)
 
     @property
     def nbytes(self) -> int:
@@ -86,7 +97,7 @@ class EventIndex:
         events, grid = self.record.events[one_day], self.record.grid
         if self.record.has_counts:
             cells = grid.locate(events.lon, events.lat)
-            return self._cell_areas[cells] * ~pd.Index(cells).duplicated()
+            return np.where(pd.Index(cells).duplicated(), 0.0, self._cell_areas[cells])
         lon, lat = np.radians(events.lon), np.radians(events.lat)
         parts = kernels.unshared_parts(lon, lat, self.radius_km / EARTH_RADIUS_KM, self._inner)
         return np.pi * self.radius_km**2 * parts
@@ -109,7 +120,7 @@ class EventIndex:
         last = np.searchsorted(self.radii, LARGEST_RADIUS_KM, "right")
         discs = self._discs(sample.lon, sample.lat, np.full(len(sample), last))
         totals, squares = (sums.sum(axis=(1, 3)) for sums in self._scan(discs)[:2])
-        count, footprint = np.maximum.accumulate(squares / np.maximum(totals, 1e-300), axis=1)
+        count, footprint = np.maximum.accumulate(squares / np.maximum(totals, _TINY), axis=1)
         least = self._cell_areas.min() if self.record.has_counts else np.pi * self.radius_km**2
         return np.maximum(count, 1.0), np.maximum(footprint, least)
 
@@ -151,6 +162,15 @@ class EventIndex:
     def fits_radius(self) -> bool:
         """Whether any place has its whole disc on the grid."""
         return self.record.has_counts or bool((self._inner[:2] < self._inner[2:]).all())
+
+
+def _weeks(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each day's week, numbered from 0, and each week's calendar month, also from 0."""
+    months = days.astype("datetime64[M]")
+    within_month = (days - months).astype(np.int64) // _WEEK_DAYS
+    since_1970 = months.astype(np.int64) * _WEEKS_PER_MONTH + within_month
+    weeks, day_weeks = np.unique(since_1970, return_inverse=True)
+    return day_weeks.astype(np.uint32), weeks // _WEEKS_PER_MONTH % 12
 
 
 def km_to_edge(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

@@ -12,16 +12,18 @@ from numba import njit
 STRIP = 4 / 6371
 """Events are sorted by strips of latitude this wide, and by longitude within each."""
 
-_AREA_STRIPS = 48
-_NODES_PER_RADIUS = 2
+# Of a latitude, so that nothing is divided by 0 at a pole. The second keeps lattice steps modest.
+_LEAST_COSINE, _LEAST_NODE_COSINE = 1e-12, 1e-6
+_AREA_STRIPS = 48  # in the integral over a disc that the box cuts
+_NODES_PER_RADIUS = 2  # about 13 to a disc; the errors of single events average out
 _MOST_NODES = (2 * _NODES_PER_RADIUS + 1) ** 2
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
 def _half_width(reach: float, site_lat: float) -> float:
     """No point of the disc differs more than this in longitude."""
-    lowest_cosine = max(math.cos(min(abs(site_lat) + reach, math.pi / 2)), 1e-12)
-    return reach / math.sqrt(lowest_cosine * max(math.cos(site_lat), 1e-12))
+    lowest_cosine = max(math.cos(min(abs(site_lat) + reach, math.pi / 2)), _LEAST_COSINE)
+    return reach / math.sqrt(lowest_cosine * max(math.cos(site_lat), _LEAST_COSINE))
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
@@ -90,6 +92,7 @@ def disc_sums(
 
 @njit(nogil=True, cache=True, error_model="numpy")
 def _area_inside(x: float, y: float, radius: float, box: np.ndarray) -> float:
+    """The area of a disc's part inside the box (west, south, east, north)."""
     west, south, east, north = box[0], box[1], box[2], box[3]
     width = _half_width(radius, y)
     if west <= x - width and x + width <= east and south <= y - radius and y + radius <= north:
@@ -99,7 +102,7 @@ def _area_inside(x: float, y: float, radius: float, box: np.ndarray) -> float:
     # Strips at equal angles round the disc, so that its blunt ends cost no accuracy.
     start = math.asin(max((south - y) / radius, -1.0))
     step = (math.asin(min((north - y) / radius, 1.0)) - start) / _AREA_STRIPS
-    area, site_cosine = 0.0, max(math.cos(y), 1e-12)
+    area, site_cosine = 0.0, max(math.cos(y), _LEAST_COSINE)
     for strip in range(_AREA_STRIPS):
         angle = start + (strip + 0.5) * step
         cosine, half = math.cos(y + radius * math.sin(angle)), radius * math.cos(angle)
@@ -120,7 +123,7 @@ def disc_areas(
     """Each disc's area inside the box, as a mean over some (east, north) shifts of the disc."""
     areas = np.zeros((len(site_lon), len(radii)))
     for site in range(len(site_lon)):
-        stretch = 1 / max(math.cos(site_lat[site]), 1e-12)
+        stretch = 1 / max(math.cos(site_lat[site]), _LEAST_COSINE)
         for east, north in shifts:
             x, y = site_lon[site] + east * stretch, site_lat[site] + north
             for disc in range(last_discs[site] + 1):
@@ -180,7 +183,7 @@ def unshared_parts(lon: np.ndarray, lat: np.ndarray, radius: float, box: np.ndar
     for event in range(len(lon)):
         x, y = lon[event], lat[event]
         for row in range(math.ceil((y - radius) / spacing), math.floor((y + radius) / spacing) + 1):
-            step = spacing / max(math.cos(row * spacing), 1e-6)
+            step = spacing / max(math.cos(row * spacing), _LEAST_NODE_COSINE)
             half = math.sqrt(max(radius**2 - (row * spacing - y) ** 2, 0.0)) / spacing
             share = _share_between(row * spacing, spacing, box[1], box[3])
             for column in range(math.ceil(x / step - half), math.floor(x / step + half) + 1):

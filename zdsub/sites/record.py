@@ -21,7 +21,7 @@ MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 FEWEST_DAYS = 10
 """A calendar month that was observed on fewer days, over all the years, counts as missing."""
 
-_STANDARD_YEARS = 10
+_STANDARD_YEARS = 10  # of record, which IEC 62858 is reported to ask for
 
 
 @dataclass(frozen=True)
@@ -158,8 +158,8 @@ def _notes(workspace: Workspace, dataset: Dataset, record: Record, dates: DateRa
             f"{dataset.name} holds counts by cell, which do not say what fell within a radius. "
             "Thunderstorm days and probabilities are given for a whole cell only."
         )
-    unused = np.count_nonzero(dates.holds(days_within(dataset.manifest.observed)))
-    if unused := unused - len(record.days):
+    observed = np.count_nonzero(dates.holds(days_within(dataset.manifest.observed)))
+    if unused := observed - len(record.days):
         notes.append(
             f"Left out: {counted(int(unused), 'day')} with no value in any cell, or no weather. "
             "An entry without 'covariates' uses gridded lightning whatever the weather."

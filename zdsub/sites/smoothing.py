@@ -1,4 +1,17 @@
-"""A yearly rate from the sums over discs: which disc to use, and how sure its rate is."""
+"""A yearly rate from the sums over discs: which disc to use, and how sure its rate is.
+
+A disc's rate is the sum, over calendar months, of its total per observed km² and day times the
+month's length. Events come in storms, so the unit of chance is a week's total and not an event. The
+totals are taken as a compound Poisson sum, whose variance is estimated by the sum of their squares.
+
+A wide disc is steady, but blurs. So each smaller disc is tested against it, by a Poisson deviance
+divided by the size of a storm. If one differs by more than about 3.5 standard errors, the one that
+differs most is taken instead, and tested in its turn.
+
+The interval is that of a gamma law with the rate's mean and variance. Its upper end allows for one
+more stormy week, so it is above zero even where nothing fell. It takes the chosen disc as given,
+and weeks as independent.
+"""
 
 from dataclasses import dataclass
 
@@ -7,9 +20,9 @@ from scipy.special import gammaincinv, xlogy
 
 from zdsub.sites.discs import DiscSums
 
-_TAIL = 0.025
+_TAIL = 0.025  # on each side of a 95% interval
 _CONTRADICTION = 3.5**2  # as a deviance; high, since each site has a dozen discs to test
-_DAYS_FOR_SIZE = 10
+_DAYS_FOR_SIZE = 10  # with events, for a disc's own storms to show their size
 
 
 @dataclass(frozen=True)
@@ -53,13 +66,9 @@ def smooth(
     monthly = sums.totals * weights
     rate, variance = monthly.sum(axis=2), (sums.squares * weights**2).sum(axis=2)
 
-    # What one more stormy week would add. A disc with few of them borrows a wider disc's size.
-    size = ratio(sums.squares.sum(axis=2), sums.totals.sum(axis=2))
-    known = usable & (event_days >= _DAYS_FOR_SIZE) & (size > 0) & (discs <= last[:, None])
-    borrowed = np.full(len(start), typical[-1])
-    for disc in discs[::-1]:
-        borrowed = np.where(known[:, disc], size[:, disc], borrowed)
-        size[:, disc] = np.maximum(size[:, disc], borrowed)
+    # What one more stormy week would add to the rate.
+    well_known = usable & (event_days >= _DAYS_FOR_SIZE) & (discs <= last[:, None])
+    size = _storm_sizes(sums, well_known, typical[-1])
     per_event = ratio((weights * month_days[:, None]).sum(axis=2), month_days.sum(axis=1)[:, None])
     storm = np.maximum(size * per_event, ratio(variance, rate))
 
@@ -68,13 +77,26 @@ def smooth(
     chosen = _uncontradicted(rate, variance, missed, usable, start)
     value = rate[sites, chosen]
     check = checks[sites, chosen]
-    both = np.array(
-        [chosen, np.where(np.broadcast_to(usable, rate.shape)[sites, check], check, chosen)]
-    )
+    can_check = np.broadcast_to(usable, rate.shape)[sites, check]
+    both = np.array([chosen, np.where(can_check, check, chosen)])
     lows, highs = gamma_interval(rate[sites, both], variance[sites, both], storm[sites, both])
     low, high = lows.min(axis=0), highs.max(axis=0)
     cycle = monthly[sites, last]
     return Rates(value, low, high, cycle * ratio(value, cycle.sum(axis=1))[:, None], chosen)
+
+
+def _storm_sizes(sums: DiscSums, well_known: np.ndarray, otherwise: float) -> np.ndarray:
+    """A stormy week's total, by (site, disc): the mean of the weeks, weighted by their totals.
+
+    A disc that is not `well_known` gets at least the size of the next wider one that is.
+    """
+    size = ratio(sums.squares.sum(axis=2), sums.totals.sum(axis=2))
+    lends = well_known & (size > 0)
+    borrowed = np.full(len(size), otherwise)
+    for disc in reversed(range(size.shape[1])):
+        borrowed = np.where(lends[:, disc], size[:, disc], borrowed)
+        size[:, disc] = np.maximum(size[:, disc], borrowed)
+    return size
 
 
 def _uncontradicted(

@@ -118,7 +118,7 @@ def placing_fault(grid: Grid, lon: float, lat: float) -> str:
     if grid.locate(lon, lat) >= 0:
         return ""
     west, south, east, north = grid.bounds
-    swapped = " Longitude and latitude may be swapped." * int(grid.locate(lat, lon) >= 0)
+    swapped = " Longitude and latitude may be swapped." if grid.locate(lat, lon) >= 0 else ""
     return (
         f"The site lies outside the grid (longitude {west:g} to {east:g}, latitude {south:g} to "
         f"{north:g}).{swapped}"
@@ -136,7 +136,10 @@ def _notes(index: EventIndex, lon: np.ndarray, lat: np.ndarray, figures: pd.Data
             unobserved = f"The site's cell was observed on fewer than {FEWEST_DAYS} days a month."
             return placing_fault(grid, lon[site], lat[site]) or unobserved
         parts = [months_note(lacking[site])] if lacking[site].any() else []
-        parts += [_TOO_WIDE] if too_wide[site] else [_CROSSES_EDGE] if crosses[site] else []
+        if too_wide[site]:
+            parts.append(_TOO_WIDE)
+        elif crosses[site]:
+            parts.append(_CROSSES_EDGE)
         return " ".join(parts)
 
     return [note(site) for site in range(len(lon))]

@@ -1,5 +1,19 @@
 """The additive model's parameters, and how each stratum's coefficients follow from them.
 
+The paper fits each season and period alone, so a quiet one has few events to go by. This form, our
+extension, fits them all at once. Its log intensity is a sum of:
+
+- an intercept, a level for each season and each period, and a departure for each stratum;
+- for each covariate, a straight line and the bends of a natural spline, shared by all strata;
+- for each covariate, a change in that line's slope for each season and each period;
+- for each covariate of the weather, a spline in its local contrast.
+
+Every parameter has a ridge penalty, which is a normal prior around zero. "Curvature" applies to the
+bends, which are scaled so that it is the integral of the squared second derivative. "Variation"
+applies to the strata's departures and the changes in slope, and "neighbourhood" to the contrasts.
+As all three grow, the model tends to one linear model with a level for each season and period.
+There are no interactions between covariates.
+
 In any one stratum the model is an intercept and a spline for each covariate, so the kernels and
 the predictor need to know nothing more. What the strata share lies in a matrix for each, which
 takes the model's parameters to that stratum's coefficients.
@@ -19,6 +33,7 @@ from zdsub.periods import Stratum
 PENALTIES = ("curvature", "variation", "neighbourhood")
 """Those that are cross-validated. Variation is that of the effects between seasons and periods."""
 _CURVATURE, _VARIATION, _NEIGHBOURHOOD, _WEAK, _FREE = range(5)
+_WEAK_RIDGE = 1.0  # just enough to keep overall slopes and the levels of seasons and periods finite
 # Of a covariate's spread over all voxels: a few events that happen to be alike must not shrink the
 # unit in which its effect is penalised.
 _LEAST_SPREAD = 0.25
@@ -76,11 +91,8 @@ class AdditiveDesign:
         return cls(terms, scaling[:, 1:].copy(), np.concatenate(blocks, axis=2), groups)
 
     def ridge(self, strengths: np.ndarray) -> np.ndarray:
-        """Each parameter's penalty, in units of log-likelihood, from those of `PENALTIES`.
-
-        Overall slopes and the levels of seasons and periods get just enough to stay finite.
-        """
-        return np.append(strengths, [1.0, 0.0])[self.groups]
+        """Each parameter's penalty, in units of log-likelihood, from those of `PENALTIES`."""
+        return np.append(strengths, [_WEAK_RIDGE, 0.0])[self.groups]
 
     def coefficients(self, parameters: np.ndarray) -> np.ndarray:
         """(strata, intercept and terms), in the covariates' own units."""
@@ -109,6 +121,7 @@ def _shapes(spline: Spline, values: np.ndarray, spread: float) -> np.ndarray:
     # The second derivative is straight between knots, so its square integrates exactly.
     overlap = np.diag(np.append(widths, 0) + np.append(0, widths)) / 3
     overlap += (np.diag(widths, 1) + np.diag(widths, -1)) / 6
+    # The first two eigenvectors are straight lines, which have no roughness.
     roughness, directions = np.linalg.eigh(second.T @ overlap @ second)
     bends = directions[:, 2:] / np.sqrt(roughness[2:])
     at_points = bends[0] + np.column_stack(spline.basis(values)) @ (bends[1:] - bends[0])

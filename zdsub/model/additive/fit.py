@@ -1,4 +1,16 @@
-"""Fit the additive form by zero-deflated subsampling, wherever the blocks lie."""
+"""Fit the additive form by zero-deflated subsampling, wherever the blocks lie.
+
+`design.py` describes the model, and `solver.py` its maximum and its penalties. The steps are:
+
+1. One pass summarises the covariates, and draws a small weighted sample that does not depend on the
+   seed. The knots are placed from it, and a Poisson fit to it is the pilot model.
+2. Each bag is drawn in every stratum, with the offsets of the linear form. Under guided sampling an
+   empty voxel's chance is proportional to the pilot's expected count, above a uniform floor.
+3. The first bag chooses the penalties, unless its events all fall in one fold. Later bags keep
+   them, and start from the bag before. The bags' parameters are averaged.
+
+The result is a `Fit` for each stratum. It has no standard errors, since the penalties bias it.
+"""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -11,9 +23,9 @@ import numpy as np
 
 from zdsub.model.additive.design import PENALTIES, AdditiveDesign
 from zdsub.model.additive.solver import (
-    PIECE_ROWS,
+    BATCH_ROWS,
     AdditiveLikelihood,
-    Piece,
+    FoldRows,
     in_parts,
     maximise_additive,
 )
@@ -41,10 +53,13 @@ from zdsub.parallel import JoinedParts, LazyParts, Parts
 from zdsub.periods import Stratum
 from zdsub.progress import report_progress
 
-_EMPTY_ROWS, _OCCUPIED_ROWS = 60_000, 20_000
+_EMPTY_ROWS, _OCCUPIED_ROWS = 60_000, 20_000  # in the pilot's sample, over all strata
 _ROUNDING = 1e-5  # of a covariate's size: a smaller contrast is float32's noise
+# The search for the penalties starts in proportion to the information, which grows with the events.
+_EVENTS_PER_STRENGTH, _LEAST_FIRST_STRENGTH = 100, 10.0
 
 _HELD_BYTES = 500e6  # a larger subsample is drawn again for each pass
+_COVARIATE_BYTES, _OTHER_BYTES = 4, 40  # a row's float32 values, then its offset and labels
 
 
 class StratumVoxels(NamedTuple):
@@ -68,11 +83,12 @@ class Pilot:
     def of(cls, strata: Mapping[Stratum, StratumVoxels], names: Sequence[str]) -> Self:
         pi0 = min(1.0, _EMPTY_ROWS / max(sum(each.empty for each in strata.values()), 1))
         pi1 = min(1.0, _OCCUPIED_ROWS / max(sum(each.occupied for each in strata.values()), 1))
-        survey = partial(_survey, Sampler(Terms(tuple(names)), FitSettings()), pi0, pi1)
+        sampler = Sampler(Terms(tuple(names)), FitSettings())
+        first_pass = partial(_summarise_and_sample, sampler, pi0, pi1)
         found, rows = [], []
         for done, voxels in enumerate(strata.values()):
             report_progress("Surveying the training days", done, len(strata))
-            own = list(voxels.blocks.map(survey))
+            own = list(voxels.blocks.map(first_pass))
             found += own
             rows.append(Rows.join([sample for *_, sample in own]))
         stats = combine_stats(stats for stats, _, _ in found)
@@ -89,13 +105,14 @@ class Pilot:
     @property
     def first_strengths(self) -> np.ndarray:
         """Where the search for the penalties starts."""
-        return np.full(len(PENALTIES), max(10.0, self.stats.events / 100))
+        strength = max(_LEAST_FIRST_STRENGTH, self.stats.events / _EVENTS_PER_STRENGTH)
+        return np.full(len(PENALTIES), strength)
 
     def fit(self) -> np.ndarray:
         """The parameters of a Poisson fit to the sample."""
         report_progress("Fitting a pilot model", 0, 0)
-        pieces = in_parts(Piece(place, 0, rows) for place, rows in enumerate(self.rows))
-        likelihood = AdditiveLikelihood(pieces, self.design, POISSON, 1.0)
+        batches = in_parts(FoldRows(place, 0, rows) for place, rows in enumerate(self.rows))
+        likelihood = AdditiveLikelihood(batches, self.design, POISSON, 1.0)
         start = np.zeros(self.design.groups.size)
         start[0] = np.log(self.stats.events / self.stats.voxels) - self.stats.mean_offset
         return maximise_additive(likelihood, self.first_strengths, start, choose=False)[0]
@@ -109,7 +126,7 @@ class Pilot:
         return (products / np.outer(spread, spread)).clip(-1, 1)
 
 
-def _survey(
+def _summarise_and_sample(
     sampler: Sampler, pi0: float, pi1: float, block: Block
 ) -> tuple[SummaryStats, np.ndarray, Rows]:
     days = block.days[(block.counts >= 0).any(axis=1)]
@@ -148,14 +165,14 @@ def fit_additive(
     solutions, bag_counts, variances = [], [], np.zeros(len(strata))
     for bag in range(settings.distinct_bags):
         likelihood = AdditiveLikelihood(_draw_bag(strata, samplers, pilot, bag), design, *model)
-        counts = sum(likelihood.pieces.map(partial(_count_by_fold, settings)), np.zeros(()))
+        counts = sum(likelihood.parts.map(partial(_count_by_fold, settings)), np.zeros(()))
         bag_counts.append(RowCounts(*counts.sum(axis=0).astype(int).tolist()))
         check_bag(bag_counts[-1], settings, pilot.stats)
-        if not bag:
+        if bag == 0:
             validated = bool(np.count_nonzero(counts[:, 0]) > 1)
         report_progress("Fitting the additive model", 0, 0)
         parameters, strengths = maximise_additive(
-            likelihood, strengths, parameters, choose=validated and not bag
+            likelihood, strengths, parameters, choose=validated and bag == 0
         )
         solutions.append(parameters)
         if has_noise_estimate(settings):
@@ -226,16 +243,17 @@ def _as_block(rows: Rows, terms: Terms) -> Block:
 
 def _draw_bag(
     strata: Mapping[Stratum, StratumVoxels], samplers: list[Sampler], pilot: Pilot, bag: int
-) -> Parts[list[Piece]]:
+) -> Parts[list[FoldRows]]:
+    """One bag's rows in all strata: held in memory, or drawn again on each pass if too many."""
     settings, stats = samplers[0].settings, pilot.stats
     kept = settings.pi0 * stats.voxels + settings.pi1 * stats.occupied
-    members: list[Parts[list[Piece]]] = []
-    held: list[Piece] = []
+    members: list[Parts[list[FoldRows]]] = []
+    held: list[FoldRows] = []
     for place, (voxels, sampler) in enumerate(zip(strata.values(), samplers, strict=True)):
         report_progress("Drawing the subsample", place, len(strata))
         drawn = LazyParts(voxels.blocks, partial(_draw, sampler, bag))
-        cut = partial(_pieces, place, pilot.days)
-        if kept * (4 * stats.mean.size + 40) > _HELD_BYTES:
+        cut = partial(_batches, place, pilot.days)
+        if kept * (_COVARIATE_BYTES * stats.mean.size + _OTHER_BYTES) > _HELD_BYTES:
             members.append(LazyParts(drawn, cut))
         else:  # gathered here, since many small parts would make each pass slow
             held += cut(Rows.join(list(voxels.blocks.map(drawn.make))))
@@ -246,46 +264,49 @@ def _draw(sampler: Sampler, bag: int, block: Block) -> Rows:
     return next(sampler.draw(block, [bag], labelled=True))
 
 
-def _pieces(stratum: int, days: np.ndarray, rows: Rows) -> list[Piece]:
+def _batches(stratum: int, days: np.ndarray, rows: Rows) -> list[FoldRows]:
     assert rows.clusters is not None
     fold_of_row = assign_folds(days)[np.searchsorted(days, rows.clusters)]
-    return [
-        Piece(stratum, fold, rows.take(places[start : start + PIECE_ROWS]))
-        for fold in range(FOLDS)
-        for places in [np.flatnonzero(fold_of_row == fold)]
-        for start in range(0, places.size, PIECE_ROWS)
-    ]
+    batches = []
+    for fold in range(FOLDS):
+        places = np.flatnonzero(fold_of_row == fold)
+        for start in range(0, places.size, BATCH_ROWS):
+            batches.append(FoldRows(stratum, fold, rows.take(places[start : start + BATCH_ROWS])))
+    return batches
 
 
-def _count_by_fold(settings: FitSettings, pieces: list[Piece]) -> np.ndarray:
+def _count_by_fold(settings: FitSettings, batches: list[FoldRows]) -> np.ndarray:
     counts = np.zeros((FOLDS, len(RowCounts._fields)))
-    for piece in pieces:
-        counts[piece.fold] += count_rows(piece.rows, settings)
+    for batch in batches:
+        counts[batch.fold] += count_rows(batch.rows, settings)
     return counts
 
 
 def _relative_variances(
     likelihood: AdditiveLikelihood, parameters: np.ndarray, settings: FitSettings
 ) -> np.ndarray:
+    """For each stratum, the variance that the draw adds to its fitted total, over its square."""
     design = likelihood.design
     betas = design.matrices @ parameters
     sums = np.zeros((len(betas), 2))
-    found = likelihood.pieces.map(
-        partial(_variances, design.terms, betas, design.scaling, settings)
-    )
+    found = likelihood.parts.map(partial(_variances, design.terms, betas, design.scaling, settings))
     for stratum, *own in chain.from_iterable(found):
         sums[stratum] += own
     return sums[:, 0] / np.maximum(sums[:, 1], 1) ** 2
 
 
 def _variances(
-    terms: Terms, betas: np.ndarray, scaling: np.ndarray, settings: FitSettings, pieces: list[Piece]
+    terms: Terms,
+    betas: np.ndarray,
+    scaling: np.ndarray,
+    settings: FitSettings,
+    batches: list[FoldRows],
 ) -> list[tuple[int, float, int]]:
     return [
         (
-            piece.stratum,
-            total_variance(piece.expanded(terms), betas[piece.stratum], scaling, settings),
-            int(piece.rows.counts.sum()),
+            batch.stratum,
+            total_variance(batch.expanded(terms), betas[batch.stratum], scaling, settings),
+            int(batch.rows.counts.sum()),
         )
-        for piece in pieces
+        for batch in batches
     ]

@@ -1,4 +1,16 @@
-"""The additive model's penalised likelihood: its maximum, and the choice of its penalties."""
+"""The additive model's penalised likelihood: its maximum, and the choice of its penalties.
+
+The likelihood is that of the chosen method, summed over the strata. Each stratum's gradient and
+information are taken to the model's parameters by its matrix, and kept apart for five folds of
+whole weeks. Damped Newton steps then find the maximum under the ridge penalties.
+
+The three penalties are chosen by cross-validation without fitting any fold. From the fit to all
+days, one Newton step leaves a fold out, and a quadratic model gives that fold's loss. This loss has
+an exact gradient in the log penalties, and L-BFGS-B minimises it. The approximation holds only near
+the current fit, so the penalties move a limited way, the model is fitted again, and the two
+alternate for a few rounds. The result is a local minimum, and a penalty on which the loss hardly
+depends stays near its start.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -20,17 +32,18 @@ from zdsub.model.extensions.elastic_net import FOLDS
 from zdsub.parallel import LocalParts, Parts
 from zdsub.progress import checkpoint
 
-PIECE_ROWS = 16_384
+BATCH_ROWS = 16_384
 """The most rows whose terms are made at one time."""
 _SETTLED = 1e-3  # the log-likelihood that a last step gains; the next would gain about its square
-_LOG_LIMITS = (-3.0, 20.0)
+_LOG_LIMITS = (-3.0, 20.0)  # of a penalty: from next to none, to one that leaves nothing
 _LOG_STRIDE = 4.0  # how far a penalty may move before the model is fitted again
-_LOG_SETTLED = 0.5
+_LOG_SETTLED = 0.5  # a smaller move is not worth another fit
+_FLAT_LOSS = 0.01  # a slope in the log penalty below which that penalty stays where it is
 _ROUNDS = 6
 
 
-class Piece(NamedTuple):
-    """Rows of one stratum and fold. They hold covariates, which take a quarter of their terms."""
+class FoldRows(NamedTuple):
+    """A batch of one stratum and fold. It holds covariates, a quarter the size of their terms."""
 
     stratum: int
     fold: int
@@ -40,13 +53,13 @@ class Piece(NamedTuple):
         return replace(self.rows, terms=terms.expand(self.rows.terms))
 
 
-def in_parts(pieces: Iterable[Piece]) -> Parts[list[Piece]]:
-    """Small pieces share a part, since a thread for each would cost more than it saves."""
-    parts: list[list[Piece]] = [[]]
-    for piece in pieces:
-        if sum(each.rows.counts.size for each in parts[-1]) >= PIECE_ROWS:
+def in_parts(batches: Iterable[FoldRows]) -> Parts[list[FoldRows]]:
+    """Small batches share a part, since a thread for each would cost more than it saves."""
+    parts: list[list[FoldRows]] = [[]]
+    for batch in batches:
+        if sum(each.rows.counts.size for each in parts[-1]) >= BATCH_ROWS:
             parts.append([])
-        parts[-1].append(piece)
+        parts[-1].append(batch)
     return LocalParts(parts)
 
 
@@ -54,7 +67,7 @@ def in_parts(pieces: Iterable[Piece]) -> Parts[list[Piece]]:
 class AdditiveLikelihood:
     """Of the model's parameters. Each call leaves the folds' own sums in `by_fold`."""
 
-    pieces: Parts[list[Piece]]
+    parts: Parts[list[FoldRows]]
     design: AdditiveDesign
     family: int
     ratio: float
@@ -67,7 +80,7 @@ class AdditiveLikelihood:
         value, gradients = 0.0, np.zeros((FOLDS, strata, size))
         informations = np.zeros((FOLDS, strata, size, size))
         with np.errstate(over="ignore", invalid="ignore"):  # a wild step is rejected
-            for place, sums in chain.from_iterable(self.pieces.map(partial(_evaluate, *model))):
+            for place, sums in chain.from_iterable(self.parts.map(partial(_evaluate, *model))):
                 value += sums.value
                 gradients[place] += sums.gradient
                 informations[place] += sums.information
@@ -85,11 +98,11 @@ def _evaluate(
     family: int,
     ratio: float,
     scaling: np.ndarray,
-    pieces: list[Piece],
+    batches: list[FoldRows],
 ) -> list[tuple[tuple[int, int], LikelihoodSums]]:
     return [
-        ((p.fold, p.stratum), evaluate(p.expanded(terms), betas[p.stratum], family, ratio, scaling))
-        for p in pieces
+        ((b.fold, b.stratum), evaluate(b.expanded(terms), betas[b.stratum], family, ratio, scaling))
+        for b in batches
     ]
 
 
@@ -162,6 +175,6 @@ def _cross_validate(
         jac=True,
         method="L-BFGS-B",
         bounds=np.clip(logs[:, None] + [-_LOG_STRIDE, _LOG_STRIDE], *_LOG_LIMITS),
-        options={"gtol": 0.01},  # a flat loss leaves its penalty where it is
+        options={"gtol": _FLAT_LOSS},
     )
     return np.exp(best.x)

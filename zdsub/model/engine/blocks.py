@@ -1,4 +1,4 @@
-"""Voxels in pieces that fit in memory."""
+"""Voxels in blocks that fit in memory."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,9 @@
-"""Why a fit fails, in words that name the covariates at fault."""
+"""Why a fit fails, in words that name the covariates at fault.
+
+Terms are collinear if their correlation matrix, over the rows fitted, has an eigenvalue of about
+zero; its eigenvectors say which. Under separation, the terms named are those that lead the
+direction in which the coefficients run off.
+"""
 
 from collections.abc import Sequence
 
@@ -8,6 +13,8 @@ from zdsub.errors import FitError
 from zdsub.text import quoted_list
 
 _COLLINEAR = 1e-10  # a share of variance; float32 rounding of an exact relation leaves less
+_INVOLVED = 1e-4  # a smaller loading on a collinear direction is rounding
+_LEADING = 0.1  # of the largest slope of a direction: terms with less are not blamed
 
 
 class NotEstimable(FitError):
@@ -48,7 +55,7 @@ def check_rank(moments: np.ndarray, owners: Sequence[str]) -> None:
             "constant",
         )
     values, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variance, variance)))
-    involved = np.linalg.norm(vectors[:, values < _COLLINEAR], axis=1) > 1e-4
+    involved = np.linalg.norm(vectors[:, values < _COLLINEAR], axis=1) > _INVOLVED
     if involved.any():
         raise NotEstimable(
             f"The covariates {quoted_list(np.array(owners)[involved])} are collinear: one is a "
@@ -61,7 +68,7 @@ def check_rank(moments: np.ndarray, owners: Sequence[str]) -> None:
 def separation(direction: np.ndarray, owners: Sequence[str]) -> NotEstimable:
     """The error for coefficients that run off to infinity in a standardised `direction`."""
     sizes = np.abs(direction[1:])
-    culprits = np.array(owners)[sizes >= 0.1 * sizes.max(initial=0)]
+    culprits = np.array(owners)[sizes >= _LEADING * sizes.max(initial=0)]
     cause = f"values of {quoted_list(culprits)}" if culprits.size else "the volumes"
     return NotEstimable(
         f"Separation: {cause} set voxels with events wholly apart from others, so the "

@@ -1,4 +1,18 @@
-"""Guided sampling, our extension: keep the empty voxels that tell most about the coefficients."""
+"""Guided sampling, our extension: keep the empty voxels that tell most about the coefficients.
+
+The paper keeps every empty voxel with the same chance, and so spends most of its draws on calm
+weather, where an event was never likely. An empty voxel adds −μ·x to the Poisson score, and so
+moves the coefficients by μ·M⁻¹x, where M is the information. Chances proportional to the length of
+that vector minimise the summed variance that subsampling adds to the standardised coefficients
+(A-optimal subsampling).
+
+μ and M come from a pilot fit to one uniform subsample. A tenth of the draws stay uniform, and the
+rest are scaled so that, with chances capped at 1, a share π₀ of the empty voxels is kept on
+average. The scale is found from a histogram, so that no process needs all the voxels.
+
+Each kept voxel's offset holds its own chance, so the score stays unbiased however poor the pilot
+is: that only costs precision. It is offered for "pl" alone, and takes two more passes.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +30,7 @@ from zdsub.model.engine.kernels import (
     load,
     new_tile,
 )
-from zdsub.model.engine.likelihood import Likelihood
+from zdsub.model.engine.likelihood import LOG_LIMIT, Likelihood
 from zdsub.model.engine.rows import Rows
 from zdsub.model.engine.sampling import Sampler
 from zdsub.model.engine.solver import Penalty, maximise
@@ -25,7 +39,10 @@ from zdsub.model.engine.terms import Terms
 from zdsub.parallel import Parts
 
 UNIFORM_SHARE = 0.1  # of the draws, which bounds a voxel's weight where the pilot is wrong
-_BINS = 2**13  # the top bits of a positive float: four bins to each doubling
+_BIN_SHIFT = 50  # leaves the top bits of a positive float: four bins to each doubling
+_BINS = 2 ** (63 - _BIN_SHIFT)
+_PILOT_RIDGE = 1e-3  # per event: keeps a small pilot from running away, and moves only the chances
+_NO_IMPORTANCE = 1e-100  # a total below this would give a gain that overflows
 _SQUARES = 3  # the row of the working tile after three components
 
 
@@ -52,7 +69,7 @@ class Guide:
     def histogram(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
         """The bins of importance that hold empty voxels, and their number and sum in each."""
         values = self.importance(block)
-        bins = values.view(np.int64) >> 50
+        bins = values.view(np.int64) >> _BIN_SHIFT
         totals = np.array([np.bincount(bins), np.bincount(bins, values)])
         used = np.flatnonzero(totals[1])
         return used, totals[:, used]
@@ -73,8 +90,7 @@ def make_guide(
     reach: np.ndarray,
 ) -> Guide:
     """Chances that keep as many empty voxels as uniform sampling would."""
-    # A slight ridge keeps a small pilot from running away; only the chances depend on it.
-    ridge = Penalty(ridge=1e-3 * stats.events * sampler.settings.pi1)
+    ridge = Penalty(ridge=_PILOT_RIDGE * stats.events * sampler.settings.pi1)
     beta = maximise(pilot, start, reach, sampler.terms.owners, ridge)
     information = pilot(beta).information + ridge.ridge * np.eye(beta.size)
     # ‖M⁻¹x‖ is the A-optimal choice; its triangular factor gives it in half the work.
@@ -93,7 +109,7 @@ def gain_for(histogram: np.ndarray, floor: float, wanted: float) -> float:
     voxels, importance = histogram
     room = (1 - floor) * voxels
     capped, gain = np.zeros(voxels.size, bool), 0.0
-    while (free := importance[~capped].sum()) > 1e-100:
+    while (free := importance[~capped].sum()) > _NO_IMPORTANCE:
         gain = (wanted - room[capped].sum()) / free
         over = ~capped & (gain * importance > room)
         if not over.any():
@@ -121,7 +137,7 @@ def _importance(
                 continue
             add_terms(tile, beta, size, np.int64(4))
             for i in range(size):
-                tile[OFFSET, i] = 300.0 if tile[OFFSET, i] > 300.0 else tile[OFFSET, i]
+                tile[OFFSET, i] = LOG_LIMIT if tile[OFFSET, i] > LOG_LIMIT else tile[OFFSET, i]
             exp_row(tile, np.int64(OFFSET), size)
             _squared_norms(tile, metric, size, work)
             first = step * cells + start

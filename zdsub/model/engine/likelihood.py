@@ -1,4 +1,23 @@
-"""Log-likelihood, gradient and information of the five methods, in one pass over the voxels."""
+"""Log-likelihood, gradient and information of the five methods, in one pass over the voxels.
+
+All five estimate the intensity exp(βᵀx). For a voxel with N events, let η = offset + βᵀx,
+μ = exp(η), p = μ/(1 + μ), and I = 1 if N > 0 and else 0. The voxel adds:
+
+- "pl": N·η − μ, as in a Poisson regression of the counts.
+- "clrl" and "wclrl": N·log p + log(1 − p), a logistic regression of the events against one dummy
+  point in each voxel. The last term is dropped where a subsample drops the dummy. One method
+  repeats a row N times and the other weights it by N, so here they are the same sum.
+- "brl_logit": I·log p + (1 − I)·log(1 − p), a logistic regression of presence.
+- "brl_cloglog": the same with the odds (π₁/π₀)·(exp(μ) − 1) in place of μ. Without subsampling
+  that is the complementary log-log link.
+
+These are composite likelihoods: they take voxels as independent, which they are not. The scores of
+the first three have mean zero however events cluster. "brl_cloglog" needs Poisson counts for that,
+and "brl_logit" needs a small μ too. Both underrate the total where events come several at a time.
+For the same reason the inverse information is no covariance: see `extensions/standard_errors.py`.
+
+Coefficients are those of standardised terms, and the offsets come from `sampling.py`.
+"""
 
 import operator
 from collections.abc import Callable
@@ -37,6 +56,10 @@ FAMILIES = {
     "brl_logit": PRESENCE_LOGIT,
     "brl_cloglog": CLOGLOG,
 }
+
+LOG_LIMIT = 300.0
+"""A wild step's log mean is held within ± this, so that even the mean's square is finite."""
+_SERIES_BELOW = 0.01  # of μ: 1 − exp(−μ) would lose digits to cancellation
 
 _VALUE, _SCORE, _CURVATURE = range(3)  # rows of the working tile, unweighted, one entry per voxel
 _NO_DERIVATIVES = np.empty((2, 0))
@@ -106,8 +129,9 @@ def _evaluate_part(rows_of: Callable[[Any], Rows], arguments: tuple, part: Any) 
 
 @kernel
 def _poisson(tile: np.ndarray, work: np.ndarray, size: int) -> None:
+    """Like the next two, it fills `work` from the linear predictor in the tile's OFFSET row."""
     for i in range(size):
-        work[_CURVATURE, i] = 300.0 if tile[OFFSET, i] > 300.0 else tile[OFFSET, i]
+        work[_CURVATURE, i] = LOG_LIMIT if tile[OFFSET, i] > LOG_LIMIT else tile[OFFSET, i]
     exp_row(work, np.int64(_CURVATURE), size)
     for i in range(size):
         count, mean = tile[COUNT, i], work[_CURVATURE, i]
@@ -117,6 +141,7 @@ def _poisson(tile: np.ndarray, work: np.ndarray, size: int) -> None:
 
 @kernel
 def _logit(tile: np.ndarray, work: np.ndarray, size: int, presence: bool) -> None:
+    """Through exp(−|η|), the odds of the less likely outcome, which cannot overflow."""
     for i in range(size):
         work[_SCORE, i] = -abs(tile[OFFSET, i])
     exp_row(work, np.int64(_SCORE), size)
@@ -148,7 +173,9 @@ def _cloglog(tile: np.ndarray, work: np.ndarray, size: int, ratio: float, observ
     """Among the kept voxels, the odds of being non-empty are ratio × (exp(μ) − 1)."""
     for i in range(size):
         linear = tile[OFFSET, i]
-        work[_CURVATURE, i] = -300.0 if linear < -300.0 else 300.0 if linear > 300.0 else linear
+        work[_CURVATURE, i] = (
+            -LOG_LIMIT if linear < -LOG_LIMIT else LOG_LIMIT if linear > LOG_LIMIT else linear
+        )
     exp_row(work, np.int64(_CURVATURE), size)
     for i in range(size):
         work[_SCORE, i] = -work[_CURVATURE, i]
@@ -158,7 +185,7 @@ def _cloglog(tile: np.ndarray, work: np.ndarray, size: int, ratio: float, observ
         series = 1.0
         for power in range(7, 1, -1):
             series = 1.0 - mean * (1.0 / power) * series
-        some = mean * series if mean < 0.01 else 1.0 - none  # 1 − exp(−μ) without cancellation
+        some = mean * series if mean < _SERIES_BELOW else 1.0 - none  # 1 − exp(−μ)
         inverse_some, inverse_total = 1.0 / some, 1.0 / (none + ratio * some)
         yes, no = ratio * some * inverse_total, none * inverse_total
         slope = mean * inverse_some  # of the log odds
@@ -167,7 +194,7 @@ def _cloglog(tile: np.ndarray, work: np.ndarray, size: int, ratio: float, observ
         work[_VALUE, i] = none * inverse_some * (1.0 / ratio) if occupied else (ratio - 1.0) * some
         work[_SCORE, i] = score
         work[_CURVATURE, i] = yes * no * slope * slope - bend
-        below_limit = tile[OFFSET, i] + 300.0 if tile[OFFSET, i] < -300.0 else 0.0
+        below_limit = tile[OFFSET, i] + LOG_LIMIT if tile[OFFSET, i] < -LOG_LIMIT else 0.0
         tile[OFFSET, i] = below_limit if occupied else -mean
     log1p_row(work, np.int64(_VALUE), size)
     for i in range(size):
@@ -178,6 +205,7 @@ def _cloglog(tile: np.ndarray, work: np.ndarray, size: int, ratio: float, observ
 def _reduce(
     tile: np.ndarray, work: np.ndarray, size: int, gradient: np.ndarray, information: np.ndarray
 ) -> float:
+    """Add a tile's weighted sums to `gradient` and `information`, and return its value."""
     value = 0.0
     for i in range(size):
         weight = tile[WEIGHT, i]
@@ -230,6 +258,7 @@ def accumulate(
     information: np.ndarray,
     derivatives: np.ndarray,
 ) -> float:
+    """The compiled loop of `evaluate`. It adds to `gradient` and `information` in place."""
     value = 0.0
     for step in range(steps):
         for start in range(0, cells, TILE):

@@ -31,7 +31,8 @@ class Rows:
 
     def _arrays(self) -> dict[str, Any]:
         """The fields of a subsample that have a value for each row, apart from the terms."""
-        return {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray) and a.ndim}
+        arrays = {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray)}
+        return {name: array for name, array in arrays.items() if array.ndim > 0}
 
     def take(self, which: np.ndarray) -> "Rows":
         """Some rows of a subsample."""
@@ -92,6 +93,7 @@ def to_glm_rows(rows: Rows, method: str) -> GlmRows:
         return GlmRows(source, counts.astype(float), weight, rows.offset)
     if method not in ("clrl", "wclrl"):
         return GlmRows(source, (counts > 0).astype(float), weight, rows.offset)
+    # Each voxel gives its rows for events, and then its dummy row if that is kept.
     event_rows = counts if method == "clrl" else np.minimum(counts, 1)
     repeats = np.column_stack([event_rows, rows.dummies]).astype(np.int64).ravel()
     source, is_dummy = np.divmod(np.repeat(np.arange(repeats.size), repeats), 2)

@@ -1,5 +1,19 @@
 """Zero-deflated subsampling: which voxels a bag keeps, and the offsets that make up for the rest.
 
+Nearly all voxels are empty, and each of those says little. So a subsample, or bag, keeps an empty
+voxel with a small chance π₀ and a voxel with events with a chance π₁, usually 1. Among the kept
+voxels the odds of having an event are then π₁/π₀ times too high, which each method undoes:
+
+- "pl" adds log(π₁/π₀) to the offset of the empty voxels only. This comes to the same as weighting
+  each voxel by the inverse of its chance, so it also holds if π₀ differs between voxels.
+- "brl_logit" adds log(π₁/π₀) to every offset.
+- "brl_cloglog" keeps its offsets, and takes the ratio into its link function.
+- "clrl" and "wclrl" draw rows and not voxels: each event with the chance π₁, and each voxel's dummy
+  row with the chance π₀, whether or not it has events. They add log(π₁/π₀) to every offset.
+
+Every offset also holds the log of the voxel's volume. The size of a bag is random, and a small one
+gives noisy coefficients, which averaging over several bags steadies.
+
 A draw is a hash of the seed, the bag and the voxel's position. It needs no generator's state, so
 it is the same whatever the blocks, threads or workers, and can be repeated instead of stored.
 """
@@ -62,6 +76,7 @@ def _hash(key: int, counter: int) -> int:
 
 @kernel
 def _uniform(bits: int) -> float:
+    """From the top 53 of 64 signed bits, a number in [0, 1)."""
     return ((bits >> 11) + 2**52) * 2.0**-53
 
 
@@ -78,6 +93,10 @@ def _draw(
     places: np.ndarray,
     positions: np.ndarray,
 ) -> int:
+    """Fill `where` and `what` with the columns of a `Subsample`, and return its length.
+
+    `places` and `positions` are working space for one tile.
+    """
     kept, varies = 0, chances.size > 1
     for start in range(0, counts.size, TILE):
         size = TILE if counts.size - start > TILE else counts.size - start
@@ -160,12 +179,13 @@ class Sampler:
     def _rows(
         self, block: Block, subsample: Subsample, pi0: float | np.ndarray, labelled: bool
     ) -> Rows:
+        """The kept voxels, with the offsets that their method needs."""
         settings, places = self.settings, subsample.places
         terms, offset = self.values(block, places)
         guided_pi0 = pi0[places] if isinstance(pi0, np.ndarray) else None
         log_ratio = np.log(settings.pi1 / (pi0 if guided_pi0 is None else guided_pi0))
         if settings.method == "pl":
-            offset += log_ratio * (subsample.events == 0)
+            offset += log_ratio * (subsample.events == 0)  # the empty voxels only
         elif settings.method != "brl_cloglog":  # whose link holds the ratio
             offset += log_ratio
         dummies = subsample.dummies if settings.uses_dummies else ONE

@@ -1,4 +1,9 @@
-"""The same rows through statsmodels' GLM: a slow second opinion that holds them all at once."""
+"""The same rows through statsmodels' GLM: a slow second opinion that holds them all at once.
+
+Each method becomes an ordinary Poisson or binomial regression with offsets and frequency weights,
+as the paper sets them out. Only the subsampled cloglog needs a link of its own. statsmodels returns
+numbers even where there is no maximum, so its answer counts only if the native solver's agrees.
+"""
 
 import warnings
 from functools import partial
@@ -10,12 +15,15 @@ from statsmodels.genmod.generalized_linear_model import GLM
 
 from zdsub.model.engine.blocks import Block
 from zdsub.model.engine.diagnosis import no_convergence
+from zdsub.model.engine.likelihood import LOG_LIMIT
 from zdsub.model.engine.rows import to_glm_rows
 from zdsub.model.engine.sampling import Sampler
 from zdsub.model.engine.training import Training
 from zdsub.progress import checkpoint
 
 _EPSILON = np.finfo(float).eps
+_SETTLED = 1e-9  # of a standardised coefficient, between two of its steps
+_AGREEMENT = 1e-6  # with the native solver: well above the error of either
 
 
 class SubsampledCLogLog(Link):
@@ -33,7 +41,7 @@ class SubsampledCLogLog(Link):
         return np.log(self._mean(p)[1])
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
-        mean = np.exp(np.minimum(z, 300))
+        mean = np.exp(np.minimum(z, LOG_LIMIT))
         some = -self.ratio * np.expm1(-mean)
         return some / (np.exp(-mean) + some)
 
@@ -53,8 +61,8 @@ def fit_glm(training: Training, bag: int, fallback_start: np.ndarray) -> np.ndar
     statsmodels does not damp its steps. Where they diverge, it starts again from `fallback_start`.
     """
     settings = training.settings
-    pieces = training.blocks.map(partial(_glm_rows, training.sampler, training.scaling, bag))
-    matrix, response, weight, offset = map(np.concatenate, zip(*pieces, strict=True))
+    by_block = training.blocks.map(partial(_glm_rows, training.sampler, training.scaling, bag))
+    matrix, response, weight, offset = map(np.concatenate, zip(*by_block, strict=True))
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # It warns of any link that it does not know, and of overflow in steps that fail.
         warnings.filterwarnings("ignore", module="statsmodels")
@@ -65,7 +73,7 @@ def fit_glm(training: Training, bag: int, fallback_start: np.ndarray) -> np.ndar
             family = Poisson() if settings.method == "pl" else Binomial()
         model = GLM(response, matrix, family, offset=offset, freq_weights=weight, hasconst=True)
         attempts = [
-            {"tol_criterion": "params", "tol": 1e-9},
+            {"tol_criterion": "params", "tol": _SETTLED},
             {"start_params": fallback_start, "method": "newton", "max_start_irls": 0},
         ]
         for options in attempts:
@@ -75,7 +83,7 @@ def fit_glm(training: Training, bag: int, fallback_start: np.ndarray) -> np.ndar
             except (ValueError, np.linalg.LinAlgError):
                 continue
             # Its own flag is also set where clipped probabilities stall the steps.
-            if np.abs(beta - fallback_start).max() < 1e-6 * (1 + np.abs(beta).max()):
+            if np.abs(beta - fallback_start).max() < _AGREEMENT * (1 + np.abs(beta).max()):
                 return beta
     raise no_convergence("statsmodels found no maximum, though the native engine does")
 

@@ -1,4 +1,9 @@
-"""Counts, ranges and moments of all training voxels, from one pass."""
+"""Counts, ranges and moments of all training voxels, from one pass.
+
+Each block sums its deviations from its own first value, so that the variance of a column such as a
+temperature in kelvin loses no digits. Blocks are then pooled exactly, within and between. The
+ranges show missing values and constant columns, which are refused before any fit.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -23,6 +28,9 @@ from zdsub.model.engine.kernels import (
 )
 from zdsub.model.engine.rows import Rows
 from zdsub.text import quoted_list
+
+_LARGEST, _SMALLEST = 1e140, 1e-140  # of a value and of a range: their squares must fit a float
+_ROUNDING = 1e-13  # of a value: a column that varies less is constant
 
 
 class SummaryStats(NamedTuple):
@@ -104,7 +112,7 @@ def combine_stats(parts: Iterable[SummaryStats]) -> SummaryStats:
 def check_columns(stats: SummaryStats, names: Sequence[str]) -> None:
     """Refuse voxels that no method could fit."""
     columns = list(zip(names, stats.low.tolist(), stats.high.tolist(), strict=True))
-    if broken := [name for name, low, high in columns if not -1e140 < low <= high < 1e140]:
+    if broken := [name for name, low, high in columns if not -_LARGEST < low <= high < _LARGEST]:
         raise InputError(
             f"There are missing (NaN), infinite or absurdly large values in {quoted_list(broken)}. "
             "Leave those voxels out, or fill them in."
@@ -115,7 +123,8 @@ def check_columns(stats: SummaryStats, names: Sequence[str]) -> None:
             "to fit. Choose another season or period, or more years.",
             "no events",
         )
-    if flat := [name for name, low, high in columns if high - low <= 1e-13 * abs(high) + 1e-140]:
+    flat = [name for name, low, high in columns if high - low <= _ROUNDING * abs(high) + _SMALLEST]
+    if flat:
         verb, pronoun = ("is", "it") if len(flat) == 1 else ("are", "them")
         raise NotEstimable(
             f"{quoted_list(flat)} {verb} constant over the training voxels, and the model already "

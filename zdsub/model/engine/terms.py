@@ -1,7 +1,17 @@
-"""The model's terms: each covariate as a straight line, or as a natural cubic spline.
+"""The model's terms: each covariate as a straight line or a spline, and the local contrasts.
 
-They bring the neighbourhood means into the additive form. A mean itself would nearly repeat its
-covariate, and the two effects could not be read apart.
+The paper's log intensity is linear in each covariate. Splines and contrasts are our extensions.
+
+A spline is a natural cubic one, with five knots at quantiles of the covariate in the voxels with
+events, or three if those are few. A covariate with too few distinct values stays a straight line.
+Beyond the outer knots the curve is straight, and beyond the training range it is flat, so that
+weather more extreme than any seen cannot send a prediction off to infinity. It is not penalised
+here: the few knots are what keeps it smooth.
+
+A local contrast is a cell's value less the mean over the square of cells around it, at the same
+time. Contrasts bring the neighbourhood means into the additive form. A mean itself would nearly
+repeat its covariate, and the two effects could not be read apart. They need a grid, so a plain
+table has none.
 """
 
 from collections.abc import Iterable, Sequence
@@ -15,9 +25,11 @@ from zdsub.model.engine.blocks import Block
 from zdsub.model.engine.kernels import TILE, kernel
 from zdsub.neighbourhoods import neighbourhood_mean
 
+# Quantiles. The outer ones keep clear of the extremes, where few events would shape the curve.
 _MANY_KNOTS = (0.05, 0.275, 0.5, 0.725, 0.95)
 _FEW_KNOTS = (0.1, 0.5, 0.9)
 _VOXELS_FOR_MANY_KNOTS = 100
+_LEAST_GAP = 1e-3  # of the span of the knots: closer ones would give nearly collinear terms
 
 NEIGHBOURHOOD_KM = 50.0
 """From a cell to the edge of its neighbourhood: about as far as a storm moves in its life."""
@@ -39,50 +51,51 @@ class Spline:
     high: float
 
     @cached_property
-    def _pieces(self) -> np.ndarray:
+    def _segments(self) -> np.ndarray:
         """(terms, knots + 1, 3): how each term rises before, between and after the knots.
 
-        These are the coefficients of the distance into the piece, cubed, squared and as it is.
+        These are the coefficients of the distance into the segment, cubed, squared and as it is.
         """
         from scipy.interpolate import CubicSpline
 
         knots = np.array(self.knots)
         curve = CubicSpline(knots, np.eye(knots.size)[:, 1:], bc_type="natural")
-        pieces = np.zeros((knots.size - 1, knots.size + 1, 3))
-        pieces[:, 1:-1] = curve.c[:3].transpose(2, 1, 0)
+        segments = np.zeros((knots.size - 1, knots.size + 1, 3))
+        segments[:, 1:-1] = curve.c[:3].transpose(2, 1, 0)
         for end in (0, -1):
-            pieces[:, end, 2] = curve(knots[end], 1)
-        return pieces
+            segments[:, end, 2] = curve(knots[end], 1)
+        return segments
 
     def basis(self, values: np.ndarray) -> list[np.ndarray]:
         """The terms at `values`, each in their shape."""
-        terms = np.zeros((len(self._pieces), *values.shape))
-        self._add(values, self._pieces, terms)
+        terms = np.zeros((len(self._segments), *values.shape))
+        self._add(values, self._segments, terms)
         return list(terms)
 
     def add_curve(self, values: np.ndarray, coefficients: np.ndarray, total: np.ndarray) -> None:
         """Add the terms times their coefficients to `total`, for the work of one term."""
-        self._add(values, np.tensordot(coefficients, self._pieces, 1)[None], total)
+        self._add(values, np.tensordot(coefficients, self._segments, 1)[None], total)
 
-    def _add(self, values: np.ndarray, pieces: np.ndarray, totals: np.ndarray) -> None:
+    def _add(self, values: np.ndarray, segments: np.ndarray, totals: np.ndarray) -> None:
         flat = np.ascontiguousarray(values, "f4" if values.dtype == "f4" else "f8").reshape(-1)
         flat.flags.writeable = False  # of this view: fewer signatures to compile
         edges = np.array([self.low, *self.knots, self.high])
-        _add_pieces(flat, edges, pieces, totals.reshape(len(pieces), flat.size))
+        _add_segments(flat, edges, segments, totals.reshape(len(segments), flat.size))
 
 
 @kernel
-def _add_pieces(
-    values: np.ndarray, edges: np.ndarray, pieces: np.ndarray, terms: np.ndarray
+def _add_segments(
+    values: np.ndarray, edges: np.ndarray, segments: np.ndarray, terms: np.ndarray
 ) -> None:
-    """Add up each piece's rise as far as the value. Looking its piece up would not vectorise."""
+    """Add up each segment's rise as far as the value. Looking up its own would not vectorise."""
     for start in range(0, values.size, TILE):
         tile = values[start : start + TILE]
         for term in range(terms.shape[0]):
             total = terms[term, start : start + TILE]
-            for piece in range(edges.size - 1):
-                low, high, origin = edges[piece], edges[piece + 1], edges[piece if piece else 1]
-                cubic, square, slope = pieces[term, piece]
+            for segment in range(edges.size - 1):
+                low, high = edges[segment], edges[segment + 1]
+                origin = edges[segment if segment else 1]
+                cubic, square, slope = segments[term, segment]
                 for i in range(tile.size):
                     value = np.float64(tile[i])
                     distance = (low if value < low else high if value > high else value) - origin
@@ -98,14 +111,14 @@ def choose_knots(values: np.ndarray) -> tuple[float, ...]:
         quantiles = np.quantile(candidates, levels, method="nearest").tolist()
         if candidates is not values:
             quantiles[0] = float(np.quantile(values, levels[0], method="nearest"))
-        gap = 1e-3 * (quantiles[-1] - quantiles[0])
+        gap = _LEAST_GAP * (quantiles[-1] - quantiles[0])
         knots = quantiles[:1]
         for quantile in quantiles[1:]:
             if quantile - knots[-1] > gap:
                 knots.append(quantile)
         if len(knots) == len(levels):
             break
-    return tuple(knots) if len(knots) >= 3 else ()
+    return tuple(knots) if len(knots) >= len(_FEW_KNOTS) else ()
 
 
 @dataclass(frozen=True)

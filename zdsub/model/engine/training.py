@@ -1,4 +1,13 @@
-"""From blocks to likelihoods, in as few passes over the training voxels as possible."""
+"""From blocks to likelihoods, in as few passes over the training voxels as possible.
+
+One pass summarises the terms, which are then standardised by their mean and standard deviation
+over all voxels, so that coefficients and penalties mean the same in every bag. The same pass draws
+the first bags or, for a full fit, a pilot sample to start from. Splines need two passes before it,
+for their range and their knots, and guided sampling two after it, for its chances and its draw.
+
+Each bag gets a likelihood of its own, and the caller averages their maxima. Further bags are drawn
+a memory's worth at a time. A full fit holds no rows, and reads the blocks again at every step.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,7 +23,7 @@ from zdsub.model.engine.blocks import Block
 from zdsub.model.engine.diagnosis import NotEstimable
 from zdsub.model.engine.guided_sampling import make_guide
 from zdsub.model.engine.likelihood import FAMILIES, Likelihood
-from zdsub.model.engine.pilot_sample import survey
+from zdsub.model.engine.pilot_sample import summarise_and_sample
 from zdsub.model.engine.rows import RowCounts, Rows, count_rows
 from zdsub.model.engine.sampling import Sampler, draw_subsample, gather, stream_key
 from zdsub.model.engine.solver import Penalty, maximise, refine
@@ -30,9 +39,12 @@ from zdsub.parallel import Parts
 from zdsub.text import quoted_list
 
 _BAG_BYTES = 256e6  # of the bags held at one time
-_MINIATURE_FROM = 30_000  # voxels in a block; below that, a good start saves less than it costs
-_NEAR = 0.3  # of a log rate; a miniature's own noise is about as large
-_KNOT_VOXELS = 50_000
+_PILOT_FROM = 30_000  # voxels in a block; below that, a good start saves less than it costs
+_NEAR = 0.3  # of a log rate; a pilot sample's own noise is about as large
+_KNOT_VOXELS = 50_000  # with events: plenty for five quantiles
+# Before their size is known, bags are drawn for about this share of the voxels at most.
+_FIRST_SHARE = 0.25
+_USUAL_OCCUPIED = 0.015  # a guess at the share of voxels with events, which each bag also holds
 
 
 class BlockDraws(NamedTuple):
@@ -45,7 +57,7 @@ class BlockDraws(NamedTuple):
 class Bag(NamedTuple):
     likelihood: Likelihood
     row_counts: RowCounts
-    miniature: Likelihood | None = None  # of a full fit that is large enough to gain by one
+    pilot_sample: Likelihood | None = None  # of a full fit that is large enough to gain by one
 
 
 @dataclass(frozen=True)
@@ -94,14 +106,14 @@ class Training:
         return Penalty(strength * events * l1_ratio, strength * events * (1 - l1_ratio))
 
     def solve(self, bag: Bag, start: np.ndarray | None, penalty: Penalty) -> np.ndarray:
-        """Maximise from the bag's miniature or `start`, and failing those from the flat start."""
+        """Maximise from the pilot sample or `start`, and failing those from the flat start."""
         owners = self.sampler.terms.owners
         solver = partial(maximise, reach=self.reach, owners=owners, penalty=penalty)
-        with suppress(FitError):  # a start may mislead, and a miniature lack what the whole has
-            if bag.miniature:
-                start = solver(bag.miniature, self.flat_start(), settled=_NEAR)
+        with suppress(FitError):  # a start may mislead, and a sample lack what the whole has
+            if bag.pilot_sample:
+                start = solver(bag.pilot_sample, self.flat_start(), settled=_NEAR)
                 if not any(penalty):
-                    start, arrived = refine(bag.likelihood, bag.miniature, start)
+                    start, arrived = refine(bag.likelihood, bag.pilot_sample, start)
                     if arrived:
                         return start
             if start is not None:
@@ -122,8 +134,8 @@ class Training:
         if not settings.subsampled:
             background = stats.voxels - (0 if settings.uses_dummies else stats.occupied)
             counted = RowCounts(stats.events, stats.occupied, background)
-            miniature = self.likelihood(drawn) if stats.voxels >= _MINIATURE_FROM else None
-            yield Bag(self.likelihood(), counted, miniature)
+            pilot_sample = self.likelihood(drawn) if stats.voxels >= _PILOT_FROM else None
+            yield Bag(self.likelihood(), counted, pilot_sample)
             return
         while True:
             totals = np.sum(list(drawn.map(partial(_measure, settings))), axis=0).tolist()
@@ -166,7 +178,7 @@ def prepare_training(
 ) -> tuple[Training, Parts[BlockDraws]]:
     """Summarise and check the voxels, and draw the first bags in the same pass.
 
-    Without subsampling, what is drawn is a miniature of each large block.
+    Without subsampling, what is drawn is a pilot sample of each large block.
     """
     terms = _checked_terms(names, settings)
     covariates = None
@@ -204,8 +216,8 @@ def resume_training(
 
 
 def _first_bags(settings: FitSettings, done: int = 0) -> range:
-    """Before their size is known, draw bags for about a quarter of the voxels at most."""
-    return range(done, min(settings.bags, done + max(1, round(0.25 / (settings.pi0 + 0.015)))))
+    at_once = max(1, round(_FIRST_SHARE / (settings.pi0 + _USUAL_OCCUPIED)))
+    return range(done, min(settings.bags, done + at_once))
 
 
 def _checked_terms(names: Sequence[str], settings: FitSettings) -> Terms:
@@ -231,9 +243,9 @@ def _with_splines(
     share = min(1.0, _KNOT_VOXELS / stats.occupied)
     samples = zip(*blocks.map(partial(_occupied_values, curved, share)), strict=True)
     splines = []
-    for name, pieces in zip(curved, samples, strict=True):
+    for name, by_block in zip(curved, samples, strict=True):
         place = terms.names.index(name)
-        if knots := choose_knots(np.concatenate(pieces)):
+        if knots := choose_knots(np.concatenate(by_block)):
             splines.append(Spline(name, knots, float(stats.low[place]), float(stats.high[place])))
     terms = Terms(terms.names, tuple(splines))
     if clashing := [label for label in terms.labels if terms.labels.count(label) > 1]:
@@ -256,10 +268,12 @@ def _summarise(terms: Terms, block: Block) -> SummaryStats:
 
 
 def _summarise_and_draw(sampler: Sampler, bags: range, labelled: bool, block: Block) -> BlockDraws:
-    if not sampler.settings.subsampled and block.counts.size >= _MINIATURE_FROM:
-        stats, miniature = block.remember("survey", sampler.terms, partial(survey, sampler, block))
+    """The first pass. In a full fit, a block too small for a pilot sample gives an empty one."""
+    if not sampler.settings.subsampled and block.counts.size >= _PILOT_FROM:
+        compute = partial(summarise_and_sample, sampler, block)
+        stats, pilot_sample = block.remember("pilot sample", sampler.terms, compute)
         block.remember("summary", sampler.terms, lambda: stats)  # spares a later subsample a pass
-        return BlockDraws(stats, [miniature.rows(sampler, block)])
+        return BlockDraws(stats, [pilot_sample.rows(sampler, block)])
     stats = _summarise(sampler.terms, block)
     if sampler.settings.subsampled:
         return BlockDraws(stats, list(sampler.draw(block, bags, labelled)))

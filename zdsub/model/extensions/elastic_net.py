@@ -1,4 +1,18 @@
-"""Covariate selection, our extension: an elastic-net path, cross-validated over runs of days."""
+"""Covariate selection, our extension: an elastic-net path, cross-validated over runs of days.
+
+A fit maximises the log-likelihood less λ·n·(α·Σ|β| + (1 − α)·Σβ²/2), where β are the slopes of the
+standardised terms, α is `l1_ratio` and n is the number of events fitted. Scaling by events and not
+by rows lets λ mean about the same whatever the subsample.
+
+The path runs over 25 values of λ, evenly spaced on a log scale, down from the weakest that removes
+every term. Each fit starts from the one before. The days are cut into runs of a week, which are
+dealt out to five folds: holding out single voxels would test on the very storms that trained.
+Each fold is scored by the method's own log-likelihood, on the same subsample. Losses are given as
+differences from the best λ, so that their standard error leaves out how stormy each fold was.
+
+Only the first bag is used. A spline's terms are penalised one by one, and not as a group.
+Coefficients after selection are shrunk, and have no standard errors.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +23,7 @@ import numpy as np
 import pandas as pd
 
 from zdsub.errors import FitError, InputError
-from zdsub.model.engine.blocks import Block
+from zdsub.model.engine.blocks import LEFT_OUT, Block
 from zdsub.model.engine.likelihood import Likelihood
 from zdsub.model.engine.rows import Rows
 from zdsub.model.engine.solver import Penalty, maximise
@@ -21,7 +35,11 @@ from zdsub.progress import report_progress
 FOLDS = 5
 RUN_DAYS = 7  # a weather situation lasts a few days, and must not both train and test
 _PENALTIES = 25
-_SMALLEST_SHARE = 1e-3
+_SMALLEST_SHARE = 1e-3  # of the lasso penalty that removes every term: the path ends there
+_MARGIN = 1.01  # so that the first penalty still removes every term once it is rounded
+_LEAST_L1_RATIO = 0.01  # a ridge removes nothing, so its path starts where little is left
+_LEAST_SLOPE = 1e-9  # keeps the path above zero where no term has any effect
+_REMOVES_ALL = Penalty(lasso=1e300)
 _SETTLED = 0.03  # a looser stop than a fit's: each step of the path starts close to its end
 _LABEL = "Choosing the penalty"
 
@@ -114,11 +132,10 @@ def assign_folds(days: np.ndarray) -> np.ndarray:
 
 def _penalties(training: Training, bag: Bag, events: float) -> tuple[np.ndarray, ...]:
     """Penalties down from the weakest that removes every term, and the fit without terms."""
-    start = training.solve(bag, None, Penalty(lasso=1e300))
-    steepest = np.abs(bag.likelihood.gradient(start)[1:]).max() / events
-    # A ridge removes nothing, so its path starts where little is left.
-    strongest = max(steepest, 1e-9) / max(training.settings.l1_ratio, 0.01)
-    penalties = np.geomspace(1.01 * strongest, _SMALLEST_SHARE * max(steepest, 1e-9), _PENALTIES)
+    start = training.solve(bag, None, _REMOVES_ALL)
+    steepest = max(np.abs(bag.likelihood.gradient(start)[1:]).max() / events, _LEAST_SLOPE)
+    strongest = steepest / max(training.settings.l1_ratio, _LEAST_L1_RATIO)
+    penalties = np.geomspace(_MARGIN * strongest, _SMALLEST_SHARE * steepest, _PENALTIES)
     # Three digits read well in a URL, and give the same fit when they come back from one.
     return np.array([float(f"{penalty:.3g}") for penalty in penalties]), start
 
@@ -126,6 +143,7 @@ def _penalties(training: Training, bag: Bag, events: float) -> tuple[np.ndarray,
 def _follow(
     training: Training, rows: Likelihood, penalties: np.ndarray, events: float, beta: np.ndarray
 ) -> list[np.ndarray]:
+    """The coefficients at each of the penalties, each fit starting from the one before."""
     betas = []
     for strength in penalties:
         penalty = training.penalty(strength, events)
@@ -137,8 +155,8 @@ def _follow(
 
 
 def _events_by_day(whole: Likelihood, settings: FitSettings) -> tuple[np.ndarray, np.ndarray]:
-    pieces = whole.parts.map(partial(_daily_events, whole.rows_of, settings.models_presence))
-    days, events = map(np.concatenate, zip(*pieces, strict=True))
+    by_part = whole.parts.map(partial(_daily_events, whole.rows_of, settings.models_presence))
+    days, events = map(np.concatenate, zip(*by_part, strict=True))
     days, which = np.unique(days, return_inverse=True)
     return days, np.bincount(which, events)
 
@@ -171,7 +189,8 @@ def _pick(rows_of: Any, days: np.ndarray, part: Any) -> Rows:
 
 def _mask(rows_of: Any, days: np.ndarray, part: Any) -> Rows:
     rows = rows_of(part)
-    return replace(rows, counts=np.where(np.isin(rows.clusters, days), rows.counts, np.int32(-1)))
+    wanted = np.isin(rows.clusters, days)
+    return replace(rows, counts=np.where(wanted, rows.counts, np.int32(LEFT_OUT)))
 
 
 def _itself(rows: Rows) -> Rows:

@@ -1,6 +1,20 @@
 """From an expected count to the probability of an event, and to an interval for a total.
 
-1 − exp(−μ) would take events for independent, where one storm brings many.
+Both are our extensions. The paper's model gives only a mean μ, and a Poisson law would take events
+for independent, where one storm brings many. So 1 − exp(−μ) is too high, and its intervals are far
+too narrow.
+
+The probability curve is a logistic regression of "any event" on log μ, over all training voxels and
+never a subsample. It is a broken line with fixed knots. Normal priors pull it towards odds of μ,
+and towards no bend, where voxels with events are few. It is then flattened wherever it would fall.
+The voxels enter through a histogram of μ, so that blocks can be summed in one pass.
+
+The dispersion is that of a negative binomial law for a day's total. Its mean is the expected total,
+rescaled to match the training days, and its variance has a linear and a quadratic term, both
+fitted by maximum likelihood. Intervals are that law's quantiles.
+
+Both are fitted to the days that trained the model, and ignore the error in its coefficients. They
+hold for voxels, and for totals, of about the size that they were fitted to.
 """
 
 from typing import Final, NamedTuple
@@ -10,20 +24,24 @@ from scipy.special import betaln, expit, nbdtrik
 
 from zdsub.effective_days import FEWEST_EVENT_DAYS
 
-# A bin is a run of float32 bit patterns, about 2% wide: finding it needs no logarithm.
+# The probability curve. A bin is a run of float32 bit patterns, about 2% wide: finding it
+# needs no logarithm.
 _SHIFT = 18
 _BINS = 1 << (31 - _SHIFT)
-_SMALLEST = np.float32(1e-30)
-_KNOTS = np.array([-6.0, -4, -2, -1, 0, 1, 2, 3])
-_POINTS = np.array([-70, *_KNOTS, 70])
+_SMALLEST = np.float32(1e-30)  # of μ, so that its logarithm is finite
+_KNOTS = np.array([-6.0, -4, -2, -1, 0, 1, 2, 3])  # of log μ
+_POINTS = np.array([-70, *_KNOTS, 70])  # the ends lie beyond any μ that matters
+_LARGEST_LOGIT = 30  # the probability is 1 to float32 well before that
 # Normal priors around p = μ, for the level, the slope and each bend. They matter where few voxels
 # have events. docs/outlook.md says how the last was chosen.
 _PRIOR_SD = np.array([2.0, 0.25, *np.full(_KNOTS.size, 0.1)])
 
+# The dispersion.
 LEVEL: Final = 0.9
-
-_SMALLEST_MEAN = 1e-12
-_LOG_BOUNDS = (-9.0, 14.0)
+_SMALLEST_MEAN = 1e-12  # a negative binomial needs a mean above zero
+_LARGEST_MEAN = 1e12  # only a model that has run wild gets beyond, where the quantiles would fail
+_LOG_BOUNDS = (-9.0, 14.0)  # of both terms of the variance, which are as good as 0 at the first
+_LOG_START = (1.0, -1.0)
 
 
 class ProbabilityCurve(NamedTuple):
@@ -35,7 +53,7 @@ class ProbabilityCurve(NamedTuple):
     def __call__(self, expected: np.ndarray) -> np.ndarray:
         logs = np.log(np.maximum(expected, _SMALLEST, dtype=np.float32))
         odds = np.interp(logs, self.log_expected, self.logits).astype(np.float32)
-        np.exp(np.minimum(odds, 30, out=odds), out=odds)
+        np.exp(np.minimum(odds, _LARGEST_LOGIT, out=odds), out=odds)
         return np.divide(odds, odds + 1, out=odds)
 
 
@@ -54,6 +72,7 @@ def fit_curve(histogram: np.ndarray) -> ProbabilityCurve:
     voxels, occupied = histogram[:, bins]
     middles = ((2 * bins + 1) << (_SHIFT - 1)).astype(np.int32).view(np.float32)
     logs = np.log(np.maximum(middles, _SMALLEST), dtype=np.float64)
+    # The line turns about the log μ at which events are expected, where it is best known.
     centre = np.average(logs, weights=voxels * np.exp(np.minimum(logs, 0)))
     design, prior = _basis(logs, centre), np.array([centre, 1, *np.zeros(_KNOTS.size)])
 
@@ -67,6 +86,11 @@ def fit_curve(histogram: np.ndarray) -> ProbabilityCurve:
         return design * (voxels * p * (1 - p)) @ design.T + np.diag(_PRIOR_SD**-2)
 
     beta = minimize(loss, prior, jac=True, hess=curvature, method="trust-exact").x
+    return _never_falling(beta, centre)
+
+
+def _never_falling(beta: np.ndarray, centre: float) -> ProbabilityCurve:
+    """The fitted line, held level wherever it would turn back on its way out from the centre."""
     logits, is_above = beta @ _basis(_POINTS, centre), centre < _POINTS
     below = np.minimum.accumulate(np.minimum(logits[~is_above], beta[0])[::-1])[::-1]
     above = np.maximum.accumulate(np.maximum(logits[is_above], beta[0]))
@@ -103,8 +127,7 @@ class Dispersion(NamedTuple):
 
     def interval(self, expected: np.ndarray) -> np.ndarray:
         """The lower and upper ends, both included, of the central interval at `LEVEL`."""
-        # Only a model that has run wild gets beyond this, where the search would fail.
-        size, share = self._size_and_share(np.minimum(expected, 1e12))
+        size, share = self._size_and_share(np.minimum(expected, _LARGEST_MEAN))
         return np.ceil([nbdtrik(p, size, share) for p in ((1 - LEVEL) / 2, (1 + LEVEL) / 2)])
 
 
@@ -119,5 +142,5 @@ def fit_dispersion(observed: np.ndarray, expected: np.ndarray) -> Dispersion | N
     def loss(logs: np.ndarray) -> float:
         return -Dispersion(scale, *np.exp(logs)).log_likelihood(observed, expected)
 
-    best = minimize(loss, [1.0, -1.0], bounds=[_LOG_BOUNDS] * 2).x
+    best = minimize(loss, _LOG_START, bounds=[_LOG_BOUNDS] * 2).x
     return Dispersion(scale, *np.exp(best).tolist())

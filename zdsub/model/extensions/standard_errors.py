@@ -1,6 +1,20 @@
 """Jackknife standard errors, our extension: they allow for clustering and for the subsample.
 
-Each cluster is left out in turn, and one Newton step says how far the coefficients would move.
+The voxels of one day share their storms, so the inverse information would give errors far too
+small. Instead each cluster (a day, for a dataset) is left out in turn, and one Newton step says how
+far the coefficients would move: (M − M_g)⁻¹U_g, where M is the information, and M_g and U_g are the
+cluster's own information and score. The covariance is the sum of these shifts' outer products.
+With M in place of M − M_g it would be the usual sandwich, which is too small when a few stormy days
+hold most of the events. Without clusters, each voxel is left out alone.
+
+With bags, each voxel's score and curvature are averaged over them, counting 0 where it was not
+kept. The noise of subsampling is thus part of the scores, and shrinks as bags are added.
+
+Intervals use Student's t, with the degrees of freedom of `effective_days.py`. There are no errors
+if too few clusters have events, or if one alone decides a coefficient. Clusters are taken as
+independent, so weather that lasts for days, and differences between years, are not allowed for.
+
+`total_variance` answers a narrower question: how much the draw alone moves the fitted total.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,6 +36,8 @@ from zdsub.model.options import FitSettings
 
 _BATCH_BYTES = 32_000_000  # of the clusters' information matrices
 _ALONE = 1e-9  # the share of the information that the other clusters must hold
+_HEAVY = 0.99  # only a cluster whose leverages add up to about 1 can hold all of some direction
+_STILL_AT_MAXIMUM = 1e-4  # of a standardised coefficient: far above the solver's own error
 
 
 class Covariance(NamedTuple):
@@ -61,7 +77,7 @@ def jackknife(training: Training, solutions: Sequence[np.ndarray]) -> Covariance
     bags = _Bags(training.sampler, training.scaling, solutions)
     gradients, informations, labels = zip(*training.blocks.map(bags.totals), strict=True)
     steps = np.linalg.solve(np.sum(informations, axis=0), np.sum(gradients, axis=0)[..., None])
-    if not np.abs(steps).max() < 1e-4:
+    if not np.abs(steps).max() < _STILL_AT_MAXIMUM:
         raise FitError("The training data have changed since the fit. Fit the model again.")
     information = np.sum(informations, axis=0).mean(axis=0)
     if labels[0] is None:
@@ -87,14 +103,14 @@ def jackknife(training: Training, solutions: Sequence[np.ndarray]) -> Covariance
 def _cluster_shifts(
     training: Training, bags: "_Bags", information: np.ndarray, labels: np.ndarray
 ) -> Iterator[_Shifts]:
+    """The shifts of the clusters `labels`, in batches that fit in memory: a pass for each."""
     size, inverse = len(information), np.linalg.inv(information)
     for batch in np.array_split(labels, 1 + labels.size * information.nbytes // _BATCH_BYTES):
         sums = np.zeros((batch.size, size, size + 2))
         for places, found in training.blocks.map(partial(bags.cluster_sums, batch)):
             sums[places] += found  # a cluster may span blocks
         left = np.eye(size) - inverse @ sums[..., :size]
-        # Only a cluster whose leverages add up to about 1 can hold all of some direction.
-        heavy = left[np.trace(left, axis1=1, axis2=2) < size - 0.99]
+        heavy = left[np.trace(left, axis1=1, axis2=2) < size - _HEAVY]
         if (np.abs(np.linalg.eigvals(heavy)) < _ALONE).any():
             shifts = np.full((batch.size, size), np.nan)
         else:
@@ -183,6 +199,7 @@ def _add_by_cluster(
     events: np.ndarray,
     sums: np.ndarray,
 ) -> None:
+    """Add each voxel to the `sums` of its owner, as `cluster_sums` lays them out; −1 is none."""
     size = terms.shape[1]
     row = np.empty(size)
     for i in range(owners.size):
