@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Remedy, Setting
 
 EARTH_RADIUS_KM = 6371.0088
 MAX_CELLS = 10_000_000
@@ -15,6 +16,7 @@ MAX_CELLS = 10_000_000
 _EDGE_TOLERANCE = 1e-9
 _SMALLEST_STEP = 1e-6  # degrees: still far above that tolerance
 _CELL_TOLERANCE = 1e-3  # of a cell, so that a step of 1/12° can be written in decimals
+_STEP, _BOUNDS = Setting("step", text="step"), Setting("bounds", text="bounds")
 
 Bounds = tuple[float, float, float, float]
 """West, south, east, north, in degrees."""
@@ -58,8 +60,12 @@ class Grid:
     def __post_init__(self) -> None:
         if self.n_cells > MAX_CELLS:
             raise InputError(
-                f"a step of {self.lon_step:g}° gives {self.n_cells:,} cells, and the limit is "
-                f"{MAX_CELLS:,}. Use a larger step or smaller bounds."
+                Notice(
+                    "too_many_cells",
+                    f"a step of {self.lon_step:g}° gives {self.n_cells:,} cells, and the limit is "
+                    f"{MAX_CELLS:,}.",
+                    Remedy("Use a larger ", _STEP, " or smaller ", _BOUNDS, "."),
+                )
             )
 
     @classmethod
@@ -72,8 +78,13 @@ class Grid:
         grid = cls(west, south, step, step, round(sizes[0]), round(sizes[1]))
         if any(abs(size - round(size)) > _CELL_TOLERANCE or size < 0.5 for size in sizes):
             raise InputError(
-                f"bounds span {east - west:g}° × {north - south:g}°, which is not a whole number "
-                f"of {step:g}° cells. Bounds are the cells' outer edges: move them, or the step."
+                Notice(
+                    "partial_cells",
+                    f"bounds span {east - west:g}° × {north - south:g}°, which is not a whole "
+                    f"number of {step:g}° cells. Bounds are the cells' outer edges",
+                    Remedy(": move ", Setting("bounds", text="them"), ", or the ", _STEP),
+                    ".",
+                )
             )
         return grid
 

@@ -1,5 +1,6 @@
 """Each mistake gets one message that names it, from either engine."""
 
+import pickle
 import re
 
 import numpy as np
@@ -11,6 +12,7 @@ import zdsub
 from tests.model.cases import simulated_table
 from zdsub.errors import FitError, InputError
 from zdsub.model.engine import solver
+from zdsub.model.engine.diagnosis import NotEstimable
 from zdsub.model.options import ENGINES, METHODS
 
 FRAME, COUNTS, VOLUME = simulated_table()
@@ -85,8 +87,8 @@ QUIET = (COUNTS == 0) & (np.arange(COUNTS.size) % 9 == 0)
 @pytest.mark.parametrize(
     ("frame", "counts", "reason", "message"),
     [
-        (FRAME[:0], COUNTS[:0], "no data", "no voxels"),
-        (FRAME, 0 * COUNTS, "no events", "no events"),
+        (FRAME[:0], COUNTS[:0], "no_data", "no voxels"),
+        (FRAME, 0 * COUNTS, "no_events", "no events"),
         (FRAME.assign(sea=0.1), COUNTS, "constant", "'sea' is constant"),
         (FRAME.assign(both=SUM), COUNTS, "collinear", "s 'cape', 'temperature' and 'both' are"),
         (FRAME.assign(both=SUM).astype("f4"), COUNTS, "collinear", "'both' are collinear"),
@@ -99,7 +101,17 @@ QUIET = (COUNTS == 0) & (np.arange(COUNTS.size) % 9 == 0)
 def test_data_that_determine_no_fit(frame, counts, reason, message, method, engine):
     with pytest.raises(FitError, match=message) as caught:
         zdsub.fit(frame, counts, method=method, engine=engine)
-    assert caught.value.reason == reason
+    assert caught.value.reason == caught.value.notice.code == reason
+
+
+def test_a_reason_survives_a_longer_message_and_another_process():
+    error = NotEstimable("No events.", "no_events")
+    for passed_on in (
+        NotEstimable(f"Summer: {error}", error.reason),
+        NotEstimable(error.notice.prefixed("Summer: ")),
+    ):
+        copy = pickle.loads(pickle.dumps(passed_on))
+        assert (str(copy), copy.reason) == ("Summer: No events.", "no_events")
 
 
 @pytest.mark.parametrize("method", ["brl_logit", "brl_cloglog"])

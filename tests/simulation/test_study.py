@@ -48,7 +48,7 @@ def library_fit(block, **options):
 
 
 def test_estimates_and_failures_are_those_of_the_library():
-    reasons = {"no events": "no_event", "no empty voxels": "no_empty_cell"}
+    reasons = {"no_events": "no_event", "no_empty_voxels": "no_empty_cell"}
     seen = set()
     for empty in (0.5, 0.99, 0.999):
         for pi0 in (1.0, 2**-5, 2**-8):

@@ -31,6 +31,7 @@ from zdsub.epochs import HOUR
 from zdsub.errors import CatalogError, StoreError
 from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, builtin_fields
 from zdsub.grid import Grid, wrap_longitude
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.parallel import thread_map
 from zdsub.periods import month_numbers, year_numbers
 from zdsub.progress import report_progress
@@ -83,17 +84,32 @@ def write_france(spec: DatasetSpec, folder: Path) -> DatasetSpec:
     return _reading_spec(spec, folder)
 
 
+def _key(name: str) -> Setting:
+    return Setting(name, text=f"'{name}'")
+
+
 def _check_calendar(spec: DatasetSpec) -> None:
     if spec.period_hours != PERIOD_HOURS:
         raise CatalogError(
-            f"The simulated weather is six-hourly, so 'period_hours' cannot be "
-            f"{spec.period_hours}. Set it to {PERIOD_HOURS}, or remove it."
+            Notice(
+                "simulated_periods",
+                "The simulated weather is six-hourly, so ",
+                _key("period_hours"),
+                f" cannot be {spec.period_hours}.",
+                Remedy(
+                    "Set ", Setting("period_hours", text="it"), f" to {PERIOD_HOURS}, or remove it."
+                ),
+            )
         )
     listed = spec.train | spec.test
     if listed != ALL_DAYS and (outside := sorted({*listed.years} - {*WEATHER_YEARS})):
+        years = f" from {WEATHER_YEARS[0]} to {WEATHER_YEARS[-1]}."
         raise CatalogError(
-            f"There is no simulated weather for {outside[0]}. Choose 'train' and 'test' from "
-            f"{WEATHER_YEARS[0]} to {WEATHER_YEARS[-1]}."
+            Notice(
+                "simulated_years",
+                f"There is no simulated weather for {outside[0]}.",
+                Remedy("Choose ", _key("train"), " and ", _key("test"), years),
+            )
         )
 
 

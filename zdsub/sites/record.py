@@ -11,6 +11,7 @@ from zdsub.errors import InputError
 from zdsub.explore.event_filter import EventFilter, Events
 from zdsub.explore.strikes import silent_months
 from zdsub.grid import Grid
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.periods import days_within, month_numbers
 from zdsub.progress import checkpoint
 from zdsub.text import counted
@@ -139,15 +140,10 @@ def record_summary(
 
 
 def _notes(workspace: Workspace, dataset: Dataset, record: Record, dates: DateRanges) -> list[str]:
-    word = dataset.spec.event_name
     notes = [months_note(record.missing_months)] if record.missing_months.any() else []
     silent = len(record.months) - len(record.events.by_month())
     if silent and silent_months(EventFilter(workspace, dataset)):
-        notes.append(
-            f"The files have no {word} in {counted(silent, 'whole month')}, taken as calm. If "
-            "nothing was recorded then, the yearly figures are too low: list the recorded dates "
-            "under 'observed' in the catalog."
-        )
+        notes.append(_silent_months_notice(dataset.spec.event_name, silent))
     if round(record.years, 1) < _STANDARD_YEARS:
         notes.append(
             f"The record has {record.years:.1f} years of observed time. IEC 62858 is reported to "
@@ -160,8 +156,30 @@ def _notes(workspace: Workspace, dataset: Dataset, record: Record, dates: DateRa
         )
     observed = np.count_nonzero(dates.holds(days_within(dataset.manifest.observed)))
     if unused := observed - len(record.days):
-        notes.append(
-            f"Left out: {counted(int(unused), 'day')} with no value in any cell, or no weather. "
-            "An entry without 'covariates' uses gridded lightning whatever the weather."
-        )
+        notes.append(_unused_days_notice(int(unused)))
     return notes
+
+
+def _silent_months_notice(event_name: str, months: int) -> Notice:
+    observed = Setting("observed", text="'observed' in the catalog")
+    return Notice(
+        "silent_months",
+        f"The files have no {event_name} in {counted(months, 'whole month')}, taken as calm. If "
+        "nothing was recorded then, the yearly figures are too low",
+        Remedy(": list the recorded dates under ", observed),
+        ".",
+        months=months,
+    )
+
+
+def _unused_days_notice(days: int) -> Notice:
+    return Notice(
+        "unused_days",
+        f"Left out: {counted(days, 'day')} with no value in any cell, or no weather.",
+        Remedy(
+            "An entry without ",
+            Setting("covariates", text="'covariates'"),
+            " uses gridded lightning whatever the weather.",
+        ),
+        days=days,
+    )

@@ -9,6 +9,7 @@ import rasterio
 import zdsub
 from app.pages.sites import SitesPage
 from app.state import State
+from app.wording import on_page
 from zdsub.figures.sites import SiteSelection
 from zdsub.report import site_report
 from zdsub.sites.site_list import locate_site
@@ -45,6 +46,13 @@ def test_a_site_past_the_date_line_in_a_record_of_two_months(pacific):
     assert "outside the grid" in page.figures.message
     assert page.map.exhibit is not None
     assert list(page.comparison.exhibit.rows["Site"]) == ["Mast", "2°E, 45°N"]
+
+
+def test_the_page_does_not_advise_the_catalog_about_silent_months(toy):
+    page = opened(toy.write(), site="2.2,45.1")
+    (note,) = (note for note in page.figures.exhibit.notes if "taken as calm" in note)
+    assert note.endswith("too low: list the recorded dates under 'observed' in the catalog.")
+    assert on_page(note).endswith("the yearly figures are too low.")
 
 
 def test_counts_give_the_figures_of_the_cell(toy):

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from zdsub.errors import FitError
+from zdsub.notices import Notice, as_notice
 from zdsub.text import quoted_list
 
 _COLLINEAR = 1e-10  # a share of variance; float32 rounding of an exact relation leaves less
@@ -18,15 +19,19 @@ _LEADING = 0.1  # of the largest slope of a direction: terms with less are not b
 
 
 class NotEstimable(FitError):
-    """A FitError whose `reason` programs can count.
+    """A FitError whose notice has the `reason` as its code, so that programs can tell them apart.
 
-    It is "no data", "no events", "no empty voxels", "constant", "collinear", "separation" or
-    "no convergence".
+    It is "no_data", "no_events", "no_empty_voxels", "constant", "collinear", "separation" or
+    "no_convergence". A message that is a `Notice` already needs none.
     """
 
     def __init__(self, message: str, reason: str = "") -> None:
-        super().__init__(message)
-        self.reason = reason
+        notice = as_notice(message, type(self).__name__)
+        super().__init__(Notice(reason or notice.code, notice, **notice.values))
+
+    @property
+    def reason(self) -> str:
+        return self.notice.code
 
 
 def covariance_from(moments: np.ndarray) -> np.ndarray:
@@ -81,5 +86,5 @@ def no_convergence(detail: str) -> NotEstimable:
     return NotEstimable(
         f"The fit did not converge: {detail}. Look for extreme values among the covariates and "
         "volumes, use fewer covariates, or set a penalty.",
-        "no convergence",
+        "no_convergence",
     )

@@ -94,7 +94,7 @@ def combine_stats(parts: Iterable[SummaryStats]) -> SummaryStats:
         raise NotEstimable(
             "There are no voxels with data to fit. Choose a season, period and years that the "
             "events and the weather both cover.",
-            "no data",
+            "no_data",
         )
     if len(found) == 1:
         return found[0]
@@ -121,7 +121,7 @@ def check_columns(stats: SummaryStats, names: Sequence[str]) -> None:
         raise NotEstimable(
             f"There are no events in the {stats.voxels:,} training voxels, so there is nothing "
             "to fit. Choose another season or period, or more years.",
-            "no events",
+            "no_events",
         )
     flat = [name for name, low, high in columns if high - low <= _ROUNDING * abs(high) + _SMALLEST]
     if flat:

@@ -154,7 +154,7 @@ def check_bag(counted: RowCounts, settings: FitSettings, stats: SummaryStats) ->
     if not counted.events:
         raise NotEstimable(
             f"pi1 = {settings.pi1:g} keeps none of the {stats.events:,} events. Raise pi1.",
-            "no events",
+            "no_events",
         )
     if counted.background:
         return
@@ -163,13 +163,13 @@ def check_bag(counted: RowCounts, settings: FitSettings, stats: SummaryStats) ->
         kind = "dummy rows" if settings.uses_dummies else "empty voxels"
         raise NotEstimable(
             f"pi0 = {settings.pi0:g} keeps none of the {available:,} {kind}. Raise pi0.",
-            "no empty voxels",
+            "no_empty_voxels",
         )
     if settings.models_presence:
         raise NotEstimable(
             f"There are no empty voxels, so '{settings.method}' has nothing to set the events "
             "against. Include the voxels without events, or choose the method 'pl'.",
-            "no empty voxels",
+            "no_empty_voxels",
         )
 
 
