@@ -46,7 +46,7 @@ class DateRanges:
         """From a catalog, a command line, a URL or a program. "all" and "none" are understood."""
         if isinstance(value, DateRanges):
             return value
-        entries = [value] if isinstance(value, str) or not isinstance(value, Iterable) else [*value]
+        entries = _entries(value)
         if len(entries) == 2 and all(map(_is_date, entries)):  # one range, without its brackets
             entries = [entries]
         merged: list[tuple[date, date]] = []
@@ -131,6 +131,15 @@ class DateRanges:
 
 
 ALL_DAYS = DateRanges(((date(YEARS[0], 1, 1), date(YEARS[-1], 12, 31)),))
+
+
+def _entries(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [value]
+    try:
+        return list(value)
+    except TypeError:  # a single year or date, even as an array without dimensions
+        return [value]
 
 
 def _is_date(value: Any) -> bool:

@@ -8,6 +8,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from zdsub.errors import InputError, suggest
+from zdsub.text import argument_text
 
 ALL: Final = "all"
 
@@ -60,6 +61,11 @@ class Calendar:
 
     def strata(self, season: str = ALL, period: int | str = ALL) -> list[Stratum]:
         """The strata of a selection, in which either part may be "all"."""
+        if not isinstance(season, str):
+            raise InputError(
+                f"season must be one name, not {argument_text(season)}. "
+                f"Choose from: {', '.join([*self.seasons, ALL])}."
+            )
         if season != ALL and season not in self.seasons:
             raise InputError(
                 f"There is no season {season!r}. {suggest(season, [*self.seasons, ALL])}"
@@ -68,7 +74,8 @@ class Calendar:
         if not hours:
             starts = ", ".join(map(str, self.periods))
             raise InputError(
-                f"No period starts at {period!r}. Choose an hour from {starts}, or all."
+                f"No period starts at {argument_text(period)}. "
+                f"Choose an hour from {starts}, or all."
             )
         names = list(self.seasons) if season == ALL else [season]
         return [Stratum(name, hour) for name in names for hour in hours]

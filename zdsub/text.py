@@ -1,6 +1,7 @@
 """Numbers, lists and names as they appear in messages and labels."""
 
 from collections.abc import Iterable
+from numbers import Real
 
 _LONGEST_ITEM = 120  # characters: room for a file's path
 
@@ -16,6 +17,14 @@ def shorten(text: str, most: int = 60) -> str:
     """A file's text made fit for a message: short, and without control characters."""
     shown = "".join(letter if letter.isprintable() else " " for letter in text[:most])
     return f"{shown}…" if len(text) > most else shown
+
+
+def argument_text(value: object) -> str:
+    """A wrong argument as a message shows it: itself if it fits on a line, or else its type."""
+    text = str(value) if isinstance(value, Real) else repr(value)
+    if len(text) <= _LONGEST_ITEM and text.isprintable():
+        return text
+    return f"a value of type {type(value).__name__}"
 
 
 def counted(number: int, noun: str) -> str:

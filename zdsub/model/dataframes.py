@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -11,7 +12,7 @@ import pandas as pd
 from zdsub.errors import InputError, suggest
 from zdsub.model.engine.blocks import Block
 from zdsub.parallel import thread_map
-from zdsub.text import quoted_list
+from zdsub.text import argument_text, quoted_list, shorten
 
 BLOCK_ROWS = 2**19  # the most in one block
 _NOTHING = np.empty((0, 0))
@@ -44,12 +45,16 @@ def as_frame(
 
     Covariates without an index of their own take that of the first Series `beside` them.
     """
+    if covariates is None:  # of which pandas would make an empty table
+        raise InputError("The covariates must be a DataFrame with one row per voxel, not None.")
+    if _is_ragged(covariates):  # which pandas would pad
+        raise InputError("The covariates' rows differ in length. Give each voxel all its values.")
     given = covariates.values() if isinstance(covariates, dict) else [covariates]
     indexed = any(isinstance(one, pd.DataFrame | pd.Series) for one in given)
     if not isinstance(covariates, pd.DataFrame):
         try:
             covariates = pd.DataFrame(covariates, copy=False)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise InputError(
                 f"The covariates must be a DataFrame with one row per voxel ({error})."
             ) from None
@@ -73,7 +78,7 @@ def table_blocks(
     """Blocks of the table's rows. Whoever reads the covariates checks them for NaN."""
     columns = {name: _floats(frame[name], f"The covariate '{name}'") for name in frame.columns}
     counts = _numbers(_one_per_row(counts, frame, "counts"), "counts")
-    if _is_scalar(volume):
+    if _shape(volume, "volume") == ():
         log_volume = np.broadcast_to(_log_volume(_numbers([volume], "volume"), None), len(frame))
     else:
         log_volume, volume = None, _numbers(_one_per_row(volume, frame, "volume"), "volume")
@@ -110,8 +115,23 @@ def check_finite(block: TableBlock) -> None:
         )
 
 
-def _is_scalar(value: Any) -> bool:
-    return not isinstance(value, list | tuple) and np.ndim(value) == 0
+def _is_ragged(rows: Any) -> bool:
+    if not isinstance(rows, list | tuple):
+        return False
+    return len({len(row) for row in rows if isinstance(row, list | tuple)}) > 1
+
+
+def _shape(values: Any, what: str) -> tuple[int, ...]:
+    """A list counts as one column, whatever it holds."""
+    if isinstance(values, list | tuple):
+        return (len(values),)
+    try:
+        return tuple(np.shape(values))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{what} must be a Series, an array or a list with one value for each voxel, "
+            f"not {argument_text(values)}."
+        ) from None
 
 
 def _one_per_row(values: Any, frame: pd.DataFrame, what: str) -> Any:
@@ -119,9 +139,9 @@ def _one_per_row(values: Any, frame: pd.DataFrame, what: str) -> Any:
         values = values.iloc[:, 0]
     if isinstance(values, list | tuple):
         values = pd.Series(values).array
-    shape = np.shape(values)
+    shape = _shape(values, what)
     if shape == (len(frame), 1):
-        values = values[:, 0]
+        values = values.A1 if isinstance(values, np.matrix) else values[:, 0]
     elif shape != (len(frame),):
         found = f"{shape[0]:,} values" if len(shape) == 1 else f"the shape {shape}"
         raise InputError(
@@ -140,7 +160,8 @@ def _one_per_row(values: Any, frame: pd.DataFrame, what: str) -> Any:
 def _numbers(values: Any, what: str) -> np.ndarray:
     """`values` as a numeric array, with NaN for whatever is missing."""
     if np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(float), np.nan)
+        numbers = _numbers(values.data, what).astype(float)
+        return np.where(np.ma.getmaskarray(values), np.nan, numbers)
     array = np.asarray(values)
     if array.dtype.kind in "biuf":
         return array
@@ -148,8 +169,9 @@ def _numbers(values: Any, what: str) -> np.ndarray:
         series = pd.Series(array, dtype=object)
         kind = pd.api.types.infer_dtype(series)
         if kind in ("integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty"):
-            return series.to_numpy(float, na_value=np.nan)
-    example = f", not values such as '{array.flat[0]}'" if array.size else ""
+            with suppress(OverflowError):
+                return series.to_numpy(float, na_value=np.nan)
+    example = f", not values such as '{shorten(str(array.flat[0]))}'" if array.size else ""
     raise InputError(f"{what} must hold numbers{example}. Convert it, or leave it out.")
 
 
@@ -189,7 +211,13 @@ def _log_volume(values: np.ndarray, start: int | None) -> np.ndarray:
 
 
 def _labels(values: Any) -> np.ndarray:
-    codes, _ = pd.factorize(pd.Series(values))
+    try:
+        codes, _ = pd.factorize(pd.Series(values))
+    except (TypeError, ValueError):
+        raise InputError(
+            "clusters must hold one label for each voxel, such as a number, a text or a date, and "
+            "not lists or records."
+        ) from None
     if (codes < 0).any():
         raise InputError(
             f"clusters has a missing label in row {np.argmin(codes):,}. Give every voxel a label, "

@@ -28,7 +28,7 @@ from numpy.typing import ArrayLike
 from zdsub.errors import InputError
 from zdsub.parallel import thread_map
 from zdsub.patterns.intensity import default_bandwidth, kernel_intensity
-from zdsub.patterns.pattern import Pattern, checked_distances, checked_pattern, checked_positive
+from zdsub.patterns.pattern import Pattern, checked_bandwidth, checked_distances, checked_pattern
 from zdsub.patterns.summaries import (
     BELOW_FLOOR,
     GRID_SHAPE,
@@ -37,6 +37,7 @@ from zdsub.patterns.summaries import (
     reference_places,
 )
 from zdsub.progress import report_progress
+from zdsub.text import argument_text
 
 Finding = Literal["clustered", "regular", "compatible with Poisson"]
 
@@ -54,6 +55,7 @@ _MEANINGS: dict[Finding, str] = {
 _LONGEST_SHARE = 0.25  # of the shorter side: the border correction keeps few centres beyond that
 _CELLS_PER_BANDWIDTH = 4  # of the grid from which Poisson patterns are drawn
 _MOST_CELLS_A_SIDE = 1024
+_MOST_SIMULATIONS = 1_000_000  # their curves and ranks then take gigabytes
 _MOST_PAIRS = 2e6  # in a default range, for each simulation; a dense pattern needs no more
 
 
@@ -171,11 +173,13 @@ def global_envelope(
 ) -> EnvelopeTest:
     """`envelope_test`, with a choice of the `ranges` of K and J, and of K's edge correction."""
     _check_whole("simulations", simulations, round(1 / LEVEL) - 1)
+    if simulations > _MOST_SIMULATIONS:
+        raise InputError(f"simulations must be at most {_MOST_SIMULATIONS:,}. Try 999.")
     _check_whole("seed", seed, 0)
     pattern = checked_pattern(points, window)
     if bandwidth is None:
         bandwidth = default_bandwidth(pattern.width, pattern.height, pattern.size)
-    bandwidth = checked_positive(bandwidth, "bandwidth")
+    bandwidth = checked_bandwidth(bandwidth, pattern)
     if background is None:
         data, surface, simulate = _poisson_simulator(pattern, bandwidth)
     else:
@@ -218,7 +222,9 @@ def _distances(
 
 def _check_whole(name: str, value: object, lowest: int) -> None:
     if not isinstance(value, int | np.integer) or value < lowest:
-        raise InputError(f"{name} must be a whole number from {lowest} up, not {value!r}.")
+        raise InputError(
+            f"{name} must be a whole number from {lowest} up, not {argument_text(value)}."
+        )
 
 
 def _relabelling_simulator(

@@ -15,6 +15,8 @@ The bandwidth is the same everywhere, and its default is a rule of thumb. It dec
 trend and what as clustering, which one pattern cannot tell.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import correlate1d
@@ -22,8 +24,9 @@ from scipy.special import erf
 
 from zdsub.errors import InputError
 from zdsub.patterns.neighbour_sums import gaussian_sums
-from zdsub.patterns.pattern import Pattern, checked_pattern, checked_positive
+from zdsub.patterns.pattern import Pattern, checked_bandwidth, checked_pattern
 from zdsub.progress import checkpoint
+from zdsub.text import argument_text
 
 EXACT_UP_TO = 1500
 # What one neighbour at two bandwidths gives. With less, a lone point's 1/λ outweighs all others.
@@ -73,7 +76,7 @@ def kernel_intensity(
     array([[0.5, 0.5]])
     """
     pattern = checked_pattern(points, window, fewest=3 if shape is None else 1)
-    bandwidth = checked_positive(bandwidth, "bandwidth")
+    bandwidth = checked_bandwidth(bandwidth, pattern)
     binned = _worth_binning(pattern, bandwidth)
     if shape is None:
         x, y = pattern.x, pattern.y
@@ -83,15 +86,21 @@ def kernel_intensity(
             sums = gaussian_sums(pattern, bandwidth, _EXACT_REACH * bandwidth)
         sums = np.maximum(sums, ISOLATED)
     else:
-        if np.shape(shape) != (2,) or np.asarray(shape).dtype.kind not in "iu" or min(shape) < 1:
-            raise InputError(f"shape must be whole numbers of (rows, columns), not {shape}.")
-        x, y = pattern.cell_centres(*shape)
+        x, y = pattern.cell_centres(*_checked_shape(shape))
         if binned:
             sums = _Lattice(pattern, bandwidth).sums_on_grid(x, y)
         else:
             sums = _sums_on_grid(pattern, bandwidth, x, y)
         y = y[:, None]
     return sums / (_mass(x, pattern.width, bandwidth) * _mass(y, pattern.height, bandwidth))
+
+
+def _checked_shape(shape: ArrayLike) -> list[int]:
+    with suppress(TypeError, ValueError):
+        sides = np.asarray(shape)
+        if sides.shape == (2,) and sides.dtype.kind in "iu" and sides.min() >= 1:
+            return sides.tolist()
+    raise InputError(f"shape must be whole numbers of (rows, columns), not {argument_text(shape)}.")
 
 
 def smooth_counts(

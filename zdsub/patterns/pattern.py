@@ -6,6 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zdsub.errors import InputError
+from zdsub.text import argument_text
+
+# Between a bandwidth and the window, either way: beyond it, rounding leaves nothing of the kernel.
+_LARGEST_RATIO = 1e12
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ def checked_pattern(
     if box.shape != (4,) or not (box[0] < box[2] and box[1] < box[3]):
         raise InputError(
             f"window must be (xmin, ymin, xmax, ymax), each minimum below its maximum, "
-            f"not {box.tolist()}."
+            f"not {argument_text(box.tolist())}."
         )
     if places.size and (places.ndim != 2 or places.shape[1] != 2):
         raise InputError(
@@ -107,8 +111,18 @@ def checked_positive(value: float, name: str) -> float:
     """One finite number above zero."""
     number = _finite(value, name)
     if number.ndim or number <= 0:
-        raise InputError(f"{name} must be one number above zero, not {value}.")
+        raise InputError(f"{name} must be one number above zero, not {argument_text(value)}.")
     return float(number)
+
+
+def checked_bandwidth(bandwidth: float, pattern: Pattern) -> float:
+    bandwidth, side = checked_positive(bandwidth, "bandwidth"), max(pattern.width, pattern.height)
+    if not side / _LARGEST_RATIO <= bandwidth <= side * _LARGEST_RATIO:
+        raise InputError(
+            f"bandwidth ({bandwidth:g}) is out of all proportion to the window, which is {side:g} "
+            "long. Give it in the points' units."
+        )
+    return bandwidth
 
 
 def thin(points: np.ndarray, cap: int, *, seed: int = 0) -> np.ndarray:
@@ -125,9 +139,12 @@ def thin(points: np.ndarray, cap: int, *, seed: int = 0) -> np.ndarray:
 
 def _finite(values: ArrayLike, name: str) -> np.ndarray:
     try:
+        # NumPy would make floats of None, of complex numbers and of times.
+        if values is None or np.asarray(values).dtype.kind in "cmM":
+            raise TypeError
         array = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers only.") from None
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold numbers only, not {argument_text(values)}.") from None
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinite values. Remove or replace them.")
     return array

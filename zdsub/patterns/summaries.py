@@ -28,6 +28,7 @@ from zdsub.patterns.pattern import (
     checked_pattern,
     checked_positive,
 )
+from zdsub.text import argument_text
 
 CORRECTIONS = ("border", "translation")
 
@@ -75,6 +76,11 @@ def k_inhom(
     >>> (zdsub.k_inhom(points, 0.5, (0, 0, 100, 100), [2, 4]) / np.pi).round()
     array([ 4., 16.])
     """
+    if not isinstance(correction, str):
+        raise InputError(
+            f"correction must be {' or '.join(map(repr, CORRECTIONS))}, "
+            f"not {argument_text(correction)}."
+        )
     if correction not in CORRECTIONS:
         raise InputError(
             f"There is no correction {correction!r}. {suggest(correction, CORRECTIONS)}"

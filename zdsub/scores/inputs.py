@@ -50,7 +50,7 @@ def _numbers(values: ArrayLike, name: str) -> np.ndarray:
             array = np.where(pd.isna(array), np.nan, array).astype(np.float64)
         if array.dtype.kind not in "biuf":
             raise TypeError
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be an array of numbers, one for each voxel.") from None
     if np.ma.is_masked(values):
         return np.where(np.ma.asarray(values).mask, np.nan, array)

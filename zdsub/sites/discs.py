@@ -25,6 +25,7 @@ from zdsub.grid import EARTH_RADIUS_KM, Grid, wrap_longitude
 from zdsub.parallel import thread_map
 from zdsub.sites import kernels
 from zdsub.sites.record import Record
+from zdsub.text import argument_text
 
 RADII_KM = np.array([1, 1.5, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90, 128, 180])
 SMALLEST_RADIUS_KM, DEFAULT_RADIUS_KM, LARGEST_RADIUS_KM = 0.01, 5.0, 100.0
@@ -51,7 +52,7 @@ def check_radius(radius_km: float) -> float:
     if not (isinstance(radius_km, Real) and SMALLEST_RADIUS_KM <= radius_km <= LARGEST_RADIUS_KM):
         raise InputError(
             f"The radius is a number of km from {SMALLEST_RADIUS_KM:g} to {LARGEST_RADIUS_KM:g}, "
-            f"and cannot be {radius_km!r}."
+            f"and cannot be {argument_text(radius_km)}."
         )
     return float(radius_km)
 

@@ -30,7 +30,6 @@ from zdsub.sites.discs import (
     RADII_KM,
     DiscSums,
     EventIndex,
-    check_radius,
     km_to_edge,
 )
 from zdsub.sites.record import FEWEST_DAYS, MONTH_DAYS, site_record
@@ -59,7 +58,6 @@ def month_columns(quantity: str) -> list[str]:
 def event_index(
     workspace: Workspace, dataset: Dataset, radius_km: float, dates: DateRanges
 ) -> EventIndex:
-    radius_km = check_radius(radius_km)
     return EventIndex(site_record(workspace, dataset, dates), radius_km)
 
 

@@ -9,11 +9,11 @@ from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning
 from zdsub.grid import Grid
 from zdsub.readers.events.coordinates import within_degrees
-from zdsub.sites.discs import DEFAULT_RADIUS_KM, EventIndex, km_to_edge
+from zdsub.sites.discs import DEFAULT_RADIUS_KM, EventIndex, check_radius, km_to_edge
 from zdsub.sites.estimates import estimate, event_index
 from zdsub.sites.record import FEWEST_DAYS, months_note, record_summary
 from zdsub.sites.site_list import SitesLike, as_sites
-from zdsub.text import short_list
+from zdsub.text import argument_text, short_list
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
@@ -67,7 +67,9 @@ def site_statistics(
     ['name', 'lon', 'lat', 'radius_km', 'density', 'density_low']
     """
     if not isinstance(dataset, Dataset):
-        raise InputError("Give a dataset that `zdsub.open_dataset` has opened, and not its name.")
+        given = "its name" if isinstance(dataset, str) else argument_text(dataset)
+        raise InputError(f"Give a dataset that `zdsub.open_dataset` has opened, and not {given}.")
+    radius_km = check_radius(radius_km)  # before it becomes part of a cache key
     workspace, listed = Workspace(), as_sites(sites)
     dates = ALL_DAYS if years is None else DateRanges.parse(years)
     table = site_table(workspace, dataset, listed, radius_km, dates)
