@@ -17,7 +17,7 @@ DatesLike: TypeAlias = int | str | Iterable[Any]
 
 _DATE = r"\d{4}[-/]\d\d?[-/]\d\d?"
 _RANGE = re.compile(rf"({_DATE}|\d{{4}}) ?(?:\.\.|to|[-–/:]) ?({_DATE}|\d{{4}})")
-_MOST_LISTED = 2
+_MOST_LISTED = 2  # ranges in a title; more are counted instead
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class DateRanges:
         """From a catalog, a command line, a URL or a program. "all" and "none" are understood."""
         if isinstance(value, DateRanges):
             return value
-        entries = [value] if isinstance(value, str) or not isinstance(value, Iterable) else [*value]
+        entries = _entries(value)
         if len(entries) == 2 and all(map(_is_date, entries)):  # one range, without its brackets
             entries = [entries]
         merged: list[tuple[date, date]] = []
@@ -100,7 +100,9 @@ class DateRanges:
 
     def to_text(self) -> str:
         """What `parse` reads back."""
-        return "all" if self == ALL_DAYS else ",".join(map(str, self.entries())) or "none"
+        if self == ALL_DAYS:
+            return "all"
+        return ",".join(map(str, self.entries())) if self else "none"
 
     @property
     def span_text(self) -> str:
@@ -129,6 +131,15 @@ class DateRanges:
 
 
 ALL_DAYS = DateRanges(((date(YEARS[0], 1, 1), date(YEARS[-1], 12, 31)),))
+
+
+def _entries(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [value]
+    try:
+        return list(value)
+    except TypeError:  # a single year or date, even as an array without dimensions
+        return [value]
 
 
 def _is_date(value: Any) -> bool:

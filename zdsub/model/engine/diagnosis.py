@@ -1,25 +1,37 @@
-"""Why a fit fails, in words that name the covariates at fault."""
+"""Why a fit fails, in words that name the covariates at fault.
+
+Terms are collinear if their correlation matrix, over the rows fitted, has an eigenvalue of about
+zero; its eigenvectors say which. Under separation, the terms named are those that lead the
+direction in which the coefficients run off.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from zdsub.errors import FitError
+from zdsub.notices import Notice, as_notice
 from zdsub.text import quoted_list
 
 _COLLINEAR = 1e-10  # a share of variance; float32 rounding of an exact relation leaves less
+_INVOLVED = 1e-4  # a smaller loading on a collinear direction is rounding
+_LEADING = 0.1  # of the largest slope of a direction: terms with less are not blamed
 
 
 class NotEstimable(FitError):
-    """A FitError whose `reason` programs can count.
+    """A FitError whose notice has the `reason` as its code, so that programs can tell them apart.
 
-    It is "no data", "no events", "no empty voxels", "constant", "collinear", "separation" or
-    "no convergence".
+    It is "no_data", "no_events", "no_empty_voxels", "constant", "collinear", "separation" or
+    "no_convergence". A message that is a `Notice` already needs none.
     """
 
     def __init__(self, message: str, reason: str = "") -> None:
-        super().__init__(message)
-        self.reason = reason
+        notice = as_notice(message, type(self).__name__)
+        super().__init__(Notice(reason or notice.code, notice, **notice.values))
+
+    @property
+    def reason(self) -> str:
+        return self.notice.code
 
 
 def covariance_from(moments: np.ndarray) -> np.ndarray:
@@ -48,7 +60,7 @@ def check_rank(moments: np.ndarray, owners: Sequence[str]) -> None:
             "constant",
         )
     values, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variance, variance)))
-    involved = np.linalg.norm(vectors[:, values < _COLLINEAR], axis=1) > 1e-4
+    involved = np.linalg.norm(vectors[:, values < _COLLINEAR], axis=1) > _INVOLVED
     if involved.any():
         raise NotEstimable(
             f"The covariates {quoted_list(np.array(owners)[involved])} are collinear: one is a "
@@ -61,7 +73,7 @@ def check_rank(moments: np.ndarray, owners: Sequence[str]) -> None:
 def separation(direction: np.ndarray, owners: Sequence[str]) -> NotEstimable:
     """The error for coefficients that run off to infinity in a standardised `direction`."""
     sizes = np.abs(direction[1:])
-    culprits = np.array(owners)[sizes >= 0.1 * sizes.max(initial=0)]
+    culprits = np.array(owners)[sizes >= _LEADING * sizes.max(initial=0)]
     cause = f"values of {quoted_list(culprits)}" if culprits.size else "the volumes"
     return NotEstimable(
         f"Separation: {cause} set voxels with events wholly apart from others, so the "
@@ -74,5 +86,5 @@ def no_convergence(detail: str) -> NotEstimable:
     return NotEstimable(
         f"The fit did not converge: {detail}. Look for extreme values among the covariates and "
         "volumes, use fewer covariates, or set a penalty.",
-        "no convergence",
+        "no_convergence",
     )
