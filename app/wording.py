@@ -1,23 +1,48 @@
 """Warnings and errors in the dashboard's terms, which never advise a key that it does not offer."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
+from zdsub.figures.base import Table
 from zdsub.notices import Setting, worded
+from zdsub.uploads.settings import setting_text
 
 Fields = Mapping[str, str]
-"""The labels of a page's fields, by the names of the settings that they change."""
+"""The labels of a page's fields, by the names of the settings that they change.
+
+One in lower case is no label but a description, such as "the column menus", and gets no quotes.
+"""
 
 _SIDEBAR = {"train": "Train on", "test": "Test on"}
 _NOT_OFFERED = "The dashboard has no setting for this. The command line says what to change."
+_TO_BE_CHOSEN = "…"
 
 
 def on_page(text: str, fields: Fields | None = None) -> str:
     """`fields` are those that the visitor has at hand, besides the sidebar's."""
-    labels = {**_SIDEBAR, **(fields or {})}
+    return worded(text, partial(_field_words, fields or {}), _NOT_OFFERED)
 
-    def terms(setting: Setting) -> str | None:
-        if (label := labels.get(setting.name)) is None:
-            return None
-        return f"“{label}”" if setting.value is None else f"“{label}: {setting.value}”"
 
-    return worded(text, terms, _NOT_OFFERED)
+def table_on_page(table: Table, fields: Fields) -> Table:
+    """With the notices in its caption and cells worded. A card words only the notes."""
+
+    def word(text: str) -> str:
+        return worded(text, partial(_field_words, fields))
+
+    rows = table.rows.copy()
+    for name in rows.columns[rows.dtypes == "object"]:
+        rows[name] = rows[name].map(word)
+    return replace(table, caption=word(table.caption), rows=rows)
+
+
+def _field_words(fields: Fields, setting: Setting) -> str | None:
+    if isinstance(setting.value, dict):  # each key has a field, as a grid's bounds and step do
+        words = [_field_words(fields, Setting(*item)) for item in setting.value.items()]
+        return " and ".join(filter(None, words)) if words and all(words) else None
+    label = fields.get(setting.name) or _SIDEBAR.get(setting.name)
+    if label is None or label[0].islower():
+        return label
+    if setting.value in (None, _TO_BE_CHOSEN):
+        return f"“{label}”"
+    return f"“{label}: {setting_text(setting.value)}”"

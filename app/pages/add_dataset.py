@@ -19,6 +19,7 @@ from ..components.jobs import Job, Work
 from ..components.uploads import UploadPanel
 from ..components.widgets import Syncing, multi_select, select, text_field
 from ..state import State
+from ..wording import table_on_page
 
 _AUTOMATIC = "(automatic)"
 _ZONES = {
@@ -146,7 +147,21 @@ class AddDataset(pn.viewable.Viewer):
             for control in self.columns.controls:
                 control.visible = is_grid == (control is self.keys["variable"])
             self.dataset_name.value = self.dataset_name.value or name_from(first.name)
+        self._offer_fields(is_grid)
         self._start(1)
+
+    def _offer_fields(self, is_grid: bool) -> None:
+        """Let the later cards' advice name the fields that are in view, and no others."""
+        menus = {"time": self.time, "lon": self.lon, "lat": self.lat, "count": self.count}
+        widgets = menus | self.keys
+        fields = {key: widget.label for key, widget in widgets.items() if widget.visible}
+        if not is_grid:
+            fields["columns"] = "the column menus"
+        self.events.fields = fields
+        # From here on, a variable would be the weather's, which has no field.
+        later = {key: label for key, label in fields.items() if key != "variable"}
+        self.variables.fields = later | {"observed": "Observed days"}
+        self.build.fields = later | {"train": self.train.label, "test": self.test.label}
 
     def _read(self) -> Work:
         keys: dict[str, Any] = {
@@ -171,7 +186,7 @@ class AddDataset(pn.viewable.Viewer):
 
     def _show_reading(self, reading: FoundEvents) -> None:
         self._reading = reading
-        self.events.display(reading_table(reading))
+        self.events.display(table_on_page(reading_table(reading), self.events.fields))
         self._start(2)
 
     def _propose(self) -> Work:
@@ -180,7 +195,7 @@ class AddDataset(pn.viewable.Viewer):
 
     def _show_draft(self, draft: Draft) -> None:
         self._draft = draft
-        self.variables.display(candidates_table(draft))
+        self.variables.display(table_on_page(candidates_table(draft), self.variables.fields))
         with self._syncing:
             for control in self.variables.controls:
                 control.visible = bool(draft.candidates)

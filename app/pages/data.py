@@ -1,12 +1,13 @@
 """What the chosen dataset is made of, and the ways to change and remove one."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import panel as pn
 import panel_material_ui as ui
 
-from zdsub.figures.base import Table
+from zdsub.figures.base import Exhibit, Table
 from zdsub.figures.data import data_exhibits, storage_table
 from zdsub.text import counted
 from zdsub.uploads import receiving, storage
@@ -20,11 +21,12 @@ from ..components.jobs import Job, Work
 from ..components.uploads import UploadPanel
 from ..components.widgets import text_field
 from ..state import State
+from ..wording import Fields, table_on_page
 from .add_dataset import AddDataset
 from .base import Page
 
 _FIELDS = {
-    "bounds": ("Grid: west, south, east, north", 250),
+    "bounds": ("Bounds: west, south, east, north", 250),
     "step": ("Cell size (°)", 110),
     "observed": ("Observed days", 330),
     "seasons": ("Seasons and their months", 480),
@@ -32,6 +34,8 @@ _FIELDS = {
     "train": ("Days to train on", 330),
     "test": ("Days to test on", 330),
 }
+_FIELDS_IN_ADVICE = {key: label.partition(":")[0] for key, (label, _) in _FIELDS.items()}
+_WHERE_TO_CHANGE = "Its settings are under “Change this dataset”, below."
 _ZONES = {
     EVENTS: ("More events", "Laid out like the first files. Their days count as observed."),
     WEATHER: ("More weather", "Other dates of the same variables, or new variables."),
@@ -50,7 +54,7 @@ class DataPage(Page):
         gaps.styles |= {"--table-height": "220px"}
         sources = Card("Sources")
         self.cards = [summary, build_report, days, gaps, sources]
-        self.job(lambda: partial(data_exhibits, state.data), self.cards)
+        self.job(lambda: partial(data_exhibits, state.data), self.cards, show=self._show)
         self._about = stack([summary, build_report], [days, gaps], [sources])
         state.param.watch(self._follow_data, "data")
         self._follow_data()
@@ -58,6 +62,13 @@ class DataPage(Page):
     def __panel__(self) -> pn.Column:
         parts = (self.adding, self._about, self.managing)
         return pn.Column(*parts, sizing_mode="stretch_width", margin=0)
+
+    def _show(self, exhibits: tuple[Exhibit, ...]) -> None:
+        fields = self.managing.offered_fields
+        for card, exhibit in zip(self.cards, exhibits, strict=True):
+            card.fields = fields
+            shown = table_on_page(exhibit, fields) if isinstance(exhibit, Table) else exhibit
+            card.display(replace(shown, hint=_WHERE_TO_CHANGE) if fields and shown.notes else shown)
 
     def _follow_data(self, *_events: object) -> None:
         self._about.visible = self.state.data is not None
@@ -90,6 +101,11 @@ class ManageDatasets(pn.viewable.Viewer):
         cards = row(self.listing, self.removal, self.clearing)
         return pn.Column(self._change_row, cards, sizing_mode="stretch_width", margin=0)
 
+    @property
+    def offered_fields(self) -> Fields:
+        """There are none unless the chosen dataset is an upload that this visitor may change."""
+        return {} if self._entry is None else _FIELDS_IN_ADVICE
+
     def _follow(self, *_events: object) -> None:
         self._list.refresh()
         entry = self.state.entries.get(self.state.dataset)
@@ -118,7 +134,7 @@ class ManageDatasets(pn.viewable.Viewer):
         for zone in zones:
             zone.styles |= {"flex": "1 1 45%"}
         controls = [*self.fields.values(), *zones]
-        self.change = Card("Change this dataset", controls=controls)
+        self.change = Card("Change this dataset", controls=controls, fields=_FIELDS_IN_ADVICE)
         self._apply = Job(self._change, [self.change], show=self._done, request="Apply the changes")
         self._change_row.objects = [self.change]
 

@@ -187,7 +187,7 @@ def test_settings_change_and_only_some_need_a_build(toy, run):
         (("--name", "TOY"), "already a dataset"),
         (("--bounds", "2,45"), "Write it like this"),
         (("--bounds", "20,45,21,46", "--name", "other"), "left as it was"),
-        (("--seasons", "a: 1-6; b: 6-12"), "was. seasons: month 6 is listed twice"),
+        (("--seasons", "a: 1-6; b: 6-12"), "was. --seasons: month 6 is listed twice"),
         (("--test", "2013"), "was. 2013 is in both"),
         (("--add-events", "weather.nc"), "weather.nc"),
         (("--add-weather", "events.csv"), "events.csv"),

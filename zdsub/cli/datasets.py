@@ -1,5 +1,6 @@
 """The commands that look after datasets: build, list, edit and remove."""
 
+import shlex
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,13 @@ from zdsub.cli.options import catalog_option, dataset_options, json_option, work
 from zdsub.cli.output import print_heading, print_json, print_table, print_warnings, progress_bar
 from zdsub.errors import InputError
 from zdsub.files import size_text
+from zdsub.notices import Setting, worded
 from zdsub.text import counted
 
 if TYPE_CHECKING:
     from zdsub.workspace.dataset_registry import DatasetRegistry
+
+_NO_EDIT_OPTION = "`zdsub edit` has no option for this. An entry from `zdsub init` can set it."
 
 
 @click.command()
@@ -132,11 +136,29 @@ def edit(
     given = {key: text for key, text in settings.items() if text is not None}
     if given or files or name is not None:
         old, dataset = registry.entry(dataset), dataset if name is None else name
-        with progress_bar():
-            change_upload(registry, old, dataset, given, files)
-        print_warnings(registry.open(dataset).warnings)
+        try:
+            with progress_bar():
+                change_upload(registry, old, dataset, given, files)
+        except InputError as error:
+            raise InputError(worded(error.notice, _edit_option, _NO_EDIT_OPTION)) from None
+        warnings = registry.open(dataset).warnings
+        print_warnings(worded(warning, _edit_option, _NO_EDIT_OPTION) for warning in warnings)
     rows = {"name": dataset} | settings_of(registry.entry(dataset).spec)
     print_table([(key, text or "–") for key, text in rows.items()], text_columns=2)
+
+
+def _edit_option(setting: Setting) -> str | None:
+    """An upload's user has no catalog to edit, so advice names the options of `edit`."""
+    from zdsub.uploads.settings import EXAMPLES, setting_text
+
+    if isinstance(setting.value, dict):  # such as a grid's bounds and step
+        options = [_edit_option(Setting(*item)) for item in setting.value.items()]
+        return " ".join(filter(None, options)) if options and all(options) else None
+    if setting.name not in EXAMPLES:
+        return None
+    if setting.value is None:
+        return f"--{setting.name}"
+    return f"--{setting.name} {shlex.quote(setting_text(setting.value))}"
 
 
 @click.command()

@@ -10,13 +10,20 @@ import click
 from zdsub.cli.events import as_options, event_keys, event_options, read_report_lines
 from zdsub.cli.output import print_warnings, progress_bar
 from zdsub.errors import InputError
+from zdsub.notices import Notice, Remedy, Setting
 
 if TYPE_CHECKING:
     from zdsub.readers.events import ReadReport
 
-_ZONE = "The times carry no offset, and are taken as UTC. If they are local, {}."
-_ZONE_OPTION = "also add their zone: --timezone -06:00, --timezone Europe/Paris or the like"
-_ZONE_KEY = "set `timezone` in the entry, such as -06:00 or Europe/Paris"
+_ZONE_DOUBT = Notice(
+    "no_offset",
+    "The times carry no offset, and are taken as UTC.",
+    Remedy(
+        "If they are local, set ",
+        Setting("timezone", text="`timezone` in the entry"),
+        ", such as -06:00 or Europe/Paris.",
+    ),
+)
 
 
 @click.command()
@@ -47,7 +54,7 @@ def init(
     target, keys = catalog_to_extend(catalog), event_keys(**options)
     files = discover_files(events, weather)
     name = _settle_name(name, files.events, list(datasets_in(target)))
-    zone_is_open = _needs_zone(files.events[0]) and "timezone" not in keys
+    doubts = [_ZONE_DOUBT] if "timezone" not in keys and _needs_zone(files.events[0]) else []
     with progress_bar(), TemporaryDirectory(dir=_scratch_home()) as folder:
         scratch, event_files, weather_files = Path(folder), files.events, files.weather
         try:
@@ -58,8 +65,7 @@ def init(
                 event_files, weather_files = event_files + more, weather_files + files.both
                 found = find_events(event_files, found.keys, scratch)
         except InputError as error:
-            zone = [_ZONE.format(_ZONE_OPTION)] * zone_is_open
-            raise InputError("\n".join([as_options(str(error)), *zone])) from None
+            raise InputError("\n".join(map(as_options, [error.notice, *doubts]))) from None
         draft = draft_dataset(found, weather_files, scratch)
 
     keys, read_report = dict(found.keys), found.read_report
@@ -71,8 +77,7 @@ def init(
     click.echo("\n".join(lines))
     for line in read_report_lines(read_report, found.frame):
         click.echo(line, err=True)
-    zone = [_ZONE.format(_ZONE_KEY)] * zone_is_open
-    print_warnings(filter(None, [*files.warnings, *draft.warnings, *zone, years_advice(draft)]))
+    print_warnings(filter(None, [*files.warnings, *draft.warnings, *doubts, years_advice(draft)]))
     where = f" --catalog {shlex.quote(str(catalog))}" if catalog else ""
     click.echo(
         f"\nAdded {name} to {target}. Read it over, then:\n"
@@ -101,7 +106,7 @@ def _settle_name(name: str | None, events: list[Path], taken: list[str]) -> str:
     try:
         check_new_name(name, taken)
     except InputError as error:
-        raise InputError(f"{error} Give it with --name.") from None
+        raise InputError(error.notice.followed_by(" Give it with --name.")) from None
     return name
 
 

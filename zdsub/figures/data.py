@@ -1,12 +1,13 @@
 """The Data page: what a dataset is made of, what it takes on disk, and what an upload holds."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import holoviews as hv
 import pandas as pd
 
+from zdsub.catalog.base import joined
 from zdsub.explore import coverage
 from zdsub.figures import base
 from zdsub.figures.base import Figure, Table, chart
@@ -16,6 +17,7 @@ from zdsub.grid import Grid
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.entry_yaml import years_advice
 from zdsub.ingest.found_files import FoundEvents
+from zdsub.notices import Notice
 from zdsub.readers.events import Preview
 from zdsub.text import sentence_case, short_list, shorten
 from zdsub.uploads.adding import GRID_LAYOUT, PREVIEW_ROWS
@@ -235,30 +237,32 @@ def _event_sources(dataset: Dataset, shown: Callable[[str], str]) -> Iterator[tu
 
 
 def sources_table(dataset: Dataset, shown: Callable[[str], str]) -> Table:
-    remarks: dict[str, list[str]] = {name: [] for name in dataset.covariates}
-    about_events = []
-    for note in dataset.manifest.build_report.notes:
-        subjects, _, remark = note.partition(": ")
-        if set(names := subjects.split(", ")) <= {*remarks, *dataset.spec.covariates}:
-            for name in remarks.keys() & names:
-                remarks[name].append(shown(remark))
-        else:
-            about_events.append(shown(note))
+    build_report = dataset.manifest.build_report
     rows = list(_event_sources(dataset, shown))
-    rows += [("", "", "", note) for note in about_events]
+    rows += [("", "", "", shown(note)) for note in build_report.event_notes()]
     for name, covariate in dataset.covariates.items():
         how = ["Fixed in time."] if covariate.static else []
-        how += remarks[name]
+        how += map(shown, build_report.notes_on(name))
         if covariate.transform:
             how.append(f"Fitted as {covariate.term_label}.")
-        rows.append((covariate.label, covariate.unit_text, shown(covariate.source), " ".join(how)))
+        rows.append((covariate.label, covariate.unit_text, shown(covariate.source), _in_a_row(how)))
     return Table(
         name="data-sources",
         title=f"Sources of {dataset.name}",
         caption="Where the events and each covariate come from, and how they were read.",
         footer=footer(dataset),
-        rows=pd.DataFrame(rows, columns=["Quantity", "Units", "Source", "How it was read"]),
+        rows=_with_notices(rows, ["Quantity", "Units", "Source", "How it was read"]),
     )
+
+
+def _in_a_row(sentences: Iterable[str]) -> Notice:
+    """Like `" ".join`, but a page can still word the notices among them."""
+    return Notice("sentences", *joined(" ", sentences))
+
+
+def _with_notices(rows: Sequence[tuple[str, ...]], columns: list[str]) -> pd.DataFrame:
+    """A column of pandas' own type for text would keep only a notice's text."""
+    return pd.DataFrame(rows, columns=columns, dtype=object)
 
 
 def storage_table(datasets: Iterable[Storage]) -> Table:
@@ -321,7 +325,7 @@ def reading_table(reading: FoundEvents) -> Table:
     return Table(
         name="upload-events",
         title="The events, as understood",
-        caption=" ".join(sentences + read_report.notes),
+        caption=_in_a_row(sentences + read_report.notes),
         footer=_FOOTER,
         notes=tuple(read_report.warnings),
         rows=pd.DataFrame(rows),
@@ -332,7 +336,7 @@ def reading_table(reading: FoundEvents) -> Table:
 def candidates_table(draft: Draft) -> Table:
     def verdict(name: str) -> str:
         if name in draft.refused:
-            return f"No: {draft.refused[name]}"
+            return draft.refused[name].prefixed("No: ")
         return "Yes" if name in draft.chosen else ""
 
     names = dict.fromkeys([*draft.chosen, *draft.candidates])
@@ -345,7 +349,8 @@ def candidates_table(draft: Draft) -> Table:
         name="upload-variables",
         title="Check the variables and years",
         caption=caption,
+        hint="Once it is built, “Change this dataset” sets its grid and its “Observed days”.",
         footer=_FOOTER,
         notes=tuple(filter(None, [years_advice(draft), *draft.warnings])),
-        rows=pd.DataFrame(rows, columns=["Covariate", "What it is", "Proposed"]),
+        rows=_with_notices(rows, ["Covariate", "What it is", "Proposed"]),
     )

@@ -36,6 +36,7 @@ from zdsub.ingest.candidate_covariates import (
     list_candidates,
 )
 from zdsub.ingest.found_files import FoundEvents
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.periods import days_within, year_numbers
 from zdsub.progress import report_progress
 from zdsub.readers.gridded_lightning import is_about_lightning
@@ -74,7 +75,7 @@ class Draft:
     observed: DateRanges
     why_observed: list[str]  # empty if that is what would be assumed anyway
     chosen: list[str] = field(default_factory=list)
-    refused: dict[str, str] = field(default_factory=dict)  # why a candidate was not chosen
+    refused: dict[str, Notice] = field(default_factory=dict)  # why a candidate was not chosen
     events_by_year: dict[int, int] = field(default_factory=dict)  # on the grid, with weather
     train: DateRanges = field(default_factory=DateRanges)
     test: DateRanges = field(default_factory=DateRanges)
@@ -127,8 +128,17 @@ def draft_dataset(events: FoundEvents, weather: Sequence[Path], scratch: Path) -
     ]
     if draft.why_observed:
         draft.warnings.append(
-            f"{' '.join(draft.why_observed)} The days without data are therefore left out of "
-            "`observed`. If they were observed, and calm, remove that key."
+            Notice(
+                "days_left_out",
+                f"{' '.join(draft.why_observed)} The days without data are therefore left out",
+                Remedy(
+                    "of ",
+                    Setting("observed"),
+                    ". If they were observed, and calm, remove ",
+                    Setting("observed", text="that key"),
+                ),
+                ".",
+            )
         )
     return draft
 
@@ -145,7 +155,7 @@ def _choose_covariates(draft: Draft, leader: Candidate, n_events: int, scratch: 
             screen.consider(candidate)
     if all(draft.candidates[name].variable is None for name in draft.chosen):
         name, reason = next(iter(draft.refused.items()))
-        raise InputError(f"No weather variable can be used. {name}: {reason}")
+        raise InputError(reason.prefixed(f"No weather variable can be used. {name}: "))
 
 
 def _open(candidate: Candidate, scratch: Path) -> CovariateSource:
@@ -220,9 +230,7 @@ class _CandidateScreen:
             values = np.broadcast_to(values, (len(self._sampled), *draft.grid.shape)).ravel()
             self._check(candidate, values.astype(np.float64))
         except InputError as error:
-            draft.refused[candidate.name] = str(error).removeprefix(
-                f"Covariate '{candidate.name}': "
-            )
+            draft.refused[candidate.name] = error.notice.values.get("cause", error.notice)
             return
         self._columns.append(values)
         draft.chosen.append(candidate.name)

@@ -12,6 +12,7 @@ from zdsub.catalog.loader import FILE_NAME, VERSION, load_catalog, packaged_cata
 from zdsub.catalog.yaml_document import flow_yaml, read_document
 from zdsub.errors import CatalogError, InputError
 from zdsub.files import detect_encoding, replacing
+from zdsub.notices import Notice
 
 # These keep the byte order and the mark, as text.
 _MARKED = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
@@ -136,10 +137,11 @@ def _check(draft: Path, target: Path, name: str, known: dict[str, DatasetSpec]) 
         datasets = load_catalog(draft).datasets
         if datasets.pop(name, None) is not None and datasets == known:
             return
-        fault = "the other entries would change"
+        fault = Notice("others_would_change", "the other entries would change")
     except CatalogError as error:
-        fault = str(error).replace(str(draft), "the result")
-    raise CatalogError(
+        fault = error.notice.edited(lambda text: text.replace(str(draft), "the result"))
+    refusal = (
         f"The entry cannot be added to {target}, which is left as it was. If its datasets stand in "
-        f"braces, put each on a line of its own, or name a new file with --catalog. ({fault})"
+        "braces, put each on a line of its own, or name a new file with --catalog."
     )
+    raise CatalogError(fault.prefixed(f"{refusal} (").followed_by(")"))

@@ -13,6 +13,7 @@ from zdsub.date_ranges import DateRanges
 from zdsub.epochs import HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.periods import PERIOD_HOURS
 from zdsub.readers.events import ReadReport, load_events
 from zdsub.readers.events.load import events_spec
@@ -98,9 +99,16 @@ def find_events(files: Sequence[Path], keys: Mapping[str, Any], scratch: Path) -
     likely = [name for name in names if names[name]]
     if len(likely) != 1:
         raise InputError(
-            f"{files[0].name} lists no events, but has grids of {short_list(names, 20)}. If one is "
-            f"the lightning, name it, like `variable: {(likely or list(names))[0]}`. Weather goes "
-            "after the events."
+            Notice(
+                "which_grid",
+                f"{files[0].name} lists no events, but has grids of {short_list(names, 20)}.",
+                Remedy(
+                    "If one is the lightning, name it, like ",
+                    Setting("variable", (likely or list(names))[0]),
+                    ".",
+                ),
+                " Weather goes after the events.",
+            )
         )
     return find_events(files, {**keys, "variable": likely[0]}, scratch)
 

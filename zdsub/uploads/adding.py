@@ -19,14 +19,6 @@ from zdsub.workspace.dataset_registry import DatasetRegistry
 PREVIEW_ROWS = 5
 GRID_LAYOUT = "a grid"
 _LONGEST_EVENT_NAME = 40  # it stands in titles and on axes
-_FIELDS = {
-    r"`columns: \{([^`…]*)\}`": r"the column menus (\1)",
-    r"`columns(: [^`]*)?`": "the column menus",
-    r"`variable(?:`|(: [^`]*)`)": r"“Variable\1”",
-    r"`timezone`": "“Time zone”",
-    r"`date_format(?:`|(: [^`]*)`)": r"“Date format\1”",
-    r"`crs(?:`|(: [^`]*)`)": r"“EPSG code\1”",
-}
 
 
 @dataclass(frozen=True)
@@ -60,24 +52,14 @@ def read_upload(upload: Upload, keys: Mapping[str, Any]) -> FoundEvents:
     # PROJ would open the files and URLs that a full definition names.
     if "crs" in keys and not re.fullmatch(r"(?i)(EPSG:)?[0-9]{4,6}", keys["crs"]):
         raise InputError("Give the coordinate system as an EPSG code, such as 2154 for Lambert-93.")
-    try:
-        with upload.reading():
-            found = find_events(upload.paths(EVENTS), keys, upload.scratch)
-    except InputError as error:
-        raise InputError(_in_terms_of_form(str(error))) from None
+    with upload.reading():
+        found = find_events(upload.paths(EVENTS), keys, upload.scratch)
     read_report = found.read_report
     for file in read_report.files:
         file.name = upload.shown(file.name)  # it may name its day
     read_report.notes = [upload.shown(note) for note in read_report.notes]
-    read_report.warnings = [_in_terms_of_form(upload.shown(each)) for each in read_report.warnings]
+    read_report.warnings = [upload.shown(each) for each in read_report.warnings]
     return found
-
-
-def _in_terms_of_form(message: str) -> str:
-    """The readers speak of the catalog's keys."""
-    for key, field in _FIELDS.items():
-        message = re.sub(key, field, message)
-    return message
 
 
 def draft_upload(upload: Upload, reading: FoundEvents) -> Draft:

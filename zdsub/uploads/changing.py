@@ -3,7 +3,6 @@
 import copy
 import filecmp
 import glob
-import re
 import shutil
 import uuid
 from collections.abc import Mapping, Sequence
@@ -61,10 +60,16 @@ def change_upload(
         with ExitStack() as undo:
             _change(registry, old, name, settings, files, names, undo)
     except (ZdsubError, OSError) as error:
-        cause = f"{error.strerror}. Make room." if isinstance(error, OSError) else str(error)
-        cause = re.sub(r"(?m)^.*, line \d+: datasets\." + re.escape(name) + "[.:] ?", "", cause)
-        cause = receiving.hide_server_paths(cause, names)
-        raise InputError(f"{old.name} is left as it was. {cause}") from None
+        cause = receiving.hide_server_paths(_cause_of(error), names)
+        raise InputError(cause.prefixed(f"{old.name} is left as it was. ")) from None
+
+
+def _cause_of(error: ZdsubError | OSError) -> str:
+    if isinstance(error, OSError):
+        return f"{error.strerror}. Make room."
+    if error.notice.code == "faulty_keys":  # without their lines in a file that nobody sees
+        return error.notice.values["cause"]
+    return error.notice
 
 
 def _check_name(registry: DatasetRegistry, old: RegisteredDataset, name: str) -> None:

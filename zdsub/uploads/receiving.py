@@ -23,6 +23,7 @@ from zdsub.environment import whole_number
 from zdsub.errors import InputError, ZdsubError
 from zdsub.files import write_whole
 from zdsub.ingest.catalog_file import add_entry, check_new_name
+from zdsub.notices import Notice, as_notice
 from zdsub.progress import checkpoint
 from zdsub.readers.unpacking import unpacking_at_most
 from zdsub.readers.weather.files import is_litter
@@ -48,8 +49,12 @@ def upload_limit() -> int:
     return whole_number("ZDSUB_UPLOAD_MB", DEFAULT_UPLOAD_MB) * 1_000_000
 
 
-def hide_server_paths(text: str, names: Mapping[str, str]) -> str:
+def hide_server_paths(text: str, names: Mapping[str, str]) -> Notice:
     """`text` without the server's folders, and with uploaded files under the visitor's names."""
+    return as_notice(text).edited(lambda words: _without_paths(words, names))
+
+
+def _without_paths(text: str, names: Mapping[str, str]) -> str:
     for folder in (uploads_folder(), home()):  # their names may hold spaces
         text = text.replace(str(folder), "/folder")
     text = _FOLDERS.sub("", text)
@@ -182,7 +187,7 @@ class Upload:
                 if not self.is_published:
                     shutil.rmtree(self.folder, ignore_errors=True)
 
-    def shown(self, text: str) -> str:
+    def shown(self, text: str) -> Notice:
         return hide_server_paths(text, self._names)
 
     @contextmanager
@@ -194,7 +199,7 @@ class Upload:
             with within_limits(self.limit):
                 yield
         except ZdsubError as error:
-            raise InputError(self.shown(str(error))) from None
+            raise InputError(self.shown(error.notice)) from None
 
     def publish(self, name: str, lines: list[str], registry: DatasetRegistry) -> None:
         """Build the entry's store and, if that succeeds, offer the dataset to all visitors."""

@@ -38,6 +38,16 @@ def settings_of(spec: DatasetSpec) -> dict[str, str]:
     }
 
 
+def setting_text(value: Any) -> str:
+    """The value of a notice's `Setting`, as it is typed into a field or after a flag."""
+    if isinstance(value, list):
+        # A list in a list is a span of days.
+        return ", ".join(
+            "..".join(item) if isinstance(item, list) else setting_text(item) for item in value
+        )
+    return _listed([value]) if isinstance(value, float) else str(value)
+
+
 def _box(text: str) -> list[float]:
     west, south, east, north = map(float, re.split(r"[,\s]+", text.strip(" []").replace("−", "-")))
     return [west, south, east, north]

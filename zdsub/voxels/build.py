@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zdsub.catalog.base import quoted_key
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.dask_cluster import Cluster, spread
 from zdsub.errors import InputError
 from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, builtin_fields
 from zdsub.grid import Grid
+from zdsub.notices import Notice, Remedy
 from zdsub.periods import days_within
 from zdsub.progress import report_progress
 from zdsub.readers.weather import CovariateSource, open_covariate
@@ -160,7 +162,14 @@ def _choose_grid(spec: DatasetSpec, sources: Mapping[str, CovariateSource], scra
     if not sources and spec.events:
         return grid_of_events(spec.events, scratch)
     if not sources:
-        raise InputError("There is no weather file to take the cells from: give a 'grid'.")
+        raise InputError(
+            Notice(
+                "needs_grid",
+                "There is no weather file to take the cells from",
+                Remedy(": give a ", quoted_key("grid")),
+                ".",
+            )
+        )
     grid = min(sources.values(), key=lambda source: source.is_static).native_grid()
     # A global file has rows centred on the poles, which are no whole cells.
     rows = np.flatnonzero((grid.lat_edges[:-1] >= -90) & (grid.lat_edges[1:] <= 90))
@@ -187,8 +196,13 @@ def _covered_starts(
         for name, times in (spans | covered).items()
     )
     raise InputError(
-        f"No {hours}-hour period has all the data that it needs ({listed}). "
-        "Use files that overlap in time, or change 'period_hours'."
+        Notice(
+            "no_shared_period",
+            f"No {hours}-hour period has all the data that it needs ({listed}). "
+            "Use files that overlap in time",
+            Remedy(", or change ", quoted_key("period_hours")),
+            ".",
+        )
     )
 
 

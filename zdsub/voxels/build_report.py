@@ -12,13 +12,14 @@ from zdsub.catalog.dataset import DatasetSpec
 from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError, StoreError
 from zdsub.grid import Grid
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.patterns.counting import count_between
 from zdsub.periods import days_within
 from zdsub.text import counted, short_list
 from zdsub.voxels import event_placement
 from zdsub.voxels.derived import Source
 from zdsub.voxels.event_reading import ReadEvents
-from zdsub.voxels.manifest import BuildReport, read_manifest
+from zdsub.voxels.manifest import BuildReport, covariate_note, read_manifest
 from zdsub.voxels.store import STEPS_NAME, read_table
 
 _COSTLY_SHARE = 0.1  # of the voxels: a covariate that lacks more may bias the fit
@@ -62,7 +63,7 @@ def make_build_report(
     )
     notes = dict.fromkeys(note for source in sources.values() for note in source.notes)
     weather_notes = [
-        f"{', '.join(name for name in sources if note in sources[name].notes)}: {note}"
+        covariate_note([name for name in sources if note in sources[name].notes], note)
         for note in notes
     ]
     return BuildReport(
@@ -83,9 +84,20 @@ def make_build_report(
 def _costly_covariates(gaps: Counter[str], kept: int, sources: Mapping[str, Source]) -> list[str]:
     shares = {name: gaps[name] / (kept + gaps.total()) for name in sources if gaps[name]}
     return [
-        f"'{name}' has no value in {share:.0%} of the voxels, which are left out. That biases the "
-        "fit if it depends on the weather. If it is missing by design, as CIN is in calm air, give "
-        "it a `fill`; if its files end short of the grid, narrow the grid."
+        Notice(
+            "costly_covariate",
+            f"'{name}' has no value in {share:.0%} of the voxels, which are left out. That biases "
+            "the fit if it depends on the weather. If",
+            Remedy(
+                "it is missing by design, as CIN is in calm air, give it a ",
+                Setting("fill"),
+                "; if",
+            ),
+            " its files end short of the grid, narrow ",
+            Setting("bounds", text="the grid"),
+            ".",
+            covariate=name,
+        )
         for name, share in shares.items()
         if share > _COSTLY_SHARE and not sources[name].is_static
     ]

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from zdsub.catalog.base import quoted_key
 from zdsub.errors import InputError
 from zdsub.model.engine.blocks import LEFT_OUT
+from zdsub.notices import Notice, Remedy
 from zdsub.voxels.arrays import COUNT, StoreArrays
 from zdsub.voxels.derived import Source
 from zdsub.voxels.manifest import LIGHTNING, Covariate
@@ -63,8 +65,12 @@ def fit_for_transform(name: str, covariate: Covariate, values: np.ndarray) -> np
     usable = _is_packing_noise(lowest, values) if covariate.transform == "sqrt" else lowest > -1
     if not usable:
         raise InputError(
-            f"Covariate '{name}' goes down to {lowest:g}, where {covariate.transform} is not "
-            "defined. Remove its 'transform'."
+            Notice(
+                "outside_transform",
+                f"Covariate '{name}' goes down to {lowest:g}, where {covariate.transform} is not "
+                "defined.",
+                Remedy("Remove its ", quoted_key("transform"), "."),
+            )
         )
     return np.maximum(values, 0) if covariate.transform == "sqrt" else values
 

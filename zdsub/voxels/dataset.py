@@ -3,9 +3,10 @@
 import copy
 import warnings
 from calendar import month_name
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zdsub.catalog.base import quoted_key
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.dask_cluster import Cluster
 from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning, suggest
 from zdsub.grid import wrap_longitude
 from zdsub.model.engine.blocks import LEFT_OUT
+from zdsub.notices import Notice, Remedy
 from zdsub.parallel import thread_map
 from zdsub.periods import ALL, Stratum, month_numbers, year_numbers
 from zdsub.text import short_list
@@ -156,6 +159,13 @@ class Dataset:
             then the covariates after their transforms. Voxels with a gap in their data are absent.
             The rows come by season and period, and in time order within each.
         """
+        season, period, years = map(_unwrapped, (season, period, years))
+        if not isinstance(season, str):
+            raise _wrong_kind("season", 'the name of one season, or "all"', season)
+        if not isinstance(period, str | Integral):
+            raise _wrong_kind("period", 'the first hour of one period, or "all"', period)
+        if isinstance(years, pd.DataFrame | Mapping | bytes):  # these can be iterated too
+            raise _wrong_kind("years", "a year, a range of dates or a list of those", years)
         wanted = ALL_DAYS if years is None else DateRanges.parse(years)
         strata = self.calendar.strata(season, period)
         chunks = [chunk for stratum in strata for chunk in self.chunks(stratum, wanted)]
@@ -203,9 +213,13 @@ class Dataset:
     def require_weather(self) -> None:
         if not self.covariates:
             raise InputError(
-                f"{self.name} has no weather, so it can only be explored, on the Strikes and "
-                "Clustering pages. To fit a model, add weather files under 'covariates' in its "
-                "catalog, or give them with the events to `zdsub init` or to the Data page."
+                Notice(
+                    "no_weather",
+                    f"{self.name} has no weather, so it can only be explored, on the Strikes and "
+                    "Clustering pages. To fit a model, add weather files",
+                    Remedy("under ", quoted_key("covariates"), " in its catalog, or give them"),
+                    " with the events to `zdsub init` or to the Data page.",
+                )
             )
 
     def stratum_steps(self, stratum: Stratum, dates: DateRanges = ALL_DAYS) -> pd.DataFrame:
@@ -356,6 +370,10 @@ def open_dataset(name: str, catalog: str | PathLike[str] | None = None) -> Datas
     >>> list(dataset.voxels(season="summer", period=12, years=2015).columns[:5])
     ['time', 'lon', 'lat', 'count', 'volume']
     """
+    if not isinstance(name, str):
+        raise _wrong_kind("name", "a dataset's name, as text", name)
+    if not isinstance(catalog, str | PathLike | None):
+        raise _wrong_kind("catalog", "the path of a catalog file", catalog)
     loaded = catalog_with(name, catalog)
     dataset = open_entry(name, loaded.dataset(name), loaded.path)
     for sentence in dataset.warnings:
@@ -363,18 +381,32 @@ def open_dataset(name: str, catalog: str | PathLike[str] | None = None) -> Datas
     return dataset
 
 
+def _unwrapped(value: Any) -> Any:
+    """xarray gives a single value as an array without dimensions."""
+    return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
+def _wrong_kind(argument: str, wanted: str, given: object) -> InputError:
+    return InputError(f"{argument} must be {wanted}, not {type(given).__name__}.")
+
+
 def year_warnings(spec: DatasetSpec, steps: pd.DataFrame) -> list[str]:
     """The days and seasons can change without a rebuild, so each opening checks them."""
     # Weather alone has no voxels, and its test days only say what to predict.
     usable = steps[steps["voxels"] > 0] if spec.events or spec.simulate else steps
     times = usable["time"].to_numpy()
-    found = []
+    found: list[str] = []
     for key, dates in (("train", spec.train), ("test", spec.test)):
         entries = [] if dates == ALL_DAYS else dates.entries()
         if missing := [one for one in entries if not DateRanges.parse(one).holds(times).any()]:
             found.append(
-                f"'{key}' lists {short_list(missing)}, for which there is no data. Add the files, "
-                f"or change '{key}'."
+                Notice(
+                    "days_without_data",
+                    quoted_key(key),
+                    f" lists {short_list(missing)}, for which there is no data. Add the files",
+                    Remedy(", or change ", quoted_key(key)),
+                    ".",
+                )
             )
     return found
 
@@ -387,6 +419,10 @@ def season_warnings(spec: DatasetSpec, steps: pd.DataFrame) -> list[str]:
         return []
     names = ", ".join(month_name[month] for month in left.index)
     return [
-        f"No season holds {names}, so the events there ({left.sum():,}) are never fitted or "
-        "scored. To use them, add those months under 'seasons'."
+        Notice(
+            "months_without_season",
+            f"No season holds {names}, so the events there ({left.sum():,}) are never fitted or "
+            "scored.",
+            Remedy("To use them, add those months under ", quoted_key("seasons"), "."),
+        )
     ]

@@ -22,6 +22,7 @@ import pandas as pd
 
 from zdsub.errors import InputError
 from zdsub.grid import MAX_CELLS, Grid, wrap_longitude
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.readers.weather import VariableInfo
 from zdsub.readers.weather.mesh import LonLatMesh, Mesh
 
@@ -86,7 +87,7 @@ def tiles_of(mesh: Mesh) -> Grid:
     )
 
 
-def nesting_grid(tiles: Grid, grid: Grid) -> str | None:
+def nesting_grid(tiles: Grid, grid: Grid) -> Setting | None:
     """If the grid's edges cut through the tiles: the `grid` key of the nearest that does not."""
     offsets = np.array(
         [grid.west - tiles.west, grid.south - tiles.south, grid.lon_step, grid.lat_step]
@@ -101,13 +102,16 @@ def nesting_grid(tiles: Grid, grid: Grid) -> str | None:
         for n, size in ((grid.n_lon, grid.lon_step), (grid.n_lat, grid.lat_step))
     )
     bounds = np.round([west, south, west + across, south + up], 7) + 0.0
-    return f"`grid: {{bounds: {edges_text(bounds)}, step: {step:.9g}}}`"
+    text = f"`grid: {{bounds: {edges_text(bounds)}, step: {step:.9g}}}`"
+    return Setting("grid", {"bounds": bounds.tolist(), "step": step}, text)
 
 
-def cut_tiles_warning(better: str) -> str:
-    return (
+def cut_tiles_warning(better: Setting) -> Notice:
+    return Notice(
+        "cut_tiles",
         "The grid's edges cut through the cells that the counts are given for. Each counts where "
-        f"its centre lies, so some cells get too much, and others too little. Set {better}."
+        "its centre lies, so some cells get too much, and others too little.",
+        Remedy("Set ", better, "."),
     )
 
 
@@ -230,12 +234,14 @@ def _cells_over(offsets: np.ndarray, length: float, step: float, trim: bool) -> 
 def _why_apart(variable: VariableInfo, lon: np.ndarray, lat: np.ndarray) -> str:
     west, south, east, north = variable.bounds
     swapped = ((wrap_longitude(lat, west) < east) & (lon >= south) & (lon < north)).any()
-    return (
+    where = (
         f"No event lies under the weather. The events span longitude {lon.min():g} to "
         f"{lon.max():g} and latitude {lat.min():g} to {lat.max():g}; {variable.name} spans "
-        f"{west:g} to {east:g} and {south:g} to {north:g}. "
-    ) + (
-        "Longitude and latitude look swapped: check `columns`."
-        if swapped
-        else "Use files of the same region."
+        f"{west:g} to {east:g} and {south:g} to {north:g}."
     )
+    if swapped:
+        remedy = Remedy(": check ", Setting("columns"))
+        return Notice(
+            "swapped_position", f"{where} Longitude and latitude look swapped", remedy, "."
+        )
+    return f"{where} Use files of the same region."

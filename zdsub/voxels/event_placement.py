@@ -23,10 +23,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from zdsub.catalog.yaml_document import flow_yaml
+from zdsub.catalog.base import quoted_key
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.grid import Grid, wrap_longitude
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.patterns.counting import count_between
 from zdsub.periods import Calendar, days_within, month_numbers
 from zdsub.text import counted, short_list
@@ -147,7 +148,13 @@ def is_observed(times: np.ndarray, observed: Sequence[Span]) -> np.ndarray:
 
 def require_events(number: int) -> None:
     if not number:
-        raise InputError("The event files hold no event that can be used. Check 'path' and `keep`.")
+        raise InputError(
+            Notice(
+                "no_events",
+                "The event files hold no event that can be used.",
+                Remedy("Check ", quoted_key("path"), " and ", Setting("keep"), "."),
+            )
+        )
 
 
 def days_of(times: np.ndarray) -> np.ndarray:
@@ -163,20 +170,21 @@ def observed_spans(
     if given is not None:
         return list(given), []
     likely, reasons = likely_observed(days, files)
-    spans = flow_yaml(
-        [[str(day) for day in span] for span in likely.ranges[:_MOST_SPANS_LISTED]]
-    ).replace('"', "")
-    advice = (
-        f"such as `observed: {spans}`"
-        if len(likely.ranges) <= _MOST_SPANS_LISTED
-        else "under `observed`"
-    )
-    doubt = (
-        f"{' '.join(reasons)} The other days of those months count as calm. If they were not "
-        f"observed, list those that were, {advice}."
-    )
     first, last = whole_months(days)[[0, -1]].tolist()
-    return [(first, last)], [doubt] if reasons else []
+    return [(first, last)], [_unobserved_days_warning(likely, reasons)] if reasons else []
+
+
+def _unobserved_days_warning(likely: DateRanges, reasons: Sequence[str]) -> Notice:
+    where = "under ", Setting("observed")
+    if len(likely.ranges) <= _MOST_SPANS_LISTED:
+        spans = [[str(first), str(last)] for first, last in likely.ranges]
+        listed = ", ".join(f"[{first}, {last}]" for first, last in spans)
+        where = "such as ", Setting("observed", spans, f"`observed: [{listed}]`")
+    return Notice(
+        "unobserved_days",
+        f"{' '.join(reasons)} The other days of those months count as calm.",
+        Remedy("If they were not observed, list those that were, ", *where, "."),
+    )
 
 
 def require_some(
@@ -185,7 +193,12 @@ def require_some(
     """Raises if no event was placed. The others are those of all the events, or of a sample."""
     if placed.outside_observed and not placed.times.size:
         raise InputError(
-            f"No event lies in the 'observed' dates: the events run from {describe_span(days)}."
+            Notice(
+                "none_observed",
+                "No event lies in the ",
+                quoted_key("observed"),
+                f" dates: the events run from {describe_span(days)}.",
+            )
         )
     if not placed.times.size:
         raise InputError(_why_none_inside(lon, lat, grid))
@@ -214,8 +227,12 @@ def _why_none_inside(lon: np.ndarray, lat: np.ndarray, grid: Grid) -> str:
         f"{lat.min():g} to {lat.max():g}."
     )
     if (grid.locate(lat, lon) >= 0).any():
-        return f"{where} Latitude and longitude look swapped: name them under 'columns'."
-    return f"{where} Check the grid's 'bounds' (west, south, east, north)."
+        remedy = Remedy(": name them under ", quoted_key("columns"))
+        return Notice(
+            "swapped_position", f"{where} Latitude and longitude look swapped", remedy, "."
+        )
+    remedy = Remedy("Check the grid's ", quoted_key("bounds"), " (west, south, east, north).")
+    return Notice("off_the_grid", where, remedy)
 
 
 def swap_warnings(inside: int, lon: np.ndarray, lat: np.ndarray, grid: Grid) -> list[str]:
@@ -226,8 +243,12 @@ def swap_warnings(inside: int, lon: np.ndarray, lat: np.ndarray, grid: Grid) -> 
     if swapped <= 2 * inside:
         return []
     return [
-        f"{inside:,} events lie inside the grid, and {swapped:,} would with latitude and "
-        "longitude swapped. Check 'columns'."
+        Notice(
+            "swapped_position",
+            f"{inside:,} events lie inside the grid, and {swapped:,} would with latitude and "
+            "longitude swapped.",
+            Remedy("Check ", quoted_key("columns"), "."),
+        )
     ]
 
 
@@ -249,7 +270,11 @@ def quiet_month_warnings(placed: PlacedEvents, calendar: Calendar) -> list[str]:
     if len(quiet) > _MOST_MONTHS_LISTED:
         listed += ", …"
     return [
-        f"No event in {listed}, though the season is otherwise active. If nothing was recorded "
-        "then, list the recorded dates under 'observed'. Until then, these months count as calm "
-        "on the counting curves, and in fits if they have weather."
+        Notice(
+            "quiet_months",
+            f"No event in {listed}, though the season is otherwise active. If nothing was "
+            "recorded then,",
+            Remedy("list the recorded dates under ", quoted_key("observed"), ". Until then,"),
+            " these months count as calm on the counting curves, and in fits if they have weather.",
+        )
     ]

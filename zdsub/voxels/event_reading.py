@@ -8,15 +8,17 @@ import numpy as np
 
 from zdsub.catalog.base import find_files
 from zdsub.catalog.dataset import DatasetSpec
-from zdsub.catalog.events import EventsSpec
+from zdsub.catalog.events import NO_COUNT, EventsSpec
 from zdsub.epochs import HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.periods import PERIOD_HOURS
 from zdsub.progress import report_progress
 from zdsub.readers.events import FileReport, ReadReport, load_events
 from zdsub.readers.events.load import events_frame, gather_events
 from zdsub.readers.events.read_report import report_repeats
+from zdsub.readers.events.table import columns_setting
 from zdsub.readers.gridded_lightning import GriddedLightning
 from zdsub.voxels import event_placement
 from zdsub.voxels.default_grid import (
@@ -99,8 +101,18 @@ def _read_rows(events: EventsSpec, grid: Grid, hours: int) -> tuple[PlacedEvents
     names = [file.name for file in report.files]
     if counter.has_counts and events.flashes:
         raise InputError(
-            "`flashes` needs each stroke's own time and place, and the files hold counts. Remove "
-            "it or, if each row is one stroke, add `columns: {count: none}`."
+            Notice(
+                "flashes_of_counts",
+                Setting("flashes"),
+                " needs each stroke's own time and place, and the files hold counts.",
+                Remedy(
+                    "Remove ",
+                    Setting("flashes", text="it"),
+                    " or, if each row is one stroke, add ",
+                    columns_setting(count=NO_COUNT),
+                    ".",
+                ),
+            )
         )
     if counter.has_counts:
         days, (lon, lat), dropped = counter.days, counter.sample, events.duplicates == "drop"
@@ -128,7 +140,8 @@ def _read_rows(events: EventsSpec, grid: Grid, hours: int) -> tuple[PlacedEvents
 
 def _coarse_rows(counter: VoxelCounter, grid: Grid, hours: int) -> list[str]:
     """Rows do not state their tile or their span of time, so these can only be doubts."""
-    found, (lon, lat) = [], counter.sample
+    found: list[str] = []
+    lon, lat = counter.sample
     tiles = find_tiles(lon, lat)
     if tiles and max(len(np.unique(lon)), len(np.unique(lat))) >= _FEWEST_TILES:
         better = nesting_grid(tiles, grid)
@@ -137,7 +150,11 @@ def _coarse_rows(counter: VoxelCounter, grid: Grid, hours: int) -> list[str]:
     if counter.step >= HOUR and hours * HOUR % counter.step:
         usable = next(h for h in PERIOD_HOURS if h >= hours and not h * HOUR % counter.step)
         found.append(
-            f"The counts seem to be totals over {counter.step / HOUR:g} h, and each is put in the "
-            f"period of {hours} h in which it starts. Set `period_hours: {usable}`."
+            Notice(
+                "long_totals",
+                f"The counts seem to be totals over {counter.step / HOUR:g} h, and each is put in "
+                f"the period of {hours} h in which it starts.",
+                Remedy("Set ", Setting("period_hours", usable), "."),
+            )
         )
     return found

@@ -16,6 +16,7 @@ from numba import njit
 from zdsub.catalog.events import FlashRule
 from zdsub.epochs import SECOND
 from zdsub.grid import EARTH_RADIUS_KM
+from zdsub.notices import Notice, Setting
 
 
 def first_strokes(
@@ -38,8 +39,13 @@ def coarse_time_warnings(times: np.ndarray) -> list[str]:
     if (times.view(np.int64) % SECOND).any():
         return []
     return [
-        "The times have no fractions of a second, so `flashes` cannot tell which strokes belong "
-        "together, and the count of flashes is unreliable. Export the times with milliseconds."
+        Notice(
+            "coarse_times",
+            "The times have no fractions of a second, so ",
+            Setting("flashes"),
+            " cannot tell which strokes belong together, and the count of flashes is unreliable. "
+            "Export the times with milliseconds.",
+        )
     ]
 
 

@@ -20,10 +20,11 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
-from zdsub.catalog.base import find_files
+from zdsub.catalog.base import find_files, quoted_key
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.errors import InputError, StoreError
 from zdsub.files import is_disk_full, size_text, write_whole
+from zdsub.notices import Notice, Remedy
 from zdsub.progress import report_progress
 from zdsub.readers.sidecars import sidecars_of
 from zdsub.simulation.version import SIMULATOR_VERSION
@@ -67,8 +68,13 @@ def fingerprint(spec: DatasetSpec) -> str:
         stamps = [_stamps(file) for paths in patterns for file in find_files(paths)]
     except OSError as error:
         raise InputError(
-            f"Cannot read {error.filename}: {error.strerror}. Check its permissions and, if it is "
-            "a link, what it points to; or leave it out of 'path'."
+            Notice(
+                "unreadable_file",
+                f"Cannot read {error.filename}: {error.strerror}. Check its permissions and, if it "
+                "is a link, what it points to",
+                Remedy("; or leave it out of ", quoted_key("path")),
+                ".",
+            )
         ) from error
     return _digest([entry, list(spec.covariates), stamps])
 

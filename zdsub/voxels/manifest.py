@@ -2,22 +2,28 @@
 
 import json
 import re
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, ValidationError, computed_field
 
 from zdsub.catalog.covariates import Accumulation, Aggregate, Derivation, Resolution, Transform
 from zdsub.errors import StoreError
 from zdsub.grid import Grid
+from zdsub.notices import Notice, as_notice
 
 FORMAT = 2
 LIGHTNING = "lightning data"  # among the things that a voxel may lack
 FILE_NAME = "manifest.json"
 
+_COVARIATE_NOTE = "covariate_note"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+Sentence = InstanceOf[str]  # for a plain `str`, pydantic would keep only a notice's text
 
 
 class ManifestSection(BaseModel):
@@ -93,8 +99,25 @@ class BuildReport(ManifestSection):
     non_empty: int
     voxels_left_out: dict[str, int]
     event_files: list[dict[str, Any]]
-    notes: list[str]
-    warnings: list[str]
+    notes: list[Sentence]
+    warnings: list[Sentence]
+
+    def event_notes(self) -> list[str]:
+        return [note for note in self.notes if as_notice(note).code != _COVARIATE_NOTE]
+
+    def notes_on(self, covariate: str) -> list[str]:
+        """Without the names of the covariates that they are about."""
+        return [
+            Notice.from_json(note.values["remark"])
+            for note in map(as_notice, self.notes)
+            if note.code == _COVARIATE_NOTE and covariate in note.values["covariates"]
+        ]
+
+
+def covariate_note(names: Sequence[str], remark: str) -> Notice:
+    """A note of a build's report, on how some covariates were read."""
+    values = {"covariates": list(names), "remark": as_notice(remark).to_json()}
+    return Notice(_COVARIATE_NOTE, f"{', '.join(names)}: ", remark, **values)
 
 
 class Manifest(ManifestSection):
@@ -111,6 +134,13 @@ class Manifest(ManifestSection):
     covariates: dict[str, Covariate]
     relief_basis: dict[str, Any] | None
     build_report: BuildReport = Field(alias="account")  # its key in format 1
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def notices(self) -> list[dict[str, Any]]:
+        """Written beside the report's plain sentences, which are all that zdsub 0.1 reads."""
+        sentences = self.build_report.notes + self.build_report.warnings
+        return [each.to_json() for each in sentences if isinstance(each, Notice)]
 
     def write(self, folder: Path) -> None:
         (folder / FILE_NAME).write_text(
@@ -140,6 +170,31 @@ def read_manifest(folder: Path, dataset: str) -> Manifest:
                 f"this one reads up to {FORMAT}. Upgrade zdsub, or rebuild the store with "
                 f"`zdsub build {dataset} --force`."
             )
-        return Manifest.model_validate(entries)
+        manifest = Manifest.model_validate(entries)
+        _restore_notices(manifest, entries.get("notices"))
+        return manifest
     except (OSError, ValueError, ValidationError, KeyError, TypeError) as error:
         raise unreadable(folder, dataset, f"{FILE_NAME} cannot be read") from error
+
+
+def _restore_notices(manifest: Manifest, stored: list[Any] | None) -> None:
+    """Put each notice in the place of its plain sentence."""
+    notices = _notes_of_older_store(manifest) if stored is None else map(Notice.from_json, stored)
+    by_text = {str(notice): notice for notice in notices}
+    for sentences in (manifest.build_report.notes, manifest.build_report.warnings):
+        sentences[:] = [by_text.get(sentence, sentence) for sentence in sentences]
+
+
+def _notes_of_older_store(manifest: Manifest) -> Iterator[Notice]:
+    """A store without notices keeps a note's covariates only as "NAME, NAME: " before it."""
+    known = set(_names_with_inputs(manifest.covariates))
+    for note in manifest.build_report.notes:
+        subjects, _, remark = note.partition(": ")
+        if known.issuperset(names := subjects.split(", ")):
+            yield covariate_note(names, remark)
+
+
+def _names_with_inputs(covariates: Mapping[str, Covariate]) -> Iterator[str]:
+    for name, covariate in covariates.items():
+        yield name
+        yield from _names_with_inputs(covariate.inputs)

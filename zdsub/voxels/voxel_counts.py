@@ -15,10 +15,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from zdsub.catalog.base import joined, quoted_key
 from zdsub.date_ranges import DateRanges
 from zdsub.epochs import HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.readers.events.columns import MOST_EVENTS
 from zdsub.readers.events.read_report import hash_rows
 from zdsub.readers.events.rows import EventRows
@@ -143,19 +145,25 @@ def place_gridded(
     if not starts.size:
         when = " in the observed dates" if given else ""
         raise InputError(
-            f"{lightning.name} fills no whole cell of the grid for a whole period of {hours} h"
-            f"{when}. Check 'grid' and 'observed'."
+            Notice(
+                "no_whole_voxel",
+                f"{lightning.name} fills no whole cell of the grid for a whole period of {hours} h"
+                f"{when}.",
+                Remedy(
+                    "Check ", Setting("bounds", text="'grid'"), " and ", quoted_key("observed"), "."
+                ),
+            )
         )
     return replace(counter.place(list(DateRanges.of_days(starts).ranges)), seen=seen)
 
 
 def _refuse_coarser(lightning: GriddedLightning, grid: Grid, hours: int) -> None:
-    remedies, usable = [], lightning.usable_hours()
+    settings, usable = [], lightning.usable_hours()
     for mesh in {field.mesh.key: field.mesh for field in lightning.fields}.values():
         tiles, size = tiles_of(mesh), mesh.extent()[1]
         better = nesting_grid(tiles, grid)
         if size > _SIZE_TOLERANCE * min(grid.lon_step, grid.lat_step) and better:
-            remedies = [better]
+            settings = [better]
         elif (
             better
             and tiles.lon_step < _SIZE_TOLERANCE * size
@@ -163,9 +171,14 @@ def _refuse_coarser(lightning: GriddedLightning, grid: Grid, hours: int) -> None
         ):
             lightning.warnings.append(cut_tiles_warning(better))
     if hours not in usable:
-        remedies.append(f"`period_hours: {next((h for h in usable if h > hours), usable[0])}`")
-    if remedies:
+        longer = next((h for h in usable if h > hours), usable[0])
+        settings.append(Setting("period_hours", longer))
+    if settings:
         raise InputError(
-            f"{lightning.name} comes on coarser cells or time steps than the dataset's, and counts "
-            f"cannot be split. Set {' and '.join(remedies)}."
+            Notice(
+                "coarse_counts",
+                f"{lightning.name} comes on coarser cells or time steps than the dataset's, and "
+                "counts cannot be split.",
+                Remedy("Set ", *joined(" and ", settings), "."),
+            )
         )

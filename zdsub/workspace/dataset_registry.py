@@ -38,12 +38,12 @@ class DatasetRegistry:
     def entries(self) -> tuple[dict[str, RegisteredDataset], list[str]]:
         """The datasets by name, and a message for each catalog that could not be read."""
         entries: dict[str, RegisteredDataset] = {}
-        problems = []
+        problems: list[str] = []
         for path in [self._catalog, *upload_catalogs()]:
             try:
                 catalog = load_catalog(find_catalog(path))
             except CatalogError as error:
-                problems.append(str(error))
+                problems.append(error.notice)
                 continue
             for name, spec in catalog.datasets.items():
                 entries.setdefault(name, RegisteredDataset(name, spec, catalog.path))
