@@ -11,13 +11,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zdsub.catalog.base import quoted_key
+from zdsub.epochs import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.grid import EARTH_RADIUS_KM, Grid, wrap_longitude
 from zdsub.notices import Notice, Remedy, Setting
 from zdsub.periods import PERIOD_HOURS
 from zdsub.progress import report_progress
 from zdsub.readers.weather import limits
-from zdsub.readers.weather.fields import DAY, HOUR, UNKNOWN, Field, Window, reading
+from zdsub.readers.weather.fields import UNKNOWN, Field, Window, reading
 from zdsub.readers.weather.mesh import Axis, CurvilinearMesh, LonLatMesh, Mesh
 from zdsub.readers.weather.source import scan_files
 from zdsub.readers.weather.timeline import usual_gap
@@ -28,8 +29,8 @@ _KM2 = {"km|kilomet(?:er|re)s?": 1.0, "m|met(?:er|re)s?": 1e-6, "mi|miles?": 2.5
 _SECONDS = {
     "s|secs?|seconds?": 1,
     "mins?|minutes?": 60,
-    "h|hrs?|hours?": 3600,
-    "d|days?": 86_400,
+    "h|hrs?|hours?": SECONDS_PER_HOUR,
+    "d|days?": SECONDS_PER_DAY,
     "months?|mon": 2_629_800,
     "a|y|yrs?|years?|annum": 31_557_600,
 }
@@ -254,14 +255,15 @@ class GriddedLightning:
 
     def _intervals(self, records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         times, is_stated = records["time"], records["start"] != UNKNOWN
-        step = usual_gap(np.unique(times)) or int(self._densities[0].seconds or DAY)
+        step = usual_gap(np.unique(times)) or int(self._densities[0].seconds or SECONDS_PER_DAY)
         if self.fields[0].from_ecmwf and self.fields[0].statistic != "instant":
             starts, rule = times - step, "ends at"
         else:  # a stamp may stand at the start of its step, or in its middle
             starts, rule = np.where(2 * (times % step) == step, times - step // 2, times), "holds"
         if not is_stated.all():
+            hours = step / SECONDS_PER_HOUR
             self.notes.append(
-                f"{self.name} has no time bounds, so each value is taken for the {step / HOUR:g} h "
+                f"{self.name} has no time bounds, so each value is taken for the {hours:g} h "
                 f"step that {rule} its stamp. Add time bounds if that is wrong."
             )
         starts = np.where(is_stated, records["start"], starts)
@@ -281,12 +283,14 @@ class GriddedLightning:
     def usable_hours(self) -> list[int]:
         """The lengths of period that hold whole steps. Raises if there is none."""
         first, last = self._starts, self._ends - 1
-        found = [h for h in PERIOD_HOURS if (first // (h * HOUR) == last // (h * HOUR)).all()]
+        first_hour, last_hour = first // SECONDS_PER_HOUR, last // SECONDS_PER_HOUR
+        found = [h for h in PERIOD_HOURS if (first_hour // h == last_hour // h).all()]
         if not found:
+            longest = (last - first + 1).max() / SECONDS_PER_HOUR
             raise InputError(
                 Notice(
                     "steps_cross_midnight",
-                    f"{self.name} comes in steps of {(last - first + 1).max() / HOUR:g} h that "
+                    f"{self.name} comes in steps of {longest:g} h that "
                     "reach across midnight UTC, so no ",
                     quoted_key("period_hours"),
                     " can work. Use daily or finer data, with days in UTC.",
@@ -312,7 +316,7 @@ class GriddedLightning:
                     Remedy("A larger ", quoted_key("step"), " evens them out."),
                 )
             )
-        numbers, firsts = np.unique(self._starts // (hours * HOUR), return_index=True)
+        numbers, firsts = np.unique(self._starts // (hours * SECONDS_PER_HOUR), return_index=True)
         values, was_rounded = self._values(movers), False
         for done, (number, size) in enumerate(
             zip(numbers, np.diff([*firsts, len(self._starts)]), strict=True)
@@ -325,7 +329,7 @@ class GriddedLightning:
                 seen += seconds
             whole = _round(total, int(number))
             was_rounded = was_rounded or not np.allclose(whole, total, _FLOAT32_NOISE, 0)
-            yield np.datetime64(int(number) * hours, "h"), whole, seen == hours * HOUR
+            yield np.datetime64(int(number) * hours, "h"), whole, seen == hours * SECONDS_PER_HOUR
         if any(map(any, self._densities)):
             self.notes.append(f"{self.name} was converted from {self.fields[0].units} to counts.")
         if was_rounded:

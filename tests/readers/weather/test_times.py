@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from tests.readers.weather.making import GRID, at, grib, series, source, uniform
+from zdsub.epochs import SECONDS_PER_HOUR
 from zdsub.errors import InputError
-from zdsub.readers.weather.fields import HOUR, make_records
+from zdsub.readers.weather.fields import make_records
 from zdsub.readers.weather.timeline import Instants
 
 
@@ -36,9 +37,9 @@ def test_a_missing_step_is_a_gap(tmp_path):
 @given(st.sampled_from([1, 2, 3, 6]), st.sets(st.integers(0, 39), max_size=2), st.booleans())
 def test_exactly_the_periods_that_lack_a_step_are_uncovered(step, missing, half_past):
     hours = step * np.array([index for index in range(48) if index not in missing])
-    records = make_records(hours, time=hours * HOUR + 1800 * half_past)
+    records = make_records(hours, time=hours * SECONDS_PER_HOUR + 1800 * half_past)
     starts = np.arange(0, 48 * step, 6)
-    recipes = Instants.of(records, "mean").recipes(starts * HOUR, 6 * HOUR)
+    recipes = Instants.of(records, "mean").recipes(starts * SECONDS_PER_HOUR, 6 * SECONDS_PER_HOUR)
     lacking = {start for start, recipe in zip(starts, recipes, strict=True) if recipe is None}
     assert lacking == {index * step // 6 * 6 for index in missing}
 

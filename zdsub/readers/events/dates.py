@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from zdsub.epochs import SECOND
+from zdsub.epochs import DAY, SECOND, SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.notices import Notice, Remedy, Setting
+from zdsub.periods import YEARS
 from zdsub.readers.events.date_patterns import TO_SHAPE, ZONE_HOURS, match_shape, month_number
 
 NO_TIME = np.iinfo(np.int64).min
-DAY = 86_400 * SECOND
-FIRST_YEAR, LAST_YEAR = 1700, 2250
+FIRST_YEAR, LAST_YEAR = YEARS[0], YEARS[-1]
 
 
 class Times(NamedTuple):
@@ -162,11 +162,13 @@ def _clock_seconds(fields: _Fields) -> tuple[np.ndarray, np.ndarray]:
     if fields.has("half"):
         valid &= hour <= 12
         hour = hour % 12 + 12 * (fields.match["half"].lower() == "p")
-    seconds = hour * 3600 + minute * 60 + second
+    seconds = hour * SECONDS_PER_HOUR + minute * 60 + second
     if fields.has("sign"):
         hours, minutes = fields["zone_hour"], fields["zone_minute"]
         valid &= (hours <= 14) & (minutes < 60)
-        seconds -= (hours * 3600 + minutes * 60) * (1 if fields.match["sign"] == "+" else -1)
+        seconds -= (hours * SECONDS_PER_HOUR + minutes * 60) * (
+            1 if fields.match["sign"] == "+" else -1
+        )
     elif fields.has("zone"):
-        seconds -= 3600 * ZONE_HOURS[fields.match["zone"].casefold()]
+        seconds -= SECONDS_PER_HOUR * ZONE_HOURS[fields.match["zone"].casefold()]
     return seconds, valid

@@ -9,11 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from zdsub.catalog.events import EXCEL_DAYS, EventColumns, EventsSpec, parse_timezone
-from zdsub.epochs import Epoch
+from zdsub.epochs import DAY, Epoch
 from zdsub.notices import Notice, Remedy, Setting
 from zdsub.readers.events.column_names import meaning, words
 from zdsub.readers.events.columns import find_time
-from zdsub.readers.events.dates import DAY, DateParser
+from zdsub.readers.events.dates import DateParser
 from zdsub.readers.events.table import RawTable, columns_setting, date_format_setting
 from zdsub.readers.events.times import ADDED_PARTS, epoch_unit, find_epoch, read_times, to_utc
 from zdsub.text import counted

@@ -9,12 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from zdsub.epochs import SECOND, Epoch
+from zdsub.epochs import DAY, SECOND, Epoch
 from zdsub.errors import InputError
 from zdsub.notices import Notice, Remedy
 from zdsub.readers.events.column_names import words
 from zdsub.readers.events.coordinates import parse_numbers
-from zdsub.readers.events.dates import DAY, FIRST_YEAR, LAST_YEAR, NO_TIME, DateParser, Times
+from zdsub.readers.events.dates import FIRST_YEAR, LAST_YEAR, NO_TIME, DateParser, Times
 from zdsub.readers.events.table import as_mask, as_text, date_format_setting
 
 ADDED_PARTS = {

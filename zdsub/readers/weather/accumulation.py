@@ -6,10 +6,11 @@ import numpy as np
 
 from zdsub.catalog.base import quoted_key
 from zdsub.catalog.covariates import Accumulation
+from zdsub.epochs import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.notices import Notice, Remedy
 from zdsub.readers.weather import limits
-from zdsub.readers.weather.fields import DAY, HOUR, UNKNOWN, Field, Statistic, Window, reading
+from zdsub.readers.weather.fields import UNKNOWN, Field, Statistic, Window, reading
 from zdsub.readers.weather.known_variables import is_precipitation
 from zdsub.readers.weather.timeline import usual_gap
 from zdsub.readers.weather.units import is_rate
@@ -89,7 +90,7 @@ def _guess(fields: Sequence[Field], records: np.ndarray, unsettled: np.ndarray) 
     gap = usual_gap(np.unique(records["time"]))
     has_runs = (runs != UNKNOWN).all() and (runs != times).any()
     # ERA5's forecasts start at 06 and 18 UTC, and give each hour's own amount.
-    era5_runs = field.from_ecmwf and (runs % (12 * HOUR) == 6 * HOUR).all()
+    era5_runs = field.from_ecmwf and (runs % (12 * SECONDS_PER_HOUR) == 6 * SECONDS_PER_HOUR).all()
     if has_runs and not era5_runs and field.statistic == "total":
         if (
             unsettled.all()
@@ -104,7 +105,7 @@ def _guess(fields: Sequence[Field], records: np.ndarray, unsettled: np.ndarray) 
                 )
             )
         return "run"
-    if gap == DAY and not has_runs:
+    if gap == SECONDS_PER_DAY and not has_runs:
         raise InputError(
             Notice(
                 "daily_values",
@@ -120,12 +121,12 @@ def _guess(fields: Sequence[Field], records: np.ndarray, unsettled: np.ndarray) 
                 " In ERA5 itself, each value covers one hour only." if field.from_ecmwf else "",
             )
         )
-    if field.from_ecmwf and gap > HOUR and field.statistic == "total":
+    if field.from_ecmwf and gap > SECONDS_PER_HOUR and field.statistic == "total":
         raise InputError(
             Notice(
                 "era5_hours_missing",
-                f"{field.name} comes every {gap / HOUR:g} h, but in ERA5 each value is the amount "
-                "of one hour only. Download every hour",
+                f"{field.name} comes every {gap / SECONDS_PER_HOUR:g} h, but in ERA5 each value is "
+                "the amount of one hour only. Download every hour",
                 Remedy("; or, if each value does cover the whole time step, set ", _STEP),
                 ".",
                 Remedy("For ERA5-Land, set ", _DAY, "."),
@@ -144,12 +145,12 @@ def _refuse_era5_land(fields: Sequence[Field], records: np.ndarray) -> None:
         field.from_ecmwf
         and field.statistic == "total"
         and np.where(
-            starts == UNKNOWN, runs == UNKNOWN, (runs != UNKNOWN) & (runs % DAY == 0)
+            starts == UNKNOWN, runs == UNKNOWN, (runs != UNKNOWN) & (runs % SECONDS_PER_DAY == 0)
         ).all()
         and ((starts == UNKNOWN) | (starts != runs)).any()
         and (
             abs(field.mesh.extent()[1] - 0.1) < 1e-6
-            or _keeps_growing(fields, records, (records["time"] - 1) // DAY)
+            or _keeps_growing(fields, records, (records["time"] - 1) // SECONDS_PER_DAY)
         )
     ):
         raise InputError(
@@ -182,7 +183,7 @@ def _is_dated_by_day(
     return (
         (marked or (worded and not fields[0].from_runs))
         and bool((records["start"] == UNKNOWN).all())
-        and np.unique(records["time"] % DAY).tolist() in ([0], [DAY // 2])
+        and np.unique(records["time"] % SECONDS_PER_DAY).tolist() in ([0], [SECONDS_PER_DAY // 2])
     )
 
 
@@ -192,8 +193,8 @@ def settle_intervals(
     """Give each record its interval, from the catalog or from the files; say how in a sentence."""
     time = records["time"]
     if _is_dated_by_day(fields, records, accumulation):
-        records["start"] = time // DAY * DAY
-        records["time"] = records["start"] + DAY
+        records["start"] = time // SECONDS_PER_DAY * SECONDS_PER_DAY
+        records["time"] = records["start"] + SECONDS_PER_DAY
         return "Each value is a daily statistic, and covers the UTC day of its date."
     unsettled = (records["start"] == UNKNOWN) | (accumulation is not None)
     if accumulation is None:
@@ -206,7 +207,7 @@ def settle_intervals(
         firsts = [np.full(len(each.records), each.records["time"].min() - 1) for each in fields]
         starts = np.where(records["run"] == UNKNOWN, np.concatenate(firsts), records["run"])
     elif rule == "day":
-        starts = (time - 1) // DAY * DAY
+        starts = (time - 1) // SECONDS_PER_DAY * SECONDS_PER_DAY
     else:
         starts = _step_starts(fields, time)
     records["start"] = np.where(unsettled, starts, records["start"])

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from zdsub.epochs import SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.arrays import Array, ArrayLoader, Opener
@@ -25,7 +26,6 @@ from zdsub.readers.weather.cf_time import (
     is_time_unit,
 )
 from zdsub.readers.weather.fields import (
-    HOUR,
     PRESSURE,
     UNKNOWN,
     UNUSABLE,
@@ -182,7 +182,7 @@ def _fields_of(
     records = make_records(np.arange(math.prod(sizes.values())), level=levels, **columns)
     dated = records["time"] != UNKNOWN
     if statistic == "total" and "start" not in columns and (hours := worded_hours(blank.long_name)):
-        records["start"][dated] = records["time"][dated] - hours * HOUR
+        records["start"][dated] = records["time"][dated] - hours * SECONDS_PER_HOUR
     for mesh, steps in meshes:
         here = dated | ~dated.any()
         if steps:

@@ -1,10 +1,9 @@
-"""Times in NetCDF and Zarr, as seconds since 1970. cftime reads the origin and the calendar.
+"""Times in NetCDF and Zarr, as seconds since 1970. cftime places the origin in its calendar.
 
 xarray (2026.9) decodes a float32 time of 07:00 as 06:59:45, which could fall in the period before.
 It also leaves the dates of a calendar without leap days as cftime objects, not as real dates.
 """
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,73 +11,76 @@ import cftime
 import numpy as np
 import pandas as pd
 
+from zdsub.epochs import SECOND, SECONDS_PER_DAY, TimeUnits, unit_nanoseconds
 from zdsub.errors import InputError
-from zdsub.readers.weather.fields import DAY, HOUR, UNKNOWN
+from zdsub.readers.weather.fields import UNKNOWN
+from zdsub.text import shorten
 
-_SECONDS = {
-    **dict.fromkeys(("d", "day"), DAY),
-    **dict.fromkeys(("h", "hr", "hour"), HOUR),
-    **dict.fromkeys(("min", "minute"), 60),
-    **dict.fromkeys(("", "sec", "second"), 1),
-    "millisecond": 1e-3,
-    "microsecond": 1e-6,
-    "nanosecond": 1e-9,
-}
 # Models such as GFS label real dates "julian", whose leap days are ours from 1901 to 2099.
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
-_NO_DATE = re.compile(r"0+-0+-0+(?!\d)")  # as files of terrain have it
+_NO_DATE = (0, 0, 0)  # as files of terrain have it
 _LATEST = 9_000_000_000  # datetime64[ns] spans this far on either side of 1970.
 
 
 def is_time_unit(units: str) -> bool:
-    return re.match(r"\s*\w+\s+since\s+\d", units, re.IGNORECASE) is not None
+    found = TimeUnits.find(units)
+    return found is not None and not found.before
 
 
 def _unit_seconds(unit: str) -> float:
-    seconds = _SECONDS.get(unit.strip().lower().removesuffix("s"))
-    if seconds is None or not unit:
+    nanoseconds = unit_nanoseconds(unit)
+    if nanoseconds is None:
         raise InputError(
             f"its times are counted in '{unit}', which has no fixed length. "
             "Save them in days, hours or seconds."
         )
-    return seconds
+    return nanoseconds / SECOND
 
 
 def decode_durations(values: np.ndarray, units: str) -> np.ndarray:
     """Forecast steps in seconds; steps without a unit are hours."""
-    return np.rint(values * float(_unit_seconds(units or "hours"))).astype(np.int64)
+    return np.rint(values * _unit_seconds(units or "hours")).astype(np.int64)
 
 
 def decode_times(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
     """Numbers in CF `units`, such as "hours since 1900-01-01". Missing ones become UNKNOWN."""
-    unit, origin = re.split(r"\s+since\s+", units.strip(), maxsplit=1, flags=re.IGNORECASE)
+    found = TimeUnits.find(units)
+    # Remarks after a whole date are passed over, as other readers of CF do.
+    if found is None or (found.after and not found.has_day):
+        raise InputError(
+            f"its times are in '{shorten(units)}', which has no date. Give it units such as "
+            "'hours since 2020-01-01'."
+        )
     calendar = calendar.lower() or "standard"
     if calendar not in (*_REAL_CALENDARS, "noleap", "365_day"):
         raise InputError(
             f"it uses the {calendar} calendar, whose dates are not those of real events. "
             "Convert it to the standard calendar, for example with xarray's convert_calendar."
         )
-    if _NO_DATE.match(origin):
+    if found.date == _NO_DATE:
         return np.full(values.shape, UNKNOWN)
-    # CF allows an offset of -6:00, which older versions of cftime pass over.
-    origin = re.sub(r"(?<=[\d ][+-])(?=\d:\d\d$)", "0", origin)
-    epoch = cftime.datetime(1970, 1, 1, calendar=calendar)
-    offset = float(cftime.date2num(epoch, f"seconds since {origin}", calendar))
-    exact = values.astype(np.float64) * _unit_seconds(unit) - offset
+    midnight, epoch = (
+        cftime.datetime(*date, calendar=calendar) for date in (found.date, (1970, 1, 1))
+    )
+    origin = (midnight - epoch).days * SECONDS_PER_DAY + found.clock / SECOND
+    unit = _unit_seconds(found.unit)
+    exact = values.astype(np.float64) * unit + origin
     known = np.abs(exact) < _LATEST
     exact = np.where(known, exact, 0)
     # Fractions of a day, above all in float32, only come near the minute that they stand for.
     minutes = np.rint(exact / 60) * 60
-    noise = np.spacing(np.abs(values)) * _unit_seconds(unit) if values.dtype.kind == "f" else 0
+    noise = np.spacing(np.abs(values)) * unit if values.dtype.kind == "f" else 0
     seconds = np.rint(np.where(abs(exact - minutes) <= noise + 1, minutes, exact)).astype(np.int64)
     if calendar not in _REAL_CALENDARS:
-        years, within = np.divmod(seconds, 365 * DAY)
+        years, within = np.divmod(seconds, 365 * SECONDS_PER_DAY)
         first, following = (
             (years + more).astype("datetime64[Y]").astype("datetime64[s]").astype(np.int64)
             for more in (0, 1)
         )
-        after_leap_day = (following - first > 365 * DAY) & (within >= 59 * DAY)
-        seconds = first + within + DAY * after_leap_day
+        after_leap_day = (following - first > 365 * SECONDS_PER_DAY) & (
+            within >= 59 * SECONDS_PER_DAY
+        )
+        seconds = first + within + SECONDS_PER_DAY * after_leap_day
     return np.where(known, seconds, UNKNOWN)
 
 
@@ -102,4 +104,4 @@ def coverage_bounds(attrs: Mapping[str, Any]) -> np.ndarray | None:
         first, last = (int(stamp.timestamp()) for stamp in stamps)
     except (KeyError, ValueError):
         return None
-    return np.array([[first], [last]]) if 0 < last - first <= DAY else None
+    return np.array([[first], [last]]) if 0 < last - first <= SECONDS_PER_DAY else None

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from zdsub.epochs import SECONDS_PER_HOUR
 from zdsub.grid import Bounds
 from zdsub.progress import report_progress
-from zdsub.readers.weather.fields import HOUR, UNKNOWN, Field, reading
+from zdsub.readers.weather.fields import UNKNOWN, Field, reading
 from zdsub.readers.weather.files import scan_file
 from zdsub.readers.weather.mesh import LonLatMesh
 from zdsub.readers.weather.timeline import usual_gap
@@ -73,7 +74,7 @@ def _summary(name: str, holders: list[tuple[Path, Field]]) -> VariableInfo:
         is_static=static,
         first_time=np.datetime64(int(times[0]), "s") if len(times) else None,
         last_time=np.datetime64(int(times[-1]), "s") if len(times) else None,
-        step_hours=usual_gap(times) / HOUR or None,
+        step_hours=usual_gap(times) / SECONDS_PER_HOUR or None,
         accumulated=any(field.statistic == "total" for field in fields),
         files=tuple(dict.fromkeys(path for path, _ in holders)),
         bounds=bounds,

@@ -10,8 +10,6 @@ import numpy as np
 from zdsub.errors import InputError
 from zdsub.readers.weather.mesh import LonLatMesh, Mesh
 
-HOUR: Final = 3600
-DAY: Final = 24 * HOUR
 UNKNOWN: Final = np.iinfo(np.int64).min
 """In place of a time. Times are whole seconds since 1970, UTC."""
 

@@ -14,6 +14,7 @@ import eccodes
 import numpy as np
 from cachetools import LRUCache, cached
 
+from zdsub.periods import YEARS
 from zdsub.progress import report_progress
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.fields import PRESSURE, RECORD, UNKNOWN, UNUSABLE, Field
@@ -198,7 +199,7 @@ def _times(message: Message) -> tuple[int, int, int]:
         moment = datetime(*parts)
     except (ValueError, TypeError):
         return UNKNOWN, UNKNOWN, UNKNOWN
-    if not 1700 <= moment.year <= 2250:
+    if moment.year not in YEARS:
         return UNKNOWN, UNKNOWN, UNKNOWN
     run = calendar.timegm(moment.timetuple())
     if message.get("endStep") is None:  # An observation, such as a satellite's image.

@@ -9,13 +9,14 @@ import numpy as np
 
 from zdsub.catalog.base import find_files, joined, quoted_key
 from zdsub.catalog.covariates import Aggregate, CovariateSpec, Resolution
+from zdsub.epochs import SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
 from zdsub.notices import Notice, Remedy, Setting
 from zdsub.progress import checkpoint
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.accumulation import settle_intervals, settle_statistic
-from zdsub.readers.weather.fields import HOUR, PRESSURE, Field, Loader, Window, reading
+from zdsub.readers.weather.fields import PRESSURE, Field, Loader, Window, reading
 from zdsub.readers.weather.files import scan_file
 from zdsub.readers.weather.known_variables import is_precipitation
 from zdsub.readers.weather.mesh import LonLatMesh
@@ -119,7 +120,11 @@ class CovariateSource:
         statistic = settle_statistic(self._fields, spec.accumulation)
         aggregate = self.aggregate = spec.aggregate or ("sum" if statistic == "total" else "mean")
         times = np.unique(records["time"])
-        step = f"every {usual_gap(times) / HOUR:g} h" if len(times) > 1 else "at a single time"
+        step = (
+            f"every {usual_gap(times) / SECONDS_PER_HOUR:g} h"
+            if len(times) > 1
+            else "at a single time"
+        )
         self.notes.append(f"Given {step}; each period takes the {aggregate}.")
         if statistic == "instant":
             if len(np.unique(records[["time", "run"]])) > len(times):
@@ -148,7 +153,9 @@ class CovariateSource:
         times = np.unique(np.concatenate([each.records["time"] for each in self._fields]))
         with reading(field.file):
             degrees = float(np.nan_to_num(field.mesh.extent()[1]))
-        return Resolution(round(degrees, 6), 0.0 if self.is_static else usual_gap(times) / HOUR)
+        return Resolution(
+            round(degrees, 6), 0.0 if self.is_static else usual_gap(times) / SECONDS_PER_HOUR
+        )
 
     def native_grid(self) -> Grid:
         """The cells of the first file, for a dataset that names no grid."""
@@ -180,7 +187,7 @@ class CovariateSource:
 
     def covered(self, period_hours: int) -> np.ndarray:
         """The starts of the periods for which the files hold every time step needed."""
-        timeline, length = self._timed(), period_hours * HOUR
+        timeline, length = self._timed(), period_hours * SECONDS_PER_HOUR
         starts = timeline.candidates(length)
         whole = [recipe is not None for recipe in timeline.recipes(starts, length)]
         if not any(whole):
@@ -198,7 +205,7 @@ class CovariateSource:
     def read(self, grid: Grid, starts: np.ndarray, period_hours: int) -> np.ndarray:
         """float32 (period, lat, lon), with NaN where a value or a time step is missing."""
         seconds = np.asarray(starts).astype("datetime64[s]").astype(np.int64)
-        recipes = self._timed().recipes(seconds, period_hours * HOUR)
+        recipes = self._timed().recipes(seconds, period_hours * SECONDS_PER_HOUR)
         result = np.empty((len(recipes), *grid.shape), np.float32)
         result[[recipe is None for recipe in recipes]] = np.nan
         for batch, slots in _batches(recipes, limits.BATCH_VALUES // grid.n_cells):

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zdsub.catalog.covariates import Aggregate
-from zdsub.readers.weather.fields import HOUR, UNKNOWN, Statistic
+from zdsub.epochs import SECONDS_PER_HOUR
+from zdsub.readers.weather.fields import UNKNOWN, Statistic
 
 Term = dict[int, float]
 """A weighted sum of slots."""
@@ -132,7 +133,7 @@ class Intervals:
         )
         pieces = pieces[np.lexsort((end, -np.where(run == UNKNOWN, start, run), pieces[:, 0]))]
         pieces = pieces[pieces[:, 1] > pieces[:, 0]]
-        return cls(slots, (end - start) / HOUR, pieces, statistic, aggregate)
+        return cls(slots, (end - start) / SECONDS_PER_HOUR, pieces, statistic, aggregate)
 
     @property
     def has_differences(self) -> bool:
@@ -144,7 +145,7 @@ class Intervals:
 
     def _term(self, pieces: list[list[int]], *, per_hour: bool) -> Term:
         """The total over the pieces, or that total for each hour."""
-        hours = (pieces[-1][1] - pieces[0][0]) / HOUR if per_hour else 1
+        hours = (pieces[-1][1] - pieces[0][0]) / SECONDS_PER_HOUR if per_hour else 1
         term: Term = {}
         for _, _, added, subtracted in pieces:
             for slot, sign in ((added, 1), (subtracted, -1)):
