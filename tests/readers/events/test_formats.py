@@ -19,7 +19,8 @@ from tests.readers.events.reading import CLEAN, EXPECTED, FORMS, assert_expected
 from tests.support import real_data
 from zdsub.catalog.loader import load_catalog
 from zdsub.errors import InputError
-from zdsub.readers.events import load_events, sources
+from zdsub.readers import unpacking
+from zdsub.readers.events import load_events
 
 PLAIN = EXPECTED.assign(time=EXPECTED["time"].astype(str))
 RECORDS = PLAIN.to_dict("records")
@@ -139,7 +140,7 @@ def test_zip_members_are_read_in_place(read, tmp_path):
 
 
 def test_limits_on_unpacking(read, monkeypatch):
-    monkeypatch.setattr(sources, "ALWAYS_ALLOWED_BYTES", 100_000)
+    monkeypatch.setattr(unpacking, "ALWAYS_ALLOWED_BYTES", 100_000)
     packed = gzip.compress(CLEAN.encode() + b" " * 60_000)
     assert len(read(zipped({"a": packed}))[0]) == 12
     for content in (

@@ -1,7 +1,5 @@
 """Open a file by its content; its name is never trusted."""
 
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,11 +12,10 @@ from zdsub.readers.events.delimited import open_delimited
 from zdsub.readers.events.json_records import is_json, open_json
 from zdsub.readers.events.sources import ByteSource, is_zip
 from zdsub.readers.events.table import GRIDDED, RawTable
-from zdsub.text import shorten
+from zdsub.readers.unpacking import DAMAGE_ERRORS, damage_text, refuse_other_archives
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _SHAPEFILE = b"\x00\x00\x27\x0a"
-_OTHER_ARCHIVES = (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
 # A file is binary if more of its first characters than this are control codes.
 _JUDGED_CHARACTERS, _MOST_CONTROL_CODES = 1000, 5
 
@@ -62,10 +59,7 @@ def _refuse_unless_text(source: ByteSource) -> None:
         raise InputError(
             "it is Feather of version 1. Save it again, with a current pandas or arrow."
         )
-    if head.startswith(_OTHER_ARCHIVES):
-        raise InputError("it is an archive other than gzip or zip. Unpack it first.")
-    if head[257:262] == b"ustar":
-        raise InputError("it is a tar archive. Unpack it first.")
+    refuse_other_archives(head)
     text = source.head_text
     if sum(letter < "\t" for letter in text[:_JUDGED_CHARACTERS]) > _MOST_CONTROL_CODES:
         raise InputError(f"it is binary, in no format that zdsub knows. {export}")
@@ -90,16 +84,6 @@ def naming_file(name: str) -> Iterator[None]:
         raise FileError(f"{name}: you may not read it. Check its permissions.") from None
     except RecursionError:
         raise FileError(f"{name}: it is nested too deeply. Export the events as CSV.") from None
-    except (
-        OSError,
-        EOFError,
-        UnicodeError,
-        RuntimeError,  # From netCDF4, and from zipfile for features that it lacks.
-        zlib.error,
-        zipfile.BadZipFile,
-        pa.ArrowException,
-    ) as error:
-        raise FileError(
-            f"{name}: it is damaged or incomplete ({shorten(str(error), 150)}). Download or "
-            "export it again."
-        ) from error
+    # The RuntimeError is netCDF4's.
+    except (*DAMAGE_ERRORS, UnicodeError, RuntimeError, pa.ArrowException) as error:
+        raise FileError(f"{name}: {damage_text(error)}") from error

@@ -1,8 +1,6 @@
-"""Streams of bytes from files, gzip and zip. Nothing is unpacked to disk."""
+"""Streams of bytes from files and archives, by the rules of `unpacking`. Nothing goes to disk."""
 
-import gzip
 import io
-import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -13,20 +11,14 @@ from typing import IO, Any, NamedTuple
 
 from zdsub.errors import InputError
 from zdsub.files import detect_encoding
+from zdsub.readers import unpacking
 from zdsub.readers.sidecars import shapefile_name, sidecars_of
-from zdsub.readers.unpacking import UnpackLimit
+from zdsub.readers.unpacking import UnpackLimit, is_paperwork
 from zdsub.text import shorten
 
-MAX_UNPACKED_BYTES = 50 * 10**9
-MAX_RATIO = 200  # Tables of events pack 3 to 30 times.
-ALWAYS_ALLOWED_BYTES = 50 * 10**6
 MAX_WHOLE_BYTES = 500 * 10**6
-MAX_MEMBERS = 100_000
-MAX_NESTING = 3
 
 _HEAD_BYTES = 1 << 17
-_ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
-_PAPERWORK = re.compile(r"(read.?me|lisez.?moi|licen[cs]e).*|.*\.(pdf|md|html?|docx?)", re.I)
 
 
 class Subject(NamedTuple):
@@ -74,11 +66,11 @@ class ByteSource:
             yield io.TextIOWrapper(stream, detect_encoding(self.head), "replace")
 
     def read_whole(self) -> bytes:
-        """All the bytes, for formats that cannot be read piece by piece."""
+        """All the bytes, for formats that cannot be read in chunks."""
         whole = io.BytesIO()
         with self.open() as stream:
-            while piece := stream.read(1 << 22):
-                whole.write(piece)
+            while block := stream.read(unpacking.BLOCK_BYTES):
+                whole.write(block)
                 check_whole_size(whole.tell())
         return whole.getvalue()
 
@@ -105,7 +97,7 @@ class _Metered(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        size: int = self._stream.readinto(memoryview(buffer)[: 1 << 22])
+        size: int = self._stream.readinto(memoryview(buffer)[: unpacking.BLOCK_BYTES])
         self._count += size
         self._claim(self._count)
         return size
@@ -117,64 +109,44 @@ def file_source(path: Path, name: str, subject: Subject = EVENTS) -> ByteSource:
         raise InputError(f"it is a folder. Name the files in it, such as {path.name}/*.csv.")
     if not path.is_file():
         raise InputError(f"it is not a regular file. Save the {subject.noun}s to a file first.")
-    limit = min(max(MAX_RATIO * path.stat().st_size, ALWAYS_ALLOWED_BYTES), MAX_UNPACKED_BYTES)
-    refusal = (
-        f"it unpacks to more than {limit / 1e6:,.0f} MB, the limit for a file of its size. "
-        f"If it really holds {subject.noun}s, unpack it yourself or save it as CSV."
-    )
+    limit = unpacking.stream_limit(path, subject.noun)
     sidecars = {part.suffix.lower(): file_source(part, name, subject) for part in sidecars_of(path)}
-    return ByteSource(
-        name, lambda: path.open("rb"), UnpackLimit(limit, refusal, path), subject, sidecars=sidecars
-    )
-
-
-def is_paperwork(name: str) -> bool:
-    """Whether a file of this name is a README, a licence or another document."""
-    return bool(_PAPERWORK.fullmatch(name))
+    return ByteSource(name, lambda: path.open("rb"), limit, subject, sidecars=sidecars)
 
 
 def is_zip(source: ByteSource) -> bool:
-    return source.head.startswith(_ZIP_MARKS)
+    return unpacking.archive_kind(source.head) == "zip"
 
 
 def unpack_source(source: ByteSource) -> Iterator[ByteSource]:
     """`source` itself, or what it holds if it is an archive. Read each before taking the next."""
-    is_gzip = source.head.startswith(b"\x1f\x8b")
-    if not is_gzip and not is_zip(source):
+    kind = unpacking.archive_kind(source.head)
+    if kind is None:
         yield source
-    elif source.nesting >= MAX_NESTING:
-        raise InputError(f"archives are nested more than {MAX_NESTING} deep. Unpack it first.")
-    elif is_gzip:
-        yield from unpack_source(_inner(source, source.name, object(), partial(_open_gzip, source)))
-    else:
-        with source.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
-            if "xl/workbook.xml" in archive.namelist():
-                yield source
-            elif "mimetype" in archive.namelist():
-                raise InputError("it is an OpenDocument file. Save it as xlsx or CSV.")
-            else:
-                for member in _join_sidecars(members(source, archive)):
-                    yield from [member] if member.is_paperwork else unpack_source(member)
+        return
+    unpacking.refuse_deep_stream(source.nesting)
+    if kind != "zip":
+        opener = partial(_open_compressed, source, kind)
+        yield from unpack_source(_inner(source, source.name, object(), opener))
+        return
+    with source.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
+        if "xl/workbook.xml" in archive.namelist():
+            yield source
+        elif "mimetype" in archive.namelist():
+            raise InputError("it is an OpenDocument file. Save it as xlsx or CSV.")
+        else:
+            for member in _join_sidecars(members(source, archive)):
+                yield from [member] if member.is_paperwork else unpack_source(member)
 
 
 def members(source: ByteSource, archive: zipfile.ZipFile) -> dict[zipfile.ZipInfo, ByteSource]:
-    """The files in a zip, in name order, less those that an operating system adds."""
-    if len(archive.infolist()) > MAX_MEMBERS:
-        raise InputError(f"it holds more than {MAX_MEMBERS:,} files. Split it.")
+    """The files in a zip, as sources."""
     found = {}
-    for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
-        base = PurePosixPath(entry.filename).name
-        if entry.is_dir() or base.startswith(("._", ".DS_Store", "Thumbs.db")):
-            continue
-        if entry.flag_bits & 1:
-            raise InputError("it is protected by a password. Unpack it first.")
-        # Python inflates the other methods without a bound on each step.
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise InputError("it is not packed with zip's usual method (deflate). Unpack it first.")
+    for entry in unpacking.zip_members(archive):
         source.unpack_limit.claim(entry, entry.file_size)
         name = f"{source.name}/{shorten(entry.filename, 120)}"
         found[entry] = _inner(source, name, entry, partial(archive.open, entry))
-        found[entry].is_paperwork = is_paperwork(base)
+        found[entry].is_paperwork = is_paperwork(unpacking.member_path(entry).name)
     return found
 
 
@@ -187,8 +159,8 @@ def _join_sidecars(found: dict[zipfile.ZipInfo, ByteSource]) -> Iterator[ByteSou
 
 
 @contextmanager
-def _open_gzip(source: ByteSource) -> Iterator[gzip.GzipFile]:
-    with source.open() as stream, gzip.GzipFile(fileobj=stream) as unpacked:
+def _open_compressed(source: ByteSource, kind: str) -> Iterator[io.BufferedIOBase]:
+    with source.open() as stream, unpacking.decompressed(stream, kind) as unpacked:
         yield unpacked
 
 

@@ -1,37 +1,20 @@
-"""Unpacking ZIP, gzip and bzip2 files into the scratch folder: once, and within limits."""
+"""Unpacking archives into the scratch folder: once, and by the rules of `unpacking`."""
 
-import bz2
-import gzip
 import hashlib
 import shutil
-import stat
 import tempfile
 import zipfile
 from collections.abc import Iterator
 from io import BufferedIOBase
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import IO
 
 from zdsub.errors import InputError
-from zdsub.files import size_text
 from zdsub.progress import checkpoint
+from zdsub.readers import unpacking
 from zdsub.readers.unpacking import UnpackLimit, claim_for_upload
-from zdsub.readers.weather import limits
 
 ZARR_MARKERS = ("zarr.json", ".zgroup")
-
-
-def _limits_for(archive: Path, free: int) -> list[UnpackLimit]:
-    most = limits.max_unpacked_bytes()
-    too_large = (
-        f"it unpacks to more than the limit of {most / 1e9:g} GB. "
-        "Unpack it yourself, or raise ZDSUB_MAX_UNPACKED_GB."
-    )
-    no_room = (
-        f"unpacking it needs more than the {size_text(free)} that are free. "
-        "Make room, or set ZDSUB_HOME to a larger disk."
-    )
-    return [UnpackLimit(most, too_large, archive), UnpackLimit(free, no_room)]
 
 
 def _claim(room: list[UnpackLimit], size: int) -> None:
@@ -42,7 +25,7 @@ def _claim(room: list[UnpackLimit], size: int) -> None:
 def _copy(source: IO[bytes] | BufferedIOBase, target: Path, room: list[UnpackLimit]) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     with target.open("xb") as sink:
-        while block := source.read(1 << 22):
+        while block := source.read(unpacking.BLOCK_BYTES):
             checkpoint()
             _claim(room, sink.tell() + len(block))
             sink.write(block)
@@ -50,25 +33,29 @@ def _copy(source: IO[bytes] | BufferedIOBase, target: Path, room: list[UnpackLim
 
 def _unzip(path: Path, folder: Path, room: list[UnpackLimit]) -> None:
     with zipfile.ZipFile(path) as archive:
-        members = archive.infolist()
-        limits.check_size("members", len(members), limits.MAX_ARCHIVE_MEMBERS)
+        members = unpacking.zip_members(archive)
         # zipfile never yields more of a member than its declared size.
         _claim(room, sum(member.file_size for member in members))
-        wanted = {}
         for member in members:
-            name = PureWindowsPath(member.filename)  # Splits at both kinds of slash.
-            if name.anchor or ".." in name.parts or stat.S_ISLNK(member.external_attr >> 16):
-                raise InputError(
-                    f"its member {member.filename!r} is a link, or a path that leaves the archive. "
-                    "Make the ZIP again from plain files."
-                )
-            if member.flag_bits & 1:
-                raise InputError("it is protected by a password. Unpack it yourself.")
-            if not member.is_dir() and "__MACOSX" not in name.parts:
-                wanted[name.parts] = member
+            unpacking.refuse_escape(member)
+        # Of members with one name, the last counts.
+        wanted = {unpacking.member_path(member).parts: member for member in members}
         for parts, member in wanted.items():
             with archive.open(member) as source:
                 _copy(source, folder.joinpath(*parts), room)
+
+
+def _unpack(path: Path, kind: str, folder: Path, room: list[UnpackLimit]) -> None:
+    try:
+        if kind == "zip":
+            _unzip(path, folder, room)
+        else:
+            with path.open("rb") as packed, unpacking.decompressed(packed, kind) as source:
+                _copy(source, folder / "content", room)
+    except unpacking.DAMAGE_ERRORS as error:
+        if getattr(error, "errno", None):
+            raise
+        raise InputError(unpacking.damage_text(error)) from error
 
 
 def _contents(folder: Path) -> Iterator[Path]:
@@ -92,15 +79,11 @@ def unpack_archive(path: Path, kind: str, scratch: Path) -> list[tuple[str, Path
         claim_for_upload(path, _size(folder))
     else:
         scratch.mkdir(parents=True, exist_ok=True)
-        room = _limits_for(path, shutil.disk_usage(scratch).free)
+        room = unpacking.disk_limits(path, shutil.disk_usage(scratch).free)
         with tempfile.TemporaryDirectory(dir=scratch) as holder:
             draft = Path(holder) / "draft"
             draft.mkdir()
-            if kind == "zip":
-                _unzip(path, draft, room)
-            else:
-                with gzip.open(path) if kind == "gzip" else bz2.open(path) as source:
-                    _copy(source, draft / "content", room)
+            _unpack(path, kind, draft, room)
             try:
                 draft.rename(folder)
             except OSError:

@@ -9,6 +9,7 @@ from cachetools import TTLCache
 from zdsub.catalog.base import quoted_key
 from zdsub.errors import InputError
 from zdsub.notices import Notice, Remedy
+from zdsub.readers.unpacking import ARCHIVE_KINDS, archive_kind, refuse_archive_on_disk
 from zdsub.readers.weather.archives import ZARR_MARKERS, unpack_archive
 from zdsub.readers.weather.fields import Field, reading
 
@@ -16,11 +17,9 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {
     "netcdf": (b"CDF\x01", b"CDF\x02", b"CDF\x05", _HDF5),
     "geotiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "zip": (b"PK\x03\x04", b"PK\x05\x06"),
-    "gzip": (b"\x1f\x8b",),
-    "bzip2": (b"BZh",),
 }
-_ARCHIVES = ("zip", "gzip", "bzip2")
+_HEAD_BYTES = 4096
+_HDF5_OFFSETS = (512, 1024, 2048)  # A user block of one of these sizes may come first.
 # What other programs leave beside the data, and a pattern such as era5/* then matches.
 _LITTER = (".idx", ".aux.xml", ".ovr")
 
@@ -36,11 +35,13 @@ def _format(path: Path) -> str | None:
         path.stat()  # Raises if it is absent; a pipe or a device is never opened.
         return None
     with path.open("rb") as stream:
-        head = stream.read(4096)
+        head = stream.read(_HEAD_BYTES)
+    if archive := archive_kind(head):
+        return archive
     for name, signatures in _SIGNATURES.items():
         if head.startswith(signatures):
             return name
-    if any(head.startswith(_HDF5, offset) for offset in (512, 1024, 2048)):
+    if any(head.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
         return "netcdf"
     # A bulletin's header may come before the first message.
     start = head.find(b"GRIB")
@@ -86,15 +87,14 @@ def scan_file(path: Path, scratch: Path) -> list[Field]:
                     " leave it out; if a download failed, fetch it again.",
                 )
             )
-        members = unpack_archive(path, kind, scratch) if kind in _ARCHIVES else None
+        members = unpack_archive(path, kind, scratch) if kind in ARCHIVE_KINDS else None
     if members is None:
         return _scan(path, path.name, kind, scratch)
     fields = []
     for name, member in members:
         file = f"{path.name} ({name})" if name else path.name
         kind = _format(member)
-        if kind in _ARCHIVES:
-            raise InputError(f"{file} is an archive inside an archive. Unpack the outer one.")
+        refuse_archive_on_disk(file, kind)
         if kind and not is_litter(name):
             fields += _scan(member, file, kind, scratch)
     if not fields:

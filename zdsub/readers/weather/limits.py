@@ -1,7 +1,5 @@
 """Sizes past which a weather file is refused, before anything of that size is allocated."""
 
-import os
-
 from zdsub.errors import InputError
 
 MAX_FIELD_POINTS = 50_000_000
@@ -16,8 +14,6 @@ MAX_RECORDS = 20_000_000
 
 MAX_CHUNK_BYTES = 2_000_000_000
 MAX_MESSAGE_FIELDS = 100
-MAX_ARCHIVE_MEMBERS = 200_000
-DEFAULT_UNPACKED_GB = 50.0
 
 BATCH_VALUES = 8_000_000
 """Not a limit: about how many values are read at once."""
@@ -30,12 +26,3 @@ def check_size(what: str, size: int, limit: int) -> None:
             f"it has {size:,} {what}, and the limit is {limit:,}. "
             "Cut it to your region and years, or save it in smaller pieces."
         )
-
-
-def max_unpacked_bytes() -> int:
-    """What one archive may unpack to: `ZDSUB_MAX_UNPACKED_GB`, or the default."""
-    setting = os.environ.get("ZDSUB_MAX_UNPACKED_GB", "").strip()
-    try:
-        return int(float(setting or DEFAULT_UNPACKED_GB) * 1e9)
-    except (ValueError, OverflowError):
-        raise InputError(f"ZDSUB_MAX_UNPACKED_GB must be a number, not {setting!r}.") from None
