@@ -22,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Unmarked UTF-16 of mostly Latin text has a zero in every other byte. As shares of all bytes:
+_MANY_ZEROS, _FEW_ZEROS = 0.25, 0.02
 
 
 def is_disk_full(error: BaseException) -> bool:
@@ -30,11 +32,14 @@ def is_disk_full(error: BaseException) -> bool:
 
 def size_text(size_bytes: float) -> str:
     """Such as "4 kB", "2.5 MB" or "120 GB"."""
-    unit, scale = next(
-        ((u, s) for u, s in (("GB", 1e9), ("MB", 1e6)) if size_bytes >= s), ("kB", 1e3)
-    )
-    number = size_bytes / scale
-    return f"{number:,.{int(number < 10)}f}".removesuffix(".0") + f" {unit}"
+    if size_bytes >= 1e9:
+        number, unit = size_bytes / 1e9, "GB"
+    elif size_bytes >= 1e6:
+        number, unit = size_bytes / 1e6, "MB"
+    else:
+        number, unit = size_bytes / 1e3, "kB"
+    digits = f"{number:.1f}".removesuffix(".0") if number < 10 else f"{number:,.0f}"
+    return f"{digits} {unit}"
 
 
 @contextmanager
@@ -116,9 +121,8 @@ def detect_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    # Unmarked UTF-16 of mostly Latin text has a zero in every other byte.
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
+    if max(even, odd) > _MANY_ZEROS * len(head) and min(even, odd) < _FEW_ZEROS * len(head):
         return "utf-16-le" if odd > even else "utf-16-be"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

@@ -125,7 +125,8 @@ class CovariateSpec(Derivation):
 
     @model_validator(mode="after")
     def _check_one_source(self) -> Self:
-        if (self.path is not None) + (self.builtin is not None) + len(self.operations) != 1:
+        sources = [each for each in (self.path, self.builtin) if each is not None]
+        if len(sources) + len(self.operations) != 1:
             raise ValueError(
                 Notice(
                     "one_source",

@@ -49,7 +49,9 @@ def _four_edges(value: Any) -> Any:
 
 def _whole_number(value: Any) -> Any:
     # pydantic turns "6" into 6 for an int, but not for a choice among ints; True would be 1.
-    return int(value) if str(value).isdecimal() else str(value) if value is True else value
+    if value is True:
+        return str(value)
+    return int(value) if str(value).isdecimal() else value
 
 
 Box = Annotated[Bounds, BeforeValidator(_four_edges)]

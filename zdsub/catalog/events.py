@@ -19,6 +19,8 @@ EXCEL_DAYS = "excel"
 NO_COUNT = "none"
 """As `columns.count`: each row is one event, whatever its columns are called."""
 
+MAX_OFFSET_HOURS = 14  # No zone is further from UTC.
+
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 
 
@@ -26,7 +28,7 @@ def parse_timezone(name: str) -> tzinfo:
     """A zone from its name (Europe/Paris) or from a fixed offset (-06:00, UTC+2)."""
     if name.upper() in ("UTC", "GMT", "Z"):
         return UTC
-    if (offset := _OFFSET.fullmatch(name)) and int(offset[2]) <= 14:
+    if (offset := _OFFSET.fullmatch(name)) and int(offset[2]) <= MAX_OFFSET_HOURS:
         shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
         return timezone(shift if offset[1] == "+" else -shift)
     try:

@@ -159,8 +159,10 @@ def _compose(text: str, path: Path) -> yaml.Node | None:
     """PyYAML composes by recursion, so depth is measured on the stream of events first."""
     depth = 0
     for event in yaml.parse(text, yaml.BaseLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         if depth > MAX_DEPTH:
             raise _too_deep(path)
     return yaml.compose(text, yaml.BaseLoader)

@@ -1,4 +1,16 @@
-"""A variable of gridded lightning, as whole numbers of events in each cell and period."""
+"""A variable of gridded lightning, as whole numbers of events in each cell and period.
+
+A density or a rate becomes a count through the area of its cell and the length of its time step.
+Each of the file's cells then goes whole to the grid's cell that holds its centre, and each step
+whole to its period. Nothing is split, so totals are kept, but cells that do not nest leave stripes.
+
+A voxel is observed only if the file covers all of its cell, and has every value in it for the
+whole period. Negative values count as missing.
+
+Sums that are not whole are rounded systematically: each goes up with a probability equal to its
+fraction, and a period's total changes by less than one. The seed is fixed, so a build repeats.
+The rounded counts have the right means, but need not vary as real counts do.
+"""
 
 import math
 import re
@@ -46,6 +58,8 @@ SEED = 0
 _LIGHTNING = re.compile(r"lightning|flash|stroke|strike|\blitot|foudre|blitz|^(counts?|density)\b")
 _NOT_A_COUNT = re.compile(r"power|energy|area|extent|current|radiance|probab|hours|days|efficien")
 _FLOAT32_NOISE = 2e-5
+_UNEVEN_SHARE = 0.15  # of a cell's area: a larger surplus or shortfall shows as stripes
+_OVERHANG_CELLS = 0.501  # A cell may overhang the file by up to half of one of the file's own.
 
 
 class Density(NamedTuple):
@@ -128,7 +142,7 @@ class CellSums:
     def is_uneven(self) -> bool:
         """Whether some cells get clearly more of the file's area than their own, or less."""
         shares = self(self.km2[None])[0] / self.grid.areas().ravel()
-        return bool((np.abs(shares[self.is_covered] - 1) > 0.15).any())
+        return bool((np.abs(shares[self.is_covered] - 1) > _UNEVEN_SHARE).any())
 
 
 def _in_file_order(axis: Axis, values: np.ndarray) -> np.ndarray:
@@ -177,8 +191,7 @@ def _is_covered(mesh: Mesh, grid: Grid, cells: np.ndarray) -> np.ndarray:
         rim = np.concatenate([cells[[0, -1]].ravel(), cells[:, [0, -1]].ravel()])
         covered[rim[rim >= 0]] = False
         return covered
-    # A cell may overhang the file by less than half of one of the file's own.
-    (lon_edges, lat_edges), slack = _edges(mesh), 0.501 * mesh.extent()[1]
+    (lon_edges, lat_edges), slack = _edges(mesh), _OVERHANG_CELLS * mesh.extent()[1]
     west = wrap_longitude(grid.lon_edges[:-1], lon_edges[0] - slack)
     columns = (west + grid.lon_step <= lon_edges[-1] + slack) | mesh.lon.periodic
     south, north = grid.lat_edges[:-1], grid.lat_edges[1:]
@@ -231,7 +244,7 @@ class GriddedLightning:
             self._check_repeats(starts, repeats)
         self._owners = self._owners[firsts]
         # Some files end a step at 23:59:59.
-        self._ends += self._ends % 60 == 59
+        self._ends[self._ends % 60 == 59] += 1
         if are_running or (self._starts[1:] < self._ends[:-1]).any():
             raise InputError(
                 f"The time steps of {self.name} overlap, as running totals do. Give totals that "
@@ -254,6 +267,7 @@ class GriddedLightning:
             return Density.parse(field.units)
 
     def _intervals(self, records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's start and end: as stated, or else one usual step around its stamp."""
         times, is_stated = records["time"], records["start"] != UNKNOWN
         step = usual_gap(np.unique(times)) or int(self._densities[0].seconds or SECONDS_PER_DAY)
         if self.fields[0].from_ecmwf and self.fields[0].statistic != "instant":
@@ -366,7 +380,7 @@ class GriddedLightning:
                 is_missing = ~((values >= 0) & np.isfinite(values))
                 values[is_missing] = 0
                 is_seen = mover.is_covered & (mover(is_missing) == 0)
-                yield from zip(mover(values), is_seen * seconds, strict=True)
+                yield from zip(mover(values), np.where(is_seen, seconds, 0), strict=True)
 
 
 def _round(totals: np.ndarray, period: int) -> np.ndarray:

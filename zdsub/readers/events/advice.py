@@ -25,6 +25,9 @@ from zdsub.readers.events.table import RawTable, RowBatch
 
 _MOST_CHOICES = 4
 _MOST_COLUMNS = 60
+_MOST_FORMATS = 6  # none, and each order of day, month and year
+_AFTER_YEAR = 5  # month, day, hour, minute and second
+_DEGREES_SHARE = 0.9  # of a column's cells, since a few may be faulty
 # The codes of errors that already say what would work.
 _COMPLETE = ("other_epoch", "misspelt_column")
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}")
@@ -75,7 +78,7 @@ def _try(start: RawTable, spec: EventsSpec, keys: _Keys) -> tuple[int, str]:
     columns = EventColumns(**(dict(spec.columns) | keys.get("columns", {})))
     trial = spec.model_copy(update=keys | {"columns": columns, "keep": {}})
     with suppress(InputError, FlagFound, IndexError):
-        time, lon, lat, _ = table_events(start, trial, FlagEvidence()).pieces[0]
+        time, lon, lat, _ = table_events(start, trial, FlagEvidence()).chunks[0]
         when = f"{pd.Timestamp(time[0]):%Y-%m-%d %H:%M}"
         return len(time), f"{when} at longitude {lon[0]:g}, latitude {lat[0]:g}"
     return 0, ""
@@ -91,23 +94,26 @@ def _places(sample: Sample, taken: Sequence[str]) -> list[_Keys]:
     if not pairs and any(scores.values()):
         one, other = max(scores, key=scores.__getitem__)
         # Tables mostly give the latitude first, and GeoJSON's "coordinates" the longitude.
-        pairs = [(other, one), (one, other)][:: -1 if "coord" in one.lower() else 1]
+        pairs = [(other, one), (one, other)]
+        if "coord" in one.lower():
+            pairs.reverse()
     return [{"lon": lon, "lat": lat} for lon, lat in pairs[:_MOST_CHOICES]]
 
 
 def _decimals(cells: list[str]) -> int:
     """Up to three, if the cells could be degrees."""
-    if np.mean(np.abs(parse_numbers(pa.array(cells, pa.string()))) <= 360) < 0.9:
+    if np.mean(np.abs(parse_numbers(pa.array(cells, pa.string()))) <= 360) < _DEGREES_SHARE:
         return 0
     return max((len(match) for match in re.findall(r"[.,](\d{1,3})", " ".join(cells))), default=0)
 
 
 def _times(sample: Sample, spec: EventsSpec) -> Iterator[_Keys]:
+    """Each choice of columns that look like a time, with each format that their dates may have."""
     names, firsts = list(sample), {name: next(filter(None, c), "") for name, c in sample.items()}
     choices: list[tuple[str, ...]] = [()]
     for at, name in enumerate([] if spec.columns.time else names):
-        after = names[at + 1 : at + 6]
-        if re.fullmatch(r"(19|20)\d\d", firsts[name]) and len(after) == 5:
+        after = names[at + 1 : at + 1 + _AFTER_YEAR]
+        if re.fullmatch(r"(19|20)\d\d", firsts[name]) and len(after) == _AFTER_YEAR:
             choices.append((name, *after))
         elif _DATE.match(firsts[name]) or time_kind("time", sample[name], None) in (
             "stamp",
@@ -122,6 +128,6 @@ def _times(sample: Sample, spec: EventsSpec) -> Iterator[_Keys]:
             formats |= dict.fromkeys(date[1].join(f"%{code}" for code in each) for each in orders)
         elif meaning(name) == "time" and re.fullmatch(r"[2-5]\d{4}([.,]\d+)?", cell):
             formats[EXCEL_DAYS] = None
-    for time, date_format in product(choices[: _MOST_CHOICES + 1], list(formats)[:6]):
+    for time, date_format in product(choices[: _MOST_CHOICES + 1], list(formats)[:_MOST_FORMATS]):
         keys = {"columns": {"time": list(time)} if time else {}, "date_format": date_format}
         yield {key: value for key, value in keys.items() if value}

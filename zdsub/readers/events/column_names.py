@@ -6,6 +6,11 @@ from functools import lru_cache
 
 from zdsub.catalog.events import EventColumns
 
+N_ROLES = 3
+"""Time, longitude and latitude: the best `header_score`."""
+FEWEST_ROLES = 2
+"""A line that names this many is taken for a header."""
+
 _MEANINGS = {
     "lon": "lon long longitude lng longitud longitudine laenge lange langengrad",
     "lat": "lat latitude latitud latitudine breite breitengrad",

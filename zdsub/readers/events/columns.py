@@ -25,6 +25,8 @@ _CALENDAR, _CLOCK = ("year", "month", "day"), ("hour", "minute", "second")
 _CLOCK_TEXT = re.compile(r"((1899-12-3.|1900-01-01|1970-01-01)[ T])?\d\d?[:h]\d\d?\b.*", re.I)
 _TIME_WORD = re.compile(r"time|date|heure|zeit|epoch|stamp|since|tai93|\b(t|ts|at|gps|mjd)\b")
 _JUDGED_ROWS = 30
+_FEWEST_ROW_NUMBERS = 5  # A shorter run of 1, 2, 3… may well be counts.
+_MOST_CLOCK_COLUMNS = 4  # hour, minute, second and nanosecond
 
 MOST_EVENTS = np.iinfo(np.int32).max
 
@@ -103,7 +105,9 @@ def find_position(sample: Sample, given: EventColumns, projected: bool) -> tuple
                 )
             )
     lons, lats = options[0]
-    missing = "longitude" if lats else "latitude" if lons else "longitude or latitude"
+    missing = " or ".join(
+        name for name, found in (("longitude", lons), ("latitude", lats)) if not found
+    )
     raise InputError(
         Notice(
             "no_position",
@@ -114,7 +118,11 @@ def find_position(sample: Sample, given: EventColumns, projected: bool) -> tuple
 
 
 def find_time(sample: Sample, given: EventColumns, date_format: str | None) -> dict[str, str]:
-    """The time's columns in reading order, keyed by what each holds: "date", "clock", "year"…"""
+    """The time's columns in reading order, keyed by what each holds: "date", "clock", "year"…
+
+    Each way to make a whole time is an option: one column of stamps, or a day with a time of day.
+    The option with the plainest names wins. A tie is the user's to settle.
+    """
     if given.time:
         return _given_parts([resolve(name, sample, "columns.time") for name in given.time], sample)
     kinds = {name: time_kind(name, cells, date_format) for name, cells in sample.items()}
@@ -124,17 +132,19 @@ def find_time(sample: Sample, given: EventColumns, date_format: str | None) -> d
     dates = [name for name in sample if kinds[name] in dated]
     stamps = [name for name in sample if kinds[name] in ("stamp", "midnight") and name not in dates]
     calendar, clock = _split_parts(sample, _CALENDAR), _split_parts(sample, _CLOCK)
-    if not dates and not stamps and len(calendar) < 3:
+    if not dates and not stamps and len(calendar) < len(_CALENDAR):
         # Unreadable dates are still the ones meant: reading them shows the user the fault.
         dates, unknown = unknown[:1], unknown[1:]
-    days = [{"date": name} for name in dates] + ([calendar] if len(calendar) == 3 else [])
+    days = [{"date": name} for name in dates] + (
+        [calendar] if len(calendar) == len(_CALENDAR) else []
+    )
     hours = [_clock_parts(name, sample) for name in clocks or unknown] + ([clock] if clock else [])
     options = [{"date": name} for name in stamps]
     options += [day | hour for day in days for hour in hours]
     # A bare "date" beside an "updated_at" may be the event's, though it is the less precise.
     rivals = [] if hours or any(map(meaning, stamps)) else days
     in_doubt = bool(options and rivals)
-    options = options + rivals or days
+    options = (options + rivals) or days
     if not options:
         raise InputError(
             Notice(
@@ -166,7 +176,7 @@ def _rank(option: dict[str, str]) -> tuple[bool, bool, int]:
     """Plain names beat qualified ones, and a whole time beats parts that were derived from it."""
     plain = all(meaning(name) for name in option.values())
     nesting = max(name.count(".") for name in option.values())
-    return plain, plain and not {"year", "hour"} & set(option), -nesting * plain
+    return plain, plain and not {"year", "hour"} & set(option), -nesting if plain else 0
 
 
 def _named(sample: Sample, kind: str) -> list[str]:
@@ -201,12 +211,12 @@ def _given_parts(names: list[str], sample: Sample) -> dict[str, str]:
     rest = [name for name in names if name not in added.values()] or names
     if set(_CALENDAR) <= set(by_meaning):
         parts = {part: by_meaning[part] for part in _CALENDAR}
-    elif len(rest) >= 3 and _mostly(sample[rest[0]], re.compile(r"\d{4}(\.0)?$")):
+    elif len(rest) >= len(_CALENDAR) and _mostly(sample[rest[0]], re.compile(r"\d{4}(\.0)?$")):
         parts = dict(zip(_CALENDAR, rest, strict=False))
     else:
         parts = {"date": next((n for n in rest if not _mostly(sample[n], _CLOCK_TEXT)), rest[0])}
     rest = [name for name in rest if name not in parts.values()]
-    if len(rest) > 4:
+    if len(rest) > _MOST_CLOCK_COLUMNS:
         raise InputError(
             Notice(
                 "too_many_time_columns",
@@ -302,13 +312,13 @@ def parse_counts(column: pa.Array) -> np.ndarray:
     if not is_plain.all():
         is_grouped = as_mask(pc.match_substring_regex(texts, _THOUSANDS))
         has_decimals = as_mask(pc.match_substring_regex(texts, r"\d[.,]\d")) & ~is_grouped
-        marks = _BLANKS + ".," * bool(is_plain.any() and not has_decimals.any())
+        marks = f"{_BLANKS}.," if is_plain.any() and not has_decimals.any() else _BLANKS
         texts = pc.if_else(is_grouped, pc.replace_substring_regex(texts, f"[{marks}]", ""), texts)
     return parse_numbers(texts)
 
 
 def _holds_amounts(cells: list[str], *, may_number_rows: bool) -> bool:
     numbers = parse_counts(pa.array([cell for cell in cells if cell], pa.string()))
-    if may_number_rows and len(numbers) > 4 and (np.diff(numbers) == 1).all():
+    if may_number_rows and len(numbers) >= _FEWEST_ROW_NUMBERS and (np.diff(numbers) == 1).all():
         return False
     return bool(2 * np.sum(numbers >= 0) >= len(numbers))

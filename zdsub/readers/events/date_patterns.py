@@ -16,6 +16,8 @@ TO_SHAPE = bytes.maketrans(b"0123456789", b"9" * 10)
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "ut": 0, "tu": 0, "wet": 0, "west": 1, "cet": 1}
 ZONE_HOURS |= {"cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
 
+_LONGEST_DATE = 80  # Longer text is not worth matching.
+
 _MONTHS = (
     "january janvier januar enero",
     "february fevrier februar febrero",
@@ -88,7 +90,7 @@ _CODES = {
 @lru_cache(maxsize=4096)
 def match_shape(shape: str, date_format: str | None) -> re.Match[str] | None:
     """Where the fields stand in texts of this shape, if it is a date."""
-    if len(shape) > 80:
+    if len(shape) > _LONGEST_DATE:
         return None
     matches = (re.fullmatch(form, shape, re.IGNORECASE) for form in _forms(date_format))
     return next(filter(None, matches), None)
@@ -123,20 +125,22 @@ def _forms(date_format: str | None) -> list[str]:
 
 
 def _translate(date_format: str) -> str:
-    pieces = []
+    parts = []
     expanded = date_format.replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S")
     for code, literal in re.findall(r"%-?(.)|(\s+|.)", expanded):
         if not code:
             shape = literal.encode().translate(TO_SHAPE).decode()
-            pieces.append(r"\s+" if literal.isspace() else re.escape(shape))
+            parts.append(r"\s+" if literal.isspace() else re.escape(shape))
         elif code in _CODES:
-            pieces.append(_CODES[code] + _FRACTION * (code == "S" and "%f" not in expanded))
+            parts.append(_CODES[code])
+            if code == "S" and "%f" not in expanded:
+                parts.append(_FRACTION)
         else:
             raise _unusable(
                 f"holds %{code}, which zdsub does not know. Use "
                 f"{' '.join('%' + known for known in _CODES)}."
             )
-    form = "".join(pieces).removesuffix(r"\s+")
+    form = "".join(parts).removesuffix(r"\s+")
     if "<ordinal>" not in form and not ("<day>" in form and re.search("<month>|<name>", form)):
         raise _unusable(f"'{date_format}' needs a day (%d) and a month (%m; %M is the minute).")
     if "%I" in expanded and "%p" not in expanded:

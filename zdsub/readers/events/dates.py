@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from zdsub.catalog.events import MAX_OFFSET_HOURS
 from zdsub.epochs import DAY, SECOND, SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.notices import Notice, Remedy, Setting
@@ -15,6 +16,8 @@ from zdsub.readers.events.date_patterns import TO_SHAPE, ZONE_HOURS, match_shape
 
 NO_TIME = np.iinfo(np.int64).min
 FIRST_YEAR, LAST_YEAR = YEARS[0], YEARS[-1]
+
+_CENTURY_PIVOT = 69  # As in strptime, 68 is 2068 and 69 is 1969.
 
 
 class Times(NamedTuple):
@@ -71,7 +74,7 @@ class DateParser:
     def _instants(self, fields: "_Fields") -> np.ndarray:
         year = fields["year"]
         if len(fields.match["year"]) == 2:
-            year = year + np.where(year < 69, 2000, 1900)
+            year = year + np.where(year < _CENTURY_PIVOT, 2000, 1900)
         month, day = self._month_and_day(fields)
         valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)
         months = np.where(valid, (year - FIRST_YEAR) * 12 + month - 1, 0)
@@ -161,11 +164,11 @@ def _clock_seconds(fields: _Fields) -> tuple[np.ndarray, np.ndarray]:
     valid = (minute < 60) & (second <= 60) & ((hour < 24) | ((hour == 24) & (minute + second == 0)))
     if fields.has("half"):
         valid &= hour <= 12
-        hour = hour % 12 + 12 * (fields.match["half"].lower() == "p")
+        hour = hour % 12 + (12 if fields.match["half"].lower() == "p" else 0)
     seconds = hour * SECONDS_PER_HOUR + minute * 60 + second
     if fields.has("sign"):
         hours, minutes = fields["zone_hour"], fields["zone_minute"]
-        valid &= (hours <= 14) & (minutes < 60)
+        valid &= (hours <= MAX_OFFSET_HOURS) & (minutes < 60)
         seconds -= (hours * SECONDS_PER_HOUR + minutes * 60) * (
             1 if fields.match["sign"] == "+" else -1
         )

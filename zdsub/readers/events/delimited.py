@@ -12,7 +12,7 @@ from pyarrow import csv as arrow_csv
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
-from zdsub.readers.events.column_names import header_score
+from zdsub.readers.events.column_names import FEWEST_ROLES, header_score
 from zdsub.readers.events.layout import (
     BLITZORTUNG_LOG,
     TextLayout,
@@ -37,7 +37,7 @@ def open_delimited(source: ByteSource, columns: EventColumns) -> RawTable:
     """A text table, with a header or in a network's fixed layout."""
     lines = source.head_text.split("\n")
     layout = find_layout(lines, columns)
-    has_header = header_score(layout.names, columns) >= 2
+    has_header = header_score(layout.names, columns) >= FEWEST_ROLES
     has_text = bool(layout.titles or layout.names)
     if not layout.rows and (not source.is_all_head or (has_text and not has_header)):
         noun, key_column = source.subject
@@ -80,10 +80,11 @@ def read_blocks(source: ByteSource, skipped: int = 0) -> Iterator[tuple[int, str
         while block := stream.read(BLOCK_CHARACTERS):
             block += rest_of_line()
             # Do not stop inside a quoted cell.
-            for _ in range(_MOST_LINES_IN_A_CELL if '"' in block and block.count('"') % 2 else 0):
-                block += (line := rest_of_line())
-                if line.count('"') % 2:
-                    break
+            if '"' in block and block.count('"') % 2:
+                for _ in range(_MOST_LINES_IN_A_CELL):
+                    block += (line := rest_of_line())
+                    if line.count('"') % 2:
+                        break
             yield first, block.rstrip("\x1a").removesuffix("\n") + "\n"
             first += block.count("\n")
 
@@ -156,7 +157,7 @@ def _split_block(
     doubtful = as_mask(pc.equal(pc.utf8_trim_whitespace(arrays[0]), ""))
     if "#" in block:
         starts = np.frombuffer(b"\n" + content, np.uint8)
-        doubtful = doubtful | (starts[np.flatnonzero(starts == 10)[lines] + 1] == ord("#"))
+        doubtful = doubtful | (starts[np.flatnonzero(starts == ord("\n"))[lines] + 1] == ord("#"))
     if doubtful.any():
         irregular += lines[doubtful].tolist()
         arrays, lines = [array.filter(~doubtful) for array in arrays], lines[~doubtful]

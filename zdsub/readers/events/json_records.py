@@ -13,7 +13,7 @@ import pyarrow as pa
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
 from zdsub.files import detect_encoding
-from zdsub.readers.events.column_names import header_score, meaning
+from zdsub.readers.events.column_names import N_ROLES, header_score, meaning
 from zdsub.readers.events.columns import time_kind
 from zdsub.readers.events.delimited import read_blocks
 from zdsub.readers.events.sources import ByteSource
@@ -21,6 +21,8 @@ from zdsub.readers.events.table import SAMPLE_ROWS, RawTable, RowBatch
 from zdsub.text import short_list
 
 _BATCH = 20_000
+_JUDGED_LINES, _JUDGED_RECORDS = 4, 20
+_MOST_COORDINATES = 3  # A list this short may be a position, so its items become columns.
 # Numbers stay text, so that nanoseconds are not rounded to a float.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
 _BLANKS = re.compile(r"(?:[\s\x1a\x1e\ufeff]|(?://|#|```).*)*+")  # Comment lines count too.
@@ -35,11 +37,12 @@ def is_json(text: str) -> bool:
 
 def open_json(source: ByteSource, columns: EventColumns) -> RawTable:
     """Nested keys become columns with dotted names, such as "location.lat"."""
-    lines = [line for line in source.head_text.split("\n") if not _BLANKS.fullmatch(line)][:4]
+    lines = [line for line in source.head_text.split("\n") if not _BLANKS.fullmatch(line)]
+    lines = lines[:_JUDGED_LINES]
     starts = [_parse_line(line) for line in lines]
     # The first line alone may be damaged.
     whole = [start for start in starts if start is not None]
-    by_line = len(lines) > 1 and (starts[0] is not None or len(whole) == 3)
+    by_line = len(lines) > 1 and (starts[0] is not None or len(whole) == _JUDGED_LINES - 1)
     if by_line and not _event_lists(whole[0], columns):
         return record_table("JSON lines", partial(_line_records, source), "line")
     documents = list(_documents(source))
@@ -116,8 +119,8 @@ def _event_lists(value: Any, columns: EventColumns, path: str = "") -> list[tupl
             (f"{path}.{key}".lstrip("."), child) for key, child in value.items() if key != _STATIONS
         ]
     elif isinstance(value, list):
-        names = {name: None for record in value[:20] for name in _flatten(record)}
-        if header_score(list(names), columns) == 3 or (value and path.endswith("features")):
+        names = {name: None for record in value[:_JUDGED_RECORDS] for name in _flatten(record)}
+        if header_score(list(names), columns) == N_ROLES or (value and path.endswith("features")):
             return [(path, value)]
         children = [(path, child) for child in value if isinstance(child, dict | list)]
     else:
@@ -144,7 +147,7 @@ def _other_records(document: Any, columns: EventColumns) -> list[Any]:
         for key, value in document.items()
         if isinstance(value, dict | list)
     }
-    if header_score(list(series), columns) == 3:
+    if header_score(list(series), columns) == N_ROLES:
         labels = {label: None for column in series.values() for label in column}
         return [{key: column.get(label) for key, column in series.items()} for label in labels]
     if series and time_kind("time", list(document)[:SAMPLE_ROWS], None) in (
@@ -157,10 +160,10 @@ def _other_records(document: Any, columns: EventColumns) -> list[Any]:
             for time, value in document.items()
             for each in (value if isinstance(value, list) and list(_lists(value)) else [value])
         ]
-    if header_score(list(_flatten(next(iter(document.values()), None))), columns) == 3:
+    if header_score(list(_flatten(next(iter(document.values()), None))), columns) == N_ROLES:
         return list(document.values())
     lists = list(_lists(document))
-    if not document or (lists and header_score(list(_flatten(document)), columns) < 3):
+    if not document or (lists and header_score(list(_flatten(document)), columns) < N_ROLES):
         return _other_records(max(lists, key=len, default=[]), columns)
     return [document]
 
@@ -191,7 +194,7 @@ def _flatten(record: Any, prefix: str = "") -> dict[str, str]:
             else:
                 flat |= _flatten(value, "" if name == "properties" else f"{name}.")
         elif isinstance(value, list):
-            if len(value) <= 3 and all(isinstance(item, str) for item in value):
+            if len(value) <= _MOST_COORDINATES and all(isinstance(item, str) for item in value):
                 flat |= _flatten(_by_position(value), f"{name}.")
         else:
             flat[name] = "" if value is None else str(value).lower()

@@ -4,9 +4,10 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 from zdsub.catalog.events import EventColumns
-from zdsub.readers.events.column_names import header_score
+from zdsub.readers.events.column_names import FEWEST_ROLES, header_score
 from zdsub.readers.events.table import SAMPLE_ROWS, unique_names
 
 BLITZORTUNG_LOG = "Blitzortung log"
@@ -14,6 +15,7 @@ BLITZORTUNG_LOG = "Blitzortung log"
 # A comma comes late since it may be a decimal mark. " " stands for any run of blanks.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _MOST_TITLE_LINES = 100
+_USUALLY = Fraction(2, 3)  # A field that holds a number in more of the rows is not optional.
 _VALUE = re.compile(r"\s*([-+−]?[.,]?\d|POINT ?[(Z])", re.IGNORECASE)
 
 _CLOCK = "year month day hour minute second nanosecond"
@@ -65,7 +67,7 @@ class TextLayout:
             numbers = sum(
                 bool(_VALUE.match(row[fewest - 1])) for row in self.rows if row[fewest - 1 :]
             )
-            if 3 * numbers > 2 * len(self.rows):
+            if numbers > _USUALLY * len(self.rows):
                 break
             fewest -= 1
         return fewest
@@ -146,7 +148,7 @@ def _by_header(splits: dict[str, list[list[str]]], columns: EventColumns) -> Tex
             # A row of data names nothing, whatever words it holds.
             if len(row) < 2 or _values(row[:3]) > 1 or "{" in row[0]:
                 continue
-            if (score := header_score(row, columns)) >= 2:
+            if (score := header_score(row, columns)) >= FEWEST_ROLES:
                 layout = _with_header(separator, rows, at)
                 below = _usual_width(rows[at + 1 : at + SAMPLE_ROWS])
                 fits = 2 <= below <= len(layout.names)
@@ -169,9 +171,8 @@ def _by_shape(splits: dict[str, list[list[str]]]) -> TextLayout:
         if len(names) == width and 2 * matches >= len(filled) - len(above):
             return TextLayout(separator, names, first, network, len(above))
     # With no other, a comment just above the rows is their header if it is exactly as wide.
-    comment = [first - 1] * (
-        0 < first < len(rows) and _width(rows[first - 1]) == width and separator != " "
-    )
+    is_as_wide = 0 < first < len(rows) and _width(rows[first - 1]) == width
+    comment = [first - 1] if is_as_wide and separator != " " else []
     if headers := [at for at in above if _width(rows[at]) >= width] or comment:
         return _with_header(separator, rows, headers[-1] if width else headers[0])
     return TextLayout(separator, unique_names([""] * width), first, titles=len(above))

@@ -137,8 +137,8 @@ def events_spec(**options: Any) -> EventsSpec:
 
 def load_events(spec: EventsSpec) -> tuple[pd.DataFrame, ReadReport]:
     """The events that `spec` describes, and what became of each row. `observed` is not applied."""
-    pieces, read_report = gather_events(spec, list[EventRows])
-    return events_frame(pieces, spec, read_report), read_report
+    chunks, read_report = gather_events(spec, list[EventRows])
+    return events_frame(chunks, spec, read_report), read_report
 
 
 def gather_events(spec: EventsSpec, new_sink: Callable[[], Sink]) -> tuple[Sink, ReadReport]:
@@ -151,15 +151,15 @@ def gather_events(spec: EventsSpec, new_sink: Callable[[], Sink]) -> tuple[Sink,
 
 
 def events_frame(
-    pieces: list[EventRows], spec: EventsSpec, read_report: ReadReport
+    chunks: list[EventRows], spec: EventsSpec, read_report: ReadReport
 ) -> pd.DataFrame:
-    """Join the pieces, emptying their list to save memory, and settle the duplicates."""
+    """Join the chunks, emptying their list to save memory, and settle the duplicates."""
     parts: list[list[Any]] = [
-        [piece[at] for piece in pieces] or [np.empty(0, kind)] for at, kind in enumerate("qdd")
+        [chunk[at] for chunk in chunks] or [np.empty(0, kind)] for at, kind in enumerate("qdd")
     ]
-    if any(piece.counts is not None for piece in pieces):
-        parts.append([piece.weights for piece in pieces])
-    pieces.clear()
+    if any(chunk.counts is not None for chunk in chunks):
+        parts.append([chunk.weights for chunk in chunks])
+    chunks.clear()
     columns = []
     while parts:
         columns.append(np.concatenate(parts.pop(0)))
@@ -256,11 +256,11 @@ class _EventCollector:
         self.left_out += reader.left_out
         self.notes.add(name, reader.notes)
         self.warnings.add(name, reader.warnings)
-        if times := [piece[0] for piece in reader.pieces if len(piece[0])]:
+        if times := [chunk[0] for chunk in reader.chunks if len(chunk[0])]:
             first, last = min(t.min() for t in times), max(t.max() for t in times)
             self.spans.append(Span(int(first), int(last), name))
-        while reader.pieces:
-            self._take(reader.pieces.pop(0))
+        while reader.chunks:
+            self._take(reader.chunks.pop(0))
 
     def _finish(self) -> ReadReport:
         doubts = self.warnings.lines()

@@ -16,7 +16,7 @@ from zdsub.catalog.events import EventColumns
 from zdsub.epochs import SECOND, Epoch
 from zdsub.errors import InputError
 from zdsub.notices import Notice, Remedy
-from zdsub.readers.events.column_names import meaning
+from zdsub.readers.events.column_names import N_ROLES, meaning
 from zdsub.readers.events.dates import NO_TIME
 from zdsub.readers.events.sources import ByteSource, check_whole_size
 from zdsub.readers.events.table import (
@@ -56,10 +56,10 @@ def _tables(content: bytes) -> Iterator[dict[str, _Variables]]:
                 variable.set_auto_maskandscale(False)
                 variable.set_auto_chartostring(False)
                 is_plain = isinstance(variable.datatype, np.dtype) or variable.dtype is str
-                is_column = is_plain and variable.ndim == 1 + (variable.dtype == "S1")
-                tables[f"{group.path}{variable.dimensions[0]}" if is_column else ""][name] = (
-                    variable
-                )
+                # Text in a classic file has a second dimension, for its letters.
+                is_column = is_plain and variable.ndim == (2 if variable.dtype == "S1" else 1)
+                dimension = f"{group.path}{variable.dimensions[0]}" if is_column else ""
+                tables[dimension][name] = variable
         yield tables
 
 
@@ -80,6 +80,7 @@ def open_netcdf(source: ByteSource, columns: EventColumns) -> RawTable:
         clocks = [name for name, variable in variables.items() if _epoch(variable)]
     starts = [name for name in clocks if not re.search("last|end|frame", name)]
     is_glm = _GLM_TIME in sample
+    is_satellite = is_glm or is_lis or "number_of_groups" in sample
     return RawTable(
         "GOES GLM L2" if is_glm else "NetCDF",
         sample,
@@ -87,8 +88,8 @@ def open_netcdf(source: ByteSource, columns: EventColumns) -> RawTable:
         "flash" if "flash" in dimension else "row",
         EventColumns(time=starts) if len(starts) == 1 else EventColumns(),
         always_utc=bool(clocks),
-        notes=[_TOTAL_LIGHTNING] * (is_glm or is_lis or "number_of_groups" in sample),
-        warnings=[_IN_ORBIT] * is_lis,
+        notes=[_TOTAL_LIGHTNING] if is_satellite else [],
+        warnings=[_IN_ORBIT] if is_lis else [],
     )
 
 
@@ -113,7 +114,7 @@ def _choose_table(
     if found or is_lis:
         return found[0] if found else ""
     widest = max(tables, key=lambda name: len(tables[name]), default="")
-    if len(tables.get(widest, {})) < 3 or any(each.ndim > 2 for each in others.values()):
+    if len(tables.get(widest, {})) < N_ROLES or any(each.ndim > 2 for each in others.values()):
         names = [*others, *(name for table in tables.values() for name in table)]
         raise InputError(
             Notice(
@@ -166,5 +167,5 @@ def _column(variable: netCDF4.Variable, rows: int | None) -> pa.Array:
 
 def _glm_is_unsigned(attributes: dict[str, Any], epoch: Epoch) -> bool:
     """Files of 2018 are mislabelled both ways, so go by whether signed offsets would do."""
-    reach = 32_767 * float(attributes.get("scale_factor", 1)) * epoch.unit / SECOND
+    reach = np.iinfo(np.int16).max * float(attributes.get("scale_factor", 1)) * epoch.unit / SECOND
     return float(attributes.get("add_offset", 0)) < 0 or reach < _GLM_FILE_SECONDS

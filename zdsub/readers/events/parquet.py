@@ -77,8 +77,8 @@ def _columns(batch: pa.RecordBatch) -> dict[str, pa.Array]:
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
     columns = {}
-    for name, pieces in zip(table.column_names, table.columns, strict=True):
-        column = pieces.combine_chunks()
+    for name, chunks in zip(table.column_names, table.columns, strict=True):
+        column = chunks.combine_chunks()
         if isinstance(column, pa.ExtensionArray):
             column = column.storage
         if pa.types.is_dictionary(column.type):

@@ -13,6 +13,7 @@ from zdsub.readers.events.table import as_text
 
 GLM_QUALITY = "flash_quality_flag"
 
+_MOST_FLAG_VALUES = 5  # A column with more different values is no flag.
 _IN_CLOUD = "cloud discharge"
 _TRUTHS = dict.fromkeys(["true", "t", "yes", "y", "vrai", "oui", "wahr", "ja", "si"], "1")
 _TRUTHS |= dict.fromkeys(["false", "f", "no", "n", "faux", "non", "falsch", "nein"], "0")
@@ -44,7 +45,9 @@ def _is_ground_flag(kind: str, text: str) -> bool | None:
 def _is_ground_type(text: str) -> bool | None:
     """Such as "G", "CLOUD_STROKE" or "Negative Cloud to Ground (CG)"."""
     word = _QUALIFIERS.sub("", "".join(words(re.sub(r"(?<=\w) ?\(.*", "", text[:80]))))
-    return True if _GROUND.fullmatch(word) else False if _CLOUD.fullmatch(word) else None
+    if _GROUND.fullmatch(word):
+        return True
+    return False if _CLOUD.fullmatch(word) else None
 
 
 @dataclass(frozen=True)
@@ -140,5 +143,6 @@ def possible_flags(sample: dict[str, list[str]]) -> dict[str, list[str]]:
     return {
         name: found
         for name, found in values.items()
-        if 2 <= len(found) <= 5 or (len(found) < 2 and all(map(str.isdecimal, found)))
+        if 2 <= len(found) <= _MOST_FLAG_VALUES
+        or (len(found) < 2 and all(map(str.isdecimal, found)))
     }

@@ -29,6 +29,12 @@ from zdsub.text import counted, short_list, shorten
 
 MAX_ROWS = 500_000_000
 FEW_ROWS, FEW_SHARE = 3, 0.05
+"""Faulty rows up to either, if they are not most rows, are left out with only a warning."""
+
+# A file with this many rows read and this share of them faulty need not be read to its end.
+_HOPELESS_ROWS, _HOPELESS_SHARE = 100_000, 0.9
+_MOST_PLACES_NAMED = 10
+_JUDGED_TIMES = 1000
 
 _BROKEN, _TIME, _POSITION = "damaged row", "unreadable time", "unreadable position"
 _RANGE, _FLAG = "position out of range", "unreadable cloud flag"
@@ -134,7 +140,7 @@ class TableReader:
         ):
             self.filters.append(self.flag)
 
-        self.pieces: list[EventRows] = []
+        self.chunks: list[EventRows] = []
         self.read = 0
         self.left_out: Counter[str] = Counter()
         self.notes, self.warnings = list(table.notes), list(table.warnings)
@@ -150,8 +156,7 @@ class TableReader:
             for name in self._watched:
                 self._evidence.is_flag(name, as_text(chunk.columns[name]).unique().to_pylist())
             self._add(chunk)
-            # A hopeless file need not be read to its end.
-            if self.read > 100_000 and self._n_faulty > 0.9 * self.read:
+            if self.read > _HOPELESS_ROWS and self._n_faulty > _HOPELESS_SHARE * self.read:
                 self._report_faults()
             if self.read > MAX_ROWS:
                 raise InputError(f"it has more than {MAX_ROWS:,} rows. Cut it to your region.")
@@ -207,7 +212,7 @@ class TableReader:
             counts = numbers[alive].astype(np.int32)
         self._clock.keep(alive)
         lon = coordinates.signed_longitude(lon[alive])
-        self.pieces.append(EventRows(instants[alive], lon, lat[alive], counts))
+        self.chunks.append(EventRows(instants[alive], lon, lat[alive], counts))
 
     def _position(self, chunk: RowBatch) -> tuple[np.ndarray, np.ndarray]:
         if self.lon == self.lat:
@@ -219,7 +224,7 @@ class TableReader:
         if len(places):
             self.left_out[reason] += len(places)
             known = self._places.setdefault(reason, [])
-            known += places[: 10 - len(known)].tolist()
+            known += places[: _MOST_PLACES_NAMED - len(known)].tolist()
 
     @property
     def _n_faulty(self) -> int:
@@ -305,7 +310,7 @@ class TableReader:
             for name in self._possible_counts
         ]
         is_found = self.count and not self.spec.columns.count
-        if is_found and any((piece.time[:1000] % SECOND).any() for piece in self.pieces[:1]):
+        if is_found and self.chunks and (self.chunks[0].time[:_JUDGED_TIMES] % SECOND).any():
             self.warnings.append(
                 Notice(
                     "possible_multiplicity",

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from zdsub.epochs import DAY, SECOND, Epoch
+from zdsub.epochs import DAY, SECOND, SECONDS_PER_DAY, Epoch
 from zdsub.errors import InputError
 from zdsub.notices import Notice, Remedy
 from zdsub.readers.events.column_names import words
@@ -36,7 +36,16 @@ _OTHER_EPOCHS = {
     "1900|ntp": "seconds since 1900-01-01",
     "mjd": "days since 1858-11-17",
 }
-_EARLIEST, _LATEST = (FIRST_YEAR - 1970) * 31_556_952, (LAST_YEAR - 1969) * 31_556_952
+_YEAR_SECONDS = 31_556_952  # 365.2425 days
+_EARLIEST, _LATEST = (FIRST_YEAR - 1970) * _YEAR_SECONDS, (LAST_YEAR - 1969) * _YEAR_SECONDS
+# From 1973 to 2128: less than a factor of 1,000, so at most one unit puts a count in between.
+_FEWEST_UNIX_SECONDS, _MOST_UNIX_SECONDS = 1e8, 5e9
+# Close to 1970 lie only fill values such as 0 and -999, and counts in a coarser unit.
+_NEAR_1970 = 60 * DAY
+_MOST_MICROSECONDS = 1e17  # beyond any date, and within int64
+_QUARTER_HOUR = 900 * SECOND
+# Excel's days: 29 February 1900, which never was; 1 January 1970; and a day in 2173.
+_EXCEL_FIRST, _EXCEL_1970, _EXCEL_LAST = 60, 25_569, 100_000
 _NUMBER = re.compile(r"-?\d{1,19}([.,]\d+)?(e\+?\d\d?)?", re.IGNORECASE)
 _DIGIT_DATE = re.compile(
     r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2}(\.\d+)?)?"
@@ -53,8 +62,10 @@ def epoch_unit(sample: list[str]) -> int | None:
     if 2 * sum(bool(_DIGIT_DATE.fullmatch(text)) for text in numbers) > len(numbers):
         return None
     size = median_low(abs(float(text.replace(",", "."))) for text in numbers)
-    units = (SECOND, 10**6, 10**3, 1)
-    return next((unit for unit in units if 1e8 <= size * unit / SECOND < 5e9), None)
+    for unit in (SECOND, 10**6, 10**3, 1):
+        if _FEWEST_UNIX_SECONDS <= size * unit / SECOND < _MOST_UNIX_SECONDS:
+            return unit
+    return None
 
 
 def find_epoch(name: str, sample: list[str]) -> Epoch | None:
@@ -110,7 +121,8 @@ def read_times(
         extra = np.round(parse_numbers(parts[part]) * unit)
         # A time that has a fraction of its own already includes this one.
         whole = (times.nanoseconds != NO_TIME) & (times.nanoseconds % span == 0)
-        usable = (extra >= 0) & (extra < span + SECOND * (span == DAY))
+        end = DAY + SECOND if span == DAY else span  # A day may have a leap second.
+        usable = (extra >= 0) & (extra < end)
         times.nanoseconds[whole & usable] += extra[whole & usable].astype(np.int64)
         times.nanoseconds[whole & ~usable & ~np.isnan(extra)] = NO_TIME
     return times
@@ -123,7 +135,7 @@ def to_utc(times: Times, zone: tzinfo) -> tuple[np.ndarray, np.ndarray, np.ndarr
     local = ~times.absolute & (instants != NO_TIME)
     if zone is not UTC and local.any():
         # Clocks change on a quarter of an hour, so one look-up serves all the times in each.
-        codes, quarters = pd.factorize(instants[local] // (900 * SECOND) * (900 * SECOND))
+        codes, quarters = pd.factorize(instants[local] // _QUARTER_HOUR * _QUARTER_HOUR)
         clock = pd.DatetimeIndex(quarters.view("datetime64[ns]"))
         one, other = (
             clock.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT").asi8
@@ -139,7 +151,7 @@ def _joined(parts: dict[str, pa.Array]) -> pa.Array:
         text = as_text(parts["date"])
         is_float = len(text) and re.fullmatch(r"\d{8}\.0", text[0].as_py())  # such as 20220703.0
         return _without(text, ".", r"\.0$") if is_float else text
-    pieces: list[pa.Array | str] = []
+    texts: list[pa.Array | str] = []
     for part, column in parts.items():
         text = as_text(column)
         # Tools add a midnight to dates, a day to clock times, and ".0" to whole numbers.
@@ -150,12 +162,12 @@ def _joined(parts: dict[str, pa.Array]) -> pa.Array:
         else:
             text = pc.replace_substring_regex(text, "^[.,]", "0.") if part == "second" else text
             text = _without(text, ".", r"\.0*$")
-        if pieces:
-            pieces.append(_MARK_BEFORE[part])
-        pieces.append(text)
+        if texts:
+            texts.append(_MARK_BEFORE[part])
+        texts.append(text)
     if list(parts)[-1] == "hour":
-        pieces.append(":0")
-    return pc.binary_join_element_wise(*pieces, "")
+        texts.append(":0")
+    return pc.binary_join_element_wise(*texts, "")
 
 
 def _without(texts: pa.Array, sign: str, pattern: str) -> pa.Array:
@@ -186,19 +198,19 @@ def from_epoch(texts: pa.Array, epoch: Epoch) -> Times:
         microseconds = np.round(parse_numbers(others) * (unit / 1000))
         # 1.43688E+12 is a spreadsheet's rounding, good to an hour or so.
         rounded = as_mask(pc.match_substring_regex(others, r"^\d([.,]\d{1,5})?E"))
-        usable = (np.abs(microseconds) < 1e17) & ~rounded
+        usable = (np.abs(microseconds) < _MOST_MICROSECONDS) & ~rounded
         instants[rest] = _scaled(np.where(usable, microseconds, 0).astype(np.int64), 1000)
     if not epoch.origin:
-        # Close to 1970 lie only fill values such as 0 and -999, and counts in a coarser unit.
-        instants[(instants > -60 * DAY) & (instants < 60 * DAY)] = NO_TIME
+        instants[(instants > -_NEAR_1970) & (instants < _NEAR_1970)] = NO_TIME
     seconds = instants / SECOND + epoch.origin / SECOND
     known = (instants != NO_TIME) & (seconds >= _EARLIEST) & (seconds < _LATEST)
-    instants = np.where(known, epoch.to_utc(instants * known), NO_TIME)
+    instants = np.where(known, epoch.to_utc(np.where(known, instants, 0)), NO_TIME)
     return Times(instants, np.ones(len(texts), bool))
 
 
 def _excel_days_as_text(column: pa.Array) -> pa.Array:
     days = parse_numbers(column)
-    usable = (days > 60) & (days < 100_000)
-    milliseconds = np.round((np.where(usable, days, 0) - 25_569) * 86_400_000).astype(np.int64)
+    usable = (days > _EXCEL_FIRST) & (days < _EXCEL_LAST)
+    since_1970 = np.where(usable, days, 0) - _EXCEL_1970
+    milliseconds = np.round(since_1970 * (1000 * SECONDS_PER_DAY)).astype(np.int64)
     return pc.if_else(usable, as_text(pa.array(milliseconds, pa.timestamp("ms"))), as_text(column))

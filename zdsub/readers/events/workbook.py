@@ -13,7 +13,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
-from zdsub.readers.events.column_names import header_score
+from zdsub.readers.events.column_names import N_ROLES, header_score
 from zdsub.readers.events.delimited import open_delimited
 from zdsub.readers.events.sources import ByteSource, check_whole_size, members
 from zdsub.readers.events.table import RawTable
@@ -42,7 +42,7 @@ def open_workbook(source: ByteSource, columns: EventColumns) -> list[RawTable]:
         if faults:
             raise faults[0]
         return [RawTable("xlsx")]
-    chosen = [table for _, table in tables if header_score(list(table.sample), columns) == 3]
+    chosen = [table for _, table in tables if header_score(list(table.sample), columns) == N_ROLES]
     chosen = chosen or [max(tables, key=lambda pair: pair[0])[1]]
     if unread := [name for name in names if all(table.sheet != name for table in chosen)]:
         chosen[0].warnings.append(
@@ -89,7 +89,10 @@ def _check_extent(sheet: bytes) -> None:
         n_rows = max(n_rows, int(cell[2][:12]))
         letters.add(cell[1][:8].upper())
     n_columns = max(
-        (sum((code - 64) * 26**at for at, code in enumerate(name[::-1])) for name in letters),
+        (
+            sum((code - ord("A") + 1) * 26**at for at, code in enumerate(name[::-1]))
+            for name in letters
+        ),
         default=0,
     )
     if _UNPLACED_CELL.search(sheet):

@@ -1,7 +1,7 @@
 """Weather files as covariates on a dataset's grid and periods.
 
-Each format's scanner turns a file into `Field`s, from metadata alone. `selection` picks those of
-a covariate, `timeline` says which of their records make a period, `regrid` moves them onto the
+Each format's scanner turns a file into `Field`s, from metadata alone. `variable_choice` picks those
+of a covariate, `timeline` says which of their records make a period, `regrid` moves them onto the
 grid, and `source` puts these together. A format's library is imported when a file needs it.
 """
 

@@ -1,5 +1,16 @@
-"""Settling what each record of a field describes: an instant, or an interval, and which."""
+"""Settling what each record of a field describes: an instant, or an interval, and which.
 
+A total may cover its own time step, the time since its forecast run began, or the time since
+00 UTC, and many files do not say which. The catalog's `accumulation` decides, then any intervals
+that the files state. Otherwise totals in forecast runs, except ERA5's, are taken to run from the
+start, and all else to cover one step.
+
+Where a wrong guess is likely, a sample of the values is read. Running totals hardly ever fall,
+while amounts fall about as much as they rise. The sample only ever leads to a refusal that asks
+for `accumulation`, never to another guess, and a dry sample tells nothing.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,6 +35,10 @@ _ACCUMULATION = quoted_key("accumulation")
 _STEP, _RUN, _DAY, _NONE = (quoted_key("accumulation", rule) for rule in (*_WORDING, "none"))
 _SAMPLE_STARTS = 62
 _SAMPLE_STEPS = 48
+_FEWEST_STEPS = 3  # Fewer may all rise by chance.
+# Amounts fall as much as they rise. Running totals fall a little, by packing or by night.
+_LEAST_RISE_PER_FALL = 3
+_ERA5_LAND_DEGREES = 0.1
 
 
 def settle_statistic(fields: Sequence[Field], accumulation: Accumulation | None) -> Statistic:
@@ -77,12 +92,11 @@ def _keeps_growing(fields: Sequence[Field], records: np.ndarray, starts: np.ndar
         rises += float(changes[changes > 0].sum())
         falls -= float(changes[changes < 0].sum())
         steps += int((sizes[:-1] > 0).any(axis=(1, 2)).sum())
-        # Amounts fall as much as they rise. Running totals fall a little, by packing or by night.
-        if falls > rises / 3:
+        if falls > rises / _LEAST_RISE_PER_FALL:
             return False
         if steps >= _SAMPLE_STEPS:
             break
-    return True if rises and steps >= 3 else None
+    return True if rises and steps >= _FEWEST_STEPS else None
 
 
 def _guess(fields: Sequence[Field], records: np.ndarray, unsettled: np.ndarray) -> Accumulation:
@@ -149,7 +163,7 @@ def _refuse_era5_land(fields: Sequence[Field], records: np.ndarray) -> None:
         ).all()
         and ((starts == UNKNOWN) | (starts != runs)).any()
         and (
-            abs(field.mesh.extent()[1] - 0.1) < 1e-6
+            math.isclose(field.mesh.extent()[1], _ERA5_LAND_DEGREES, abs_tol=1e-6)
             or _keeps_growing(fields, records, (records["time"] - 1) // SECONDS_PER_DAY)
         )
     ):

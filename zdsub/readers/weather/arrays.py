@@ -19,6 +19,8 @@ from zdsub.readers.weather.fields import Window
 
 # NetCDF leaves 9.97e36 in what was never written, and climate models mark gaps with 1e20.
 _NOT_A_VALUE = 9e19
+_ZERO_NOISE = 0.01  # of a packed variable's step
+_MOST_READ_PER_WANTED = 6  # One read of a few needless records beats many small reads.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,7 @@ def mask_and_scale(stored: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
         scale, offset = np.ravel(attrs.get("scale_factor", 1))[0], attrs.get("add_offset", 0)
         values = np.asarray(stored * np.float64(scale) + np.float64(np.ravel(offset)[0]))
         # A packed zero comes back as ±1e-13, and a negative CAPE has no square root.
-        values[np.abs(values) < 0.01 * abs(scale)] = 0
+        values[np.abs(values) < _ZERO_NOISE * abs(scale)] = 0
     else:
         values = stored if stored.dtype.kind == "f" else stored.astype(np.float64)
     return np.where(missing, np.nan, values) if missing.any() else values
@@ -144,7 +146,7 @@ class ArrayLoader:
 def _boxes(places: np.ndarray, members: np.ndarray) -> list[tuple[np.ndarray, list[slice]]]:
     """Few boxes that hold the records at `places`, and not much else."""
     box = [slice(int(along.min()), int(along.max()) + 1) for along in places[:, members]]
-    if math.prod(side.stop - side.start for side in box) <= 6 * len(members):
+    if math.prod(side.stop - side.start for side in box) <= _MOST_READ_PER_WANTED * len(members):
         return [(members, box)]
     half = len(members) // 2
     return _boxes(places, members[:half]) + _boxes(places, members[half:])

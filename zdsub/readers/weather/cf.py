@@ -42,6 +42,8 @@ _LEVEL_NAME = re.compile(r"p?lev(el)?s?|pressure(_level)?|height|depth|isobaric\
 _RUN_NAMES = ("forecast_reference_time", "reftime", "init_time")
 _STEP_NAMES = ("forecast_period", "step", "lead_time", "leadtime", "prediction_timedelta")
 
+_MOST_EXPVERS = 4  # ERA5 has two: final and preliminary. Many would be something else.
+
 _CELL_METHODS: dict[str, Statistic] = {
     "sum": "total",
     "mean": "mean",
@@ -49,9 +51,6 @@ _CELL_METHODS: dict[str, Statistic] = {
     "minimum": "extreme",
 }
 _HOURS = re.compile(r"\b(\d+)[ -]?(?:h|hr|hour|hourly)s?\b|\b(?:last|past|previous|preceding) hour")
-
-_PERIODIC = re.compile(r"(PREC|SNOW)_ACC_N?C")
-_BUCKETS = {"BUCKET_MM": re.compile(r"RAINN?C"), "BUCKET_J": re.compile(r"AC[SL]W(UP|DN)[TB]C?")}
 
 
 @dataclass
@@ -221,7 +220,7 @@ def find_fields(
         if plane is None or 0 in array.shape or array.name in bounds:
             continue
         outer = {d: n for d, n in zip(array.dims, array.shape, strict=True) if d not in plane.dims}
-        merged = ("expver",) if outer.get("expver", 99) <= 4 else ()
+        merged = ("expver",) if "expver" in outer and outer["expver"] <= _MOST_EXPVERS else ()
         sizes = {dim: size for dim, size in outer.items() if dim not in merged}
         record_count += math.prod(sizes.values())
         limits.check_size("times × levels × variables", record_count, limits.MAX_RECORDS)
@@ -282,6 +281,11 @@ def is_daily(coordinates: Iterable[Array], attrs: Mapping[str, Any]) -> bool:
         or "daily_reduce" in history
         or str(attrs.get("frequency")) in ("day", "daily")
     )
+
+
+# WRF's totals that are emptied: at fixed times, or when they reach the size of a bucket.
+_PERIODIC = re.compile(r"(PREC|SNOW)_ACC_N?C")
+_BUCKETS = {"BUCKET_MM": re.compile(r"RAINN?C"), "BUCKET_J": re.compile(r"AC[SL]W(UP|DN)[TB]C?")}
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from zdsub.text import shorten
 # Models such as GFS label real dates "julian", whose leap days are ours from 1901 to 2099.
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 _NO_DATE = (0, 0, 0)  # as files of terrain have it
+_BEFORE_MARCH = (31 + 28) * SECONDS_PER_DAY
 _LATEST = 9_000_000_000  # datetime64[ns] spans this far on either side of 1970.
 
 
@@ -77,10 +78,8 @@ def decode_times(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
             (years + more).astype("datetime64[Y]").astype("datetime64[s]").astype(np.int64)
             for more in (0, 1)
         )
-        after_leap_day = (following - first > 365 * SECONDS_PER_DAY) & (
-            within >= 59 * SECONDS_PER_DAY
-        )
-        seconds = first + within + SECONDS_PER_DAY * after_leap_day
+        after_leap_day = (following - first > 365 * SECONDS_PER_DAY) & (within >= _BEFORE_MARCH)
+        seconds = first + within + np.where(after_leap_day, SECONDS_PER_DAY, 0)
     return np.where(known, seconds, UNKNOWN)
 
 

@@ -1,7 +1,12 @@
 """Regridding weights for meshes whose rows and columns do not follow parallels and meridians.
 
-A cell of the grid takes the mean of bilinear values at evenly spread points inside it: one point
-if the mesh is coarser, and about one for each of the mesh's cells if it is finer.
+A cell of the grid takes the area-weighted mean of bilinear values at evenly spread points inside
+it: one point if the mesh is coarser, and about two along each side of a mesh's cell if it is finer.
+This approximates an average by area, less closely where the limit on points thins them out.
+
+Each point needs its fractional row and column in the mesh. A projection gives them directly. With
+only 2-D coordinates, the nearest node is refined by a fixed number of Newton steps on the bilinear
+surface through four nodes. A cell has no value unless all of its points lie inside the mesh.
 """
 
 import math
@@ -17,7 +22,11 @@ from zdsub.readers.weather.fields import Window
 from zdsub.readers.weather.mesh import SNAP, CurvilinearMesh, ProjectedMesh
 
 _MAX_POINTS = 2_000_000
+_POINTS_AT_ONCE = 100_000
 _NEWTON_STEPS = 3
+_REACH_CELLS = 10  # A search for the nearest node is slow from far outside, and pointless.
+_PROBED_CELLS = 5000
+_SAME_SIZE = 1.05  # A cell this little larger than the mesh's needs no averaging.
 
 Locator = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From longitudes and latitudes to fractional (row, column) in the mesh, shaped (2, n)."""
@@ -59,8 +68,7 @@ def _curved_locator(mesh: CurvilinearMesh) -> Locator:
     points = _on_sphere(mesh.lon, mesh.lat)
     known = np.flatnonzero(np.isfinite(points).all(axis=-1))
     tree = KDTree(points.reshape(-1, 3)[known], balanced_tree=False, compact_nodes=False)
-    # A search for the nearest point is slow from far outside, and pointless.
-    reach = 10 * math.radians(mesh.extent()[1])
+    reach = _REACH_CELLS * math.radians(mesh.extent()[1])
 
     def refine(place: np.ndarray, targets: np.ndarray) -> np.ndarray:
         (row, column), (down, across) = _corners(place, mesh.shape)
@@ -91,7 +99,8 @@ def _curved_locator(mesh: CurvilinearMesh) -> Locator:
 
 
 def _points_per_side(mesh: ProjectedMesh | CurvilinearMesh, grid: Grid, locate: Locator) -> int:
-    probes = np.unique(np.linspace(0, grid.n_cells - 1, 5000).astype(np.int64))
+    """From the median number of the mesh's cells that a side of one of the grid's spans."""
+    probes = np.unique(np.linspace(0, grid.n_cells - 1, _PROBED_CELLS).astype(np.int64))
     lon, lat = grid.lon[probes % grid.n_lon], grid.lat[probes // grid.n_lon]
     centre = locate(lon, lat)
     sides = 4 * np.fmax(
@@ -101,7 +110,7 @@ def _points_per_side(mesh: ProjectedMesh | CurvilinearMesh, grid: Grid, locate: 
     sides = sides[np.isfinite(sides)]
     ratio = float(np.median(sides)) if len(sides) else grid.lat_step / mesh.extent()[1]
     # Twice as dense as the mesh, so that the points weigh its cells evenly.
-    wanted = 1 if ratio < 1.05 else math.ceil(2 * ratio)
+    wanted = 1 if ratio < _SAME_SIZE else math.ceil(2 * ratio)
     return max(min(wanted, math.isqrt(_MAX_POINTS // grid.n_cells)), 1)
 
 
@@ -121,7 +130,9 @@ def point_weights(
         grid.lat[:, None, None, None] + grid.lat_step * offsets[:, None],
     )
     lon, lat = lon.ravel(), np.clip(lat, -90, 90).ravel()
-    blocks = [slice(first, first + 100_000) for first in range(0, len(lon), 100_000)]
+    blocks = [
+        slice(first, first + _POINTS_AT_ONCE) for first in range(0, len(lon), _POINTS_AT_ONCE)
+    ]
     place = np.concatenate([locate(lon[block], lat[block]) for block in blocks], axis=1)
     place = np.where(np.abs(place - np.rint(place)) < SNAP, np.rint(place), place)
     within = ((place >= 0) & (place <= np.array(mesh.shape)[:, None] - 1)).all(axis=0)

@@ -32,6 +32,8 @@ from zdsub.readers.weather.units import times_seconds
 from zdsub.readers.weather.variable_choice import INCIDENTAL, LAYER
 
 _SURFACE_TYPES = ("surface", "meanSea", "entireAtmosphere", "atmosphereSingleLayer")
+_ALONG_GRID = "This wind is along the file's own grid, not east or north."
+_MANY_MESSAGES = 500  # Fewer are indexed too fast to show progress.
 _ISOBARIC, _NO_SURFACE = 100, 255
 # Every other key of section 4 is a qualifier, so that templates need not be known one by one.
 _NOT_QUALIFIERS = re.compile(
@@ -187,7 +189,7 @@ def _describe(message: Message, qualifiers: dict[str, str], grid: str) -> dict[s
         "qualifiers": qualifiers,
         "statistic": statistic,
         "from_ecmwf": text("centre") == "ecmf",
-        "notes": ("This wind is along the file's own grid, not east or north.",) * bool(along_grid),
+        "notes": (_ALONG_GRID,) if along_grid else (),
         "problem": _problem(message, grid),
     }
 
@@ -245,7 +247,7 @@ def scan(path: Path, file: str) -> list[Field]:
     places = message_places(path)
     with path.open("rb") as stream:
         for done, (offset, size) in enumerate(places):
-            if len(places) > 500 and done % 100 == 0:
+            if len(places) > _MANY_MESSAGES and done % 100 == 0:
                 report_progress(f"Indexing {file}", done, len(places))
             stream.seek(offset)
             for part, content in enumerate(split(stream.read(size))):

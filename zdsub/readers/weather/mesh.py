@@ -15,21 +15,30 @@ from zdsub.grid import Bounds, Grid, wrap_longitude
 SNAP = 1e-3
 """Of a cell: positions that differ by less are the same position."""
 
+_FLOAT32_NOISE = 2e-7  # relative
+# Of a step: centres this close to even are even, and even those that float32 blurs are this close.
+_EVEN_SCATTER, _MOST_SCATTER = 0.01, 0.2
+_SAME_DEGREES = 1e-4  # as near as float32 comes to 360
+_WIDEST_GLOBAL_GAP = 1.5  # in steps: a wider one means that a column is missing
+_STRAIGHT_DEGREES = 1e-5  # 2-D coordinates that vary less along a row or column are axes
+_MOST_LATITUDE, _MOST_LONGITUDE = 90.001, 720  # Larger numbers are not degrees.
+_PROBES = 50  # along each axis of a projection, to find its extent
+
 # Files of one model repeat its coordinates, which are then held once.
 _shared: "WeakValueDictionary[str, CurvilinearMesh]" = WeakValueDictionary()
 
 
 def _tidy(centres: np.ndarray) -> tuple[np.ndarray, float | None]:
     """Evenly spaced centres as the round numbers that they stand for, and their step."""
-    noise = 2e-7 * max(float(np.abs(centres).max()), 1.0)
+    noise = _FLOAT32_NOISE * max(float(np.abs(centres).max()), 1.0)
     if len(centres) == 1:
         return np.round(centres, 5), None
     count = np.arange(len(centres))
     step = float(centres[-1] - centres[0]) / (len(centres) - 1)
     scatter = float(np.abs(centres - centres[0] - step * count).max())
-    if scatter > max(0.01 * step, min(2 * noise, 0.2 * step)):
+    if scatter > max(_EVEN_SCATTER * step, min(2 * noise, _MOST_SCATTER * step)):
         return centres, None
-    tolerance = min(max(noise, 2 * scatter), 0.2 * step)
+    tolerance = min(max(noise, 2 * scatter), _MOST_SCATTER * step)
     steps = [round(step, 3), 1 / max(round(1 / step), 1), round(step, 6), step]
     for nice in filter(None, steps):
         first = float(centres[0])
@@ -58,10 +67,10 @@ class Axis:
         periodic = False
         if longitude and len(centres) > 1:
             # A global file may repeat its first column at the end.
-            inside = centres < centres[0] + 360 - 1e-4
+            inside = centres < centres[0] + 360 - _SAME_DEGREES
             centres, positions = centres[inside], positions[inside]
             gaps = np.diff(centres, append=centres[0] + 360)
-            periodic = len(centres) > 2 and bool(gaps.max() < 1.5 * np.median(gaps))
+            periodic = len(centres) > 2 and bool(gaps.max() < _WIDEST_GLOBAL_GAP * np.median(gaps))
             if not periodic and gaps.max() > gaps[-1]:
                 # A box across the file's seam starts after the widest gap.
                 first = int(gaps.argmax()) + 1
@@ -110,7 +119,7 @@ class LonLatMesh:
 
     @classmethod
     def of(cls, lon: np.ndarray, lat: np.ndarray) -> Self:
-        if np.abs(lat).max() > 90.001 or np.abs(lon).max() > 720:
+        if np.abs(lat).max() > _MOST_LATITUDE or np.abs(lon).max() > _MOST_LONGITUDE:
             raise InputError(
                 "its coordinates are not degrees of longitude and latitude, and it names no "
                 "projection. Save it again with its projection."
@@ -167,10 +176,10 @@ class ProjectedMesh:
     def extent(self) -> tuple[Bounds, float]:
         from pyproj import Transformer
 
-        x, y = (np.linspace(axis[0], axis[-1], 50) for axis in (self.x, self.y))
+        x, y = (np.linspace(axis[0], axis[-1], _PROBES) for axis in (self.x, self.y))
         to_degrees = Transformer.from_crs(self.crs, "EPSG:4326", always_xy=True)
         bounds, step = CurvilinearMesh(*to_degrees.transform(*np.meshgrid(x, y))).extent()
-        return bounds, step * 49 / max(len(self.y) - 1, 1)
+        return bounds, step * (_PROBES - 1) / max(len(self.y) - 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +213,10 @@ Mesh = LonLatMesh | ProjectedMesh | CurvilinearMesh
 
 def mesh_of_points(lon: np.ndarray, lat: np.ndarray) -> Mesh:
     """The simplest mesh that has these 2-D coordinates."""
-    if np.abs(lon - lon[:1]).max() < 1e-5 and np.abs(lat - lat[:, :1]).max() < 1e-5:
+    if (
+        np.abs(lon - lon[:1]).max() < _STRAIGHT_DEGREES
+        and np.abs(lat - lat[:, :1]).max() < _STRAIGHT_DEGREES
+    ):
         return LonLatMesh.of(lon[0], lat[:, 0])
     mesh = CurvilinearMesh(lon, lat)
     return _shared.setdefault(mesh.key, mesh)

@@ -1,7 +1,13 @@
 """Moving records from their mesh onto the dataset's grid.
 
-Finer cells are averaged and coarser ones interpolated. A cell is NaN if any value that it needs
-is missing or lies outside the mesh.
+Each cell's value is a weighted mean of the mesh's values, with weights that are found once. On a
+mesh of longitudes and latitudes the two axes are treated separately. Along an axis on which the
+mesh is finer than the grid, its cells are averaged by the area that they share with the grid's
+cell. Along any other, values are interpolated linearly to the cell's centre. `curvilinear` gives
+the weights for all other meshes.
+
+Nothing is extrapolated or filled: a cell is NaN if any value that it needs is missing or lies
+outside the mesh. Interpolation adds no detail, and both methods smooth away extremes.
 """
 
 import threading
@@ -18,9 +24,13 @@ from zdsub.readers.weather import limits
 from zdsub.readers.weather.fields import Loader, Window
 from zdsub.readers.weather.mesh import SNAP, Axis, LonLatMesh, Mesh
 
+_LONE_CELL_DEGREES = 0.1  # the size assumed for a mesh of one row or column
+_FEW_COLUMNS = 16  # Skipping so few is not worth a second read.
+
 
 def _interpolation(centres: np.ndarray, targets: np.ndarray) -> sparse.coo_array:
-    margin = SNAP * (np.diff(centres).min() if len(centres) > 1 else 0.1)
+    """Linear weights (target, centre). A target outside the centres gets none."""
+    margin = SNAP * (np.diff(centres).min() if len(centres) > 1 else _LONE_CELL_DEGREES)
     cells = np.flatnonzero((targets >= centres[0] - margin) & (targets <= centres[-1] + margin))
     place = np.interp(targets[cells], centres, np.arange(len(centres)))
     below = np.floor(place + SNAP).astype(np.int64)
@@ -38,6 +48,7 @@ def _interpolation(centres: np.ndarray, targets: np.ndarray) -> sparse.coo_array
 def _averaging(
     edges: np.ndarray, targets: np.ndarray, step: float, *, latitude: bool
 ) -> sparse.coo_array:
+    """Weights (target, source cell) by shared area. A target not wholly covered gets none."""
     low, high = targets - step / 2, targets + step / 2
     margin = SNAP * np.median(np.diff(edges))
     if latitude:
@@ -77,7 +88,7 @@ def _axis_weights(
 def _runs(used: np.ndarray) -> list[slice]:
     """One slice that holds the used columns, or two where they lie at both ends of the file."""
     gaps = np.diff(used)
-    wide = len(gaps) and gaps.max() > len(used) + 16
+    wide = len(gaps) and gaps.max() > len(used) + _FEW_COLUMNS
     parts = np.split(used, [gaps.argmax() + 1]) if wide else [used]
     return [slice(int(part[0]), int(part[-1]) + 1) for part in parts]
 

@@ -21,7 +21,7 @@ from zdsub.readers.weather.files import scan_file
 from zdsub.readers.weather.known_variables import is_precipitation
 from zdsub.readers.weather.mesh import LonLatMesh
 from zdsub.readers.weather.regrid import regridder
-from zdsub.readers.weather.theta_w import THETA_W, derive_theta_w
+from zdsub.readers.weather.theta_w import THETA_W, USUAL_LEVEL_HPA, derive_theta_w
 from zdsub.readers.weather.timeline import Instants, Intervals, Recipe, RecordGroups, usual_gap
 from zdsub.readers.weather.units import conversion
 from zdsub.readers.weather.variable_choice import (
@@ -31,6 +31,8 @@ from zdsub.readers.weather.variable_choice import (
     looks_static,
     named,
 )
+
+_COPY_TOLERANCE = 1e-3  # of the largest value, since copies may be packed differently
 
 
 @dataclass(frozen=True)
@@ -231,7 +233,7 @@ class CovariateSource:
         last = max(i for i, field in enumerate(fields) if field.mesh.key == fields[0].mesh.key)
         if last and not fields[0].has_time:
             one, other = self._read_records(grid, self._slots.members[[0, last]], None)
-            if (np.abs(one - other) > 1e-3 * np.nan_to_num(np.abs(one)).max()).any():
+            if (np.abs(one - other) > _COPY_TOLERANCE * np.nan_to_num(np.abs(one)).max()).any():
                 cause = Notice(
                     "undated_series",
                     f"{fields[0].file} and {fields[last].file} state no time, yet differ.",
@@ -328,7 +330,7 @@ def scan_files(paths: Iterable[Path], scratch: Path) -> list[Field]:
 def choose_fields(name: str, spec: CovariateSpec, fields: Sequence[Field]) -> list[Field]:
     """Those that hold the covariate's variable, on its level."""
     if fields and (spec.variable or name) == THETA_W and not named(fields, THETA_W):
-        return derive_theta_w(fields, 850 if spec.level is None else spec.level)
+        return derive_theta_w(fields, USUAL_LEVEL_HPA if spec.level is None else spec.level)
     namesakes = choose_variable(fields, spec.variable, name)
     return choose_level(namesakes, spec.level, spec.level_type, spec.variable or "")
 

@@ -1,5 +1,11 @@
 """Wet-bulb potential temperature, θ′w, derived from temperature and humidity.
 
+The humidity gives the vapour pressure. Bolton's formulas then give the temperature at which lifted
+air condenses, and the equivalent potential temperature θe. Davies-Jones's rational function turns
+θe into θ′w. All of this is over liquid water, so a relative humidity that a provider gives over
+ice is read as too moist. It is computed at the files' own points and times, before any averaging,
+since θ′w is not linear in its inputs.
+
 Equation numbers are those of Bolton (1980), Monthly Weather Review 108, and of Davies-Jones
 (2008), Monthly Weather Review 136.
 """
@@ -18,9 +24,12 @@ from zdsub.readers.weather.units import conversion
 from zdsub.readers.weather.variable_choice import all_levels, choose_level, named
 
 THETA_W = "theta_w"
+USUAL_LEVEL_HPA = 850
 
 _FREEZING = 273.15
-_EPSILON = 0.622
+_EPSILON = 0.622  # the molar mass of water over that of dry air
+_COLDEST_FITTED = 173.15  # Below this θe, air holds no water and θ′w equals θe.
+_LEAST_VAPOUR_HPA = 1e-9  # Models give slightly negative humidity in dry air.
 _TEMPERATURE = ("t", "ta", "tmp", "air", "temperature", "air_temperature")
 # Best first: providers differ on whether relative humidity is over water or ice.
 _HUMIDITIES = {
@@ -48,7 +57,7 @@ def wet_bulb_potential_temperature(
     temperature: np.ndarray, vapour: np.ndarray, pressure: float
 ) -> np.ndarray:
     """In K, from temperature in K, and vapour pressure and pressure in hPa."""
-    vapour = np.maximum(vapour, 1e-9)  # Models give slightly negative humidity in dry air.
+    vapour = np.maximum(vapour, _LEAST_VAPOUR_HPA)
     ratio = _EPSILON * vapour / (pressure - vapour)
     # Bolton's 21, 24 and 39.
     condensation = 2840 / (3.5 * np.log(temperature) - np.log(vapour) - 4.805) + 55
@@ -59,7 +68,7 @@ def wet_bulb_potential_temperature(
     scaled = equivalent / _FREEZING
     above = polyval(scaled, (7.101574, -20.68208, 16.11182, 2.574631, -5.205688))
     below = polyval(scaled, (1, -3.552497, 3.781782, -0.6899655, -0.5929340))
-    return equivalent - np.where(equivalent > 173.15, np.exp(above / below), 0)
+    return equivalent - np.where(equivalent > _COLDEST_FITTED, np.exp(above / below), 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,15 @@
 
 Values are either instants, or describe intervals: totals, means and extremes. Both kinds of
 timeline number their distinct records as slots, and answer with a `Recipe` for each period.
+
+A period takes the instants from its start up to, but not including, its end. Their mean weights
+each by the time until the next. Of forecasts for one time, the shortest lead is used.
+
+Intervals must fill a period exactly, end to end, and none is ever split. Totals that run from one
+start are first differenced. A mean counts as its value times its length, so means and totals add
+up alike.
+
+Nothing is interpolated in time: a period that lacks a step has no recipe, and so no value.
 """
 
 from dataclasses import dataclass
@@ -12,6 +21,8 @@ import numpy as np
 from zdsub.catalog.covariates import Aggregate
 from zdsub.epochs import SECONDS_PER_HOUR
 from zdsub.readers.weather.fields import UNKNOWN, Statistic
+
+_STEADY_GAPS = 3  # Fewer equal gaps in a row are missing steps, not a new time step.
 
 Term = dict[int, float]
 """A weighted sum of slots."""
@@ -68,12 +79,12 @@ class Instants:
         return np.unique(self.times // length) * length
 
     def _steps(self, length: int) -> np.ndarray:
-        """The time step in force at each time. Three equal gaps in a row set a new one."""
+        """The time step in force at each time. A run of equal gaps sets a new one."""
         usual = usual_gap(self.times) or length
         gaps = np.diff(self.times)
         starts = np.flatnonzero(np.diff(gaps, prepend=-1))
         counts = np.diff(starts, append=len(gaps))
-        steady = np.repeat(counts >= 3, counts) & (gaps <= length) | (gaps == usual)
+        steady = np.repeat(counts >= _STEADY_GAPS, counts) & (gaps <= length) | (gaps == usual)
         setters = np.flatnonzero(steady)
         if not len(setters):
             return np.full(len(self.times), usual)
@@ -106,15 +117,15 @@ class Instants:
 
 @dataclass(frozen=True)
 class Intervals:
-    """Values over intervals. A period takes pieces that fill it exactly.
+    """Values over intervals. A period takes segments that fill it exactly.
 
-    Of records that grow from one start, each less the one before it is a piece.
+    Of records that grow from one start, each less the one before it is a segment.
     """
 
     slots: RecordGroups
     durations: np.ndarray
     """Of each slot, in hours."""
-    pieces: np.ndarray
+    segments: np.ndarray
     """Rows of start, end, slot, and the slot to subtract or -1; by start, then shortest lead."""
     statistic: Statistic
     aggregate: Aggregate
@@ -128,26 +139,28 @@ class Intervals:
         slot = np.arange(len(best))
         grows = np.r_[False, (start[1:] == start[:-1]) & (run[1:] == run[:-1])]
         grows &= (statistic != "extreme") & (np.roll(end, 1) > start)
-        pieces = np.column_stack(
+        segments = np.column_stack(
             [np.where(grows, np.roll(end, 1), start), end, slot, np.where(grows, slot - 1, -1)]
         )
-        pieces = pieces[np.lexsort((end, -np.where(run == UNKNOWN, start, run), pieces[:, 0]))]
-        pieces = pieces[pieces[:, 1] > pieces[:, 0]]
-        return cls(slots, (end - start) / SECONDS_PER_HOUR, pieces, statistic, aggregate)
+        segments = segments[
+            np.lexsort((end, -np.where(run == UNKNOWN, start, run), segments[:, 0]))
+        ]
+        segments = segments[segments[:, 1] > segments[:, 0]]
+        return cls(slots, (end - start) / SECONDS_PER_HOUR, segments, statistic, aggregate)
 
     @property
     def has_differences(self) -> bool:
-        return bool((self.pieces[:, 3] >= 0).any())
+        return bool((self.segments[:, 3] >= 0).any())
 
     def candidates(self, length: int) -> np.ndarray:
-        starts = np.unique(self.pieces[:, 0])
+        starts = np.unique(self.segments[:, 0])
         return starts[starts % length == 0]
 
-    def _term(self, pieces: list[list[int]], *, per_hour: bool) -> Term:
-        """The total over the pieces, or that total for each hour."""
-        hours = (pieces[-1][1] - pieces[0][0]) / SECONDS_PER_HOUR if per_hour else 1
+    def _term(self, segments: list[list[int]], *, per_hour: bool) -> Term:
+        """The total over the segments, or that total for each hour."""
+        hours = (segments[-1][1] - segments[0][0]) / SECONDS_PER_HOUR if per_hour else 1
         term: Term = {}
-        for _, _, added, subtracted in pieces:
+        for _, _, added, subtracted in segments:
             for slot, sign in ((added, 1), (subtracted, -1)):
                 if slot >= 0:
                     size = 1 if self.statistic == "total" else self.durations[slot]
@@ -155,11 +168,11 @@ class Intervals:
         return {slot: weight for slot, weight in term.items() if weight}
 
     def _recipe(self, start: int, end: int, inside: list[list[int]]) -> Recipe | None:
-        # From the end backwards, so that each time keeps the best piece that leads on to the end.
+        # From the end backwards, so that each time keeps the best segment that leads on to the end.
         onward: dict[int, list[int]] = {}
-        for piece in reversed(inside):
-            if piece[1] == end or piece[1] in onward:
-                onward[piece[0]] = piece
+        for segment in reversed(inside):
+            if segment[1] == end or segment[1] in onward:
+                onward[segment[0]] = segment
         if start not in onward:
             return None
         path = [onward[start]]
@@ -168,12 +181,12 @@ class Intervals:
         if self.aggregate in ("mean", "sum"):
             return [self._term(path, per_hour=self.aggregate == "mean")]
         used = path[:1] if self.aggregate == "first" else path
-        return [self._term([piece], per_hour=True) for piece in used]
+        return [self._term([segment], per_hour=True) for segment in used]
 
     def recipes(self, starts: np.ndarray, length: int) -> list[Recipe | None]:
-        begins = np.ascontiguousarray(self.pieces[:, 0])
+        begins = np.ascontiguousarray(self.segments[:, 0])
         firsts, ends = np.searchsorted(begins, starts), np.searchsorted(begins, starts + length)
         return [
-            self._recipe(start, start + length, self.pieces[first:end].tolist())
+            self._recipe(start, start + length, self.segments[first:end].tolist())
             for start, first, end in zip(starts.tolist(), firsts, ends, strict=True)
         ]

@@ -29,6 +29,7 @@ INCIDENTAL = (
 _ABSENT = "none"
 
 _MOST_LISTED = 60
+_MOST_LEVELS_LISTED = 150  # enough for ECMWF's 137
 
 
 def _value(field: Field, key: str) -> str:
@@ -159,7 +160,8 @@ def _offer(fields: Sequence[Field]) -> str:
         typed = [field for field in fields if field.level_type == level_type]
         levels = sorted({(level, f.other_bound or 0) for f in typed for level in f.levels})
         listed = ", ".join(
-            f"{level:g} to {other:g}" if other else f"{level:g}" for level, other in levels[:150]
+            f"{level:g} to {other:g}" if other else f"{level:g}"
+            for level, other in levels[:_MOST_LEVELS_LISTED]
         )
         offers.append(f"{listed} ({level_type})" if levels else level_type or "no level")
     return "; ".join(offers)
