@@ -22,6 +22,7 @@ from pydantic_core import ErrorDetails
 from zdsub.catalog.yaml_document import KeyPath, dotted
 from zdsub.errors import InputError, suggest
 from zdsub.notices import Notice, Setting, as_notice
+from zdsub.text import shorten
 
 _MOST_SHOWN = 8
 # The keys below these are names of the user's choosing.
@@ -86,13 +87,20 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _path_text(value: Any) -> str:
+    """Empty for what is no path. YAML reads a file called 2015 as a number."""
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value)
+    return str(value) if isinstance(value, int) else ""
+
+
 def _anchor(value: Any, info: ValidationInfo) -> Any:
     folder = Path(glob.escape(str((info.context or {}).get("folder", ""))))
     anchored = []
     for pattern in as_list(value):
-        if not isinstance(pattern, str | int | os.PathLike) or not str(pattern).strip():
+        text = _path_text(pattern)
+        if not text.strip():
             raise ValueError("give a path, a glob such as 'data/*.csv', or a list of them.")
-        text = str(pattern) if isinstance(pattern, int) else os.fspath(pattern)
         if "://" in text:
             raise ValueError("zdsub downloads nothing: fetch the file, and give its path.")
         # Unlike Path's, this expanduser leaves a file name that merely starts with "~" alone.
@@ -110,7 +118,13 @@ def find_files(patterns: tuple[str, ...]) -> list[Path]:
     for pattern in patterns:
         # A name such as "strikes [2015].csv" is a file before it is a glob.
         literal = Path(re.sub(r"\[([*?[])\]", r"\1", pattern))
-        matches = [literal] if literal.exists() else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
+        try:
+            is_there = literal.exists()
+        except OSError as error:  # such as a file's content given in place of its name
+            raise InputError(
+                f"The path '{shorten(str(literal), 200)}' cannot be used: {error.strerror}."
+            ) from None
+        matches = [literal] if is_there else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
         if not matches:
             raise InputError(
                 f"No file matches {literal}. Paths in a catalog are relative to its folder."

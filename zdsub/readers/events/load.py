@@ -1,5 +1,6 @@
 """Read all the event files of a dataset into one table, or preview the first rows of one."""
 
+import json
 import os
 import re
 import warnings
@@ -17,7 +18,7 @@ from pydantic import ValidationError
 from zdsub.catalog.base import describe_faults, find_files
 from zdsub.catalog.events import EventColumns, EventsSpec
 from zdsub.errors import InputError, ZdsubWarning
-from zdsub.notices import as_notice
+from zdsub.notices import Notice, Setting, as_notice
 from zdsub.progress import report_progress
 from zdsub.readers.events.advice import with_advice
 from zdsub.readers.events.columns import find_count, find_position, find_time
@@ -129,10 +130,24 @@ def read_events(
 
 def events_spec(**options: Any) -> EventsSpec:
     """Check options that come from a call or a command line; None means the default."""
+    given = {key: value for key, value in options.items() if value is not None}
+    for key, value in given.items():
+        if key != "path" and not _is_writable(value):  # A file's name may hold any bytes.
+            fault = ": it cannot be written as text. Check its value and its encoding."
+            raise InputError(Notice("unwritable_option", Setting(key, text=key), fault))
     try:
-        return EventsSpec.model_validate({k: v for k, v in options.items() if v is not None})
+        return EventsSpec.model_validate(given)
     except ValidationError as error:
         raise InputError(describe_faults(error)) from None
+
+
+def _is_writable(value: Any) -> bool:
+    """Bytes of another encoding reach Python as half characters, which pydantic cannot report."""
+    try:
+        json.dumps(value, ensure_ascii=False, skipkeys=True, default=lambda _: None).encode()
+    except ValueError:
+        return False
+    return True
 
 
 def load_events(spec: EventsSpec) -> tuple[pd.DataFrame, ReadReport]:
