@@ -1,4 +1,16 @@
-"""A variable of gridded lightning, as whole numbers of events in each cell and period."""
+"""A variable of gridded lightning, as whole numbers of events in each cell and period.
+
+A density or a rate becomes a count through the area of its cell and the length of its time step.
+Each of the file's cells then goes whole to the grid's cell that holds its centre, and each step
+whole to its period. Nothing is split, so totals are kept, but cells that do not nest leave stripes.
+
+A voxel is observed only if the file covers all of its cell, and has every value in it for the
+whole period. Negative values count as missing.
+
+Sums that are not whole are rounded systematically: each goes up with a probability equal to its
+fraction, and a period's total changes by less than one. The seed is fixed, so a build repeats.
+The rounded counts have the right means, but need not vary as real counts do.
+"""
 
 import math
 import re
@@ -11,13 +23,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zdsub.catalog.base import quoted_key
+from zdsub.epochs import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.grid import EARTH_RADIUS_KM, Grid, wrap_longitude
 from zdsub.notices import Notice, Remedy, Setting
 from zdsub.periods import PERIOD_HOURS
 from zdsub.progress import report_progress
 from zdsub.readers.weather import limits
-from zdsub.readers.weather.fields import DAY, HOUR, UNKNOWN, Field, Window, reading
+from zdsub.readers.weather.fields import UNKNOWN, Field, Window, reading
 from zdsub.readers.weather.mesh import Axis, CurvilinearMesh, LonLatMesh, Mesh
 from zdsub.readers.weather.source import scan_files
 from zdsub.readers.weather.timeline import usual_gap
@@ -28,8 +41,8 @@ _KM2 = {"km|kilomet(?:er|re)s?": 1.0, "m|met(?:er|re)s?": 1e-6, "mi|miles?": 2.5
 _SECONDS = {
     "s|secs?|seconds?": 1,
     "mins?|minutes?": 60,
-    "h|hrs?|hours?": 3600,
-    "d|days?": 86_400,
+    "h|hrs?|hours?": SECONDS_PER_HOUR,
+    "d|days?": SECONDS_PER_DAY,
     "months?|mon": 2_629_800,
     "a|y|yrs?|years?|annum": 31_557_600,
 }
@@ -45,6 +58,8 @@ SEED = 0
 _LIGHTNING = re.compile(r"lightning|flash|stroke|strike|\blitot|foudre|blitz|^(counts?|density)\b")
 _NOT_A_COUNT = re.compile(r"power|energy|area|extent|current|radiance|probab|hours|days|efficien")
 _FLOAT32_NOISE = 2e-5
+_UNEVEN_SHARE = 0.15  # of a cell's area: a larger surplus or shortfall shows as stripes
+_OVERHANG_CELLS = 0.501  # A cell may overhang the file by up to half of one of the file's own.
 
 
 class Density(NamedTuple):
@@ -127,7 +142,7 @@ class CellSums:
     def is_uneven(self) -> bool:
         """Whether some cells get clearly more of the file's area than their own, or less."""
         shares = self(self.km2[None])[0] / self.grid.areas().ravel()
-        return bool((np.abs(shares[self.is_covered] - 1) > 0.15).any())
+        return bool((np.abs(shares[self.is_covered] - 1) > _UNEVEN_SHARE).any())
 
 
 def _in_file_order(axis: Axis, values: np.ndarray) -> np.ndarray:
@@ -176,8 +191,7 @@ def _is_covered(mesh: Mesh, grid: Grid, cells: np.ndarray) -> np.ndarray:
         rim = np.concatenate([cells[[0, -1]].ravel(), cells[:, [0, -1]].ravel()])
         covered[rim[rim >= 0]] = False
         return covered
-    # A cell may overhang the file by less than half of one of the file's own.
-    (lon_edges, lat_edges), slack = _edges(mesh), 0.501 * mesh.extent()[1]
+    (lon_edges, lat_edges), slack = _edges(mesh), _OVERHANG_CELLS * mesh.extent()[1]
     west = wrap_longitude(grid.lon_edges[:-1], lon_edges[0] - slack)
     columns = (west + grid.lon_step <= lon_edges[-1] + slack) | mesh.lon.periodic
     south, north = grid.lat_edges[:-1], grid.lat_edges[1:]
@@ -230,7 +244,7 @@ class GriddedLightning:
             self._check_repeats(starts, repeats)
         self._owners = self._owners[firsts]
         # Some files end a step at 23:59:59.
-        self._ends += self._ends % 60 == 59
+        self._ends[self._ends % 60 == 59] += 1
         if are_running or (self._starts[1:] < self._ends[:-1]).any():
             raise InputError(
                 f"The time steps of {self.name} overlap, as running totals do. Give totals that "
@@ -253,15 +267,17 @@ class GriddedLightning:
             return Density.parse(field.units)
 
     def _intervals(self, records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's start and end: as stated, or else one usual step around its stamp."""
         times, is_stated = records["time"], records["start"] != UNKNOWN
-        step = usual_gap(np.unique(times)) or int(self._densities[0].seconds or DAY)
+        step = usual_gap(np.unique(times)) or int(self._densities[0].seconds or SECONDS_PER_DAY)
         if self.fields[0].from_ecmwf and self.fields[0].statistic != "instant":
             starts, rule = times - step, "ends at"
         else:  # a stamp may stand at the start of its step, or in its middle
             starts, rule = np.where(2 * (times % step) == step, times - step // 2, times), "holds"
         if not is_stated.all():
+            hours = step / SECONDS_PER_HOUR
             self.notes.append(
-                f"{self.name} has no time bounds, so each value is taken for the {step / HOUR:g} h "
+                f"{self.name} has no time bounds, so each value is taken for the {hours:g} h "
                 f"step that {rule} its stamp. Add time bounds if that is wrong."
             )
         starts = np.where(is_stated, records["start"], starts)
@@ -281,12 +297,14 @@ class GriddedLightning:
     def usable_hours(self) -> list[int]:
         """The lengths of period that hold whole steps. Raises if there is none."""
         first, last = self._starts, self._ends - 1
-        found = [h for h in PERIOD_HOURS if (first // (h * HOUR) == last // (h * HOUR)).all()]
+        first_hour, last_hour = first // SECONDS_PER_HOUR, last // SECONDS_PER_HOUR
+        found = [h for h in PERIOD_HOURS if (first_hour // h == last_hour // h).all()]
         if not found:
+            longest = (last - first + 1).max() / SECONDS_PER_HOUR
             raise InputError(
                 Notice(
                     "steps_cross_midnight",
-                    f"{self.name} comes in steps of {(last - first + 1).max() / HOUR:g} h that "
+                    f"{self.name} comes in steps of {longest:g} h that "
                     "reach across midnight UTC, so no ",
                     quoted_key("period_hours"),
                     " can work. Use daily or finer data, with days in UTC.",
@@ -312,7 +330,7 @@ class GriddedLightning:
                     Remedy("A larger ", quoted_key("step"), " evens them out."),
                 )
             )
-        numbers, firsts = np.unique(self._starts // (hours * HOUR), return_index=True)
+        numbers, firsts = np.unique(self._starts // (hours * SECONDS_PER_HOUR), return_index=True)
         values, was_rounded = self._values(movers), False
         for done, (number, size) in enumerate(
             zip(numbers, np.diff([*firsts, len(self._starts)]), strict=True)
@@ -325,7 +343,7 @@ class GriddedLightning:
                 seen += seconds
             whole = _round(total, int(number))
             was_rounded = was_rounded or not np.allclose(whole, total, _FLOAT32_NOISE, 0)
-            yield np.datetime64(int(number) * hours, "h"), whole, seen == hours * HOUR
+            yield np.datetime64(int(number) * hours, "h"), whole, seen == hours * SECONDS_PER_HOUR
         if any(map(any, self._densities)):
             self.notes.append(f"{self.name} was converted from {self.fields[0].units} to counts.")
         if was_rounded:
@@ -362,7 +380,7 @@ class GriddedLightning:
                 is_missing = ~((values >= 0) & np.isfinite(values))
                 values[is_missing] = 0
                 is_seen = mover.is_covered & (mover(is_missing) == 0)
-                yield from zip(mover(values), is_seen * seconds, strict=True)
+                yield from zip(mover(values), np.where(is_seen, seconds, 0), strict=True)
 
 
 def _round(totals: np.ndarray, period: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Read all the event files of a dataset into one table, or preview the first rows of one."""
 
+import json
 import os
 import re
 import warnings
@@ -17,7 +18,7 @@ from pydantic import ValidationError
 from zdsub.catalog.base import describe_faults, find_files
 from zdsub.catalog.events import EventColumns, EventsSpec
 from zdsub.errors import InputError, ZdsubWarning
-from zdsub.notices import as_notice
+from zdsub.notices import Notice, Setting, as_notice
 from zdsub.progress import report_progress
 from zdsub.readers.events.advice import with_advice
 from zdsub.readers.events.columns import find_count, find_position, find_time
@@ -129,16 +130,30 @@ def read_events(
 
 def events_spec(**options: Any) -> EventsSpec:
     """Check options that come from a call or a command line; None means the default."""
+    given = {key: value for key, value in options.items() if value is not None}
+    for key, value in given.items():
+        if key != "path" and not _is_writable(value):  # A file's name may hold any bytes.
+            fault = ": it cannot be written as text. Check its value and its encoding."
+            raise InputError(Notice("unwritable_option", Setting(key, text=key), fault))
     try:
-        return EventsSpec.model_validate({k: v for k, v in options.items() if v is not None})
+        return EventsSpec.model_validate(given)
     except ValidationError as error:
         raise InputError(describe_faults(error)) from None
 
 
+def _is_writable(value: Any) -> bool:
+    """Bytes of another encoding reach Python as half characters, which pydantic cannot report."""
+    try:
+        json.dumps(value, ensure_ascii=False, skipkeys=True, default=lambda _: None).encode()
+    except ValueError:
+        return False
+    return True
+
+
 def load_events(spec: EventsSpec) -> tuple[pd.DataFrame, ReadReport]:
     """The events that `spec` describes, and what became of each row. `observed` is not applied."""
-    pieces, read_report = gather_events(spec, list[EventRows])
-    return events_frame(pieces, spec, read_report), read_report
+    chunks, read_report = gather_events(spec, list[EventRows])
+    return events_frame(chunks, spec, read_report), read_report
 
 
 def gather_events(spec: EventsSpec, new_sink: Callable[[], Sink]) -> tuple[Sink, ReadReport]:
@@ -151,15 +166,15 @@ def gather_events(spec: EventsSpec, new_sink: Callable[[], Sink]) -> tuple[Sink,
 
 
 def events_frame(
-    pieces: list[EventRows], spec: EventsSpec, read_report: ReadReport
+    chunks: list[EventRows], spec: EventsSpec, read_report: ReadReport
 ) -> pd.DataFrame:
-    """Join the pieces, emptying their list to save memory, and settle the duplicates."""
+    """Join the chunks, emptying their list to save memory, and settle the duplicates."""
     parts: list[list[Any]] = [
-        [piece[at] for piece in pieces] or [np.empty(0, kind)] for at, kind in enumerate("qdd")
+        [chunk[at] for chunk in chunks] or [np.empty(0, kind)] for at, kind in enumerate("qdd")
     ]
-    if any(piece.counts is not None for piece in pieces):
-        parts.append([piece.weights for piece in pieces])
-    pieces.clear()
+    if any(chunk.counts is not None for chunk in chunks):
+        parts.append([chunk.weights for chunk in chunks])
+    chunks.clear()
     columns = []
     while parts:
         columns.append(np.concatenate(parts.pop(0)))
@@ -256,11 +271,11 @@ class _EventCollector:
         self.left_out += reader.left_out
         self.notes.add(name, reader.notes)
         self.warnings.add(name, reader.warnings)
-        if times := [piece[0] for piece in reader.pieces if len(piece[0])]:
+        if times := [chunk[0] for chunk in reader.chunks if len(chunk[0])]:
             first, last = min(t.min() for t in times), max(t.max() for t in times)
             self.spans.append(Span(int(first), int(last), name))
-        while reader.pieces:
-            self._take(reader.pieces.pop(0))
+        while reader.chunks:
+            self._take(reader.chunks.pop(0))
 
     def _finish(self) -> ReadReport:
         doubts = self.warnings.lines()
