@@ -172,7 +172,7 @@ class Card(Component):
 
     @param.depends("figure", "plot_values", watch=True)
     def _await_drawing(self) -> None:
-        self._drawn_by = time.monotonic() + _LONGEST_DRAWING_SECONDS * bool(self.figure)
+        self._drawn_by = time.monotonic() + _LONGEST_DRAWING_SECONDS if self.figure else 0.0
 
     @property
     def is_drawing(self) -> bool:

@@ -23,8 +23,10 @@ from holoviews.core import Dimensioned
 from zdsub.figures.base import HOLOVIEWS_LOCK, Figure, layer_named, name_of, options_of
 from zdsub.figures.maps import shape_of
 
+from ..runtime.compat import DrawnLayer
+
 _MOST_TEMPLATES = 64
-_STEP_SECONDS = 0.2
+_STEP_SECONDS = 0.2  # a longer wait would be noticed, so what is ready by then is shown
 _TELL_CARD = """
 const event = new CustomEvent("plotevent", {detail: cb_obj, bubbles: true})
 Bokeh.index.get(cb_obj.origin)?.el.dispatchEvent(event)
@@ -109,7 +111,7 @@ class _Template:
             if self._drawn is None:
                 drawn = _draw(plot)
                 for name in moving:
-                    source = _drawn_layer(drawn, name).handles["source"]
+                    source = _drawn_layer(drawn, name).source
                     source.data = {column: [] for column in source.data}
                 self._document, self._drawn = _document(drawn), drawn
             values = {
@@ -124,12 +126,12 @@ def _template(_key: Hashable) -> _Template:
     return _Template()
 
 
-def _drawn_layer(drawn: Any, name: str | None) -> Any:
-    return next(each for each in drawn.subplots.values() if name_of(each.current_frame) == name)
+def _drawn_layer(drawn: Any, name: str | None) -> DrawnLayer:
+    return DrawnLayer.find(drawn, lambda element: name_of(element) == name)
 
 
 def _values(drawn: Any, plot: Dimensioned, layers: list[hv.Element]) -> Iterator[tuple]:
-    """What may differ within a frame. HoloViews' own update takes ten times as long."""
+    """What may differ within a frame, each as a Bokeh model, an attribute and its value."""
     figure, options = drawn.state, options_of(plot)
     yield figure.title, "text", options.get("title", "").format()
     if not shape_of(plot) and (limits := options.get("ylim")):  # a map's are the visitor's
@@ -139,17 +141,14 @@ def _values(drawn: Any, plot: Dimensioned, layers: list[hv.Element]) -> Iterator
         yield from _layer_values(_drawn_layer(drawn, name_of(layer)), layer)
 
 
-def _layer_values(target: Any, layer: hv.Element) -> Iterator[tuple]:
-    handles, style = target.handles, options_of(layer)
-    data = target.get_data(layer, target.current_ranges, dict(style))[0]
-    if "color" in handles["source"].data:
-        data["color"] = layer.dimension_values(style["color"])
-    yield handles["source"], "data", data
-    yield handles["glyph_renderer"], "visible", style.get("visible", True)
+def _layer_values(target: DrawnLayer, layer: hv.Element) -> Iterator[tuple]:
+    style = options_of(layer)
+    yield target.source, "data", target.data_of(layer, style)
+    yield target.renderer, "visible", style.get("visible", True)
     if "size" in style:
-        yield handles["glyph"], "size", style["size"]
-    if scale := handles.get("color_mapper", handles.get("color_color_mapper")):
+        yield target.renderer.glyph, "size", style["size"]
+    if target.colour_mapper:
         for name, limit in zip(("low", "high"), style["clim"], strict=True):
-            yield scale, name, limit
+            yield target.colour_mapper, name, limit
     if style.get("cnorm") == "log" and style.get("colorbar"):
-        yield handles["colorbar"].ticker, "ticks", style["cticks"]
+        yield target.colour_bar.ticker, "ticks", style["cticks"]

@@ -1,11 +1,12 @@
-"""Every use of a private name of Panel or Bokeh, with its reason.
+"""Every use of a private name of Panel or Bokeh, or of HoloViews' internals, with its reason.
 
 Such names can go in any release, so tests/app/test_compat.py checks that each exists, and that no
 other module uses one.
 """
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 from urllib.parse import parse_qsl, quote
 
 import panel as pn
@@ -71,6 +72,34 @@ class Component(JSComponent):
         """Spares Panel 1.9 a search of all the component's plots on each change."""
         if f"__ref:{ref}" not in props.tags:
             props.tags.append(f"__ref:{ref}")
+
+
+class DrawnLayer:
+    """The Bokeh models that HoloViews made for one layer of an overlay.
+
+    Its public way to change them is to update the whole plot, which takes ten times as long as
+    making the new data. It also changes the models, which all visitors share.
+    """
+
+    def __init__(self, subplot: Any) -> None:
+        self._subplot, handles = subplot, subplot.handles
+        self.source = handles["source"]
+        self.renderer = handles["glyph_renderer"]
+        # The first is an image's. The second is that of marks whose `color` names a column.
+        self.colour_mapper = handles.get("color_mapper", handles.get("color_color_mapper"))
+        self.colour_bar = handles.get("colorbar")
+
+    @classmethod
+    def find(cls, drawn: Any, is_wanted: Callable[[Any], bool]) -> Self:
+        """The layer of a drawn overlay whose element `is_wanted`."""
+        return cls(next(each for each in drawn.subplots.values() if is_wanted(each.current_frame)))
+
+    def data_of(self, element: Any, style: Mapping[str, Any]) -> dict[str, Any]:
+        """The columns that `source` would hold for another element of the same kind."""
+        data = self._subplot.get_data(element, self._subplot.current_ranges, dict(style))[0]
+        if "color" in self.source.data:  # HoloViews adds this column in a later step
+            data["color"] = element.dimension_values(style["color"])
+        return data
 
 
 def ignore_withdrawn_entries(menu: Any) -> None:

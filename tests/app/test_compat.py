@@ -1,11 +1,15 @@
 import ast
 import asyncio
+import operator
 import re
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import bokeh
+import holoviews as hv
+import numpy as np
 import panel as pn
 import panel_material_ui as ui
 import pytest
@@ -26,6 +30,7 @@ from tornado.httputil import HTTPServerRequest
 from app.runtime import compat
 from app.runtime.compat import deliver_every_update
 from tests.support import ROOT
+from zdsub.figures.base import chart, styled
 
 HOOKS = (
     "_esm",
@@ -36,6 +41,8 @@ HOOKS = (
     "_patch_datamodel_ref",
     "_linked_properties",
 )
+# Of a drawn plot. They have no underscore, but HoloViews documents only `handles`, and for hooks.
+HOLOVIEWS_INTERNALS = {"subplots", "handles", "get_data", "current_ranges", "current_frame"}
 PRIVATE_NAMES = [
     *((JSComponent, name) for name in HOOKS),
     (ui.Select, "_process_property_change"),
@@ -92,6 +99,30 @@ def test_no_other_module_uses_a_private_name():
     foreign = {name for used, _ in names.values() for name in used - ours}
     assert foreign == {"_asdict"}  # of a named tuple, and public
     assert "_socket" in private_names_in(ROOT / "app" / "runtime" / "compat.py")[0] - ours
+
+
+def test_holoviews_still_keeps_a_layers_models_where_we_look():
+    image = styled(hv.Image(np.eye(2)), clim=(0, 3), colorbar=True)
+    marks = styled(hv.Points([(0, 0, 5.0)], vdims="shade"), color="shade", clim=(0, 9))
+    drawn = hv.renderer("bokeh").get_plot(chart(image, marks), doc=Document())
+    found = [compat.DrawnLayer.find(drawn, partial(operator.is_, each)) for each in (image, marks)]
+
+    assert [each.renderer for each in found] == drawn.state.renderers
+    assert [each.source for each in found] == [each.data_source for each in drawn.state.renderers]
+    assert [each.colour_mapper.high for each in found] == [3, 9]
+    assert [each.colour_bar for each in found] == [*drawn.state.right, None]
+    data = found[1].data_of(hv.Points([(1, 2, 7)], vdims="shade"), {"color": "shade"})
+    assert {name: list(data[name]) for name in data} == {"x": [1], "y": [2], "color": [7]}
+
+
+def test_no_other_module_uses_holoviews_internals():
+    uses = {
+        (path.name, node.attr)
+        for path in (ROOT / "app").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr in HOLOVIEWS_INTERNALS
+    }
+    assert uses == {("compat.py", name) for name in HOLOVIEWS_INTERNALS}
 
 
 class SlowSocket:
