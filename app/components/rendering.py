@@ -17,6 +17,7 @@ from bokeh.core.json_encoder import serialize_json
 from bokeh.core.serialization import Serializer
 from bokeh.document import Document
 from bokeh.events import RangesUpdate, SelectionGeometry, Tap
+from bokeh.model import Model
 from bokeh.models import CustomJS
 from holoviews.core import Dimensioned
 
@@ -27,6 +28,7 @@ from ..runtime.compat import DrawnLayer
 
 _MOST_TEMPLATES = 64
 _STEP_SECONDS = 0.2  # a longer wait would be noticed, so what is ready by then is shown
+_GLYPHS = ("glyph", "selection_glyph", "nonselection_glyph", "muted_glyph")
 _TELL_CARD = """
 const event = new CustomEvent("plotevent", {detail: cb_obj, bubbles: true})
 Bokeh.index.get(cb_obj.origin)?.el.dispatchEvent(event)
@@ -146,7 +148,9 @@ def _layer_values(target: DrawnLayer, layer: hv.Element) -> Iterator[tuple]:
     yield target.source, "data", target.data_of(layer, style)
     yield target.renderer, "visible", style.get("visible", True)
     if "size" in style:
-        yield target.renderer.glyph, "size", style["size"]
+        for kind in _GLYPHS:
+            if isinstance(glyph := getattr(target.renderer, kind), Model):  # else None or "auto"
+                yield glyph, "size", style["size"]
     if target.colour_mapper:
         for name, limit in zip(("low", "high"), style["clim"], strict=True):
             yield target.colour_mapper, name, limit

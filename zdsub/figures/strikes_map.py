@@ -72,7 +72,8 @@ def event_dots(events: Events, shade: np.ndarray | None = None, **options: Any) 
     return styled(
         named(hv.Points(pd.DataFrame(columns), [LON, LAT], ["time", "east", "shade"]), "events"),
         hover_tooltips=[("Time", "@time{%F %T} UTC"), ("Place", "@lat{0.000}°N, @east{0.000}°E")],
-        hover_formatters={"@time": "datetime"},
+        # HoloViews puts braces round the field. It adds this key itself only if there are dots.
+        hover_formatters={"@{time}": "datetime"},
         apply_ranges=False,
         **options,
     )
