@@ -27,7 +27,12 @@ DOTS_PER_INCH = 300
 
 _PAGE_INCHES = 7.5  # two columns of a journal
 _TALLEST_MAP_INCHES = 5.0
+_NARROWEST_PAGE_INCHES = 4  # leaves room for the title and caption of a tall map
 _PIXELS_PER_INCH = 110
+_CAPTION_CHARACTERS_PER_INCH = 18
+_TITLE_SHARE = 0.62  # of a caption's characters, that fit in a line of the title
+_TITLE_LINE_INCHES, _CAPTION_LINE_INCHES = 0.2, 0.125
+_MAP_TEXT_INCHES = 0.5  # of a panel's height, for its title and ticks
 _LEGEND_PLACES: Any = {
     "top_left": {"loc": "upper left"},
     "top_right": {"loc": "upper right"},
@@ -85,14 +90,16 @@ def export(
 
 
 def draw(figure: Figure) -> matplotlib.figure.Figure:
+    """The title, the plots in their columns, and below them the caption, notes and footer."""
     columns = min(figure.columns, len(figure.plots))
     rows = math.ceil(len(figure.plots) / columns)
     width, height = _panel_inches(figure.plots[0], columns)
-    characters = int(width * columns * 18)
-    title = textwrap.fill(figure.title, int(characters * 0.62))
+    characters = int(width * columns * _CAPTION_CHARACTERS_PER_INCH)
+    title = textwrap.fill(figure.title, int(characters * _TITLE_SHARE))
     small_print = [figure.caption, *figure.notes, f"{figure.footer}  {credit_for(figure)}".strip()]
     below = "\n".join(textwrap.fill(text, characters) for text in small_print if text)
-    text_inches = 0.2 * (title.count("\n") + 1) + 0.125 * (below.count("\n") + 2)
+    title_lines, caption_lines = title.count("\n") + 1, below.count("\n") + 1
+    text_inches = _TITLE_LINE_INCHES * title_lines + _CAPTION_LINE_INCHES * (caption_lines + 1)
 
     page = matplotlib.figure.Figure(
         (width * columns, height * rows + text_inches), layout="constrained"
@@ -100,7 +107,7 @@ def draw(figure: Figure) -> matplotlib.figure.Figure:
     page.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
     page.supxlabel(below, x=0.01, ha="left", fontsize=6.5, color="#444444")
     places = [page.add_subplot(rows, columns, index + 1) for index in range(len(figure.plots))]
-    draw_plots(figure.plots, places, height - 0.5)
+    draw_plots(figure.plots, places, height - _MAP_TEXT_INCHES)
     return page
 
 
@@ -138,7 +145,7 @@ def _panel_inches(plot: Dimensioned, columns: int) -> tuple[float, float]:
         return width, options.get("height", 260) / _PIXELS_PER_INCH
     margin = 0.45 + 0.8 / columns  # ticks, and a share of the colour bar
     height = min((width - margin) / ratio, _TALLEST_MAP_INCHES)
-    return max(height * ratio + margin, 4 / columns), height + 0.5
+    return max(height * ratio + margin, _NARROWEST_PAGE_INCHES / columns), height + _MAP_TEXT_INCHES
 
 
 def _plain_numbers(axis: Any) -> None:
@@ -147,6 +154,7 @@ def _plain_numbers(axis: Any) -> None:
 
 
 def _frame(axes: Axes, first: hv.Element, options: dict[str, Any]) -> None:
+    """A plot's title, axes, grid and legend. The `first` layer names the axes by default."""
     title = options.get("title", "").replace("{{", "{").replace("}}", "}")
     axes.set_title(title, loc="left")
     for name, dimension in zip("xy", first.dimensions(), strict=False):

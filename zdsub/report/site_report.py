@@ -29,6 +29,9 @@ from zdsub.text import sentence_case, shorten
 
 _WIDTH, _HEIGHT, _MARGIN = 8.27, 11.69, 0.6  # inches
 _CHARACTERS_AT_ONE_POINT = 950  # in a line across the page
+_BOLD_SHARE = 0.85  # of those, that fit in bold type
+_LINE_SPACING = 1.22  # as a multiple of the type's size
+_POINTS_PER_INCH = 72
 _LIMITS = (
     "The figures describe the events in this dataset, and nothing corrects for those that its "
     "network missed. Days are in UTC. This report claims no compliance with any standard."
@@ -54,9 +57,11 @@ class _Page:
         self.figure.text(x / _WIDTH, self.top / _HEIGHT, text, size=size, va="top", **style)
 
     def paragraph(self, text: str, size: float = 8, **style: Any) -> None:
-        lines = textwrap.wrap(text, int(_CHARACTERS_AT_ONE_POINT / size * (0.85 if style else 1)))
+        lines = textwrap.wrap(
+            text, int(_CHARACTERS_AT_ONE_POINT / size * (_BOLD_SHARE if style else 1))
+        )
         self.put("\n".join(lines), _MARGIN, size, **style)
-        self.top -= len(lines) * 1.22 * size / 72 + 0.07
+        self.top -= len(lines) * _LINE_SPACING * size / _POINTS_PER_INCH + 0.07
 
     def table(self, table: Table) -> None:
         for line, (label, *cells) in enumerate([list(table.rows.columns), *table.texts()]):
