@@ -25,6 +25,7 @@ from .components.widgets import COMPACT, bind, date_picker, select
 from .pages.base import Page
 from .state import MODEL_SPEC, State
 from .url import MAX_BAGS
+from .wording import on_page
 
 _PI0_STEPS = (1.0, 0.1, 0.01, 0.001, 0.0001)
 _PI1_STEPS = (1.0, 0.8, 0.5, 0.25, 0.1)
@@ -156,7 +157,7 @@ class Sidebar(pn.viewable.Viewer):
                     state.choose_days(use, DateRanges.parse(text) if text else None)
                 show()
             except InputError as error:
-                field.param.update(helper_text=str(error), error_state=True)
+                field.param.update(helper_text=on_page(error.notice), error_state=True)
 
         show()
         state.param.watch(show, "data")

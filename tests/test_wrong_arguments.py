@@ -146,3 +146,48 @@ def test_a_stratum_is_chosen_by_one_season_and_one_period(parameter, kind):
     value = "monsoon" if kind == "text" else WRONG[kind]
     with pytest.raises(zdsub.ZdsubError, match=parameter):
         Calendar().strata(**{parameter: value})
+
+
+OF_MODELS = {
+    "fit_dataset": ("dataset", "season", "period"),
+    "load_model": ("path",),
+    "load_fit": ("path",),
+    "Model.predict": ("dataset",),
+    "Model.open_weather": ("paths",),
+    "Model.save": ("path",),
+    "Fit.effect": ("name", "values"),
+    "Fit.conf_int": (),
+    "Fit.design": (),
+    "Fit.save": ("path",),
+}
+
+
+@pytest.mark.parametrize("name", OF_MODELS)
+def test_a_models_functions_refuse_each_wrong_kind(name, toy, monkeypatch):
+    monkeypatch.chdir(toy.write().folder)
+    dataset = toy.open()
+    model = zdsub.fit_dataset(dataset, "summer", 12)
+    model.save("model.json")
+    owner, _, member = name.rpartition(".")
+    function = getattr({"": zdsub, "Model": model, "Fit": model.fits["summer", 12]}[owner], member)
+    right = {"dataset": dataset, "season": "summer", "period": 12, "path": "model.json"}
+    right |= {"paths": "weather.nc", "name": "cape", "values": [1.0]}
+    valid = {key: right[key] for key in OF_MODELS[name]}
+    function(**valid)
+
+    allowed = {("season", "text"), ("values", "number"), ("train", "dates"), ("years", "dates")}
+    allowed |= {("splines", "xarray"), ("without", "xarray")}  # it lists its variables' names
+    allowed |= {("dataset", "dataset")} | ({("path", "text")} if member == "save" else set())
+    faults = {}
+    for key, parameter in inspect.signature(function).parameters.items():
+        for kind, value in (WRONG | {"dataset": dataset}).items():
+            if (key, kind) in allowed or value is parameter.default:
+                continue
+            try:
+                function(**valid | {key: value})
+                faults[key, kind] = "accepted"
+            except zdsub.ZdsubError:
+                pass
+            except Exception as error:
+                faults[key, kind] = repr(error)
+    assert faults == {}

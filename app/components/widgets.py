@@ -11,6 +11,7 @@ from zdsub.errors import InputError
 from ..runtime.compat import ignore_withdrawn_entries
 from ..state import State
 from ..url import written
+from ..wording import on_page
 
 COMPACT: Mapping[str, Any] = {"size": "small", "margin": (8, 6)}
 
@@ -126,7 +127,7 @@ def checked_field(
                 state.choose(**{name: read(event.new.strip())})
             show()
         except InputError as error:
-            field.param.update(helper_text=str(error), error_state=True)
+            field.param.update(helper_text=on_page(error.notice), error_state=True)
 
     show()
     state.param.watch(show, name)

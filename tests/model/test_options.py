@@ -11,7 +11,8 @@ from tests.support import ROOT
 from zdsub.analysis.spec import ModelSpec
 from zdsub.cli.fit import fit as fit_command
 from zdsub.cli.options import make_model_spec
-from zdsub.model.options import MODEL_OPTIONS, FitSettings, options_of
+from zdsub.model.options import MODEL_OPTIONS, FitSettings, conflicts_in, options_of
+from zdsub.workspace.dataset_registry import DatasetRegistry
 
 DOCS = ROOT / "docs"
 FLAGS = {option.name: option.opts[0] for option in fit_command.params}
@@ -69,3 +70,35 @@ def test_the_library_passes_an_option_on_to_the_fit(name):
 def test_percentages_are_the_same_floats_as_fractions():
     shares = [MODEL_OPTIONS["pi0"].parse("pi0", text) for text in ("0.7%", "0.1 %", "1e-3")]
     assert shares == [0.007, 0.001, 0.001]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "refused"),
+    [
+        ({"form": "additive"}, {"penalty": 0.02}, True),
+        ({"form": "additive"}, {"engine": "statsmodels"}, True),
+        ({"form": "additive"}, {"penalty": "cv"}, False),
+        ({"form": "additive"}, {"splines": ("b",)}, False),
+        ({"method": "clrl"}, {"sampling": "guided"}, True),
+        ({"engine": "statsmodels"}, {"penalty": 0.02}, True),
+        ({"engine": "statsmodels"}, {"penalty": "cv"}, True),
+    ],
+)
+def test_a_conflict_is_refused_or_idle_and_the_newer_choice_wins(first, second, refused, catalog):
+    both = ModelSpec(**first, **second)
+    if refused:
+        with pytest.raises(zdsub.ZdsubError) as refusal:
+            both.settings()
+        assert set(refusal.value.notice.values["options"]) == {*first, *second}
+    else:
+        assert [notice.values["option"] for notice in both.notices] == list(second)
+        alone = ModelSpec(**first)
+        assert (both.settings(), both.describe()) == (alone.settings(), alone.describe())
+
+    state = State(DatasetRegistry(catalog), {"season": "all", "period": "all"})
+    for choice in (first, second, first):
+        state.choose(**choice)
+        assert state.model_spec() == ModelSpec(**choice)
+    linked = State(DatasetRegistry(catalog), write_query(first | second))
+    assert len(linked.notices) == 1
+    assert not conflicts_in(vars(linked.model_spec()))

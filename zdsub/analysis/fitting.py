@@ -157,10 +157,9 @@ def _fit_linear(
                 return fit
         except NotEstimable as error:
             if not may_keep_more or settings.pi0 == 1:
-                notice = error.notice
-                if error.reason == "separation":
-                    notice = notice.followed_by(" ", TRY_ADDITIVE)
-                raise NotEstimable(notice, error.reason) from None
+                if error.reason != "separation":
+                    raise
+                raise NotEstimable(error.notice.followed_by(" ", TRY_ADDITIVE)) from None
         settings = replace(settings, pi0=pi0_keeping(_PI0_GROWTH * settings.pi0, 1))
 
 

@@ -342,9 +342,9 @@ class Model:
         from zdsub.analysis.new_weather import open_weather
         from zdsub.readers.paths import weather_files
 
-        listed = (
-            list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
-        )
+        listed: list[Any] = [paths]
+        if np.iterable(paths) and not isinstance(paths, str):
+            listed = list(paths)
         if not listed or not all(isinstance(path, str | os.PathLike) for path in listed):
             raise InputError(
                 "Give the path of a weather file, a folder or a glob, or a list of those, not "

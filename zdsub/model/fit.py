@@ -87,12 +87,11 @@ def _fit_bag(training: Training, bag: Bag, number: int, start: np.ndarray | None
         if not settings.subsampled:
             raise
         which = f"Bag {number + 1} of {settings.bags}" if settings.bags > 1 else "The subsample"
-        raise NotEstimable(
-            f"{error} {which} has {bag.row_counts.glm_rows(settings):,} rows. If the fit works on "
-            "all voxels, the subsample is too small: raise "
-            f"{'pi0' if settings.pi0 < 1 else 'pi1'}.",
-            error.reason,
-        ) from None
+        advice = (
+            f" {which} has {bag.row_counts.glm_rows(settings):,} rows. If the fit works on all "
+            f"voxels, the subsample is too small: raise {'pi0' if settings.pi0 < 1 else 'pi1'}."
+        )
+        raise NotEstimable(error.notice.followed_by(advice)) from None
     if settings.engine == "statsmodels":
         from zdsub.model.engine.statsmodels_glm import fit_glm
 

@@ -251,6 +251,8 @@ class Fit:
         if not isinstance(name, str) or name not in self.names:
             raise InputError(f"The model has no covariate '{name}'. {suggest(name, self.names)}")
         try:
+            if np.asarray(values).dtype.kind in "cmM":  # NumPy would make floats of them
+                raise TypeError(values)
             values = np.asarray_chkfinite(values, float).ravel()
         except (TypeError, ValueError):
             raise InputError(f"The values of '{name}' must be finite numbers.") from None

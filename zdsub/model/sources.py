@@ -40,8 +40,8 @@ class TrainingState(NamedTuple):
         return matrix.clip(-1, 1)
 
     def design(self, bag: int) -> pd.DataFrame:
-        pieces = self.training.blocks.map(partial(_design, self.training.sampler, bag))
-        columns = map(np.concatenate, zip(*pieces, strict=True))
+        parts = self.training.blocks.map(partial(_design, self.training.sampler, bag))
+        columns = map(np.concatenate, zip(*parts, strict=True))
         names = ("voxel", "response", "weight", "offset")
         return pd.DataFrame(dict(zip(names, columns, strict=True)), copy=False)
 

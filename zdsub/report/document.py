@@ -53,7 +53,7 @@ def _exhibits(make: ExhibitFactory) -> tuple[Exhibit | str, ...]:
     try:
         made = make()
     except (FitError, InputError) as error:
-        return (str(error),)
+        return (error.notice,)
     return made if isinstance(made, tuple) else (made,)
 
 

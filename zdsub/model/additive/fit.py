@@ -87,7 +87,7 @@ class Pilot:
         first_pass = partial(_summarise_and_sample, sampler, pi0, pi1)
         found, rows = [], []
         for done, voxels in enumerate(strata.values()):
-            report_progress("Surveying the training days", done, len(strata))
+            report_progress("Reading the training days", done, len(strata))
             own = list(voxels.blocks.map(first_pass))
             found += own
             rows.append(Rows.join([sample for *_, sample in own]))
