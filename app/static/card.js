@@ -96,7 +96,7 @@ function drawNotes(holder, notes) {
 }
 
 export function render({model, view}) {
-  leaveLayoutToCss(view) // from app/compat.py
+  leaveLayoutToCss(view) // from app/runtime/compat.py
   const card = document.createElement("section")
   const header = add(card, "header")
   const title = add(header, "h2")

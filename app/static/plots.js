@@ -113,7 +113,7 @@ class Pane {
 
   async build({id, document: json, ratio}, values, {frame, link}) {
     const earlier = frame !== null && frame === this.frame ? this.plot : undefined
-    const drawn = documentFrom(JSON.parse(json)) // from app/compat.py
+    const drawn = documentFrom(JSON.parse(json)) // from app/runtime/compat.py
     if (drawn.config) drawn.config.notifications = null // their box would cover the plot
     const [plot] = drawn.roots()
     Object.assign(this, {id, frame, plot, values: {}})
