@@ -61,7 +61,6 @@ def test_what_an_operating_system_adds_is_passed_over(read):
     ("pack", "cause"),
     [
         (with_password, "protected by a password"),
-        (lambda data: zipped({"a": data}, zipfile.ZIP_BZIP2), "zip's usual method"),
         (lambda data: zipped(dict.fromkeys("abc", data)), "more than 2 files"),
     ],
 )
@@ -69,3 +68,15 @@ def test_refusals(read, monkeypatch, pack, cause):
     monkeypatch.setattr(unpacking, "MAX_MEMBERS", 2)
     with pytest.raises(InputError, match=cause):
         read(pack)
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_only_weather_may_be_zipped_by_another_method(read, request, method):
+    def pack(data):
+        return zipped({"a": data}, method)
+
+    if request.node.callspec.params["read"] == "weather":
+        assert read(pack) == 12
+    else:
+        with pytest.raises(InputError, match="zip's usual method"):
+            read(pack)

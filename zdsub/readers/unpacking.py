@@ -1,7 +1,7 @@
 """The rules for archives: what is one, which of its members count, and how much may come out.
 
 `events.sources` reads members as streams, and `weather.archives` writes them to disk, since the
-libraries for weather need real files. Only the limits on size and nesting differ between the two.
+libraries for weather need real files. Only the limits on size, nesting and method differ.
 """
 
 import bz2
@@ -81,9 +81,6 @@ def zip_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
             continue
         if member.flag_bits & _ENCRYPTED:
             raise InputError("it is protected by a password. Unpack it first.")
-        # Python inflates the other methods without a bound on each step.
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise InputError("it is not packed with zip's usual method (deflate). Unpack it first.")
         members.append(member)
     return members
 
@@ -106,6 +103,12 @@ def refuse_escape(member: zipfile.ZipInfo) -> None:
 def is_paperwork(name: str) -> bool:
     """Whether a file of this name is a README, a licence or another document."""
     return bool(_PAPERWORK.fullmatch(name))
+
+
+def refuse_unusual_method(member: zipfile.ZipInfo) -> None:
+    """Call it before a member is streamed. Python inflates others with no bound on each step."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError("it is not packed with zip's usual method (deflate). Unpack it first.")
 
 
 def refuse_deep_stream(nesting: int) -> None:

@@ -143,6 +143,7 @@ def members(source: ByteSource, archive: zipfile.ZipFile) -> dict[zipfile.ZipInf
     """The files in a zip, as sources."""
     found = {}
     for entry in unpacking.zip_members(archive):
+        unpacking.refuse_unusual_method(entry)
         source.unpack_limit.claim(entry, entry.file_size)
         name = f"{source.name}/{shorten(entry.filename, 120)}"
         found[entry] = _inner(source, name, entry, partial(archive.open, entry))
