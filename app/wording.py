@@ -15,7 +15,7 @@ One in lower case is no label but a description, such as "the column menus", and
 """
 
 _SIDEBAR = {"train": "Train on", "test": "Test on"}
-_NOT_OFFERED = "The dashboard has no setting for this. The command line says what to change."
+_NOT_OFFERED = "There is no setting for this here. The command line says what to change."
 _TO_BE_CHOSEN = "…"
 
 

@@ -35,7 +35,7 @@ _FIELDS = {
     "test": ("Days to test on", 330),
 }
 _FIELDS_IN_ADVICE = {key: label.partition(":")[0] for key, (label, _) in _FIELDS.items()}
-_WHERE_TO_CHANGE = "Its settings are under “Change this dataset”, below."
+_WHERE_TO_CHANGE = "The dataset's settings are under “Change this dataset”, below."
 _ZONES = {
     EVENTS: ("More events", "Laid out like the first files. Their days count as observed."),
     WEATHER: ("More weather", "Other dates of the same variables, or new variables."),

@@ -177,6 +177,7 @@ def test_warnings_name_fields_only_for_an_upload_that_the_visitor_may_change(toy
     for text in (not_an_upload, warning("mine")):
         assert "If nothing was recorded then, these months count as calm" in text
         assert "“" not in text
+        assert CATALOG_TERMS.findall(text) == []
 
 
 def test_a_change_is_advised_in_fields_on_the_page_and_in_flags_by_edit(toy, zdsub_command):
