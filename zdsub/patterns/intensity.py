@@ -1,4 +1,21 @@
-"""Gaussian kernel estimates of the intensity of a pattern."""
+"""Gaussian kernel estimates of the intensity of a pattern.
+
+The estimate at a place is the sum of a round Gaussian kernel over the points, divided by the mass
+of that place's kernel inside the window, which makes up for the points unseen beyond the edge.
+
+At the points themselves, each is left out of its own sum: otherwise its intensity would be too
+high, and K too low. A lone point would then get next to nothing, and its 1/λ would swamp K, so the
+sum has a lower bound. That bound is our extension.
+
+Small patterns are summed exactly. Large ones are shared linearly among the nodes of a lattice, ten
+to a bandwidth, and smoothed along one axis at a time. The kernel is narrowed by the variance that
+this sharing adds, so that little error is left.
+
+The bandwidth is the same everywhere, and its default is a rule of thumb. It decides what counts as
+trend and what as clustering, which one pattern cannot tell.
+"""
+
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,19 +24,23 @@ from scipy.special import erf
 
 from zdsub.errors import InputError
 from zdsub.patterns.neighbour_sums import gaussian_sums
-from zdsub.patterns.pattern import Pattern, checked_pattern, checked_positive
+from zdsub.patterns.pattern import Pattern, checked_bandwidth, checked_pattern
 from zdsub.progress import checkpoint
+from zdsub.text import argument_text
 
 EXACT_UP_TO = 1500
 # What one neighbour at two bandwidths gives. With less, a lone point's 1/λ outweighs all others.
 ISOLATED = float(np.exp(-2))
 
 _NODES_PER_BANDWIDTH = 10
-_MOST_NODES = 16_000_000
-_MOST_NODES_PER_POINT = 200
+_MOST_NODES = 16_000_000  # 128 MB
+_MOST_NODES_PER_POINT = 200  # with more, exact sums are quicker
 _EXACT_REACH = 9  # in bandwidths; the kernel is below rounding there
-_BINNED_REACH = 6
+_BINNED_REACH = 6  # and here it is below the error of binning
 _POINTS_PER_PRODUCT = 4096
+_LARGEST_EXPONENT = 300  # keeps products of two kernels clear of subnormal floats, which are slow
+# How many default bandwidths span the window's shorter side: as a rule, and with few points.
+_USUAL_ACROSS, _FEWEST_ACROSS = 20, 5
 
 
 def kernel_intensity(
@@ -55,7 +76,7 @@ def kernel_intensity(
     array([[0.5, 0.5]])
     """
     pattern = checked_pattern(points, window, fewest=3 if shape is None else 1)
-    bandwidth = checked_positive(bandwidth, "bandwidth")
+    bandwidth = checked_bandwidth(bandwidth, pattern)
     binned = _worth_binning(pattern, bandwidth)
     if shape is None:
         x, y = pattern.x, pattern.y
@@ -65,15 +86,21 @@ def kernel_intensity(
             sums = gaussian_sums(pattern, bandwidth, _EXACT_REACH * bandwidth)
         sums = np.maximum(sums, ISOLATED)
     else:
-        if np.shape(shape) != (2,) or np.asarray(shape).dtype.kind not in "iu" or min(shape) < 1:
-            raise InputError(f"shape must be whole numbers of (rows, columns), not {shape}.")
-        x, y = pattern.cell_centres(*shape)
+        x, y = pattern.cell_centres(*_checked_shape(shape))
         if binned:
             sums = _Lattice(pattern, bandwidth).sums_on_grid(x, y)
         else:
             sums = _sums_on_grid(pattern, bandwidth, x, y)
         y = y[:, None]
     return sums / (_mass(x, pattern.width, bandwidth) * _mass(y, pattern.height, bandwidth))
+
+
+def _checked_shape(shape: ArrayLike) -> list[int]:
+    with suppress(TypeError, ValueError):
+        sides = np.asarray(shape)
+        if sides.shape == (2,) and sides.dtype.kind in "iu" and sides.min() >= 1:
+            return sides.tolist()
+    raise InputError(f"shape must be whole numbers of (rows, columns), not {argument_text(shape)}.")
 
 
 def smooth_counts(
@@ -92,8 +119,8 @@ def smooth_counts(
 
 def default_bandwidth(width: float, height: float, points: float) -> float:
     """A twentieth of the window, but no less than the spacing of the points."""
-    spacing = np.sqrt(width * height / points)
-    return float(min(max(min(width, height) / 20, spacing), min(width, height) / 5))
+    spacing, side = np.sqrt(width * height / points), min(width, height)
+    return float(min(max(side / _USUAL_ACROSS, spacing), side / _FEWEST_ACROSS))
 
 
 def _worth_binning(pattern: Pattern, bandwidth: float) -> bool:
@@ -113,8 +140,8 @@ def _mass(places: np.ndarray, length: float, bandwidth: float) -> np.ndarray:
 def _kernel(offsets: np.ndarray, bandwidth: float, blur: float = 0.0) -> np.ndarray:
     """The kernel of height 1, narrowed to make up for a variance `blur` that binning adds."""
     variance = bandwidth**2 - blur
-    # The cap keeps products of two kernels clear of subnormal floats, which are very slow.
-    return np.exp(-np.minimum(offsets**2 / (2 * variance), 300)) * (bandwidth / np.sqrt(variance))
+    exponent = np.minimum(offsets**2 / (2 * variance), _LARGEST_EXPONENT)
+    return np.exp(-exponent) * (bandwidth / np.sqrt(variance))
 
 
 def _sums_on_grid(
@@ -129,7 +156,8 @@ def _sums_on_grid(
         checkpoint()
         part = slice(start, start + _POINTS_PER_PRODUCT)
         by_row = _kernel(y[:, None] - pattern.y[part], bandwidth)
-        by_row *= 1 if counts is None else counts[part]
+        if counts is not None:
+            by_row *= counts[part]
         sums += by_row @ _kernel(pattern.x[part, None] - x, bandwidth)
     return sums
 
@@ -139,7 +167,7 @@ class _Lattice:
 
     def __init__(self, pattern: Pattern, bandwidth: float) -> None:
         self.bandwidth, self.step = bandwidth, bandwidth / _NODES_PER_BANDWIDTH
-        self.blur = self.step**2 / 6
+        self.blur = self.step**2 / 6  # the variance that sharing adds, on average
         rows, columns = int(pattern.height / self.step) + 2, int(pattern.width / self.step) + 2
         self.up, row = np.modf(pattern.y / self.step)
         self.right, column = np.modf(pattern.x / self.step)
@@ -163,6 +191,7 @@ class _Lattice:
         return by_row @ self.counts @ by_column.T
 
     def sums_at_points(self) -> np.ndarray:
+        """The smoothed lattice read back at each point, less what that point itself put in."""
         reach = _BINNED_REACH * _NODES_PER_BANDWIDTH
         # Reading the nodes back at the points blurs a second time.
         taps = _kernel(self.step * np.arange(-reach, reach + 1), self.bandwidth, 2 * self.blur)

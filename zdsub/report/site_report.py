@@ -12,7 +12,7 @@ import matplotlib.figure
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.data import event_file_names
 from zdsub.figures.sites import (
-    SiteSelection,
+    SiteStatistics,
     climate_map,
     field_labels,
     fields_of,
@@ -29,13 +29,16 @@ from zdsub.text import sentence_case, shorten
 
 _WIDTH, _HEIGHT, _MARGIN = 8.27, 11.69, 0.6  # inches
 _CHARACTERS_AT_ONE_POINT = 950  # in a line across the page
+_BOLD_SHARE = 0.85  # of those, that fit in bold type
+_LINE_SPACING = 1.22  # as a multiple of the type's size
+_POINTS_PER_INCH = 72
 _LIMITS = (
     "The figures describe the events in this dataset, and nothing corrects for those that its "
     "network missed. Days are in UTC. This report claims no compliance with any standard."
 )
 
 
-def maps_geotiff(selection: SiteSelection) -> bytes:
+def maps_geotiff(selection: SiteStatistics) -> bytes:
     fields, labels = fields_of(selection), field_labels(selection)
     bands = {label: getattr(fields, name) for name, label in labels.items()}
     bands["Months of the year that were observed"] = fields.months_covered
@@ -54,9 +57,11 @@ class _Page:
         self.figure.text(x / _WIDTH, self.top / _HEIGHT, text, size=size, va="top", **style)
 
     def paragraph(self, text: str, size: float = 8, **style: Any) -> None:
-        lines = textwrap.wrap(text, int(_CHARACTERS_AT_ONE_POINT / size * (0.85 if style else 1)))
+        lines = textwrap.wrap(
+            text, int(_CHARACTERS_AT_ONE_POINT / size * (_BOLD_SHARE if style else 1))
+        )
         self.put("\n".join(lines), _MARGIN, size, **style)
-        self.top -= len(lines) * 1.22 * size / 72 + 0.07
+        self.top -= len(lines) * _LINE_SPACING * size / _POINTS_PER_INCH + 0.07
 
     def table(self, table: Table) -> None:
         for line, (label, *cells) in enumerate([list(table.rows.columns), *table.texts()]):
@@ -86,7 +91,7 @@ class _Page:
             places[0].set_title(figure.title, loc="left", weight="bold", size=8)
 
 
-def _source(selection: SiteSelection) -> str:
+def _source(selection: SiteStatistics) -> str:
     dataset, record = selection.dataset, selection.record
     files = (
         "simulated, and not observed" if dataset.simulated else f"from {event_file_names(dataset)}"
@@ -97,7 +102,7 @@ def _source(selection: SiteSelection) -> str:
     )
 
 
-def site_report(selection: SiteSelection) -> bytes:
+def site_report(selection: SiteStatistics) -> bytes:
     """As PDF."""
     table, dataset = site_figures(selection), selection.dataset
     charts = {

@@ -1,4 +1,17 @@
-"""A simulated France, written as the ordinary files that a user would bring."""
+"""A simulated France, written as the ordinary files that a user would bring.
+
+The paper's data are not public. This stand-in, our extension, has its calendar and its covariates,
+real geography, and coefficients that are known. Each month is made on its own, from the seed:
+
+1. Random fields (`random_field.py`) and the ground give the weather (`weather.py`).
+2. The paper's log-linear model turns that into an intensity (`intensity.py`).
+3. A log-normal field with mean one, which no covariate shows, multiplies the intensity.
+4. Strikes are drawn with that intensity, in moving storms (`storms.py`).
+
+Given the weather, each voxel's expected count is thus exactly the model's, while the counts are far
+from Poisson. The data suit tests and teaching. They say nothing about real lightning, and favour
+the linear form, which is true here. Any change to the numbers needs a new `SIMULATOR_VERSION`.
+"""
 
 import glob
 from dataclasses import dataclass
@@ -18,6 +31,7 @@ from zdsub.epochs import HOUR
 from zdsub.errors import CatalogError, StoreError
 from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, builtin_fields
 from zdsub.grid import Grid, wrap_longitude
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.parallel import thread_map
 from zdsub.periods import month_numbers, year_numbers
 from zdsub.progress import report_progress
@@ -70,17 +84,32 @@ def write_france(spec: DatasetSpec, folder: Path) -> DatasetSpec:
     return _reading_spec(spec, folder)
 
 
+def _key(name: str) -> Setting:
+    return Setting(name, text=f"'{name}'")
+
+
 def _check_calendar(spec: DatasetSpec) -> None:
     if spec.period_hours != PERIOD_HOURS:
         raise CatalogError(
-            f"The simulated weather is six-hourly, so 'period_hours' cannot be "
-            f"{spec.period_hours}. Set it to {PERIOD_HOURS}, or remove it."
+            Notice(
+                "simulated_periods",
+                "The simulated weather is six-hourly, so ",
+                _key("period_hours"),
+                f" cannot be {spec.period_hours}.",
+                Remedy(
+                    "Set ", Setting("period_hours", text="it"), f" to {PERIOD_HOURS}, or remove it."
+                ),
+            )
         )
     listed = spec.train | spec.test
     if listed != ALL_DAYS and (outside := sorted({*listed.years} - {*WEATHER_YEARS})):
+        years = f" from {WEATHER_YEARS[0]} to {WEATHER_YEARS[-1]}."
         raise CatalogError(
-            f"There is no simulated weather for {outside[0]}. Choose 'train' and 'test' from "
-            f"{WEATHER_YEARS[0]} to {WEATHER_YEARS[-1]}."
+            Notice(
+                "simulated_years",
+                f"There is no simulated weather for {outside[0]}.",
+                Remedy("Choose ", _key("train"), " and ", _key("test"), years),
+            )
         )
 
 

@@ -9,7 +9,9 @@ import rasterio
 import zdsub
 from app.pages.sites import SitesPage
 from app.state import State
-from zdsub.figures.sites import SiteSelection
+from app.wording import on_page
+from zdsub.figures.sites import SiteStatistics
+from zdsub.figures.view import View
 from zdsub.report import site_report
 from zdsub.sites.site_list import locate_site
 from zdsub.workspace.dataset_registry import DatasetRegistry
@@ -47,6 +49,13 @@ def test_a_site_past_the_date_line_in_a_record_of_two_months(pacific):
     assert list(page.comparison.exhibit.rows["Site"]) == ["Mast", "2°E, 45°N"]
 
 
+def test_the_page_does_not_advise_the_catalog_about_silent_months(toy):
+    page = opened(toy.write(), site="2.2,45.1")
+    (note,) = (note for note in page.figures.exhibit.notes if "taken as calm" in note)
+    assert note.endswith("too low: list the recorded dates under 'observed' in the catalog.")
+    assert on_page(note).endswith("the yearly figures are too low.")
+
+
 def test_counts_give_the_figures_of_the_cell(toy):
     toy.events = toy.events.assign(time=toy.events["time"].dt.floor("6h"), count=2)
     toy.entry = {"events": toy.entry["events"], "grid": toy.entry["grid"]}
@@ -59,7 +68,7 @@ def test_counts_give_the_figures_of_the_cell(toy):
 def test_the_geotiff_holds_each_cells_figures(pacific, workspace):
     dataset = pacific.open()
     wanted = zdsub.site_statistics(dataset, (179.85, 45.25)).iloc[0]
-    content = site_report.maps_geotiff(SiteSelection(workspace, dataset))
+    content = site_report.maps_geotiff(SiteStatistics(View(workspace, dataset)))
     with rasterio.MemoryFile(content) as memory, memory.open() as file:
         found = next(file.sample([(179.85, 45.25)]))
     np.testing.assert_allclose(found, [wanted["density"], wanted["thunder_days"], 2], rtol=1e-6)
@@ -73,7 +82,7 @@ def test_the_report_is_one_page_that_states_its_limits(demo, workspace, monkeypa
         "put",
         lambda *given, **style: (texts.append(given[1]), put(*given, **style)),
     )
-    content = site_report.site_report(SiteSelection(workspace, demo, "$x^$ @ 2,47"))
+    content = site_report.site_report(SiteStatistics(View(workspace, demo, site="$x^$ @ 2,47")))
     assert len(re.findall(rb"/Type /Page\b", content)) == 1
     text = " ".join(" ".join(texts).split())
     for words in (

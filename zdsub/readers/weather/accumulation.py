@@ -1,15 +1,27 @@
-"""Settling what each record of a field describes: an instant, or an interval, and which."""
+"""Settling what each record of a field describes: an instant, or an interval, and which.
 
+A total may cover its own time step, the time since its forecast run began, or the time since
+00 UTC, and many files do not say which. The catalog's `accumulation` decides, then any intervals
+that the files state. Otherwise totals in forecast runs, except ERA5's, are taken to run from the
+start, and all else to cover one step.
+
+Where a wrong guess is likely, a sample of the values is read. Running totals hardly ever fall,
+while amounts fall about as much as they rise. The sample only ever leads to a refusal that asks
+for `accumulation`, never to another guess, and a dry sample tells nothing.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from zdsub.catalog.base import quoted_key
 from zdsub.catalog.covariates import Accumulation
+from zdsub.epochs import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.notices import Notice, Remedy
 from zdsub.readers.weather import limits
-from zdsub.readers.weather.fields import DAY, HOUR, UNKNOWN, Field, Statistic, Window, reading
+from zdsub.readers.weather.fields import UNKNOWN, Field, Statistic, Window, reading
 from zdsub.readers.weather.known_variables import is_precipitation
 from zdsub.readers.weather.timeline import usual_gap
 from zdsub.readers.weather.units import is_rate
@@ -23,6 +35,10 @@ _ACCUMULATION = quoted_key("accumulation")
 _STEP, _RUN, _DAY, _NONE = (quoted_key("accumulation", rule) for rule in (*_WORDING, "none"))
 _SAMPLE_STARTS = 62
 _SAMPLE_STEPS = 48
+_FEWEST_STEPS = 3  # Fewer may all rise by chance.
+# Amounts fall as much as they rise. Running totals fall a little, by packing or by night.
+_LEAST_RISE_PER_FALL = 3
+_ERA5_LAND_DEGREES = 0.1
 
 
 def settle_statistic(fields: Sequence[Field], accumulation: Accumulation | None) -> Statistic:
@@ -76,12 +92,11 @@ def _keeps_growing(fields: Sequence[Field], records: np.ndarray, starts: np.ndar
         rises += float(changes[changes > 0].sum())
         falls -= float(changes[changes < 0].sum())
         steps += int((sizes[:-1] > 0).any(axis=(1, 2)).sum())
-        # Amounts fall as much as they rise. Running totals fall a little, by packing or by night.
-        if falls > rises / 3:
+        if falls > rises / _LEAST_RISE_PER_FALL:
             return False
         if steps >= _SAMPLE_STEPS:
             break
-    return True if rises and steps >= 3 else None
+    return True if rises and steps >= _FEWEST_STEPS else None
 
 
 def _guess(fields: Sequence[Field], records: np.ndarray, unsettled: np.ndarray) -> Accumulation:
@@ -89,7 +104,7 @@ def _guess(fields: Sequence[Field], records: np.ndarray, unsettled: np.ndarray) 
     gap = usual_gap(np.unique(records["time"]))
     has_runs = (runs != UNKNOWN).all() and (runs != times).any()
     # ERA5's forecasts start at 06 and 18 UTC, and give each hour's own amount.
-    era5_runs = field.from_ecmwf and (runs % (12 * HOUR) == 6 * HOUR).all()
+    era5_runs = field.from_ecmwf and (runs % (12 * SECONDS_PER_HOUR) == 6 * SECONDS_PER_HOUR).all()
     if has_runs and not era5_runs and field.statistic == "total":
         if (
             unsettled.all()
@@ -104,7 +119,7 @@ def _guess(fields: Sequence[Field], records: np.ndarray, unsettled: np.ndarray) 
                 )
             )
         return "run"
-    if gap == DAY and not has_runs:
+    if gap == SECONDS_PER_DAY and not has_runs:
         raise InputError(
             Notice(
                 "daily_values",
@@ -120,12 +135,12 @@ def _guess(fields: Sequence[Field], records: np.ndarray, unsettled: np.ndarray) 
                 " In ERA5 itself, each value covers one hour only." if field.from_ecmwf else "",
             )
         )
-    if field.from_ecmwf and gap > HOUR and field.statistic == "total":
+    if field.from_ecmwf and gap > SECONDS_PER_HOUR and field.statistic == "total":
         raise InputError(
             Notice(
                 "era5_hours_missing",
-                f"{field.name} comes every {gap / HOUR:g} h, but in ERA5 each value is the amount "
-                "of one hour only. Download every hour",
+                f"{field.name} comes every {gap / SECONDS_PER_HOUR:g} h, but in ERA5 each value is "
+                "the amount of one hour only. Download every hour",
                 Remedy("; or, if each value does cover the whole time step, set ", _STEP),
                 ".",
                 Remedy("For ERA5-Land, set ", _DAY, "."),
@@ -144,12 +159,12 @@ def _refuse_era5_land(fields: Sequence[Field], records: np.ndarray) -> None:
         field.from_ecmwf
         and field.statistic == "total"
         and np.where(
-            starts == UNKNOWN, runs == UNKNOWN, (runs != UNKNOWN) & (runs % DAY == 0)
+            starts == UNKNOWN, runs == UNKNOWN, (runs != UNKNOWN) & (runs % SECONDS_PER_DAY == 0)
         ).all()
         and ((starts == UNKNOWN) | (starts != runs)).any()
         and (
-            abs(field.mesh.extent()[1] - 0.1) < 1e-6
-            or _keeps_growing(fields, records, (records["time"] - 1) // DAY)
+            math.isclose(field.mesh.extent()[1], _ERA5_LAND_DEGREES, abs_tol=1e-6)
+            or _keeps_growing(fields, records, (records["time"] - 1) // SECONDS_PER_DAY)
         )
     ):
         raise InputError(
@@ -182,7 +197,7 @@ def _is_dated_by_day(
     return (
         (marked or (worded and not fields[0].from_runs))
         and bool((records["start"] == UNKNOWN).all())
-        and np.unique(records["time"] % DAY).tolist() in ([0], [DAY // 2])
+        and np.unique(records["time"] % SECONDS_PER_DAY).tolist() in ([0], [SECONDS_PER_DAY // 2])
     )
 
 
@@ -192,8 +207,8 @@ def settle_intervals(
     """Give each record its interval, from the catalog or from the files; say how in a sentence."""
     time = records["time"]
     if _is_dated_by_day(fields, records, accumulation):
-        records["start"] = time // DAY * DAY
-        records["time"] = records["start"] + DAY
+        records["start"] = time // SECONDS_PER_DAY * SECONDS_PER_DAY
+        records["time"] = records["start"] + SECONDS_PER_DAY
         return "Each value is a daily statistic, and covers the UTC day of its date."
     unsettled = (records["start"] == UNKNOWN) | (accumulation is not None)
     if accumulation is None:
@@ -206,7 +221,7 @@ def settle_intervals(
         firsts = [np.full(len(each.records), each.records["time"].min() - 1) for each in fields]
         starts = np.where(records["run"] == UNKNOWN, np.concatenate(firsts), records["run"])
     elif rule == "day":
-        starts = (time - 1) // DAY * DAY
+        starts = (time - 1) // SECONDS_PER_DAY * SECONDS_PER_DAY
     else:
         starts = _step_starts(fields, time)
     records["start"] = np.where(unsettled, starts, records["start"])

@@ -9,18 +9,19 @@ import numpy as np
 
 from zdsub.catalog.base import find_files, joined, quoted_key
 from zdsub.catalog.covariates import Aggregate, CovariateSpec, Resolution
+from zdsub.epochs import SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
 from zdsub.notices import Notice, Remedy, Setting
 from zdsub.progress import checkpoint
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.accumulation import settle_intervals, settle_statistic
-from zdsub.readers.weather.fields import HOUR, PRESSURE, Field, Loader, Window, reading
+from zdsub.readers.weather.fields import PRESSURE, Field, Loader, Window, reading
 from zdsub.readers.weather.files import scan_file
 from zdsub.readers.weather.known_variables import is_precipitation
 from zdsub.readers.weather.mesh import LonLatMesh
 from zdsub.readers.weather.regrid import regridder
-from zdsub.readers.weather.theta_w import THETA_W, derive_theta_w
+from zdsub.readers.weather.theta_w import THETA_W, USUAL_LEVEL_HPA, derive_theta_w
 from zdsub.readers.weather.timeline import Instants, Intervals, Recipe, RecordGroups, usual_gap
 from zdsub.readers.weather.units import conversion
 from zdsub.readers.weather.variable_choice import (
@@ -30,6 +31,8 @@ from zdsub.readers.weather.variable_choice import (
     looks_static,
     named,
 )
+
+_COPY_TOLERANCE = 1e-3  # of the largest value, since copies may be packed differently
 
 
 @dataclass(frozen=True)
@@ -119,7 +122,11 @@ class CovariateSource:
         statistic = settle_statistic(self._fields, spec.accumulation)
         aggregate = self.aggregate = spec.aggregate or ("sum" if statistic == "total" else "mean")
         times = np.unique(records["time"])
-        step = f"every {usual_gap(times) / HOUR:g} h" if len(times) > 1 else "at a single time"
+        step = (
+            f"every {usual_gap(times) / SECONDS_PER_HOUR:g} h"
+            if len(times) > 1
+            else "at a single time"
+        )
         self.notes.append(f"Given {step}; each period takes the {aggregate}.")
         if statistic == "instant":
             if len(np.unique(records[["time", "run"]])) > len(times):
@@ -148,7 +155,9 @@ class CovariateSource:
         times = np.unique(np.concatenate([each.records["time"] for each in self._fields]))
         with reading(field.file):
             degrees = float(np.nan_to_num(field.mesh.extent()[1]))
-        return Resolution(round(degrees, 6), 0.0 if self.is_static else usual_gap(times) / HOUR)
+        return Resolution(
+            round(degrees, 6), 0.0 if self.is_static else usual_gap(times) / SECONDS_PER_HOUR
+        )
 
     def native_grid(self) -> Grid:
         """The cells of the first file, for a dataset that names no grid."""
@@ -180,7 +189,7 @@ class CovariateSource:
 
     def covered(self, period_hours: int) -> np.ndarray:
         """The starts of the periods for which the files hold every time step needed."""
-        timeline, length = self._timed(), period_hours * HOUR
+        timeline, length = self._timed(), period_hours * SECONDS_PER_HOUR
         starts = timeline.candidates(length)
         whole = [recipe is not None for recipe in timeline.recipes(starts, length)]
         if not any(whole):
@@ -198,7 +207,7 @@ class CovariateSource:
     def read(self, grid: Grid, starts: np.ndarray, period_hours: int) -> np.ndarray:
         """float32 (period, lat, lon), with NaN where a value or a time step is missing."""
         seconds = np.asarray(starts).astype("datetime64[s]").astype(np.int64)
-        recipes = self._timed().recipes(seconds, period_hours * HOUR)
+        recipes = self._timed().recipes(seconds, period_hours * SECONDS_PER_HOUR)
         result = np.empty((len(recipes), *grid.shape), np.float32)
         result[[recipe is None for recipe in recipes]] = np.nan
         for batch, slots in _batches(recipes, limits.BATCH_VALUES // grid.n_cells):
@@ -224,7 +233,7 @@ class CovariateSource:
         last = max(i for i, field in enumerate(fields) if field.mesh.key == fields[0].mesh.key)
         if last and not fields[0].has_time:
             one, other = self._read_records(grid, self._slots.members[[0, last]], None)
-            if (np.abs(one - other) > 1e-3 * np.nan_to_num(np.abs(one)).max()).any():
+            if (np.abs(one - other) > _COPY_TOLERANCE * np.nan_to_num(np.abs(one)).max()).any():
                 cause = Notice(
                     "undated_series",
                     f"{fields[0].file} and {fields[last].file} state no time, yet differ.",
@@ -321,7 +330,7 @@ def scan_files(paths: Iterable[Path], scratch: Path) -> list[Field]:
 def choose_fields(name: str, spec: CovariateSpec, fields: Sequence[Field]) -> list[Field]:
     """Those that hold the covariate's variable, on its level."""
     if fields and (spec.variable or name) == THETA_W and not named(fields, THETA_W):
-        return derive_theta_w(fields, 850 if spec.level is None else spec.level)
+        return derive_theta_w(fields, USUAL_LEVEL_HPA if spec.level is None else spec.level)
     namesakes = choose_variable(fields, spec.variable, name)
     return choose_level(namesakes, spec.level, spec.level_type, spec.variable or "")
 
