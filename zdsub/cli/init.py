@@ -19,9 +19,11 @@ _ZONE_DOUBT = Notice(
     "no_offset",
     "The times carry no offset, and are taken as UTC.",
     Remedy(
-        "If they are local, set ",
-        Setting("timezone", text="`timezone` in the entry"),
-        ", such as -06:00 or Europe/Paris.",
+        "If they are local, also add their zone: ",
+        Setting("timezone", "-06:00"),
+        ", ",
+        Setting("timezone", "Europe/Paris"),
+        " or the like.",
     ),
 )
 
