@@ -26,7 +26,7 @@ from .add_dataset import AddDataset
 from .base import Page
 
 _FIELDS = {
-    "bounds": ("Bounds: west, south, east, north", 250),
+    "bounds": ("Grid: west, south, east, north", 250),
     "step": ("Cell size (°)", 110),
     "observed": ("Observed days", 330),
     "seasons": ("Seasons and their months", 480),

@@ -94,7 +94,7 @@ class Dispatcher:
 def error_message(error: Exception) -> str:
     """A sentence for the visitor. Anything but a user's mistake also goes to the server's log."""
     if isinstance(error, ZdsubError):
-        return error.notice.edited(lambda text: hide_server_paths(text, {}))
+        return hide_server_paths(error.notice, {})
     if is_disk_full(error):
         return "The server's disk is full. Try again once it has room."
     _log.error("A dashboard job failed", exc_info=error)

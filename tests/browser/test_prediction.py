@@ -36,7 +36,7 @@ def assert_shows(tab, workspace, dataset, **settings):
     )
     row = tab.table("Scores on")[0]
     assert (row["AUC"], row["PPV"]) == (f"{100 * scores.auc:.1f}", f"{100 * scores.ppv:.1f}")
-    expect(tab.card(MAPS)).to_contain_text(prediction.selection_text)
+    expect(tab.card(MAPS)).to_contain_text(prediction.model.selection_text)
     tab.comes_to(lambda: maps(tab)["Observed"]["total"], scores.observed)
     tab.comes_to(lambda: maps(tab)["Predicted"]["total"], pytest.approx(scores.predicted, rel=1e-5))
 

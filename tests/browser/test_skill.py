@@ -20,9 +20,9 @@ def test_skill_of_both_forms_by_stratum_and_on_other_days(visit, workspace, toy_
     def assert_shows(model_spec):
         prediction = predict(workspace, toy_hail, model_spec)
         found = skill(prediction)
-        expect(tab.card("ROC and")).to_contain_text(prediction.selection_text)
+        expect(tab.card("ROC and")).to_contain_text(prediction.model.selection_text)
         tab.settle()
-        expect(tab.card("Skill over")).to_contain_text(prediction.selection_text)
+        expect(tab.card("Skill over")).to_contain_text(prediction.model.selection_text)
         expect(tab.card("Skill over").locator("tbody tr")).to_have_count(3)
         usual, model, additive = tab.table("Skill over")
         other = skill(predict(workspace, toy_hail, replace(model_spec, form="additive")))

@@ -126,7 +126,7 @@ FAULTS = {
     ),
     "cloud flag": Fault(assigning(type=3), "may tell cloud from ground", "`keep`", "--keep"),
     "duplicates": Fault(duplicates, "Duplicates were kept", "`duplicates: drop`", "--duplicates"),
-    "gaps": Fault(gaps_in_weather, "short of the grid, narrow “Bounds”.", "give it a `fill`"),
+    "gaps": Fault(gaps_in_weather, "short of the grid, narrow “Grid”.", "give it a `fill`"),
     "accumulation": Fault(rain, "Each value is taken to cover", "set 'accumulation'"),
     "daily rain": Fault(daily_rain, "No: tp comes every 24 h", "'accumulation: none'"),
     "transform": Fault(negative_cape, "where sqrt is not defined.", "Remove its 'transform'"),
@@ -185,7 +185,7 @@ def test_a_change_is_advised_in_fields_on_the_page_and_in_flags_by_edit(toy, zds
     form = open_page(toy, "mine").managing
     form.fields["bounds"].value = "20, 45, 21, 46"
     form.change.receive({"kind": "action"})
-    assert form.change.message.endswith("Check the grid's “Bounds” (west, south, east, north).")
+    assert form.change.message.endswith("Check the grid's “Grid” (west, south, east, north).")
 
     def edit(*words, status=0):
         return zdsub_command("edit", "mine", *words, "--catalog", toy.catalog, status=status).stderr
@@ -209,7 +209,7 @@ def test_a_grid_that_is_advised_can_be_typed_in(toy, zdsub_command):
     tiles = toy.events.round({"lon": 1, "lat": 1}).assign(time=toy.events["time"].dt.floor("6h"))
     tiles.value_counts().to_csv(folder / "events-000001")
     (note,) = (each for each in open_page(toy, "mine").cards[1].notes if "cut through" in each)
-    bounds, step = re.search(r"Set “Bounds: (.*)” and “Cell size \(°\): (.*)”\.$", note).groups()
+    bounds, step = re.search(r"Set “Grid: (.*)” and “Cell size \(°\): (.*)”\.$", note).groups()
     edit = ("edit", "mine", "--catalog", toy.catalog)
     assert (
         f"Set --bounds '{bounds}' --step {step}." in zdsub_command(*edit, "--test", "2014").stderr
