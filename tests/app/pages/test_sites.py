@@ -9,7 +9,6 @@ import rasterio
 import zdsub
 from app.pages.sites import SitesPage
 from app.state import State
-from app.wording import on_page
 from zdsub.figures.sites import SiteStatistics
 from zdsub.figures.view import View
 from zdsub.report import site_report
@@ -52,8 +51,9 @@ def test_a_site_past_the_date_line_in_a_record_of_two_months(pacific):
 def test_the_page_does_not_advise_the_catalog_about_silent_months(toy):
     page = opened(toy.write(), site="2.2,45.1")
     (note,) = (note for note in page.figures.exhibit.notes if "taken as calm" in note)
-    assert note.endswith("too low: list the recorded dates under 'observed' in the catalog.")
-    assert on_page(note).endswith("the yearly figures are too low.")
+    assert note.endswith("the yearly figures are too low.")
+    with pytest.warns(zdsub.ZdsubWarning, match="too low: list .* under 'observed' in the catalog"):
+        zdsub.site_statistics(page.state.data, (2.2, 45.1))
 
 
 def test_counts_give_the_figures_of_the_cell(toy):
