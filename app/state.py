@@ -1,5 +1,6 @@
 """One visitor's choices. The URL holds them, and every page follows them."""
 
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,7 +20,7 @@ from zdsub.model.options import (
     conflicts_in,
 )
 from zdsub.periods import ALL
-from zdsub.regions import WHOLE_GRID
+from zdsub.regions import WHOLE_GRID, Region
 from zdsub.sites.discs import DEFAULT_RADIUS_KM
 from zdsub.text import shorten
 from zdsub.uploads.receiving import hide_server_paths
@@ -36,6 +37,9 @@ EXTENT = ("region", "start", "end")
 """The parameters that narrow the exploration pages in space and time."""
 SITE = ("site", "radius", "years")
 _MOMENT = ("date", "hour", "place")
+
+# Or param would take an equal value for a change, and pages would start afresh.
+param.parameterized.Comparator.equalities |= dict.fromkeys((Region, DateRanges), operator.eq)
 
 
 def _default(option: str) -> Any:

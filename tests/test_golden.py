@@ -182,8 +182,8 @@ def table_content(path):
 def page_text(path):
     """A page's headings, captions and notes. Its tables are those of the CSV files."""
     page = re.sub(r"(?s)<(style|table)\b.*?</\1>", "", path.read_text("utf-8"))
-    pieces = (" ".join(html.unescape(piece).split()) for piece in re.split(r"<[^>]*>", page))
-    return [piece for piece in pieces if piece]
+    texts = (" ".join(html.unescape(text).split()) for text in re.split(r"<[^>]*>", page))
+    return [text for text in texts if text]
 
 
 def folder_content(folder):

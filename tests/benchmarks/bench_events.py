@@ -10,7 +10,7 @@ from pathlib import Path
 from tests.benchmarks.harness import Row, peak_megabytes
 
 ROWS = 10_000_000
-PIECES = 20
+BATCHES = 20
 
 
 def write_strikes(path, rows):
@@ -20,9 +20,9 @@ def write_strikes(path, rows):
     from pyarrow import csv
 
     random = np.random.default_rng(0)
-    size, sums = rows // PIECES, np.zeros(4, np.int64)
+    size, sums = rows // BATCHES, np.zeros(4, np.int64)
     with path.open("wb") as file:
-        for piece in range(PIECES):
+        for batch in range(BATCHES):
             milliseconds = random.integers(1_262_304_000_000, 1_451_606_400_000, size)
             lon, lat = (
                 random.integers(-55_000, 100_000, size),
@@ -38,7 +38,7 @@ def write_strikes(path, rows):
                     "icloud": cloud,
                 }
             )
-            csv.write_csv(table, file, csv.WriteOptions(include_header=piece == 0))
+            csv.write_csv(table, file, csv.WriteOptions(include_header=batch == 0))
             sums += checksums(milliseconds[~cloud], lon[~cloud] / 1e4, lat[~cloud] / 1e4)
     return sums.tolist()
 

@@ -37,7 +37,7 @@ from zdsub.model.result import Fit
 from zdsub.notices import Notice
 from zdsub.periods import ALL, Calendar, Stratum
 from zdsub.progress import report_progress
-from zdsub.text import format_share, shorten
+from zdsub.text import argument_text, format_share
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace, cached
 
@@ -348,7 +348,7 @@ class Model:
         if not listed or not all(isinstance(path, str | os.PathLike) for path in listed):
             raise InputError(
                 "Give the path of a weather file, a folder or a glob, or a list of those, not "
-                f"{shorten(repr(paths))}."
+                f"{argument_text(paths)}."
             )
         names = {} if variables is None else variables
         if not isinstance(names, Mapping) or not all(

@@ -17,13 +17,14 @@ from zdsub.figures.towns import INK
 from zdsub.figures.view import View
 from zdsub.figures.wording import events_word, footer
 from zdsub.grid import wrap_longitude
+from zdsub.notices import as_notice
 from zdsub.patterns.pattern import thin
 from zdsub.sites.discs import LARGEST_RADIUS_KM
 from zdsub.sites.estimates import SiteMaps, site_maps
 from zdsub.sites.history import events_around, ring
 from zdsub.sites.record import RecordSummary, record_summary
 from zdsub.sites.site_list import Site, locate_site, position_text
-from zdsub.sites.table import site_table, site_warnings
+from zdsub.sites.table import own_notes, site_table, site_warnings
 from zdsub.text import counted, sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
@@ -71,6 +72,9 @@ class SiteStatistics:
 
     def table(self, sites: pd.DataFrame) -> pd.DataFrame:
         return site_table(self.workspace, self.dataset, sites, self.radius_km, self.dates)
+
+    def own_notes(self, table: pd.DataFrame) -> list[str]:
+        return own_notes(self.workspace, self.dataset, table, self.radius_km, self.dates)
 
     @cached_property
     def row(self) -> pd.Series:
@@ -159,6 +163,7 @@ def site_figures(statistics: SiteStatistics) -> Table:
         (label, *texts) for label, texts in zip(labels, _quantities(statistics, row), strict=True)
     ]
     seen, days = (row[statistics.column(f"observed_{name}")] for name in ("events", "thunder_days"))
+    notes = [*statistics.record.notes, *statistics.own_notes(statistics.row.to_frame().T)]
     return Table(
         name="site",
         title=f"{site_title(statistics)}: {record.dates}",
@@ -167,18 +172,10 @@ def site_figures(statistics: SiteStatistics) -> Table:
         f"over {row['smoothing_km']:.0f} km around the site, which flattens a narrower peak. The "
         "intervals are for the long-run mean and allow for storms. Single years differ far more.",
         footer=statistics.footer,
-        notes=tuple(filter(None, _notes(statistics))),
+        notes=tuple(filter(None, notes)),
         rows=pd.DataFrame(rows, columns=["Figure", "Estimate", "95% interval"]),
         formats={"Estimate": "", "95% interval": ""},
     )
-
-
-def _notes(statistics: SiteStatistics) -> list[str]:
-    """The site's own note may repeat those of the record."""
-    notes, own = statistics.record.notes, statistics.row["note"]
-    for note in notes:
-        own = own.replace(note, "")
-    return [*notes, own.strip()]
 
 
 def comparison_table(statistics: SiteStatistics, table: pd.DataFrame) -> Table:
@@ -189,12 +186,11 @@ def comparison_table(statistics: SiteStatistics, table: pd.DataFrame) -> Table:
     ]
     figures = ["Density", "Density, 95%", "Days", "Days, 95%", "Chance", "Chance, 95%"]
     shown = pd.DataFrame(rows, columns=["Site", "Longitude", "Latitude", *figures, "Note"])
-    for note in statistics.record.notes:  # said once, below
-        shown["Note"] = shown["Note"].str.replace(note, "").str.strip()
+    shown["Note"] = statistics.own_notes(table.head(MOST_ROWS))  # the rest is said once, below
     more = ""
     if len(table) > MOST_ROWS:
         more = f" These are the first {MOST_ROWS} of {len(table):,} sites."
-    partial_year = [note for note in statistics.record.notes if table["note"].eq(note).any()]
+    partial_year = [n for n in statistics.record.notes if as_notice(n).code == "missing_months"]
     return Table(
         name="sites",
         title=f"Sites compared: {statistics.record.dates}",

@@ -17,7 +17,7 @@ from zdsub.files import replacing
 from zdsub.model.engine.terms import Spline, Terms
 from zdsub.model.extensions.probability import ProbabilityCurve
 from zdsub.model.options import FitSettings
-from zdsub.text import shorten
+from zdsub.text import argument_text
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -127,7 +127,7 @@ class SavedStrata(BaseModel):
 
 def _as_path(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Give the path of a model's file, not {shorten(repr(path))}.")
+        raise InputError(f"Give the path of a model's file, not {argument_text(path)}.")
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on "~name")
 
 

@@ -24,7 +24,7 @@ from typing import (
 
 from zdsub.errors import InputError, suggest
 from zdsub.notices import Notice
-from zdsub.text import shorten
+from zdsub.text import argument_text
 
 CROSS_VALIDATED: Final = "cv"
 
@@ -80,8 +80,7 @@ class Option(ABC):
             raise self._refusal(name, text) from None
 
     def _refusal(self, name: str, value: Any) -> InputError:
-        shown = value if isinstance(value, Real) else shorten(repr(value))
-        return InputError(f"{name} must be {self.expected}, not {shown}.")
+        return InputError(f"{name} must be {self.expected}, not {argument_text(value)}.")
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,9 @@ class OneOf(Option):
         return text
 
     def _refusal(self, name: str, value: Any) -> InputError:
-        return InputError(f"There is no {name} {value!r}. {suggest(value, self.choices)}")
+        return InputError(
+            f"There is no {name} {argument_text(value)}. {suggest(value, self.choices)}"
+        )
 
 
 @dataclass(frozen=True)

@@ -140,7 +140,9 @@ def record_summary(
 
 
 def _notes(workspace: Workspace, dataset: Dataset, record: Record, dates: DateRanges) -> list[str]:
-    notes = [months_note(record.missing_months)] if record.missing_months.any() else []
+    notes: list[str] = []
+    if record.missing_months.any():
+        notes.append(Notice("missing_months", months_note(record.missing_months)))
     silent = len(record.months) - len(record.events.by_month())
     if silent and silent_months(EventFilter(workspace, dataset)):
         notes.append(_silent_months_notice(dataset.spec.event_name, silent))

@@ -65,9 +65,11 @@ def as_sites(sites: SitesLike) -> pd.DataFrame:
     if isinstance(sites, pd.DataFrame):
         return _from_frame(sites)
     try:
+        if np.iscomplexobj(sites):  # NumPy would drop the imaginary part
+            raise TypeError(sites)
         lon, lat = np.array(sites, float, ndmin=2).T
         names = [position_text(x, y) for x, y in zip(lon, lat, strict=True)]
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(
             "The sites must be (lon, lat), a list of such pairs, a DataFrame or a file's path."
         ) from None

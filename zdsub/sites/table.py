@@ -92,11 +92,9 @@ def site_table(
     and columns such as `cell_thunder_days` give those of the site's whole cell.
     """
     index = event_index(workspace, dataset, radius_km, dates)
-    lon, lat = (sites[axis].to_numpy(float) for axis in ("lon", "lat"))
-    on_earth = within_degrees(lon, lat)
-    lon, lat = np.where(on_earth, lon, np.nan), np.where(on_earth, lat, np.nan)
+    lon, lat = _positions(sites)
     figures = estimate(index, lon, lat).astype(dict.fromkeys(_WHOLE_NUMBERS, "Int64"))
-    notes = _notes(index, lon, lat, figures)
+    notes = _notes(index, lon, lat, figures, repeat=True)
     if index.record.has_counts:
         of_cell = figures.filter(regex="^(thunder_days|probability|observed)")
         figures = figures.assign(**dict.fromkeys(of_cell, np.nan))
@@ -105,6 +103,23 @@ def site_table(
     table = given.join(figures).assign(note=notes)
     table.attrs = {"dataset": dataset.name, "simulated": dataset.simulated}
     return table
+
+
+def _positions(sites: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Longitudes and latitudes, with NaN for a site that is not on Earth."""
+    lon, lat = (sites[axis].to_numpy(float) for axis in ("lon", "lat"))
+    on_earth = within_degrees(lon, lat)
+    return np.where(on_earth, lon, np.nan), np.where(on_earth, lat, np.nan)
+
+
+def own_notes(
+    workspace: Workspace, dataset: Dataset, table: pd.DataFrame, radius_km: float, dates: DateRanges
+) -> list[str]:
+    """The notes of a `site_table`, without what those of the whole record say already."""
+    index = event_index(workspace, dataset, radius_km, dates)
+    if index.record.has_counts:
+        table = table.assign(thunder_days=table["cell_thunder_days"])
+    return _notes(index, *_positions(table), table, repeat=False)
 
 
 def site_warnings(table: pd.DataFrame) -> list[str]:
@@ -127,7 +142,10 @@ def placing_fault(grid: Grid, lon: float, lat: float) -> str:
     )
 
 
-def _notes(index: EventIndex, lon: np.ndarray, lat: np.ndarray, figures: pd.DataFrame) -> list[str]:
+def _notes(
+    index: EventIndex, lon: np.ndarray, lat: np.ndarray, figures: pd.DataFrame, *, repeat: bool
+) -> list[str]:
+    """With `repeat`, a site names its missing months even if they are those of the record."""
     grid = index.record.grid
     lacking = figures.filter(regex=r"^density_\d").isna().to_numpy()
     too_wide = figures["thunder_days"].isna().to_numpy()
@@ -137,7 +155,9 @@ def _notes(index: EventIndex, lon: np.ndarray, lat: np.ndarray, figures: pd.Data
         if lacking[site].all():
             unobserved = f"The site's cell was observed on fewer than {FEWEST_DAYS} days a month."
             return placing_fault(grid, lon[site], lat[site]) or unobserved
-        parts = [months_note(lacking[site])] if lacking[site].any() else []
+        parts = []
+        if lacking[site].any() and (repeat or (lacking[site] != index.record.missing_months).any()):
+            parts.append(months_note(lacking[site]))
         if too_wide[site]:
             parts.append(_TOO_WIDE)
         elif crosses[site]:
