@@ -7,9 +7,15 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from tests.support import REAL, ROOT, real_data
-from tests.toy_hail import toy_hail_entry
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
+
+# The last digit of the simulated weather decides which strikes are drawn. With the same arithmetic
+# on every processor that has AVX2, a seed gives the tests the same demo. NumPy is not loaded yet.
+CPU_INFO = Path("/proc/cpuinfo")
+if CPU_INFO.exists() and " avx2 " in CPU_INFO.read_text():
+    os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")
+    os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")
 
 pytest_plugins = ["tests.fixtures"]
 
@@ -37,6 +43,8 @@ def shared_home(tmp_path_factory):
 @pytest.fixture(scope="session")
 def catalog(shared_home):
     """The packaged datasets, toy-hail and, where the public data is present, plains-hail."""
+    from tests.toy_hail import toy_hail_entry
+
     content = yaml.safe_load((ROOT / "data_catalog.yaml").read_text(encoding="utf-8"))
     content["datasets"]["toy-hail"] = toy_hail_entry(shared_home / "toy-hail")
     folder = REAL / "plains-hail"

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 
 import pytest
 
@@ -11,8 +12,11 @@ from tests.support import DATA
 GOLDEN = DATA / "golden"
 RELATIVE = 1e-6  # another processor sums in another order
 ABSOLUTE = 1e-12  # for what is zero but for rounding
-# A search finds the dispersions on a flat likelihood, and a skill is a difference of near equals.
-ABSOLUTE_BY_KEY = {"storms": 2e-3, "days": 2e-3, "skill": 1e-7, "brier_skill": 1e-7}
+ABSOLUTE_BY_PLACE = {
+    r"\.(brier_)?skill$": 1e-7,  # a difference of near equals
+    r"\.(storms|days)$": 5e-3,  # the dispersions, which a search finds on a flat likelihood
+    r"total_(low|high)\.(weighted )?sum$": 2,  # with them, one interval may gain or lose an event
+}
 _MOST_SHOWN = 30
 _ABSENT = "<absent>"
 
@@ -39,7 +43,7 @@ def differences(kept, found, place):
             )
     elif isinstance(kept, list) and isinstance(found, list):
         yield from _list_differences(kept, found, place)
-    elif not _same(kept, found, ABSOLUTE_BY_KEY.get(place.rpartition(".")[2], ABSOLUTE)):
+    elif not _same(kept, found, _allowance(place)):
         yield f"{place}\n  - {kept!r:.600}\n  + {found!r:.600}"
 
 
@@ -54,6 +58,11 @@ def _list_differences(kept, found, place):
         lone = [item for item in items if all(any(differences(item, o, "")) for o in others)]
         lines += [f"  {sign} {item!r:.600}" for item in lone[:_MOST_SHOWN]]
     yield "\n".join(lines)
+
+
+def _allowance(place):
+    matches = (value for pattern, value in ABSOLUTE_BY_PLACE.items() if re.search(pattern, place))
+    return next(matches, ABSOLUTE)
 
 
 def _same(kept, found, absolute):

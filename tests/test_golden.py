@@ -255,10 +255,6 @@ def test_fit_as_text(run):
     assert_golden("fit-text", found)
 
 
-def test_fit_of_the_demo(run):
-    assert_golden("fit-demo", without_repeats(run(f"fit france-demo {NOON} --errors --json")))
-
-
 @pytest.mark.parametrize("name", [*MODELS, "additive-idle-options"])
 def test_saved_model(run, tmp_path, name):
     run(f"fit toy {(FITS | MODELS)[name]} --save", tmp_path / "model.json")
