@@ -5,6 +5,7 @@ import json
 import pickle
 import warnings
 
+import numpy as np
 import pytest
 import yaml
 
@@ -116,6 +117,43 @@ def test_a_forecast_is_spared_what_concerns_other_strata_or_scores(sparse, zdsub
     arguments = ("--model", tmp_path / "model.json", "--weather", forecast)
     result = zdsub_command("predict", *arguments, "--out", tmp_path / "out.nc")
     assert printed(result) == model.warnings[2:]
+    zdsub_command("predict", *arguments, "--out", tmp_path / "out")
+    page = html.unescape((tmp_path / "out" / "index.html").read_text("utf-8"))
+    assert [text in page for text in model.warnings] == [False, False, True]
+
+
+def test_a_forecast_in_the_last_training_year_is_not_in_sample(sparse, tmp_path):
+    zdsub.fit_dataset(sparse.open(), "summer", train="all").save(tmp_path / "model.json")
+    model, last_day = (
+        zdsub.load_model(tmp_path / "model.json"),
+        sparse.weather.sel(time="2014-07-31"),
+    )
+    last_day.to_netcdf(tmp_path / "last.nc")
+    last_day.assign_coords(time=last_day.time + np.timedelta64(1, "D")).to_netcdf(
+        tmp_path / "next.nc"
+    )
+    (warning,) = issued(lambda: model.predict(model.open_weather(tmp_path / "last.nc")))
+    assert "trained on every day" in warning
+    assert issued(lambda: model.predict(model.open_weather(tmp_path / "next.nc"))) == []
+
+
+def test_python_and_the_command_both_say_what_was_not_predicted(sparse, zdsub_command, tmp_path):
+    dataset, saved, forecast = sparse.open(), tmp_path / "model.json", tmp_path / "forecast.nc"
+    model = zdsub.fit_dataset(dataset, "summer")
+    model.save(saved)
+    command = ("predict", "--model", saved, "--season", "summer", "--out", tmp_path / "out.nc")
+    (warning,) = issued(lambda: model.predict(dataset, years=[2014, 2020]))
+    assert warning.startswith("Nothing is predicted for 2020")
+    assert warning in printed(
+        zdsub_command(*command, *sparse.arguments, "--year", 2014, "--year", 2020)
+    )
+
+    day = sparse.weather.sel(time="2014-07-01")
+    day.where(day.lon < 2.2).to_netcdf(forecast)
+    weather = model.open_weather(forecast)
+    (warning,) = issued(lambda: model.predict(weather))
+    assert warning.startswith("The weather covers 50.0%")
+    assert warning in printed(zdsub_command(*command, "--weather", forecast))
 
 
 def test_predicting_training_days_warns_by_every_way(sparse, zdsub_command, tmp_path):

@@ -50,7 +50,7 @@ def test_it_loses_nothing_where_the_truth_is_linear(workspace, demo):
         predict(workspace, demo, ModelSpec("fall", form=form)) for form in ("additive", "linear")
     )
     assert skill(additive).deviance < 1.03 * skill(linear).deviance
-    assert additive.rows < 0.1 * demo.manifest.build_report.voxels
+    assert additive.model.rows < 0.1 * demo.manifest.build_report.voxels
     assert additive.model.warnings == []
 
 

@@ -40,7 +40,7 @@ def test_it_passes_on_the_builds_warnings_and_names_a_year_without_weather(
     options = (*NOON, "--year", 2014, "--year", 2031, "--out", tmp_path / "out.nc4")
     printed = zdsub_command("predict", *toy.write().arguments, *options).stderr
     assert "No event in 2013-08" in printed
-    assert "Nothing is written for 2031:" in printed
+    assert "Nothing is predicted for 2031:" in printed
 
 
 @pytest.mark.parametrize("name", ["out.nc", "out.tif"])

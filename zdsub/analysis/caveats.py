@@ -14,12 +14,12 @@ import pandas as pd
 from zdsub.analysis.days import LARGEST_VOXELS, Period, by_season
 from zdsub.analysis.fitting import TRY_ADDITIVE
 from zdsub.analysis.prediction import Prediction
-from zdsub.date_ranges import DateRanges
+from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.model.engine.blocks import Block
 from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
 from zdsub.notices import Notice
-from zdsub.periods import ALL, Stratum, month_numbers
+from zdsub.periods import ALL, Stratum, month_numbers, year_numbers
 from zdsub.text import counted, format_share
 
 IN_SAMPLE = Notice(
@@ -87,7 +87,7 @@ def caveats_from_testing(prediction: Prediction) -> list[Notice]:
     if prediction.in_sample:
         return found
     if not totals.voxels:
-        text = f"No data on the test days. {dataset.describe_coverage()}"
+        text = f"No data on the test days ({prediction.dates}). {dataset.describe_coverage()}"
         found.append(Notice("no_test_data", text))
     elif not totals.observed.any():
         found.append(no_test_events(dataset.spec.event_name))
@@ -132,7 +132,26 @@ def prediction_caveats(prediction: Prediction) -> list[Notice]:
         found.append(Notice("in_sample", text, days=trained))
     if not prediction.dataset.manifest.observed:
         found += _range_caveats(prediction, days, ALL)
+    missing = sorted({*prediction.dates.years} - {*year_numbers(days)})
+    if missing and prediction.dates != ALL_DAYS:
+        text = (
+            f"Nothing is predicted for {', '.join(map(str, missing))}: {prediction.dataset.name} "
+            "has no weather for the model's seasons then."
+        )
+        found.append(Notice("years_without_weather", text, years=missing))
     return found
+
+
+def coverage_caveats(prediction: Prediction, voxels: int, periods: int) -> list[Notice]:
+    """Whether new weather fills the grid, once that many voxels and periods were predicted."""
+    share = voxels / (periods * prediction.dataset.grid.n_cells)
+    if prediction.dataset.manifest.observed or share >= 1:
+        return []
+    text = (
+        f"The weather covers {share:.1%} of the voxels on the model's grid. The others have no "
+        "value, and no total counts them."
+    )
+    return [Notice("partial_weather", text, share=share)]
 
 
 def day_caveats(prediction: Prediction, day: np.datetime64, period: Period) -> list[Notice]:

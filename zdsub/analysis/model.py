@@ -20,6 +20,7 @@ from zdsub.analysis.calibration import Calibration, Calibrations, calibrate
 from zdsub.analysis.caveats import (
     NO_PROBABILITIES,
     caveats_from_testing,
+    coverage_caveats,
     fit_caveats,
     prediction_caveats,
 )
@@ -315,6 +316,7 @@ class Model:
         prediction = model.apply(Workspace(), dataset, dates)
         table = prediction.table(daily=bool(daily))
         _warn(prediction_caveats(prediction))
+        _warn(coverage_caveats(prediction, len(table), table["time"].nunique()))
         return table
 
     def open_weather(

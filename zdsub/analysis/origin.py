@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -37,6 +38,8 @@ class ModelOrigin(BaseModel):
     regions: dict[str, Bounds] = {}
     # Terrain from the user's own files, which a forecast would lack: float32, in base 64.
     static_fields: dict[str, str] = {}
+    # `train` may name a whole year in which the record ends. What follows is no training day.
+    last_training_day: date | None = None
 
     @classmethod
     def of(cls, dataset: Dataset, used: Collection[str], settings: str) -> Self:
@@ -46,6 +49,8 @@ class ModelOrigin(BaseModel):
             for name, covariate in dataset.covariates.items()
             if name in used
         }
+        times = dataset.steps["time"].to_numpy()
+        trained = times[spec.train.holds(times) & (dataset.steps["voxels"].to_numpy() > 0)]
         return cls(
             dataset=dataset.name,
             simulated=dataset.simulated,
@@ -65,6 +70,7 @@ class ModelOrigin(BaseModel):
                 for name, each in with_inputs(covariates)
                 if each.static and each.is_from_files and name in dataset.covariates
             },
+            last_training_day=trained.max().astype("datetime64[D]").item(),
         )
 
     @property

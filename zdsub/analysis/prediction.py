@@ -105,7 +105,10 @@ class Prediction:
     def is_trained_on(self, days: np.ndarray) -> np.ndarray:
         origin, dataset = self.model.origin, self.dataset
         same_place = origin.grid == dataset.grid or origin.dataset == dataset.name
-        return origin.train.holds(days) & same_place
+        trained = origin.train.holds(days) & same_place
+        if origin.last_training_day is None:
+            return trained
+        return trained & (days.astype("datetime64[D]") <= np.datetime64(origin.last_training_day))
 
     # The voxels that were observed.
 

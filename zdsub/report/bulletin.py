@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zdsub.analysis.caveats import model_caveats
 from zdsub.analysis.outlook import region_total
 from zdsub.analysis.prediction import DayFields, Prediction
 from zdsub.errors import InputError
@@ -78,7 +79,7 @@ def _maps_and_page(
             name = f"outlook-{fields.day}T{fields.period:02}.png"
             yield name, png
             entries[-1]["links"][name] = figure.title
-    if notices := prediction.model.notices():
+    if notices := model_caveats(prediction):
         sections["About the model"] = [{"sentence": text} for text in notices]
     origin = prediction.model.origin
     facts = {

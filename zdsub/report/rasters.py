@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from zdsub.analysis.caveats import left_out, prediction_caveats
+from zdsub.analysis.caveats import coverage_caveats, left_out, prediction_caveats
 from zdsub.analysis.outlook import region_total
 from zdsub.analysis.prediction import DayFields, Prediction
-from zdsub.date_ranges import ALL_DAYS
 from zdsub.errors import InputError
 from zdsub.files import replacing
 from zdsub.grid import Grid
 from zdsub.model.extensions.probability import LEVEL
 from zdsub.notices import Notice, Remedy, Setting, joined
-from zdsub.periods import ALL, year_numbers
+from zdsub.periods import ALL
 from zdsub.progress import report_progress
 from zdsub.readers.hdf5 import NETCDF_LOCK
 
@@ -85,15 +84,10 @@ def write_prediction(prediction: Prediction, target: Path) -> RasterSummary:
 def draft_prediction(prediction: Prediction, draft: Path) -> RasterSummary:
     """Write a few days at a time, to a file that a failure leaves unfinished."""
     write, name, dates = choose_writer(draft), prediction.dataset.name, prediction.dates
-    times, cells = periods_to_write(prediction), prediction.dataset.grid.n_cells
+    times = periods_to_write(prediction)
     selected = prediction.times(prediction.model.calendar.strata(*prediction.model.selection))
     without_model = int(dates.holds(selected).sum()) - len(times)
     written = RasterSummary(len(times), without_model, warnings=[*prediction_caveats(prediction)])
-    if dates != ALL_DAYS and (missing := sorted({*dates.years} - {*year_numbers(times)})):
-        written.warnings.append(
-            f"Nothing is written for {', '.join(map(str, missing))}: {name} has no "
-            "weather for the model's seasons then."
-        )
 
     def all_fields() -> Iterator[DayFields]:
         done = 0
@@ -117,11 +111,7 @@ def draft_prediction(prediction: Prediction, draft: Path) -> RasterSummary:
                 ".",
             )
         )
-    if not prediction.dataset.manifest.observed and written.voxels < len(times) * cells:
-        written.warnings.append(
-            f"The weather covers {written.voxels / (len(times) * cells):.1%} of the voxels on the "
-            "model's grid. The others have no value, and no total counts them."
-        )
+    written.warnings += coverage_caveats(prediction, written.voxels, len(times))
     return written
 
 
