@@ -51,6 +51,21 @@ def checkpoint() -> None:
 
 
 @contextmanager
+def also_watching(note: Callable[[Step], None]) -> Iterator[None]:
+    """Send the steps of the enclosed work to `note`, as well as to the present listener."""
+    outer = _listener.get()
+
+    def forward(step: Step | None) -> None:
+        if step:
+            note(step)
+        if outer:
+            outer(step)
+
+    with watching(forward):
+        yield
+
+
+@contextmanager
 def relabelled(step: Step) -> Iterator[None]:
     """Show the enclosed work as one step of a larger task, its own progress filling that step."""
     outer = _listener.get()

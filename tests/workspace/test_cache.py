@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from zdsub.progress import Step, report_progress, watching
 from zdsub.workspace.cache import Cache
 
 
@@ -23,3 +24,26 @@ def test_the_cache_keeps_its_budget_and_computes_once():
     with pytest.raises(ZeroDivisionError):
         cache.get("failing", lambda: 1 / 0)
     assert cache.get("failing", lambda: 2) == 2
+
+
+def test_a_thread_that_waits_for_a_value_hears_of_its_progress():
+    cache, began, heard = Cache(1000), threading.Event(), threading.Event()
+    steps = []
+
+    def compute():
+        report_progress("Fitting", 1, 4)
+        began.set()
+        heard.wait(5)
+        return 7
+
+    def listen(step):
+        steps.append(step)
+        if step:
+            heard.set()
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(cache.get, "model", compute)
+        began.wait()
+        with watching(listen):
+            assert cache.get("model", lambda: 8) == 7
+    assert Step("Fitting", 1, 4) in steps

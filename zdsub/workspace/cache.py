@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from cachetools import LRUCache
 
-from zdsub.progress import checkpoint
+from zdsub.progress import Step, also_watching, checkpoint, report_progress
 
 Value = TypeVar("Value")
 
@@ -34,13 +34,32 @@ def footprint(value: object) -> int:
     return _SMALL_OBJECT_BYTES if small else _UNKNOWN_OBJECT_BYTES
 
 
+class _Computation:
+    """A value that one thread computes, while others may wait for it."""
+
+    def __init__(self) -> None:
+        self.finished = threading.Event()
+        self._step: Step | None = None
+
+    def note(self, step: Step) -> None:
+        self._step = step
+
+    def wait(self) -> None:
+        """Its progress is reported as the waiting thread's own."""
+        while not self.finished.wait(_WAIT_SECONDS):
+            if self._step:
+                report_progress(*self._step)
+            else:
+                checkpoint()
+
+
 class Cache:
     """Keeps what was used last. Two threads that want the same value compute it once."""
 
     def __init__(self, budget_bytes: int) -> None:
         self.budget_bytes = budget_bytes
         self._values: LRUCache = LRUCache(budget_bytes, getsizeof=lambda entry: entry[1])
-        self._underway: dict[Hashable, threading.Event] = {}
+        self._underway: dict[Hashable, _Computation] = {}
         self._lock = threading.Lock()
 
     @property
@@ -64,13 +83,13 @@ class Cache:
                     return self._values[key][0]
                 other = self._underway.get(key)
                 if other is None:
-                    finished = self._underway[key] = threading.Event()
+                    own = self._underway[key] = _Computation()
                     break
             # If the other thread fails or is abandoned, this one takes over.
-            while not other.wait(_WAIT_SECONDS):
-                checkpoint()
+            other.wait()
         try:
-            value = compute()
+            with also_watching(own.note):
+                value = compute()
             size = footprint(value)
             if size <= self.budget_bytes:
                 with self._lock:
@@ -79,4 +98,4 @@ class Cache:
         finally:
             with self._lock:
                 del self._underway[key]
-            finished.set()
+            own.finished.set()
