@@ -17,7 +17,7 @@ An f-string or `+` gives a plain string, which has lost all that. Use `prefixed`
 as a part of another.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -38,6 +38,12 @@ class Setting:
         if self.text:
             return self.text
         return f"`{self.name}`" if self.value is None else f"`{self.name}: {self.value}`"
+
+
+def quoted_key(name: str, value: Any = None) -> Setting:
+    """A setting that messages write as 'name' or 'name: value'."""
+    written = str(value).lower() if isinstance(value, bool) else value
+    return Setting(name, value, f"'{name}'" if value is None else f"'{name}: {written}'")
 
 
 class Remedy:
@@ -110,9 +116,14 @@ def as_notice(text: str, code: str = "sentence") -> Notice:
     return text if isinstance(text, Notice) else Notice(code, text)
 
 
-def joined(notices: Sequence[Notice]) -> Notice:
+def joined(separator: str, items: Iterable[str | Setting]) -> list[str | Setting]:
+    """Like `str.join`, but as the parts of a notice."""
+    return [part for item in items for part in (separator, item)][1:]
+
+
+def combined(notices: Sequence[Notice]) -> Notice:
     """Several as one, which has the code and the values of the first."""
-    return notices[0].followed_by(*(part for each in notices[1:] for part in (" ", each)))
+    return Notice(notices[0].code, *joined(" ", notices), **notices[0].values)
 
 
 def worded(text: str, terms: Terms, otherwise: str = "") -> str:

@@ -6,7 +6,7 @@ from typing import Final, Self
 
 from zdsub.errors import InputError, suggest
 from zdsub.grid import Bounds, Grid, normalise_bounds, wrap_longitude
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, quoted_key
 
 _BOX = "box:"
 _ROUNDING_DEGREES = 1e-9
@@ -74,7 +74,7 @@ class Region:
                     "its own",
                     Remedy(
                         ", or give the grid ",
-                        Setting("bounds", text="'bounds'"),
+                        quoted_key("bounds"),
                         " that start at another longitude",
                     ),
                     ".",

@@ -26,7 +26,7 @@ from zdsub.analysis.spec import (
 from zdsub.errors import FitError
 from zdsub.model.fit import fit_blocks
 from zdsub.model.options import EMPTY_PER_COEFFICIENT, pi0_keeping
-from zdsub.notices import Notice, joined
+from zdsub.notices import Notice, combined
 from zdsub.parallel import Parts
 from zdsub.periods import Stratum
 from zdsub.progress import Step, relabelled
@@ -157,7 +157,7 @@ def _run(
     left_out = describe_failures(dataset.calendar, failures)
     if not fits:
         reasons = left_out if len(strata) > 1 else list(failures.values())
-        return ComparisonRun(model_spec, reason=joined(reasons))
+        return ComparisonRun(model_spec, reason=combined(reasons))
     model = Model.of(workspace, dataset, model_spec, fits, failures)
     with relabelled(Step("Scoring", len(strata), len(strata) + 1)):
         scores = score_parts(_pairs(replace(model.on_test_days(), is_revisited=in_memory)))

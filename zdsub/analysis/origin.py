@@ -14,7 +14,7 @@ from zdsub.catalog.covariates import CovariateSpec
 from zdsub.catalog.dataset import Dates, PeriodHours
 from zdsub.errors import InputError
 from zdsub.grid import Bounds, Grid, normalise_bounds
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, quoted_key
 from zdsub.periods import Calendar
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import Covariate
@@ -137,17 +137,13 @@ def _mismatch(cause: str, *remedy: str | Setting, covariate: str | None = None) 
     return InputError(Notice("model_mismatch", cause, Remedy(*remedy), covariate=covariate))
 
 
-def _key(name: str) -> Setting:
-    return Setting(name, text=f"'{name}'")
-
-
 def _check_voxels(origin: ModelOrigin, dataset: Dataset) -> None:
     if dataset.spec.period_hours != origin.period_hours:
         raise _mismatch(
             f"The model is for periods of {origin.period_hours} hours, and {dataset.name} has "
             f"{dataset.spec.period_hours}.",
             "Set its ",
-            _key("period_hours"),
+            quoted_key("period_hours"),
             " to match.",
         )
     if origin.volume == "unit" and not origin.has_cells_of(dataset):
@@ -156,7 +152,7 @@ def _check_voxels(origin: ModelOrigin, dataset: Dataset) -> None:
             f"{origin.cell_degrees[1]:g}° ('volume: unit'), and {dataset.name} has cells of "
             f"{dataset.grid.lon_step:g}° × {dataset.grid.lat_step:g}°.",
             "Set its grid's ",
-            _key("step"),
+            quoted_key("step"),
             " to match, or fit the model with ",
             Setting("volume", "area", "'volume: area'"),
             ".",
@@ -222,7 +218,7 @@ def _check_covariate(
             raise mismatch(
                 f"The model takes '{name}' with the {key} {needed}, and {dataset} has {given}.",
                 "Set its ",
-                _key(key),
+                quoted_key(key),
                 " to match.",
             )
     if found.units and wanted.units and found.units != wanted.units:

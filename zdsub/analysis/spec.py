@@ -17,7 +17,7 @@ from zdsub.model.options import (
     options_of,
     refuse_conflicts,
 )
-from zdsub.notices import Notice, Remedy, Setting, joined
+from zdsub.notices import Notice, Remedy, Setting, combined, quoted_key
 from zdsub.periods import ALL, Calendar, Stratum
 from zdsub.progress import Step, relabelled
 from zdsub.text import counted, format_share
@@ -160,7 +160,7 @@ def training_steps(dataset: Dataset, stratum: Stratum) -> pd.DataFrame:
             Notice(
                 "no_training_days",
                 f"{dataset.name} has no training days",
-                Remedy(": list some under ", Setting("train", text="'train'")),
+                Remedy(": list some under ", quoted_key("train")),
                 ".",
             )
         )
@@ -176,7 +176,7 @@ def require_test_data(
     if not any(dataset.chunks(stratum, dates) for stratum in strata):
         listed: list[str | Setting] = [str(dates)]
         if not dates:
-            listed = ["none are listed under ", Setting("test", text="'test'")]
+            listed = ["none are listed under ", quoted_key("test")]
         raise InputError(
             Notice(
                 "no_test_data",
@@ -203,7 +203,7 @@ def for_each_stratum(
         except FitError as error:
             failures[stratum] = error.notice
     if not results:
-        raise FitError(joined(describe_failures(dataset.calendar, failures)))
+        raise FitError(combined(describe_failures(dataset.calendar, failures)))
     return results, failures
 
 

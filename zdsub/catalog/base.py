@@ -21,7 +21,7 @@ from pydantic_core import ErrorDetails
 
 from zdsub.catalog.yaml_document import KeyPath, dotted
 from zdsub.errors import InputError, suggest
-from zdsub.notices import Notice, Setting, as_notice
+from zdsub.notices import Notice, Setting, as_notice, joined
 from zdsub.text import shorten
 
 _MOST_SHOWN = 8
@@ -38,17 +38,6 @@ _EXPECTED = {
     "float_type": "a number",
     "float_parsing": "a number",
 }
-
-
-def quoted_key(name: str, value: Any = None) -> Setting:
-    """A setting that messages write as 'name' or 'name: value'."""
-    written = str(value).lower() if isinstance(value, bool) else value
-    return Setting(name, value, f"'{name}'" if value is None else f"'{name}: {written}'")
-
-
-def joined(separator: str, items: Iterable[str | Setting]) -> list[str | Setting]:
-    """Like `str.join`, but as the parts of a notice."""
-    return [part for item in items for part in (separator, item)][1:]
 
 
 class UnknownKey(ValueError):

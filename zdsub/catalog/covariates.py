@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from zdsub.catalog.base import Patterns, Section, as_list, joined, quoted_key
-from zdsub.notices import Notice, Remedy
+from zdsub.catalog.base import Patterns, Section, as_list
+from zdsub.notices import Notice, Remedy, joined, quoted_key
 
 Builtin = Literal["altitude", "distance_to_sea", "relief_1", "relief_2", "relief_3", "relief_4"]
 Transform = Literal["sqrt", "log1p"]

@@ -14,13 +14,13 @@ from pydantic import (
     model_validator,
 )
 
-from zdsub.catalog.base import Section, as_list, quoted_key
+from zdsub.catalog.base import Section, as_list
 from zdsub.catalog.covariates import CovariateSpec
 from zdsub.catalog.events import EventsSpec
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import suggest
 from zdsub.grid import Bounds, Grid, normalise_bounds
-from zdsub.notices import Notice, Remedy
+from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.periods import ALL, PAPER_SEASONS, Calendar
 from zdsub.text import shorten
 

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from zdsub.catalog.base import Patterns, Section, as_list, quoted_key
+from zdsub.catalog.base import Patterns, Section, as_list
 from zdsub.epochs import Epoch
-from zdsub.notices import Notice
+from zdsub.notices import Notice, quoted_key
 from zdsub.periods import YEARS
 
 EXCEL_DAYS = "excel"

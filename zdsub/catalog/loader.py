@@ -7,11 +7,11 @@ from pathlib import Path
 
 from pydantic import Field, ValidationError, field_validator
 
-from zdsub.catalog.base import Section, describe_faults, quoted_key
+from zdsub.catalog.base import Section, describe_faults
 from zdsub.catalog.dataset import NAME_PATTERN, NAME_RULE, DatasetSpec
 from zdsub.catalog.yaml_document import read_document
 from zdsub.errors import CatalogError, suggest
-from zdsub.notices import Notice, Remedy
+from zdsub.notices import Notice, Remedy, quoted_key
 
 FILE_NAME = "data_catalog.yaml"
 VERSION = 1

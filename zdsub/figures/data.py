@@ -7,7 +7,6 @@ from pathlib import Path
 import holoviews as hv
 import pandas as pd
 
-from zdsub.catalog.base import joined
 from zdsub.explore import coverage
 from zdsub.figures import base
 from zdsub.figures.base import Figure, Table, chart
@@ -17,7 +16,7 @@ from zdsub.grid import Grid
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.entry_yaml import years_advice
 from zdsub.ingest.found_files import FoundEvents
-from zdsub.notices import Notice
+from zdsub.notices import Notice, joined
 from zdsub.readers.events import Preview
 from zdsub.text import sentence_case, short_list, shorten
 from zdsub.uploads.adding import GRID_LAYOUT, PREVIEW_ROWS

@@ -95,9 +95,9 @@ def _all_events(view: View) -> EventFilter:
 
 def _box(view: View) -> Bounds:
     """The region as it was given, by which a model knows it. Raises if it is off the grid."""
-    grid, named = view.dataset.grid, view.dataset.spec.regions
-    view.region.bounds_on(grid, named)
-    return view.region.bounds(grid, named)
+    grid, regions = view.dataset.grid, view.dataset.spec.regions
+    view.region.bounds_on(grid, regions)
+    return view.region.bounds(grid, regions)
 
 
 def _period_text(prediction: Prediction, period: Period) -> str:

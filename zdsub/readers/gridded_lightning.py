@@ -22,11 +22,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from zdsub.catalog.base import quoted_key
 from zdsub.epochs import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.grid import EARTH_RADIUS_KM, Grid, wrap_longitude
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, quoted_key
 from zdsub.periods import PERIOD_HOURS
 from zdsub.progress import report_progress
 from zdsub.readers.weather import limits

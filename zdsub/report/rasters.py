@@ -17,7 +17,7 @@ from zdsub.errors import InputError
 from zdsub.files import replacing
 from zdsub.grid import Grid
 from zdsub.model.extensions.probability import LEVEL
-from zdsub.notices import Notice, Remedy, Setting, joined
+from zdsub.notices import Notice, Remedy, Setting, combined
 from zdsub.periods import ALL
 from zdsub.progress import report_progress
 from zdsub.readers.hdf5 import NETCDF_LOCK
@@ -69,7 +69,7 @@ def periods_to_write(prediction: Prediction) -> np.ndarray:
             f"weather runs from {span.min():%Y-%m-%d} to {span.max():%Y-%m-%d}.",
         )
         if unmodelled := left_out(prediction, prediction.dates):
-            raise InputError(joined([cause, *unmodelled]))
+            raise InputError(combined([cause, *unmodelled]))
         raise InputError(cause.followed_by(Remedy("Choose with ", Setting("years"), ".")))
     return times[held]
 

@@ -31,7 +31,7 @@ from zdsub.epochs import HOUR
 from zdsub.errors import CatalogError, StoreError
 from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, builtin_fields
 from zdsub.grid import Grid, wrap_longitude
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, quoted_key
 from zdsub.parallel import thread_map
 from zdsub.periods import month_numbers, year_numbers
 from zdsub.progress import report_progress
@@ -84,17 +84,13 @@ def write_france(spec: DatasetSpec, folder: Path) -> DatasetSpec:
     return _reading_spec(spec, folder)
 
 
-def _key(name: str) -> Setting:
-    return Setting(name, text=f"'{name}'")
-
-
 def _check_calendar(spec: DatasetSpec) -> None:
     if spec.period_hours != PERIOD_HOURS:
         raise CatalogError(
             Notice(
                 "simulated_periods",
                 "The simulated weather is six-hourly, so ",
-                _key("period_hours"),
+                quoted_key("period_hours"),
                 f" cannot be {spec.period_hours}.",
                 Remedy(
                     "Set ", Setting("period_hours", text="it"), f" to {PERIOD_HOURS}, or remove it."
@@ -108,7 +104,7 @@ def _check_calendar(spec: DatasetSpec) -> None:
             Notice(
                 "simulated_years",
                 f"There is no simulated weather for {outside[0]}.",
-                Remedy("Choose ", _key("train"), " and ", _key("test"), years),
+                Remedy("Choose ", quoted_key("train"), " and ", quoted_key("test"), years),
             )
         )
 

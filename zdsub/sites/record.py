@@ -11,7 +11,7 @@ from zdsub.errors import InputError
 from zdsub.explore.event_filter import EventFilter, Events
 from zdsub.explore.strikes import silent_months
 from zdsub.grid import Grid
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, quoted_key
 from zdsub.periods import days_within, month_numbers
 from zdsub.progress import checkpoint
 from zdsub.text import counted
@@ -180,7 +180,7 @@ def _unused_days_notice(days: int) -> Notice:
         f"Left out: {counted(days, 'day')} with no value in any cell, or no weather.",
         Remedy(
             "An entry without ",
-            Setting("covariates", text="'covariates'"),
+            quoted_key("covariates"),
             " uses gridded lightning whatever the weather.",
         ),
         days=days,

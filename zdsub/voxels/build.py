@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zdsub.catalog.base import quoted_key
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.dask_cluster import Cluster, spread
 from zdsub.errors import InputError
 from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, builtin_fields
 from zdsub.grid import Grid
-from zdsub.notices import Notice, Remedy
+from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.periods import days_within
 from zdsub.progress import report_progress
 from zdsub.readers.weather import CovariateSource, open_covariate

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zdsub.catalog.base import quoted_key
 from zdsub.errors import InputError
 from zdsub.model.engine.blocks import LEFT_OUT
-from zdsub.notices import Notice, Remedy
+from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.voxels.arrays import COUNT, StoreArrays
 from zdsub.voxels.derived import Source
 from zdsub.voxels.manifest import LIGHTNING, Covariate

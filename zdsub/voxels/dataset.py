@@ -14,14 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zdsub.catalog.base import quoted_key
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.dask_cluster import Cluster
 from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning, suggest
 from zdsub.grid import wrap_longitude
 from zdsub.model.engine.blocks import LEFT_OUT
-from zdsub.notices import Notice, Remedy
+from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.parallel import thread_map
 from zdsub.periods import ALL, Stratum, month_numbers, year_numbers
 from zdsub.text import short_list

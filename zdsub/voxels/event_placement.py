@@ -23,11 +23,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from zdsub.catalog.base import quoted_key
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.grid import Grid, wrap_longitude
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, quoted_key
 from zdsub.patterns.counting import count_between
 from zdsub.periods import Calendar, days_within, month_numbers
 from zdsub.text import counted, short_list

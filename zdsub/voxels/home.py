@@ -20,11 +20,11 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
-from zdsub.catalog.base import find_files, quoted_key
+from zdsub.catalog.base import find_files
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.errors import InputError, StoreError
 from zdsub.files import is_disk_full, size_text, write_whole
-from zdsub.notices import Notice, Remedy
+from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.progress import report_progress
 from zdsub.readers.sidecars import sidecars_of
 from zdsub.simulation.version import SIMULATOR_VERSION

@@ -15,12 +15,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from zdsub.catalog.base import joined, quoted_key
 from zdsub.date_ranges import DateRanges
 from zdsub.epochs import HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, joined, quoted_key
 from zdsub.readers.events.columns import MOST_EVENTS
 from zdsub.readers.events.read_report import hash_rows
 from zdsub.readers.events.rows import EventRows

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from zdsub.catalog.base import joined
 from zdsub.catalog.events import EXCEL_DAYS, EventColumns, EventsSpec
 from zdsub.catalog.yaml_document import flow_yaml
 from zdsub.errors import InputError
-from zdsub.notices import Remedy, Setting
+from zdsub.notices import Remedy, Setting, joined
 from zdsub.readers.events.column_names import meaning
 from zdsub.readers.events.columns import Sample, time_kind
 from zdsub.readers.events.coordinates import parse_numbers

@@ -15,11 +15,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from zdsub.catalog.base import quoted_key
 from zdsub.catalog.covariates import Accumulation
 from zdsub.epochs import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from zdsub.errors import InputError
-from zdsub.notices import Notice, Remedy
+from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.fields import UNKNOWN, Field, Statistic, Window, reading
 from zdsub.readers.weather.known_variables import is_precipitation

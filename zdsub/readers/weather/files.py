@@ -6,9 +6,8 @@ from pathlib import Path
 
 from cachetools import TTLCache
 
-from zdsub.catalog.base import quoted_key
 from zdsub.errors import InputError
-from zdsub.notices import Notice, Remedy
+from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.readers.unpacking import ARCHIVE_KINDS, archive_kind, refuse_archive_on_disk
 from zdsub.readers.weather.archives import ZARR_MARKERS, unpack_archive
 from zdsub.readers.weather.fields import Field, reading

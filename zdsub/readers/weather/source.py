@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from zdsub.catalog.base import find_files, joined, quoted_key
+from zdsub.catalog.base import find_files
 from zdsub.catalog.covariates import Aggregate, CovariateSpec, Resolution
 from zdsub.epochs import SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, joined, quoted_key
 from zdsub.progress import checkpoint
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.accumulation import settle_intervals, settle_statistic

@@ -16,9 +16,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from zdsub.catalog.base import quoted_key
 from zdsub.errors import InputError
-from zdsub.notices import Notice, Remedy
+from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.readers.weather.fields import PRESSURE, Field, Window
 from zdsub.readers.weather.units import conversion
 from zdsub.readers.weather.variable_choice import all_levels, choose_level, named

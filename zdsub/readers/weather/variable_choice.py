@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from zdsub.catalog.base import joined, quoted_key
 from zdsub.errors import InputError, suggest
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, joined, quoted_key
 from zdsub.readers.weather.fields import PRESSURE, UNKNOWN, UNUSABLE, Field
 from zdsub.readers.weather.known_variables import is_invariant
 
