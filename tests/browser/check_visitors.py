@@ -1,14 +1,26 @@
 """`make check-visitors`: eight tabs at once, which takes too long for `make test`."""
 
 import time
+from pathlib import Path
 
 import psutil
+import pytest
 from playwright.sync_api import expect
 
+from tests.browser_support import serving
 from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
 
 ENDLESS = {"season": "all", "period": "all", "pi0": 0.9, "bags": 100, "method": "brl_cloglog"}
+
+
+@pytest.fixture(scope="module")
+def server(browser, catalog):
+    setup = Path(__file__).with_name("endless_fit.py")
+    with serving(
+        "--setup", setup, ZDSUB_CATALOG=catalog, NUMBA_THREADING_LAYER="workqueue"
+    ) as started:
+        yield started
 
 
 def falls_idle(server, within=15):

@@ -131,5 +131,5 @@ def test_a_late_answer_from_a_menu_whose_entries_changed_is_dropped(visit, works
     tab = visit()
     menu = "[...Bokeh.documents[0].all_models].find(m => m.data?.label === 'Period of day').data"
     tab.page.evaluate(f"() => {{ {menu}.value = '…' }}")
-    tab.page.wait_for_function(f"() => {menu}.value === '12–18 UTC'", timeout=20_000)
+    tab.page.wait_for_function(f"() => {menu}.value === '12–18 UTC'")
     assert_shows(tab, workspace, demo, season="summer", period=12)

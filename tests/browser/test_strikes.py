@@ -30,8 +30,9 @@ def test_dates_zoom_and_a_drawn_region_filter_the_map(visit, demo):
 
     tab.page.mouse.move(*on_screen(tab, MAP, 6.5, 45))
     for _ in range(2):
+        before = read_plot(tab, MAP, VIEW)
         tab.page.mouse.wheel(0, -400)
-        tab.page.wait_for_timeout(300)
+        tab.comes_to(lambda before=before: read_plot(tab, MAP, VIEW) != before, True)
     view = read_plot(tab, MAP, VIEW)
     assert view[2] - view[0] < 2
     near = inside(events, *view)
