@@ -9,23 +9,25 @@ import sys
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
+from functools import partialmethod
 from json import JSONDecodeError
 from pathlib import Path
 from tempfile import TemporaryFile
 from urllib.parse import parse_qsl, urlencode, urlparse
 
 from playwright.sync_api import Error as ScriptError
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Locator, Mouse, expect, sync_playwright
 
 ROOT = Path(__file__).parent.parent
 PATIENCE_MS = 1000 * int(os.environ.get("ZDSUB_TEST_PATIENCE", "90"))
 LAG_MS = int(os.environ.get("ZDSUB_TEST_LAG_MS", "0"))
-LAGGING_SOCKET = f"""{{
+CLICK_MS, KEY_MS = 100, 150
+LAGGING_SOCKET = """lag => {
     const send = WebSocket.prototype.send
-    WebSocket.prototype.send = function (data) {{
-        setTimeout(() => send.call(this, data), {LAG_MS})
-    }}
-}}"""
+    WebSocket.prototype.send = function (data) {
+        setTimeout(() => send.call(this, data), lag)
+    }
+}"""
 CHROMIUM_FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -37,6 +39,9 @@ CHROMIUM_FLAGS = [
 ]
 WORKING = "section.stale:visible, .status:visible, .plots[aria-busy=true], .to-come"
 expect.set_options(timeout=PATIENCE_MS)
+# People hold a button down, and a page that moves meanwhile loses their click.
+Locator.click = partialmethod(Locator.click, delay=CLICK_MS)
+Mouse.click = partialmethod(Mouse.click, delay=CLICK_MS)
 
 
 def chromium_path():
@@ -111,11 +116,14 @@ def chromium():
 class Visit:
     """One visitor's tab. It records script errors, and outside requests, which Chromium fails."""
 
-    def __init__(self, browser, url, *, width=1440, height=900, pause=0, **query):
-        self.context = browser.new_context(viewport={"width": width, "height": height})
+    def __init__(
+        self, browser, url, *, width=1440, height=900, touch=False, lag=LAG_MS, pause=0, **query
+    ):
+        viewport = {"width": width, "height": height}
+        self.context = browser.new_context(viewport=viewport, has_touch=touch, is_mobile=touch)
         self.context.set_default_timeout(PATIENCE_MS)
-        if LAG_MS:
-            self.context.add_init_script(LAGGING_SOCKET)
+        if lag:
+            self.context.add_init_script(f"({LAGGING_SOCKET})({lag})")
         self.page = self.context.new_page()
         self.errors, self.outside_requests = [], []
         self.page.on("pageerror", lambda error: self.errors.append(f"{error}\n{error.stack}"))
@@ -156,10 +164,18 @@ class Visit:
         if wait:
             expect(self.page.locator("li.MuiMenuItem-root:visible")).to_have_count(0)
 
-    def enter(self, label, text):
+    def type(self, label, text):
+        """Replace a field's text key by key, and stay in the field."""
         field = self.page.get_by_label(label, exact=True)
-        field.fill(str(text))
-        field.press("Enter")
+        field.click()
+        field.press("Control+a")
+        field.press("Backspace")
+        field.press_sequentially(str(text), delay=KEY_MS)
+
+    def enter(self, label, text):
+        """Type, and then click on a blank part of the header, as people do in place of Enter."""
+        self.type(label, text)
+        self.page.mouse.click(2, 2)
 
     def table(self, title):
         """A card's table, as a dict of texts for each row."""

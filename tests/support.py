@@ -37,3 +37,9 @@ def files_of_at_most(size):
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def press(card, label=None):
+    """Click the card's button with this label, or its first."""
+    assert label in (None, *card.buttons)
+    card.receive({"kind": "action", "label": label or card.buttons[0]})

@@ -25,6 +25,7 @@ from .rendering import rendered
 
 _EDGES = ("x0", "y0", "x1", "y1")
 
+Action = Callable[[], None]
 Download = Callable[[], tuple[str, bytes]]
 """Makes a file's name and content. It runs off the page's thread."""
 
@@ -89,7 +90,7 @@ class Card(Component):
     caption = param.String("")
     notes = param.List([])
     message = param.String("")
-    button = param.String("")
+    buttons = param.List([])
     formats = param.List([])
     table = param.Dict({})
     stale = param.Boolean(False, doc="What is shown belongs to earlier choices.")
@@ -128,8 +129,8 @@ class Card(Component):
         self._plain_title = title
         self._interactions = interactions or Interactions()
         self._on_row = on_row
-        self._action: Callable[[], None] | None = None
-        self._stop: Callable[[], None] | None = None
+        self._actions: Mapping[str, Action] = {}
+        self._stop: Action | None = None
         self._downloads: dict[str, Download] = {}
         self._drawn_by = 0.0
         self._dispatcher = Dispatcher()
@@ -210,24 +211,24 @@ class Card(Component):
         self.say("")
 
     def hide(self) -> None:
-        self._action = self._stop = None
-        self._empty(progress={}, button="", visible=bool(self.controls or self.switches))
+        self._actions, self._stop = {}, None
+        self._empty(progress={}, buttons=[], visible=bool(self.controls or self.switches))
 
-    def say(self, message: str, button: str = "", action: Callable[[], None] | None = None) -> None:
-        """A sentence in place of the exhibit, with a button if there is something to do."""
-        self._action, self._stop = action, None
-        self._empty(message=on_page(message, self.fields), button=button, progress={})
+    def say(self, message: str, actions: Mapping[str, Action] | None = None) -> None:
+        """A sentence in place of the exhibit, with a button for each thing there is to do."""
+        self._actions, self._stop = actions or {}, None
+        self._empty(message=on_page(message, self.fields), buttons=[*self._actions], progress={})
 
-    def propose(self, button: str, action: Callable[[], None]) -> None:
-        """A button beside the exhibit, for more work."""
-        self._action, self._stop = action, None
-        self.param.update(button=button, progress={})
+    def propose(self, actions: Mapping[str, Action]) -> None:
+        """Buttons beside the exhibit, by label."""
+        self._actions, self._stop = actions, None
+        self.param.update(buttons=[*actions], progress={})
 
-    def wait(self, stop: Callable[[], None] | None) -> None:
+    def wait(self, stop: Action | None) -> None:
         """Fade what is shown until its successor comes. With `stop`, show progress here too."""
-        self._action, self._stop = None, stop
+        self._actions, self._stop = {}, stop
         progress = {"label": "Working", "share": None} if stop else {}
-        self.param.update(stale=True, message="", button="", progress=progress)
+        self.param.update(stale=True, message="", buttons=[], progress=progress)
 
     def show_progress(self, step: Step) -> None:
         self.progress = {
@@ -240,9 +241,11 @@ class Card(Component):
         self.param.update(progress={}, stale=False)
 
     def receive(self, message: Any) -> None:
-        # A click may arrive after its button has given way to the other one.
-        if pressed := {"stop": self._stop, "action": self._action}.get(message["kind"]):
-            pressed()
+        # A click may arrive after its button has given way to another, so it names its own.
+        if message["kind"] == "action" and message.get("label") in self._actions:
+            self._actions[message["label"]]()
+        elif message["kind"] == "stop" and self._stop:
+            self._stop()
         elif message["kind"] == "row" and self._on_row and not self.stale:
             self._on_row(int(message["row"]), int(message["column"]))
         elif message["kind"] == "drawn":

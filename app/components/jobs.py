@@ -1,7 +1,7 @@
 """Work off the page's thread. It shows progress, can be abandoned, and the newest choice wins."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ from zdsub.errors import StoreError, ZdsubError
 from zdsub.progress import Abandoned, Step, watching
 
 from ..runtime.dispatch import Dispatcher, error_message
-from .cards import Card
+from .cards import Action, Card
 from .rendering import render_in_steps
 
 Work = Callable[[], Any]
@@ -69,7 +69,7 @@ class Job:
         if not self._request:
             self.start()
             return
-        self._halt("", self._request, self.start)
+        self._halt("", {self._request: self.start})
         self.is_current = True
 
     def start(self) -> None:
@@ -81,13 +81,11 @@ class Job:
         self._dispatcher.soon(partial(self._launch, run))
 
     def _stop(self) -> None:
-        self._halt("Stopped.", self._request or "Run again", self.start)
+        self._halt("Stopped.", {self._request or "Run again": self.start})
 
-    def _halt(
-        self, message: str, button: str = "", action: Callable[[], None] | None = None
-    ) -> None:
+    def _halt(self, message: str, actions: Mapping[str, Action] | None = None) -> None:
         self._run = None
-        self._cards[0].say(message, button, action)
+        self._cards[0].say(message, actions)
         for card in self._cards[1:]:
             card.hide()
 
@@ -174,9 +172,9 @@ class Job:
         if self._outdated():
             return
         if isinstance(error, StoreError) and self._rebuild:
-            self._halt(error_message(error), "Rebuild the store", self._rebuild)
+            self._halt(error_message(error), {"Rebuild the store": self._rebuild})
         elif self._request or not isinstance(error, ZdsubError):
-            self._halt(error_message(error), "Try again", self.start)
+            self._halt(error_message(error), {"Try again": self.start})
         else:
             self._halt(error_message(error))
 

@@ -122,7 +122,7 @@ class ManageDatasets(pn.viewable.Viewer):
         for key, text in ({"name": entry.name} | settings_of(entry.spec)).items():
             self.fields[key].value = text
         self._offer_change()
-        self.removal.say("", "Remove the dataset", self._confirm_removal)
+        self.removal.say("", {"Remove the dataset": self._confirm_removal})
         self.removal.title = f"Remove {entry.name}"
 
     def _make_form(self) -> None:
@@ -151,7 +151,7 @@ class ManageDatasets(pn.viewable.Viewer):
     def _confirm_removal(self) -> None:
         title = self.removal.title
         warning = "This deletes its files for every visitor, and cannot be undone."
-        self.removal.say(warning, "Yes, delete it and its files", self._remove.start)
+        self.removal.say(warning, {"Yes, delete it and its files": self._remove.start})
         self.removal.title = title
 
     def _permitted(self, work: Callable[..., object], *arguments: object) -> Work:
@@ -172,7 +172,7 @@ class ManageDatasets(pn.viewable.Viewer):
         self.listing.display(table)
         if unused and self.uploads.is_allowed:
             sentence = f"The disk holds {counted(unused, 'store')} that no dataset uses."
-            self.clearing.say(sentence, "Clear", self._clear.start)
+            self.clearing.say(sentence, {"Clear": self._clear.start})
 
     def _clear_unused(self) -> Work:
         return self._permitted(lambda each: storage.clear_stores(storage.unused_stores(each)[0]))

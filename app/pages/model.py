@@ -165,7 +165,7 @@ class _Path(_OneCard):
 
     def _show(self, exhibit: Any) -> None:
         if exhibit is None:
-            self.card.say(SLOW_PATH, "Trace the path", self._ask)
+            self.card.say(SLOW_PATH, {"Trace the path": self._ask})
         else:
             self.card.display(exhibit)
 

@@ -112,7 +112,9 @@ class PredictionPage(Page):
         table, can_add_additive = result
         self.forms.display(table)
         if can_add_additive:
-            self.forms.propose("Add the additive form, which takes a while", self._ask_for_additive)
+            self.forms.propose(
+                {"Add the additive form, which takes a while": self._ask_for_additive}
+            )
 
     def _ask_for_additive(self) -> None:
         self._additive_asked_for = self.state.data.key

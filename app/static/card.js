@@ -108,7 +108,7 @@ export function render({model, view}) {
   const stop = add(status, "button", "", "Stop")
   const controls = add(card, "div", "controls")
   const message = add(card, "p", "message")
-  const action = add(card, "button", "action")
+  const actions = add(card, "div", "actions")
   const content = add(card, "div", "content")
   const table = add(content, "div", "table")
   add(content, "p", "tip").setAttribute("role", "tooltip")
@@ -117,8 +117,15 @@ export function render({model, view}) {
   const caption = add(content, "p", "caption")
   message.setAttribute("role", "status")
   stop.onclick = () => model.send_msg({kind: "stop"})
-  action.onclick = () => model.send_msg({kind: "action"})
 
+  const drawActions = () => {
+    actions.replaceChildren()
+    for (const label of model.buttons) {
+      // The second half of a double click was not meant for whatever the first half brought up.
+      add(actions, "button", "action", label).onclick = (event) =>
+        event.detail < 2 && model.send_msg({kind: "action", label})
+    }
+  }
   const drawDownloads = () => {
     downloads.replaceChildren()
     for (const format of model.formats) {
@@ -148,7 +155,7 @@ export function render({model, view}) {
     title: () => (title.textContent = model.title),
     caption: () => (caption.textContent = model.caption),
     message: () => (message.textContent = model.message),
-    button: () => (action.textContent = model.button),
+    buttons: drawActions,
     stale: drawStale,
     notes: () => drawNotes(notes, model.notes),
     table: () => drawTable(table, model),

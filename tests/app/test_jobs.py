@@ -9,6 +9,7 @@ from app.components.jobs import Job
 from app.runtime.dispatch import Dispatcher
 from app.shell import Shell
 from app.state import State
+from tests.support import press
 from zdsub.errors import InputError
 from zdsub.figures.base import Table
 from zdsub.progress import Abandoned, checkpoint
@@ -100,16 +101,16 @@ def test_a_damaged_store_offers_to_rebuild_itself(toy, part):
     shell = Shell(State(DatasetRegistry(toy.catalog)))
     card = shell._opening if shell.state.data is None else shell._visible._scores
     assert "damaged" in card.message
-    assert card.button == "Rebuild the store"
-    card.receive({"kind": "action"})
+    assert card.buttons == ["Rebuild the store"]
+    press(card)
     assert shell._visible._scores.title.startswith("Scores on 2014")
 
 
 def test_a_button_works_whatever_the_browser_last_said_of_the_progress():
     card, clicks = Card(), []
-    card.say("Damaged.", "Rebuild", lambda: clicks.append("rebuild"))
+    card.say("Damaged.", {"Rebuild": lambda: clicks.append("rebuild")})
     card.progress = {"label": "Working"}
-    card.receive({"kind": "action"})
+    press(card)
     assert clicks == ["rebuild"]
 
 

@@ -13,6 +13,7 @@ import pytest
 from app.sidebar import ReportBox
 from app.state import State
 from tests.models import predict
+from tests.support import press
 from zdsub.analysis.spec import ModelSpec
 from zdsub.figures.base import Figure, Table, chart, styled
 from zdsub.figures.prediction import prediction_maps
@@ -70,7 +71,7 @@ def test_the_button_offers_the_page_and_all_files(toy, monkeypatch):
     state.show_dataset(state.registry.open("toy"))
     box = ReportBox(state)
     box.enter()
-    box._card.receive({"kind": "action"})
+    press(box._card)
     name, content = box._card._downloads["ZIP"]()
     archive = zipfile.ZipFile(io.BytesIO(content))
     assert (name, "cumulative-year.png" in archive.namelist()) == ("toy-report.zip", True)

@@ -12,7 +12,7 @@ import zdsub
 from app.pages.data import DataPage
 from app.state import State
 from tests.app.pages.test_add_dataset import send
-from tests.support import files_of_at_most
+from tests.support import files_of_at_most, press
 from zdsub.catalog.loader import load_catalog
 from zdsub.cli import main
 from zdsub.figures.data import data_exhibits
@@ -217,14 +217,14 @@ def test_the_data_page_follows_the_rule_on_uploads_and_others_get_a_notice(toy, 
     def apply(**texts):
         for key, text in texts.items():
             form.fields[key].value = text
-        form.change.receive({"kind": "action"})
+        press(form.change)
         return form.change.message
 
     assert "limit for an upload is 10 MB" in apply(step="0.001")
     monkeypatch.setenv("ZDSUB_UPLOADS", "off")
     assert "turned off" in apply(step="0.05")
     for _ in range(2):
-        form.removal.receive({"kind": "action"})
+        press(form.removal)
     assert "turned off" in form.removal.message
     assert DataPage(State(registry, {"dataset": "mine"})).managing.change is None
 

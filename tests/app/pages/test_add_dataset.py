@@ -9,6 +9,7 @@ import pytest
 
 from app.pages.data import DataPage
 from app.state import State
+from tests.support import press
 from zdsub.figures.data import data_exhibits
 from zdsub.progress import Abandoned, watching
 from zdsub.voxels.uploads_folder import uploads_folder
@@ -44,7 +45,7 @@ def send_toy(form, toy):
 
 def build(form, name):
     form.dataset_name.value = name
-    form.build.receive({"kind": "action"})
+    press(form.build)
     return form.build.message
 
 

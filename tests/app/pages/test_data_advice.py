@@ -12,6 +12,7 @@ import pytest
 from app.pages.data import DataPage
 from app.state import State
 from tests.app.pages.test_add_dataset import build, send_toy
+from tests.support import press
 from tests.uploads.test_managing import upload
 from zdsub.catalog.covariates import CovariateSpec
 from zdsub.catalog.dataset import DatasetSpec, GridSpec
@@ -146,7 +147,7 @@ def test_the_page_advises_its_fields_and_commands_name_the_key(toy, zdsub_comman
     fault.make(toy)
     send_toy(form, toy.write())
     shown = text_of(form.columns, form.events, form.variables)
-    if form.build.button:
+    if form.build.buttons:
         if name == "accumulation":  # which is not proposed, since its last period is missing
             form.covariates.value = ["cape", "tp"]
         assert build(form, "mine") == ""
@@ -184,7 +185,7 @@ def test_a_change_is_advised_in_fields_on_the_page_and_in_flags_by_edit(toy, zds
     folder = upload(toy.write())
     form = open_page(toy, "mine").managing
     form.fields["bounds"].value = "20, 45, 21, 46"
-    form.change.receive({"kind": "action"})
+    press(form.change)
     assert form.change.message.endswith("Check the grid's “Grid” (west, south, east, north).")
 
     def edit(*words, status=0):

@@ -72,7 +72,7 @@ def test_zooms_boxes_and_dates_on_the_strikes_page(enter, pacific):
 def test_the_months_on_offer_are_the_seasons(enter):
     page = enter("clustering")
     assert (list(page._months.options), page._months.value) == (["Jun", "Jul", "Aug"], [6, 7])
-    assert page._envelope.button == "Run the envelope test"
+    assert page._envelope.buttons == ["Run the envelope test"]
     page._months.value = []
     assert page._curves.message == "Choose at least one month."
     page.state.season = "spring"

@@ -2,6 +2,7 @@ import pytest
 
 from app.pages.model import ModelPage
 from app.state import State
+from tests.support import press
 from zdsub.figures.model import NO_COVARIATES
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
@@ -25,8 +26,8 @@ def test_controls_and_state_follow_each_other(collinear, dataset, monkeypatch):
     page.enter()
     assert page.details.shown is None
     page.details.switch.value = "path"
-    assert page.details.shown.card.button == "Trace the path"
-    page.details.shown.card.receive({"kind": "action"})
+    assert page.details.shown.card.buttons == ["Trace the path"]
+    press(page.details.shown.card)
     assert page.details.shown.card.title.startswith("Elastic-net path")
     page.widgets["without"].value = page.widgets["without"].options
     assert state.query()["without"] == "cape,warmth,heat"

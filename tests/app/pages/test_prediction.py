@@ -2,6 +2,7 @@ import pytest
 
 from app.pages.prediction import PredictionPage
 from app.state import State
+from tests.support import press
 from zdsub.figures.prediction_scores import ranking_figure
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
@@ -44,9 +45,9 @@ def test_a_slow_additive_fit_waits_to_be_asked_for(gappy, dataset, monkeypatch):
     monkeypatch.setattr("zdsub.analysis.fitting._QUICK_VOXELS", 0)
     page = opened(gappy, dataset)
     assert list(page.forms.exhibit.rows["Prediction"]) == ["Climatology", "Linear"]
-    page.forms.receive({"kind": "action"})
+    press(page.forms)
     assert list(page.forms.exhibit.rows["Prediction"]) == ["Climatology", "Linear", "Additive"]
-    assert not page.forms.button
+    assert not page.forms.buttons
 
 
 def test_with_everything_in_training_the_maps_are_marked_in_sample(gappy, dataset):
