@@ -3,14 +3,10 @@
 import io
 import math
 import textwrap
-import threading
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import holoviews as hv
-import matplotlib as mpl
 import matplotlib.figure
 from holoviews.core import Dimensioned
 from matplotlib.axes import Axes
@@ -21,6 +17,7 @@ from zdsub.figures.base import Exhibit, Figure, Table, options_of
 from zdsub.figures.maps import LAT, LON, format_degrees, shape_of
 from zdsub.figures.towns import credit_for, towns_of
 from zdsub.report.csv_table import table_csv
+from zdsub.report.fonts import choose_fonts, house_style
 from zdsub.report.matplotlib_plots import paint, paint_towns
 
 DOTS_PER_INCH = 300
@@ -41,27 +38,6 @@ _LEGEND_PLACES: Any = {
     "top": {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False},
     "bottom": {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "frameon": False},
 }
-_STYLE: Any = {
-    "font.size": 8,
-    "axes.titlesize": 8.5,
-    "axes.linewidth": 0.6,
-    "axes.axisbelow": True,
-    "legend.fontsize": 7,
-    "date.converter": "concise",
-    "text.parse_math": False,  # users' text stays text
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "svg.hashsalt": "zdsub",
-}
-# Matplotlib's settings and font cache belong to the whole process.
-_MATPLOTLIB_LOCK = threading.Lock()
-
-
-@contextmanager
-def house_style() -> Iterator[None]:
-    """Enclose all drawing and saving with Matplotlib."""
-    with _MATPLOTLIB_LOCK, mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
 
 
 def export(
@@ -75,6 +51,7 @@ def export(
     file = io.BytesIO()
     with house_style():
         page = draw(exhibit)
+        choose_fonts(page)
         if not crop and (layout := page.get_layout_engine()):
             page.set_dpi(dpi)
             layout.execute(page)

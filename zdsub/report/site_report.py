@@ -23,7 +23,8 @@ from zdsub.figures.sites import (
 from zdsub.figures.sites_charts import hour_figure, month_figure, year_figure
 from zdsub.figures.wording import SIMULATED
 from zdsub.geography.basemap import CREDIT
-from zdsub.report.export import DOTS_PER_INCH, draw_plots, house_style
+from zdsub.report.export import DOTS_PER_INCH, draw_plots
+from zdsub.report.fonts import choose_fonts, house_style
 from zdsub.report.rasters import geotiff
 from zdsub.text import sentence_case, shorten
 
@@ -133,5 +134,6 @@ def site_report(selection: SiteStatistics) -> bytes:
         page.top = 0.35
         written = f"Written on {datetime.now(UTC):%Y-%m-%d} by zdsub {version('zdsub')}."
         page.put(f"{written} {CREDIT}", _MARGIN, 6.5, color="#444444")
+        choose_fonts(page.figure)
         page.figure.savefig(file, format="pdf", dpi=DOTS_PER_INCH, metadata={"Title": title})
     return file.getvalue()
