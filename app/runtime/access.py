@@ -1,4 +1,7 @@
-"""Who may upload. A reverse proxy makes everyone look local, so any sign of one means no."""
+"""Where a visitor signs out, and who may upload.
+
+A reverse proxy makes everyone look local, so any sign of one means that nobody may.
+"""
 
 import ipaddress
 import os
@@ -7,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 from urllib.parse import urlsplit
 
+import panel as pn
 from bokeh.settings import settings
 
 from zdsub.errors import InputError
@@ -17,6 +21,18 @@ _FORWARDING = ("forwarded", "via", "x-real-ip", "x-forwarded-", "x-scheme")
 # Short, since the server accepts abbreviations: --use-xheaders and --root-path.
 _PROXY_OPTIONS = ("--use-x", "--root", "--unix")
 _INSTEAD = "Whoever runs it can set ZDSUB_UPLOADS=on, or add your files with `zdsub init`."
+
+
+def sign_out_url() -> str | None:
+    """For the session that is being built, or None without a login.
+
+    It is relative to the page, since a proxy may show the server under another path.
+    """
+    context: Any = pn.state.curdoc and pn.state.curdoc.session_context
+    if not getattr(context, "logout_url", None):
+        return None
+    prefix = context.request.path.rpartition(context.server_context.application_context.url)[0]
+    return context.logout_url.removeprefix(f"{prefix}/")
 
 
 def require_uploads_allowed(session_context: Any) -> None:
