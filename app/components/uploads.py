@@ -2,9 +2,12 @@
 
 import base64
 import threading
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import count
+from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -12,8 +15,8 @@ import panel as pn
 import param
 
 from zdsub.errors import InputError
-from zdsub.text import counted, short_list
-from zdsub.uploads.receiving import Upload, remove_abandoned, upload_limit
+from zdsub.text import counted
+from zdsub.uploads.receiving import Upload, UploadedFile, remove_abandoned, upload_limit
 
 from ..runtime.access import require_uploads_allowed
 from ..runtime.compat import Component
@@ -21,6 +24,7 @@ from ..runtime.dispatch import Dispatcher, error_message
 from .cards import Card
 
 KEPT_SECONDS = 30 * 60
+IN_USE, NOT_USED = "in use", "not used"
 
 # By the upload's id, which only its visitor's tab knows. A timer keeps a closed page's alive.
 _holders: "WeakValueDictionary[str, VisitorUpload]" = WeakValueDictionary()
@@ -107,11 +111,31 @@ class UploadPanel:
         """Call it before each change to the server: a hidden button stops nobody."""
         self._files.require_allowed()
 
+    @property
+    def is_receiving(self) -> bool:
+        """Whether files are on their way, so that `upload` has only some of them."""
+        return any(zone.is_receiving for zone in self._zones.values())
+
+    def mark(self, statuses: Mapping[Path, str]) -> None:
+        """Write a short status beside these dropped files, and none beside the others.
+
+        One that starts with `NOT_USED` stands out, and comes first in a long list.
+        """
+        for zone in self._zones.values():
+            zone.mark(statuses)
+
+    def list_stored(self, kind: str, names: Sequence[str], remove: Callable[[int], None]) -> None:
+        """List a built upload's files of one kind, until the next call. `remove` gets an index."""
+        self.zones[kind].list_stored(names, remove)
+
     def clear(self) -> None:
-        """Empty the zones, and delete the files unless they have become a dataset."""
+        """Forget the dropped files, and delete them unless they have become a dataset.
+
+        Files and clicks that are still on their way are refused.
+        """
         self._files.discard()
         for zone in self._zones.values():
-            zone.summary = ""
+            zone.start_anew()
 
 
 class VisitorUpload:
@@ -160,11 +184,18 @@ class VisitorUpload:
 
 
 class Dropzone(Component):
-    """The browser sends a request, and waits for its answer before the next."""
+    """The browser sends files in requests, and waits for each answer before the next.
+
+    A Remove names its files by keys that no other file ever gets, so it may come late or twice.
+    """
 
     label = param.String("")
     hint = param.String("")
-    summary = param.String("", doc="The files that have arrived.")
+    summary = param.String("", doc="How many files have arrived.")
+    dropped = param.List([], doc="Key, name and detail of each, and whether it is unused.")
+    stored = param.List([], doc="Key and name of each file that the dataset has already.")
+    passed_over = param.List([], doc="Name and reason, for those of the last drop.")
+    use = param.Integer(0, doc="How often it was emptied. A transfer belongs to one use.")
     purpose = param.String("", doc="Set once the page has loaded, and so can send messages.")
     upload_id = param.String("", doc="The tab remembers it, to get its files back after a reload.")
 
@@ -177,54 +208,127 @@ class Dropzone(Component):
         super().__init__(margin=(6, 2), styles=styles, sizing_mode="stretch_width", **params)
         Dispatcher().on_page(lambda: self.param.update(purpose=files.purpose))
         self._kind, self._files, self._changed = kind, files, changed
+        self.is_receiving = False
+        self._statuses: Mapping[Path, str] = {}
+        self._stored_keys = map("stored-{}".format, count())
+        self._remove_stored: Callable[[int], None] = lambda _index: None
+
+    def mark(self, statuses: Mapping[Path, str]) -> None:
+        self._statuses = dict(statuses)
+        self._describe()
+
+    def list_stored(self, names: Sequence[str], remove: Callable[[int], None]) -> None:
+        """A file keeps its key if its name leaves no doubt, so a click on its way still counts."""
+        most = Counter(names) | Counter(row["name"] for row in self.stored)
+        keys = {row["name"]: row["key"] for row in self.stored if most[row["name"]] == 1}
+        self._remove_stored = remove
+        self.stored = [{"name": n, "key": keys.get(n) or next(self._stored_keys)} for n in names]
+
+    def start_anew(self) -> None:
+        self.is_receiving = False
+        self.use += 1
+        self.stored = [row | {"key": next(self._stored_keys)} for row in self.stored]
+        self.mark({})
 
     def receive(self, message: Any) -> None:
         match message:
             case {"kind": "resume", "id": str(upload_id)}:  # needs no answer
                 with suppress(InputError):
                     self._resume(upload_id)
+            case {"kind": "remove"}:
+                self.send({"removal": True, "error": self.answer(message)})
             case _:
                 self.send({"error": self.answer(message)})
 
     def _resume(self, upload_id: str) -> None:
         self._files.resume(upload_id)
-        upload = self._files.upload
-        if upload and not upload.is_published and upload.paths(self._kind) and not self.summary:
-            self._describe(upload)
+        if self._listed() and not self.dropped:
+            self._describe()
             self._changed()
 
     def answer(self, request: Any) -> str:
         """Carry out a request, and return why not if it is refused."""
         try:
-            upload = self._files.open()
-            self.upload_id = upload.folder.name
-            self._carry_out(upload, request)
+            self._carry_out(request)
         except Exception as error:
             return error_message(error)
         return ""
 
-    def _carry_out(self, upload: Upload, request: Any) -> None:
+    def _open(self) -> Upload:
+        upload = self._files.open()
+        self.upload_id = upload.folder.name
+        return upload
+
+    def _carry_out(self, request: Any) -> None:
         match request:
-            case {"kind": "offer", "size": int() | float() as size, "count": int(count)}:
-                upload.check_room(int(size), count)
+            case {"use": use} if use != self.use:
+                raise InputError(
+                    "The form was emptied while these files were on their way, so none was kept. "
+                    "Add them again if they belong here."
+                )
+            case {"kind": "offer", "size": int() | float() as size, "count": int(number)}:
+                upload = self._open()
+                upload.check_room(int(size), number)
+                upload.passed_over[self._kind].clear()
+                self.is_receiving = True
             case {"kind": "part", "name": str(name), "offset": int(offset), "data": str(text)}:
                 try:
                     part = base64.b64decode(text, validate=True)
                 except ValueError:
                     raise InputError("The file was damaged on the way. Send it again.") from None
-                upload.receive(self._kind, name, offset, part, last=bool(request.get("last")))
-            case {"kind": "done" | "remove" as kind}:
-                if kind == "remove":
-                    upload.remove(self._kind)
-                self._describe(upload)
+                self._open().receive(self._kind, name, offset, part, last=bool(request.get("last")))
+            case {"kind": "done"}:
+                self.is_receiving = False
+                self._open()
+                self._describe()
                 self._changed()
+            case {"kind": "remove", "keys": list(keys)}:
+                self._remove(set(map(str, keys)))
             case _:
                 raise InputError("The request was not understood. Reload the page.")
 
-    def _describe(self, upload: Upload) -> None:
-        files = [file for file in upload.files if file.kind == self._kind]
-        if not files:
-            self.summary = ""
-            return
-        size, names = sum(file.size for file in files), short_list((file.name for file in files), 3)
-        self.summary = f"{counted(len(files), 'file')}, {size / 1e6:,.1f} MB: {names}"
+    def _remove(self, keys: set[str]) -> None:
+        self._files.require_allowed()
+        if paths := [file.path for file in self._listed() if _key(file) in keys]:
+            upload = self._open()
+            upload.remove(paths)
+            upload.passed_over[self._kind].clear()  # a reason may name a file that has gone
+            self._describe()
+            self._changed()
+        elif indices := [index for index, row in enumerate(self.stored) if row["key"] in keys]:
+            self._remove_stored(indices[0])
+
+    def _listed(self) -> list[UploadedFile]:
+        upload = self._files.upload
+        if upload is None or upload.is_published:
+            return []
+        return [file for file in upload.files if file.kind == self._kind]
+
+    def _describe(self) -> None:
+        upload, files = self._files.upload, self._listed()
+        rows = [_row(file, self._statuses.get(file.path, "")) for file in files]
+        summary = f"{counted(len(files), 'file')}, {_size_text(sum(f.size for f in files))}"
+        if unused := sum(row["unused"] for row in rows):
+            summary += f", {unused:,} {NOT_USED}"
+        self.param.update(
+            summary=summary if files else "",
+            dropped=rows,
+            passed_over=list(map(list, upload.passed_over[self._kind].items())) if upload else [],
+        )
+
+
+def _key(file: UploadedFile) -> str:
+    return f"{file.path.parent.name}/{file.path.name}"
+
+
+def _row(file: UploadedFile, status: str) -> dict[str, Any]:
+    detail = " · ".join(filter(None, [_size_text(file.size), status]))
+    unused = status.startswith(NOT_USED)
+    return {"key": _key(file), "name": file.name, "detail": detail, "unused": unused}
+
+
+def _size_text(size: int) -> str:
+    for unit, name in ((1e6, "MB"), (1e3, "kB")):
+        if size >= unit:
+            return f"{size / unit:,.1f} {name}"
+    return counted(size, "byte")

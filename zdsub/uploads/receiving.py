@@ -12,7 +12,7 @@ import shutil
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -110,7 +110,8 @@ class Upload:
         self.folder = uploads_folder() / uuid.uuid4().hex
         self.scratch = self.folder / "scratch"
         self.limit = upload_limit()
-        self.files: list[UploadedFile] = []
+        self.files: list[UploadedFile] = []  # in the order in which they were last sent
+        self.passed_over: dict[str, dict[str, str]] = {kind: {} for kind in KINDS}  # name: why
         self._names: dict[str, str] = {}
         self._arriving: dict[str, tuple[int, Any]] = {}  # by kind: bytes so far, and their hash
         self._building = threading.Lock()
@@ -152,7 +153,7 @@ class Upload:
                 file.write(data)
             digest.update(data)
             if last:
-                self._keep(kind, shorten(name, 120), partial, digest.hexdigest())
+                self._keep(kind, name, partial, digest.hexdigest())
             else:
                 self._arriving[kind] = size + len(data), digest
         except OSError as error:
@@ -164,20 +165,39 @@ class Upload:
                 with suppress(OSError):
                     partial.unlink()
 
-    def _keep(self, kind: str, name: str, partial: Path, digest: str) -> None:
-        if is_litter(name) or any((kind, digest) == (f.kind, f.digest) for f in self.files):
-            return
+    def _keep(self, kind: str, full_name: str, partial: Path, digest: str) -> None:
+        name = shorten(full_name, 120)
+        if Path(full_name).name.startswith("."):
+            return self._pass_over(kind, name, "a hidden file")
+        if is_litter(full_name):
+            return self._pass_over(kind, name, "an index or the like, not data")
+        others = [file for file in self.files if file.kind == kind]
+        # Only a list of sites is corrected so. Other data often has one name in many folders.
+        if kind == SITES and (old := [f for f in others if f.name == name and f.digest != digest]):
+            self.remove([file.path for file in old])
+            self._pass_over(kind, name, "the earlier copy, which the new one replaces")
+        if same := next((file for file in others if file.digest == digest), None):
+            self.files = [*(file for file in self.files if file is not same), same]
+            why = "sent before" if same.name == name else f"the same content as {same.name}"
+            return self._pass_over(kind, name, f"{why}, and listed once")
         path = partial.rename(self.folder / stored_name(kind, len(self._names) + 1))
         self._names[path.name] = name
         self.files.append(UploadedFile(kind, name, path, path.stat().st_size, digest))
+        return None
 
-    def remove(self, kind: str) -> None:
-        """Forget the files of one kind."""
+    def _pass_over(self, kind: str, name: str, why: str) -> None:
+        if len(self.passed_over[kind]) < MOST_FILES:
+            self.passed_over[kind][name] = why
+
+    def remove(self, paths: Collection[Path]) -> None:
+        """Delete these of its files. Their stored names are never used again."""
         if not self.is_published:
-            for path in self.paths(kind):
+            gone = {file.path for file in self.files}.intersection(paths)
+            for path in gone:
                 path.unlink(missing_ok=True)
-            self.files = [file for file in self.files if file.kind != kind]
-            if kind == WEATHER:
+            had_weather = self.paths(WEATHER)
+            self.files = [file for file in self.files if file.path not in gone]
+            if had_weather and not self.paths(WEATHER):
                 shutil.rmtree(self.scratch, ignore_errors=True)
 
     def discard(self) -> None:

@@ -55,7 +55,8 @@ def test_a_dropped_model_replaces_the_sidebars_until_it_is_removed(page, gappy, 
     assert page.map.title.startswith("Expected")
     assert "without probabilities" in page.map.notes[-1]
     assert "Remove your files" in page.scores.message
-    page.files.uploads.zones["model"].answer({"kind": "remove"})
+    zone = page.files.uploads.zones["model"]
+    zone.answer({"kind": "remove", "keys": [row["key"] for row in zone.dropped]})
     assert page.map.title == before
 
 
