@@ -9,6 +9,8 @@ from importlib import import_module
 
 from tornado.websocket import WebSocketClosedError
 
+from zdsub.server.login.sessions import guard_sessions
+
 _GC_THRESHOLDS = (5000, 10, 200)  # at Python's, each page sets off a full collection of 0.3 s
 _TURN_SECONDS = 0.0005  # how long a kernel's thread waits for the GIL, twice for each block
 # Aids to development that slow each opening and each click. Set them to true to have them.
@@ -21,6 +23,7 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 
 def on_server_loaded(_context: object) -> None:
+    guard_sessions()  # first, since the server carries on after a failure here
     logging.getLogger("asyncio").addFilter(_is_news)
     for name in _BOKEH_CHECKS:
         os.environ.setdefault(name, "false")
@@ -34,7 +37,7 @@ def on_server_loaded(_context: object) -> None:
         leave_out_unused_scripts,
         list_resources_once,
     )
-    from .runtime.server import close_pages_at_logout, compress_static_files, share_free_memory
+    from .runtime.server import compress_static_files, drop_trailing_slash, share_free_memory
 
     share_free_memory()
     deliver_every_update()
@@ -43,7 +46,7 @@ def on_server_loaded(_context: object) -> None:
     leave_out_unused_scripts()
     list_resources_once()
     compress_static_files()
-    close_pages_at_logout()
+    drop_trailing_slash()
     # All on this thread: packages with circular imports can fail when two threads load them.
     for name in (".session", *(f".pages.{page}" for page in PAGES)):
         import_module(name, __package__)

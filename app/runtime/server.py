@@ -1,4 +1,4 @@
-"""What all visitors share, and our changes to the server: memory, compression and logout."""
+"""What all visitors share, and our changes to the server: memory, compression and addresses."""
 
 import ctypes
 import gzip
@@ -9,12 +9,10 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from panel.auth import LogoutHandler
+from panel.io.server import DocHandler
 from tornado.web import StaticFileHandler
 
 from zdsub.workspace.dataset_registry import DatasetRegistry
-
-from .compat import open_sockets
 
 _M_ARENA_MAX = -8  # from malloc.h
 
@@ -67,16 +65,15 @@ def compress_static_files() -> None:
     StaticFileHandler.set_extra_headers = _send_compressed  # type: ignore[method-assign,assignment]
 
 
-def close_pages_at_logout() -> None:
-    LogoutHandler.prepare = _close_pages  # type: ignore[method-assign, assignment]
+def drop_trailing_slash() -> None:
+    """Panel answers at /app/, but the page's addresses are relative and hold only from /app."""
+    authenticate = DocHandler.prepare
 
+    async def prepare(handler: Any) -> None:
+        request, app = handler.request, handler.application_context.url
+        if request.path.endswith(f"{app}/"):
+            handler.redirect(f"..{app}?{request.query}".removesuffix("?"))
+        else:
+            await authenticate(handler)
 
-def _close_pages(handler: Any) -> None:
-    if (user := handler.get_signed_cookie("user")) is None:
-        return
-    server = handler.application
-    for path in server.app_paths:
-        for session in server.get_sessions(path):
-            for socket in open_sockets(session.document.session_context):
-                if socket.get_signed_cookie("user") == user:
-                    socket.close()
+    DocHandler.prepare = prepare  # type: ignore[method-assign]

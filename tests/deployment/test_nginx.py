@@ -107,7 +107,7 @@ def test_a_visitor_logs_in_behind_nginx_and_sees_scores(small_catalog, workspace
         assert_closed_but_healthy(proxy.url)
         assert ask(server.url.removesuffix("/app")) == (302, "/zdsub/")
 
-        tab = Visit(browser, proxy.url, season="summer", period=18)
+        tab = Visit(browser, f"{proxy.url}/", season="summer", period=18)
         log_in(tab, "a guess")
         expect(tab.page.get_by_role("alert")).to_have_text("The name or the password is wrong.")
         tab.page.wait_for_load_state("networkidle")

@@ -9,7 +9,14 @@ import pytest
 from cryptography.fernet import Fernet
 
 from tests.browser_support import free_port, serving
-from tests.deployment.http_client import COOKIE_SECRET, SERVE, assert_closed_but_healthy, visitor
+from tests.deployment.http_client import (
+    COOKIE_SECRET,
+    SERVE,
+    assert_closed_but_healthy,
+    cookie_header,
+    is_let_in,
+    visitor,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -63,8 +70,14 @@ def test_oauth_is_set_by_the_environment(provider, small_catalog, monkeypatch):
         PANEL_OAUTH_EXTRA_PARAMS=urls,
     ) as server:
         assert_closed_but_healthy(server.url)
-        opener, _ = visitor()
+        opener, jar = visitor()
         link = f"{server.url}/metadata"
         assert opener.open(f"{server.url}?season=fall").url == f"{server.url}?season=fall"
         assert opener.open(link).url == link
+
+        copied = cookie_header(jar)
+        assert is_let_in(server.url, copied)
+        opener.open(server.url.replace("/app", "/logout"))
+        assert opener.open(link).url == link  # by way of the provider
+        assert not is_let_in(server.url, copied)
     assert dict(parse_qsl(provider.forms[0]))["client_secret"] == "Client-Secret"

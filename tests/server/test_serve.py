@@ -9,7 +9,9 @@ from tests.deployment.http_client import (
     PASSWORD,
     SERVE,
     assert_closed_but_healthy,
+    cookie_header,
     handshake,
+    is_let_in,
     visitor,
 )
 from tests.support import ROOT
@@ -106,7 +108,12 @@ def test_a_password_guards_everything_but_the_health_check(small_catalog, monkey
 
         assert log_in(PASSWORD.lower()) == "/login"
         assert log_in(PASSWORD) == "/app"
-        cookies = "; ".join(f"{cookie.name}={cookie.value}" for cookie in jar)
+        cookies = cookie_header(jar)
         for host, status in {"localhost": 101, "127.0.0.1": 101, "example.org": 403}.items():
             assert handshake(server.url, f"http://{host}:{port}", cookies) == status
+
+        opener.open(form.replace("/login", "/logout"))
+        assert not is_let_in(server.url, cookies)
+        assert log_in(PASSWORD) == "/app"
+        assert not is_let_in(server.url, cookies)
     assert not hosting.is_healthy()

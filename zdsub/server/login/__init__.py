@@ -4,6 +4,7 @@ import json
 import os
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from zdsub.errors import InputError
 
@@ -13,6 +14,7 @@ TEMPLATES = {
     "logout_template": str(_PAGES / "logout.html"),
     "oauth_error_template": str(_PAGES / "refused.html"),
 }
+_MALFORMED = 'The users file {} should hold names and passwords as JSON: {{"name": "password"}}.'
 
 
 def settle_login(options: Namespace) -> None:
@@ -39,23 +41,26 @@ def settle_login(options: Namespace) -> None:
         )
 
 
-def _check_users(setting: str) -> None:
-    """Panel takes the path of a missing file for the password, and reads a file only at login."""
-    is_file = os.path.isfile(setting)  # noqa: PTH113 (Path's raises on a long password)
-    if not is_file and not setting.lower().endswith(".json"):
-        return
+def read_users(path: str) -> dict[str, Any]:
+    """The passwords in a users file, by name."""
     try:
-        users = json.loads(Path(setting).read_text(encoding="utf-8"))
+        users = json.loads(Path(path).read_text(encoding="utf-8"))
     except OSError as error:
         raise InputError(
-            f"The users file {setting} cannot be read ({error.strerror}). "
+            f"The users file {path} cannot be read ({error.strerror}). "
             "Check its path and permissions."
         ) from None
     except ValueError:
         users = None
-    passwords = list(users.values()) if isinstance(users, dict) else []
-    if not passwords or not all(isinstance(word, str) and word for word in passwords):
-        raise InputError(
-            f"The users file {setting} should hold names and passwords as JSON: "
-            '{"name": "password"}.'
-        )
+    if not isinstance(users, dict):
+        raise InputError(_MALFORMED.format(path))
+    return users
+
+
+def _check_users(setting: str) -> None:
+    """Panel takes the path of a missing file for the password, and reads a file only at login."""
+    is_file = os.path.isfile(setting)  # noqa: PTH113 (Path's raises on a long password)
+    if is_file or setting.lower().endswith(".json"):
+        passwords = read_users(setting).values()
+        if not passwords or not all(isinstance(word, str) and word for word in passwords):
+            raise InputError(_MALFORMED.format(setting))
