@@ -16,7 +16,7 @@ import param
 
 from zdsub.errors import InputError
 from zdsub.text import counted
-from zdsub.uploads.receiving import Upload, UploadedFile, remove_abandoned, upload_limit
+from zdsub.uploads.receiving import NOT_USED, Upload, UploadedFile, remove_abandoned, upload_limit
 
 from ..runtime.access import require_uploads_allowed
 from ..runtime.compat import Component
@@ -24,7 +24,6 @@ from ..runtime.dispatch import Dispatcher, error_message
 from .cards import Card
 
 KEPT_SECONDS = 30 * 60
-IN_USE, NOT_USED = "in use", "not used"
 
 # By the upload's id, which only its visitor's tab knows. A timer keeps a closed page's alive.
 _holders: "WeakValueDictionary[str, VisitorUpload]" = WeakValueDictionary()
@@ -302,7 +301,7 @@ class Dropzone(Component):
         upload = self._files.upload
         if upload is None or upload.is_published:
             return []
-        return [file for file in upload.files if file.kind == self._kind]
+        return sorted((f for f in upload.files if f.kind == self._kind), key=_key)
 
     def _describe(self) -> None:
         upload, files = self._files.upload, self._listed()

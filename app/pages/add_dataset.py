@@ -1,18 +1,20 @@
 """The Data page's "Add a dataset": drop files, check what was detected, build."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import panel as pn
 
 from zdsub.catalog.events import NO_COUNT
+from zdsub.errors import InputError
 from zdsub.figures.data import candidates_table, preview_table, reading_table
 from zdsub.ingest.catalog_draft import Draft
 from zdsub.ingest.catalog_file import name_from
 from zdsub.ingest.found_files import FoundEvents
 from zdsub.readers.events import Preview
 from zdsub.uploads import adding
-from zdsub.uploads.receiving import EVENTS, WEATHER
+from zdsub.uploads.receiving import EVENTS, UNREADABLE, WEATHER
 
 from ..components.cards import Card, row
 from ..components.jobs import Job, Work
@@ -22,6 +24,7 @@ from ..state import State
 from ..wording import table_on_page
 
 _AUTOMATIC = "(automatic)"
+_BUILD, _NOT_BUILT = "Build the dataset", "Not built."
 _ZONES = {
     EVENTS: ("Event files", "Drop strikes or counts: CSV, JSON, xlsx, NetCDF, ZIP and more."),
     WEATHER: ("Weather files", "Only for a model. Drop NetCDF, GRIB, GeoTIFF or ZIP."),
@@ -33,7 +36,11 @@ _CAPTION = (
 
 
 class AddDataset(pn.viewable.Viewer):
-    """Each step starts the next. Its jobs go on while another page is in view."""
+    """Each of three checks starts the next. Its jobs go on while another page is in view.
+
+    A field reports its text when it is left, which may be by a press on Build. So the cards stay
+    in place while checks run again, and a Build that comes meanwhile waits for them.
+    """
 
     def __init__(self, state: State) -> None:
         super().__init__()
@@ -43,6 +50,9 @@ class AddDataset(pn.viewable.Viewer):
         self._reading: FoundEvents | None = None
         self._draft: Draft | None = None
         self._syncing = Syncing()
+        self._chosen: dict[Any, Any] = {}  # by widget: what the visitor set, which more files keep
+        self._statuses: dict[Path, str] = {}  # of the event files
+        self._is_build_waiting = False
 
         self.time = multi_select("Time columns", width=260)
         self.lon, self.lat, self.count = (
@@ -70,17 +80,19 @@ class AddDataset(pn.viewable.Viewer):
         self.variables = Card("Check the variables and years", controls=build_widgets[:3])
         self.variables.styles |= {"--table-height": "240px"}
         self.build = Card("Build", controls=build_widgets[3:])
-        self._rows = [row(card) for card in (self.columns, self.events, self.variables, self.build)]
+        self._checks = [self.columns, self.events, self.variables]
+        self._rows = [row(card) for card in (*self._checks, self.build)]
         self._jobs = [
             Job(self._look, [self.columns], show=self._show_preview),
             Job(self._read, [self.events], show=self._show_reading),
             Job(self._propose, [self.variables], show=self._show_draft),
-            Job(self._add, [self.build], show=self._select, request="Build the dataset"),
         ]
-        for widget in reading_widgets:
-            widget.param.watch(partial(self._edited, 1), "value")
-        for widget in build_widgets:
-            widget.param.watch(partial(self._edited, 3), "value")
+        self._building = Job(self._add, [self.build], show=self._select, request=_BUILD)
+        self.build.param.watch(self._keep_one_button, "buttons")
+        for widget in [*reading_widgets, *build_widgets]:
+            widget.param.watch(partial(self._edited, widget in reading_widgets), "value")
+        for step, card in enumerate(self._checks):
+            card.param.watch(partial(self._halted, step), "message")
         self._close_from(0)
         # Their many widgets would slow the page's opening, so they join it with the first files.
         self._steps = pn.Column(sizing_mode="stretch_width", margin=0)
@@ -96,35 +108,80 @@ class AddDataset(pn.viewable.Viewer):
             self._steps.objects = self._rows
 
     def _close_from(self, step: int) -> None:
-        """Drop what rests on choices that have changed."""
-        for job, line in zip(self._jobs[step:], self._rows[step:], strict=True):
+        """Hide this check and the later ones. Build stays for as long as there are events."""
+        for job, line in zip(self._jobs[step:], self._rows[step:-1], strict=True):
             job.invalidate()
             line.visible = False
-        self._preview = self._preview if step > 0 else None
-        self._reading = self._reading if step > 1 else None
-        self._draft = self._draft if step > 2 else None
+        if step == 0:
+            self._preview = self._reading = self._draft = None
+            self._is_build_waiting = self._rows[-1].visible = False
+            self._building.invalidate()
 
     def _start(self, step: int) -> None:
-        """Run a step, if what it needs is there."""
-        self._close_from(step)
-        upload = self.uploads.upload
-        ready = (
-            upload and upload.paths(EVENTS),
-            self._preview,
-            self._reading,
-            self._draft,
-        )
-        if ready[step]:
+        """Run a check if what it needs is there, and fade what rests on it."""
+        self._preview = self._preview if step > 0 else None
+        self._reading = self._reading if step > 1 else None
+        self._draft = None
+        if (True, self._preview, self._reading)[step]:
+            for job, card in zip(self._jobs[step + 1 :], self._checks[step + 1 :], strict=True):
+                job.pause()
+                card.wait(None)
             self._rows[step].visible = True
-            self._jobs[step].refresh()
+            self._jobs[step].start()
+
+    @property
+    def _fault(self) -> str:
+        """A check's card has a message only if it failed or was stopped."""
+        return next(filter(None, (card.message for card in self._checks)), "")
+
+    def _halted(self, step: int, event: Any) -> None:
+        if event.new:
+            self._close_from(step + 1)
+            self._mark()
+            if self._is_build_waiting:
+                self._request_build()
+
+    def _mark(self) -> None:
+        if upload := self.uploads.upload:
+            statuses = dict(self._statuses) if self._reading else {}
+            if self._draft:
+                statuses |= adding.weather_statuses(upload, self._draft, self.covariates.value)
+            self.uploads.mark(statuses | dict.fromkeys(upload.blamed_by(self._fault), UNREADABLE))
 
     def _received(self, kind: str) -> None:
         self.files.message = ""
+        if not self.uploads.open().paths(EVENTS):
+            self._close_from(0)
+            self.uploads.mark({})
+            return
+        if self._is_build_waiting or self._building.is_busy:
+            self._offer_build("The build was stopped, since the files changed.")
         self._start(0 if kind == EVENTS else 2)
 
-    def _edited(self, step: int, _event: object) -> None:
-        if not self._syncing:
-            self._start(step)
+    def _edited(self, affects_reading: bool, event: Any) -> None:
+        if self._syncing:
+            return
+        years = (self.train, self.test)  # They are one choice.
+        self._chosen |= {w: w.value for w in (years if event.obj in years else [event.obj])}
+        if affects_reading:
+            if self._building.is_busy:
+                self._offer_build("The build was stopped, since the columns changed.")
+            self._start(1)
+        elif event.obj is self.covariates:
+            self._mark()
+
+    def _fill(self, options: list[str], proposals: dict[Any, Any]) -> None:
+        """Give menus the visitor's choices, or the proposals if those are no longer on offer."""
+        kept = {}
+        for menu in proposals.keys() & self._chosen:
+            chosen = self._chosen[menu]
+            if isinstance(chosen, str):
+                kept[menu] = chosen if chosen in options else None
+            else:
+                left = [each for each in chosen if each in options]
+                kept[menu] = left if left or not chosen else None
+        for menu, value in (proposals if None in kept.values() else proposals | kept).items():
+            menu.param.update(options=list(dict.fromkeys(options)), value=value)
 
     def _look(self) -> Work:
         return partial(adding.preview_upload, self.uploads.open())
@@ -132,21 +189,21 @@ class AddDataset(pn.viewable.Viewer):
     def _show_preview(self, preview: Preview) -> None:
         self._preview = preview
         self.columns.display(preview_table(preview))
-        first = next(file for file in self.uploads.open().files if file.kind == EVENTS)
+        upload = self.uploads.open()
+        first = upload.shown(upload.paths(EVENTS)[0].name)
         with self._syncing:
-            self.time.param.update(options=preview.header, value=preview.time)
+            self._fill(preview.header, {self.time: preview.time})
             for widget, found in (
                 (self.lon, preview.lon),
                 (self.lat, preview.lat),
                 (self.count, preview.count),
             ):
                 special = [_AUTOMATIC, NO_COUNT] if widget is self.count else [_AUTOMATIC]
-                options = [*special, *preview.header]
-                widget.param.update(options=list(dict.fromkeys(options)), value=found or _AUTOMATIC)
+                self._fill([*special, *preview.header], {widget: found or _AUTOMATIC})
             is_grid = preview.layout == adding.GRID_LAYOUT
             for control in self.columns.controls:
                 control.visible = is_grid == (control is self.keys["variable"])
-            self.dataset_name.value = self.dataset_name.value or name_from(first.name)
+            self.dataset_name.value = self._chosen.get(self.dataset_name) or name_from(first)
         self._offer_fields(is_grid)
         self._start(1)
 
@@ -184,9 +241,9 @@ class AddDataset(pn.viewable.Viewer):
         keys |= {"columns": columns} if columns else {}
         return partial(adding.read_upload, self.uploads.open(), keys)
 
-    def _show_reading(self, reading: FoundEvents) -> None:
-        self._reading = reading
-        self.events.display(table_on_page(reading_table(reading), self.events.fields))
+    def _show_reading(self, result: tuple[FoundEvents, dict[Path, str]]) -> None:
+        self._reading, self._statuses = result
+        self.events.display(table_on_page(reading_table(self._reading), self.events.fields))
         self._start(2)
 
     def _propose(self) -> Work:
@@ -199,12 +256,42 @@ class AddDataset(pn.viewable.Viewer):
         with self._syncing:
             for control in self.variables.controls:
                 control.visible = bool(draft.candidates)
-            self.covariates.param.update(options=list(draft.candidates), value=list(draft.chosen))
-            for widget, chosen in ((self.train, draft.train), (self.test, draft.test)):
-                widget.param.update(options=[*draft.date_choices()], value=draft.labels_of(chosen))
-        self._start(3)
+            self._fill(list(draft.candidates), {self.covariates: list(draft.chosen)})
+            years = {
+                self.train: draft.labels_of(draft.train),
+                self.test: draft.labels_of(draft.test),
+            }
+            self._fill(list(draft.date_choices()), years)
+        self._mark()
+        self._rows[-1].visible = True
+        if self._is_build_waiting:
+            self._request_build()
+        elif self.build.message.startswith(_NOT_BUILT) or not self.build.buttons:
+            self._offer_build()
+
+    def _offer_build(self, message: str = "") -> None:
+        self._is_build_waiting = False
+        self._building.pause()
+        self.build.say(message, {_BUILD: self._request_build})
+
+    def _keep_one_button(self, event: Any) -> None:
+        """In place of the job's own, such as "Try again", which would not wait for the checks."""
+        if event.new:
+            self.build.propose({_BUILD: self._request_build})
+
+    def _request_build(self) -> None:
+        self._is_build_waiting = False
+        if self._fault:
+            self._offer_build(f"{_NOT_BUILT} {self._fault}")
+        elif self._draft:
+            self._building.start()
+        else:
+            self._is_build_waiting = True
+            self.build.wait(self._offer_build)
 
     def _add(self) -> Work:
+        if self.uploads.is_receiving:
+            raise InputError(f"{_NOT_BUILT} Files are still arriving: wait for them, or stop them.")
         assert self._reading is not None
         assert self._draft is not None
         options = adding.DraftOptions(
@@ -225,6 +312,7 @@ class AddDataset(pn.viewable.Viewer):
             self.dataset_name.value = ""
             for widget in self.keys.values():
                 widget.value = ""
+        self._chosen.clear()
         self.uploads.clear()
         self.files.message = f"{name} was added, and all the pages now show it."
         self.state.refresh_entries()

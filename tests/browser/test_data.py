@@ -46,8 +46,8 @@ def test_adding_the_hail_dataset_by_upload_gives_scores(visit, hail, name, tmp_p
     expect(tab.card("as understood")).to_contain_text("2020-04-03 02:40:00")
     weather.set_input_files(sorted(folder.glob("era5/*.nc")))
     expect(tab.card("Check the variables")).to_contain_text("8 × 8 cells")
-    tab.enter("Name", name)
     tab.enter("Word for one event", "hail report")
+    tab.type("Name", name)
     page.get_by_role("button", name="Build the dataset").click()
 
     expect(tab.card(f"Sources of {name}")).to_contain_text("<b>hail.csv")
@@ -57,3 +57,24 @@ def test_adding_the_hail_dataset_by_upload_gives_scores(visit, hail, name, tmp_p
     expect(tab.card("Scores on").locator("td").first).to_be_visible()
     assert tab.query()["dataset"] == name
     assert float(tab.table("Scores on")[0]["AUC"]) > 80
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("field", ["Name", "Time zone"])
+def test_build_takes_what_was_typed_just_before(visit, toy, shared_home, name, field):
+    tab = visit(page="data", height=1700)
+    content = (toy.write().folder / "events.csv").read_bytes()
+    files = [{"name": f"{name}.csv", "mimeType": "text/csv", "buffer": content}]
+    files += [
+        files[0] | {"name": f"z{n}.csv", "buffer": b"time,lon,lat" + n * b"\n"} for n in (1, 2)
+    ]
+    tab.page.get_by_label("Event files").set_input_files(files)
+    button = tab.page.get_by_role("button", name="Build the dataset")
+    expect(button).to_be_visible()
+    tab.page.get_by_role("button", name="Remove z1.csv").dblclick(delay=100)
+    expect(tab.card("Add a dataset")).not_to_contain_text("z1.csv")
+    tab.settle().type(field, f"{name}-2" if field == "Name" else "+01:00")
+    button.click()
+    expect(tab.card(f"Sources of {name}{'-2' * (field == 'Name')}")).to_contain_text("z2.csv")
+    (catalog,) = (c for c in shared_home.glob("uploads/*/*.yaml") if name in c.read_text("utf-8"))
+    assert ("+01:00" in catalog.read_text("utf-8")) == (field == "Time zone")

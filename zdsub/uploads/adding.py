@@ -2,9 +2,10 @@
 
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 from zdsub.date_ranges import DateRanges
@@ -13,7 +14,7 @@ from zdsub.ingest.catalog_draft import Draft, draft_dataset
 from zdsub.ingest.entry_yaml import entry_lines, patterns_for
 from zdsub.ingest.found_files import FoundEvents, find_events, gridded_variables
 from zdsub.readers.events import Preview, preview_events
-from zdsub.uploads.receiving import EVENTS, WEATHER, Upload
+from zdsub.uploads.receiving import EVENTS, IN_USE, NOT_USED, WEATHER, Upload
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 PREVIEW_ROWS = 5
@@ -47,19 +48,24 @@ def preview_upload(upload: Upload) -> Preview:
     raise InputError("The event files have no rows. Remove them, and send others.")
 
 
-def read_upload(upload: Upload, keys: Mapping[str, Any]) -> FoundEvents:
-    """`keys` are the catalog's `events` keys. None of them may name a file."""
+def read_upload(upload: Upload, keys: Mapping[str, Any]) -> tuple[FoundEvents, dict[Path, str]]:
+    """The events, and each file's status. `keys` are the catalog's, and none may name a file."""
     # PROJ would open the files and URLs that a full definition names.
     if "crs" in keys and not re.fullmatch(r"(?i)(EPSG:)?[0-9]{4,6}", keys["crs"]):
         raise InputError("Give the coordinate system as an EPSG code, such as 2154 for Lambert-93.")
+    paths = upload.paths(EVENTS)
     with upload.reading():
-        found = find_events(upload.paths(EVENTS), keys, upload.scratch)
+        found = find_events(paths, keys, upload.scratch)
     read_report = found.read_report
+    # An archive's members and a workbook's sheets are named after their file.
+    read = {re.split("[/ ]", f.name)[0] for f in read_report.files if f.read or found.gridded}
+    unread = f"{NOT_USED}: it lacks the variable" if found.gridded else f"{IN_USE}, with no rows"
+    statuses = {path: IN_USE if path.name in read else unread for path in paths}
     for file in read_report.files:
         file.name = upload.shown(file.name)  # it may name its day
     read_report.notes = [upload.shown(note) for note in read_report.notes]
     read_report.warnings = [upload.shown(each) for each in read_report.warnings]
-    return found
+    return found, statuses
 
 
 def draft_upload(upload: Upload, reading: FoundEvents) -> Draft:
@@ -68,6 +74,15 @@ def draft_upload(upload: Upload, reading: FoundEvents) -> Draft:
     draft.refused = {name: upload.shown(reason) for name, reason in draft.refused.items()}
     draft.warnings = [upload.shown(warning) for warning in draft.warnings]
     return draft
+
+
+def weather_statuses(upload: Upload, draft: Draft, covariates: Collection[str]) -> dict[Path, str]:
+    """Which weather files these of the draft's covariates would be read from."""
+    used = {
+        file.name for c in draft.candidates.values() if c.name in covariates for file in c.files
+    }
+    unused = f"{NOT_USED}: it holds no chosen covariate"
+    return {path: IN_USE if path.name in used else unused for path in upload.paths(WEATHER)}
 
 
 def add_upload(

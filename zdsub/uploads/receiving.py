@@ -38,6 +38,8 @@ DEFAULT_UPLOAD_MB: Final = 2000
 UNPACKED_RATIO: Final = 10
 MOST_FILES: Final = 5000
 ABANDONED_SECONDS: Final = 24 * 3600
+IN_USE, NOT_USED = "in use", "not used"  # how a file's status begins
+UNREADABLE: Final = f"{NOT_USED}: it cannot be read"
 
 _NAMES_FILE = "names.json"
 _STORED_NAME = re.compile(r"\b(events|weather|model|sites)-(\d{6}\b|\*)")
@@ -121,7 +123,16 @@ class Upload:
         return (self.folder / FILE_NAME).exists()
 
     def paths(self, kind: str) -> list[Path]:
-        return [file.path for file in self.files if file.kind == kind]
+        """In the order in which they first came."""
+        return sorted(file.path for file in self.files if file.kind == kind)
+
+    def blamed_by(self, message: str) -> list[Path]:
+        """The files that a reader's refusal is about. It names them before the cause."""
+        return [
+            file.path
+            for file in self.files
+            if any(f": {file.name}{after}" in f": {message}" for after in ":/ ")
+        ]
 
     def check_room(self, size: int, count: int) -> None:
         """Refuse `count` more files of `size` bytes in all, if they would pass a limit."""

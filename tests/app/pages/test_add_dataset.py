@@ -7,8 +7,10 @@ import io
 import h5py
 import pytest
 
+from app.components.jobs import Job
 from app.pages.data import DataPage
 from app.state import State
+from tests.app.dropping import drop, remove
 from tests.support import press
 from zdsub.figures.data import data_exhibits
 from zdsub.progress import Abandoned, watching
@@ -160,3 +162,79 @@ def test_a_later_page_takes_the_files_over_and_only_it_deletes_them(form, toy):
     assert (later.covariates.value, len(stored())) == (["cape", "warmth"], 2)
     later.uploads.clear()
     assert stored() == []
+
+
+def statuses(form, kind):
+    return {r["name"]: r["detail"].partition(" · ")[2] for r in form.uploads.zones[kind].dropped}
+
+
+def test_the_build_button_stays_in_place_whatever_is_typed(form, toy):
+    send_toy(form, toy)
+    changes = []
+    form.build.param.watch(changes.append, ["buttons", "message", "visible"])
+    for line in form._rows:
+        line.param.watch(changes.append, "visible")
+    for field, text in (
+        (form.dataset_name, "mine"),
+        (form.event_name, "flash"),
+        (form.keys["timezone"], "+01:00"),
+    ):
+        field.value = text
+    assert changes == []
+
+
+@pytest.mark.parametrize("zone", ["+01:00", "Mars/Olympus"])
+def test_a_build_that_comes_during_the_checks_waits_for_them(form, toy, monkeypatch, zone):
+    send(form, "events", "mine.csv", (toy.folder / "events.csv").read_bytes())
+    assert "already a dataset" in build(form, "toy")
+    form.dataset_name.value, (button,), held = "mine", form.build.buttons, []
+    with monkeypatch.context() as patch:
+        patch.setattr(Job, "_work", lambda *given: held.append(given))
+        form.keys["timezone"].value = zone
+    press(form.build, button)
+    Job._work(*held.pop())
+    if zone == "+01:00":
+        assert form.state.registry.open("mine").spec.events.timezone == zone
+    else:
+        assert form.build.message.startswith("Not built.")
+        assert zone in form.build.message
+        assert "mine" not in form.state.registry.entries()[0]
+
+
+def test_no_dataset_is_built_of_half_a_drop(form, toy):
+    send(form, "events", "mine.csv", (toy.folder / "events.csv").read_bytes())
+    form.uploads.zones["weather"].answer({"kind": "offer", "size": 9, "count": 1})
+    assert "still arriving" in build(form, "mine")
+
+
+def test_more_files_keep_what_was_chosen(form, toy):
+    events = toy.events.rename(columns={"lon": "a", "lat": "b"})
+    first, second = (part.to_csv(index=False).encode() for part in (events[::2], events[1::2]))
+    send(form, "events", "first.csv", first)
+    form.lon.value, form.lat.value = "a", "b"
+    send(form, "weather", "weather.nc", (toy.folder / "weather.nc").read_bytes())
+    chosen = {
+        form.covariates: ["warmth"],
+        form.train: ["2014"],
+        form.test: [],
+        form.dataset_name: "mine",
+    }
+    for widget, value in chosen.items():
+        widget.value = value
+    send(form, "events", "second.csv", second)
+    send(form, "weather", "more.nc", bytes(toy.weather.cape.rename("x").to_netcdf(engine="scipy")))
+    assert (form.lon.value, form.lat.value) == ("a", "b")
+    assert [widget.value for widget in chosen] == list(chosen.values())
+    assert statuses(form, "weather") == {
+        "weather.nc": "in use",
+        "more.nc": "not used: it holds no chosen covariate",
+    }
+
+
+def test_the_file_at_fault_is_marked_and_can_be_removed_alone(form, toy):
+    zone, good = form.uploads.zones["events"], (toy.folder / "events.csv").read_bytes()
+    drop(zone, {"notes.csv": b"Read me first.", "mine.csv": good, "calm.csv": b"time,lon,lat\n"})
+    assert statuses(form, "events")["notes.csv"] == "not used: it cannot be read"
+    remove(zone, "notes.csv")
+    assert statuses(form, "events") == {"mine.csv": "in use", "calm.csv": "in use, with no rows"}
+    assert (form.dataset_name.value, form.build.buttons) == ("mine", ["Build the dataset"])
