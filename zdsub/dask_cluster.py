@@ -1,10 +1,12 @@
 """Work in parts on a Dask cluster whose workers see the same files as this process."""
 
 import logging
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
@@ -17,6 +19,7 @@ from zdsub.progress import checkpoint
 
 CONNECT_SECONDS = 3
 WORKER_WAIT_SECONDS = 10
+SILENCE_SECONDS = 30
 _POLL_SECONDS = 0.5
 _TASKS_AHEAD_PER_THREAD = 4
 
@@ -28,18 +31,24 @@ class Cluster:
         from distributed import Client
 
         self.address = address
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report failures ourselves
+        for name in ("distributed", "distributed.client"):  # we report failures ourselves
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
-            self.client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            self.client = self._promptly(
+                partial(Client, address, timeout=CONNECT_SECONDS, set_as_default=False)
+            )
+        except (ClusterError, OSError, ValueError, TypeError, RuntimeError) as error:
             raise ClusterError(
                 f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, check "
                 "the address (tcp://HOST:PORT), or leave it out to work on this machine."
             ) from error
         try:  # The scheduler unpickles each task, and so imports its functions.
-            self.client.run_on_scheduler(_inspect_machine, "")
+            with self._connected():
+                self._promptly(partial(self.client.run_on_scheduler, _inspect_machine, ""))
         except Exception as error:
-            self.client.close()
+            self.__exit__()
+            if isinstance(error, ClusterError):
+                raise
             raise ClusterError(
                 f"Install zdsub {version('zdsub')} for the Dask scheduler at {address}, as for its "
                 "workers, and start it again."
@@ -49,12 +58,15 @@ class Cluster:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.client.close()
+        with suppress(OSError):  # a silent scheduler lets this time out
+            self.client.close()
 
     def require_shared(self, path: Path) -> None:
         """Fail unless every worker runs this version of zdsub and sees `path`."""
         self.worker_threads()
-        replies = self.client.run(_inspect_machine, str(path), on_error="return")
+        with self._connected():
+            ask = partial(self.client.run, _inspect_machine, str(path), on_error="return")
+            replies = _watched(ask, self.worker_threads)
         for worker, reply in replies.items():
             if isinstance(reply, OSError):  # a worker that has just ended takes no work
                 continue
@@ -70,12 +82,8 @@ class Cluster:
         """The cluster's threads, after a short wait for a first worker."""
         deadline = time.monotonic() + WORKER_WAIT_SECONDS
         while True:
-            if self.client.status != "running":
-                raise self.lost()
-            try:
-                threads = sum(self.client.nthreads().values())
-            except (OSError, AttributeError) as error:
-                raise self.lost() from error
+            with self._connected():
+                threads = sum(self._promptly(self.client.nthreads).values())
             if threads:
                 return threads
             if time.monotonic() > deadline:
@@ -89,30 +97,71 @@ class Cluster:
     def lost(self) -> ClusterError:
         return ClusterError(f"The Dask scheduler at {self.address} has gone. Start it again.")
 
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        with self._connected():
+            return self.client.submit(function, *arguments, pure=False)
+
     def result(self, future: Any) -> Any:
         """Wait for a task, but not for a cluster that has lost its workers or its scheduler."""
         from distributed import KilledWorker
 
+        checkpoint()
         try:
-            while not _has_ended(future):
-                self.worker_threads()
-            return future.result()
-        except CancelledError as error:
-            raise self.lost() from error
+            with self._connected(future):
+                return _watched(future.result, self.worker_threads)
         except KilledWorker as error:
             raise ClusterError(
                 "Several Dask workers ended during the same task. Give them more memory."
             ) from error
+        finally:
+            future.release()  # which also ends a wait that was given up
+
+    @contextmanager
+    def _connected(self, task: Any = None) -> Iterator[None]:
+        """A client that loses its scheduler raises errors of many kinds. A task's own may pass."""
+        if self.client.status != "running":
+            raise self.lost()
+        try:
+            yield
+        except Exception as error:
+            is_lost = isinstance(error, OSError | CancelledError) or self.client.status != "running"
+            if is_lost and not (task and task.status == "error"):
+                raise self.lost() from error
+            raise
+
+    def _promptly(self, ask: Callable[[], Result]) -> Result:
+        """The answer to what the scheduler can tell by itself."""
+        deadline = time.monotonic() + SILENCE_SECONDS
+
+        def check_time() -> None:
+            if time.monotonic() > deadline:
+                raise ClusterError(
+                    f"The Dask scheduler at {self.address} has stopped answering. "
+                    "Check its machine and the network, or start it again."
+                )
+
+        return _watched(ask, check_time)
 
 
-def _has_ended(future: Any) -> bool:
-    """Wait a moment for the task. A TimeoutError of its own is returned here, not raised."""
-    checkpoint()
-    try:
-        future.exception(timeout=_POLL_SECONDS)  # waits, without timing the transfer
-    except TimeoutError:
-        return False
-    return True
+def _watched(call: Callable[[], Result], check: Callable[[], object]) -> Result:
+    """What `call` returns, unless `check` raises or the work is abandoned first.
+
+    Any of Dask's calls can block for ever, and a timeout would also cut off a long transfer. So it
+    runs on a thread that does not keep the program from ending.
+    """
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="zdsub-dask", daemon=True).start()
+    while not wait([outcome], _POLL_SECONDS).done:
+        checkpoint()
+        check()
+    return outcome.result()
 
 
 def _inspect_machine(path: str) -> tuple[str, bool]:
@@ -130,7 +179,7 @@ class ClusterParts(Parts[Part]):
     parts: Sequence[Any]
 
     def _submit_all(self, function: Callable[[Part], Any]) -> Iterator[Any]:
-        submit = partial(self.cluster.client.submit, pure=False)
+        submit = self.cluster.submit
         # Sent once, since it may be large: a build's function indexes all the weather files.
         shared = submit(_itself, function)
         return (submit(_apply, shared, part) for part in self.parts)
