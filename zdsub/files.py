@@ -3,10 +3,12 @@
 import codecs
 import errno
 import os
+import re
 import shutil
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from zdsub.errors import InputError
@@ -24,6 +26,9 @@ _MARKS = (
 )
 # Unmarked UTF-16 of mostly Latin text has a zero in every other byte. As shares of all bytes:
 _MANY_ZEROS, _FEW_ZEROS = 0.25, 0.02
+# A run's lock, or one of its drafts. Those of earlier releases have no number and no lock.
+_LEFTOVER = re.compile(r"(\.zdsub-[0-9a-f]{32})(-\d+)?(\.[^.]*)?")
+_ABANDONED_SECONDS = 3600
 
 
 def is_disk_full(error: BaseException) -> bool:
@@ -43,20 +48,74 @@ def size_text(size_bytes: float) -> str:
 
 
 @contextmanager
+def _locked(file: Path) -> Iterator[None]:
+    """Hold a lock that the system frees if we are killed. Raises an OSError if it cannot."""
+    from filelock import FileLock  # it takes longer to load than the command line
+
+    with FileLock(file, timeout=0, thread_local=False):
+        yield
+
+
+def _remove(file: Path) -> None:
+    with suppress(OSError):
+        file.unlink()
+
+
+def _clear_leftovers(folder: Path) -> None:
+    """Delete the drafts of runs that were killed."""
+    runs: dict[Path, list[Path]] = {}
+    with suppress(OSError):
+        for file in folder.glob(".zdsub-*"):
+            if named := _LEFTOVER.fullmatch(file.name):
+                runs.setdefault(folder / f"{named[1]}.lock", []).append(file)
+    for lock, files in runs.items():
+        with suppress(OSError, NotImplementedError):
+            if lock.exists():
+                with _locked(lock):
+                    pass  # so its run has ended
+            elif any(time.time() - file.stat().st_mtime < _ABANDONED_SECONDS for file in files):
+                continue
+            for file in [*(each for each in files if each != lock), lock]:
+                _remove(file)
+
+
+@contextmanager
+def _drafting_in(folder: Path) -> Iterator[str]:
+    """Yield the start of names that no other run clears meanwhile.
+
+    The lock is a file of its own, since HDF5 locks the drafts that it writes.
+    """
+    _clear_leftovers(folder)
+    lock = folder / f".zdsub-{uuid.uuid4().hex}.lock"
+    with ExitStack() as stack:
+        stack.callback(_remove, lock)
+        lock.touch()  # filelock would make a missing folder
+        try:
+            stack.enter_context(_locked(lock))
+        except (OSError, NotImplementedError):  # its drafts then go by their age
+            _remove(lock)
+        yield lock.stem
+
+
+@contextmanager
 def replacing_together() -> Iterator[Callable[[Path], Path]]:
     """Yield a function that gives a draft path for a target.
 
     On success the drafts become their targets, in order. A failure keeps all the earlier files.
+    What a killed run left in the same folders is cleared first.
     """
     drafts: dict[Path, Path] = {}
-    latest = None
+    stems: dict[Path, str] = {}
+    locks, latest = ExitStack(), None
 
     def draft_for(target: Path) -> Path:
         nonlocal latest
         latest, real = target, Path(os.path.realpath(target))  # a link stays a link
         if real.is_dir():
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
-        draft = real.parent / f".zdsub-{uuid.uuid4().hex}{target.suffix}"
+        if real.parent not in stems:
+            stems[real.parent] = locks.enter_context(_drafting_in(real.parent))
+        draft = real.parent / f"{stems[real.parent]}-{len(drafts)}{target.suffix}"
         drafts[draft] = real
         draft.touch()
         return draft
@@ -80,8 +139,8 @@ def replacing_together() -> Iterator[Callable[[Path], Path]]:
         ) from error
     finally:
         for draft in drafts:
-            with suppress(OSError):
-                draft.unlink()
+            _remove(draft)
+        locks.close()
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """A write that fails gives one message and exit status 2, and keeps the earlier files."""
 
+import errno
+import os
 import signal
 import subprocess
 import sys
@@ -9,7 +11,7 @@ import pytest
 
 from tests.support import files_of_at_most, require
 from zdsub.errors import InputError, StoreError
-from zdsub.files import write_together
+from zdsub.files import replacing, write_together
 from zdsub.voxels.home import require_space
 
 NOON = ("--season", "summer", "--period", 12)
@@ -124,3 +126,47 @@ def test_being_told_to_stop_ends_a_command_and_leaves_no_draft(toy, tmp_path):
         process.send_signal(signal.SIGTERM)
         assert (process.wait(90), process.stderr.read()) == (143, b"")
     assert contents(out) == {out / "a.json": b"earlier"}
+
+
+WRITER = """
+import pathlib, sys
+from zdsub.files import replacing_together
+with replacing_together() as draft_for:
+    for name in sys.argv[2:]:
+        draft_for(pathlib.Path(sys.argv[1], name)).write_text(name)
+    print("writing", flush=True)
+    input()
+"""
+
+
+def test_the_next_run_clears_the_drafts_of_a_killed_run_and_no_others(tmp_path):
+    def start(*names):
+        command = [sys.executable, "-c", WRITER, tmp_path, *names]
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        assert process.stdout.readline() == b"writing\n"
+        return process
+
+    with start("slow.nc", "slow.png") as going, start("lost.nc", "lost") as killed:
+        killed.kill()
+        killed.wait()
+        own = [".zdsub-notes.txt", f".zdsub-{'0' * 32}.png.bak"]
+        for name in [*own, f".zdsub-{'1' * 32}.nc"]:  # the last as earlier releases left it
+            (tmp_path / name).touch()
+        for file in tmp_path.iterdir():
+            os.utime(file, (0, 0))
+        (recent := tmp_path / f".zdsub-{'2' * 32}.nc").touch()  # such a release may be running
+        with replacing(tmp_path / "outer"):
+            write_together(tmp_path, [("inner", b"")])
+        going.communicate(b"\n")
+    names = {file.name for file in tmp_path.iterdir()}
+    assert names == {"slow.nc", "slow.png", "outer", "inner", recent.name, *own}
+
+
+def test_a_folder_without_locks_is_written_and_not_cleared(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with replacing(tmp_path / "outer"):
+        write_together(tmp_path, [("inner", b"")])
+    assert {file.name for file in tmp_path.iterdir()} == {"outer", "inner"}
