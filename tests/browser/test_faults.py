@@ -100,7 +100,7 @@ def test_uploaded_files_outlive_a_lost_connection(browser, site):
     expect(tab.page.get_by_label("Dataset name")).to_have_value("renamed")
     expect(tab.card("Remove renamed")).to_be_visible()
     tab.page.get_by_role("button", name="Remove the dataset").click()
-    tab.page.get_by_role("button", name="Yes, delete").click()
+    tab.page.get_by_role("button", name="Yes, delete renamed").click()
     expect(other.page.get_by_role("alert")).to_contain_text("renamed was removed. Showing toy")
     assert (tab.errors, other.errors, server.faults(logged)) == ([], [], [])
     tab.close()

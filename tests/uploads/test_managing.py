@@ -1,7 +1,10 @@
 """Listing, changing and removing datasets, and where uploads are kept."""
 
+import errno
 import json
+import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -11,11 +14,11 @@ from click.testing import CliRunner
 import zdsub
 from app.pages.data import DataPage
 from app.state import State
-from tests.app.pages.test_add_dataset import send
-from tests.support import files_of_at_most, press
+from tests.support import files_of_at_most
 from zdsub.catalog.loader import load_catalog
 from zdsub.cli import main
 from zdsub.figures.data import data_exhibits
+from zdsub.voxels.dataset import open_entry
 from zdsub.voxels.home import home
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
@@ -39,13 +42,16 @@ datasets:
 """
 
 
+EVENTS_ALONE = re.sub(r"(?s)    covariates.*(?=    grid)|    train.*", "", CATALOG)
+
+
 def write_year(toy, year, events, weather):
     toy.events[toy.events["time"].dt.year == year].to_csv(events, index=False)
     toy.weather.sel(time=str(year)).to_netcdf(weather)
 
 
-def upload(toy, catalog=CATALOG):
-    (folder := home() / "uploads" / ("a" * 32)).mkdir(parents=True)
+def upload(toy, catalog=CATALOG, digit="a"):
+    (folder := home() / "uploads" / (digit * 32)).mkdir(parents=True)
     write_year(toy, 2013, folder / "events-000001", folder / "weather-000002")
     (folder / "names.json").write_text('{"events-000001": "2013.csv", "weather-000002": "a.nc"}')
     (folder / "data_catalog.yaml").write_text(catalog)
@@ -146,7 +152,8 @@ def test_another_year_is_added_and_the_time_between_is_a_gap(toy, run, tmp_path)
     write_year(toy, 2014, *files)
     adding = ("--add-events", files[0], "--add-weather", files[1])
     run("edit", "mine", *adding, "--test", "2014", "--name", "both years")
-    assert "has these files already" in run("edit", "both years", *adding, status=2).stderr
+    again = run("edit", "both years", *adding, status=2).stderr
+    assert "Passed over: 2014.csv (the dataset has it already); 2014.nc (" in again
     for file in files:
         file.unlink()
     assert listed(run)["both years"]["state"] == "built"
@@ -159,8 +166,7 @@ def test_another_year_is_added_and_the_time_between_is_a_gap(toy, run, tmp_path)
 
 
 def test_weather_for_events_alone_gives_a_model(toy, run):
-    start, end = CATALOG.index("    covariates"), CATALOG.index("    grid")
-    folder = upload(toy, CATALOG[:start] + CATALOG[end:].replace("    train: [2013]\n", ""))
+    folder = upload(toy, EVENTS_ALONE)
     toy.events.to_csv(folder / "events-000001", index=False)
     run("edit", "mine", "--add-weather", toy.folder / "weather.nc")
     dataset = zdsub.open_dataset("mine", toy.catalog)
@@ -204,36 +210,77 @@ def test_a_change_that_fails_leaves_it_as_it_was(toy, run, monkeypatch, change, 
     assert snapshot() == before
 
 
-def test_the_data_page_follows_the_rule_on_uploads_and_others_get_a_notice(toy, monkeypatch):
-    monkeypatch.setenv("ZDSUB_UPLOADS", "on")
-    monkeypatch.setenv("ZDSUB_UPLOAD_MB", "1")
+def test_a_project_among_the_uploads_is_none(toy, run):
+    (project := home() / "uploads" / "my-project").mkdir(parents=True)
+    for name in ("events.csv", "weather.nc"):
+        shutil.copy(toy.folder / name, project)
+    (project / "data_catalog.yaml").write_text(yaml.safe_dump({"datasets": {"own": toy.entry}}))
+    before = snapshot()
+    run("remove", "own", "--yes")
+    assert "is no upload" in run("edit", "own", "--name", "other", status=2).stderr
+    assert (snapshot(), listed(run)["own"]["source"]) == (before, "catalog")
+
+
+def moved_and_linked_back(toy, folder):
+    folder.symlink_to(folder.rename(home() / "elsewhere"))
+
+
+def with_own_notes(toy, folder):
+    (folder / "notes.txt").write_text("mine")
+
+
+def read_by_another_catalog(toy, folder, slip=""):
+    entry = toy.entry | {"events": {"path": str(folder / "events-000001")}, "test": []}
+    catalog = toy.folder / "other.yaml"
+    catalog.write_text(yaml.safe_dump({"datasets": {"other": entry}}))
+    open_entry("other", load_catalog(catalog).dataset("other"), catalog)
+    catalog.write_text(catalog.read_text() + slip)
+
+
+@pytest.mark.parametrize(
+    ("arrange", "cause"),
+    [
+        (moved_and_linked_back, "is only a link"),
+        (with_own_notes, "also holds notes.txt"),
+        (read_by_another_catalog, "the dataset other of"),
+        (partial(read_by_another_catalog, slip="["), "other.yaml reads files of mine"),
+    ],
+)
+def test_an_upload_is_removed_whole_or_not_at_all(toy, run, arrange, cause):
+    arrange(toy, upload(toy))
+    before = snapshot()
+    assert cause in run("remove", "mine", "--yes", status=2).stderr
+    assert snapshot() == before
+
+
+def test_a_users_folder_among_the_stores_is_none(run):
+    (folder := home() / "stores" / "backup-20240101").mkdir(parents=True)
+    (folder / "strikes.csv").write_text("mine")
+    run("remove", "--unused", "--unknown")
+    assert (folder / "strikes.csv").exists()
+
+
+def test_a_warning_stays_for_as_long_as_an_upload_lies_in_the_cache(
+    toy, zdsub_command, tmp_path, monkeypatch
+):
+    monkeypatch.delenv("ZDSUB_HOME")
+    monkeypatch.setattr("zdsub.voxels.home.user_cache_path", lambda _: tmp_path / "cache")
+    monkeypatch.setattr("zdsub.voxels.uploads_folder.user_data_path", lambda _: tmp_path / "data")
     upload(toy.write())
-    registry = DatasetRegistry(toy.catalog)
-    state, other = (State(registry, {"dataset": "mine"}) for _ in range(2))
-    other.show_dataset(registry.open("mine"))
-    form, others_page = DataPage(state).managing, DataPage(other)
-    assert list(form.listing.exhibit.rows["Source"]) == ["Catalog", "Upload"]
 
-    def apply(**texts):
-        for key, text in texts.items():
-            form.fields[key].value = text
-        press(form.change)
-        return form.change.message
+    def warnings():
+        commands = ("list", "--catalog", toy.catalog), ("events", toy.folder / "events.csv")
+        page = DataPage(state := State(DatasetRegistry(toy.catalog)))
+        texts = [zdsub_command(*words).stderr for words in commands]
+        texts += ["".join(state.notices), "".join(page.managing.listing.notes)]
+        return [len(re.findall(r"only copy of mine.*\(No space left", text)) for text in texts]
 
-    assert "limit for an upload is 10 MB" in apply(step="0.001")
-    monkeypatch.setenv("ZDSUB_UPLOADS", "off")
-    assert "turned off" in apply(step="0.05")
-    for _ in range(2):
-        press(form.removal)
-    assert "turned off" in form.removal.message
-    assert DataPage(State(registry, {"dataset": "mine"})).managing.change is None
+    def fill_up(*_arguments, **_options):
+        raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setenv("ZDSUB_UPLOADS", "on")
-    send(form, "events", "one.csv", b"time,lon,lat\n2013-06-05 12:30,2.21,45.11\n")
-    before = other.data.manifest.build_report.events_read
-    assert apply() == ""
-    dataset = registry.open("mine")
-    assert (dataset.grid.n_lon, dataset.manifest.build_report.events_read) == (8, before + 1)
-    others_page.job(lambda: other.data.voxels, [card := others_page.cards[0]]).start()
-    assert (other.notices, card.message) == (state.notices, "")
-    assert "mine was changed" in other.notices[0]
+    with monkeypatch.context() as full:
+        full.setattr(Path, "rename", fill_up)
+        full.setattr(shutil, "copyfile", fill_up)
+        assert warnings() == [1, 1, 1, 1]
+    assert warnings() == [0, 0, 0, 0]
+    assert list((tmp_path / "data").glob("uploads/*/events-000001"))

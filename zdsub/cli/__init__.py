@@ -11,7 +11,7 @@ from importlib import import_module
 
 import click
 
-from zdsub.cli.output import in_flags
+from zdsub.cli.output import in_flags, print_warnings
 from zdsub.errors import ZdsubError
 from zdsub.files import is_disk_full
 
@@ -31,7 +31,7 @@ _COMMANDS = {
     "study": "study.study",
     "report": "report.report",
     "list": "datasets.list_",
-    "edit": "datasets.edit",
+    "edit": "edit.edit",
     "remove": "datasets.remove",
 }
 
@@ -50,6 +50,7 @@ class _Commands(click.Group):
         try:
             result = super().invoke(ctx)
             sys.stdout.flush()
+            _warn_of_uploads_in_cache()
             return result
         except ZdsubError as error:
             click.echo(f"Error: {in_flags(error.notice)}", err=True)
@@ -59,7 +60,15 @@ class _Commands(click.Group):
             place = f" '{error.filename}'" if error.filename else ""
             click.echo(f"Error: Cannot write{place}: {error.strerror}. Make room.", err=True)
             _drop_unwritten_output()
+        _warn_of_uploads_in_cache()
         ctx.exit(USER_MISTAKE)
+
+
+def _warn_of_uploads_in_cache() -> None:
+    """Last, where it is seen: whoever clears the cache would lose them."""
+    from zdsub.voxels.uploads_folder import move_out_of_cache
+
+    print_warnings(move_out_of_cache())
 
 
 def _drop_unwritten_output() -> None:

@@ -1,6 +1,5 @@
-"""The commands that look after datasets: build, list, edit and remove."""
+"""The commands that look after datasets: build, list and remove."""
 
-import shlex
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,16 +7,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from zdsub.cli.options import catalog_option, dataset_options, json_option, working_on
-from zdsub.cli.output import print_heading, print_json, print_table, print_warnings, progress_bar
+from zdsub.cli.output import print_heading, print_json, print_table, print_warnings
 from zdsub.errors import InputError
 from zdsub.files import size_text
-from zdsub.notices import Setting, worded
+from zdsub.notices import as_notice
 from zdsub.text import counted
 
 if TYPE_CHECKING:
     from zdsub.workspace.dataset_registry import DatasetRegistry
-
-_NO_EDIT_OPTION = "`zdsub edit` has no option for this. An entry from `zdsub init` can set it."
 
 
 @click.command()
@@ -71,13 +68,14 @@ def list_(catalog: Path | None, as_json: bool) -> None:
     from zdsub.catalog.loader import load_catalog
     from zdsub.uploads.storage import folder_bytes, storage_of, unused_stores
     from zdsub.voxels.home import home
-    from zdsub.voxels.uploads_folder import uploads_folder
+    from zdsub.voxels.uploads_folder import LEFT_IN_CACHE, uploads_folder
     from zdsub.workspace.dataset_registry import DatasetRegistry
 
     registry = DatasetRegistry(path := load_catalog(catalog).path)
     entries, problems = registry.entries()
     found = [storage_of(entry) for entry in entries.values()]
-    print_warnings(problems)
+    # Every command ends with the warnings that are left out here.
+    print_warnings(each for each in problems if as_notice(each).code != LEFT_IN_CACHE)
     if as_json:
         print_json({"datasets": [asdict(each) | {"catalog": str(each.catalog)} for each in found]})
         return
@@ -90,75 +88,6 @@ def list_(catalog: Path | None, as_json: bool) -> None:
     if unused := unused_stores(registry)[0]:
         size = size_text(sum(map(folder_bytes, unused)))
         click.echo(f"`zdsub remove --unused` would clear {counted(len(unused), 'store')} ({size}).")
-
-
-@click.command()
-@click.argument("dataset")
-@click.option("--name", help="A new name.")
-@click.option("--add-events", multiple=True, metavar="FILES", help="A file, folder or glob.")
-@click.option("--add-weather", multiple=True, metavar="FILES", help="Likewise. Both are copied.")
-@click.option("--bounds", metavar="W,S,E,N", help="The grid's outer edges, in degrees.")
-@click.option("--step", metavar="DEGREES", help="The size of a cell.")
-@click.option("--observed", metavar="DATES", help="Such as 2014,2015-03-01..2015-10-31.")
-@click.option("--seasons", help="Such as 'warm: 5-9; cold: 10-4'.")
-@click.option("--regions", help="Such as 'Alps: 5.5,44,7.5,46.5; Jura: 5.5,46,7,47.5'.")
-@click.option("--train", metavar="DATES", help="The days to train on.")
-@click.option("--test", metavar="DATES", help="The days to test on.")
-@catalog_option
-def edit(
-    dataset: str,
-    name: str | None,
-    add_events: tuple[str, ...],
-    add_weather: tuple[str, ...],
-    catalog: Path | None,
-    **settings: str | None,
-) -> None:
-    """Change an uploaded dataset, and show its settings.
-
-    An empty text brings back a setting's default. A change that fails leaves the dataset as it was.
-    """
-    from zdsub.catalog.loader import load_catalog
-    from zdsub.readers.paths import expand
-    from zdsub.uploads.changing import AddedFile, change_upload
-    from zdsub.uploads.receiving import EVENTS, WEATHER
-    from zdsub.uploads.settings import settings_of
-    from zdsub.workspace.dataset_registry import DatasetRegistry
-
-    registry = DatasetRegistry(load_catalog(catalog).path)
-    files = [
-        AddedFile(kind, path.name, path)
-        for kind, texts in ((EVENTS, add_events), (WEATHER, add_weather))
-        for text in texts
-        for path, _ in expand(text)
-    ]
-    if folders := [file.name for file in files if file.path.is_dir()]:
-        raise InputError(f"{folders[0]} is a folder of data. Pack it as a ZIP, and add that.")
-    given = {key: text for key, text in settings.items() if text is not None}
-    if given or files or name is not None:
-        old, dataset = registry.entry(dataset), dataset if name is None else name
-        try:
-            with progress_bar():
-                change_upload(registry, old, dataset, given, files)
-        except InputError as error:
-            raise InputError(worded(error.notice, _edit_option, _NO_EDIT_OPTION)) from None
-        warnings = registry.open(dataset).warnings
-        print_warnings(worded(warning, _edit_option, _NO_EDIT_OPTION) for warning in warnings)
-    rows = {"name": dataset} | settings_of(registry.entry(dataset).spec)
-    print_table([(key, text or "–") for key, text in rows.items()], text_columns=2)
-
-
-def _edit_option(setting: Setting) -> str | None:
-    """An upload's user has no catalog to edit, so advice names the options of `edit`."""
-    from zdsub.uploads.settings import EXAMPLES, setting_text
-
-    if isinstance(setting.value, dict):  # such as a grid's bounds and step
-        options = [_edit_option(Setting(*item)) for item in setting.value.items()]
-        return " ".join(filter(None, options)) if options and all(options) else None
-    if setting.name not in EXAMPLES:
-        return None
-    if setting.value is None:
-        return f"--{setting.name}"
-    return f"--{setting.name} {shlex.quote(setting_text(setting.value))}"
 
 
 @click.command()
@@ -187,11 +116,12 @@ def remove(
 
 
 def _remove_dataset(registry: "DatasetRegistry", name: str, confirmed: bool) -> None:
-    from zdsub.uploads.storage import remove_dataset, storage_of
+    from zdsub.uploads.storage import check_removal, remove_dataset, storage_of
 
     entry = registry.entry(name)
     storage = storage_of(entry)
     if entry.is_upload and not confirmed:
+        check_removal(registry, entry)
         size = size_text(storage.upload_bytes)
         click.confirm(f"Delete {name} and its uploaded files ({size}) for good?", abort=True)
     remove_dataset(registry, entry)

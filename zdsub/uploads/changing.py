@@ -1,37 +1,48 @@
 """Changing an uploaded dataset. It takes effect only once the new store is built."""
 
-import copy
 import filecmp
-import glob
 import shutil
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from zdsub.catalog.base import as_list, find_files
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.loader import load_catalog
-from zdsub.catalog.yaml_document import read_document
-from zdsub.date_ranges import DateRanges
 from zdsub.errors import CatalogError, InputError, ZdsubError
-from zdsub.files import write_whole
-from zdsub.ingest.candidate_covariates import list_candidates
-from zdsub.ingest.catalog_draft import draft_dataset
+from zdsub.files import is_disk_full, write_whole
 from zdsub.ingest.catalog_file import check_new_name, with_entry_changed
-from zdsub.ingest.found_files import FoundEvents, find_events
 from zdsub.progress import checkpoint
-from zdsub.readers.weather import describe_files
-from zdsub.text import short_list
-from zdsub.uploads import receiving
+from zdsub.text import short_list, shorten
+from zdsub.uploads import contents, receiving, taking_out
+from zdsub.uploads.contents import StoredFile
+from zdsub.uploads.entry_edit import EntryEdit
+from zdsub.uploads.more_files import MoreFiles
+from zdsub.uploads.questions import Question
 from zdsub.uploads.receiving import EVENTS, WEATHER
-from zdsub.uploads.settings import apply_settings, settings_of, spans_of
+from zdsub.uploads.settings import apply_settings, settings_of
 from zdsub.voxels.dataset import open_entry
-from zdsub.voxels.home import move_store, note_catalog, remove_store_root, store_folder, store_root
+from zdsub.voxels.home import (
+    move_store,
+    note_catalog,
+    remove_store_root,
+    store_folder,
+    store_root,
+    stores_in,
+)
 from zdsub.voxels.uploads_folder import uploads_lock
 from zdsub.workspace.dataset_registry import DatasetRegistry, RegisteredDataset
+
+_MOST_NAMED = 20
+_IN_WORDS = {
+    "bounds": "the grid's edges",
+    "step": "the cell size",
+    "observed": "the observed days",
+    "train": "the training days",
+    "test": "the test days",
+}
 
 
 class AddedFile(NamedTuple):
@@ -40,33 +51,52 @@ class AddedFile(NamedTuple):
     path: Path
 
 
-def change_upload(
-    registry: DatasetRegistry,
-    old: RegisteredDataset,
-    name: str,
-    settings: Mapping[str, str],
-    files: Sequence[AddedFile] = (),
-) -> None:
-    """Give it a name, settings as `settings_of` writes them, and copies of more files."""
-    if not old.is_upload:
-        raise InputError(f"{old.name} is no upload. Change its entry in {old.catalog}.")
-    present = settings_of(old.spec)
-    settings = {key: text for key, text in settings.items() if text != present[key]}
-    if name == old.name and not settings and not files:
+@dataclass(frozen=True)
+class Change:
+    """A name, settings as `settings_of` writes them, files to copy in, and files to delete."""
+
+    name: str
+    settings: Mapping[str, str] = field(default_factory=dict)
+    added: Sequence[AddedFile] = ()
+    taken_out: Sequence[StoredFile] = ()
+    answers: Mapping[str, str] = field(default_factory=dict)  # by `Question.key`
+
+
+class Outcome(NamedTuple):
+    summary: str
+    warnings: list[str]
+
+
+def require_upload(entry: RegisteredDataset) -> None:
+    if not entry.is_upload:
+        raise InputError(f"{entry.name} is no upload. Change its entry in {entry.catalog}.")
+
+
+def change_upload(registry: DatasetRegistry, old: RegisteredDataset, change: Change) -> Outcome:
+    """Make all of the change, or none of it. Raises a `Question` if it needs an answer first."""
+    require_upload(old)
+    folder, making = old.catalog.parent, _Making(registry, old, change)
+    if not making.is_asked_for_more and not change.added:
         raise InputError("There is nothing to change.")
-    _check_name(registry, old, name)
-    names = receiving.uploaded_names(old.catalog.parent)
+    _check_name(registry, old, change.name)
     try:
-        with ExitStack() as undo:
-            _change(registry, old, name, settings, files, names, undo)
+        with contents.change_lock(folder), ExitStack() as undo:
+            contents.require_unchanged(old)
+            contents.clear_leftovers(registry, old)
+            # Only a process that is killed leaves this behind.
+            undo.callback(contents.note_unfinished, folder, None)
+            contents.note_unfinished(folder, f"It was cut short, and {old.name} is as it was.")
+            return making.run(undo)
+    except Question:
+        raise
     except (ZdsubError, OSError) as error:
-        cause = receiving.hide_server_paths(_cause_of(error), names)
+        cause = receiving.hide_server_paths(_cause_of(error), making.names)
         raise InputError(cause.prefixed(f"{old.name} is left as it was. ")) from None
 
 
 def _cause_of(error: ZdsubError | OSError) -> str:
     if isinstance(error, OSError):
-        return f"{error.strerror}. Make room."
+        return f"{error.strerror or error}.{' Make room.' if is_disk_full(error) else ''}"
     if error.notice.code == "faulty_keys":  # without their lines in a file that nobody sees
         return error.notice.values["cause"]
     return error.notice
@@ -76,165 +106,177 @@ def _check_name(registry: DatasetRegistry, old: RegisteredDataset, name: str) ->
     check_new_name(name, set(registry.entries()[0]) - {old.name})
 
 
-def _change(
-    registry: DatasetRegistry,
-    old: RegisteredDataset,
-    name: str,
-    settings: Mapping[str, str],
-    files: Sequence[AddedFile],
-    names: dict[str, str],
-    undo: ExitStack,
-) -> None:
-    """`undo` runs if this fails."""
-    folder, token, before = old.catalog.parent, uuid.uuid4().hex[:8], old.catalog.read_bytes()
-    entry = copy.deepcopy(read_document(old.catalog).content["datasets"].get(old.name))
-    _require_unchanged(old, before)
-    if files:
-        # In a folder of their own, where the present entry's globs do not see them.
-        added = folder / f"added-{token}"
-        undo.callback(shutil.rmtree, added, ignore_errors=True)
-        _add_files(old, entry, _copy_new(files, added, names), names)
-    apply_settings(entry, settings)
-
-    draft = folder / f"draft-{token}.yaml"
-    undo.callback(draft.unlink, missing_ok=True)
-    write_whole(draft, with_entry_changed(old.catalog, old.name, name, entry))
-    spec = load_catalog(draft).dataset(name)
-    earlier, final = store_folder(*old), store_folder(name, spec, old.catalog)
-    built, draft_root = earlier, store_root(name, spec, draft)
-    if final.name != earlier.name or not earlier.exists():
-        undo.callback(_remove_quietly, draft_root)
-        built = open_entry(name, spec, draft).folder
-    checkpoint()
-
-    with uploads_lock():
-        _require_unchanged(old, before)
-        _check_name(registry, old, name)
-        receiving.write_names(folder, names)
-        if not final.exists():
-            move_store(built, final)
-            undo.callback(final.rename, built)
-        draft.replace(old.catalog)
-        undo.pop_all()
-    note_catalog(final.parent, old.catalog)
-    for root in {draft_root, earlier.parent} - {final.parent}:
-        _remove_quietly(root)
-    if earlier != final:
-        shutil.rmtree(earlier, ignore_errors=True)
-
-
-def _require_unchanged(old: RegisteredDataset, content: bytes) -> None:
-    spec: DatasetSpec | None = load_catalog(old.catalog).datasets.get(old.name)
-    if spec != old.spec or old.catalog.read_bytes() != content:
-        raise CatalogError("Someone else has changed it meanwhile. Look at it again.")
-
-
 def _remove_quietly(root: Path) -> None:
     with suppress(ZdsubError):
         remove_store_root(root)
 
 
-def _copy_new(
-    files: Sequence[AddedFile], target: Path, names: dict[str, str]
-) -> dict[str, list[Path]]:
-    """The copies by kind. A file that the dataset has already would count twice."""
-    target.mkdir()
-    copies: dict[str, list[Path]] = {EVENTS: [], WEATHER: []}
-    for kind, name, path in files:
+class _Making:
+    """One change, from the entry to the new store and the catalog that names it."""
+
+    def __init__(self, registry: DatasetRegistry, old: RegisteredDataset, change: Change) -> None:
+        self._registry, self._old, self._change = registry, old, change
+        self._folder, token = old.catalog.parent, uuid.uuid4().hex[:8]
+        # Added files get a folder of their own, where the present entry's globs do not see them.
+        self._added, self._scratch, self._draft = (
+            self._folder / name.format(token)
+            for name in ("added-{}", "scratch-{}", "draft-{}.yaml")
+        )
+        present = settings_of(old.spec)
+        self._settings = {k: text for k, text in change.settings.items() if text != present[k]}
+        self.is_asked_for_more = bool(change.name != old.name or self._settings or change.taken_out)
+        self.names: dict[str, str] = {}
+        self._passed_over: list[str] = []
+        self._copies: dict[Path, AddedFile] = {}
+
+    def run(self, undo: ExitStack) -> Outcome:
+        """`undo` runs if this fails."""
+        content = self._old.catalog.read_bytes()
+        undo.callback(shutil.rmtree, self._added, ignore_errors=True)
+        undo.callback(self._draft.unlink, missing_ok=True)
+        edit = EntryEdit(self._old, self._scratch)
+        self.names = edit.names
+        self._scratch.mkdir()
+        try:
+            warnings = self._edit(edit)
+        finally:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+        new = self._publish(edit, content, undo)
+        with suppress(OSError, ZdsubError):  # The change is made. What stays is listed as unused.
+            contents.note_unfinished(self._folder, None)
+            for file in self._change.taken_out:
+                file.path.unlink(missing_ok=True)
+                self.names.pop(file.path.name, None)
+            receiving.write_names(self._folder, self.names)
+            contents.clear_leftovers(self._registry, new)
+        return Outcome(self._summary(new.spec), [*self._passed_over_text(), *warnings])
+
+    def _edit(self, edit: EntryEdit) -> list[str]:
+        """Returns warnings."""
+        kept = self._take_out(edit)
+        more, earlier = MoreFiles(edit, self._change.answers), edit.settings()
+        self._copy_new(kept)
+        more.add_events([copy for copy, file in self._copies.items() if file.kind == EVENTS])
+        if not edit.entry["events"]["path"]:
+            raise InputError(
+                "Its last event file cannot be taken out. Add another first, or remove the dataset."
+            )
+        if weather := [copy for copy, file in self._copies.items() if file.kind == WEATHER]:
+            more.add_weather(weather)
+        for copy, why in more.passed_over.items():
+            self._pass_over(self._copies.pop(copy), why)
+            copy.unlink()
+            del self.names[copy.name]
+        if not self._copies and not self.is_asked_for_more:
+            raise InputError(" ".join(self._passed_over_text()))
+        apply_settings(edit.entry, self._settings)
+        if self._settings.keys() & {"bounds", "step"}:  # The files did not bring this grid.
+            earlier["grid"] = edit.settings()["grid"]
+        if "step" not in self._settings:
+            more.offer_cells()
+        if self._copies:
+            edit.keep_earlier(self._added, [file.path for file in kept], earlier)
+        return more.warnings
+
+    def _take_out(self, edit: EntryEdit) -> list[StoredFile]:
+        """Returns the stored files that stay."""
+        stored = contents.stored_files(self._old)
+        if not (gone := {file.path for file in self._change.taken_out}):
+            return stored
+        if not gone <= {file.path for file in stored}:
+            raise InputError("It no longer has that file.")
+        if reader := contents.reader_of(gone, self._registry, self._old):
+            raise InputError(
+                f"That file is also read by {reader}. Give it a copy of its own first."
+            )
+        kept, present = [file for file in stored if file.path not in gone], edit.settings()
+        taking_out.take_out_events(edit, gone)
+        taking_out.take_out_weather(edit, gone)
+        edit.restore_earlier([file.path for file in kept], present)
+        return kept
+
+    def _copy_new(self, kept: Sequence[StoredFile]) -> None:
+        """A file that the dataset reads already would count twice."""
+        known = {file.path: file.name for file in kept if file.in_use}
+        taken = [*self.names, *(file.path.name for file in kept)]
+        last = max((int(name[-6:]) for name in taken if name[-6:].isdecimal()), default=0)
+        for number, file in enumerate(self._change.added, last + 1):
+            checkpoint()
+            alike = (path for path in known if path.name.startswith(file.kind))
+            if same := next((p for p in alike if filecmp.cmp(file.path, p, shallow=False)), None):
+                other = "" if known[same] == file.name else f", as {shorten(known[same])}"
+                self._pass_over(file, f"the dataset has it already{other}")
+                continue
+            self._added.mkdir(exist_ok=True)
+            copy = self._added / receiving.stored_name(file.kind, number)
+            shutil.copyfile(file.path, copy)
+            self.names[copy.name] = known[copy] = file.name
+            self._copies[copy] = file
+
+    def _pass_over(self, file: AddedFile, why: str) -> None:
+        self._passed_over.append(f"{shorten(file.name)} ({why})")
+
+    def _passed_over_text(self) -> list[str]:
+        named, more = self._passed_over[:_MOST_NAMED], len(self._passed_over[_MOST_NAMED:])
+        rest = f" and {more:,} more" if more else ""
+        return [f"Passed over: {'; '.join(named)}{rest}."] if named else []
+
+    def _write_draft(self, edit: EntryEdit) -> DatasetSpec:
+        old, name = self._old, self._change.name
+        write_whole(self._draft, with_entry_changed(old.catalog, old.name, name, edit.entry))
+        return load_catalog(self._draft).dataset(name)
+
+    def _publish(self, edit: EntryEdit, content: bytes, undo: ExitStack) -> RegisteredDataset:
+        """Build the store if it differs, and put the draft in the catalog's place."""
+        old, name, spec = self._old, self._change.name, self._write_draft(edit)
+        final, draft_root = (
+            store_folder(name, spec, old.catalog),
+            store_root(name, spec, self._draft),
+        )
+        built = earlier = store_root(*old) / final.name
+        if not earlier.exists():
+            undo.callback(_remove_quietly, draft_root)
+            dataset = open_entry(name, spec, self._draft)
+            built = dataset.folder
+            if self._change.taken_out and not self._settings.keys() & {"train", "test"}:
+                taking_out.drop_years_without_data(edit.entry, dataset.steps)
+                spec = self._write_draft(edit)
         checkpoint()
-        known = [*target.parent.glob(f"{kind}-*"), *target.parent.glob(f"added-*/{kind}-*")]
-        known = [other for other in known if other.name in names]  # not those of a killed change
-        if not any(filecmp.cmp(path, other, shallow=False) for other in known):
-            stored = target / receiving.stored_name(kind, len(names) + 1)
-            shutil.copyfile(path, stored)
-            names[stored.name] = name
-            copies[kind].append(stored)
-    if not any(copies.values()):
-        raise InputError("It has these files already.")
-    return copies
 
+        with uploads_lock():
+            if old.catalog.read_bytes() != content:
+                raise CatalogError("Someone else has changed it meanwhile. Look at it again.")
+            _check_name(self._registry, old, name)
+            undo.callback(
+                receiving.write_names, self._folder, receiving.uploaded_names(self._folder)
+            )
+            receiving.write_names(self._folder, self.names)
+            if not final.exists():
+                move_store(built, final)
+                undo.callback(final.rename, built)
+            self._draft.replace(old.catalog)
+            undo.pop_all()
+        note_catalog(final.parent, old.catalog)
+        for root in {draft_root, earlier.parent} - {final.parent}:
+            _remove_quietly(root)
+        for outdated in set(stores_in(final.parent)) - {final}:
+            shutil.rmtree(outdated, ignore_errors=True)
+        return RegisteredDataset(name, spec, old.catalog)
 
-def _add_files(
-    old: RegisteredDataset,
-    entry: dict[str, Any],
-    copies: Mapping[str, Sequence[Path]],
-    names: Mapping[str, str],
-) -> None:
-    with TemporaryDirectory(dir=old.catalog.parent) as scratch:
-        extension = EntryExtension(entry, old.spec, old.catalog.parent, Path(scratch), names)
-        if copies[EVENTS]:
-            extension.add_events(copies[EVENTS])
-        if copies[WEATHER]:
-            extension.add_weather(copies[WEATHER])
-
-
-class EntryExtension:
-    """Changes `entry`, as its YAML holds it, for a catalog in `folder`."""
-
-    def __init__(
-        self,
-        entry: dict[str, Any],
-        spec: DatasetSpec,
-        folder: Path,
-        scratch: Path,
-        names: Mapping[str, str],
-    ) -> None:
-        assert spec.events is not None
-        self._entry, self._spec, self._folder = entry, spec, folder
-        self._scratch, self._names = scratch, names
-        self._event_files = find_files(spec.events.path)
-
-    def _extend(self, section: dict[str, Any], files: Sequence[Path]) -> None:
-        added = [glob.escape(file.relative_to(self._folder).as_posix()) for file in files]
-        section["path"] = [*as_list(section.get("path", [])), *added]
-
-    def _read(self, files: Sequence[Path]) -> FoundEvents:
-        keys = {key: value for key, value in self._entry["events"].items() if key != "observed"}
-        found = find_events(files, keys, self._scratch)
-        for file in found.read_report.files:
-            file.name = self._names.get(file.name, file.name)  # it may name its day
-        return found
-
-    def add_events(self, files: Sequence[Path]) -> None:
-        """The time between the earlier files and these is a gap, not calm."""
-        events, added = self._entry["events"], self._read(files)
-        if not len(added.times):
-            raise InputError("The added event files have no events.")
-        if "variable" not in events or "observed" in events:
-            earlier = events.get("observed") or self._read(self._event_files).observed()[0]
-            events["observed"] = spans_of(DateRanges.parse(earlier) | added.observed()[0])
-        self._extend(events, files)
-        self._event_files += files
-
-    def add_weather(self, files: Sequence[Path]) -> None:
-        """Files extend the covariates whose variables they hold. The others bring new ones."""
-        covariates, used = self._entry.get("covariates") or {}, set()
-        candidates = list_candidates(describe_files(files, self._scratch))
-        for name, covariate in self._spec.covariates.items():
-            holding = {
-                file
-                for candidate in candidates
-                if candidate.keys.get("variable") == (covariate.variable or name)
-                for file in candidate.files
-            }
-            if covariate.path and holding:
-                self._extend(covariates[name], sorted(holding))
-                used |= holding
-        if rest := [file for file in files if file not in used]:
-            self._add_covariates(rest)
-
-    def _add_covariates(self, files: Sequence[Path]) -> None:
-        draft = draft_dataset(self._read(self._event_files), files, self._scratch)
-        is_first = not self._spec.covariates
-        covariates = self._entry["covariates"] = self._entry.get("covariates") or {}
-        chosen = [draft.candidates[name] for name in draft.chosen if name not in covariates]
-        if not any(candidate.files for candidate in chosen):
-            raise InputError(f"{short_list(f.name for f in files)} adds no weather to the dataset.")
-        for candidate in chosen:
-            if candidate.files or is_first:
-                covariates[candidate.name] = dict(candidate.keys)
-            if candidate.files:
-                self._extend(covariates[candidate.name], candidate.files)
-        if is_first:
-            self._entry["period_hours"] = draft.period_hours
-            self._entry |= {"train": draft.train.entries(), "test": draft.test.entries()}
+    def _summary(self, new: DatasetSpec) -> str:
+        """With what the files changed besides, since nobody asked for that."""
+        change, old = self._change, self._old.spec
+        before, after = settings_of(old), settings_of(new)
+        lists = {
+            "Added": [file.name for file in self._copies.values()],
+            "Taken out": [file.name for file in change.taken_out],
+            "New covariates": [name for name in new.covariates if name not in old.covariates],
+            "Covariates dropped": [name for name in old.covariates if name not in new.covariates],
+            "Also changed": [
+                words
+                for key, words in _IN_WORDS.items()
+                if after[key] != before[key] and key not in self._settings
+            ],
+        }
+        parts = (f" {label}: {short_list(items, 8)}." for label, items in lists.items() if items)
+        return f"{change.name} was changed.{''.join(parts)}"

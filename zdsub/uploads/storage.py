@@ -7,11 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from zdsub.catalog.base import find_files
+from filelock import FileLock, Timeout
+
 from zdsub.catalog.loader import load_catalog
-from zdsub.errors import CatalogError, InputError, StoreError
+from zdsub.errors import CatalogError, InputError, StoreError, ZdsubError
 from zdsub.files import size_text
-from zdsub.text import counted
+from zdsub.text import counted, short_list
+from zdsub.uploads import contents
 from zdsub.voxels.home import (
     catalogs_of,
     home,
@@ -20,9 +22,13 @@ from zdsub.voxels.home import (
     store_folder,
     store_in,
     store_root,
+    store_roots,
 )
-from zdsub.voxels.uploads_folder import uploads_lock
+from zdsub.voxels.uploads_folder import UPLOAD_ID, uploads_folder, uploads_lock
 from zdsub.workspace.dataset_registry import DatasetRegistry, RegisteredDataset
+
+_REMOVED = ".removed-"
+_LOCK_SECONDS = 0.2  # a page that looks for a running change holds it for a moment
 
 
 @dataclass(frozen=True)
@@ -57,55 +63,75 @@ def storage_of(entry: RegisteredDataset) -> Storage:
     return Storage(entry.name, source, entry.catalog, state, folder_bytes(root), uploaded)
 
 
+def check_removal(registry: DatasetRegistry, entry: RegisteredDataset) -> None:
+    """Raises unless all of it can go, and nothing else with it."""
+    root, folder = store_root(*entry), _own_folder(entry)
+    if reader := contents.reader_of([root, folder] if entry.is_upload else [root], registry, entry):
+        why = f"{reader} reads files of {entry.name}. Give it copies of its own first."
+    elif not entry.is_upload:
+        return
+    elif folder.is_symlink():
+        why = (
+            f"the folder of {entry.name} was moved, and {folder} is only a link to it. Move it "
+            f"back first, or delete the link and {folder.resolve()} yourself."
+        )
+    elif foreign := contents.foreign_files(folder):
+        why = (
+            f"{folder} also holds {short_list(foreign)}, which zdsub did not put there. Move that "
+            "elsewhere first."
+        )
+    elif not all(os.access(each, os.W_OK | os.X_OK) for each, _, _ in os.walk(folder)):
+        why = f"{folder}, or a folder in it, is read-only."
+    else:
+        return
+    raise InputError(f"Nothing was removed, since {why}")
+
+
+def _own_folder(entry: RegisteredDataset) -> Path:
+    """A catalog may be named through the link that its move out of the cache left there."""
+    moved = uploads_folder() / entry.catalog.parent.name
+    return moved if moved.resolve() == entry.catalog.parent.resolve() else entry.catalog.parent
+
+
 def remove_dataset(registry: DatasetRegistry, entry: RegisteredDataset) -> None:
     """Delete its store and, if it is an upload, its files and catalog."""
-    root, folder = store_root(*entry), entry.catalog.parent
-    others = [
-        other
-        for other in registry.entries()[0].values()
-        if (other.name, other.catalog) != (entry.name, entry.catalog)
-    ]
-    for doomed in (root, folder) if entry.is_upload else (root,):
-        if reader := _reader_of(doomed, others):
-            raise InputError(
-                f"Nothing was removed, since the dataset {reader} reads files of {entry.name}. "
-                "Give it copies of its own first."
-            )
-    remove_store_root(root)
-    if entry.is_upload:
-        try:
-            with uploads_lock():
-                entry.catalog.unlink(missing_ok=True)  # first, so that nobody sees half of it
-                shutil.rmtree(folder)
-        except OSError as error:
-            raise InputError(f"Cannot delete {folder}: {error.strerror}.") from error
-
-
-def _reader_of(folder: Path, entries: Iterable[RegisteredDataset]) -> str | None:
-    """A dataset whose catalog entry points into the folder."""
-    real = folder.resolve()
-    for name, spec, catalog in entries:
-        sources = filter(None, [spec.events, *spec.covariates.values()])
-        files = [catalog]
-        for pattern in {pattern for source in sources for pattern in source.path or ()}:
-            with suppress(InputError):
-                files += find_files((pattern,))
-        if any(file.resolve().is_relative_to(real) for file in files):
-            return name
-    return None
+    check_removal(registry, entry)
+    root, folder = store_root(*entry), _own_folder(entry)
+    if not entry.is_upload:
+        remove_store_root(root)
+        return
+    hidden, lock = folder.with_name(f"{_REMOVED}{folder.name}"), contents.lock_path(folder)
+    try:
+        with FileLock(lock, timeout=_LOCK_SECONDS), uploads_lock():
+            contents.require_unchanged(entry)
+            contents.clear_leftovers(registry, entry)
+            remove_store_root(root)
+            folder.rename(hidden)  # in one step, so that nobody sees half of it
+    except Timeout:
+        raise InputError(f"Nothing was removed, since {entry.name} is being changed.") from None
+    except (OSError, ZdsubError) as error:
+        cause = f"{error.strerror}." if isinstance(error, OSError) else error
+        raise InputError(f"{entry.name} was not removed. {cause}") from error
+    for each in folder.parent.glob(f"{_REMOVED}{UPLOAD_ID}"):  # also those of a killed removal
+        shutil.rmtree(each, ignore_errors=True)
+    with suppress(OSError):
+        lock.unlink(missing_ok=True)
+        if (link := home() / "uploads" / folder.name).is_symlink():
+            link.unlink()
+    if hidden.exists():
+        raise InputError(f"{entry.name} is gone, but not all its files: delete {hidden} yourself.")
 
 
 def unused_stores(registry: DatasetRegistry) -> tuple[list[Path], list[Path]]:
     """The store roots that no catalog uses, and those of which no catalog was ever noted."""
-    entries = list(registry.entries()[0].values())
-    in_use = {store_root(*entry) for entry in entries}
+    in_use = {store_root(*entry) for entry in registry.entries()[0].values()}
     unused: list[Path] = []
     unknown: list[Path] = []
-    for root in sorted(home().glob(f"stores/*-{'[0-9a-f]' * 8}")):
+    for root in store_roots():
         catalogs = catalogs_of(root)
         if root in in_use or any(_uses(catalog, root) for catalog in catalogs):
             continue
-        if not _reader_of(root, entries):
+        if not contents.reader_of([root], registry):
             (unused if catalogs else unknown).append(root)
     return unused, unknown
 

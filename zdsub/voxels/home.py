@@ -103,6 +103,19 @@ def catalogs_of(root: Path) -> list[Path]:
     return []
 
 
+def store_roots() -> list[Path]:
+    """Those that hold only what zdsub puts there: a user's `backup-20240101` is none."""
+    own = re.compile(f"{_STORE}|({_UNFINISHED}|{_REPLACED}).*")
+    roots = filter(Path.is_dir, sorted(home().glob(f"stores/*-{'[0-9a-f]' * 8}")))
+    return [root for root in roots if all(own.fullmatch(each.name) for each in root.glob("[!.]*"))]
+
+
+def noted_catalogs() -> list[Path]:
+    """All that have used a store."""
+    notes = sorted(home().glob("stores/*.json"))
+    return [catalog for note in notes for catalog in catalogs_of(note.with_suffix(""))]
+
+
 def note_catalog(root: Path, catalog: Path) -> None:
     """So that a store is known to be in use, whichever catalog is at hand when clearing."""
     if catalog not in (known := catalogs_of(root)):
@@ -118,15 +131,19 @@ def remove_store_root(root: Path) -> None:
         with FileLock(_beside(root, "lock"), timeout=0):
             if root.exists():
                 # In one step, so that nobody opens half a store.
-                for store in root.glob(_STORE):
+                for store in stores_in(root):
                     store.rename(root / f"{_UNFINISHED}{uuid.uuid4().hex[:8]}")
-                shutil.rmtree(root)
+                if root.is_symlink():  # The folder that it leads to is the user's.
+                    for store in root.glob(f"{_UNFINISHED}*"):
+                        shutil.rmtree(store)
+                else:
+                    shutil.rmtree(root)
             _beside(root, "json").unlink(missing_ok=True)
         _beside(root, "lock").unlink(missing_ok=True)
     except Timeout:
         raise StoreError(f"The store {root.name} is being built. Wait for that to end.") from None
     except OSError as error:
-        raise StoreError(f"Cannot delete {root}: {error.strerror}.") from error
+        raise StoreError(f"Cannot delete {root}: {error.strerror or error}.") from error
 
 
 def move_store(store: Path, folder: Path) -> None:
@@ -134,9 +151,13 @@ def move_store(store: Path, folder: Path) -> None:
     store.rename(folder)
 
 
+def stores_in(root: Path) -> list[Path]:
+    return list(root.glob(_STORE))
+
+
 def store_in(root: Path) -> Path | None:
     """The finished store in a dataset's folder, whether or not it is up to date."""
-    return next(root.glob(_STORE), None)
+    return next(iter(stores_in(root)), None)
 
 
 def prebuilt_copy(folder: Path) -> Path | None:

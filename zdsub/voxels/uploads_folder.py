@@ -1,6 +1,7 @@
 """Where uploaded datasets live. They may be the only copy, so it is never a cache."""
 
 import os
+import re
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -10,9 +11,12 @@ from platformdirs import user_data_path
 
 from zdsub.catalog.loader import FILE_NAME, Catalog, load_catalog
 from zdsub.errors import CatalogError, ZdsubError
+from zdsub.notices import Notice
 from zdsub.voxels.home import home, move_store, remove_store_root, store_folder
 
 UPLOAD_ID = "[0-9a-f]" * 32
+NAMES_FILE = "names.json"
+LEFT_IN_CACHE = "left_in_cache"  # the code of that warning
 
 
 def uploads_folder() -> Path:
@@ -21,7 +25,12 @@ def uploads_folder() -> Path:
 
 
 def is_upload(folder: Path) -> bool:
-    return folder.parent in (uploads_folder(), home() / "uploads")
+    """Whether zdsub made it. Users may keep projects of their own beside the uploads."""
+    return (
+        folder.parent in (uploads_folder(), home() / "uploads")
+        and re.fullmatch(UPLOAD_ID, folder.name) is not None
+        and ((folder / NAMES_FILE).is_file() or not folder.exists())  # it may just have gone
+    )
 
 
 def uploads_lock() -> FileLock:
@@ -36,13 +45,35 @@ def catalogs_in_place() -> list[Path]:
     return [found[name] for name in sorted(found) if name[0] != "."]
 
 
-def upload_catalogs() -> list[Path]:
-    """Those in the cache folder, where format 1 put them, are moved first where possible."""
-    for catalog in catalogs_in_place():
-        if not (uploads_folder() / catalog.parent.name).exists():
-            with suppress(OSError):
-                _move_from_cache(catalog.parent)
-    return catalogs_in_place()
+def move_out_of_cache() -> list[Notice]:
+    """Move the uploads that format 1 put in the cache. Returns a warning for each that stays."""
+    warnings = []
+    for old in (catalog.parent for catalog in catalogs_in_place()):
+        if old.parent == uploads_folder():
+            continue
+        cause = "zdsub moves only the folders that it made"
+        if is_upload(old):
+            try:
+                _move_from_cache(old)
+            except OSError as error:
+                # Of copytree's errors, only the text is kept.
+                found = re.search(r"\[Errno \d+\] ([\w /]+)", str(error))
+                cause = found[1] if found else "its files could not be copied"
+        if not (uploads_folder() / old.name / FILE_NAME).exists():
+            warnings.append(_left_in_cache(old, cause))
+    return warnings
+
+
+def _left_in_cache(folder: Path, cause: str) -> Notice:
+    name = folder.name
+    with suppress(CatalogError):
+        name = next(iter(load_catalog(folder).datasets))
+    return Notice(
+        LEFT_IN_CACHE,
+        f"Do not clear zdsub's cache: it may hold the only copy of {name}, which could not be "
+        f"moved to the data folder ({cause}). Make room there, or move {folder} into "
+        f"{uploads_folder()} yourself.",
+    )
 
 
 def _stores_of(catalog: Path) -> list[Path]:
@@ -55,7 +86,10 @@ def _move_from_cache(old: Path) -> None:
     new, copy = uploads_folder() / old.name, uploads_folder() / f".{old.name}"
     uploads_folder().mkdir(parents=True, exist_ok=True)
     with uploads_lock():
-        if new.exists():
+        if (new / FILE_NAME).exists():
+            return
+        if old.is_symlink():  # The user has moved it, and a relative link would break.
+            new.symlink_to(old.resolve(), target_is_directory=True)
             return
         stores = _stores_of(old / FILE_NAME)
         try:
@@ -77,7 +111,10 @@ def _move_from_cache(old: Path) -> None:
 def catalog_with(name: str, path: str | os.PathLike[str] | None) -> Catalog:
     """The catalog that `path` finds or, if that lacks the dataset, the upload's that has it."""
     catalog = load_catalog(path)
-    for other in upload_catalogs() if name not in catalog.datasets else ():
+    if name in catalog.datasets:
+        return catalog
+    move_out_of_cache()
+    for other in catalogs_in_place():
         with suppress(CatalogError):
             if name in (uploaded := load_catalog(other)).datasets:
                 return uploaded

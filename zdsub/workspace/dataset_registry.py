@@ -11,7 +11,7 @@ from zdsub.dask_cluster import Cluster
 from zdsub.errors import CatalogError, ZdsubError, suggest
 from zdsub.voxels.dataset import Dataset, open_entry
 from zdsub.voxels.home import store_folder
-from zdsub.voxels.uploads_folder import catalogs_in_place, is_upload, upload_catalogs
+from zdsub.voxels.uploads_folder import catalogs_in_place, is_upload, move_out_of_cache
 from zdsub.workspace.workspace import Workspace
 
 
@@ -36,10 +36,10 @@ class DatasetRegistry:
         self._connecting = threading.Lock()
 
     def entries(self) -> tuple[dict[str, RegisteredDataset], list[str]]:
-        """The datasets by name, and a message for each catalog that could not be read."""
+        """The datasets by name, and warnings: of unreadable catalogs, and uploads in the cache."""
         entries: dict[str, RegisteredDataset] = {}
-        problems: list[str] = []
-        for path in [self._catalog, *upload_catalogs()]:
+        problems: list[str] = [*move_out_of_cache()]
+        for path in [self._catalog, *catalogs_in_place()]:
             try:
                 catalog = load_catalog(find_catalog(path))
             except CatalogError as error:

@@ -183,7 +183,7 @@ def test_warnings_name_fields_only_for_an_upload_that_the_visitor_may_change(toy
 
 def test_a_change_is_advised_in_fields_on_the_page_and_in_flags_by_edit(toy, zdsub_command):
     folder = upload(toy.write())
-    form = open_page(toy, "mine").managing
+    form = open_page(toy, "mine").managing.form
     form.fields["bounds"].value = "20, 45, 21, 46"
     press(form.change)
     assert form.change.message.endswith("Check the grid's “Grid” (west, south, east, north).")
