@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from tests.models import predict
+from tests.toy import Toy
 from zdsub.analysis.spec import ModelSpec
-from zdsub.figures.prediction import seasonal_maps
+from zdsub.figures.base import options_of
+from zdsub.figures.prediction import prediction_maps, ratio_map, seasonal_maps
 from zdsub.figures.prediction_scores import curve_figures
 from zdsub.figures.view import View
 from zdsub.report.export import export
@@ -43,3 +45,40 @@ def test_the_seasons_maps_add_up_to_the_year_and_to_the_voxels(workspace, toy_ha
     assert observed == pytest.approx([*counts, sum(counts)])
     summer = predict(workspace, toy_hail, ModelSpec("summer", 18)).scores().predicted
     assert (predicted[1], predicted[3]) == pytest.approx((summer, sum(predicted[:3])), rel=1e-5)
+
+
+@pytest.fixture(scope="module")
+def sparse(workspace, tmp_path_factory):
+    """Cells far finer than the weather, each of which expects a small fraction of an event."""
+    toy = Toy(tmp_path_factory.mktemp("sparse") / "toy")
+    toy.events = toy.events[::10]
+    toy.entry["grid"]["step"] = 0.005
+    prediction = predict(workspace, toy.write().open(), ModelSpec("summer", 12))
+    assert prediction.totals().predicted.max() < 0.05
+    return prediction
+
+
+@pytest.mark.parametrize("per_km2", [False, True])
+def test_a_sparse_prediction_lies_on_its_colour_scale(sparse, per_km2):
+    observed, predicted = (plot.get(0) for plot in prediction_maps(sparse, per_km2=per_km2).plots)
+    low, high = options_of(predicted)["clim"]
+    assert options_of(observed)["clim"] == (low, high)
+    assert 2 * low < np.nanmin(predicted.data) < np.nanmax(observed.data) <= 1.001 * high
+
+
+def test_a_sparse_season_lies_on_its_colour_scale(sparse):
+    picture = seasonal_maps(sparse).plots[0].get(0)
+    predicted = np.split(picture.dimension_values(2, flat=False), 2)[0]
+    assert np.nanmin(predicted) > options_of(picture)["clim"][0]
+
+
+def test_sparse_cells_are_pooled_so_that_the_ratio_can_show_too_few_events(sparse):
+    figure = ratio_map(sparse)
+    assert np.nanmin(figure.plots[0].get(0).data) < 0.7
+    assert "blocks of" in figure.caption
+
+
+def test_cells_with_many_events_keep_their_own_ratio(workspace, dataset):
+    prediction = predict(workspace, dataset, SUMMER)
+    totals, image = prediction.totals(), ratio_map(prediction).plots[0].get(0)
+    assert image.data[::-1].ravel() == pytest.approx((totals.observed + 1) / (totals.predicted + 1))

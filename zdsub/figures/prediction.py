@@ -14,10 +14,16 @@ from zdsub.analysis.prediction import Prediction
 from zdsub.figures.base import OBSERVED_COLOUR, PREDICTED_COLOUR, Figure, chart, named, styled
 from zdsub.figures.maps import RATIO_COLOURS, cell_raster, log_limits, map_plot, mosaic
 from zdsub.figures.wording import events_word, footer
+from zdsub.grid import Grid
 from zdsub.periods import ALL
 from zdsub.text import sentence_case
 
 _RATIO_LIMITS = (0.1, 10.0)
+_BUSY_SHARE = 0.1  # of the cells
+_BELOW_BUSY = 10  # how many times fainter than those a cell can be, and still have a colour
+_LEAST_COUNT = 1e-6  # a stratum that expects next to nothing must not stretch the scale without end
+_EXPECTED_IN_BLOCK = 2  # with fewer, the ratio could show only too many events, and never too few
+_FEWEST_BLOCKS = 4  # across the map
 _CROWDED_TICKS = 7  # from this many months, some go without a tick
 
 
@@ -31,10 +37,27 @@ def cell_totals(totals: PredictionTotals) -> tuple[np.ndarray, np.ndarray]:
     return totals.observed * gaps, totals.predicted * gaps
 
 
-def count_limits(*fields: np.ndarray, one: float = 1) -> tuple[float, float]:
-    """A log scale down to a tenth of `one` event, so that a single event lies well inside it."""
-    low, high = log_limits(*fields)
-    return min(max(low, 0.1 * one), 0.5 * one, high / 10), high
+def _busy_level(predicted: np.ndarray) -> float:
+    """What the busiest cells expect at least. It is infinite if no cell expects anything."""
+    positive = predicted[predicted > 0]
+    return float(np.quantile(positive, 1 - _BUSY_SHARE)) if positive.size else np.inf
+
+
+def count_limits(
+    observed: np.ndarray, predicted: np.ndarray, one: float = 1
+) -> tuple[float, float]:
+    """A log scale that holds `one` event, and each `predicted` map however little it expects."""
+    low, high = log_limits(observed, predicted)
+    faintest = min(map(_busy_level, np.atleast_2d(predicted)), default=np.inf) / _BELOW_BUSY
+    faintest = max(faintest, one * _LEAST_COUNT)
+    return min(max(low, 0.1 * one), 0.5 * one, high / 10, faintest), high
+
+
+def _pooled(grid: Grid, size: int, counts: np.ndarray) -> np.ndarray:
+    """For each cell with data, the sum over its block of `size` × `size` cells."""
+    rows, columns = np.indices(grid.shape) // size
+    blocks = (rows * grid.n_lon + columns).ravel()
+    return np.where(np.isnan(counts), np.nan, np.bincount(blocks, np.nan_to_num(counts))[blocks])
 
 
 def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
@@ -66,10 +89,14 @@ def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
 
 def ratio_map(prediction: Prediction) -> Figure:
     dataset = prediction.dataset
-    observed, predicted = cell_totals(prediction.totals())
+    grid, totals = dataset.grid, cell_totals(prediction.totals())
+    wanted = np.sqrt(_EXPECTED_IN_BLOCK / _busy_level(totals[1]))
+    size = max(round(min(wanted, max(grid.shape) // _FEWEST_BLOCKS)), 1)
+    observed, predicted = (_pooled(grid, size, counts) for counts in totals)
+    pooling = f" Events are so few that they are summed over blocks of {size} × {size} cells."
     layer = cell_raster(
         (observed + 1) / (predicted + 1),
-        dataset.grid,
+        grid,
         "(Observed + 1) ÷ (predicted + 1)",
         limits=_RATIO_LIMITS,
         log=True,
@@ -81,7 +108,7 @@ def ratio_map(prediction: Prediction) -> Figure:
         title=f"Observed ÷ predicted: {selection_and_years(prediction)}",
         caption=f"Red cells had more {events_word(dataset)} than predicted, blue cells fewer. One "
         "is added to both counts, so that quiet cells stay pale. Single storms make speckle; "
-        "broad patches point to something that the model lacks.",
+        f"broad patches point to something that the model lacks.{pooling if size > 1 else ''}",
         footer=footer(dataset, prediction.model.origin.settings),
         plots=(map_plot(dataset.grid.bounds, [named(layer, "ratios")]),),
         frame=dataset.grid,
@@ -184,6 +211,7 @@ def seasonal_maps(prediction: Prediction) -> Figure:
     names += [f"Predicted: {totals.predicted.sum():,.0f}" for _, totals in parts]
     label = f"{sentence_case(word)} per cell"
     in_rows = np.concatenate([fields[::2], fields[1::2]])
+    limits = count_limits(fields[::2], fields[1::2].reshape(-1, grid.n_cells))
     period = dataset.calendar.period_label(prediction.model.spec.period)
     return Figure(
         name="prediction-seasons",
@@ -191,7 +219,7 @@ def seasonal_maps(prediction: Prediction) -> Figure:
         caption="Observed above and predicted below, each with its total. All share one log scale, "
         f"and white cells are below it.{left_out_text(prediction)}",
         footer=footer(dataset, prediction.model.origin.settings),
-        plots=(mosaic(in_rows, names, grid.bounds, label, count_limits(fields), len(parts)),),
+        plots=(mosaic(in_rows, names, grid.bounds, label, limits, len(parts)),),
         min_width=90 + 130 * len(parts),
         frame=(grid, label, len(parts)),
         moving=("maps", "names"),
