@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from zdsub.analysis.caveats import coverage_caveats, left_out, prediction_caveats
+from zdsub.analysis.caveats import coverage_caveats, left_out, model_caveats, prediction_caveats
 from zdsub.analysis.outlook import region_total
 from zdsub.analysis.prediction import DayFields, Prediction
 from zdsub.errors import InputError
@@ -99,8 +99,14 @@ def draft_prediction(prediction: Prediction, draft: Path) -> RasterSummary:
             yield from run
             done += len(periods)
             report_progress("Writing predictions", done, len(times))
+        written.warnings += coverage_caveats(prediction, written.voxels, len(times))
 
-    write(draft, prediction, times, all_fields())
+    def caveats() -> dict[str, str]:
+        """As metadata, once all the fields are written."""
+        found = [*prediction.dataset.warnings, *model_caveats(prediction), *written.warnings]
+        return {"comment": "\n".join(found)} if found else {}
+
+    write(draft, prediction, times, all_fields(), caveats)
     if not written.voxels:
         raise InputError(
             Notice(
@@ -111,7 +117,6 @@ def draft_prediction(prediction: Prediction, draft: Path) -> RasterSummary:
                 ".",
             )
         )
-    written.warnings += coverage_caveats(prediction, written.voxels, len(times))
     return written
 
 
@@ -183,7 +188,11 @@ def _values(prediction: Prediction, fields: DayFields) -> dict[str, Any]:
 
 
 def _write_netcdf(
-    path: Path, prediction: Prediction, times: np.ndarray, all_fields: Iterator[DayFields]
+    path: Path,
+    prediction: Prediction,
+    times: np.ndarray,
+    all_fields: Iterator[DayFields],
+    caveats: Callable[[], dict[str, str]],
 ) -> None:
     import netCDF4
 
@@ -200,6 +209,9 @@ def _write_netcdf(
                     if values is not None:
                         with NETCDF_LOCK:
                             file[name][place] = values
+            comment = caveats()
+            with NETCDF_LOCK:
+                file.setncatts(comment)
         finally:
             with NETCDF_LOCK:
                 file.close()
@@ -208,7 +220,11 @@ def _write_netcdf(
 
 
 def _write_geotiff(
-    path: Path, prediction: Prediction, times: np.ndarray, all_fields: Iterator[DayFields]
+    path: Path,
+    prediction: Prediction,
+    times: np.ndarray,
+    all_fields: Iterator[DayFields],
+    caveats: Callable[[], dict[str, str]],
 ) -> None:
     grid, chance = prediction.dataset.grid, None
     total, periods = np.zeros(grid.shape), np.zeros(grid.shape)
@@ -228,7 +244,7 @@ def _write_geotiff(
     if chance is not None:  # only a period or a day has one
         bands["probability of at least one event"] = chance.reshape(grid.shape)
     first, last = np.datetime_as_string(times[[0, -1]], "m")
-    tags = _describe(prediction) | {"first_period": first, "last_period": last}
+    tags = _describe(prediction) | {"first_period": first, "last_period": last} | caveats()
     path.write_bytes(geotiff(grid, bands, tags))
 
 
