@@ -72,9 +72,55 @@ def test_pairs_and_frames_are_sites():
             as_sites(bad)
 
 
-def test_typed_coordinates():
-    for text in ("-1.55,47.25", "-1,55; 47,25", position_text(-1.55, 47.25)):
-        assert parse_site(text) == (-1.55, 47.25)
-    for text in ("Paris", "2,35,48,85", "48.85N,2.35E", "nan,4", ""):
-        with pytest.raises(InputError, match="not a longitude and a latitude"):
-            parse_site(text)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "-1.55,47.25",
+        "-1,55; 47,25",
+        "-1,55 47,25",
+        "(−1.55, 47.25)",
+        position_text(-1.55, 47.25),
+        "47.25°N, 1.55°W",
+        "47.25° N 1.55° W",
+        "47.25n,1.55w",
+        "47,25 N, 1,55 W",
+        "47.25N1.55W",
+        "N 47.25 W 1.55",
+        "W1.55 N47.25",
+        "47.25°N,\xa0–1.55°",
+        "47.25, 1.55W",
+        "47°15'00.0\"N 1°33'00.0\"W",
+        "47° 15′ 0″ N, 1° 33′ 0″ W",
+        "N47° 15.000' W001° 33.000'",
+        "47 15 00 N 1 33 00 W",
+        "47:15N / 1:33W",
+    ],
+)
+def test_typed_coordinates(text):
+    assert parse_site(text) == pytest.approx((-1.55, 47.25))
+
+
+def test_the_south_and_the_zero_meridian_are_read():
+    assert parse_site("33.9°S, 18.4°E") == (18.4, -33.9)
+    assert parse_site("51.5°N, 0°") == (0, 51.5)
+    assert parse_site(".5,1e-05") == (0.5, 1e-5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Paris",
+        "2,35,48,85",
+        "2,35,48",
+        "48N,2N",
+        "2E 48W",
+        "-48S,2E",
+        "nan,4",
+        "",
+        "47°61'N 1°E",
+        "48N",
+    ],
+)
+def test_doubtful_coordinates_are_refused(text):
+    with pytest.raises(InputError, match="not a longitude and a latitude"):
+        parse_site(text)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -34,23 +35,44 @@ _NAME_WORDS = (
 # The readers know a table by three columns, and here a name stands where events have a time.
 _COLUMNS = EventColumns(time=("name",))
 _SITES = Subject("site", "name")
+_PLAIN_SIGNS = str.maketrans("−–—‐‑˚’‘”“", "-----°''\"\"")
+_LONGEST_POSITION = 80  # characters
 _WANTED = "Give a table whose header has name, lon and lat."
 
 
 def parse_site(text: str) -> tuple[float, float]:
-    """Longitude and latitude from such as "2.35,48.85" or "1.55°W, 47.22°N"."""
-    parts = text.split(";" if ";" in text else ",")
-    if len(parts) == 2:
-        lon, lat = (
-            float(parse_numbers(pa.array([part]), axis)[0])
-            for part, axis in zip(parts, ("lon", "lat"), strict=True)
-        )
-        if np.isfinite([lon, lat]).all():
-            return lon, lat
+    """Longitude and latitude from such as "2.35,48.85" or "47°13'N 1°33'W".
+
+    The longitude comes first, unless a hemisphere says otherwise.
+    """
+    plain = " ".join(text.translate(_PLAIN_SIGNS).upper().split()).lstrip("([").rstrip(")].")
+    for pairs in _partings(plain) if len(plain) <= _LONGEST_POSITION else ():
+        found = {position for pair in pairs if (position := _position(*pair))}
+        if len(found) == 1:
+            return found.pop()
     raise InputError(
         f"'{shorten(text)}' is not a longitude and a latitude. Give them in that order, in degrees "
-        "with decimal points, such as 2.35,48.85."
+        "with decimal points, such as 2.35,48.85, or with hemispheres, such as 2.35°E, 48.85°N."
     )
+
+
+def _partings(text: str) -> Iterator[list[tuple[str, str]]]:
+    """The ways to cut it in two, by the plainest separator first. A comma may be a decimal one."""
+    comma = "," if text.count(",") == 1 else "(?<=[NSEW°]),"
+    for separator in ("[;/]", ", ", comma, " ", "(?<=[NSEW])|(?=[NSEW])"):
+        yield [(text[: cut.start()], text[cut.end() :]) for cut in re.finditer(separator, text)]
+
+
+def _position(first: str, second: str) -> tuple[float, float] | None:
+    is_swapped = re.search("[NS]", first) or re.search("^[EW]|[EW]$", second.strip())
+    lon, lat = map(_degrees, (second, first) if is_swapped else (first, second), ("lon", "lat"))
+    return (lon, lat) if np.isfinite([lon, lat]).all() else None
+
+
+def _degrees(text: str, axis: str) -> float:
+    if re.search("[NSEW]", text):  # Spaces or colons may then stand for ° and '.
+        text = re.sub(r"(?<![\d.,])(\d+)[ :](\d\d?(?:[.,]\d+)?)(?:[ :](?=\d))?", r"\1°\2'", text)
+    return float(parse_numbers(pa.array([text.strip()]), axis)[0])
 
 
 def position_text(lon: float, lat: float) -> str:
@@ -164,8 +186,7 @@ def locate_site(text: str, grid: Grid) -> Site:
     """From "lon, lat", "name @ lon, lat" or a town's name. By default, the grid's largest town."""
     name, _, position = (part.strip() for part in text.rpartition("@"))
     if re.search(r"\d", position):
-        # A space alone may part the two numbers.
-        lon, lat = parse_site(re.sub(r"^([^\s,;]+) +(?=[^\s,;]+$)", r"\1,", position))
+        lon, lat = parse_site(position)
     elif position or len(towns_within(grid.bounds)):
         return Site(*find_town(position or towns_within(grid.bounds)["name"][0], grid.bounds))
     else:
