@@ -96,8 +96,8 @@ class AddDataset(pn.viewable.Viewer):
         self._close_from(0)
         # Their many widgets would slow the page's opening, so they join it with the first files.
         self._steps = pn.Column(sizing_mode="stretch_width", margin=0)
-        for step in self._rows:
-            step.param.watch(self._add_steps, "visible")
+        for line in self._rows:
+            line.param.watch(self._add_steps, "visible")
         self.uploads.start(self.files, _CAPTION)
 
     def __panel__(self) -> pn.Column:
@@ -172,7 +172,7 @@ class AddDataset(pn.viewable.Viewer):
 
     def _fill(self, options: list[str], proposals: dict[Any, Any]) -> None:
         """Give menus the visitor's choices, or the proposals if those are no longer on offer."""
-        kept = {}
+        kept: dict[Any, Any] = {}
         for menu in proposals.keys() & self._chosen:
             chosen = self._chosen[menu]
             if isinstance(chosen, str):

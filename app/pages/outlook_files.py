@@ -1,10 +1,10 @@
 """The Outlook page's drop zones, for weather and a model in place of the dataset's own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import panel as pn
 import panel_material_ui as ui
@@ -17,13 +17,26 @@ from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import InputError
 from zdsub.figures.view import View
 from zdsub.periods import ALL
-from zdsub.uploads.receiving import MODEL, UNPACKED_RATIO, WEATHER, Upload
+from zdsub.text import short_list
+from zdsub.uploads.receiving import (
+    IN_USE,
+    MODEL,
+    NOT_USED,
+    UNPACKED_RATIO,
+    UNREADABLE,
+    WEATHER,
+    Upload,
+)
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace, cached
 
 from ..components.cards import Card
 from ..components.uploads import UploadPanel
 from ..components.widgets import COMPACT
+from ..runtime.dispatch import Dispatcher
+
+if TYPE_CHECKING:
+    from zdsub.analysis.new_weather import NewWeather
 
 FIELDS = {"variables": "Other names"}
 
@@ -32,6 +45,8 @@ _ZONES = {
     MODEL: ("Saved model", "Drop a model (JSON) to use in place of the sidebar's."),
 }
 _LARGEST_MODEL_BYTES = 100_000_000  # it is read whole
+_EARLIER_MODEL = f"{NOT_USED}: a later model takes its place"
+_NOT_NEEDED = f"{NOT_USED}: the model needs nothing of it, or a later file has the same"
 
 
 class _Files(NamedTuple):
@@ -45,16 +60,18 @@ class _Files(NamedTuple):
 @cached(ignore=["upload"])
 def _apply_files(
     workspace: Workspace, dataset: Dataset, spec: ModelSpec, files: _Files, upload: Upload
-) -> Prediction:
+) -> tuple[Prediction, list[Path]]:
+    """Also gives the weather files that were read."""
     if files.model:
         model = _load(workspace, files.model, upload)
     else:  # new weather may be of any season
         model = fit_model(workspace, dataset, replace(spec, season=ALL))
-    if files.weather:
-        # Without its settings, so that a change of method does not read the weather again.
-        needs = model.origin.model_copy(update={"settings": ""})
-        dataset = _open_weather(workspace, needs, files.weather, files.variables, upload)
-    return model.apply(workspace, dataset)
+    if not files.weather:
+        return model.apply(workspace, dataset), []
+    # Without its settings, so that a change of method does not read the weather again.
+    needs = model.origin.model_copy(update={"settings": ""})
+    weather = _open_weather(workspace, needs, files.weather, files.variables, upload)
+    return model.apply(workspace, weather), weather.files
 
 
 @cached(ignore=["upload"])
@@ -64,36 +81,33 @@ def _load(workspace: Workspace, path: Path, upload: Upload) -> Model:
             raise InputError(
                 f"'{path}' is too large to be a model. Drop a file from “Model (JSON)”."
             )
-        return load_model(path)
+        return replace(load_model(path), file_name=str(upload.shown(path.name)))
 
 
 @cached(ignore=["upload"])
 def _open_weather(
     workspace: Workspace, origin: ModelOrigin, paths: tuple[Path, ...], names: str, upload: Upload
-) -> Dataset:
+) -> "NewWeather":
     from zdsub.analysis.new_weather import open_weather, parse_variables
 
     with upload.reading():
         upload.scratch.mkdir(exist_ok=True)
         variables, limit = parse_variables([names]), UNPACKED_RATIO * upload.limit
-        return open_weather(origin, paths, variables, inside=upload.scratch, most_bytes=limit)
-
-
-def _with_files(view: View, files: _Files, upload: Upload | None) -> View:
-    if upload is None or not (files.weather or files.model):
-        return view
-    given = _apply_files(view.workspace, view.dataset, view.spec, files, upload)
-    return view.but(dataset=given.dataset, given=given)
+        return open_weather(
+            origin, paths, variables, inside=upload.scratch, most_bytes=limit, shown=upload.shown
+        )
 
 
 class OutlookFiles(pn.viewable.Viewer):
     """Only this visitor sees the files, and they go soon after the visitor does."""
 
-    weather: Any = param.Parameter((), doc="The paths of the weather files that have arrived.")
+    weather: Any = param.Parameter((), doc="The weather files' paths. The last to arrive is first.")
     model: Any = param.Parameter(None, doc="The path of the last model to arrive.")
+    in_use = param.String("", doc="Names the files that the map shows; empty if none.")
 
     def __init__(self) -> None:
         super().__init__()
+        self._dispatcher = Dispatcher()
         self.uploads = UploadPanel("outlook", _ZONES, self._received)
         self.variables = ui.TextInput(
             label=FIELDS["variables"],
@@ -116,12 +130,50 @@ class OutlookFiles(pn.viewable.Viewer):
 
     def in_place_of(self, view: View) -> Callable[[], View]:
         """Work that gives the view, with the present files in place of its weather or model."""
-        files = _Files(self.weather, self.model, self.variables.value)
-        return partial(_with_files, view, files, self.uploads.upload)
+        return partial(self._with_files, view, self._present, self.uploads.upload)
+
+    @property
+    def _present(self) -> _Files:
+        return _Files(self.weather, self.model, self.variables.value)
+
+    def _with_files(self, view: View, files: _Files, upload: Upload | None) -> View:
+        """It runs off the page's thread."""
+        if upload is None or not (files.weather or files.model):
+            return view
+        try:
+            given, read = _apply_files(view.workspace, view.dataset, view.spec, files, upload)
+        except InputError as error:
+            faulty = upload.blamed_by(error.notice)
+            self._dispatcher.on_page(partial(self._describe, files, faulty=faulty))
+            raise
+        self._dispatcher.on_page(partial(self._describe, files, read))
+        return view.but(dataset=given.dataset, given=given)
 
     def _received(self, _kind: str) -> None:
-        upload = self.uploads.open()
-        models = upload.paths(MODEL)
-        self.param.update(
-            weather=tuple(upload.paths(WEATHER)), model=models[-1] if models else None
-        )
+        # Of files for the same hours, the reader takes the first.
+        latest = self.uploads.open().files[::-1]
+        weather = tuple(file.path for file in latest if file.kind == WEATHER)
+        model = next((file.path for file in latest if file.kind == MODEL), None)
+        if (weather, model) != (self.weather, self.model):
+            with param.parameterized.batch_call_watchers(self):  # The map then knows better.
+                self.param.update(weather=weather, model=model)
+                self._describe(self._present)
+
+    def _describe(
+        self, files: _Files, read: Collection[Path] = (), faulty: Collection[Path] = ()
+    ) -> None:
+        """Say which of the files are in use, as far as is known. `read` is of the weather."""
+        upload = self.uploads.upload
+        if upload is None or files != self._present:
+            return
+        statuses = {path: IN_USE if path in read else _NOT_NEEDED for path in files.weather if read}
+        statuses |= dict.fromkeys(filter(None, [files.model]), IN_USE)
+        statuses |= dict.fromkeys(faulty, UNREADABLE)
+        statuses |= {path: _EARLIER_MODEL for path in upload.paths(MODEL) if path != files.model}
+        self.uploads.mark(statuses)
+        weather = sorted(upload.shown(path.name) for path in read or files.weather)
+        parts = {
+            "model": files.model and upload.shown(files.model.name),
+            "weather": short_list(weather, 3),
+        }
+        self.in_use = " and ".join(f"the {what} {names}" for what, names in parts.items() if names)

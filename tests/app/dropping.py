@@ -16,3 +16,7 @@ def remove(zone, name):
     """Click the Remove beside the file of this name."""
     (key,) = [row["key"] for row in zone.dropped + zone.stored if row["name"] == name]
     assert zone.answer({"kind": "remove", "keys": [key]}) == ""
+
+
+def statuses(zone):
+    return {row["name"]: row["detail"].partition(" · ")[2] for row in zone.dropped}

@@ -26,7 +26,7 @@ SEEN = {
     "outlook": lambda page: (
         page.map.title.startswith("Expected")
         and "Blue dots" not in page.map.caption
-        and "39°N, 100°W" in page.why.title
+        and "100°W, 39°N" in page.why.title
     ),
     "strikes": lambda page: "June 2020" in page._space_time.title,
     "clustering": lambda page: (

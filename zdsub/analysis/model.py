@@ -79,6 +79,7 @@ class Model:
     failures: dict[Stratum, Notice]  # why the other selected strata have no fit
     source: Training | Findings
     selection: tuple[str, Period] = (ALL, ALL)  # what it is asked for, fitted or not
+    file_name: str = ""  # of a model that a visitor has dropped, for its figures to name
     _calibrations: Calibrations | None = field(default=None, init=False)
 
     @classmethod
@@ -163,7 +164,7 @@ class Model:
             found = {key: each for key, each in source.calibrations.items() if key in kept}
             source = source._replace(calibrations=found)
         failures = {stratum: why for stratum, why in self.failures.items() if stratum in wanted}
-        return Model(self.origin, fits, failures, source, (season, period))
+        return Model(self.origin, fits, failures, source, (season, period), self.file_name)
 
     def apply(
         self, workspace: Workspace, dataset: Dataset, dates: DateRanges | None = None

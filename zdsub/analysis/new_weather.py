@@ -2,7 +2,7 @@
 
 import shutil
 import weakref
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from tempfile import mkdtemp
 
@@ -32,6 +32,12 @@ NAME = "new weather"
 _OTHER_RESOLUTION = 1.4  # a ratio of cell sizes or time steps
 
 
+class NewWeather(Dataset):
+    """Its title names its `files`, which are those of the given ones that it was read from."""
+
+    files: list[Path]
+
+
 def parse_variables(texts: Iterable[str]) -> dict[str, str]:
     """From texts such as "cape=CAPE_INS", which may hold several between commas."""
     found: dict[str, str] = {}
@@ -54,10 +60,12 @@ def open_weather(
     *,
     inside: Path | None = None,
     most_bytes: float = np.inf,
-) -> Dataset:
+    shown: Callable[[str], str] = str,
+) -> NewWeather:
     """The files on the model's grid, built as any dataset is. The store goes with its last reader.
 
     `variables` gives the files' names for covariates, or for the training files' variables.
+    `shown` turns a file's name into the one that its owner knows.
     """
     if origin.grid is None:
         raise InputError(
@@ -67,7 +75,7 @@ def open_weather(
         )
     folder = Path(mkdtemp(prefix="zdsub-weather-", dir=inside))
     try:
-        dataset = _build(origin, files, variables, folder, most_bytes)
+        dataset = _build(origin, files, variables, folder, most_bytes, shown)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
@@ -81,12 +89,13 @@ def _build(
     variables: Mapping[str, str],
     folder: Path,
     most_bytes: float,
-) -> Dataset:
+    shown: Callable[[str], str],
+) -> NewWeather:
     store, scratch, grid = folder / "store", folder / "scratch", origin.grid
     assert grid is not None
     store.mkdir()
     scratch.mkdir()
-    covariates, spec = dict(with_inputs(origin.covariates)), _dataset_spec(origin, files)
+    covariates, spec = dict(with_inputs(origin.covariates)), _dataset_spec(origin)
     wanted = {
         n: c for n, c in covariates.items() if c.is_from_files and n not in origin.static_fields
     }
@@ -109,14 +118,19 @@ def _build(
     for name in origin.static_fields.keys() & covariates:
         attributes = {"units": covariates[name].units, "long_name": covariates[name].label}
         sources[name] = BuiltinSource(origin.static_field(name), attributes)
+    # An archive's member is named "ARCHIVE (MEMBER)".
+    read = {file.partition(" (")[0] for source in found.values() for file in source.files_read}
+    used = [file for file in files if file.name.partition(" (")[0] in read]
+    title = short_list(sorted(str(shown(file.name)) for file in used), 3)
+    spec = spec.model_copy(update={"title": title})
     write_store(store, NAME, spec, grid, sources, ReadEvents(PlacedEvents.none()))
     shutil.rmtree(scratch, ignore_errors=True)
-    dataset = Dataset(NAME, spec, store)
-    dataset.warnings = _warnings(origin, wanted, found)
+    dataset = NewWeather(NAME, spec, store)
+    dataset.files, dataset.warnings = used, _warnings(origin, wanted, found)
     return dataset
 
 
-def _dataset_spec(origin: ModelOrigin, files: Sequence[Path]) -> DatasetSpec:
+def _dataset_spec(origin: ModelOrigin) -> DatasetSpec:
     entries = {}
     for name, covariate in with_inputs(origin.covariates):
         entry = {"label": covariate.label, "builtin": covariate.builtin}
@@ -131,9 +145,8 @@ def _dataset_spec(origin: ModelOrigin, files: Sequence[Path]) -> DatasetSpec:
     shared = origin.model_dump(
         include={"event_name", "seasons", "period_hours", "volume", "regions"}
     )
-    title = short_list([file.name for file in files], 3)
     try:
-        return DatasetSpec.model_validate(shared | {"title": title, "covariates": entries})
+        return DatasetSpec.model_validate(shared | {"covariates": entries})
     except ValidationError:
         raise InputError("The model is damaged. Restore it, or fit and save it again.") from None
 

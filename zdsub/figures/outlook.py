@@ -1,5 +1,6 @@
 """The Outlook page: one day's chart, why a cell has its value, and a region's totals by day."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import holoviews as hv
@@ -32,16 +33,18 @@ from zdsub.figures.base import (
     named,
     styled,
 )
-from zdsub.figures.maps import LAT, LON, class_raster, format_degrees, map_plot
+from zdsub.figures.maps import LAT, LON, class_raster, map_plot
 from zdsub.figures.strikes_map import MOST_DOTS, dots_text, map_bounds, period_layers, stipple
 from zdsub.figures.towns import INK
 from zdsub.figures.view import View
-from zdsub.figures.wording import SIMULATED, footer, plural
-from zdsub.grid import Bounds
+from zdsub.figures.wording import footer, plural
+from zdsub.grid import Bounds, wrap_longitude
 from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import ALL
 from zdsub.regions import WHOLE_GRID
-from zdsub.text import counted, sentence_case
+from zdsub.sites.site_list import position_text
+from zdsub.text import counted, sentence_case, short_list
+from zdsub.voxels.manifest import Covariate
 
 _DOTS_ACROSS = 120
 _PERCENTS = (2, 5, 15, 30, 50, 75)
@@ -77,11 +80,34 @@ def count_text(count: float) -> str:
     return f"{count:.2g}" if count >= _SMALLEST_COUNT else f"under {_SMALLEST_COUNT}"
 
 
+def expected_text(count: float, word: str) -> str:
+    """Such as "0.3 strikes" or "1 strike"."""
+    return _with_word(count_text(count), word)
+
+
+def _with_word(number: str, word: str) -> str:
+    return f"{number} {word if number == '1' else plural(word)}"
+
+
+def came_text(count: float) -> str:
+    return f"{count:,.0f} came" if count else "none came"
+
+
 def percent_text(probability: float) -> str:
     """Never 0% or 100%, which no model can promise."""
     if probability < _LEAST_PROBABILITY:
         return f"under {_LEAST_PROBABILITY:.0%}"
-    return f"{min(probability, _MOST_PROBABILITY):.0%}"
+    percent = 100 * min(probability, _MOST_PROBABILITY)
+    return _in_its_class(percent, f"{percent:.0f}", _PERCENTS) + "%"
+
+
+def _in_its_class(value: float, rounded: str, edges: Sequence[float]) -> str:
+    """With another digit if rounding would lift the value into the map's next class."""
+    for edge in edges:
+        if value < edge and rounded == f"{edge:g}":
+            digits = 1 if edge > 1 else 1 - int(np.floor(np.log10(value)))
+            return f"{min(round(value, digits), edge - 10**-digits):.{digits}f}"
+    return rounded
 
 
 def _events_word(view: View) -> str:
@@ -111,8 +137,26 @@ def when_text(prediction: Prediction, fields: DayFields) -> str:
 
 def outlook_footer(prediction: Prediction) -> str:
     origin, dataset = prediction.model.origin, prediction.dataset
-    text = footer(dataset, f"trained on {origin.dataset}, {origin.train} · {origin.settings}")
-    return f"{SIMULATED} · {text}" if origin.simulated and not dataset.simulated else text
+    model = f"{prediction.model.file_name} trained on {origin.dataset}, {origin.train}".strip()
+    text = footer(dataset, f"{model} · {origin.settings}")
+    # The weather is then real, and only the model is not.
+    return (
+        f"Simulated training data · {text}" if origin.simulated and not dataset.simulated else text
+    )
+
+
+def _sources_text(prediction: Prediction) -> str:
+    """Which model and weather are shown; empty if they are just the dataset's own."""
+    model, dataset, origin = prediction.model, prediction.dataset, prediction.model.origin
+    is_new = not dataset.manifest.observed
+    if not (model.file_name or is_new):
+        return ""
+    trained = f"trained on {origin.dataset}{' (simulated)' if origin.simulated else ''}"
+    own = f"that of {dataset.name}{' (simulated)' if dataset.simulated else ''}"
+    return (
+        f"Model: {', '.join(filter(None, [model.file_name, trained]))}. "
+        f"Weather: {dataset.title if is_new else own}."
+    )
 
 
 def outlook_map(
@@ -144,9 +188,8 @@ def outlook_map(
     sentences = [f"{meaning} in a cell of {_cell_text(view)}.", _total_text(view, fields)]
     cells = grid.cells_within(_box(view))
     if events is not None:
-        sentences.append(
-            f"{events[np.isin(grid.locate(events.lon, events.lat), cells)].total:,} came."
-        )
+        came = events[np.isin(grid.locate(events.lon, events.lat), cells)].total
+        sentences.append(f"{sentence_case(came_text(came))}.")
     if len(dots):
         sentences.append(f"Blue dots {dots_text(outlook.dataset, len(dots) < len(drawn))}")
     if gaps := int(np.isnan(fields.expected[cells]).sum()):
@@ -155,7 +198,7 @@ def outlook_map(
     return Figure(
         name="outlook-map",
         title=f"{subject}: {when_text(outlook, fields)}",
-        caption=" ".join(sentences),
+        caption=" ".join([_sources_text(outlook), *sentences]).strip(),
         hint="Click a cell to see why. A triangle marks it.",
         footer=outlook_footer(view.outlook),
         notes=tuple(day_caveats(outlook, day, fields.period)),
@@ -182,7 +225,8 @@ def _total_text(view: View, fields: DayFields) -> str:
     total, low, high = region_total(view.outlook, fields, _box(view))
     interval = "" if np.isnan(low) else f" ({LEVEL:.0%} interval: {low:,.0f} to {high:,.0f})"
     region = sentence_case(str(view.region))
-    return f"{region}: {count_text(total)} {_events_word(view)} expected{interval}."
+    word = view.outlook.model.origin.event_name
+    return f"{region}: {expected_text(total, word)} expected{interval}."
 
 
 def _number(value: float) -> str:
@@ -193,6 +237,16 @@ def _number(value: float) -> str:
 def _effect(factor: float) -> str:
     size = float(f"{max(factor, 1 / factor):.2g}")
     return "none" if size == 1 else f"{'▲ ×' if factor > 1 else '▼ ÷'} {_number(size)}"
+
+
+def _baseline_text(covariates: Sequence[Covariate]) -> str:
+    """The mean of a square root or a logarithm, turned back, lies below the plain mean."""
+    if not (labels := [each.label for each in covariates if each.transform]):
+        return "A baseline is the training mean."
+    return (
+        f"A baseline is the training mean, except for {short_list(labels)}, where it is taken of "
+        "the square root or logarithm that the model uses, and so lies below the plain mean."
+    )
 
 
 def contribution_table(view: View, fields: DayFields, cell: int) -> Table:
@@ -210,13 +264,16 @@ def contribution_table(view: View, fields: DayFields, cell: int) -> Table:
                 for each in covariates
             ],
             "Here": [_number(value) for value in found.table["value"]],
-            "Usual": [_number(value) for value in usual],
+            "Baseline": [_number(value) for value in usual],
             "Effect": [_effect(factor) for factor in found.table["factor"]],
         }
     )
     row, column = divmod(cell, grid.n_lon)
-    place = f"{format_degrees(grid.lat[row], 'lat')}, {format_degrees(grid.lon[column], 'lon')}"
-    value = f"{count_text(fields.expected[cell])} expected"
+    place = position_text(
+        round(float(wrap_longitude(grid.lon[column], -180)), 3), round(float(grid.lat[row]), 3)
+    )
+    count = fields.expected[cell]
+    value = f"{_in_its_class(count, count_text(count), _COUNTS)} expected"
     if fields.probability is not None:
         value = percent_text(fields.probability[cell])
     sentences = []
@@ -224,10 +281,12 @@ def contribution_table(view: View, fields: DayFields, cell: int) -> Table:
         period = outlook.model.calendar.period_label(found.stratum.period)
         sentences.append(f"This is {period}, the day's most active period here.")
     sentences.append(
-        f"With the usual values, which are the training means, the model would expect "
-        f"{_number(found.baseline)} {_events_word(view)}. Each covariate raises (▲) or lowers (▼) "
-        f"that rate, and together they make it {_number(found.expected)}."
+        "With every covariate at its baseline, the model would expect "
+        f"{_with_word(_number(found.baseline), outlook.model.origin.event_name)}. Each covariate "
+        f"raises (▲) or lowers (▼) that rate, and together they make it "
+        f"{_number(found.expected)}."
     )
+    sentences.append(_baseline_text(covariates))
     if outlook.model.fits[found.stratum].predictor.neighbourhood_km:
         sentences.append("A weather covariate's effect includes that of the cells around.")
     sentences.append("These are associations, not causes.")
@@ -359,6 +418,6 @@ def notable_day_labels(view: View) -> dict[str, pd.Timestamp]:
     labels = {}
     for kind, rows in notable_days(totals).items():
         for day, expected, observed in rows[["expected", "observed"]].itertuples():
-            came = "" if np.isnan(observed) else f"{observed:,.0f} came, "
+            came = "" if np.isnan(observed) else f"{came_text(observed)}, "
             labels[f"{kind}: {day_text(day)} ({came}{count_text(expected)} expected)"] = day
     return labels

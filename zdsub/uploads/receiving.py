@@ -131,7 +131,7 @@ class Upload:
         return [
             file.path
             for file in self.files
-            if any(f": {file.name}{after}" in f": {message}" for after in ":/ ")
+            if re.search(rf"(^|: )'?{re.escape(file.name)}[':/ ]", message)
         ]
 
     def check_room(self, size: int, count: int) -> None:

@@ -10,7 +10,7 @@ import pytest
 from app.components.jobs import Job
 from app.pages.data import DataPage
 from app.state import State
-from tests.app.dropping import drop, remove
+from tests.app.dropping import drop, remove, statuses
 from tests.support import press
 from zdsub.figures.data import data_exhibits
 from zdsub.progress import Abandoned, watching
@@ -164,10 +164,6 @@ def test_a_later_page_takes_the_files_over_and_only_it_deletes_them(form, toy):
     assert stored() == []
 
 
-def statuses(form, kind):
-    return {r["name"]: r["detail"].partition(" · ")[2] for r in form.uploads.zones[kind].dropped}
-
-
 def test_the_build_button_stays_in_place_whatever_is_typed(form, toy):
     send_toy(form, toy)
     changes = []
@@ -225,7 +221,7 @@ def test_more_files_keep_what_was_chosen(form, toy):
     send(form, "weather", "more.nc", bytes(toy.weather.cape.rename("x").to_netcdf(engine="scipy")))
     assert (form.lon.value, form.lat.value) == ("a", "b")
     assert [widget.value for widget in chosen] == list(chosen.values())
-    assert statuses(form, "weather") == {
+    assert statuses(form.uploads.zones["weather"]) == {
         "weather.nc": "in use",
         "more.nc": "not used: it holds no chosen covariate",
     }
@@ -234,7 +230,7 @@ def test_more_files_keep_what_was_chosen(form, toy):
 def test_the_file_at_fault_is_marked_and_can_be_removed_alone(form, toy):
     zone, good = form.uploads.zones["events"], (toy.folder / "events.csv").read_bytes()
     drop(zone, {"notes.csv": b"Read me first.", "mine.csv": good, "calm.csv": b"time,lon,lat\n"})
-    assert statuses(form, "events")["notes.csv"] == "not used: it cannot be read"
+    assert statuses(zone)["notes.csv"] == "not used: it cannot be read"
     remove(zone, "notes.csv")
-    assert statuses(form, "events") == {"mine.csv": "in use", "calm.csv": "in use, with no rows"}
+    assert statuses(zone) == {"mine.csv": "in use", "calm.csv": "in use, with no rows"}
     assert (form.dataset_name.value, form.build.buttons) == ("mine", ["Build the dataset"])

@@ -84,6 +84,8 @@ class Field:
     """Why it cannot be used unless the catalog gives `accumulation`."""
     bounds: np.ndarray | None = None
     """By address: the start and end that the file states, whatever it says of the statistic."""
+    second_file: str = ""
+    """Of a derived field, the file of its other input."""
 
     @property
     def levels(self) -> np.ndarray:

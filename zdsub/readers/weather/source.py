@@ -159,6 +159,16 @@ class CovariateSource:
             round(degrees, 6), 0.0 if self.is_static else usual_gap(times) / SECONDS_PER_HOUR
         )
 
+    @property
+    def files_read(self) -> set[str]:
+        """As messages name them, without those that only repeat the times and mesh of others."""
+        members, first = self._slots
+        slots, owners = np.repeat(np.arange(len(first) - 1), np.diff(first)), self._owners[members]
+        best: dict[tuple, Field] = {}
+        for slot, owner in zip(slots.tolist(), owners.tolist(), strict=True):
+            best.setdefault((slot, self._fields[owner].mesh.key), self._fields[owner])
+        return {file for field in best.values() for file in (field.file, field.second_file) if file}
+
     def native_grid(self) -> Grid:
         """The cells of the first file, for a dataset that names no grid."""
         field = self._fields[0]

@@ -154,6 +154,7 @@ def _paired(
                     standard_name="wet_bulb_potential_temperature",
                     level_type=PRESSURE,
                     notes=(*temperature.notes, *notes),
+                    second_file=humidity.file,
                 )
             )
     return fields
