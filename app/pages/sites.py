@@ -1,10 +1,12 @@
 """How much lightning a place gets."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 import panel as pn
@@ -14,6 +16,7 @@ from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.sites import (
+    MOST_ROWS,
     QUANTITIES,
     SiteStatistics,
     climate_map,
@@ -23,33 +26,54 @@ from zdsub.figures.sites import (
 )
 from zdsub.figures.sites_charts import expected_figure, hour_figure, month_figure, year_figure
 from zdsub.grid import wrap_longitude
+from zdsub.notices import Notice, joined
 from zdsub.sites.discs import check_radius
-from zdsub.sites.site_list import Site, read_sites, site_text
-from zdsub.uploads.receiving import SITES, Upload
+from zdsub.sites.site_list import (
+    Site,
+    locate_site,
+    parse_site,
+    position_text,
+    read_sites,
+    site_text,
+)
+from zdsub.sites.table import placing_fault
+from zdsub.text import counted
+from zdsub.uploads.receiving import IN_USE, SITES, UNREADABLE, Upload, UploadedFile
 
-from ..components.cards import Card, Interactions, download, stack
+from ..components.cards import Action, Card, Interactions, download, stack
 from ..components.jobs import Work
 from ..components.uploads import UploadPanel
-from ..components.widgets import bind, checked_field, toggle
+from ..components.widgets import Syncing, bind, checked_field, toggle
 from ..state import MODEL_SPEC, SITE, State
 from .base import Page
 
 _MOST_REMEMBERED = 20
+_REMOVE_COLUMN = 1  # beside the name, where a narrow screen shows it
+
+
+class _Comparison(NamedTuple):
+    shown: Table | str
+    whole: pd.DataFrame
+    sources: list[list[Hashable]]  # of each row: a list's path and row, or the site's texts
+    statuses: dict[Path, str]
 
 
 class SitesPage(Page):
     sidebar = ("model",)
 
     listed: Any = param.Parameter((), doc="The lists of sites that have been dropped.")
+    visited: Any = param.Parameter((), doc="The chosen sites that are compared, as texts.")
+    removed: Any = param.Parameter(frozenset(), doc="The sources of the rows that were removed.")
 
     def __init__(self, state: State) -> None:
-        super().__init__(state)
-        self._visited: dict[Site, None] = {}
-        self._compared = pd.DataFrame()
+        super().__init__(state, visited=(state.site,))
+        self._clicked: set[str] = set()  # Of these sites, only the latest is compared.
+        self._compared = _Comparison("", pd.DataFrame(), [], {})
+        self._from_list = Syncing()
         hint = "Drop a table with name, lon and lat: CSV, xlsx, GeoJSON and more."
         self.uploads = UploadPanel("sites", {SITES: ("A list of sites", hint)}, self._received)
         self.fields = [
-            checked_field(state, "site", "Town, or lon, lat", "2.35, 48.85", str, str, 210),
+            checked_field(state, "site", "Town, or lon, lat", "2.35°E, 48.85°N", str, str, 210),
             checked_field(state, "radius", "Radius (km)", "5", _radius, "{:g}".format, 100),
             checked_field(state, "years", "Years", "2013-2015", _years, _years_text, 130),
         ]
@@ -76,14 +100,15 @@ class SitesPage(Page):
             self._draw(_charts), [self.months, self.hours, self.years], SITE, after=first
         )
         self.job(self._draw(_surroundings), [self.around], SITE, after=first)
-        followed = [*SITE, self.param.listed]
+        followed = [*SITE, self.param.listed, self.param.visited, self.param.removed]
         self.job(
             self._compare, [self.comparison], followed, show=self._show_comparison, after=first
         )
         self.job(
             self._draw_expected, [self.expected], ["site", "radius", *MODEL_SPEC], after=charts
         )
-        state.param.watch(lambda _event: self._visited.clear(), "dataset")
+        state.param.watch(self._visit, "site")
+        state.param.watch(lambda _event: self.param.update(visited=(state.site,)), "dataset")
         self.uploads.start()
 
     def __panel__(self) -> pn.Column:
@@ -104,7 +129,6 @@ class SitesPage(Page):
     def _show_site(self, result: tuple[SiteStatistics, Table]) -> None:
         statistics, table = result
         self.figures.display(table, downloads={"Site report (PDF)": partial(_report, statistics)})
-        self._visited = dict.fromkeys([*self._visited, statistics.site][-_MOST_REMEMBERED:])
 
     def _draw_map(self) -> Work:
         draw = partial(climate_map, quantity=self.state.map)
@@ -121,27 +145,64 @@ class SitesPage(Page):
 
     def _choose_point(self, lon: float, lat: float) -> None:
         if self.state.data is not None and self.state.data.grid.locate(lon, lat) >= 0:
-            self.state.choose(
-                site=site_text(round(float(wrap_longitude(lon, -180)), 3), round(lat, 3))
+            text = site_text(round(float(wrap_longitude(lon, -180)), 3), round(lat, 3))
+            if text not in self.visited:
+                self._clicked.add(text)
+            self.state.choose(site=text)
+
+    def _visit(self, _event: object) -> None:
+        if not self._from_list:
+            text = self.state.site
+            gone = self._clicked - {text} if text in self._clicked else set()
+            visited = dict.fromkeys(each for each in (*self.visited, text) if each not in gone)
+            self.param.update(
+                visited=tuple(visited)[-_MOST_REMEMBERED:], removed=self.removed - gone - {text}
             )
 
     def _received(self, _kind: str) -> None:
         self.listed = tuple(self.uploads.open().files)
 
     def _compare(self) -> Work:
-        return partial(
-            _compare, self._statistics(), list(self._visited), self.uploads.upload, self.listed
-        )
+        chosen = (self.visited, self.removed, self.uploads.upload, self.listed)
+        return partial(_compare, self._statistics(), *chosen)
 
-    def _show_comparison(self, result: tuple[Table, Table]) -> None:
-        shown, whole = result
-        self._compared = whole.rows
-        self.comparison.display(shown, downloads={"CSV": partial(download, whole, "csv")})
+    def _show_comparison(self, result: _Comparison) -> None:
+        self._compared, shown = result, result.shown
+        self.uploads.mark(result.statuses)
+        if isinstance(shown, str):
+            self.comparison.display(shown)
+        else:
+            rows = shown.rows.copy()
+            rows.insert(_REMOVE_COLUMN, "", "Remove")
+            whole = partial(download, replace(shown, rows=result.whole), "csv")
+            self.comparison.display(replace(shown, rows=rows), downloads={"CSV": whole})
+        self._offer_actions()
 
-    def _choose_row(self, row: int, _column: int) -> None:
-        name, lon, lat = self._compared.iloc[row][["name", "lon", "lat"]]
-        if pd.notna(lon) and pd.notna(lat):
-            self.state.choose(site=site_text(lon, lat, name))
+    def _offer_actions(self) -> None:
+        actions: dict[str, Action] = {}
+        for text in self._clicked.intersection(self.visited) - self.removed:
+            actions[f"Keep {position_text(*parse_site(text))}"] = partial(self._keep, text)
+        present = {*self.visited, *(file.path for file in self.listed)}
+        if any((each if isinstance(each, str) else each[0]) in present for each in self.removed):
+            actions["Restore the removed rows"] = partial(setattr, self, "removed", frozenset())
+        self.comparison.propose(actions)
+
+    def _keep(self, text: str) -> None:
+        self._clicked.discard(text)
+        self._offer_actions()
+
+    def _choose_row(self, row: int, column: int) -> None:
+        if not 0 <= row < len(self._compared.sources):
+            return
+        sources = self._compared.sources[row]
+        name, lon, lat = self._compared.whole.iloc[row][["name", "lon", "lat"]]
+        if column == _REMOVE_COLUMN:
+            self.removed = self.removed.union(sources)
+        elif isinstance(sources[0], str):
+            self.state.choose(site=sources[0])
+        elif pd.notna(lon) and pd.notna(lat):
+            with self._from_list:
+                self.state.choose(site=site_text(lon, lat, name))
 
 
 def _radius(text: str) -> float:
@@ -176,24 +237,49 @@ def _surroundings(statistics: SiteStatistics) -> Figure | str:
 
 
 def _compare(
-    statistics: SiteStatistics, visited: list[Site], upload: Upload | None, files: Sequence[Any]
-) -> tuple[Table, Table]:
-    """The table as it is shown, and in full."""
-    lists = []
-    if upload is not None:
-        with upload.reading():
-            lists = [read_sites(file.path, file.name) for file in files]
-    with suppress(InputError):  # the site's own card says why
-        visited = [*visited, statistics.site]
-    sites = pd.concat([*lists, pd.DataFrame(visited, columns=["name", "lon", "lat"])])
+    statistics: SiteStatistics,
+    visited: Sequence[str],
+    removed: Collection[Hashable],
+    upload: Upload | None,
+    files: Sequence[UploadedFile],
+) -> _Comparison:
+    lists, statuses = [], {}
+    notes: list[str] = []
+    sources: list[list[Hashable]] = []
+    for file in sorted(files, key=lambda file: file.path):
+        assert upload is not None
+        try:
+            with upload.reading():
+                sites = read_sites(file.path, file.name)
+        except InputError as error:
+            statuses[file.path] = UNREADABLE
+            notes.insert(0, error.notice)
+            continue
+        statuses[file.path] = f"{IN_USE}: {counted(len(sites), 'site')}"
+        notes += sites.attrs["warnings"]
+        kept = [row for row in range(len(sites)) if (file.path, row) not in removed]
+        sources += [[(file.path, row)] for row in kept[:MOST_ROWS]]
+        lists.append(sites.iloc[kept])
+    chosen = _located(statistics, [text for text in visited if text not in removed])
+    sites = pd.concat([*lists, pd.DataFrame(list(chosen), columns=["name", "lon", "lat"])])
     if sites.empty:
-        raise InputError("Choose a site, or drop a list.")
-    is_new = ~sites.duplicated().to_numpy()
-    is_new[: sum(map(len, lists))] = True  # a list keeps all its rows
-    table = statistics.table(sites[is_new])
-    table.attrs["warnings"] = [text for each in lists for text in each.attrs["warnings"]]
-    shown = comparison_table(statistics, table)
-    return shown, replace(shown, rows=table)
+        sentence = Notice("no_sites", *joined(" ", [*notes, "Choose a site, or drop a list."]))
+        return _Comparison(sentence, sites, [], statuses)
+    table = statistics.table(sites)
+    table.attrs["warnings"] = notes
+    sources = [*sources, *chosen.values()][:MOST_ROWS]
+    return _Comparison(comparison_table(statistics, table), table, sources, statuses)
+
+
+def _located(statistics: SiteStatistics, texts: Sequence[str]) -> dict[Site, list[Hashable]]:
+    """Each site with its texts. One that is off the grid stays only while it is the chosen one."""
+    grid, found = statistics.dataset.grid, defaultdict[Site, list[Hashable]](list)
+    for text in texts:
+        with suppress(InputError):  # the site's own card says why
+            site = locate_site(text, grid)
+            if text == statistics.view.site or not placing_fault(grid, site.lon, site.lat):
+                found[site].append(text)
+    return found
 
 
 def _report(statistics: SiteStatistics) -> tuple[str, bytes]:

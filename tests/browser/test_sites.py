@@ -45,7 +45,9 @@ def test_a_click_gives_the_figures_of_that_place_and_a_link_to_them(visit, demo)
     table = pd.read_csv(io.BytesIO(tab.settle().download("Sites compared", "CSV")[1]))
     assert list(table["name"][:3]) == ["'=<b>Farm", "Far", "Paris"]
     assert table["density"][3] == pytest.approx(wanted["density"])
-    tab.card("Sites compared").get_by_text("=<b>Farm").click()
+    tab.card("Sites compared").locator("tr", has_text="Paris").get_by_text("Remove").click()
+    expect(tab.card("Sites compared").locator("table")).not_to_contain_text("Paris")
+    tab.settle().card("Sites compared").get_by_text("=<b>Farm").click()
     expect(tab.card("=<b>Farm (")).to_be_visible()
     assert tab.settle().download("=<b>Farm (", "Site report")[1].startswith(b"%PDF")
 

@@ -105,6 +105,11 @@ class SiteStatistics:
     def events(self) -> str:
         return events_word(self.dataset)
 
+    def counted(self, number: int) -> str:
+        """Such as "no strikes", "1 strike" or "1,200 strikes"."""
+        word = self.dataset.spec.event_name if number == 1 else self.events
+        return f"{number:,} {word}" if number else f"no {word}"
+
     def per(self, months_covered: float) -> str:
         """Never "a year" for less."""
         return "a year" if months_covered == 12 else f"in {months_covered:.0f} months of a year"
@@ -163,12 +168,13 @@ def site_figures(statistics: SiteStatistics) -> Table:
         (label, *texts) for label, texts in zip(labels, _quantities(statistics, row), strict=True)
     ]
     seen, days = (row[statistics.column(f"observed_{name}")] for name in ("events", "thunder_days"))
+    on_days = f", on {counted(days, 'day')}" if seen else ""
     notes = [*statistics.record.notes, *statistics.own_notes(statistics.row.to_frame().T)]
     return Table(
         name="site",
         title=f"{site_title(statistics)}: {record.dates}",
-        caption=f"The record has {seen:,} {event if seen == 1 else statistics.events} {near}, on "
-        f"{counted(days, 'day')}. Since a few storms decide such a count, the estimates average "
+        caption=f"The record has {statistics.counted(seen)} {near}{on_days}. "
+        "Since a few storms decide such a count, the estimates average "
         f"over {row['smoothing_km']:.0f} km around the site, which flattens a narrower peak. The "
         "intervals are for the long-run mean and allow for storms. Single years differ far more.",
         footer=statistics.footer,
@@ -196,10 +202,10 @@ def comparison_table(statistics: SiteStatistics, table: pd.DataFrame) -> Table:
         title=f"Sites compared: {statistics.record.dates}",
         caption=f"Density is {statistics.events} per km² a year. Days are those of a year with one "
         f"{statistics.near}, and the chance is that of at least one in a year.{more}",
-        hint="Each site that you choose joins the table. Click a row to go back to it. The CSV "
-        "has every site, in full and by month.",
+        hint="Each site that you type joins the table. So does a click on the map, until the next, "
+        "unless you keep it. Click a row to go to it. The CSV has all sites, in full and by month.",
         footer=statistics.footer,
-        notes=(*partial_year, *site_warnings(table), *table.attrs.get("warnings", ())),
+        notes=(*table.attrs.get("warnings", ()), *partial_year, *site_warnings(table)),
         rows=shown if shown["Note"].any() else shown.drop(columns="Note"),
         formats={"Longitude": ".3f", "Latitude": ".3f"} | dict.fromkeys(figures, ""),
     )
@@ -287,11 +293,12 @@ def surroundings_map(statistics: SiteStatistics) -> Figure:
     look = {"text_font_size": "11px", "background_fill_color": _PAPER, "background_fill_alpha": 0.9}
     labels = styled(hv.Labels(names, [LON, LAT], "text"), text_color=VERMILION, **look)
     share = f"a random {MOST_DOTS:,} of " if len(drawn) < len(events) else ""
+    found = f"{statistics.counted(len(events))} within {reach:g} km"
+    marks = {0: "The record has", 1: "A dot marks the"}.get(len(events), f"Dots mark {share}the")
     return Figure(
         name="site-surroundings",
         title=f"{sentence_case(statistics.events)} around {name}: {statistics.record.dates}",
-        caption=f"Dots mark {share}the {len(events):,} {statistics.events} within {reach:g} km. "
-        "The bold ring is the chosen radius.",
+        caption=f"{marks} {found}. The bold ring is the chosen radius.",
         footer=statistics.footer,
         plots=(map_plot(bounds, [ground], [dots, *lines, labels, _marker(statistics)]),),
     )

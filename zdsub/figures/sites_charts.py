@@ -9,7 +9,7 @@ import numpy as np
 
 from zdsub.figures.base import BLUE, SKY, Figure, chart, plain, styled
 from zdsub.figures.maps import number_ticks
-from zdsub.figures.outlook import count_text
+from zdsub.figures.outlook import came_text, expected_text
 from zdsub.figures.prediction import cumulative_chart
 from zdsub.figures.sites import SiteStatistics
 from zdsub.figures.wording import footer
@@ -79,6 +79,8 @@ def hour_figure(statistics: SiteStatistics) -> Figure:
     reach = max(statistics.radius_km, float(statistics.row["smoothing_km"]))
     cycle = hourly_cycle(*statistics.disc(reach))
     near = statistics.near if statistics.has_counts else f"within {reach:.0f} km"
+    total = cycle["events"].sum()
+    found = f"{statistics.counted(total)} {near}"
     plot = _bars(
         cycle["hour"],
         100 * cycle["share"],
@@ -90,8 +92,9 @@ def hour_figure(statistics: SiteStatistics) -> Figure:
     return Figure(
         name="site-hours",
         title=f"By hour at {statistics.site.name}",
-        caption=f"Of the {cycle['events'].sum():,} {statistics.events} {near}. One large storm can "
-        "fill an hour.",
+        caption=f"Of the {found}. One large storm can fill an hour."
+        if total
+        else f"The record has {found}.",
         footer=statistics.footer,
         plots=(plot,),
     )
@@ -124,12 +127,13 @@ def expected_figure(statistics: SiteStatistics) -> Figure:
     counts = expected_counts(prediction, lon, lat, statistics.radius_km)
     daily = counts.set_index("day").rename(columns={"expected": "predicted"})
     unfitted = " Periods that have no model are left out." if prediction.model.failures else ""
+    expected = expected_text(daily["predicted"].sum(), statistics.dataset.spec.event_name)
     return Figure(
         name="site-expected",
         title=f"The model at {name}: {prediction.dates_text}",
-        caption=f"From the weather, the model expects {count_text(daily['predicted'].sum())} "
-        f"{statistics.events} {statistics.near}, and {daily['observed'].sum():,} came. At one "
-        f"site, a single storm can part the curves.{unfitted}",
+        caption=f"From the weather, the model expects {expected} {statistics.near}, and "
+        f"{came_text(daily['observed'].sum())}. At one site, a single storm can "
+        f"part the curves.{unfitted}",
         footer=footer(statistics.dataset, prediction.model.origin.settings),
         plots=(cumulative_chart(daily, statistics.events, "", height=380),),
     )

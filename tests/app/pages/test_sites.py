@@ -1,14 +1,18 @@
 """The Sites page without a browser, and its files."""
 
+import io
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 
 import zdsub
 from app.pages.sites import SitesPage
 from app.state import State
+from tests.app.dropping import drop, remove, statuses
+from tests.support import press
 from zdsub.figures.sites import SiteStatistics
 from zdsub.figures.view import View
 from zdsub.report import site_report
@@ -46,6 +50,69 @@ def test_a_site_past_the_date_line_in_a_record_of_two_months(pacific):
     assert "outside the grid" in page.figures.message
     assert page.map.exhibit is not None
     assert list(page.comparison.exhibit.rows["Site"]) == ["Mast", "2°E, 45°N"]
+
+
+@pytest.fixture
+def page(toy, own_home, monkeypatch):
+    monkeypatch.setenv("ZDSUB_UPLOADS", "on")
+    return opened(toy.write(), site="Mast @ 2.2,45.1")
+
+
+def compared(page):
+    return [row[0] for row in page.comparison.table.get("rows", [])]
+
+
+def click(page, name, text=None):
+    """On the row's cell with this text, or else on its name."""
+    row = compared(page).index(name)
+    column = page.comparison.table["rows"][row].index(text or name)
+    page.comparison.receive({"kind": "row", "row": row, "column": column})
+
+
+def test_clicks_on_the_map_stay_only_if_they_are_kept(page):
+    for lon in (2.05, 2.15, 2.25):
+        page._choose_point(lon, 45.1)
+    assert compared(page) == ["Mast", "2.25°E, 45.1°N"]
+    press(page.comparison, "Keep 2.25°E, 45.1°N")
+    page._choose_point(2.05, 45.1)
+    page.fields[0].value = "45.15°N, 2.1°E"
+    assert compared(page) == ["Mast", "2.25°E, 45.1°N", "2.05°E, 45.1°N", "2.1°E, 45.15°N"]
+    for name in compared(page)[1:]:
+        click(page, name, "Remove")
+    page.state.choose(radius=7)
+    assert compared(page) == ["Mast"]
+    click(page, "Mast", "Remove")
+    assert page.comparison.message == "Choose a site, or drop a list."
+    press(page.comparison, "Restore the removed rows")
+    assert len(compared(page)) == 4
+
+
+def test_lists_can_be_corrected_and_a_bad_one_hides_nothing(page):
+    zone = page.uploads.zones["sites"]
+    drop(zone, {"farms.csv": b"name,lon,lat\nA,2.1,45.1\nB,2.2,45.2\n", "notes.txt": b"Read me."})
+    assert compared(page) == ["A", "B", "Mast"]
+    assert page.comparison.notes[0].startswith("notes.txt: ")
+    assert list(statuses(zone).values()) == ["in use: 2 sites", "not used: it cannot be read"]
+    click(page, "B")
+    assert page.figures.title.startswith("B (2.2°E")
+    click(page, "A", "Remove")
+    assert compared(page) == ["B", "Mast"]
+    csv = page.comparison._downloads["CSV"]()[1].decode("utf-8-sig")
+    assert list(pd.read_csv(io.StringIO(csv))["name"]) == ["B", "Mast"]
+    drop(zone, {"farms.csv": b"name,lon,lat\nA,2.1,45.1\nC,2.2,45.15\n"})
+    assert compared(page) == ["A", "C", "Mast"]
+    remove(zone, "farms.csv")
+    assert compared(page) == ["Mast"]
+
+
+def test_captions_word_no_event_and_one_event_properly(toy):
+    (_, event), *_ = toy.events.iterrows()
+    page = opened(toy.write(), site="2.2,45.1", radius="0.01")
+    assert page.around.caption.startswith("The record has no strikes within 0.02 km.")
+    assert page.figures.caption.startswith("The record has no strikes within 0.01 km. Since")
+    assert "and none came" in page.expected.caption
+    page.state.choose(site=f"{event['lon']},{event['lat']}")
+    assert page.around.caption.startswith("A dot marks the 1 strike within")
 
 
 def test_the_page_does_not_advise_the_catalog_about_silent_months(toy):
