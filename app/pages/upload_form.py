@@ -64,6 +64,9 @@ class UploadForm:
             key: text_field(label, EXAMPLES[key], width=width)
             for key, (label, width) in _FIELDS.items()
         }
+        for field in self.fields.values():  # so that they fit on a phone
+            styles = {"flex": f"1 1 {field.width}px", "min-width": "0"}
+            field.param.update(width=None, sizing_mode="stretch_width", styles=styles)
         zones = self.uploads.zones.values()
         for zone in zones:
             zone.styles |= {"flex": "1 1 max(45%, 260px)"}

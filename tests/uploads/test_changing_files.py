@@ -101,6 +101,16 @@ def test_taking_out_what_was_added_undoes_it(toy, edit):
     assert sorted(folder.iterdir()) == files
 
 
+def test_events_that_came_with_weather_take_their_settings_along(toy, edit):
+    upload(toy)
+    before = opened().spec.events
+    write_year(toy, 2014, "2014.csv", "2014.nc")
+    toy.events.to_csv("both.csv", index=False)
+    edit("--add-events", "both.csv", "--add-weather", "2014.nc", "--repeats", "drop")
+    edit("--remove-file", "both.csv", "--yes")
+    assert opened().spec.events == before
+
+
 def test_the_days_of_a_file_in_the_middle_become_a_gap(toy, edit):
     upload(toy, EVENTS_ALONE)
     for month in ("2013-08", "2013-09"):

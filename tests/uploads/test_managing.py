@@ -226,7 +226,8 @@ def moved_and_linked_back(toy, folder):
 
 
 def with_own_notes(toy, folder):
-    (folder / "notes.txt").write_text("mine")
+    (folder / "scratch").mkdir()
+    (folder / "scratch" / "notes.txt").write_text("mine")
 
 
 def read_by_another_catalog(toy, folder, slip=""):
@@ -241,7 +242,7 @@ def read_by_another_catalog(toy, folder, slip=""):
     ("arrange", "cause"),
     [
         (moved_and_linked_back, "is only a link"),
-        (with_own_notes, "also holds notes.txt"),
+        (with_own_notes, "also holds scratch/notes.txt"),
         (read_by_another_catalog, "the dataset other of"),
         (partial(read_by_another_catalog, slip="["), "other.yaml reads files of mine"),
     ],

@@ -192,7 +192,7 @@ class _Making:
         kept, present = [file for file in stored if file.path not in gone], edit.settings()
         taking_out.take_out_events(edit, gone)
         taking_out.take_out_weather(edit, gone)
-        edit.restore_earlier([file.path for file in kept], present)
+        edit.restore_earlier([file.path for file in kept], gone, present)
         return kept
 
     def _copy_new(self, kept: Sequence[StoredFile]) -> None:

@@ -15,15 +15,13 @@ from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.loader import FILE_NAME, load_catalog
 from zdsub.errors import CatalogError, InputError, ZdsubError
 from zdsub.files import write_whole
-from zdsub.progress import report_progress
 from zdsub.uploads.receiving import uploaded_names
-from zdsub.voxels.home import noted_catalogs, remove_store_root, store_root
+from zdsub.voxels.home import noted_catalogs, remove_store_root, store_root, wait_for_lock
 from zdsub.voxels.uploads_folder import NAMES_FILE, catalogs_in_place
 from zdsub.workspace.dataset_registry import DatasetRegistry, RegisteredDataset
 
 EARLIER_SETTINGS = "earlier.json"  # beside the files that a change added
 _UNFINISHED = "unfinished.txt"
-_LOCK_POLL_SECONDS = 0.2
 
 # Paths within the folder, as this release and the earlier ones make them.
 _ADDED = "added-[0-9a-f]{8}"
@@ -31,7 +29,7 @@ _STORED = re.compile(rf"(?:{_ADDED}/)?(events|weather)-\d{{6}}")
 _DRAFT = re.compile(r"draft-[0-9a-f]{8}\.yaml")
 _TEMPORARY = re.compile(rf"{_DRAFT.pattern}|scratch-[0-9a-f]{{8}}|\.zdsub-[0-9a-f]{{32}}\.\w+")
 _OWN = re.compile(
-    rf"{_STORED.pattern}|({_TEMPORARY.pattern}|scratch|tmp\w{{8}}(?=/))(/.*)?|arriving-\w+"
+    rf"{_STORED.pattern}|({_TEMPORARY.pattern})(/.*)?|arriving-(events|weather)"
     rf"|{FILE_NAME}|{NAMES_FILE}|{_UNFINISHED}|{_ADDED}/{EARLIER_SETTINGS}"
     r"|(.*/)?(\.DS_Store|Thumbs\.db|desktop\.ini)"  # what file managers leave
 )
@@ -141,11 +139,7 @@ def lock_path(folder: Path) -> Path:
 def change_lock(folder: Path) -> Iterator[None]:
     """Be the only one to change this upload, among all threads and processes."""
     lock = FileLock(lock_path(folder))
-    while not lock.is_locked:
-        try:
-            lock.acquire(timeout=_LOCK_POLL_SECONDS)
-        except Timeout:
-            report_progress("Waiting for another change of this dataset", 0, 0)
+    wait_for_lock(lock, "Waiting for another change of this dataset")
     try:
         yield
     finally:

@@ -38,7 +38,7 @@ class EntryEdit:
         return found
 
     def _section(self, key: str) -> dict[str, Any]:
-        return self.entry["events"] if _BROUGHT[key] else self.entry
+        return self.entry[_BROUGHT[key]] if _BROUGHT[key] else self.entry
 
     def settings(self) -> dict[str, Any]:
         """Those that added files can change, in plain JSON values."""
@@ -50,17 +50,22 @@ class EntryEdit:
         earlier = {"files": _names(files), "before": settings, "after": self.settings()}
         (added / EARLIER_SETTINGS).write_text(json.dumps(earlier), encoding="utf-8")
 
-    def restore_earlier(self, files: Collection[Path], present: dict[str, Any]) -> None:
-        """If it once had just these files: undo what the next ones set, unless changed since."""
-        for path in self.folder.glob(f"added-*/{EARLIER_SETTINGS}"):
-            with suppress(OSError, ValueError):
-                earlier = json.loads(path.read_bytes())
-                if earlier["files"] != _names(files):
-                    continue
-                for key, value in earlier["before"].items():
-                    if present[key] == earlier["after"][key]:
-                        self._section(key)[key] = value
-                        if value is None:
+    def restore_earlier(
+        self, kept: Collection[Path], gone: Collection[Path], present: dict[str, Any]
+    ) -> None:
+        """If it once had just the `kept` files, undo what the next ones set, unless set since.
+
+        For the keys of `events`, only the event files count.
+        """
+        for key, section in _BROUGHT.items():
+            for added in {file.parent for file in gone if file.name.startswith(section)}:
+                with suppress(OSError, ValueError):  # The first files have no such note.
+                    earlier = json.loads((added / EARLIER_SETTINGS).read_bytes())
+                    differing = set(earlier["files"]) ^ set(_names(kept))
+                    is_as_then = not any(name.startswith(section) for name in differing)
+                    if is_as_then and present[key] == earlier["after"][key]:
+                        self._section(key)[key] = earlier["before"][key]
+                        if earlier["before"][key] is None:
                             del self._section(key)[key]
 
 

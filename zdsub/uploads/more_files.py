@@ -70,6 +70,8 @@ class MoreFiles:
             text = "the same time and place as an event of another file, and would count twice."
             if within:
                 text += f" Counting them once also drops {counted(within, 'repeat')} within files."
+            if alike >= _FEWEST_ALIKE:
+                text += f" Another {alike:,} are nearly the same, and are added either way."
         elif alike >= _FEWEST_ALIKE:
             text = (
                 "nearly the same time and place as an event of another file. If they are the same "
@@ -150,9 +152,11 @@ class MoreFiles:
                 remedy = Remedy("To take the weather's cells, set ", Setting("grid", offered), ".")
                 self.warnings.append(Notice("cells_kept", sizes, remedy))
             case _:
+                outside = events.on_grid(grid, self._entry["period_hours"])[2]
+                loss = f" It leaves out {counted(outside, 'more event')}." if outside else ""
                 raise Question(
                     f"{sizes} The weather's grid has {grid.n_lon} × {grid.n_lat} cells, with the "
-                    f"edges {setting_text(offered['bounds'])}.",
+                    f"edges {setting_text(offered['bounds'])}.{loss}",
                     CELLS,
                     {"weather": "Take the weather's cells", "keep": "Keep the present cells"},
                 )

@@ -17,7 +17,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 from platformdirs import user_cache_path
 
 from zdsub.catalog.base import find_files
@@ -182,6 +182,15 @@ def _write_errors(folder: Path) -> Iterator[None]:
         ) from error
 
 
+def wait_for_lock(lock: BaseFileLock, label: str) -> None:
+    """Acquire it. The wait shows as progress, and can be abandoned."""
+    while not lock.is_locked:
+        try:
+            lock.acquire(timeout=_LOCK_POLL_SECONDS)
+        except Timeout:
+            report_progress(label, 0, 0)
+
+
 @contextmanager
 def build_lock(folder: Path) -> Iterator[None]:
     """Be the only builder of this dataset, among all threads and processes."""
@@ -189,11 +198,7 @@ def build_lock(folder: Path) -> Iterator[None]:
     lock = FileLock(_beside(root, "lock"))
     with _write_errors(root):
         root.mkdir(parents=True, exist_ok=True)
-        while not lock.is_locked:
-            try:
-                lock.acquire(timeout=_LOCK_POLL_SECONDS)
-            except Timeout:
-                report_progress("Waiting for another build of this dataset", 0, 0)
+        wait_for_lock(lock, "Waiting for another build of this dataset")
     try:
         if not folder.exists():  # a build may have been killed between its two renames
             for earlier in root.glob(f"{_REPLACED}{folder.name}"):

@@ -7,7 +7,7 @@ from app.runtime.dispatch import Dispatcher
 from app.state import State
 from tests.app.pages.test_add_dataset import send
 from tests.support import press
-from tests.uploads.test_managing import CATALOG, snapshot, upload
+from tests.uploads.test_managing import CATALOG, EVENTS_ALONE, snapshot, upload
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 pytestmark = pytest.mark.usefixtures("own_home")
@@ -118,6 +118,17 @@ def test_a_change_outlives_its_tab_and_the_next_page_says_if_it_failed(page, fin
     finish()
     card = DataPage(State(page.state.registry, {"dataset": "mine"})).managing.form.change
     assert card.message.startswith("The last change did not finish. mine is left as it was. Cannot")
+
+
+def test_the_first_weather_offers_its_cells(page, toy):
+    upload(toy, EVENTS_ALONE.replace("mine", "fine").replace("step: 0.1", "step: 0.02"), "c")
+    page.state.refresh_entries()
+    page.state.choose(dataset="fine")
+    form = page.managing.form
+    send(form, "weather", "weather.nc", (toy.folder / "weather.nc").read_bytes())
+    press(form.change)
+    press(form.change, "Take the weather's cells")
+    assert form.fields["step"].value == "0.1"
 
 
 def test_stop_leaves_it_as_it_was_and_says_so(page, finish):
