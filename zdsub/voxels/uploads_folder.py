@@ -71,8 +71,8 @@ def _left_in_cache(folder: Path, cause: str) -> Notice:
     return Notice(
         LEFT_IN_CACHE,
         f"Do not clear zdsub's cache: it may hold the only copy of {name}, which could not be "
-        f"moved to the data folder ({cause}). Make room there, or move {folder} into "
-        f"{uploads_folder()} yourself.",
+        f"moved to the data folder ({cause}). Make room there, or move it by hand into the "
+        f"folder of uploads that `zdsub list` names. It lies in {folder}",
     )
 
 
