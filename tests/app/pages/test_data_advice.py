@@ -147,7 +147,7 @@ def test_the_page_advises_its_fields_and_commands_name_the_key(toy, zdsub_comman
     fault.make(toy)
     send_toy(form, toy.write())
     shown = text_of(form.columns, form.events, form.variables)
-    if form.build.buttons:
+    if form.variables.exhibit:
         if name == "accumulation":  # which is not proposed, since its last period is missing
             form.covariates.value = ["cape", "tp"]
         assert build(form, "mine") == ""
