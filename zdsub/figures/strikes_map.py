@@ -1,7 +1,7 @@
 """Events on a map: as single dots, or as a density over relief for any view of a region."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, Literal
 
 import holoviews as hv
@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 from bokeh.models import BoxSelectTool
 from holoviews.core import Dimensioned
-from matplotlib.colors import LightSource
 
 from zdsub.explore.event_filter import EventFilter, Events
-from zdsub.explore.strikes import KM_PER_DEGREE, density, selected_cell_totals
+from zdsub.explore.strikes import density, selected_cell_totals
 from zdsub.figures.base import BLUE, Figure, named, styled
 from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
+from zdsub.figures.relief import relief_image
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
-from zdsub.geography.relief import PIXELS_PER_DEGREE, relief_window
 from zdsub.grid import Bounds, Grid, wrap_longitude
 from zdsub.regions import overlap
 from zdsub.text import counted, sentence_case
@@ -29,11 +28,12 @@ MOST_DOTS = 4_000
 _OVER_FIELDS = "#0b2a6b"
 
 _COLOURS = INTENSITY_COLOURS[12:]  # the palest would be lost on the relief
-_SEA = "#dbe7f0"
-_PIXELS, _NEIGHBOURHOODS = 280, 24  # along the view's longer side
-_BLANK = (2, 2)  # the shape of the image while dots stand in for it
+_PIXELS, _NEIGHBOURHOODS = (280, 200, 140, 100, 70, 50), 24  # along the view's longer side
+_IN_A_PIXEL = 3  # events, on average over the pixels that have any
+# Where the image goes while dots stand in for it. If it were hidden, its tooltip would stay.
+_OFF_THE_GLOBE = (0, -1001, 1, -1000)
 _CROWDED_DOTS = 300  # from here, those over a field are drawn smaller
-_MOST_RELIEF_PIXELS = 400
+_RELIEF_PIXELS, _RELIEF_MARGIN = 400, 0.25
 _SHAPES = (0.9, 1.7)  # the narrowest and the widest map of a region
 _WITH_MARGIN = 1.15  # a map's size, over its region's
 
@@ -136,30 +136,23 @@ def _is_large(bounds: Bounds) -> bool:
     return bounds[1] < -90 or bounds[3] > 90 or bounds[0] < -180 or bounds[2] - bounds[0] > 360
 
 
-@lru_cache(maxsize=16)
-def _relief(bounds: Bounds) -> hv.Image:
-    """Land in grey, darker where it is high or faces away from the light. The sea is NaN."""
-    lon, lat, heights = relief_window(bounds)
-    lon = wrap_longitude(lon, bounds[0] - 1)
-    half = 0.5 / PIXELS_PER_DEGREE
-    box = (
-        lon[0] - half,
-        lat[0] - half,
-        lon[0] - half + len(lon) / PIXELS_PER_DEGREE,
-        lat[-1] + half,
-    )
-    stride = 1 + max(heights.shape) // _MOST_RELIEF_PIXELS
-    heights = heights[::stride, ::stride]
-    land = np.nan_to_num(heights)
-    metres = 1000 * KM_PER_DEGREE * stride / PIXELS_PER_DEGREE
-    darkness = np.clip(land, 0, 4000) / 6000
-    if min(land.shape) > 1:
-        lit = LightSource().hillshade(land[::-1], vert_exag=10, dx=metres, dy=metres)[::-1]
-        darkness += 0.45 * (np.median(lit) - lit)
-    shade = np.where(np.isnan(heights), np.nan, darkness)
-    options: dict[str, Any] = {"colours": "Greys", "missing": _SEA, "colour_bar": False}
-    image = raster(shade, box, "Relief", limits=(-0.15, 1.1), hover=False, **options)
-    return styled(image, clabel="")
+def _relief(view: Bounds, bounds: Bounds) -> hv.Image:
+    """Of the view and as much around it as a short drag uncovers, within the map's `bounds`."""
+    low, high = np.reshape(view, (2, 2))
+    margin = _RELIEF_MARGIN * (high - low)
+    low, high = np.maximum(low - margin, bounds[:2]), np.minimum(high + margin, bounds[2:])
+    box: Any = (*low.tolist(), *high.tolist()) if (low < high).all() else bounds
+    return relief_image(box, pixel_shape(box, _RELIEF_PIXELS))
+
+
+def _counted(events: Events, view: Bounds) -> tuple[np.ndarray, np.ndarray]:
+    """`density` on the finest pixels that hold enough events to show more than specks."""
+    for across in _PIXELS:
+        counts, areas = density(events, view, pixel_shape(view, across))
+        if counts.sum() <= MOST_DOTS or counts.sum() >= _IN_A_PIXEL * np.count_nonzero(counts):
+            break
+        events = events.inside(view)
+    return counts, areas
 
 
 def _regions(dataset: Dataset) -> dict[str, Bounds]:
@@ -216,7 +209,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
     west, south, east, north = view = view or bounds
     grid, is_single = event_filter.dataset.grid, events.counts is None
     if is_single:
-        box, (counts, areas) = view, density(events, view, pixel_shape(view, _PIXELS))
+        box, (counts, areas) = view, _counted(events, view)
         in_view = int(counts.sum())
     else:
         box, areas = grid.bounds, grid.areas()
@@ -227,12 +220,12 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
         dots, shape = events.inside(view), pixel_shape(view, _NEIGHBOURHOODS)
         counts, areas = density(dots, view, shape)
         shade = (np.maximum(counts, 1) / areas)[pixels_of(dots, view, shape)]
-    rates = np.where(counts > 0, counts / areas, np.nan)
-    low = float(np.nanmin(rates)) if counts.any() else 1.0
-    limits = (0.99 * low, max(float(np.nanmax(rates)) if counts.any() else 0, 10 * low))
+    rates = counts / areas
+    low = float(rates[counts > 0].min()) if counts.any() else 1.0
+    limits = (0.99 * low, max(float(rates.max()), 10 * low))
     image = raster(
-        np.full(_BLANK, low / 10) if singly else rates,
-        box,
+        rates,
+        _OFF_THE_GLOBE if singly else box,
         f"{sentence_case(word)} per km²",
         limits=limits,
         log=True,
@@ -243,7 +236,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
     colouring = {"color": "shade", "cmap": _COLOURS, "clim": limits, "cnorm": "log"}
     plot = map_plot(
         bounds,
-        [_relief(bounds), styled(named(image, "density"), alpha=0.72, visible=not singly)],
+        [named(_relief(view, bounds), "relief"), styled(named(image, "density"), alpha=0.85)],
         [
             event_dots(dots, shade, size=5, line_color=INK, line_width=0.4, **colouring),
             *region_layers(event_filter),
@@ -271,7 +264,7 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
         notes=gap_notes(event_filter.dataset),
         plots=(plot,),
         frame=(word, bounds, event_filter.region, grid, *event_filter.dataset.spec.regions.items()),
-        moving=("density", "events"),
+        moving=("relief", "density", "events"),
     )
 
 
