@@ -57,6 +57,7 @@ function fileList(parent, remove) {
     for (const [key, row] of rows) if (!keys.has(key) && rows.delete(key)) row.remove()
     const isLong = files.length > ROWS_IN_VIEW
     const ordered = isLong ? [...files].sort((a, b) => b.unused - a.unused) : files
+    list.classList.toggle("long", isLong)
     let next = list.firstChild
     for (const file of ordered) {
       if (!rows.has(file.key)) rows.set(file.key, newRow(file))

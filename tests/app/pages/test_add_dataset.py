@@ -142,6 +142,7 @@ def test_a_grid_is_recognised_or_asked_about(form, toy):
     send(form, "events", "grid.nc", bytes(lightning.rename("n").to_netcdf(engine="scipy")))
     assert "“Variable: n”" in form.events.message
     form.keys["variable"].value = "n"
+    assert statuses(form.uploads.zones["events"]) == {"grid.nc": "in use"}
     send(form, "weather", "weather.nc", (toy.folder / "weather.nc").read_bytes())
     build(form, "mine")
     added = form.state.registry.open("mine")

@@ -48,6 +48,11 @@ def test_needs_both_at_each_time_and_survives_dry_air(tmp_path):
     assert 270 < values[6] < METPY[2]
 
 
+def test_the_humiditys_file_counts_as_read(tmp_path):
+    files = aloft("t", 280, "K"), aloft("r", 50, "%"), aloft("u", 5, "m s-1")
+    assert len(source(tmp_path, *files, variable="theta_w").files_read) == 2
+
+
 def test_says_what_is_lacking(tmp_path):
     with pytest.raises(InputError, match=r"humidity .* at 700 hPa.*hold t, .*levels: 850"):
         source(tmp_path, aloft("t", 280, "K"), variable="theta_w", level=700)
