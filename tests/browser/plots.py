@@ -1,9 +1,11 @@
 """Finding a Bokeh plot on screen, and pointing at its data."""
 
-_FIND = """(part) => [...Bokeh.index.all_views()].find(view => view.model.type === "Figure"
+# The highest on the page, since the index lists them in the order in which they were drawn.
+_FIND = """(part) => [...Bokeh.index.all_views()].filter(view => view.model.type === "Figure"
     && view.el.isConnected
     && `${view.model.title?.text} ${view.model.left[0]?.axis_label} ${view.model.tags}`
-        .includes(part))"""
+        .includes(part))
+    .sort((a, b) => a.el.getBoundingClientRect().top - b.el.getBoundingClientRect().top)[0]"""
 
 
 def on_screen(tab, part, x, y):

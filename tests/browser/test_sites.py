@@ -42,7 +42,7 @@ def test_a_click_gives_the_figures_of_that_place_and_a_link_to_them(visit, demo)
     file = {"name": "farms.csv", "mimeType": "text/csv", "buffer": listed}
     tab.page.get_by_label("A list of sites").set_input_files(file)
     expect(tab.card("Sites compared")).to_contain_text("No figures for Far.")
-    table = pd.read_csv(io.BytesIO(tab.settle().download("Sites compared", "CSV")[1]))
+    table = pd.read_csv(io.BytesIO(tab.settle().download("Sites compared", "↓CSV")[1]))
     assert list(table["name"][:3]) == ["'=<b>Farm", "Far", "Paris"]
     assert table["density"][3] == pytest.approx(wanted["density"])
     tab.card("Sites compared").locator("tr", has_text="Paris").get_by_text("Remove").click()

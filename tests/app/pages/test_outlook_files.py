@@ -6,12 +6,10 @@ import numpy as np
 import pytest
 
 import zdsub
-from app.pages.outlook import OutlookPage
-from app.state import State
 from tests.app.dropping import drop, remove, statuses
+from tests.test_caveats import opened
 from zdsub.figures.outlook import percent_text
 from zdsub.sites.site_list import locate_site
-from zdsub.workspace.dataset_registry import DatasetRegistry
 
 pytestmark = pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
 
@@ -19,11 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
 @pytest.fixture
 def page(gappy, own_home, monkeypatch):
     monkeypatch.setenv("ZDSUB_UPLOADS", "on")
-    state = State(DatasetRegistry(gappy.catalog), {"season": "summer", "period": "12"})
-    opened = OutlookPage(state)
-    state.show_dataset(gappy.open())
-    opened.enter()
-    return opened
+    return opened(gappy, "outlook", {"season": "summer", "period": 12})
 
 
 def saved(page, folder, **options):
