@@ -1,7 +1,6 @@
 """One site on one A4 page, and the maps of all sites as a GeoTIFF."""
 
 import io
-import textwrap
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -24,7 +23,7 @@ from zdsub.figures.sites_charts import hour_figure, month_figure, year_figure
 from zdsub.figures.wording import SIMULATED
 from zdsub.geography.basemap import CREDIT
 from zdsub.report.export import DOTS_PER_INCH, draw_plots
-from zdsub.report.fonts import choose_fonts, house_style
+from zdsub.report.fonts import choose_fonts, house_style, wrap
 from zdsub.report.rasters import geotiff
 from zdsub.text import sentence_case, shorten
 
@@ -58,9 +57,7 @@ class _Page:
         self.figure.text(x / _WIDTH, self.top / _HEIGHT, text, size=size, va="top", **style)
 
     def paragraph(self, text: str, size: float = 8, **style: Any) -> None:
-        lines = textwrap.wrap(
-            text, int(_CHARACTERS_AT_ONE_POINT / size * (_BOLD_SHARE if style else 1))
-        )
+        lines = wrap(text, int(_CHARACTERS_AT_ONE_POINT / size * (_BOLD_SHARE if style else 1)))
         self.put("\n".join(lines), _MARGIN, size, **style)
         self.top -= len(lines) * _LINE_SPACING * size / _POINTS_PER_INCH + 0.07
 
