@@ -32,6 +32,7 @@ _STYLE: Any = {
 # Matplotlib's settings and font cache belong to the whole process.
 _MATPLOTLIB_LOCK = threading.Lock()
 _CODES_LISTED = 2
+_TRUETYPE = (1, 0)  # the version of such a font's "maxp" table
 _REMEDY = "Install a font for that script, such as Noto Sans, where zdsub runs."
 # Many fonts for other scripts have no bold, and their regular weight will do.
 logging.getLogger(font_manager.__name__).addFilter(lambda note: "font weight" not in str(note.msg))
@@ -86,9 +87,13 @@ def _tell_operator() -> None:
     )
 
 
+def _face(font: FontProperties) -> Any:
+    return font_manager.get_font(font_manager.findfont(font))
+
+
 def _lacking(characters: set[str], font: FontProperties) -> set[str]:
     """Those that need a shape, and get none from the font."""
-    face = font_manager.get_font(font_manager.findfont(font))
+    face = _face(font)
     shaped = (each for each in characters if unicodedata.category(each) not in ("Cc", "Cf"))
     return {each for each in shaped if not face.get_char_index(ord(each))}
 
@@ -108,6 +113,10 @@ def _add_fonts(text: Text, wanted: set[str], families: list[str]) -> set[str]:
             break
         text.set_fontfamily([*text.get_fontfamily(), best])
         wanted = wanted & gaps[best]
+        font.set_family(best)
+        # Matplotlib would embed PostScript outlines as if they were TrueType's, which is invalid.
+        if (_face(font).get_sfnt_table("maxp") or {}).get("version") != _TRUETYPE:
+            mpl.rcParams["pdf.fonttype"] = 3
     return wanted
 
 
