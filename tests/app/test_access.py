@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 from tornado.httputil import HTTPHeaders
 
-from app.runtime.access import require_uploads_allowed
+from app.runtime.access import require_uploads_allowed, sign_out_url
 from zdsub.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("own_home")
@@ -59,3 +59,23 @@ def test_doubt_means_no_uploads(monkeypatch):
     monkeypatch.setenv("ZDSUB_UPLOADS", "yes")
     with pytest.raises(InputError, match="none of local, on and off"):
         require_uploads_allowed(session())
+
+
+@pytest.mark.parametrize(
+    ("path", "logout_url", "link"),
+    [
+        ("/app", None, None),
+        ("/app", "/logout", "logout"),
+        ("/app/app", "/app/bye", "bye"),
+        ("/zdsub/app/ws", "/zdsub/logout", "logout"),  # another process served the page
+    ],
+)
+def test_the_link_to_sign_out_is_relative_to_the_page(monkeypatch, path, logout_url, link):
+    context = SimpleNamespace(
+        logout_url=logout_url,
+        request=SimpleNamespace(path=path),
+        server_context=SimpleNamespace(application_context=SimpleNamespace(url="/app")),
+    )
+    state = SimpleNamespace(curdoc=SimpleNamespace(session_context=context))
+    monkeypatch.setattr("app.runtime.access.pn", SimpleNamespace(state=state))
+    assert sign_out_url() == link
