@@ -1,8 +1,9 @@
+import holoviews as hv
 import numpy as np
 import pytest
 
 from zdsub.explore.event_filter import EventFilter
-from zdsub.figures.strikes_map import MOST_DOTS, strike_map
+from zdsub.figures.strikes_map import MOST_DOTS, event_dots, strike_map
 
 ALPS = (5.7, 45.0, 7.3, 46.0)
 
@@ -34,3 +35,9 @@ def test_zoomed_relief_is_smooth_and_follows_the_view(summer):
 @pytest.mark.parametrize("view", [(6, 45, 6.0001, 45.0001), (200, 85, 215, 95), (-20, 30, 0, 45)])
 def test_any_view_can_be_drawn(summer, view):
     assert np.isfinite(next(iter(strike_map(summer, view).plots[0])).data).any()
+
+
+def test_a_dot_gives_its_place_with_hemispheres(summer):
+    (hover,) = hv.render(event_dots(summer.events()[:2]), backend="bokeh").hover
+    fields = dict(hover.tooltips)["Place"].replace("{custom}", "").split(", ")
+    assert [hover.formatters[field].args["axis"] for field in fields] == ["lon", "lat"]

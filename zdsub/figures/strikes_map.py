@@ -13,11 +13,19 @@ from holoviews.core import Dimensioned
 from zdsub.explore.event_filter import EventFilter, Events
 from zdsub.explore.strikes import density, selected_cell_totals
 from zdsub.figures.base import BLUE, Figure, named, styled
-from zdsub.figures.maps import INTENSITY_COLOURS, LAT, LON, map_plot, raster, shape_ratio
+from zdsub.figures.maps import (
+    INTENSITY_COLOURS,
+    LAT,
+    LON,
+    map_plot,
+    position_hover,
+    raster,
+    shape_ratio,
+)
 from zdsub.figures.relief import relief_image
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
-from zdsub.grid import Bounds, Grid, wrap_longitude
+from zdsub.grid import Bounds, Grid
 from zdsub.regions import overlap
 from zdsub.text import counted, sentence_case
 from zdsub.voxels.dataset import Dataset
@@ -66,14 +74,14 @@ def event_dots(events: Events, shade: np.ndarray | None = None, **options: Any) 
         "lon": events.lon,
         "lat": events.lat,
         "time": events.time,
-        "east": wrap_longitude(events.lon),
         "shade": np.ones(len(events)) if shade is None else shade,
     }
+    degrees = position_hover().formatters
     return styled(
-        named(hv.Points(pd.DataFrame(columns), [LON, LAT], ["time", "east", "shade"]), "events"),
-        hover_tooltips=[("Time", "@time{%F %T} UTC"), ("Place", "@lat{0.000}°N, @east{0.000}°E")],
+        named(hv.Points(pd.DataFrame(columns), [LON, LAT], ["time", "shade"]), "events"),
+        hover_tooltips=[("Time", "@time{%F %T} UTC"), ("Place", "@lon{custom}, @lat{custom}")],
         # HoloViews puts braces round the field. It adds this key itself only if there are dots.
-        hover_formatters={"@{time}": "datetime"},
+        hover_formatters={"@{time}": "datetime", "@lon": degrees["$x"], "@lat": degrees["$y"]},
         apply_ranges=False,
         **options,
     )
