@@ -28,7 +28,7 @@ def _shades(heights: np.ndarray, pixel_metres: float) -> np.ndarray:
 def relief_image(bounds: Bounds, shape: tuple[int, int]) -> hv.Image:
     west, south, east, north = bounds
     rim = 2 / PIXELS_PER_DEGREE  # to interpolate up to the edges
-    start = wrap_longitude(west - rim)
+    start = float(wrap_longitude(west - rim))
     width = min(east - west + 2 * rim, 360)
     window = (start, max(south - rim, -90), start + width, min(north + rim, 90))
     lon, lat, heights = relief_window(window)
