@@ -2,7 +2,7 @@
 
 from functools import partial
 from html import escape
-from urllib.parse import urlencode
+from typing import Any
 
 import panel as pn
 import panel_material_ui as ui
@@ -12,10 +12,13 @@ from zdsub.figures.view import PAGES
 
 from .components.cards import Card, row
 from .components.jobs import Job, Work
+from .components.window import Window
 from .pages import page_class
 from .pages.base import Page
+from .report_box import ReportBox
+from .runtime.access import sign_out_url
 from .runtime.dispatch import Dispatcher
-from .sidebar import ReportBox, Sidebar
+from .sidebar import Sidebar
 from .state import State
 from .url import NAMES
 
@@ -37,7 +40,18 @@ _TAB_STYLE = {
     "& .MuiTab-root": {"color": "#ffffffc0", "minWidth": 0, "px": 1.5, "textTransform": "none"},
     "& .MuiTab-root.Mui-selected": {"color": "#fff"},
     "& .MuiTabs-indicator": {"backgroundColor": "#f0b429"},
+    # Material hides its arrows on a phone, where nothing else would say that there are more pages.
+    "&& .MuiTabs-scrollButtons": {"display": "inline-flex", "width": 28, "color": "#fff"},
 }
+_FRAME_STYLE = {
+    "height": "100dvh",  # a phone's own bars cover the foot of 100vh
+    "& .MuiAppBar-root": {"bgcolor": _NAVY, "backgroundImage": "none"},
+    "& .MuiAppBar-root svg": {"color": "#fff"},
+    "& .MuiToolbar-root > .MuiBox-root:last-of-type": {"minWidth": 0},
+    "& .MuiToolbar-root .title": {"display": {"xs": "none", "sm": "block"}, "mr": 3},
+    "& .MuiToolbar-root > .MuiIconButton-edgeStart": {"mr": {"xs": 0, "sm": 2}},
+}
+_SIGN_OUT = '<a href="{}" style="color:#fff;font-size:14px;white-space:nowrap">Sign out</a>'
 _BADGE = (
     '<span style="background:#f0b429;color:#1a1a1a;font-weight:700;padding:2px 8px;'
     'border-radius:10px;margin-right:8px">Simulated</span>'
@@ -70,17 +84,26 @@ class Shell(pn.viewable.Viewer):
             items=[name.capitalize() for name in PAGES],
             active=PAGES.index(state.page),
             sx=_TAB_STYLE,
-            margin=(0, 0, 0, 24),
+            variant="scrollable",
+            sizing_mode="stretch_width",
+            styles={"min-width": "0"},
+            margin=0,
         )
+        header: list[pn.viewable.Viewable] = [self._tabs]
+        if address := sign_out_url():
+            link = _SIGN_OUT.format(escape(address))
+            header.append(pn.pane.HTML(link, margin=(0, 6), align="center"))
+        self._window = Window(self._follow_link)
         self._frame = ui.Page(
             title="zdsub",
             site_url="",
-            header=[self._tabs],
+            header=header,
             sidebar=[self._sidebar],
             sidebar_width=270,
             sidebar_resizable=False,
             main=[
                 pn.Column(
+                    self._window,
                     self._banner,
                     self._opening_row,
                     self._slot,
@@ -90,25 +113,19 @@ class Shell(pn.viewable.Viewer):
             ],
             theme_config=_THEME,
             busy_indicator=None,
-            sx={
-                "& .MuiAppBar-root": {"bgcolor": _NAVY, "backgroundImage": "none"},
-                "& .MuiAppBar-root svg": {"color": "#fff"},
-            },
+            sx=_FRAME_STYLE,
         )
 
         with edit_readonly(self._frame):  # or every visitor's every click would update this page
             self._frame.busy = False
 
-        self._tabs.param.watch(lambda event: state.choose(page=PAGES[event.new]), "active")
-        state.param.watch(self._describe, ["dataset", "notices"])
+        self._tabs.param.watch(self._choose_page, "active")
+        state.param.watch(self._describe, ["dataset", "notices", "page", "own_outlook"])
         state.param.watch(self._start_opening, "dataset")
         state.param.watch(self._rebuild, "rebuild")
         state.param.watch(self._turn_page, ["page", "data"], precedence=1)
-        state.param.watch(self._write_url, [*NAMES, "controls"])
+        state.param.watch(self._write_url, list(NAMES))
         self._frame.param.watch(self._write_url, "dark_theme")
-        self._location = pn.state.location
-        if self._location is not None:  # the browser reports its own address once it has loaded
-            self._location.param.watch(self._write_url, "search")
         Dispatcher().on_change(state.registry.uploads_stamp, state.follow_uploads)
         self._describe()
         entry = state.entries.get(state.dataset)
@@ -127,6 +144,15 @@ class Shell(pn.viewable.Viewer):
         for page in (self._report, *self._pages.values()):
             page.leave()
 
+    def _choose_page(self, event: Any) -> None:
+        if PAGES[event.new] != self.state.page:
+            self.state.choose(page=PAGES[event.new])
+
+    def _follow_link(self, query: dict[str, str]) -> None:
+        with pn.io.hold():
+            self.state.follow_link(query)
+            self._write_url()
+
     def _start_opening(self, *_events: object) -> None:
         if self.state.dataset:
             self._opening.clear()
@@ -143,7 +169,10 @@ class Shell(pn.viewable.Viewer):
 
     def _describe(self, *_events: object) -> None:
         state, parts = self.state, []
-        if entry := state.entries.get(state.dataset):
+        if state.page == "outlook" and (own := state.own_outlook):
+            badge = _BADGE if own.is_simulated else ""
+            parts.append(f"<div>{badge}<b>Outlook from {escape(own.files)}</b></div>")
+        elif entry := state.entries.get(state.dataset):
             badge, title = "", entry.spec.title or entry.name
             if entry.spec.simulate:
                 badge, title = _BADGE, title.removeprefix("Simulated ")
@@ -169,6 +198,6 @@ class Shell(pn.viewable.Viewer):
         self._write_url()
 
     def _write_url(self, *_events: object) -> None:
-        if self._location is not None and self.state.data is not None:
+        if self.state.data is not None:
             theme = {"theme": "dark"} if self._frame.dark_theme else {}
-            self._location.search = f"?{urlencode(self.state.query() | theme, safe=',:')}"
+            self._window.write(self.state.query() | theme, self.state.steps)

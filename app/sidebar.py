@@ -1,11 +1,7 @@
-"""The controls that all pages share, and the button for a report."""
+"""The controls that all pages share."""
 
-import io
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable
-from datetime import date
-from functools import partial
 from typing import Any
 
 import panel as pn
@@ -13,18 +9,15 @@ import panel_material_ui as ui
 
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
-from zdsub.figures.view import CHOICES, View
 from zdsub.model.options import FORMS, METHODS
 from zdsub.periods import ALL
 from zdsub.regions import WHOLE_GRID, Region
 from zdsub.text import format_share, sentence_case
 
-from .components.cards import Card
-from .components.jobs import Work
-from .components.widgets import COMPACT, bind, date_picker, select
-from .pages.base import Page
-from .state import MODEL_SPEC, State
-from .url import MAX_BAGS
+from .components.date_field import DateField
+from .components.widgets import COMPACT, bind, checked_field, select
+from .state import State
+from .url import MAX_BAGS, OPTIONS
 from .wording import on_page
 
 _PI0_STEPS = (1.0, 0.1, 0.01, 0.001, 0.0001)
@@ -47,6 +40,14 @@ def _shares(steps: Iterable[float], current: float | None) -> dict[str, float]:
     """The usual shares, and the present one if a link brought another."""
     shares = sorted({*steps, current or 1.0}, reverse=True)
     return {format_share(share): share for share in shares}
+
+
+def _read_seed(text: str) -> int:
+    option = OPTIONS["seed"]
+    try:
+        return option.parse("seed", text)
+    except ValueError:
+        raise InputError(f"Give {option.expected}.") from None
 
 
 class Sidebar(pn.viewable.Viewer):
@@ -83,8 +84,7 @@ class Sidebar(pn.viewable.Viewer):
 
     def _seed(self) -> ui.TextInput:
         """A text field, since the number field ignores Enter from its second use on."""
-        field = ui.TextInput(label="Seed", **COMPACT, **_WIDE)
-        return bind(field, self.state, "seed", parse=int)
+        return checked_field(self.state, "seed", "Seed", "0", _read_seed, str)
 
     def _bags(self) -> dict[str, int]:
         return {str(bags): bags for bags in sorted({*_BAGS_STEPS, self.state.bags})}
@@ -193,53 +193,19 @@ class Sidebar(pn.viewable.Viewer):
         return entries
 
     def _date_controls(self) -> list[Any]:
-        dates = [
-            bind(date_picker(label, clearable=True, **_WIDE), self.state, name)
-            for label, name in (("From", "start"), ("To", "end"))
-        ]
+        return [self._date_field("From", "start"), self._date_field("To", "end")]
 
-        def open_on_the_data(*_events: object) -> None:
-            """An empty calendar would otherwise open on today."""
-            spans = self.state.data.manifest.observed if self.state.data else []
-            years = [day.year for span in spans for day in span]
-            for picker in dates:
-                picker.start = date(min(years), 1, 1) if years else None
-                picker.end = date(max(years), 12, 31) if years else None
+    def _date_field(self, label: str, name: str) -> DateField:
+        state = self.state
+        field = DateField(label, lambda day: state.choose(**{name: day}), **_WIDE)
 
-        open_on_the_data()
-        self.state.param.watch(open_on_the_data, "data")
-        return dates
+        def show(*_events: object) -> None:
+            days = (
+                [day for span in state.data.manifest.observed for day in span] if state.data else []
+            )
+            first, last = min(days, default=None), max(days, default=None)
+            field.param.update(value=getattr(state, name), first=first, last=last)
 
-
-class ReportBox(Page):
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
-        self._card = Card("Report")
-        follows = [*MODEL_SPEC, *CHOICES]
-        self.job(self._write, [self._card], follows, show=self._offer, request="Write a report")
-
-    def __panel__(self) -> pn.Row:
-        return pn.Row(self._card, sizing_mode="stretch_width", margin=(8, 6))
-
-    def _write(self) -> Work:
-        return partial(_report, self.state.view())
-
-    def _offer(self, files: dict[str, tuple[str, bytes]]) -> None:
-        # The sidebar shows these choices on some pages only.
-        narrowed = (f"{name}: {text}." for name, text in self.state.view().narrowing().items())
-        ready = "Ready. HTML is one page; ZIP adds its figures and tables as files."
-        self._card.say(" ".join([ready, *narrowed]))
-        self._card.offer({label: partial(files.__getitem__, label) for label in files})
-
-
-def _report(view: View) -> dict[str, tuple[str, bytes]]:
-    from zdsub.report.document import PAGE_NAME, report_files
-
-    files, packed = dict(report_files(view)), io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return {
-        "HTML": (f"{view.dataset.name}-{PAGE_NAME}", files[PAGE_NAME]),
-        "ZIP": (f"{view.dataset.name}-report.zip", packed.getvalue()),
-    }
+        show()
+        state.param.watch(show, [name, "data"])
+        return field

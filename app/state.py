@@ -1,13 +1,15 @@
 """One visitor's choices. The URL holds them, and every page follows them."""
 
+import datetime as dt
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import param
 
-from zdsub.analysis.spec import ModelSpec, complete_selection, count_events
+from zdsub.analysis.spec import ModelSpec, complete_selection
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.view import CHOICES, PAGES, View
@@ -20,8 +22,7 @@ from zdsub.model.options import (
     conflicts_in,
 )
 from zdsub.periods import ALL
-from zdsub.regions import WHOLE_GRID, Region
-from zdsub.sites.discs import DEFAULT_RADIUS_KM
+from zdsub.regions import Region
 from zdsub.text import shorten
 from zdsub.uploads.receiving import hide_server_paths
 from zdsub.voxels.dataset import Dataset
@@ -36,7 +37,12 @@ SPLIT = ("train", "test")
 EXTENT = ("region", "start", "end")
 """The parameters that narrow the exploration pages in space and time."""
 SITE = ("site", "radius", "years")
-_MOMENT = ("date", "hour", "place")
+_CHOSEN = tuple(name for name in NAMES if name != "dataset")
+_OF_THE_DATASET = (
+    *(*SELECTION, *SPLIT, *EXTENT, "without", "splines", "date", "hour", "place", "covariates"),
+    *("site", "years", "month", "months", "pattern"),
+)
+"""The choices that mean nothing for another dataset."""
 
 # Or param would take an equal value for a change, and pages would start afresh.
 param.parameterized.Comparator.equalities |= dict.fromkeys((Region, DateRanges), operator.eq)
@@ -59,8 +65,17 @@ def _parameter(name: str) -> param.Parameter:
     return param.Parameter(default)
 
 
+@dataclass(frozen=True, eq=False)
+class OwnOutlook:
+    """The Outlook page, while it shows the visitor's files in place of the dataset's."""
+
+    files: str  # names them
+    is_simulated: bool
+    prepare: Callable[[], Callable[[], View]]  # gives work that makes the page's view
+
+
 class State(param.Parameterized):
-    """Besides the parameters below, it has one for each model option."""
+    """Besides those below, it has a parameter for each model option and each choice of a `View`."""
 
     dataset = param.String("", doc="The name of the chosen dataset.")
     page: Any = param.Selector(objects=list(PAGES))
@@ -68,25 +83,14 @@ class State(param.Parameterized):
     period: Any = param.Parameter(None)
     train: Any = param.Parameter(None, doc="Days in place of the catalog's, or None.")
     test: Any = param.Parameter(None)
-    region: Any = param.Parameter(WHOLE_GRID)
-    start: Any = param.CalendarDate(None)
-    end: Any = param.CalendarDate(None, doc="Included.")
-    date: Any = param.CalendarDate(None, doc="The day that the Outlook and Weather pages show.")
-    hour: Any = param.Parameter(None, doc="The Weather page's period, if all day is selected.")
-    place: Any = param.Parameter(None, doc="The point clicked on either page, as lon and lat.")
-    bandwidth: Any = param.Parameter(None, doc="Of K and J in km, or None for an automatic one.")
-    controls = param.Dict({}, doc="The texts of those `url.CONTROLS` that are off their defaults.")
-    site = param.String("", doc="A town or a position. Empty for the grid's largest town.")
-    radius = param.Number(DEFAULT_RADIUS_KM, doc="Round the site, in km.")
-    years: Any = param.Parameter(None, doc="The days of the sites' record, or None for all.")
-    map: Any = param.Selector(objects=["density", "thunder_days"], doc="What the Sites page maps.")
 
     entries = param.Dict({}, doc="The datasets on offer.")
     data: Any = param.Parameter(None, doc="The chosen Dataset once it is open, else None.")
+    own_outlook: Any = param.Parameter(None, doc="An OwnOutlook, or None while there is none.")
     notices = param.List([])
     rebuild = param.Event(doc="Asks for the store to be built again.")
 
-    # The types of those model options that the pages read by name.
+    # The types of those other parameters that the pages read by name.
     method: str
     pi0: float | None
     pi1: float
@@ -97,46 +101,79 @@ class State(param.Parameterized):
     splines: tuple[str, ...]
     penalty: float | str
     l1_ratio: float
+    region: Region
+    start: dt.date | None
+    end: dt.date | None
+    date: dt.date | None
+    place: tuple[float, float] | None
+    months: tuple[int, ...] | None
+    bandwidth: float | None
+    site: str
+    map: str
+    guided: bool
 
     def __init__(self, registry: DatasetRegistry, query: Mapping[str, str] | None = None) -> None:
         super().__init__()
         self.registry = registry
         self.workspace = registry.workspace
-        self.refresh_entries()
-        values, complaints = read_query(query or {})
-        self.notices = self.notices + complaints
-        self._may_choose_page = "page" not in values
-        first = next(iter(self.entries), "")
-        wanted = values.pop("dataset", first)
-        if wanted not in self.entries and first:
-            self.notify(f"There is no dataset '{shorten(wanted)}'. Showing {first}.")
-        self.dataset = wanted if wanted in self.entries else first
-        for name, value in values.items():
-            try:
-                setattr(self, name, value)
-            except ValueError:
-                self.ignore(name, value)
-        for name, conflict in self._giving_way({}).items():
-            old, new = (written(each) or "none" for each in (getattr(self, name), _default(name)))
-            self.notify(
-                f"The link's {name} was changed from '{old}' to '{new}', since {conflict.reason}."
-            )
-            setattr(self, name, _default(name))
-        self._from_link = True
+        self.steps = 0  # of the visitor's. Each is an entry in the browser's history
+        self.is_completing = False
         self._opened: Dataset | None = None  # with the catalog's own training and test days
         self.param.watch(self._close_dataset, "dataset")
+        self.follow_link(query or {})
+
+    def follow_link(self, query: Mapping[str, str]) -> None:
+        """Take a link's choices, and the defaults for all that it leaves out."""
+        self.refresh_entries()
+        found, complaints = read_query(query)
+        first = next(iter(self.entries), "")
+        name = found.pop("dataset", first)
+        if name not in self.entries and first:
+            complaints.append(f"There is no dataset '{shorten(name)}'. Showing {first}.")
+        values = self._defaults(_CHOSEN) | found
+        for option, conflict in _giving_way(values, {}).items():
+            old, new = written(values[option]), written(_default(option))
+            complaints.append(
+                f"The link's {option} was changed from '{old}' to '{new}', since {conflict.reason}."
+            )
+            values[option] = _default(option)
+        self._may_choose_page = "page" not in found
+        self.dataset = name if name in self.entries else first
+        self.notices, self._from_link = self._problems + complaints, True
+        self._take(values)
+
+    def _defaults(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: self.param[name].default for name in names}
+
+    def _choices(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _CHOSEN}
+
+    def watch(self, action: Callable[..., None], followed: Iterable[str | param.Parameter]) -> None:
+        """`followed` are the names of its own parameters, or the parameters of other objects."""
+        followed = list(followed)
+        self.param.watch(action, list(dict.fromkeys(n for n in followed if isinstance(n, str))))
+        for other in followed:
+            if not isinstance(other, str):
+                other.owner.param.watch(action, other.name)
 
     def notify(self, notice: str) -> None:
         self.notices = [*self.notices, notice]
 
-    def ignore(self, name: str, value: object) -> None:
-        self.notify(f"The link's {name} '{shorten(str(value))}' is not available, and was ignored.")
+    def _ignore(self, name: str, value: object) -> None:
+        if self._from_link:
+            text = shorten(written(value))
+            self.notify(f"The link's {name} '{text}' is not available, and was ignored.")
+
+    def withdraw_unless(self, name: str, is_offered: bool) -> None:
+        """Drop a choice that only a page's work can check."""
+        if not is_offered and getattr(self, name) != self.param[name].default:
+            self._ignore(name, getattr(self, name))
+            self.complete(**self._defaults([name]))
 
     def refresh_entries(self) -> None:
         self.entries, problems = self.registry.entries()
-        self.notices = list(
-            dict.fromkeys(self.notices + [hide_server_paths(text, {}) for text in problems])
-        )
+        self._problems = [hide_server_paths(text, {}) for text in problems]
+        self.notices = list(dict.fromkeys(self.notices + self._problems))
 
     def follow_uploads(self) -> bool:
         """Catch up with changes to uploaded datasets. Returns whether the chosen one had any."""
@@ -145,30 +182,43 @@ class State(param.Parameterized):
         if old is None or not old.is_upload or self.entries.get(old.name) == old:
             return False
         name = next((key for key, new in self.entries.items() if new.catalog == old.catalog), None)
+        if name is None:
+            self.dataset = next(iter(self.entries), "")
+            self.notify(f"{old.name} was removed. Showing {self.dataset or 'no dataset'}.")
+            return True
+        kept, spec = self._choices(), self.entries[name].spec
+        if (spec.train, spec.test) != (old.spec.train, old.spec.test):
+            kept |= self._defaults(SPLIT)
         if name == old.name:
             self.param.trigger("dataset")
             self.notify(f"{name} was changed, and the pages show it as it is now.")
-        elif name:
+        else:
             self.dataset = name
             self.notify(f"{old.name} is now called {name}.")
-        else:
-            self.dataset = next(iter(self.entries), "")
-            self.notify(f"{old.name} was removed. Showing {self.dataset or 'no dataset'}.")
+        self._take(kept)
         return True
 
-    def _giving_way(self, changes: Mapping[str, Any]) -> dict[str, Conflict]:
-        """The options that must go back to their defaults for `changes` to hold, and why."""
-        values = {name: getattr(self, name) for name in OPTIONS} | dict(changes)
-        found = {}
-        while conflicts := conflicts_in(values):
-            conflict = conflicts[0]
-            name = conflict.other if conflict.option in changes else conflict.option
-            values[name], found[name] = _default(name), conflict
-        return found
-
     def choose(self, **changes: Any) -> None:
+        """A step of the visitor's, which Back undoes."""
+        self.steps, self._from_link = self.steps + 1, False
+        if changes.get("season", self.season) != self.season:
+            changes = self._defaults(["months"]) | changes
+        if self.page == "weather" and changes.keys() & {*EXTENT}:  # show what is stormiest there
+            changes = self._defaults(["date", "hour"]) | changes
+            changes |= {"place": None} if "region" in changes else {}
+        self.change(**changes)
+
+    def complete(self, **shown: Any) -> None:
+        """Put in the link what the page already shows, such as the day that it chose itself."""
+        self.is_completing = True
+        try:
+            self.change(**shown)
+        finally:
+            self.is_completing = False
+
+    def change(self, **changes: Any) -> None:
         """Change settings together, moving others aside where they would conflict."""
-        aside = {name: _default(name) for name in self._giving_way(changes)}
+        aside = {name: _default(name) for name in _giving_way(self._choices(), changes)}
         self.param.update(changes | aside | self._date_in_season(changes))
 
     def _date_in_season(self, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -190,10 +240,10 @@ class State(param.Parameterized):
         if rest and dates and self.data:
             rest = getattr(self.data.spec, other) - dates
         split = {use: dates, other: rest}
-        self.param.update(split | {"data": self._opened and self._opened.split(**split)})
+        self.choose(**split, data=self._opened and self._opened.split(**split))
 
     def choose_place(self, lon: float, lat: float) -> None:
-        self.place = (round(lon, 4), round(lat, 4))
+        self.choose(place=(round(lon, 4), round(lat, 4)))
 
     def model_spec(self) -> ModelSpec:
         return ModelSpec(**{name: getattr(self, name) for name in MODEL_SPEC})
@@ -205,41 +255,42 @@ class State(param.Parameterized):
 
     def _close_dataset(self, _event: object) -> None:
         self._from_link, self._opened = False, None
-        cleared = dict.fromkeys(("data", *_MOMENT, "years", *SPLIT, "start", "end"))
-        self.param.update(cleared, region=WHOLE_GRID, site="", without=(), splines=(), notices=[])
+        self.param.update(self._defaults(_OF_THE_DATASET), data=None, notices=[*self._problems])
 
     def show_dataset(self, dataset: Dataset) -> None:
-        """Take the opened dataset, and drop the choices that do not apply to it."""
         self._opened = dataset
+        self._take(self._choices(), anew=True)
+
+    def _take(self, values: dict[str, Any], *, anew: bool = False) -> None:
+        """Set all choices at once, but for those that do not apply to the open dataset."""
+        if (dataset := self._opened) is None:
+            self.param.update(values)
+            return
         try:
-            dataset = dataset.split(self.train, self.test)
+            dataset = dataset.split(values["train"], values["test"])
         except InputError as error:
             self.notify(f"The link's train and test were ignored. {error}")
-            self.param.update(dict.fromkeys(SPLIT))
-        calendar = dataset.calendar
+            values |= self._defaults(SPLIT)
+        calendar, covariates = dataset.calendar, set(dataset.covariates)
         known = {
-            "season": self.season in (None, ALL, *calendar.seasons),
-            "period": self.period in (None, ALL, *calendar.periods),
-            "without": set(self.without) <= set(dataset.covariates),
-            "splines": set(self.splines) <= set(dataset.covariates),
-            "hour": self.hour in (None, *calendar.periods),
-            "region": self.region.name in ("", *dataset.spec.regions),
-        }
-        values = {name: getattr(self, name) for name in known}
+            "season": values["season"] in (None, ALL, *calendar.seasons),
+            "period": values["period"] in (None, ALL, *calendar.periods),
+            "hour": values["hour"] in (None, *calendar.periods),
+            "region": values["region"].name in ("", *dataset.spec.regions),
+        } | {n: set(values[n] or ()) <= covariates for n in ("without", "splines", "covariates")}
         for name in known:
             if not known[name]:
-                if self._from_link:
-                    self.ignore(name, written(values[name]))
-                values[name] = self.param[name].default
-        if self.date and values["season"] != ALL:
-            values["season"] = calendar.season_of(self.date) or values["season"]
+                self._ignore(name, values[name])
+                values |= self._defaults([name])
+        if values["date"] and values["season"] != ALL:
+            values["season"] = calendar.season_of(values["date"]) or values["season"]
         values |= complete_selection(dataset, values["season"], values["period"])
-        if not self._from_link and not _has_events(dataset, values["season"], values["period"]):
-            values |= complete_selection(dataset)
-        if self._may_choose_page and self.page == PAGES[0] and not dataset.covariates:
+        if self._may_choose_page and values["page"] == PAGES[0] and not covariates:
             values["page"] = "strikes"
         self._may_choose_page = False
-        self.param.update(values | {"data": dataset})
+        if anew or self.data is None or self.data.key != dataset.key:  # or all work would restart
+            values["data"] = dataset
+        self.param.update(values)
 
     def query(self) -> dict[str, str]:
         """The URL's parameters: the main choices always, the others where they were changed."""
@@ -248,13 +299,21 @@ class State(param.Parameterized):
         values = {name: getattr(self, name) for name in names}
         changed = {k: v for k, v in values.items() if k in always or v != self.param[k].default}
         given = {k: v for k, v in changed.items() if v is not None or k == "pi0"}
-        return write_query(given) | self.controls
+        return write_query(given)
 
 
 for _name in OPTIONS:
     State.param.add_parameter(_name, _parameter(_name))
+for _name in CHOICES:
+    State.param.add_parameter(_name, param.Parameter(getattr(View, _name)))
 
 
-def _has_events(dataset: Dataset, season: str, period: int | str) -> bool:
-    strata = dataset.calendar.strata(season, period)
-    return any(count_events(dataset, stratum) for stratum in strata)
+def _giving_way(choices: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Conflict]:
+    """The options that must go back to their defaults for `changes` to hold, and why."""
+    values = {name: choices[name] for name in OPTIONS} | dict(changes)
+    found = {}
+    while conflicts := conflicts_in(values):
+        conflict = conflicts[0]
+        name = conflict.other if conflict.option in changes else conflict.option
+        values[name], found[name] = _default(name), conflict
+    return found

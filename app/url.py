@@ -1,16 +1,18 @@
 """Choices as URL parameters, and back. A value that cannot be used is ignored, with a notice."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import Any, cast
 
 from zdsub.date_ranges import DateRanges
-from zdsub.explore.clustering import parse_bandwidth
+from zdsub.explore.clustering import DISTANCES_KM, parse_bandwidth
+from zdsub.figures.view import PAGES
 from zdsub.model.options import MODEL_OPTIONS, ModelOptions, WholeNumber
 from zdsub.periods import ALL, YEARS
 from zdsub.regions import Region
+from zdsub.simulation.study import PRESETS
 from zdsub.sites.discs import check_radius
 from zdsub.text import short_list, shorten
 
@@ -24,7 +26,8 @@ OPTIONS = MODEL_OPTIONS | {
 
 _PERIOD = WholeNumber(0, 23, help="The period's first hour.")
 _EXPECTED = {name: option.expected for name, option in (OPTIONS | {"period": _PERIOD}).items()}
-_AUTOMATIC = "auto"
+_AUTOMATIC, _NONE = "auto", "none"
+_MONTH = WholeNumber(1, 12, help="A month's number.")
 
 
 def _model_option(name: str, text: str) -> Any:
@@ -47,9 +50,28 @@ def _date(text: str) -> date:
     return day
 
 
+def _one_of(values: Iterable[Any]) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        for value in values:
+            if written(value) == text:
+                return value
+        raise ValueError(text)
+
+    return parse
+
+
+def _several(parse: Callable[[str], Any]) -> Callable[[str], tuple]:
+    return lambda text: () if text == _NONE else tuple(dict.fromkeys(map(parse, text.split(","))))
+
+
+def _range(text: str) -> float | None:
+    return _one_of((0, *DISTANCES_KM))(text) or None
+
+
+_SWITCHES = ("per_km2", "expected", "dots", "as_l", "all_effects", "guided")
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "dataset": str,
-    "page": str.lower,
+    "page": lambda text: _one_of(PAGES)(text.lower()),
     "season": str,
     "period": lambda text: ALL if text == ALL else _PERIOD.parse("period", text),
     **{name: partial(_model_option, name) for name in OPTIONS},
@@ -61,24 +83,30 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "date": _date,
     "hour": partial(_PERIOD.parse, "hour"),
     "place": _place,
-    "bandwidth": parse_bandwidth,
+    "covariates": _several(str),
     "site": str,
     "radius": lambda text: check_radius(float(text)),
     "years": DateRanges.parse,
-    "map": str,
+    "map": _one_of(("density", "thunder_days")),
+    "month": str,
+    "months": _several(partial(_MONTH.parse, "months")),
+    "bandwidth": parse_bandwidth,
+    "k_range": _range,
+    "j_range": _range,
+    "edges": _one_of(("border", "translation")),
+    "pattern": str,
+    "skill": _one_of(("curves", "strata")),
+    "details": _one_of(("coefficients", "path", "strata", "residuals")),
+    "process": _one_of(("poisson", "clustered")),
+    "study_pi0": _one_of(PRESETS["quick"].pi0),
+    **dict.fromkeys(_SWITCHES, _one_of((False, True))),
 }
 NAMES = tuple(_PARSERS)
-CONTROLS = (
-    *("per_km2", "skill", "expected", "dots", "month"),
-    *("months", "k_range", "j_range", "edges", "as_l", "pattern", "covariates"),
-    *("all_effects", "details", "guided", "process", "study_pi0"),
-)
-"""Choices that one page alone follows. They stay texts until its widget reads them."""
 
 
 def _is_known(name: str) -> bool:
     """Besides ours, the names that Panel, Bokeh and a login add."""
-    return name in (*NAMES, *CONTROLS, "theme", "code", "state") or name.startswith("bokeh-")
+    return name in (*NAMES, "theme", "code", "state") or name.startswith("bokeh-")
 
 
 def read_query(query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
@@ -92,8 +120,6 @@ def read_query(query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
         except ValueError:
             reason = f"it must be {_EXPECTED[name]}" if name in _EXPECTED else "it cannot be read"
             notices.append(f"The link's {name} '{shorten(query[name])}' was ignored: {reason}.")
-    if controls := {name: query[name] for name in CONTROLS if query.get(name)}:
-        values["controls"] = controls
     if unknown := [shorten(name, 30) for name in query if not _is_known(name)]:
         notices.append(f"The link's {short_list(unknown)} was ignored: there is no such setting.")
     if values.get("start", date.min) > values.get("end", date.max):
@@ -114,5 +140,5 @@ def written(value: Any) -> str:
     if isinstance(value, DateRanges | Region):
         return value.to_text()
     if isinstance(value, tuple):
-        return ",".join(written(part) for part in value)
+        return ",".join(written(part) for part in value) or _NONE
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -194,7 +194,7 @@ class Visit:
         """Assert that `read()` comes to equal `wanted`: plots and the URL can trail the text."""
         deadline = time.monotonic() + PATIENCE_MS / 1000
         while time.monotonic() < deadline:
-            with suppress(LookupError, ScriptError):  # not drawn yet
+            with suppress(LookupError, ValueError, ScriptError):  # not drawn yet
                 if read() == wanted:
                     return
             self.page.wait_for_timeout(50)

@@ -43,3 +43,7 @@ def press(card, label=None):
     """Click the card's button with this label, or its first."""
     assert label in (None, *card.buttons)
     card.receive({"kind": "action", "label": label or card.buttons[0]})
+
+
+def type_date(field, text):
+    field.receive({"text": text})

@@ -131,6 +131,7 @@ class Card(Component):
         self._on_row = on_row
         self._actions: Mapping[str, Action] = {}
         self._stop: Action | None = None
+        self._exports: dict[str, str] = {}  # the exhibit's own formats, by label
         self._downloads: dict[str, Download] = {}
         self._drawn_by = 0.0
         self._dispatcher = Dispatcher()
@@ -145,17 +146,16 @@ class Card(Component):
         if isinstance(exhibit, str):
             self._empty(message=on_page(exhibit, self.fields))
             return
-        notes = tuple(on_page(note, self.fields) for note in exhibit.notes)
-        self.exhibit = exhibit = replace(exhibit, notes=notes)
+        self.exhibit = exhibit = exhibit.worded(partial(on_page, fields=self.fields))
         formats = ("csv",) if isinstance(exhibit, Table) else ("png", "svg", "pdf")
-        self._downloads = {kind.upper(): partial(download, exhibit, kind) for kind in formats}
-        self._downloads |= downloads or {}
+        self._exports = {kind.upper(): kind for kind in formats}
+        self._downloads = dict(downloads or {})
         self.param.update(
             self._plots(),
             title=exhibit.title,
             caption=" ".join(filter(None, [exhibit.caption, exhibit.hint, credit_for(exhibit)])),
             notes=list(exhibit.notes),
-            formats=list(self._downloads),
+            formats=list(self._exports | self._downloads),
             table=self._cells(exhibit) if isinstance(exhibit, Table) else {},
             message="",
             stale=False,
@@ -197,7 +197,7 @@ class Card(Component):
         }
 
     def _empty(self, **params: Any) -> None:
-        self.exhibit, self._downloads = None, {}
+        self.exhibit, self._exports, self._downloads = None, {}, {}
         blank = {"title": self._plain_title, "caption": "", "notes": [], "formats": [], "table": {}}
         state = {"message": "", "stale": False, "visible": True}
         self.param.update(blank | _NO_PLOTS | state | params)
@@ -253,8 +253,18 @@ class Card(Component):
         elif message["kind"] in self._interactions.callbacks:
             self._interactions.receive(message)
         elif message["kind"] == "download":
-            make = self._downloads.get(message["format"], _withdrawn)
+            make = self.file(message["format"], message.get("zooms", ()))
             self._dispatcher.in_background(partial(self._send_file, make))
+
+    def file(self, label: str, zooms: Sequence[Any] = ()) -> Download:
+        """The download with this label. `zooms` has each plot's edges, or None if it is whole."""
+        if label in self._downloads or label not in self._exports or self.exhibit is None:
+            return self._downloads.get(label, _withdrawn)
+        exhibit = self.exhibit
+        if isinstance(exhibit, Figure):
+            edges = {place: tuple(map(float, zoom)) for place, zoom in enumerate(zooms) if zoom}
+            exhibit = replace(exhibit, zooms=edges)
+        return partial(download, exhibit, self._exports[label])
 
     def _send_file(self, make: Download) -> None:
         try:

@@ -47,6 +47,9 @@ class Job:
         self._run: object | None = None  # the one run whose results are wanted
         self._finishing = False
         self.is_current = False
+        self._later: list[Job] = []
+        if after:
+            after._later.append(self)
 
     @property
     def is_busy(self) -> bool:
@@ -81,7 +84,17 @@ class Job:
         self._dispatcher.soon(partial(self._launch, run))
 
     def _stop(self) -> None:
-        self._halt("Stopped.", {self._request or "Run again": self.start})
+        """Those that wait for this job stop too, or they would take up the same fit."""
+        stopped = [self]
+        for job in stopped:
+            stopped += [later for later in job._later if later._run is not None]
+
+        def resume() -> None:
+            for job in stopped:
+                job.start()
+
+        for job in stopped:
+            job._halt("Stopped.", {job._request or "Run again": resume})
 
     def _halt(self, message: str, actions: Mapping[str, Action] | None = None) -> None:
         self._run = None

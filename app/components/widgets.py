@@ -1,23 +1,19 @@
 """Widgets in the dashboard's size, and their binding to the state and the URL."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import panel as pn
 import panel_material_ui as ui
+import param
 
 from zdsub.errors import InputError
 
 from ..runtime.compat import ignore_withdrawn_entries
 from ..state import State
-from ..url import written
 from ..wording import on_page
 
 COMPACT: Mapping[str, Any] = {"size": "small", "margin": (8, 6)}
-
-Widget = TypeVar("Widget")
-
-_NONE = "none"
 
 
 class Syncing:
@@ -47,40 +43,77 @@ def bind(
     state: State,
     name: str,
     options: Callable[[], Mapping[str, Any]] | None = None,
-    follows: tuple[str, ...] = (),
-    parse: Callable[[str], Any] | None = None,
+    follows: Iterable[str | param.Parameter] = (),
 ) -> Any:
     """Keep the widget's value and the state's `name` equal, both ways. Returns the widget.
 
     `options` gives a menu's entries anew whenever `name` or anything in `follows` changes.
-    `parse` reads a text field.
     """
+
+    def show() -> None:
+        value = getattr(state, name)
+        if options is None:
+            widget.value = value
+        else:  # the menu holds labels, since it would show the value None as blank
+            entries = options()
+            chosen = next((label for label in entries if entries[label] == value), None)
+            widget.param.update(options=list(entries), value=chosen or next(iter(entries)))
+
+    _connect(widget, state, name, show, lambda new: options()[new] if options else new, follows)
+    return widget
+
+
+def bind_several(
+    menu: Any,
+    state: State,
+    name: str,
+    options: Callable[[], Mapping[str, Any]],
+    follows: Iterable[str],
+    shown: Callable[[], Iterable[Any]] | None = None,
+) -> Any:
+    """`bind` for a `multi_select`. `shown` gives the values in effect, if the state may not."""
+
+    def show() -> None:
+        labels = {value: label for label, value in options().items()}
+        values = shown() if shown and labels else getattr(state, name) or ()
+        chosen = [labels[value] for value in values if value in labels]
+        if set(chosen) == set(menu.value):  # or a late answer would undo a quick second click
+            chosen = menu.value
+        menu.param.update(options=list(labels.values()), value=chosen)
+
+    def read(labels: list[str]) -> tuple:
+        return tuple(value for label, value in options().items() if label in labels)
+
+    _connect(menu, state, name, show, read, follows)
+    return menu
+
+
+def _connect(
+    widget: Any,
+    state: State,
+    name: str,
+    show: Callable[[], None],
+    read: Callable[[Any], Any],
+    follows: Iterable[str | param.Parameter],
+) -> None:
     syncing = Syncing()
 
     def from_state(*_events: object) -> None:
-        value = getattr(state, name)
         with syncing:
-            if options is None:
-                widget.value = str(value) if parse else value
-            else:  # the menu holds labels, since it would show the value None as blank
-                entries = options()
-                chosen = next((label for label in entries if entries[label] == value), None)
-                widget.param.update(options=list(entries), value=chosen or next(iter(entries)))
+            show()
 
     def to_state(event: Any) -> None:
         if syncing:
             return
         try:
-            chosen = parse(event.new) if parse else event.new
             with pn.io.hold():  # one message for all the cards that start to wait
-                state.choose(**{name: chosen if options is None else options()[chosen]})
-        except (ValueError, KeyError):  # such as a number field left empty
+                state.choose(**{name: read(event.new)})
+        except KeyError:  # an entry that has just been withdrawn
             from_state()
 
     from_state()
-    state.param.watch(from_state, [name, *follows])
+    state.watch(from_state, [name, *follows])
     widget.param.watch(to_state, "value")
-    return widget
 
 
 def toggle(options: Mapping[str, Any], **params: Any) -> ui.RadioButtonGroup:
@@ -90,20 +123,21 @@ def toggle(options: Mapping[str, Any], **params: Any) -> ui.RadioButtonGroup:
     return ui.RadioButtonGroup(options=dict(options), **(defaults | params))
 
 
-def date_picker(label: str, **params: Any) -> ui.DatePicker:
-    """A date field that starts empty, with icons that show in the dark theme too."""
-    look = {"& .MuiIconButton-root": {"color": "text.secondary"}}
-    return ui.DatePicker(label=label, sx=look, **(dict(COMPACT) | params))
-
-
 def multi_select(label: str, **params: Any) -> Any:
     """A menu of which several entries can be chosen, as low as the other menus."""
-    look = {"& .MuiSelect-select": {"py": "8px"}, "& .MuiChip-root": {"height": 24}}
-    return ui.MultiChoice(label=label, options=[], margin=COMPACT["margin"], sx=look, **params)
+    look = {"& .MuiSelect-select": {"py": "7px"}, "& .MuiChip-root": {"height": 22}}
+    # The label is outside of what `sx` reaches.
+    low_label = ".MuiInputLabel-root[data-shrink=false] { translate: 0 -9px }"
+    # Only a searchable one keeps a chosen entry in its list. One that leaves takes the focus
+    # along, and Escape no longer closes the menu.
+    defaults = {"options": [], "sx": look, "stylesheets": [low_label], "searchable": True}
+    return ui.MultiChoice(label=label, **({"margin": COMPACT["margin"]} | defaults | params))
 
 
-def text_field(label: str, example: str, value: str = "", width: int = 170) -> ui.TextInput:
-    return ui.TextInput(label=label, value=value, placeholder=example, width=width, **COMPACT)
+def text_field(label: str, example: str, value: str = "", width: int | None = 170) -> ui.TextInput:
+    """Without a `width`, it fills its place."""
+    size = {"width": width} if width else {"sizing_mode": "stretch_width"}
+    return ui.TextInput(label=label, value=value, placeholder=example, **size, **COMPACT)
 
 
 def checked_field(
@@ -113,7 +147,7 @@ def checked_field(
     example: str,
     read: Callable[[str], Any],
     write: Callable[[Any], str],
-    width: int,
+    width: int | None = None,
 ) -> ui.TextInput:
     """A text field for the state's `name`. It says why if `read` refuses a text."""
     field = text_field(label, example, width=width)
@@ -135,41 +169,6 @@ def checked_field(
     return field
 
 
-def linked(
-    widget: Widget, state: State, name: str, default: Callable[[], Any] | None = None
-) -> Widget:
-    """Give the widget the link's value for `name`, one of `url.CONTROLS`, and keep the link true.
-
-    The URL leaves out the `default`, or else the widget's present value. A menu that offers no
-    choice has yet to be filled, and gets the link's value when it is.
-    """
-    menu: Any = widget
-    first, wanted = menu.value, state.controls.get(name)
-
-    def take(text: str) -> None:
-        options = menu.options.values() if isinstance(menu.options, dict) else menu.options
-        offered = {written(value): value for value in options}
-        try:
-            if isinstance(menu.value, list):
-                parts = [] if text == _NONE else text.split(",")
-                menu.value = [offered[part] for part in dict.fromkeys(parts)]
-            else:
-                menu.value = offered[text]
-        except KeyError:
-            state.ignore(name, text)
-
-    def follow(*_events: object) -> None:
-        nonlocal wanted
-        if wanted:
-            if len(menu.options) < (1 if isinstance(menu.value, list) else 2):
-                return
-            text, wanted = wanted, None
-            take(text)
-        value, controls = menu.value, {k: v for k, v in state.controls.items() if k != name}
-        if value != (default() if default else first):
-            controls[name] = written(tuple(value) if isinstance(value, list) else value) or _NONE
-        state.controls = controls
-
-    follow()
-    menu.param.watch(follow, ["options", "value"])
-    return widget
+def switch(state: State, name: str, options: Mapping[str, Any]) -> ui.RadioButtonGroup:
+    """A `toggle` for the state's `name`."""
+    return bind(toggle(options), state, name)

@@ -13,7 +13,7 @@ from zdsub.figures.view import View
 
 from ..components.cards import Card, stack
 from ..components.jobs import Job, Work
-from ..components.widgets import linked, toggle
+from ..components.widgets import bind, select, switch
 from ..runtime.dispatch import Dispatcher
 from ..state import EXTENT, SELECTION, State
 
@@ -21,7 +21,7 @@ _LONGEST_DELAY_SECONDS = 6
 
 EVENT_FILTER = (*SELECTION, *EXTENT)
 """The parameters of the state that make a `EventFilter`."""
-BUSIEST = "Busiest month"
+_BUSIEST = "Busiest month"
 
 
 class Page(pn.viewable.Viewer):
@@ -54,9 +54,7 @@ class Page(pn.viewable.Viewer):
         rebuild = partial(self.state.param.trigger, "rebuild")
         job = Job(prepare, cards, rebuild=rebuild, outdated=self.state.follow_uploads, **options)
         self._jobs.append(job)
-        for followed in ("data", *follows):
-            source = self.state.param[followed] if isinstance(followed, str) else followed
-            source.owner.param.watch(partial(self._changed, job), source.name)
+        self.state.watch(partial(self._changed, job), ["data", *follows])
         return job
 
     def of_view(self, work: Callable[[View], Any]) -> Callable[[], Work]:
@@ -77,7 +75,9 @@ class Page(pn.viewable.Viewer):
         top.append(below)
         return top
 
-    def _changed(self, job: Job, *_events: object) -> None:
+    def _changed(self, job: Job, *events: Any) -> None:
+        if self._visible and self.state.is_completing and all(e.name != "season" for e in events):
+            return  # only the link has changed
         if self._visible and self.state.data is not None:
             job.refresh()
         else:
@@ -112,7 +112,7 @@ class Folded(Page):
         self._views: dict[str, Page] = {}
         self.shown: Page | None = None
         labels = {"Hide": ""} | {label: key for key, (label, _) in views.items()}
-        self.switch = linked(toggle(labels), state, name)
+        self.switch = switch(state, name, labels)
         self.switch.param.watch(self._turn, "value")
         self._heading = Card("A closer look", switches=[self.switch])
         self._heading.say(about)
@@ -144,7 +144,21 @@ class ExploringPage(Page):
         return self.state.view().event_filter
 
 
-def set_options(menu: Any, labels: Iterable[str]) -> None:
-    """Give a menu new entries, keeping its choice if that is among them."""
-    options = list(labels)
-    menu.param.update(options=options, value=menu.value if menu.value in options else options[0])
+class MonthMenu(param.Parameterized):
+    """For the state's `name`. The months on offer are known only once a job has found them."""
+
+    offered: Any = param.Parameter(())
+
+    def __init__(self, state: State, name: str, label: str, width: int) -> None:
+        super().__init__()
+        self._state, self._name = state, name
+        menu = select(label, self._options(), width=width)
+        self.widget = bind(menu, state, name, self._options, [self.param.offered])
+
+    def _options(self) -> dict[str, str]:
+        months = [*self.offered, getattr(self._state, self._name)]
+        return {_BUSIEST: ""} | {month: month for month in months if month}
+
+    def offer(self, months: Iterable[str]) -> None:
+        self.offered = tuple(months)
+        self._state.withdraw_unless(self._name, getattr(self._state, self._name) in self.offered)

@@ -14,16 +14,17 @@ from ..components.cards import Download
 def model_downloads(view: View) -> dict[str, Download]:
     """As `zdsub fit --save` writes them."""
 
-    def save(chosen: View) -> tuple[str, bytes]:
+    def save(chosen: View, stem: str) -> tuple[str, bytes]:
         with TemporaryDirectory() as folder:
             path = Path(folder) / "model.json"
             chosen.model.save(path)
-            return f"{view.dataset.name}-{path.name}", path.read_bytes()
+            return f"{stem}-{path.name}", path.read_bytes()
 
     whole = view.but(season=ALL, period=ALL)
-    downloads: dict[str, Download] = {"Model (JSON)": partial(save, whole)}
+    downloads: dict[str, Download] = {"Model (JSON)": partial(save, whole, view.dataset.name)}
     if view.spec != whole.spec:
-        downloads["Selection only"] = partial(save, view)
+        stem = f"{view.dataset.name}-{view.spec.season}-{view.spec.period}"
+        downloads["Selection only"] = partial(save, view, stem)
     return downloads
 
 

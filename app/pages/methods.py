@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -21,17 +21,15 @@ from zdsub.figures.methods import (
     comparison_tables,
     cost_figure,
     introduction,
-    study_figure,
-    study_table,
+    study_exhibits,
     subsampling_text,
 )
 from zdsub.figures.methods_published import method_guide, published_tables
-from zdsub.simulation.study import PRESETS, StudyDesign, run_study
-from zdsub.workspace.workspace import Workspace
+from zdsub.simulation.study import PRESETS
 
 from ..components.cards import Card, stack
 from ..components.jobs import Work
-from ..components.widgets import linked, toggle
+from ..components.widgets import switch
 from ..state import SELECTION, State
 from .base import Page
 
@@ -44,15 +42,14 @@ class MethodsPage(Page):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._comparison: Comparison | None = None
-        guided = toggle({"As in the paper": False, "Add guided sampling": True})
-        self._guided = linked(guided, state, "guided")
-        self._heading = Card(_COMPARISON, switches=[self._guided])
+        guided = switch(state, "guided", {"As in the paper": False, "Add guided sampling": True})
+        self._heading = Card(_COMPARISON, switches=[guided])
         self._tables = [Card(m.title, on_row=self._apply) for m in MEASURES.values()]
         self._cost = Card("Quality against cost")
         self.job(
             self._compare,
             [self._heading, *self._tables, self._cost],
-            [*SELECTION, "seed", "without", "splines", self._guided.param.value],
+            [*SELECTION, "seed", "without", "splines", "guided"],
             show=self._show_comparison,
         )
 
@@ -62,16 +59,14 @@ class MethodsPage(Page):
             card.display(table)
 
         self._study_requested = False
-        process = toggle({"Poisson, as in the paper": "poisson", "Clustered": "clustered"})
-        self._process = linked(process, state, "process")
-        shares = toggle({subsampling_text(pi0): pi0 for pi0 in PRESETS["quick"].pi0})
-        self._pi0 = linked(shares, state, "study_pi0")
-        self._errors = Card("Simulation study", switches=[self._process, self._pi0])
+        processes = {"Poisson, as in the paper": "poisson", "Clustered": "clustered"}
+        shares = {subsampling_text(pi0): pi0 for pi0 in PRESETS["quick"].pi0}
+        switches = [switch(state, "process", processes), switch(state, "study_pi0", shares)]
+        self._errors = Card("Simulation study", switches=switches)
         self._counts = Card("Simulated replications")
         self._counts.styles |= {"--table-height": "260px"}
         self._studying = self.job(self._study, [self._errors, self._counts], show=self._show_study)
-        for switch in (self._process, self._pi0):
-            switch.param.watch(self._switch_study, "value")
+        state.param.watch(self._switch_study, ["process", "study_pi0"])
 
     def __panel__(self) -> pn.Column:
         auc, ppv, ww, predicted, seconds = self._tables
@@ -90,10 +85,10 @@ class MethodsPage(Page):
     def _compare(self) -> Work:
         state = self.state
         comparison = self._comparison = Comparison(
-            state.workspace, state.data, state.model_spec(), guided=self._guided.value
+            state.workspace, state.data, state.model_spec(), guided=state.guided
         )
         for card in self._tables:
-            card.styles = card.styles | {"flex": f"1 1 {_TABLE_PIXELS[self._guided.value]}px"}
+            card.styles = card.styles | {"flex": f"1 1 {_TABLE_PIXELS[state.guided]}px"}
         return partial(_exhibits, comparison)
 
     def _show_comparison(self, exhibits: tuple[Any, ...]) -> None:
@@ -114,10 +109,9 @@ class MethodsPage(Page):
     def _study(self) -> Work:
         if not self._study_requested:
             return lambda: None
-        design = replace(PRESETS["quick"], process=self._process.value)
-        return partial(_studied, self.state.workspace, design, self._pi0.value)
+        return partial(study_exhibits, self.state.view())
 
-    def _switch_study(self, _event: object) -> None:
+    def _switch_study(self, *_events: object) -> None:
         if self._study_requested:
             self._studying.start()
 
@@ -131,8 +125,7 @@ class MethodsPage(Page):
                 "How close does each method come to known coefficients? This is a quick version of "
                 "the paper's study, on simulated cells; it does not use the dataset. For the "
                 "paper's whole design, run zdsub study --preset full.",
-                "Run the study",
-                self._request_study,
+                {"Run the study": self._request_study},
             )
             self._counts.hide()
             return
@@ -150,8 +143,3 @@ def _exhibits(comparison: Comparison) -> Iterator[tuple[Any, ...]]:
             yield comparison_tables(comparison, runs)
             shown_at = time.monotonic()
     yield *comparison_tables(comparison, runs), cost_figure(comparison, runs)
-
-
-def _studied(workspace: Workspace, design: StudyDesign, pi0: float) -> tuple[Any, Any]:
-    study = run_study(replace(design, pi0=(pi0,)), workspace.call)
-    return study_figure(study, pi0), study_table(study, pi0)

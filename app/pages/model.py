@@ -26,7 +26,7 @@ from zdsub.model.options import CROSS_VALIDATED
 
 from ..components.cards import Card, stack
 from ..components.jobs import Job, Work
-from ..components.widgets import COMPACT, Syncing, bind, linked, select, toggle
+from ..components.widgets import bind, bind_several, multi_select, select, switch
 from ..state import MODEL_SPEC, SELECTION, State
 from .base import Folded, Page
 from .downloads import model_downloads
@@ -52,16 +52,16 @@ class ModelPage(Page):
             "Shape the model (splines, penalties and guided sampling are our extensions)",
             controls=list(self.widgets.values()),
         )
-        self._every = linked(toggle({"Main ones": False, "All": True}), state, "all_effects")
+        self._every = switch(state, "all_effects", {"Main ones": False, "All": True})
         self.forest, self.overlap = Card("Rate ratios", basis=560), Card("Overlap", basis=340)
         self.effects = Card("Effect curves", switches=[self._every])
 
         first = [self.terms, self.forest, self.overlap]
         main = self.job(partial(about, state, _summary), first, MODEL_SPEC, show=self._show_summary)
         effects = self.job(
-            lambda: about(state, partial(effects_figure, every=self._every.value)),
+            partial(about, state, lambda m: effects_figure(m, every=m.view.all_effects)),
             [self.effects],
-            [*MODEL_SPEC, self._every.param.value],
+            [*MODEL_SPEC, "all_effects"],
             after=main,
         )
         self.details = details_section(state, after=effects)
@@ -92,26 +92,12 @@ class ModelPage(Page):
         return _PENALTY_KINDS | other
 
     def _covariate_menu(self, label: str, name: str) -> ui.MultiChoice:
-        state, syncing = self.state, Syncing()
-        menu = ui.MultiChoice(label=label, width=250, margin=COMPACT["margin"])
+        state = self.state
 
-        def labels() -> dict[str, str]:
-            return {key: c.label for key, c in state.data.covariates.items()} if state.data else {}
+        def options() -> dict[str, str]:
+            return {c.label: key for key, c in state.data.covariates.items()} if state.data else {}
 
-        def from_state(*_events: object) -> None:
-            chosen = [text for key, text in labels().items() if key in getattr(state, name)]
-            with syncing:
-                menu.param.update(options=list(labels().values()), value=chosen)
-
-        def to_state(event: Any) -> None:
-            if not syncing:
-                chosen = tuple(key for key, text in labels().items() if text in event.new)
-                state.choose(**{name: chosen})
-
-        from_state()
-        state.param.watch(from_state, [name, "data"])
-        menu.param.watch(to_state, "value")
-        return menu
+        return bind_several(multi_select(label, width=250), state, name, options, ["data"])
 
     def _show_summary(self, result: tuple[Any, ...]) -> None:
         model, *exhibits = result

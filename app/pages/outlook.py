@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,28 +13,21 @@ import panel_material_ui as ui
 import param
 
 from zdsub.analysis.days import Period
-from zdsub.analysis.outlook import choose_day, weather_days
-from zdsub.analysis.prediction import DayFields
+from zdsub.analysis.outlook import weather_days
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.base import Figure, Table
-from zdsub.figures.outlook import (
-    contribution_table,
-    highest_cell,
-    notable_day_labels,
-    outlook_map,
-    totals_around,
-    totals_figure,
-)
+from zdsub.figures.outlook import notable_day_labels
+from zdsub.figures.outlook_day import OutlookDay
 from zdsub.figures.outlook_scores import verification_exhibits
 from zdsub.figures.view import View
 from zdsub.periods import ALL, Calendar
-from zdsub.regions import WHOLE_GRID
 
 from ..components.cards import Card, Interactions, stack
+from ..components.date_field import DateField
 from ..components.jobs import Work
-from ..components.widgets import COMPACT, Syncing, date_picker, linked, select, toggle
-from ..state import MODEL_SPEC, State
+from ..components.widgets import COMPACT, Syncing, select, switch
+from ..state import MODEL_SPEC, OwnOutlook, State
 from .base import Page
 from .downloads import model_downloads, raster_downloads
 from .outlook_files import FIELDS, OutlookFiles
@@ -43,14 +35,6 @@ from .outlook_files import FIELDS, OutlookFiles
 _JUMP = "Jump to…"
 _PLAY_MILLISECONDS = 1000
 _NOT_SCORED = "Scores are for the sidebar's model on the dataset. Remove your files to see them."
-
-
-class _Shown(NamedTuple):
-    """The map's view and day. Where the day has no outlook, `fields` says why."""
-
-    view: View
-    day: np.datetime64
-    fields: DayFields | str
 
 
 class OutlookPage(Page):
@@ -67,8 +51,9 @@ class OutlookPage(Page):
         self._notable: dict[str, pd.Timestamp] = {}
         self._syncing = Syncing()
         self._player: Any = None
+        self._simulated = False  # the model or the weather of the map
         self.files = OutlookFiles()
-        self.date = date_picker("Date", width=150)
+        self.date = DateField("Date", self._go_to, width=150)
         self.period_menu = select("Period of day", {"…": "…"}, width=130)
         self.earlier, self.later, self.play = (
             ui.Button(label=label, variant="outlined", on_click=action, **COMPACT)
@@ -79,14 +64,14 @@ class OutlookPage(Page):
             )
         )
         self.jump = select("Notable days", {_JUMP: _JUMP}, width=140)
-        self.quantity = linked(toggle({"Probability": False, "Count": True}), state, "expected")
-        self.observed = linked(toggle({"Observed": True, "Hide": False}), state, "dots")
+        quantity = switch(state, "expected", {"Probability": False, "Count": True})
+        observed = switch(state, "dots", {"Observed": True, "Hide": False})
         self.map = Card(
             "Outlook",
             basis=680,
             interactions=Interactions(on_tap=state.choose_place),
             controls=[self.date, self.period_menu, self.earlier, self.later, self.play, self.jump],
-            switches=[self.quantity, self.observed],
+            switches=[quantity, observed],
             fields=FIELDS,
         )
         self.why = Card("Why?", basis=340)
@@ -98,16 +83,17 @@ class OutlookPage(Page):
 
     def _connect(self) -> None:
         state, files = self.state, self.files
-        self.date.param.watch(lambda event: self._go_to(event.new), "value")
-        self.jump.param.watch(lambda event: self._go_to(self._notable.get(event.new)), "value")
+        self.jump.param.watch(self._jump_to, "value")
         self.period_menu.param.watch(self._pick_period, "value")
         state.param.watch(self._follow_state, ["date", "period", "data"])
         files.param.watch(self._follow_state, ["weather", "model"])
         self._follow_state()
+        own = [files.param.in_use, files.variables.param.value, self.param.wanted]
+        state.watch(self._tell_others, [*own, self.param.period])
         model = [*MODEL_SPEC, files.param.weather, files.param.model]
         selection = [*model, "region", files.variables.param.value, self.param.period]
         day = [*selection, self.param.wanted]
-        looks = [self.quantity.param.value, self.observed.param.value, "place"]
+        looks = ["expected", "dots", "place"]
         mapping = self._mapping = self.job(
             self._draw_map, [self.map, self.why], day + looks, show=self._show_map
         )
@@ -145,6 +131,11 @@ class OutlookPage(Page):
                 state.data.calendar, [ALL, *state.data.calendar.periods], self.period
             )
 
+    def _tell_others(self, *_events: object) -> None:
+        """The banner and the report must describe the visitor's files too."""
+        files = self.files.in_use
+        self.state.own_outlook = OwnOutlook(files, self._simulated, self._view) if files else None
+
     def _offer_periods(self, calendar: Calendar, periods: list[Period], chosen: Period) -> None:
         labels = {p: "Whole day" if p == ALL else calendar.period_label(p) for p in periods}
         self._periods = {label: period for period, label in labels.items()}
@@ -157,24 +148,30 @@ class OutlookPage(Page):
             if not self.files.model:
                 self.state.choose(period=self.period)
 
-    def _go_to(self, day: Any) -> None:
-        if day is not None and not self._syncing:
-            with pn.io.hold():
-                self.wanted = pd.Timestamp(day).date()
-                if not self.files.weather:
-                    self.state.choose(date=self.wanted)
+    def _go_to(self, day: Any, *, is_step: bool = True) -> None:
+        """None is the stormiest test day."""
+        with pn.io.hold():
+            self.wanted = None if day is None else pd.Timestamp(day).date()
+            if not self.files.weather:
+                (self.state.choose if is_step else self.state.change)(date=self.wanted)
+
+    def _jump_to(self, event: Any) -> None:
+        if event.new in self._notable and not self._syncing:
+            self._go_to(self._notable[event.new])
 
     def _step(self, by: int) -> bool:
-        """Whether there was a day to go to."""
+        """Whether there was a day to go to. Back undoes all the days of a playing at once."""
         now = np.datetime64(self.wanted or self.date.value, "D")
         ahead = self._days[self._days > now] if by > 0 else self._days[self._days < now][::-1]
         if ahead.size:
-            self._go_to(ahead[0])
+            self._go_to(ahead[0], is_step=self._player is None)
         return bool(ahead.size)
 
     def _set_playing(self, playing: bool) -> None:
         if self._player is not None:
             self._player.stop()
+        if playing:
+            self.state.choose()
         self._player = (
             pn.state.add_periodic_callback(self._tick, _PLAY_MILLISECONDS) if playing else None
         )
@@ -188,40 +185,42 @@ class OutlookPage(Page):
         if len(self._charted):
             self._go_to(self._charted[int(np.clip(round(position), 0, len(self._charted) - 1))])
 
-    def _locate(self) -> Callable[[], _Shown]:
-        return partial(_locate, self.files.in_place_of(self.state.view()), self.period, self.wanted)
+    def _view(self) -> Callable[[], View]:
+        return self.files.in_place_of(self.state.view().but(period=self.period, date=self.wanted))
 
     def _draw_map(self) -> Work:
-        looks = {"expected": self.quantity.value, "with_events": self.observed.value}
-        return partial(_map_and_table, self._locate(), self.wanted, self.state.place, **looks)
+        return partial(_map_and_table, self._view())
 
-    def _show_map(self, result: tuple[_Shown, np.ndarray, Figure | str, Table | str]) -> None:
+    def _show_map(self, result: tuple[OutlookDay, np.ndarray, Figure | str, Table | str]) -> None:
         (view, day, _), self._days, figure, table = result
         outlook, period, state = view.outlook, view.spec.period, self.state
         downloads = {}
         if isinstance(figure, Figure):
             model, dates = outlook.model.select(ALL, period), DateRanges.of_days(np.array([day]))
-            downloads = raster_downloads(
-                replace(outlook, model=model, dates=dates), f"outlook-{day}"
-            )
+            stem = f"outlook-{day}" if period == ALL else f"outlook-{day}T{period:02}"
+            downloads = raster_downloads(replace(outlook, model=model, dates=dates), stem)
         self.map.display(figure, downloads=downloads)
         self.why.display(table)
+        if self._simulated != outlook.is_simulated:
+            self._simulated = outlook.is_simulated
+            self._tell_others()
         self.files.card.offer(model_downloads(state.view()))
         if self.files.model:
             self._offer_periods(outlook.model.calendar, outlook.model.periods, period)
         with self._syncing:
             self.date.value = day.item()
             if not self.files.weather:
-                state.choose(date=day.item())
-        with param.discard_events(self):
-            self.wanted = day.item()
+                state.complete(date=day.item())
+        if state.season == view.spec.season:  # else the map is made again, and must keep its note
+            with param.discard_events(self):
+                self.wanted = day.item()
         self.earlier.disabled, self.later.disabled = (
             bool(day <= self._days[0]),
             bool(day >= self._days[-1]),
         )
 
     def _draw_totals(self) -> Work:
-        return partial(_totals, self._locate())
+        return partial(_totals, self._view())
 
     def _show_totals(
         self, result: tuple[Figure, pd.DatetimeIndex, dict[str, pd.Timestamp]]
@@ -241,47 +240,14 @@ def _refuse(reason: str) -> None:
     raise InputError(reason)
 
 
-def _locate(find_view: Callable[[], View], period: Period, wanted: date | None) -> _Shown:
-    view = find_view()
-    outlook = view.outlook
-    if outlook.model.is_saved and period not in outlook.model.periods:
-        period = outlook.model.periods[0]
-    if view.region.name and view.region.name not in outlook.dataset.spec.regions:
-        view = view.but(region=WHOLE_GRID)  # a saved model's grid, somewhere else
-    view, day = view.but(period=period, given=outlook), choose_day(outlook, period, wanted)
-    try:
-        return _Shown(view, day, outlook.fields(day, period))
-    except InputError as error:
-        return _Shown(view, day, error.notice)
+def _map_and_table(find_view: Callable[[], View]) -> tuple:
+    shown = OutlookDay.of(find_view())
+    days = weather_days(shown.view.outlook, shown.view.spec.period)
+    return shown, days, *shown.map_and_reasons()
 
 
-def _map_and_table(
-    locate: Callable[[], _Shown], wanted: date | None, place: tuple | None, **looks: bool
-) -> tuple:
-    view, day, fields = shown = locate()
-    outlook = view.outlook
-    days = weather_days(outlook, view.spec.period)
-    if isinstance(fields, str):
-        return shown, days, fields, ""
-    cell = int(outlook.dataset.grid.locate(*place)) if place else -1
-    cell = highest_cell(view, fields) if cell < 0 else cell
-    figure = outlook_map(view, fields, cell=cell, **looks)
-    moved = (
-        [f"There is no weather on {wanted}. This is the nearest day."]
-        if wanted not in (None, day.item())
-        else []
-    )
-    doubts = [] if outlook.dataset.manifest.observed else outlook.dataset.warnings
-    figure = replace(figure, notes=(*moved, *figure.notes, *doubts))
-    try:
-        return shown, days, figure, contribution_table(view, fields, cell)
-    except InputError as error:
-        return shown, days, figure, error.notice
-
-
-def _totals(locate: Callable[[], _Shown]) -> tuple:
-    view, day, _ = locate()
+def _totals(find_view: Callable[[], View]) -> tuple:
+    view, day, _ = shown = OutlookDay.of(find_view())
     with suppress(InputError):  # read ahead, so that a step into the next month is quick too
         view.outlook.fields(day + 1, view.spec.period)
-    totals = totals_around(view, day)
-    return totals_figure(view, totals, day), totals.index, notable_day_labels(view)
+    return *shown.totals(), notable_day_labels(view)

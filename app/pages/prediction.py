@@ -28,7 +28,7 @@ from zdsub.workspace.workspace import Workspace, cached
 
 from ..components.cards import Card, Interactions, stack
 from ..components.jobs import Job, Work
-from ..components.widgets import linked, toggle
+from ..components.widgets import switch
 from ..state import MODEL_SPEC, State
 from .base import Folded, Page, Views
 from .downloads import raster_downloads
@@ -49,11 +49,11 @@ class PredictionPage(Page):
         super().__init__(state)
         self._lines: dict[Hashable, list[ScoreLine]] = {}  # by dataset's key, newest first
         self._shown: list[ScoreLine] = []
-        self._per_km2 = linked(toggle({"Per cell": False, "Per km²": True}), state, "per_km2")
+        per_km2 = switch(state, "per_km2", {"Per cell": False, "Per km²": True})
         together = Interactions(link="prediction")
         self._scores = Card("Scores", on_row=self._return_to)
         self._scores.styles |= {"--table-height": "132px"}
-        self._maps = Card("Observed and predicted", interactions=together, switches=[self._per_km2])
+        self._maps = Card("Observed and predicted", interactions=together, switches=[per_km2])
         self._ratio = Card("Observed ÷ predicted", interactions=together)
         self.forms = Card("Skill over climatology")
         self._additive_asked_for: Hashable = None  # a dataset's key
@@ -62,7 +62,7 @@ class PredictionPage(Page):
 
         main_cards = [self._scores, self._maps]
         main = self._main = self.job(
-            self._predict, main_cards, [*MODEL_SPEC, self._per_km2.param.value], show=self._show
+            self.of_view(_headline), main_cards, [*MODEL_SPEC, "per_km2"], show=self._show
         )
         self.job(
             self.of_view(lambda view: ratio_map(view.tested)), [self._ratio], MODEL_SPEC, after=main
@@ -80,9 +80,6 @@ class PredictionPage(Page):
         rest = [self._season_maps], [self.forms], [self._ratio, self._year], [self._seasons]
         top = stack([self._scores], [self._maps])
         return self.lay_out(self._main, top, stack(*rest), self.skill)
-
-    def _predict(self) -> Work:
-        return partial(_headline, self.state.view(), self._per_km2.value)
 
     def _show(self, result: tuple[Any, ...]) -> None:
         prediction, line, maps = result
@@ -126,9 +123,9 @@ def _whole_year(view: View) -> tuple:
     return seasonal_maps(prediction), *cumulative_figures(prediction)
 
 
-def _headline(view: View, per_km2: bool) -> tuple:
+def _headline(view: View) -> tuple:
     prediction = view.tested
-    maps = _draw_maps(view.workspace, view.dataset, view.spec, per_km2)
+    maps = _draw_maps(view.workspace, view.dataset, view.spec, view.per_km2)
     return prediction, ScoreLine.of(prediction), maps.figure
 
 

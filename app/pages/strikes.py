@@ -23,9 +23,8 @@ from zdsub.regions import WHOLE_GRID, Region, overlap
 
 from ..components.cards import Card, Interactions, stack
 from ..components.jobs import Work
-from ..components.widgets import linked, select
 from ..state import EXTENT, State
-from .base import BUSIEST, EVENT_FILTER, ExploringPage, set_options
+from .base import EVENT_FILTER, ExploringPage, MonthMenu
 
 _SMALLEST_VIEW = 1e-5  # degrees, about a metre
 _MILLISECONDS_PER_DAY = 86_400_000
@@ -35,7 +34,7 @@ class StrikesPage(ExploringPage):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._view: Bounds | None = None
-        self._month = linked(select("Month", {BUSIEST: BUSIEST}, width=190), state, "month")
+        self._month = MonthMenu(state, "month", "Month", width=190)
         small = {
             "variant": "text",
             "size": "small",
@@ -54,7 +53,7 @@ class StrikesPage(ExploringPage):
         self._curves = Card("Counting curves", interactions=on_curves, switches=[self._all_dates])
         self._hours, self._strata = Card("Time of day"), Card("By season and period")
         self._monthly = Card("Intensity by month", basis=560)
-        self._space_time = Card("Position against time", controls=[self._month])
+        self._space_time = Card("Position against time", controls=[self._month.widget])
 
         state.param.watch(self._forget_view, ["data", "region"])
         state.param.watch(self._offer_resets, list(EXTENT))
@@ -70,7 +69,7 @@ class StrikesPage(ExploringPage):
             (monthly_figure, self._monthly, ("period", *EXTENT)),
         ):
             earlier = self.job(partial(self._draw, figure), [card], follows, after=earlier)
-        followed = ["season", *EXTENT, self._month.param.value]
+        followed = ["season", *EXTENT, "month"]
         self.job(
             self._draw_month, [self._space_time], followed, show=self._show_month, after=earlier
         )
@@ -133,10 +132,11 @@ class StrikesPage(ExploringPage):
         self.state.choose(start=start, end=end, season=self.state.season if in_season else ALL)
 
     def _draw_month(self) -> Work:
-        event_filter, month = self.event_filter(), self._month.value
+        view = self.state.view()
+        event_filter, month = view.event_filter, view.month
         return lambda: (months_on_offer(event_filter), space_time_figure(event_filter, month))
 
     def _show_month(self, result: tuple[Any, Any]) -> None:
         months, figure = result
         self._space_time.display(figure)
-        set_options(self._month, [BUSIEST, *months])
+        self._month.offer(months)

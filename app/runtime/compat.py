@@ -22,12 +22,21 @@ _STATIC = Path(__file__).parent.parent / "static"
 _QUEUE_BY_RELEASE = {"1.9": "_WRITE_MSGS", "1.10": "_WRITE_EVENTS"}
 
 # For the components' scripts. As a layout of its own, a change in one card does not measure all
-# the others. BokehJS has no public way to say so, nor to change a document before it is drawn.
+# the others. BokehJS has no public way to say so, to change a document before it is drawn, or to
+# put off what the server sends.
 _SCRIPT_PRELUDE = """
 function leaveLayoutToCss(view) {
   Object.defineProperty(view, "is_managed", {value: false, configurable: true})
 }
 const documentFrom = (json) => Bokeh.require("document").Document.from_json(json)
+function holdUpdates(page) {
+  const held = []
+  page.apply_json_patch = (...patch) => held.push(patch)
+  return () => {
+    delete page.apply_json_patch
+    for (const patch of held) page.apply_json_patch(...patch)
+  }
+}
 """
 _NATIVE_IMPORTS = """
 globalThis.importShim = (url) => import(new URL(url, document.baseURI))
@@ -39,7 +48,7 @@ class Component(JSComponent):
     """A component drawn by our own script. Panel's hooks for that all have private names."""
 
     static_name: ClassVar[str]
-    """The name of its .js and .css files in app/static."""
+    """The name of its .js file in app/static, and of its .css file if it has one."""
     more_scripts: ClassVar[tuple[str, ...]] = ()
     """Files there whose functions its script uses."""
 
@@ -51,7 +60,8 @@ class Component(JSComponent):
         stem = _STATIC / cls.static_name
         scripts = [*(_STATIC / name for name in cls.more_scripts), stem.with_suffix(".js")]
         cls._esm = _SCRIPT_PRELUDE + "".join(file.read_text(encoding="utf-8") for file in scripts)
-        cls._stylesheets = [stem.with_suffix(".css").read_text(encoding="utf-8")]
+        sheets = _STATIC.glob(f"{cls.static_name}.css")
+        cls._stylesheets = [sheet.read_text(encoding="utf-8") for sheet in sheets]
 
     def receive(self, message: Any) -> None:
         """Act on a message from the script."""

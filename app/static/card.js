@@ -19,6 +19,8 @@ function save(name, base64) {
 
 const LONGEST_UNBROKEN_CELL = 20
 const FEWEST_SORTED_ROWS = 6
+const MOST_NARROW_COLUMNS = 6
+const MOST_TURNED_ROWS = 30
 
 // Rows move with their handlers, so a click still names the server's row. Blanks go last.
 function sortBy(head, body, numeric) {
@@ -53,6 +55,9 @@ function drawTable(holder, model) {
   const {columns, numeric, meanings, rows, marked, clickable} = model.table
   if (!columns) return
   const table = add(holder, "table", clickable ? "clickable" : "")
+  const canTurn = columns.length > MOST_NARROW_COLUMNS && rows.length <= MOST_TURNED_ROWS
+  holder.classList.toggle("can-turn", canTurn)
+  table.style.setProperty("--columns", columns.length)
   const head = add(add(table, "thead"), "tr")
   const body = add(table, "tbody")
   columns.forEach((name, column) => {
@@ -62,7 +67,7 @@ function drawTable(holder, model) {
     cell.tabIndex = 0
     cell.setAttribute("aria-sort", "none")
     cell.onclick = () => sortBy(cell, body, numeric[column])
-    cell.onkeydown = (event) => event.key === "Enter" && cell.click()
+    cell.addEventListener("keydown", ({key}) => key === "Enter" && cell.click())
   })
   rows.forEach((cells, row) => {
     const line = add(body, "tr")
@@ -76,7 +81,7 @@ function drawTable(holder, model) {
     })
     if (clickable) {
       line.tabIndex = 0
-      line.onkeydown = (event) => event.key === "Enter" && choose(0)
+      line.addEventListener("keydown", ({key}) => key === "Enter" && choose(0))
     }
   })
 }
@@ -112,7 +117,7 @@ export function render({model, view}) {
   const content = add(card, "div", "content")
   const table = add(content, "div", "table")
   add(content, "p", "tip").setAttribute("role", "tooltip")
-  const repaint = drawPlots(add(content, "div", "plots"), model) // from plots.js
+  const panes = drawPlots(add(content, "div", "plots"), model) // from plots.js
   const notes = add(content, "div")
   const caption = add(content, "p", "caption")
   message.setAttribute("role", "status")
@@ -133,7 +138,7 @@ export function render({model, view}) {
       button.title = `Download as ${format}`
       button.onclick = () => {
         button.disabled = true
-        model.send_msg({kind: "download", format})
+        model.send_msg({kind: "download", format, zooms: panes.map(({zoom}) => zoom)})
       }
     }
   }
@@ -174,6 +179,8 @@ export function render({model, view}) {
     drawDownloads()
   })
   // Plots take their colours from the card when they paint, so a new theme needs a repaint.
-  card.ontransitionend = (event) => event.target === card && repaint()
+  card.ontransitionend = (event) => {
+    if (event.target === card) for (const pane of panes) pane.repaint()
+  }
   return card
 }

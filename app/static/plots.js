@@ -11,6 +11,7 @@ const nextFrame = () => Promise.race([new Promise(requestAnimationFrame), pause(
 // One plot at a time for the whole page, so that each is painted before the next is built.
 function inTurn(work) {
   globalThis.zdsubTurn = (globalThis.zdsubTurn ?? Promise.resolve())
+    .then(() => globalThis.zdsubPress) // see window.js
     .then(work)
     .then((built) => built && nextFrame().then(() => pause(0)))
     .catch(reportError)
@@ -45,6 +46,11 @@ function linkZoom(plot, name) {
       for (const other of others()) rangesOf(other)[axis].setv({start: range.start, end: range.end})
     })
   }
+}
+
+// Without a tool for dragging, Bokeh leaves one finger to the browser, and two still zoom.
+function letFingerScroll(plot) {
+  if (matchMedia("(pointer: coarse)").matches) plot.toolbar.active_drag = null
 }
 
 function keepShape(plot, ratio, width) {
@@ -121,6 +127,7 @@ class Pane {
     if (earlier && rangesOf(earlier).some(isZoomed)) copyView(earlier, plot)
     if (link) linkZoom(plot, link)
     if (ratio) keepShape(plot, ratio, this.element.offsetWidth)
+    letFingerScroll(plot)
     thinTowns(plot)
     inkColourBars(plot, this.element)
     const views = await Bokeh.embed.add_document_standalone(drawn, this.element)
@@ -128,6 +135,13 @@ class Pane {
     this.views = views
     if (!this.element.parentElement) this.clear()
     return true
+  }
+
+  // x0, y0, x1 and y1, or null if the plot is whole.
+  get zoom() {
+    if (!this.plot || !rangesOf(this.plot).some(isZoomed)) return null
+    const [x, y] = rangesOf(this.plot)
+    return [x.start, y.start, x.end, y.end]
   }
 
   repaint() {
@@ -150,7 +164,7 @@ class Pane {
   }
 }
 
-// Keeps `holder` in step with the model. Returns a function that paints the plots again.
+// Keeps `holder` in step with the model. Returns the panes, in a list that is kept up to date.
 // biome-ignore lint/correctness/noUnusedVariables: card.js, which is joined to this file, calls it
 function drawPlots(holder, model) {
   const panes = []
@@ -217,7 +231,5 @@ function drawPlots(holder, model) {
     for (const pane of panes.splice(0)) pane.remove()
   })
   plan()
-  return () => {
-    for (const pane of panes) pane.repaint()
-  }
+  return panes
 }

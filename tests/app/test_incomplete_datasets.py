@@ -88,3 +88,9 @@ def test_september_alone_opens_on_a_stratum_that_has_data(toy, has_events):
     state = State(DatasetRegistry(toy.write().catalog))
     state.show_dataset(toy.open())
     assert state.season == "fall"
+
+
+def test_a_region_off_the_grid_gets_a_warning(toy):
+    toy.entry["regions"] = {"Swapped": [45, 2, 45.2, 2.2], "Corner": [1, 44, 2.1, 45.1]}
+    (warning,) = (text for text in toy.write().open().warnings if "region" in text)
+    assert "'Swapped' lies outside the grid" in warning

@@ -119,3 +119,20 @@ def test_a_download_that_is_no_longer_offered_is_answered(monkeypatch):
     monkeypatch.setattr(Card, "send", lambda _, reply: replies.append(reply))
     Card().receive({"kind": "download", "format": "PNG"})
     assert "has changed" in replies[0]["error"]
+
+
+def test_stop_also_stops_the_jobs_that_wait_and_run_again_resumes_them(monkeypatch):
+    launches, cards = [], [Card(), Card(), Card()]
+    monkeypatch.setattr(Dispatcher, "soon", lambda _, launch: launches.append(launch))
+    job = None
+    for card in cards:
+        job = Job(lambda: lambda: "Done.", [card], after=job)
+        job.start()
+    cards[0].receive({"kind": "stop"})
+    while launches:
+        launches.pop(0)()
+    assert [card.message for card in cards] == ["Stopped."] * 3
+    press(cards[0], "Run again")
+    while launches:
+        launches.pop(0)()
+    assert [card.message for card in cards] == ["Done."] * 3

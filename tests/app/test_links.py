@@ -2,16 +2,23 @@ from datetime import date
 
 import pytest
 
+from app.components.cards import Card
 from app.pages import page_class
-from app.sidebar import ReportBox
+from app.report_box import ReportBox
 from app.state import State
-from app.url import CONTROLS
+from app.url import NAMES
+from tests.support import press
+from zdsub.figures.base import Figure
+from zdsub.figures.view import CHOICES
+from zdsub.report import document
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 LINKS = {
     "prediction": {"per_km2": "true", "skill": "curves"},
-    "outlook": {"expected": "true", "dots": "false", "place": "-100,39"},
-    "strikes": {"month": "June 2020"},
+    "outlook": {"expected": "true", "dots": "false", "place": "-100,39", "date": "2021-06-10"},
+    "sites": {"site": "-100, 39", "radius": "40", "years": "2020", "map": "thunder_days"},
+    "strikes": {"month": "June 2020", "region": "box:-101,36,-96,41"}
+    | {"start": "2020-05-01", "end": "2021-07-31"},
     "clustering": {"months": "6", "bandwidth": "80", "k_range": "50", "j_range": "20"}
     | {"edges": "translation", "as_l": "true", "pattern": "June 2021"},
     "weather": {"covariates": "cape", "place": "-97,36", "period": "all"}
@@ -19,6 +26,7 @@ LINKS = {
     "model": {"all_effects": "true", "details": "residuals"},
     "methods": {"guided": "true", "process": "clustered", "study_pi0": "0.00390625"},
 }
+OF_ONE_DAY = ("outlook-map", "outlook-why")
 SEEN = {
     "prediction": lambda page: (
         page._maps.exhibit.frame[1].endswith("km²") and "ROC" in page.skill.shown.ranking.title
@@ -28,6 +36,7 @@ SEEN = {
         and "Blue dots" not in page.map.caption
         and "100°W, 39°N" in page.why.title
     ),
+    "sites": lambda page: "40 km" in str(page.figures.table) and "thunder" in page.map.exhibit.name,
     "strikes": lambda page: "June 2020" in page._space_time.title,
     "clustering": lambda page: (
         "L and J of hail reports: June," in page._curves.title
@@ -59,33 +68,94 @@ def opened(catalog, toy_hail):
     return open_page
 
 
-def test_the_links_below_hold_every_control():
-    assert set(CONTROLS) <= {name for link in LINKS.values() for name in link}
+@pytest.fixture
+def cards(monkeypatch):
+    """All that have been made."""
+    made, make = [], Card.__init__
+
+    def record(card, *arguments, **options):
+        make(card, *arguments, **options)
+        made.append(card)
+
+    monkeypatch.setattr(Card, "__init__", record)
+    return made
+
+
+def words(exhibit):
+    sizes = [len(plot) for plot in exhibit.plots] if isinstance(exhibit, Figure) else []
+    return exhibit.name, exhibit.title, exhibit.footer, exhibit.warnings, sizes
+
+
+def test_a_link_holds_every_choice_of_a_view_and_the_links_below_try_them():
+    assert set(CHOICES) <= set(NAMES)
+    assert set(CHOICES) <= {name for link in LINKS.values() for name in link}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", LINKS)
-def test_a_link_restores_the_figure_and_stays_as_it_was(opened, name, few_rows):
+def test_the_page_its_link_and_the_report_agree(opened, cards, name, few_rows, monkeypatch):
     page = opened(name, LINKS[name])
     assert page.state.notices == []
     assert SEEN[name](page)
     assert page.state.query().items() >= LINKS[name].items()
 
+    written = []
+    monkeypatch.setattr(document, "export", lambda exhibit, _: written.append(exhibit) or b"")
+    monkeypatch.setattr("zdsub.report.sections.envelope_figure", lambda *_, **__: "Not run.")
+    monkeypatch.setattr("zdsub.report.sections.study_exhibits", lambda view: view.process)
+    shown = [card.exhibit for card in cards if card.exhibit and card.exhibit.name != "sites"]
+    box = ReportBox(page.state)
+    box.enter()
+    box.pages.value = [name]
+    press(box._card)
+    assert len(shown) >= 3
+    assert [each.name for each in shown if words(each) not in map(words, written)] == []
+
+
+def test_back_takes_every_choice_back(opened):
+    state = opened("clustering", {}).state
+    first = state.query()
+    state.follow_link({"dataset": "toy-hail", "page": "clustering"} | LINKS["clustering"])
+    assert (state.months, state.as_l, state.edges) == ((6,), True, "translation")
+    data = state.data
+    state.follow_link(first)
+    assert (state.query(), state.steps) == (first, 0)
+    assert state.data is data
+
 
 def test_only_choices_off_their_defaults_are_written(opened):
     page = opened("clustering", {})
-    assert page.state.controls == {}
-    page._as_l.value, page._months.value = True, [6, 8]
-    assert page.state.controls == {"as_l": "true", "months": "6,8"}
+    first = page.state.query()
+    page._as_l.value, page._months.value = True, ["Jun", "Aug"]
+    assert page.state.query() == first | {"as_l": "true", "months": "6,8"}
     page._as_l.value = False
     page.state.choose(season="spring")
-    assert page.state.controls == {}
+    assert page.state.query() == first | {"season": "spring"}
+    assert page.state.notices == []
 
 
 def test_a_value_that_is_not_on_offer_gets_a_notice_and_leaves_the_link(opened):
-    state = opened("clustering", {"months": "6,13", "edges": "<b>", "bandwidth": "nan"}).state
-    assert [notice.split("'")[2] for notice in state.notices] == ["nan", "<b>", "6,13"]
-    assert (state.controls, state.bandwidth) == ({}, None)
+    link = {"months": "1,6", "edges": "<b>", "bandwidth": "nan", "pattern": "May 1999"}
+    state = opened("clustering", link).state
+    assert {notice.split("'")[2] for notice in state.notices} == set(link.values())
+    assert not state.query().keys() & link.keys()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["prediction", "outlook"])
+def test_every_download_says_that_a_stratum_is_left_out(opened, cards, name):
+    opened(name, {"season": "all", "period": "all", "skill": "curves"})
+    of_all_days = [c for c in cards if c.exhibit and c.exhibit.name not in OF_ONE_DAY]
+    assert len(of_all_days) >= 3
+    for card in of_all_days:
+        label = "CSV" if "CSV" in card.formats else "SVG"
+        assert b"Cannot fit winter" in card.file(label)()[1], card.title
+
+
+def test_no_two_downloads_of_a_page_share_a_name(opened):
+    page = opened("model", {})
+    names = [page.terms.file(label)()[0] for label in page.terms.formats]
+    assert len(set(names)) == len(names) == 2
 
 
 def test_the_report_takes_the_region_dates_and_bandwidth(opened):

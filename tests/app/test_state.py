@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from app.sidebar import Sidebar
 from app.state import State
 from app.url import NAMES, read_query
 from zdsub.date_ranges import DateRanges
@@ -127,3 +128,31 @@ def test_training_and_test_days_give_way_to_each_other_and_are_in_the_link(opene
     overlapping = opened({"train": "2013", "test": "2013"})
     assert "overlap" in overlapping.notices[0]
     assert split(overlapping) == ("2013–2014", "2015")
+
+
+def test_another_dataset_opens_on_its_own_busiest_stratum(opened, toy_hail):
+    state = opened({"season": "summer", "period": "12", "method": "clrl"})
+    state.choose(dataset="toy-hail")
+    state.show_dataset(toy_hail)
+    assert (state.season, state.period, state.method) == ("summer", 18, "clrl")
+
+
+def test_a_renamed_upload_keeps_the_other_visitors_choices(opened, demo, monkeypatch):
+    link = {"region": "box:1,44,3,46", "start": "2013-06-01", "period": "6", "site": "Lyon"}
+    state = opened(link)
+    before, entry = state.query(), state.entries["france-demo"]
+    monkeypatch.setattr(type(entry), "is_upload", True)
+    state.entries = {entry.name: entry}
+    renamed = {"renamed": entry._replace(name="renamed")}
+    monkeypatch.setattr(state.registry, "entries", lambda: (renamed, []))
+    assert state.follow_uploads()
+    state.show_dataset(demo)
+    assert state.query() == before | {"dataset": "renamed"}
+
+
+def test_a_seed_that_cannot_be_used_stays_in_its_field_with_the_reason(opened):
+    state = opened({"seed": "3"})
+    field = Sidebar(state, None)._seed()
+    field.value = "-1"
+    assert (field.value, field.error_state, state.seed) == ("-1", True, 3)
+    assert "from 0" in field.helper_text

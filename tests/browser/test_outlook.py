@@ -64,7 +64,7 @@ def test_click_play_and_share_the_date(visit, toy_hail):
     tab.comes_to(lambda: tab.query()["season"], "summer")
     tab.page.get_by_role("button", name="Pause").click()
     expect(tab.page.get_by_role("button", name="Play")).to_be_visible()
-    day = tab.settle().page.get_by_role("group", name="Date").locator("input").input_value()
+    day = tab.settle().page.get_by_label("Date", exact=True).input_value()
     tab.comes_to(lambda: tab.query()["date"], day)
     tab.go_to("Weather")
     expect(tab.card("Weather and").locator("h2")).to_contain_text(f": {int(day[-2:])} Jun 2021")

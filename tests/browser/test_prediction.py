@@ -123,7 +123,7 @@ def test_a_bad_link_falls_back_and_says_so_in_text(visit, workspace, demo, toy_h
     assert_shows(tab, workspace, demo, season="summer", period=12)
 
     tab.choose("Dataset", toy_hail.title)
-    assert_shows(tab, workspace, toy_hail, season="summer", period=12)
+    assert_shows(tab, workspace, toy_hail, season="summer", period=18)
 
 
 @pytest.mark.slow

@@ -49,11 +49,7 @@ def test_dates_zoom_and_a_drawn_region_filter_the_map(visit, demo):
     assert box[2:] == pytest.approx([6.5, 45], abs=0.02)
     wait_for_plot(tab, f"of {len(inside(events, *box)):,} in view")
 
-    start_field = tab.page.locator(".MuiFormControl-root:visible").filter(has_text="From")
-    start_field.hover()
-    start_field.get_by_title("Clear").click()
+    tab.enter("From", "")
     expect(tab.card("Strikes: summer")).to_contain_text("up to 2011-10")
-    start_field.get_by_role("spinbutton").first.click()
-    tab.page.keyboard.type("20100701")
-    tab.page.keyboard.press("Enter")
+    tab.type("From", "20100701")
     expect(tab.card("Strikes: summer")).to_contain_text("2010-07-01 to 2011-10")

@@ -3,14 +3,17 @@ import io
 import json
 import re
 import zipfile
+from dataclasses import replace
+from datetime import date
 from html.parser import HTMLParser
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.dates import date2num
 
-from app.sidebar import ReportBox
+from app.report_box import ReportBox
 from app.state import State
 from tests.models import predict
 from tests.support import press
@@ -65,12 +68,12 @@ def test_a_report_holds_everything_and_users_text_stays_text(
         assert not [cell for row in rows for cell in row if cell.startswith("=")]
 
 
-def test_the_button_offers_the_page_and_all_files(toy, monkeypatch):
-    monkeypatch.setattr("zdsub.report.sections.PAGES", ["prediction"])
+def test_the_button_offers_the_page_and_all_files(toy):
     state = State(DatasetRegistry(toy.write().catalog), {"season": "winter"})
     state.show_dataset(state.registry.open("toy"))
     box = ReportBox(state)
     box.enter()
+    box.pages.value = ["prediction"]
     press(box._card)
     name, content = box._card._downloads["ZIP"]()
     archive = zipfile.ZipFile(io.BytesIO(content))
@@ -141,10 +144,18 @@ def test_a_narrow_log_axis_is_exported_with_its_own_labels_only():
 def test_a_report_takes_a_region_dates_and_a_bandwidth(
     catalog, toy_hail, zdsub_command, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("zdsub.report.sections.PAGES", ["clustering"])
     monkeypatch.setattr(document, "export", lambda *_: b"")
-    monkeypatch.setattr("zdsub.report.sections.envelope_figure", lambda *_: "Not run.")
-    command = ("report", "toy-hail", "--catalog", catalog, "--out", tmp_path)
+    monkeypatch.setattr("zdsub.report.sections.envelope_figure", lambda *_, **__: "Not run.")
+    command = (
+        "report",
+        "toy-hail",
+        "--catalog",
+        catalog,
+        "--out",
+        tmp_path,
+        "--page",
+        "clustering",
+    )
     dates = ("--start", "2021-01-01", "--end", "2021-12-31")
     zdsub_command(*command, "--region", "box:-103,35,-97,42", *dates, "--bandwidth", "60")
     text = Parsed((tmp_path / "report.html").read_text("utf-8")).text
@@ -162,6 +173,7 @@ def test_a_report_takes_a_region_dates_and_a_bandwidth(
         (("--region", "box:100,0,101,1"), "outside the grid"),
         (("--start", "2014-02-01", "--end", "2014-01-01"), "end before they start"),
         (("--bandwidth", "-3"), "from 0.5 to 500 km"),
+        (("--page", "wether"), "no page 'wether'. Choose from prediction, outlook"),
     ],
 )
 def test_a_report_that_cannot_be_narrowed_so_writes_nothing(
@@ -170,3 +182,60 @@ def test_a_report_that_cannot_be_narrowed_so_writes_nothing(
     command = ("report", "toy-hail", "--catalog", catalog, "--out", tmp_path / "out")
     assert cause in zdsub_command(*command, *options, status=2).stderr
     assert not list(tmp_path.glob("out/*"))
+
+
+@pytest.fixture
+def reported(zdsub_command, tmp_path, monkeypatch):
+    """A report's headings and text, with no figure drawn."""
+    monkeypatch.setattr(document, "export", lambda *_: b"")
+    monkeypatch.setattr("zdsub.report.sections.envelope_figure", lambda *_, **__: "Not run.")
+
+    def report(*arguments):
+        zdsub_command("report", *arguments, "--out", tmp_path / "out")
+        page = (tmp_path / "out" / "report.html").read_text("utf-8")
+        return re.findall(r"<h2[^>]*>(.*)</h2>", page), Parsed(page).text
+
+    return report
+
+
+def test_chosen_pages_come_in_order_and_the_papers_tables_last(toy, reported, few_rows):
+    headings, text = reported(*toy.write().arguments, "--page", "Data", "--page", "methods")
+    assert headings == ["Methods", "Data", "Published in the paper, not computed here"]
+    assert text.index("Sources") < text.index("Not a result of zdsub")
+
+
+def test_sections_with_nothing_are_left_out_and_named(toy, reported, zdsub_command, tmp_path):
+    for key in ("covariates", "train", "test"):
+        del toy.entry[key]
+    toy.entry["grid"] = {"bounds": [2, 45, 2.4, 45.3], "step": 0.1}
+    headings, text = reported(*toy.write().arguments)
+    assert headings == ["Sites", "Strikes", "Clustering", "Data"]
+    assert "Prediction, Skill, Outlook, Weather, Model, Methods: toy has no weather" in text
+
+    alone = ("report", *toy.arguments, "--page", "model", "--out", tmp_path / "none")
+    assert "nothing to report" in zdsub_command(*alone, status=2).stderr
+
+
+def test_the_dashboards_report_advises_no_catalog_key(toy, reported):
+    state = State(DatasetRegistry(toy.write().catalog))
+    state.show_dataset(toy.open())
+    box = ReportBox(state)
+    box.enter()
+    box.pages.value = ["data"]
+    press(box._card)
+    state.complete(date=date(2014, 6, 3))  # as a page does that is opened meanwhile
+    text = Parsed(box._card.file("HTML")()[1].decode()).text
+    assert "No event in 2013-08" in text
+    assert "'observed'" not in text
+    assert "'observed'" in reported(*toy.arguments, "--page", "data")[1]
+
+
+def test_a_zoom_sets_the_limits_of_its_own_plot_and_reads_times_as_bokeh_sends_them():
+    days = pd.date_range("2015-07-01", periods=30)
+    plots = tuple(chart(hv.Curve((days, np.arange(30)))) for _ in range(2))
+    start, end = (days[place].timestamp() * 1000 for place in (4, 9))
+    figure = Figure(name="", title="", caption="", footer="", plots=plots)
+    whole, zoomed = draw(replace(figure, zooms={1: (start, 2, end, 12)})).axes
+    assert zoomed.get_xlim() == tuple(date2num(days[[4, 9]]))
+    assert zoomed.get_ylim() == (2, 12)
+    assert whole.get_xlim()[1] >= date2num(days[-1])

@@ -31,6 +31,13 @@ _DAY = click.DateTime(["%Y-%m-%d"])
     show_default=True,
     help="Of the figures; may be repeated.",
 )
+@click.option(
+    "--page",
+    "pages",
+    multiple=True,
+    metavar="NAME",
+    help="A page of the dashboard, such as prediction or sites; may be repeated. Default: all.",
+)
 @selection_options
 @click.option("--region", help="A region of the catalog, or box:WEST,SOUTH,EAST,NORTH.")
 @click.option("--start", type=_DAY, metavar="DATE", help="The first day that is explored.")
@@ -39,7 +46,9 @@ _DAY = click.DateTime(["%Y-%m-%d"])
 @split_options
 @model_options()
 @json_option
-def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def report(
+    out: Path, formats: tuple[str, ...], pages: tuple[str, ...], as_json: bool, **options: Any
+) -> None:
     """Write a dataset's figures and tables, and one HTML page that holds them all.
 
     By default it is about the season and period with the most events. The region, dates and
@@ -54,6 +63,7 @@ def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -
     from zdsub.files import write_together
     from zdsub.regions import Region
     from zdsub.report.document import PAGE_NAME, report_files
+    from zdsub.report.sections import report_sections
 
     region = Region.parse(options["region"] or "")
     start, end = (options[name] and options[name].date() for name in ("start", "end"))
@@ -63,8 +73,9 @@ def report(out: Path, formats: tuple[str, ...], as_json: bool, **options: Any) -
         model_spec = make_model_spec(options | selection)
         if dataset.covariates:  # a mistyped name is an error, where no weather is only a gap
             covariate_names(dataset, model_spec)
-        view = View(workspace, dataset, model_spec, region, start, end, bandwidth)
-        names = write_together(out, report_files(view, formats))
+        view = View(workspace, dataset, model_spec, region, start, end, bandwidth=bandwidth)
+        sections = report_sections(view, [page.lower() for page in pages])
+        names = write_together(out, report_files(view, sections, formats))
     if as_json:
         print_json({"dataset": dataset.name, "simulated": dataset.simulated, "files": names})
     else:

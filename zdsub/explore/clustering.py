@@ -113,10 +113,7 @@ def default_months(event_filter: EventFilter) -> tuple[int, ...]:
     """July and August, as in the paper, if the selection has them; else its two busiest months."""
     steps = event_filter.dataset.steps
     totals = steps["events"].groupby(steps["time"].dt.month).sum()
-    observed = {day.month for day in event_filter.observed_days().tolist()}
-    months = [month for month in event_filter.months if month in observed] or list(
-        event_filter.months
-    )
+    months = event_filter.observed_months()
     if all(month in months and totals.get(month, 1) for month in _PAPER_MONTHS):
         return _PAPER_MONTHS
     busiest = sorted(months, key=lambda month: -totals.get(month, 0))[:2]

@@ -103,6 +103,11 @@ class EventFilter:
         days = days_within(self.dataset.manifest.observed)
         return days[self.holds_days(days)]
 
+    def observed_months(self) -> tuple[int, ...]:
+        """Those of `months` with an observed day, or all of them if none has."""
+        observed = set(month_numbers(self.observed_days()).tolist())
+        return tuple(month for month in self.months if month in observed) or self.months
+
     @cached(bulky=True)
     def events(self) -> Events:
         """Of all years, with or without weather. Each filter narrows the result of a wider one."""

@@ -2,8 +2,8 @@
 
 import threading
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Final, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Final, Self, TypeVar
 
 import holoviews as hv
 import holoviews.plotting.bokeh  # registers the options that `styled` sets
@@ -47,6 +47,18 @@ class Exhibit:
     footer: str  # dataset and settings, for exports
     hint: str = ""  # what the mouse does with it, for the dashboard only
     notes: tuple[str, ...] = ()  # warnings that belong with it
+    # Warnings that its page shows once, beside another exhibit. A file stands alone, and has both.
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.notes, *self.caveats)))
+
+    def worded(self, word: Callable[[str], str]) -> Self:
+        """With its warnings in an interface's terms."""
+        return replace(
+            self, notes=tuple(map(word, self.notes)), caveats=tuple(map(word, self.caveats))
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +76,8 @@ class Figure(Exhibit):
     min_width: int = 150  # of each plot, in pixels. A narrower card scrolls sideways
     frame: Hashable = None
     moving: tuple[str, ...] = ()
+    # For a file: x0, y0, x1, y1 of those plots that the visitor has zoomed, by their place.
+    zooms: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

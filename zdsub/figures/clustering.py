@@ -194,6 +194,7 @@ def patterns_table(event_filter: EventFilter, settings: ClusteringSettings) -> T
         f"where λ is above one floor, {result.floor:.2g} per km², which leaves out "
         f"{BELOW_FLOOR:.0%} of all these points.",
         footer=_footer(event_filter, result),
+        caveats=_warnings(result, events_word(event_filter.dataset)),
         rows=pd.DataFrame(rows, columns=["Month", *formats]),
         formats=formats,
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import holoviews as hv
@@ -32,9 +33,10 @@ from zdsub.figures.base import (
     styled,
 )
 from zdsub.figures.maps import number_ticks
+from zdsub.figures.view import View
 from zdsub.figures.wording import SIMULATED, events_word, footer
 from zdsub.model.options import METHODS
-from zdsub.simulation.study import EVENTS_PER_CLUSTER, Study, StudyDesign
+from zdsub.simulation.study import EVENTS_PER_CLUSTER, PRESETS, Study, StudyDesign, run_study
 from zdsub.text import format_share
 
 METHOD_STYLES = {
@@ -108,7 +110,7 @@ def comparison_tables(comparison: Comparison, runs: Sequence[ComparisonRun]) -> 
         "chance": f"{100 * widest.chance:.2g}" if widest else "the share of such voxels",
         "observed": f"{widest.observed:,}" if widest else "Compare with how many",
     }
-    tables = []
+    tables, warnings = [], tuple(comparison.warnings(list(runs)))
     for name, measure in MEASURES.items():
         rows, best, formats = measure_table(measure, comparison.model_specs, runs)
         tables.append(
@@ -117,7 +119,8 @@ def comparison_tables(comparison: Comparison, runs: Sequence[ComparisonRun]) -> 
                 title=f"{measure.title}: {comparison.selection_text}",
                 caption=f"{_CAPTIONS[name].format(**facts)} Each row's best is marked.",
                 footer=_comparison_footer(comparison),
-                notes=tuple(comparison.warnings(list(runs))) if name == "ww" else (),
+                notes=warnings if name == "ww" else (),
+                caveats=warnings,
                 rows=rows,
                 formats=formats,
                 marked=best,
@@ -189,6 +192,7 @@ def cost_figure(comparison: Comparison, runs: Sequence[ComparisonRun]) -> Figure
         "A small mark that beats them may be a lucky draw, so try another seed. Check the axes, "
         "since the differences can be tiny.",
         footer=_comparison_footer(comparison),
+        caveats=tuple(comparison.warnings(list(runs))),
         plots=tuple(_against_cost(points, name) for name in ("auc", "ppv", "ww")),
         columns=3,
     )
@@ -305,3 +309,10 @@ def study_table(study: Study, pi0: float | None = None) -> Table:
         formats={"π₀": ".1%", "Share empty": ".1%", "Cells (J)": ","}
         | {_COLUMNS[column]: ".3f" for column in _MEASURES},
     )
+
+
+def study_exhibits(view: View) -> tuple[Figure, Table]:
+    """Of the quick study, which does not use the dataset."""
+    design = replace(PRESETS["quick"], process=view.process, pi0=(view.study_pi0,))
+    study = run_study(design, view.workspace.call)
+    return study_figure(study, view.study_pi0), study_table(study, view.study_pi0)

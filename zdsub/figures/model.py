@@ -76,6 +76,10 @@ class StratumModel:
     def footer(self) -> str:
         return footer(self.dataset, self.model.origin.settings)
 
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return tuple(self.model.notices())
+
     def title(self, subject: str) -> str:
         years = self.dataset.spec.train
         return f"{subject}: {self.model.selection_text}, {years}"
@@ -194,7 +198,7 @@ def forest_figure(model: StratumModel) -> Figure | str:
         xlim=limits,
         xticks=ratio_ticks(*limits),
         xformatter=number_ticks(),
-        xlabel="Rate ratio per standard deviation",
+        xlabel="Rate ratio per sd",
         ylim=(0.4 - len(labels), 0.6),
         yticks=_row_ticks(labels),
         ylabel="",
@@ -215,8 +219,8 @@ def forest_figure(model: StratumModel) -> Figure | str:
             "These are associations, not causes."
         ),
         footer=model.footer,
-        notes=(*model.interval_notes, *model.model.notices()),
-        min_width=440,
+        notes=(*model.interval_notes, *model.caveats),
+        min_width=320,
         plots=(plot,),
     )
 
@@ -250,6 +254,7 @@ def coefficient_table(model: StratumModel) -> Table:
             "those of the training voxels. A spline has no single slope: see its effect curve."
         ),
         footer=model.footer,
+        caveats=model.caveats,
         notes=model.interval_notes,
         rows=rows,
         formats=dict(columns.values()),
@@ -276,6 +281,7 @@ def collinearity_table(model: StratumModel) -> Table | str:
             f"coefficient is less sure, and can even change sign.{verdict}"
         ),
         footer=model.footer,
+        caveats=model.caveats,
         notes=tuple(warnings),
         rows=pd.DataFrame(pairs, columns=["Covariate", "With", "Correlation"]),
         formats={"Correlation": ".2f"},

@@ -68,6 +68,7 @@ def effects_figure(model: StratumModel, *, every: bool = True) -> Figure | str:
             f"Shaded edges lie outside the training range, where a spline stays flat.{some}"
         ),
         footer=model.footer,
+        caveats=model.caveats,
         notes=model.interval_notes,
         plots=tuple(_effect_chart(model, residuals, name) for name in names),
         columns=min(len(names), 2 if longest > _LONG_LABEL else 3),
@@ -158,6 +159,7 @@ def residual_map(model: StratumModel) -> Figure:
             "ordinary; broad patches of one colour point to a missing covariate."
         ),
         footer=model.footer,
+        caveats=model.caveats,
         plots=(map_plot(grid.bounds, [layer]),),
         frame=grid,
     )
@@ -229,6 +231,7 @@ def path_figure(model: StratumModel) -> Figure | str:
             f"the band.{in_use}"
         ),
         footer=model.footer,
+        caveats=model.caveats,
         plots=(terms, validation),
         columns=2,
         min_width=440,

@@ -5,7 +5,7 @@ from typing import Any
 import holoviews as hv
 import pandas as pd
 
-from zdsub.analysis.caveats import IN_SAMPLE
+from zdsub.analysis.caveats import IN_SAMPLE, scoring_caveats
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.verification import Verification, verify_days, verify_periods
 from zdsub.errors import InputError
@@ -63,6 +63,7 @@ def probability_table(prediction: Prediction) -> Table:
         "share of the climatology's error that they remove. The last column is the "
         f"share of the whole grid's totals that lay in their {LEVEL:.0%} interval.",
         footer=footer(prediction.dataset, prediction.model.origin.settings),
+        caveats=tuple(scoring_caveats(prediction)),
         notes=(*in_sample, *_overconfidence(prediction)),
         rows=rows,
         formats=dict(zip(rows.columns[1:], formats, strict=True)),
@@ -111,6 +112,7 @@ def probability_figure(prediction: Prediction) -> Figure:
         "ratio is the share of warnings that fail. The critical success index (CSI) is hits ÷ "
         "(hits + misses + false alarms).",
         footer=footer(prediction.dataset, prediction.model.origin.settings),
+        caveats=tuple(scoring_caveats(prediction)),
         plots=(
             chart(
                 guide_line([0, 100], [0, 100], "Perfect"),

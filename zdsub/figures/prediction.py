@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from bokeh.models import NumeralTickFormatter
 
+from zdsub.analysis.caveats import scoring_caveats
 from zdsub.analysis.days import PredictionTotals, by_season
 from zdsub.analysis.prediction import Prediction
 from zdsub.figures.base import OBSERVED_COLOUR, PREDICTED_COLOUR, Figure, chart, named, styled
@@ -80,6 +81,7 @@ def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
         "data. The model gives the expected number for that weather, so it is smoother than the "
         f"storms that came. {share:.2%} of voxels have a covariate outside its training range.",
         footer=footer(dataset, prediction.model.origin.settings),
+        caveats=tuple(scoring_caveats(prediction)),
         plots=(plot(observed, "Observed"), plot(predicted, "Predicted")),
         columns=2,
         frame=(grid, label),
@@ -110,6 +112,7 @@ def ratio_map(prediction: Prediction) -> Figure:
         "is added to both counts, so that quiet cells stay pale. Single storms make speckle; "
         f"broad patches point to something that the model lacks.{pooling if size > 1 else ''}",
         footer=footer(dataset, prediction.model.origin.settings),
+        caveats=tuple(scoring_caveats(prediction)),
         plots=(map_plot(dataset.grid.bounds, [named(layer, "ratios")]),),
         frame=dataset.grid,
         moving=("ratios",),
@@ -173,6 +176,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         caption="Each step up is a stormy day. Where the curves rise together the model has the "
         f"timing right; a growing gap is a bias in the totals.{gaps}",
         footer=credit,
+        caveats=tuple(scoring_caveats(prediction)),
         plots=(cumulative_chart(daily, word, "", height=450),),
         frame=days,
         moving=("observed", "predicted"),
@@ -183,6 +187,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         caption="Solid blue: observed. Dashed orange: predicted. Each season has its own vertical "
         "scale. One that spans New Year joins both ends of the calendar year.",
         footer=credit,
+        caveats=tuple(scoring_caveats(prediction)),
         plots=tuple(
             cumulative_chart(part, word, season, height=220, show_legend=False)
             for season, part in by_season.items()
@@ -219,6 +224,7 @@ def seasonal_maps(prediction: Prediction) -> Figure:
         caption="Observed above and predicted below, each with its total. All share one log scale, "
         f"and white cells are below it.{left_out_text(prediction)}",
         footer=footer(dataset, prediction.model.origin.settings),
+        caveats=tuple(scoring_caveats(prediction)),
         plots=(mosaic(in_rows, names, grid.bounds, label, limits, len(parts)),),
         min_width=90 + 130 * len(parts),
         frame=(grid, label, len(parts)),

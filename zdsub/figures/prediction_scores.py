@@ -176,6 +176,7 @@ def skill_table(prediction: Prediction, forms: Collection[str] = tuple(FORMS)) -
         "worse. The marked form has your settings, and the other its defaults. Scores and skill "
         "are × 100.",
         footer=footer(dataset, f"{own.form}: {prediction.model.origin.settings}"),
+        caveats=tuple(scoring_caveats(prediction)),
         notes=tuple(notes),
         rows=rows,
         formats=_FORMATS,
@@ -197,6 +198,7 @@ def interval_table(prediction: Prediction) -> Table:
         f"{found.resamples} resamples of the {found.days} test days. The model stays as it is, and "
         "differences between years are not allowed for.",
         footer=footer(prediction.dataset, prediction.model.origin.settings),
+        caveats=tuple(scoring_caveats(prediction)),
         notes=(lacking,) if found.undefined else (),
         rows=rows,
         formats=dict.fromkeys(rows.columns[1:], ".1f"),
@@ -241,6 +243,7 @@ def ranking_figure(prediction: Prediction) -> Figure:
         "share of warnings that come true. Higher curves are better. The areas under them are AUC "
         "and PPV.",
         footer=footer(prediction.dataset, prediction.model.origin.settings),
+        caveats=tuple(scoring_caveats(prediction)),
         plots=(
             chart(
                 *roc,
@@ -296,6 +299,7 @@ def calibration_figure(prediction: Prediction) -> Figure:
         "than predicted, groups below it fewer; a triangle marks a group with none. The groups at "
         "either end depend on a few storms.",
         footer=footer(prediction.dataset, prediction.model.origin.settings),
+        caveats=tuple(scoring_caveats(prediction)),
         plots=(wasserstein, _reliability_chart(curves.reliability, word)),
         columns=2,
         frame=("calibration", word),
@@ -369,6 +373,7 @@ def strata_table(view: View) -> Table:
         f"with the share of voxels that have {events_word(dataset)}, so compare it with the "
         "climatology's, not between rows. A dash means no model, or nothing to score.",
         footer=footer(dataset, prediction.model.origin.settings),
+        caveats=tuple(scoring_caveats(prediction)),
         notes=tuple(describe_failures(dataset.calendar, prediction.model.failures)),
         rows=rows,
         formats=dict.fromkeys(rows.columns[1:], ".1f") | dict.fromkeys(rows.columns[1:3], ",.0f"),

@@ -1,14 +1,19 @@
 """What is being looked at. A page, its link and the report all take their choices from a `View`."""
 
+import datetime as dt
 from dataclasses import dataclass, field, fields, replace
-from datetime import date
 from typing import Any, Final, Self
+
+import numpy as np
 
 from zdsub.analysis.model import Model, fit_model
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges
+from zdsub.explore.clustering import ClusteringSettings, default_months
 from zdsub.explore.event_filter import EventFilter
+from zdsub.explore.weather import default_covariates
+from zdsub.periods import ALL
 from zdsub.regions import WHOLE_GRID, Region
 from zdsub.sites.discs import DEFAULT_RADIUS_KM
 from zdsub.voxels.dataset import Dataset
@@ -27,26 +32,54 @@ PAGES: Final = (
 )
 """In the order of the dashboard's menu and of the report."""
 
-CHOICES: Final = ("region", "start", "end", "bandwidth", "site", "radius", "years")
-"""A view's fields that a link holds under the same names, besides those of its `spec`."""
-
 _SPEC_FIELDS = frozenset(each.name for each in fields(ModelSpec))
 
 
 @dataclass(frozen=True)
 class View:
-    """Making one computes nothing, and checks nothing that only some pages use."""
+    """Making one computes nothing, and checks nothing that only some pages use.
+
+    A link holds the fields of `spec`, and those from `region` to `study_pi0`, by the same names.
+    """
 
     workspace: Workspace
     dataset: Dataset
     spec: ModelSpec = field(default_factory=ModelSpec)
     region: Region = WHOLE_GRID
-    start: date | None = None  # of the days that are explored
-    end: date | None = None
-    bandwidth: float | None = None  # of K and J, in km
+    start: dt.date | None = None  # of the days that are explored
+    end: dt.date | None = None  # included
+    # Prediction
+    per_km2: bool = False
+    skill: str = ""  # the closer look that is open. A report has them all
+    # Outlook and Weather
+    date: dt.date | None = None  # None for the stormiest
+    hour: int | None = None  # of the weather maps, if all day is selected
+    place: tuple[float, float] | None = None  # as lon and lat
+    expected: bool = False  # counts in place of probabilities
+    dots: bool = True  # the events that came
+    covariates: tuple[str, ...] | None = None  # those mapped; None for the first few
+    # Sites
     site: str = ""  # a town or a position; empty for the grid's largest town
     radius: float = DEFAULT_RADIUS_KM
-    years: DateRanges | None = None  # of the sites' record
+    years: DateRanges | None = None
+    map: str = "density"
+    # Strikes
+    month: str = ""  # such as "July 2015"; empty for the busiest
+    # Clustering. Distances are in km, and None leaves a choice to suit the data
+    months: tuple[int, ...] | None = None
+    bandwidth: float | None = None
+    k_range: float | None = None
+    j_range: float | None = None
+    edges: str = "border"
+    as_l: bool = False
+    pattern: str = ""  # written like `month`
+    # Model
+    all_effects: bool = False
+    details: str = ""  # like `skill`
+    # Methods
+    guided: bool = False
+    process: str = "poisson"
+    study_pi0: float = 1.0
     # A saved model or new weather, which the outlook then shows in place of the fit to `spec`.
     given: Prediction | None = None
     # Not cached_property: on Python 3.11 its lock would make all visitors wait for each other.
@@ -87,8 +120,34 @@ class View:
             self.workspace, self.dataset, spec.season, spec.period, self.region, dates
         )
 
+    @property
+    def time(self) -> np.datetime64 | dt.date | None:
+        """Of the weather maps: a period's start, or a date, which leaves the period open."""
+        if self.date is None or self.hour is None or self.spec.period != ALL:
+            return self.date
+        return np.datetime64(self.date) + np.timedelta64(self.hour, "h")
+
+    @property
+    def cell(self) -> int | None:
+        """That of `place`, if it lies on the grid."""
+        cell = int(self.dataset.grid.locate(*self.place)) if self.place else -1
+        return cell if cell >= 0 else None
+
+    @property
+    def mapped_covariates(self) -> tuple[str, ...]:
+        return default_covariates(self.dataset) if self.covariates is None else self.covariates
+
+    @property
+    def clustering(self) -> ClusteringSettings:
+        """The chosen months give way to the usual ones unless the selection has them all."""
+        offered, months = self.event_filter.observed_months(), self.months
+        if months is None or not set(months) <= set(offered):
+            months = default_months(self.event_filter)
+        in_order = tuple(month for month in offered if month in months)
+        return ClusteringSettings(in_order, self.bandwidth, self.k_range, self.j_range, self.edges)
+
     def narrowing(self) -> dict[str, str]:
-        """The choices that only some pages follow, where they are off their defaults."""
+        """Choices that only some pages follow, for the head of a report, where they are set."""
         facts = {}
         if self.region:
             facts["Region"] = f"{self.region} (Outlook, Strikes, Clustering and Weather)"
@@ -100,3 +159,11 @@ class View:
         if self.years:
             facts["Years"] = f"{self.years} (Sites)"
         return facts
+
+
+CHOICES: Final = tuple(
+    each.name
+    for each in fields(View)
+    if each.name not in ("workspace", "dataset", "spec", "given", "_computed")
+)
+"""The fields that a link holds, besides those of the `spec`."""

@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -22,12 +23,15 @@ from zdsub.explore.weather import (
     density_levels,
     events_during,
     place_series,
+    stormiest_cell,
+    timeline,
     value_range,
 )
 from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, named, plain, styled
 from zdsub.figures.maps import cell_raster, format_degrees, map_plot
 from zdsub.figures.strikes_map import dots_text, map_bounds, period_layers, stipple
 from zdsub.figures.towns import INK
+from zdsub.figures.view import View
 from zdsub.figures.wording import events_word, footer
 from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset
@@ -370,3 +374,26 @@ def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> F
         plots=(plot,),
         min_width=90 + 140 * size,
     )
+
+
+def _chosen_cell(view: View) -> int:
+    return stormiest_cell(view.event_filter) if view.cell is None else view.cell
+
+
+def chosen_maps(view: View) -> Figure:
+    """`weather_maps` at the view's time, or else at the nearest that has weather."""
+    event_filter, steps = view.event_filter, timeline(view.event_filter)
+    time = steps.times[steps.find(view.time)]
+    figure = weather_maps(event_filter, view.mapped_covariates, time, _chosen_cell(view))
+    if view.date in (None, time.astype("datetime64[D]").item()):
+        return figure
+    note = (
+        f"The selection ({event_filter.text}) has no weather on {view.date}. "
+        "This is its nearest day."
+    )
+    return replace(figure, notes=(note, *figure.notes))
+
+
+def place_figures(view: View) -> tuple[Figure | str, Figure | str]:
+    arguments = view.event_filter, view.mapped_covariates, _chosen_cell(view)
+    return series_figure(*arguments), pair_figure(*arguments)

@@ -2,19 +2,26 @@
 
 import csv
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 
-def table_csv(rows: pd.DataFrame, source: str) -> str:
-    """Full precision, with the dataset and settings in a last column so that it stays a table."""
+def table_csv(rows: pd.DataFrame, source: str, warnings: Sequence[str] = ()) -> str:
+    """Full precision. The dataset and settings get a column of their own, so that it stays a table.
+
+    So do any `warnings`, which stand once, in the first row.
+    """
     file = io.StringIO()
     writer = csv.writer(file)
-    last = "Source of this table" if "Source" in rows else "Source"
-    writer.writerow(map(_cell, [*rows.columns, last]))
+    added = ["Source", "Warnings"] if warnings else ["Source"]
+    added = [f"{name} of this table" if name in rows else name for name in added]
+    writer.writerow(map(_cell, [*rows.columns, *added]))
+    remarks = [" ".join(warnings)] if warnings else []
     for row in rows.itertuples(index=False):
-        writer.writerow(map(_cell, [*row, source]))
+        writer.writerow(map(_cell, [*row, source, *remarks]))
+        remarks = [""] * len(remarks)
     return file.getvalue()
 
 

@@ -1,7 +1,8 @@
 """A dataset's figures and tables, as files and as one self-contained page."""
 
 import base64
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -10,42 +11,51 @@ from typing import Any
 import jinja2
 
 from zdsub.errors import FitError, InputError
-from zdsub.figures.base import Exhibit, ExhibitFactory, Table
+from zdsub.figures.base import Exhibit, ExhibitFactory, ReportSections, Table
 from zdsub.figures.view import View
 from zdsub.progress import Step, relabelled
 from zdsub.report.export import export
-from zdsub.report.sections import report_sections
 
 PAGE_NAME = "report.html"
 
 _ABOUT = (
-    "The model gives the expected number of events for given weather. These figures use the "
+    "The model gives the expected number of events for given weather. Its scores use the "
     "dataset's own weather, so they do not show how well it does on forecasts."
 )
 _TEMPLATE = Path(__file__).with_name("report.html.jinja")
 
 
-def report_files(view: View, formats: Sequence[str] = ("png",)) -> Iterator[tuple[str, bytes]]:
-    """Names and contents, with the page last. A figure that cannot be made becomes a sentence."""
+def report_files(
+    view: View,
+    planned: ReportSections,
+    formats: Sequence[str] = ("png",),
+    word: Callable[[str], str] = str,
+) -> Iterator[tuple[str, bytes]]:
+    """Names and contents, with the page last. `word` puts a warning in an interface's terms.
+
+    A figure that cannot be made becomes a sentence. A section with nothing else is left out, and
+    the head of the page says why.
+    """
     _ = view.event_filter.bounds  # refuses a region or dates that cannot be used
-    planned = report_sections(view)
     makers = [(section, make) for section in planned for make in planned[section]]
     sections: dict[str, list[dict[str, Any]]] = {section: [] for section in planned}
     for done, (section, make) in enumerate(makers):
         with relabelled(Step(f"Report: {section}", done, len(makers))):
             exhibits = _exhibits(make)
-        for exhibit in exhibits:
+        for exhibit in filter(None, exhibits):
             if isinstance(exhibit, str):
-                entry: dict[str, Any] = {"sentence": exhibit}
-            elif isinstance(exhibit, Table):
-                entry = {"table": exhibit}
-                yield f"{exhibit.name}.csv", export(exhibit, "csv")
+                if (entry := {"sentence": word(exhibit)}) not in sections[section]:
+                    sections[section].append(entry)
+                continue
+            shown = exhibit.worded(word)
+            if isinstance(shown, Table):
+                sections[section].append({"table": shown})
+                yield f"{shown.name}.csv", export(shown, "csv")
             else:
-                drawn = {kind: export(exhibit, kind) for kind in {"png", *formats}}
-                entry = {"figure": exhibit, "png": base64.b64encode(drawn["png"]).decode()}
-                yield from ((f"{exhibit.name}.{kind}", drawn[kind]) for kind in formats)
-            if "sentence" not in entry or entry not in sections[section]:
-                sections[section].append(entry)
+                drawn = {kind: export(shown, kind) for kind in {"png", *formats}}
+                png = base64.b64encode(drawn["png"]).decode()
+                sections[section].append({"figure": shown, "png": png})
+                yield from ((f"{shown.name}.{kind}", drawn[kind]) for kind in formats)
     yield PAGE_NAME, _page(view, sections).encode()
 
 
@@ -59,6 +69,15 @@ def _exhibits(make: ExhibitFactory) -> tuple[Exhibit | str, ...]:
 
 def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
     dataset, model_spec = view.dataset, view.spec
+    filled, by_reason = {}, defaultdict(list)
+    for name, entries in sections.items():
+        if all("sentence" in entry for entry in entries):
+            by_reason[entries[0]["sentence"]].append(name)
+        else:
+            filled[name] = entries
+    left_out = " ".join(f"{', '.join(names)}: {reason}" for reason, names in by_reason.items())
+    if not filled:
+        raise InputError(f"There is nothing to report on those pages. {left_out}")
     facts = {
         "Dataset": dataset.name,
         "Selection": dataset.calendar.label(model_spec.season, model_spec.period),
@@ -67,7 +86,12 @@ def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
         "Test days": str(dataset.spec.test),
         **view.narrowing(),
     }
-    return render_page(dataset.title, _ABOUT, facts, sections, simulated=dataset.simulated)
+    if not dataset.covariates:  # no model, so these say nothing
+        for name in ("Settings", "Training days", "Test days"):
+            del facts[name]
+    if left_out:
+        facts["Left out"] = left_out
+    return render_page(dataset.title, _ABOUT, facts, filled, simulated=dataset.simulated)
 
 
 def render_page(

@@ -3,14 +3,16 @@
 import io
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import holoviews as hv
 import matplotlib.figure
+import numpy as np
 from holoviews.core import Dimensioned
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.dates import date2num
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from zdsub.figures.base import Exhibit, Figure, Table, options_of
@@ -46,7 +48,7 @@ def export(
     """To `crop` a figure to what is drawn costs a second drawing."""
     if isinstance(exhibit, Table):
         # The mark tells spreadsheets that it is UTF-8.
-        return table_csv(exhibit.rows, exhibit.footer).encode("utf-8-sig")
+        return table_csv(exhibit.rows, exhibit.footer, exhibit.warnings).encode("utf-8-sig")
     assert isinstance(exhibit, Figure)
     file = io.BytesIO()
     with house_style():
@@ -73,7 +75,11 @@ def draw(figure: Figure) -> matplotlib.figure.Figure:
     width, height = _panel_inches(figure.plots[0], columns)
     characters = int(width * columns * _CAPTION_CHARACTERS_PER_INCH)
     title = textwrap.fill(figure.title, int(characters * _TITLE_SHARE))
-    small_print = [figure.caption, *figure.notes, f"{figure.footer}  {credit_for(figure)}".strip()]
+    small_print = [
+        figure.caption,
+        *figure.warnings,
+        f"{figure.footer}  {credit_for(figure)}".strip(),
+    ]
     below = "\n".join(textwrap.fill(text, characters) for text in small_print if text)
     title_lines, caption_lines = title.count("\n") + 1, below.count("\n") + 1
     text_inches = _TITLE_LINE_INCHES * title_lines + _CAPTION_LINE_INCHES * (caption_lines + 1)
@@ -84,14 +90,19 @@ def draw(figure: Figure) -> matplotlib.figure.Figure:
     page.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
     page.supxlabel(below, x=0.01, ha="left", fontsize=6.5, color="#444444")
     places = [page.add_subplot(rows, columns, index + 1) for index in range(len(figure.plots))]
-    draw_plots(figure.plots, places, height - _MAP_TEXT_INCHES)
+    draw_plots(figure.plots, places, height - _MAP_TEXT_INCHES, figure.zooms)
     return page
 
 
-def draw_plots(plots: Sequence[Dimensioned], places: Sequence[Axes], map_inches: float) -> None:
+def draw_plots(
+    plots: Sequence[Dimensioned],
+    places: Sequence[Axes],
+    map_inches: float,
+    zooms: Mapping[int, tuple[float, ...]] | None = None,
+) -> None:
     """Plots on one colour scale share one bar. A map's height decides how many towns it names."""
     scales: dict[tuple, tuple[ScalarMappable, list[Axes]]] = {}
-    for plot, axes in zip(plots, places, strict=True):
+    for place, (plot, axes) in enumerate(zip(plots, places, strict=True)):
         layers = list(plot) if isinstance(plot, hv.Overlay) else [plot]
         for layer in layers:
             scale, options = paint(axes, layer), options_of(layer)
@@ -99,6 +110,8 @@ def draw_plots(plots: Sequence[Dimensioned], places: Sequence[Axes], map_inches:
                 key = (options["clabel"], options.get("clim"), tuple(options.get("cticks") or ()))
                 scales.setdefault(key, (scale, []))[1].append(axes)
         _frame(axes, layers[0], options_of(plot))
+        if zooms and place in zooms:
+            _zoom(axes, *zooms[place])
         if towns := towns_of(plot):
             paint_towns(axes, towns, map_inches * _PIXELS_PER_INCH)
         if ratio := shape_of(plot):
@@ -113,6 +126,16 @@ def draw_plots(plots: Sequence[Dimensioned], places: Sequence[Axes], map_inches:
             low, high = scale.get_clim()
             bar.set_ticks([tick for tick in ticks if low <= tick <= high])
         _plain_numbers(bar.ax.yaxis)
+
+
+def _zoom(axes: Axes, x0: float, y0: float, x1: float, y1: float) -> None:
+    """Bokeh gives times as milliseconds since 1970."""
+    for axis, set_limits, ends in (
+        (axes.xaxis, axes.set_xlim, (x0, x1)),
+        (axes.yaxis, axes.set_ylim, (y0, y1)),
+    ):
+        is_time = axis.get_converter() is not None
+        set_limits(*(date2num(np.datetime64(int(end), "ms")) if is_time else end for end in ends))
 
 
 def _panel_inches(plot: Dimensioned, columns: int) -> tuple[float, float]:

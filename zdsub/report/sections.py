@@ -1,12 +1,11 @@
 """What each page of the dashboard adds to the report."""
 
+from collections.abc import Callable, Collection
 from functools import partial
 
 from zdsub.analysis.comparison import Comparison
-from zdsub.analysis.outlook import choose_day
-from zdsub.explore.clustering import ClusteringSettings, default_months
-from zdsub.explore.weather import default_covariates, stormiest_cell, timeline
-from zdsub.figures.base import Exhibit, Figure, ReportSections
+from zdsub.errors import InputError
+from zdsub.figures.base import Exhibit, ReportSections
 from zdsub.figures.clustering import (
     envelope_figure,
     pattern_figure,
@@ -14,7 +13,7 @@ from zdsub.figures.clustering import (
     summaries_figure,
 )
 from zdsub.figures.data import data_exhibits
-from zdsub.figures.methods import comparison_tables, cost_figure
+from zdsub.figures.methods import comparison_tables, cost_figure, study_exhibits
 from zdsub.figures.methods_published import method_guide, published_tables
 from zdsub.figures.model import (
     StratumModel,
@@ -30,7 +29,7 @@ from zdsub.figures.model_diagnostics import (
     path_figure,
     residual_map,
 )
-from zdsub.figures.outlook import outlook_map, totals_around, totals_figure
+from zdsub.figures.outlook_day import OutlookDay
 from zdsub.figures.outlook_scores import verification_exhibits
 from zdsub.figures.prediction import cumulative_figures, prediction_maps, ratio_map, seasonal_maps
 from zdsub.figures.prediction_scores import (
@@ -41,7 +40,8 @@ from zdsub.figures.prediction_scores import (
     skill_table,
     strata_table,
 )
-from zdsub.figures.sites import SiteStatistics, climate_map
+from zdsub.figures.sites import SiteStatistics, climate_map, site_figures, surroundings_map
+from zdsub.figures.sites_charts import expected_figure, hour_figure, month_figure, year_figure
 from zdsub.figures.strikes import (
     counting_figure,
     monthly_figure,
@@ -51,8 +51,11 @@ from zdsub.figures.strikes import (
 )
 from zdsub.figures.strikes_map import strike_map
 from zdsub.figures.view import PAGES, View
-from zdsub.figures.weather import pair_figure, series_figure, weather_maps
+from zdsub.figures.weather import chosen_maps, place_figures
 from zdsub.periods import ALL
+from zdsub.text import shorten
+
+_PUBLISHED = "Published in the paper, not computed here"
 
 
 def _prediction(view: View) -> ReportSections:
@@ -60,7 +63,7 @@ def _prediction(view: View) -> ReportSections:
     return {
         "Prediction": [
             lambda: score_table(view.dataset, [ScoreLine.of(view.tested)]),
-            lambda: (prediction_maps(view.tested), ratio_map(view.tested)),
+            lambda: (prediction_maps(view.tested, per_km2=view.per_km2), ratio_map(view.tested)),
             lambda: seasonal_maps(year.tested),
             lambda: cumulative_figures(year.tested),
         ],
@@ -72,18 +75,23 @@ def _prediction(view: View) -> ReportSections:
     }
 
 
-def _outlook(view: View) -> ReportSections:
-    def stormiest_day() -> tuple[Exhibit, ...]:
-        day = choose_day(view.outlook, view.spec.period, None)
-        totals = totals_figure(view, totals_around(view, day), day)
-        return outlook_map(view, view.outlook.fields(day, view.spec.period)), totals
+def _outlook(view: View, own: Callable[[], View] | None = None) -> ReportSections:
+    def day() -> tuple[Exhibit | str, ...]:
+        shown = OutlookDay.of(own() if own else view)
+        return *shown.map_and_reasons(), shown.totals()[0]
 
-    return {"Outlook": [stormiest_day, lambda: verification_exhibits(view)]}
+    return {"Outlook": [day] if own else [day, partial(verification_exhibits, view)]}
 
 
 def _sites(view: View) -> ReportSections:
-    """Each site has a report of its own."""
-    return {"Sites": [lambda: climate_map(SiteStatistics(view), marked=False)]}
+    statistics = SiteStatistics(view)
+    makers = [site_figures, month_figure, hour_figure, year_figure]
+    if not statistics.has_counts:
+        makers.append(surroundings_map)
+    if view.dataset.covariates:
+        makers.append(expected_figure)
+    of_site = (partial(make, statistics) for make in makers)
+    return {"Sites": [partial(climate_map, statistics, quantity=view.map), *of_site]}
 
 
 def _strikes(view: View) -> ReportSections:
@@ -95,42 +103,24 @@ def _strikes(view: View) -> ReportSections:
             lambda: time_of_day_figure(event_filter),
             lambda: stratum_counts_figure(event_filter),
             lambda: monthly_figure(event_filter),
-            lambda: space_time_figure(event_filter),
+            lambda: space_time_figure(event_filter, view.month),
         ]
     }
 
 
 def _clustering(view: View) -> ReportSections:
-    event_filter = view.event_filter
-    settings = ClusteringSettings(default_months(event_filter), view.bandwidth)
+    chosen = view.event_filter, view.clustering
     return {
         "Clustering": [
-            lambda: summaries_figure(event_filter, settings),
-            lambda: (
-                pattern_figure(event_filter, settings),
-                patterns_table(event_filter, settings),
-            ),
-            lambda: envelope_figure(event_filter, settings),
+            lambda: summaries_figure(*chosen, as_l=view.as_l),
+            lambda: (pattern_figure(*chosen, view.pattern), patterns_table(*chosen)),
+            lambda: envelope_figure(*chosen, view.pattern, as_l=view.as_l),
         ]
     }
 
 
 def _weather(view: View) -> ReportSections:
-    event_filter, names = view.event_filter, default_covariates(view.dataset)
-
-    def maps() -> Figure:
-        steps = timeline(event_filter)
-        return weather_maps(
-            event_filter, names, steps.times[steps.find(None)], stormiest_cell(event_filter)
-        )
-
-    return {
-        "Weather": [
-            maps,
-            lambda: series_figure(event_filter, names, stormiest_cell(event_filter)),
-            lambda: pair_figure(event_filter, names, stormiest_cell(event_filter)),
-        ]
-    }
+    return {"Weather": [partial(chosen_maps, view), partial(place_figures, view)]}
 
 
 def _model(view: View) -> ReportSections:
@@ -142,7 +132,7 @@ def _model(view: View) -> ReportSections:
                 coefficient_table(model()),
                 collinearity_table(model()),
             ),
-            lambda: (effects_figure(model()), residual_map(model())),
+            lambda: (effects_figure(model(), every=view.all_effects), residual_map(model())),
             lambda: path_figure(model()) if is_path_quick(model()) else SLOW_PATH,
             partial(coefficient_heat_map, view),
         ]
@@ -150,23 +140,24 @@ def _model(view: View) -> ReportSections:
 
 
 def _methods(view: View) -> ReportSections:
-    """The study is left to `zdsub study --out`."""
+    """The study does not use the dataset, so it comes only if the view has a choice for it."""
 
     def compared() -> tuple[Exhibit | str, ...]:
-        comparison = Comparison(
-            view.workspace, view.dataset, view.spec, guided=view.spec.sampling == "guided"
-        )
+        view.dataset.require_weather()
+        guided = view.guided or view.spec.sampling == "guided"
+        comparison = Comparison(view.workspace, view.dataset, view.spec, guided=guided)
         runs = list(comparison.runs())
-        return *comparison_tables(comparison, runs), cost_figure(comparison, runs)
+        return *comparison_tables(comparison, runs), cost_figure(comparison, runs), method_guide()
 
-    return {"Methods": [compared, method_guide, published_tables]}
+    has_study = (view.process, view.study_pi0) != (View.process, View.study_pi0)
+    return {"Methods": [compared, partial(study_exhibits, view)] if has_study else [compared]}
 
 
 def _data(view: View) -> ReportSections:
     return {"Data": [partial(data_exhibits, view.dataset)]}
 
 
-_PAGES = {
+_PAGES: dict[str, Callable[[View], ReportSections]] = {
     "prediction": _prediction,
     "outlook": _outlook,
     "sites": _sites,
@@ -179,5 +170,16 @@ _PAGES = {
 }
 
 
-def report_sections(view: View) -> ReportSections:
-    return {name: makers for page in PAGES for name, makers in _PAGES[page](view).items()}
+def report_sections(
+    view: View, pages: Collection[str] = (), own_outlook: Callable[[], View] | None = None
+) -> ReportSections:
+    """Of these pages, or of all. `own_outlook` gives the Outlook's view, if it has another."""
+    for page in pages:
+        if page not in PAGES:
+            raise InputError(f"There is no page '{shorten(page)}'. Choose from {', '.join(PAGES)}.")
+    chosen = [page for page in PAGES if page in (pages or PAGES)]
+    makers = _PAGES | {"outlook": partial(_outlook, own=own_outlook)}
+    sections = {name: parts for page in chosen for name, parts in makers[page](view).items()}
+    if "methods" in chosen and view.dataset.covariates:
+        sections[_PUBLISHED] = [published_tables]
+    return sections

@@ -18,11 +18,12 @@ from zdsub.catalog.dataset import DatasetSpec
 from zdsub.dask_cluster import Cluster
 from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning, suggest
-from zdsub.grid import wrap_longitude
+from zdsub.grid import Grid, wrap_longitude
 from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.parallel import thread_map
 from zdsub.periods import ALL, Stratum, month_numbers, year_numbers
+from zdsub.regions import overlap
 from zdsub.text import short_list
 from zdsub.voxels.arrays import COUNT, StoreArrays
 from zdsub.voxels.home import build_lock, note_catalog, prebuilt_copy, store_folder
@@ -115,9 +116,10 @@ class Dataset:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """The build's doubts about the files, then those about the entry's years and seasons."""
+        """The build's doubts about the files, then about the entry's years, seasons and regions."""
         built, spec, steps = self.manifest.build_report.warnings, self.spec, self.steps
-        return built + year_warnings(spec, steps) + season_warnings(spec, steps)
+        days = year_warnings(spec, steps) + season_warnings(spec, steps)
+        return built + days + region_warnings(spec, self.grid)
 
     @cached_property
     def _events(self) -> pd.DataFrame:
@@ -424,4 +426,18 @@ def season_warnings(spec: DatasetSpec, steps: pd.DataFrame) -> list[str]:
             "scored.",
             Remedy("To use them, add those months under ", quoted_key("seasons"), "."),
         )
+    ]
+
+
+def region_warnings(spec: DatasetSpec, grid: Grid) -> list[str]:
+    edges = ", ".join(f"{edge:g}" for edge in grid.bounds)
+    return [
+        Notice(
+            "region_off_grid",
+            f"The region '{name}' lies outside the grid, whose west, south, east and north edges "
+            f"are {edges}, so nothing can be shown for it.",
+            Remedy("Check the order of its edges under ", quoted_key("regions"), "."),
+        )
+        for name, box in spec.regions.items()
+        if overlap(box, grid.bounds) is None
     ]

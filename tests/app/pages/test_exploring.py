@@ -8,6 +8,7 @@ import pytest
 
 from app.pages import page_class
 from app.state import State
+from tests.support import type_date
 from zdsub.date_ranges import DateRanges
 from zdsub.explore.clustering import ClusteringSettings
 from zdsub.figures.base import options_of
@@ -69,13 +70,13 @@ def test_zooms_boxes_and_dates_on_the_strikes_page(enter, pacific):
     assert "June 2013" in page._space_time.title
 
 
-def test_the_months_on_offer_are_the_seasons(enter):
+def test_the_months_on_offer_are_the_seasons_observed_ones(enter):
     page = enter("clustering")
-    assert (list(page._months.options), page._months.value) == (["Jun", "Jul", "Aug"], [6, 7])
+    assert (list(page._months.options), page._months.value) == (["Jun", "Jul"], ["Jun", "Jul"])
     assert page._envelope.buttons == ["Run the envelope test"]
     page._months.value = []
     assert page._curves.message == "Choose at least one month."
-    page.state.season = "spring"
+    page.state.choose(season="spring")
     assert list(page._months.options) == ["Apr", "May"]
     assert "No day was observed" in page._curves.message
 
@@ -94,7 +95,7 @@ def test_thinning_is_declared(event_filter, monkeypatch):
 def test_stepping_and_clicking_on_the_weather_page(enter, pacific):
     page = enter("weather")
     page.state.period = 12
-    page._date.value = date(2013, 9, 1)
+    type_date(page._date, "2013-09-01")
     assert "no weather on 2013-09-01" in page._maps.notes[0]
     page._step(1)
     assert page._date.value == date(2014, 6, 1)

@@ -4,9 +4,11 @@ from datetime import date
 import pandas as pd
 import pytest
 
+import zdsub
 from app.pages.outlook import OutlookPage
+from app.shell import Shell
 from app.state import State
-from tests.support import DATA
+from tests.support import DATA, press, type_date
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
@@ -30,7 +32,7 @@ def drop(page, kind, path):
 
 
 def test_steps_jumps_and_training_days(page):
-    page.date.value = date(2014, 6, 1)
+    type_date(page.date, "2014-06-01")
     assert page.map.notes == []
     page._step(-1)
     assert page.state.query()["date"] == "2013-07-31"
@@ -41,7 +43,7 @@ def test_steps_jumps_and_training_days(page):
     assert miss.removeprefix("Miss: ").split(" (")[0] in page.map.title
     page._pick_from_chart(3.2, 0)
     assert page.state.date == date(2014, 6, 4)
-    page.date.value = date(2014, 12, 1)
+    type_date(page.date, "2014-12-01")
     assert page.state.date == date(2014, 7, 31)
     assert "no weather on 2014-12-01" in page.map.notes[0]
     assert page.later.disabled
@@ -73,3 +75,26 @@ def test_dropped_weather_with_another_name_leaves_the_shared_date_alone(page, ga
     folder = page.files.uploads.upload.folder
     page.files.uploads.clear()
     assert not folder.exists()
+
+
+def test_the_banner_and_the_report_follow_the_dropped_files(
+    catalog, demo, gappy, tmp_path, monkeypatch
+):
+    """The sidebar's dataset is simulated, and the files are not."""
+    monkeypatch.setenv("ZDSUB_UPLOADS", "on")
+    monkeypatch.setattr("zdsub.report.document.export", lambda *_: b"")
+    zdsub.fit_dataset(gappy.open(), "summer", 12).save(tmp_path / "mine.json")
+    gappy.weather.sel(time="2014-07-20").to_netcdf(tmp_path / "run.nc")
+    shell = Shell(State(DatasetRegistry(catalog), {"page": "outlook"}))
+    assert "Simulated" in shell._banner.object
+    drop(shell._visible, "model", tmp_path / "mine.json")
+    drop(shell._visible, "weather", tmp_path / "run.nc")
+    assert "Simulated" not in shell._banner.object
+    assert "the model mine.json and the weather run.nc" in shell._banner.object
+
+    shell._report.pages.value = ["outlook"]
+    press(shell._report._card)
+    assert "20 Jul 2014" in shell._report._card.file("HTML")()[1].decode()
+    shell.state.choose(page="data")
+    assert "Simulated" in shell._banner.object
+    shell._pages["outlook"].files.uploads.clear()
