@@ -47,3 +47,7 @@ def press(card, label=None):
 
 def type_date(field, text):
     field.receive({"text": text})
+
+
+def click_cell(card, row, column):
+    card.receive({"kind": "row", "row": row, "column": column, "cells": card.table["rows"][row]})

@@ -241,13 +241,14 @@ class Card(Component):
         self.param.update(progress={}, stale=False)
 
     def receive(self, message: Any) -> None:
-        # A click may arrive after its button has given way to another, so it names its own.
+        # A click may arrive after its button or row has given way to another, so it names its own.
         if message["kind"] == "action" and message.get("label") in self._actions:
             self._actions[message["label"]]()
         elif message["kind"] == "stop" and self._stop:
             self._stop()
         elif message["kind"] == "row" and self._on_row and not self.stale:
-            self._on_row(int(message["row"]), int(message["column"]))
+            if self.table.get("rows", [])[message["row"] :][:1] == [message["cells"]]:
+                self._on_row(message["row"], int(message["column"]))
         elif message["kind"] == "drawn":
             self._drawn_by = 0.0
         elif message["kind"] in self._interactions.callbacks:

@@ -71,13 +71,13 @@ function drawTable(holder, model) {
   })
   rows.forEach((cells, row) => {
     const line = add(body, "tr")
-    const choose = (column) => model.send_msg({kind: "row", row, column})
+    const choose = (column) => model.send_msg({kind: "row", row, column, cells})
     cells.forEach((text, column) => {
       const cell = add(line, "td", numeric[column] ? "number" : "", text)
       cell.classList.toggle("short", text.length <= LONGEST_UNBROKEN_CELL)
       cell.classList.toggle("long", text.length > 3 * LONGEST_UNBROKEN_CELL)
       cell.classList.toggle("marked", marked.includes(`${row},${column}`))
-      if (clickable) cell.onclick = () => choose(column)
+      if (clickable) cell.addEventListener("click", ({detail}) => detail < 2 && choose(column))
     })
     if (clickable) {
       line.tabIndex = 0

@@ -136,3 +136,14 @@ def test_stop_also_stops_the_jobs_that_wait_and_run_again_resumes_them(monkeypat
     while launches:
         launches.pop(0)()
     assert [card.message for card in cards] == ["Done."] * 3
+
+
+def test_a_late_click_does_not_hit_the_row_or_button_that_took_its_place():
+    clicks = []
+    card = Card(on_row=lambda row, _: clicks.append(row))
+    card.display(table("Now"))
+    for cells in (["7"], ["1"]):
+        card.receive({"kind": "row", "row": 0, "column": 0, "cells": cells})
+    card.propose({"Yes, delete it": lambda: clicks.append("deleted")})
+    card.receive({"kind": "action", "label": "Remove"})
+    assert clicks == [0]

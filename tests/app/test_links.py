@@ -46,7 +46,7 @@ SEEN = {
     "weather": lambda page: (
         len(page._maps.exhibit.plots) == 1
         and "10 Jun 2021, 06–12" in page._maps.title
-        and "36°N, 97°W" in page._series.title
+        and "97°W, 36°N" in page._series.title
     ),
     "model": lambda page: page._every.value and "Residuals:" in page.details.shown.card.title,
     "methods": lambda page: "pl, guided" in page._tables[0].table["columns"],

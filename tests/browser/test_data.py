@@ -60,7 +60,7 @@ def test_adding_the_hail_dataset_by_upload_gives_scores(visit, hail, name, tmp_p
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("field", ["Name"])
+@pytest.mark.parametrize("field", ["Name", "Time zone"])
 def test_build_takes_what_was_typed_just_before(visit, toy, shared_home, name, field):
     tab = visit(page="data", height=1700)
     content = (toy.write().folder / "events.csv").read_bytes()

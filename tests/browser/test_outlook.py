@@ -53,7 +53,7 @@ def test_click_play_and_share_the_date(visit, toy_hail):
     tab.comes_to(lambda: percents(tab), as_shown(table, "2021-05-26 18:00Z"))
 
     tab.page.mouse.click(*on_screen(tab, "keeps-shape", -100.2, 39.1))
-    expect(tab.card("Why")).to_contain_text("39°N, 100°W")
+    expect(tab.card("Why")).to_contain_text("100°W, 39°N")
     here = toy_hail.voxels("spring", 18).query("lon == -100 and lat == 39").set_index("time")
     shown = {row["Covariate"][:10]: row["Here"] for row in tab.table("Why")}
     assert shown["Convective"] == f"{np.square(here['cape']['2021-05-26 18:00Z']):,.0f}"

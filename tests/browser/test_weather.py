@@ -27,7 +27,7 @@ def test_step_from_the_stormiest_period_and_click_a_place(visit, toy_hail):
 
     tab.page.mouse.click(*on_screen(tab, cape, -97.2, 36.1))
     here = voxels[(voxels["lon"] == -97) & (voxels["lat"] == 36)]
-    expect(tab.card("Pair plots at")).to_contain_text("36°N, 97°W")
+    expect(tab.card("Pair plots at")).to_contain_text("97°W, 36°N")
     counts = here["count"].tolist()
     tab.comes_to(lambda: read_plot(tab, "in the cell", "column('value')[0]"), counts)
 

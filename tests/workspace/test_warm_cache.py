@@ -15,7 +15,7 @@ from zdsub.analysis.spec import ModelSpec
 from zdsub.analysis.verification import verify_days, verify_periods
 from zdsub.date_ranges import DateRanges
 from zdsub.explore import strikes, weather
-from zdsub.explore.clustering import ClusteringSettings, clustering
+from zdsub.explore.clustering import clustering
 from zdsub.figures.model import StratumModel
 from zdsub.figures.sites import SiteStatistics, fields_of
 from zdsub.figures.view import CHOICES, View
@@ -65,11 +65,20 @@ EXPLORING_WALK = [
     {"start": date(2013, 7, 1)},
     {"end": date(2014, 6, 30)},
     {"bandwidth": 5.0},
+    {"months": (6,)},
+    {"k_range": 2.0},
+    {"j_range": 1.0},
+    {"edges": "translation"},
     {"radius": 8.0},
     {"site": "2.25, 45.15"},
     {"years": DateRanges.parse(2014)},
     {"dataset": "other events"},
 ]
+# These say what is drawn of a result, or which is asked for. tests/app/test_links.py tries them.
+LOOKS = (
+    *("per_km2", "skill", "date", "hour", "place", "expected", "dots", "covariates", "map"),
+    *("month", "as_l", "pattern", "all_effects", "details", "guided", "process", "study_pi0"),
+)
 
 
 @pytest.fixture(scope="module")
@@ -115,7 +124,7 @@ def of_the_model(view):
 
 def of_the_events(view):
     events, site = view.event_filter, SiteStatistics(view)
-    patterns = clustering(events, ClusteringSettings((7,), view.bandwidth)).summaries
+    patterns = clustering(events, view.clustering).summaries
     cell = weather.stormiest_cell(events)
     return {
         "events": events.events().time,
@@ -124,7 +133,7 @@ def of_the_events(view):
         "strata": strikes.stratum_counts(events)["empty"].to_numpy(),
         "monthly": strikes.monthly_intensity(events).values,
         "cells": strikes.selected_cell_totals(events),
-        "k": [summary.k for summary in patterns],
+        "k": [(summary.k, summary.j) for summary in patterns],
         "weather": (cell, weather.colour_limits(events, "cape")),
         "series": weather.place_series(events, 5)[1],
         "site": site.row.to_dict(),
@@ -161,7 +170,7 @@ def test_a_warm_cache_gives_what_a_cold_one_does(datasets, results, walk):
 
 def test_the_walks_change_every_option_and_choice():
     changed = {name for step in MODEL_WALK + EXPLORING_WALK for name in step}
-    assert changed == {*MODEL_OPTIONS, *CHOICES, "season", "period", "dataset"}
+    assert changed | {*LOOKS} == {*MODEL_OPTIONS, *CHOICES, "season", "period", "dataset"}
 
 
 def test_a_key_holds_every_argument_that_is_not_ignored():

@@ -313,7 +313,7 @@ def reading_table(reading: FoundEvents) -> Table:
             events["count"].sum() if "count" in events else len(events),
             events.head(PREVIEW_ROWS),
         )
-        sentences = [f"{kept:,} events kept of {read_report.read:,} rows.", *span]
+        sentences = [f"{counted(kept, 'event')} kept of {counted(read_report.read, 'row')}.", *span]
         names = {"time": "Time (UTC)", "lon": "Longitude", "lat": "Latitude", "count": "Count"}
         rows = dict(
             first.assign(time=first["time"].dt.strftime("%Y-%m-%d %H:%M:%S")).rename(columns=names)

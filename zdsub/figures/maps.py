@@ -107,7 +107,7 @@ def position_hover(*rows: tuple[str, str], **formatters: Any) -> HoverTool:
         for field, axis in (("$x", "lon"), ("$y", "lat"))
     }
     return HoverTool(
-        tooltips=[("Position", "$y{custom}, $x{custom}"), *rows],
+        tooltips=[("Position", "$x{custom}, $y{custom}"), *rows],
         formatters=degrees | {f"@{field}": kind for field, kind in formatters.items()},
     )
 

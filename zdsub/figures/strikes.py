@@ -322,7 +322,7 @@ def space_time_figure(event_filter: EventFilter, month_name: str = "") -> Figure
     return Figure(
         name="strikes-space-time",
         title=f"Position against time: {month.item():%B %Y}, all day, {event_filter.region}",
-        caption=f"The month's {events.total:,} {word}, in bands of each coordinate. Each "
+        caption=f"The month's {word} ({events.total:,}), in bands of each coordinate. Each "
         "patch is a spell of storms. If it slopes up to the right, they moved east (top) or north "
         "(bottom). Grey days are unobserved, or outside the chosen dates.",
         footer=footer(event_filter.dataset),

@@ -200,9 +200,10 @@ def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) ->
     return Figure(
         name="weather-series",
         title=f"Series at {place_text(event_filter, cell)}",
-        caption=f"The selection's {len(times):,} periods with weather are drawn one after another. "
-        f"Orange marks the {stormy.sum():,} with {word}, which hold {np.nansum(counts):,.0f} in "
-        "all." + (f" Static here: {'; '.join(static)}." if static else ""),
+        caption=f"The selection's periods with weather ({len(times):,}) are drawn one after "
+        f"another. Orange marks those with {word} ({stormy.sum():,}), which hold "
+        f"{np.nansum(counts):,.0f} in all."
+        + (f" Static here: {'; '.join(static)}." if static else ""),
         footer=footer(dataset),
         plots=tuple(plots),
         frame=(dataset.key, tuple(varying), times.tobytes()),
@@ -214,7 +215,7 @@ def place_text(event_filter: EventFilter, cell: int) -> str:
     grid = event_filter.dataset.grid
     lat, lon = grid.lat[cell // grid.n_lon], grid.lon[cell % grid.n_lon]
     stratum = event_filter.dataset.calendar.label(event_filter.season, event_filter.period)
-    place = f"{format_degrees(lat, 'lat')}, {format_degrees(lon, 'lon')}"
+    place = f"{format_degrees(lon, 'lon')}, {format_degrees(lat, 'lat')}"
     return f"{place}: {stratum}, {event_filter.dates.span_text}"
 
 

@@ -103,7 +103,7 @@ def test_stepping_and_clicking_on_the_weather_page(enter, pacific):
     assert shown == pytest.approx(pacific.weather.cape.sel(time="2014-06-01T12").values)
 
     page._choose_place(180.12, 45.01)
-    assert "45.05°N, 179.85°W" in page._series.title
+    assert "179.85°W, 45.05°N" in page._series.title
     assert [len(each) for each in page._pairs.exhibit.plots[0] if type(each) is hv.Points] == [
         122 - (stormy := len(layer(page._series.exhibit, hv.Scatter))),
         stormy,

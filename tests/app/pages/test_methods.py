@@ -1,5 +1,6 @@
 from app.pages import methods
 from app.state import State
+from tests.support import click_cell
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 
@@ -20,7 +21,7 @@ def test_the_comparison_starts_by_itself_with_the_cheapest_rows(
     assert [len(rows) for rows in awaited] == list(range(7, -1, -1))
     assert awaited[3] == ["100%"] * 4
 
-    auc.receive({"kind": "row", "row": 1, "column": 3})
+    click_cell(auc, 1, 3)
     chosen = (state.method, state.pi0, state.bags, state.pi1, state.penalty)
     assert chosen == ("brl_cloglog", 0.01, 1, 1, 0)
     assert len(awaited) == 8  # applying a setting starts nothing

@@ -12,7 +12,7 @@ import zdsub
 from app.pages.sites import SitesPage
 from app.state import State
 from tests.app.dropping import drop, remove, statuses
-from tests.support import press
+from tests.support import click_cell, press
 from zdsub.figures.sites import SiteStatistics
 from zdsub.figures.view import View
 from zdsub.report import site_report
@@ -66,7 +66,7 @@ def click(page, name, text=None):
     """On the row's cell with this text, or else on its name."""
     row = compared(page).index(name)
     column = page.comparison.table["rows"][row].index(text or name)
-    page.comparison.receive({"kind": "row", "row": row, "column": column})
+    click_cell(page.comparison, row, column)
 
 
 def test_clicks_on_the_map_stay_only_if_they_are_kept(page):
