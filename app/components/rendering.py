@@ -146,7 +146,6 @@ def _values(drawn: Any, plot: Dimensioned, layers: list[hv.Element]) -> Iterator
 def _layer_values(target: DrawnLayer, layer: hv.Element) -> Iterator[tuple]:
     style = options_of(layer)
     yield target.source, "data", target.data_of(layer, style)
-    yield target.renderer, "visible", style.get("visible", True)
     if "size" in style:
         for kind in _GLYPHS:
             if isinstance(glyph := getattr(target.renderer, kind), Model):  # else None or "auto"

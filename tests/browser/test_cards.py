@@ -59,3 +59,15 @@ def test_materials_script_is_fetched_once_and_with_the_others(visit):
     fetched = page.evaluate("performance.getEntriesByType('resource').map(({name}) => name)")
     (address,) = (name for name in fetched if "material-ui.bundle.js" in name)
     assert address in page.evaluate("[...document.scripts].map(({src}) => src)")
+
+
+def test_a_gap_in_an_image_gets_no_hover(visit, toy_hail):
+    tab = visit(dataset="toy-hail", height=1600)
+    box = tab.card("Observed and predicted hail reports by season").locator(".plots").bounding_box()
+    seen = set()
+    for step in range(30):  # down through both rows of maps, and the gap between them
+        tab.page.mouse.move(box["x"] + box["width"] / 3, box["y"] + box["height"] * step / 30)
+        tab.page.evaluate("new Promise(requestAnimationFrame)")
+        seen.update(tab.page.locator(".bk-tooltip-content").all_inner_texts())
+    assert any("per cell" in text for text in seen)
+    assert not any("NaN" in text for text in seen)

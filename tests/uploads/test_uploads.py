@@ -13,14 +13,15 @@ def stored():
 
 
 def test_only_old_unfinished_uploads_are_swept():
-    old, recent, added = folders = [uploads_folder() / (digit * 32) for digit in "abc"]
+    old, recent, added, hidden = folders = [uploads_folder() / (digit * 32) for digit in "abcd"]
     for folder in folders:
         folder.mkdir(parents=True)
     (added / "data_catalog.yaml").touch()
-    for folder in (old, added):
+    (hidden / "names.json").touch()  # its catalog was renamed
+    for folder in (old, added, hidden):
         os.utime(folder, (0, 0))
     receiving.remove_abandoned()
-    assert sorted(uploads_folder().iterdir()) == [recent, added]
+    assert sorted(uploads_folder().iterdir()) == [recent, added, hidden]
 
 
 def test_messages_lose_folders_but_keep_units_and_dates():

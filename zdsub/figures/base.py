@@ -8,7 +8,7 @@ from typing import Any, Final, Self, TypeVar
 import holoviews as hv
 import holoviews.plotting.bokeh  # registers the options that `styled` sets
 import pandas as pd
-from bokeh.models import SaveTool
+from bokeh.models import CustomJS, HoverTool, Image, SaveTool
 from bokeh.models.annotations.legends import ColorBar
 from holoviews.core import Dimensioned
 
@@ -189,6 +189,9 @@ def quiet_frame(plot: Any, _element: Dimensioned) -> None:
         outline_line_color=_RULE,
     )
     figure.title.text_font_size = "13px"
+    for tool in figure.select(HoverTool):  # Bokeh would write "NaN" over a cell without data
+        if any(isinstance(getattr(each, "glyph", None), Image) for each in tool.renderers):
+            tool.filters = {"@image": CustomJS(code="return !Number.isNaN(cb_data.value)")}
     for axis in figure.axis:
         axis.update(axis_line_color=_RULE, major_tick_line_color=_RULE, minor_tick_line_color=None)
         axis.axis_label_text_font_style = "normal"

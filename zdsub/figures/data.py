@@ -18,7 +18,7 @@ from zdsub.ingest.entry_yaml import years_advice
 from zdsub.ingest.found_files import FoundEvents
 from zdsub.notices import Notice, joined
 from zdsub.readers.events import Preview
-from zdsub.text import sentence_case, short_list, shorten
+from zdsub.text import counted, sentence_case, short_list, shorten
 from zdsub.uploads.adding import GRID_LAYOUT, PREVIEW_ROWS
 from zdsub.uploads.receiving import hide_server_paths, uploaded_names
 from zdsub.uploads.storage import Storage

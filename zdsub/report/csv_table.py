@@ -9,18 +9,18 @@ import pandas as pd
 
 
 def table_csv(rows: pd.DataFrame, source: str, warnings: Sequence[str] = ()) -> str:
-    """Full precision. The dataset and settings get a column of their own, so that it stays a table.
+    """Full precision, with the dataset and settings in a last column so that it stays a table.
 
-    So do any `warnings`, which stand once, in the first row.
+    Any `warnings` get a column before that, and stand once, in the first row.
     """
     file = io.StringIO()
     writer = csv.writer(file)
-    added = ["Source", "Warnings"] if warnings else ["Source"]
+    added = ["Warnings", "Source"] if warnings else ["Source"]
     added = [f"{name} of this table" if name in rows else name for name in added]
     writer.writerow(map(_cell, [*rows.columns, *added]))
     remarks = [" ".join(warnings)] if warnings else []
     for row in rows.itertuples(index=False):
-        writer.writerow(map(_cell, [*row, source, *remarks]))
+        writer.writerow(map(_cell, [*row, *remarks, source]))
         remarks = [""] * len(remarks)
     return file.getvalue()
 

@@ -2,7 +2,6 @@
 
 import io
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,7 +18,7 @@ from zdsub.figures.base import Exhibit, Figure, Table, options_of
 from zdsub.figures.maps import LAT, LON, format_degrees, shape_of
 from zdsub.figures.towns import credit_for, towns_of
 from zdsub.report.csv_table import table_csv
-from zdsub.report.fonts import choose_fonts, house_style
+from zdsub.report.fonts import choose_fonts, house_style, wrap
 from zdsub.report.matplotlib_plots import paint, paint_towns
 
 DOTS_PER_INCH = 300
@@ -74,13 +73,13 @@ def draw(figure: Figure) -> matplotlib.figure.Figure:
     rows = math.ceil(len(figure.plots) / columns)
     width, height = _panel_inches(figure.plots[0], columns)
     characters = int(width * columns * _CAPTION_CHARACTERS_PER_INCH)
-    title = textwrap.fill(figure.title, int(characters * _TITLE_SHARE))
+    title = "\n".join(wrap(figure.title, int(characters * _TITLE_SHARE)))
     small_print = [
         figure.caption,
         *figure.warnings,
         f"{figure.footer}  {credit_for(figure)}".strip(),
     ]
-    below = "\n".join(textwrap.fill(text, characters) for text in small_print if text)
+    below = "\n".join(line for text in small_print for line in wrap(text, characters))
     title_lines, caption_lines = title.count("\n") + 1, below.count("\n") + 1
     text_inches = _TITLE_LINE_INCHES * title_lines + _CAPTION_LINE_INCHES * (caption_lines + 1)
 

@@ -122,7 +122,9 @@ def draft_prediction(prediction: Prediction, draft: Path) -> RasterSummary:
 
 def _describe(prediction: Prediction) -> dict[str, str]:
     model, origin, dataset = prediction.model, prediction.model.origin, prediction.dataset
-    mark = "Simulated data: " if prediction.is_simulated else ""
+    mark = ""
+    if prediction.is_simulated:
+        mark = "Simulated data: " if dataset.simulated else "Simulated training data: "
     return {
         "title": f"{mark}expected number of events ({origin.event_name}), {dataset.title}",
         "source": f"zdsub {version('zdsub')}",

@@ -30,7 +30,13 @@ from zdsub.readers.weather.files import is_litter
 from zdsub.text import shorten
 from zdsub.voxels.dataset import open_entry
 from zdsub.voxels.home import home, remove_store_root, store_root, storing_at_most
-from zdsub.voxels.uploads_folder import UPLOAD_ID, is_upload, uploads_folder, uploads_lock
+from zdsub.voxels.uploads_folder import (
+    NAMES_FILE,
+    UPLOAD_ID,
+    is_upload,
+    uploads_folder,
+    uploads_lock,
+)
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 EVENTS, WEATHER, MODEL, SITES = KINDS = ("events", "weather", "model", "sites")
@@ -41,7 +47,7 @@ ABANDONED_SECONDS: Final = 24 * 3600
 IN_USE, NOT_USED = "in use", "not used"  # how a file's status begins
 UNREADABLE: Final = f"{NOT_USED}: it cannot be read"
 
-_NAMES_FILE = "names.json"
+_DRAFT_FILE = "draft.yaml"
 _STORED_NAME = re.compile(r"\b(events|weather|model|sites)-(\d{6}\b|\*)")
 _FOLDERS = re.compile(r"(?<![\w.)/-])(?:[A-Za-z]:)?(?:[/\\][^\s/\\'\"]+)+[/\\]")
 
@@ -67,12 +73,12 @@ def uploaded_names(catalog_folder: Path) -> dict[str, str]:
     """The visitor's name for each stored file; empty for a folder that is no upload."""
     if is_upload(catalog_folder):
         with suppress(OSError, ValueError):
-            return dict(json.loads((catalog_folder / _NAMES_FILE).read_text(encoding="utf-8")))
+            return dict(json.loads((catalog_folder / NAMES_FILE).read_text(encoding="utf-8")))
     return {}
 
 
 def write_names(folder: Path, names: Mapping[str, str]) -> None:
-    write_whole(folder / _NAMES_FILE, json.dumps(names).encode())
+    write_whole(folder / NAMES_FILE, json.dumps(names).encode())
 
 
 def stored_name(kind: str, number: int) -> str:
@@ -92,7 +98,9 @@ def remove_abandoned() -> None:
     for folder in uploads_folder().glob(UPLOAD_ID):
         with suppress(OSError):
             idle = time.time() - folder.stat().st_mtime
-            if idle > ABANDONED_SECONDS and not (folder / FILE_NAME).exists():
+            # Its owner may have renamed the catalog, to take it off the list for a while.
+            was_built = (folder / NAMES_FILE).exists() and not (folder / _DRAFT_FILE).exists()
+            if idle > ABANDONED_SECONDS and not (was_built or (folder / FILE_NAME).exists()):
                 shutil.rmtree(folder)
 
 
@@ -234,7 +242,7 @@ class Upload:
 
     def publish(self, name: str, lines: list[str], registry: DatasetRegistry) -> None:
         """Build the entry's store and, if that succeeds, offer the dataset to all visitors."""
-        catalog, draft = self.folder / FILE_NAME, self.folder / "draft.yaml"
+        catalog, draft = self.folder / FILE_NAME, self.folder / _DRAFT_FILE
         with self._building, self.reading():
             check_new_name(name, registry.entries()[0])
             if self.is_published:
