@@ -200,6 +200,8 @@ class State(param.Parameterized):
 
     def choose(self, **changes: Any) -> None:
         """A step of the visitor's, which Back undoes."""
+        if changes and all(getattr(self, name) == value for name, value in changes.items()):
+            return  # such as a menu's late echo
         self.steps, self._from_link = self.steps + 1, False
         if changes.get("season", self.season) != self.season:
             changes = self._defaults(["months"]) | changes

@@ -116,7 +116,9 @@ def test_the_command_prints_grids_and_refuses_what_it_cannot_score(zdsub_command
 def test_years_without_events_or_data_are_explained(workspace, zdsub_command, toy, few_rows):
     toy.events = toy.events[toy.events["time"].dt.year == 2013]
     toy.entry["events"]["observed"] = [["2013-06-01", "2014-07-31"]]
-    *tables, figure = report_sections(View(workspace, toy.write().open(), EVENING))["Methods"][0]()
+    *tables, figure, _ = report_sections(View(workspace, toy.write().open(), EVENING))["Methods"][
+        0
+    ]()
     assert "nothing to plot" in figure
     assert any("scores are undefined" in note for table in tables for note in table.notes)
     toy.entry["test"] = [2015]
@@ -125,9 +127,8 @@ def test_years_without_events_or_data_are_explained(workspace, zdsub_command, to
 
 
 def test_every_exhibit_exports_and_the_papers_are_credited(workspace, toy_hail, few_rows):
-    compared, guide, published = (
-        make() for make in report_sections(View(workspace, toy_hail, EVENING))["Methods"]
-    )
+    sections = report_sections(View(workspace, toy_hail, EVENING), ["methods"])
+    (*compared, guide), published = (make() for (make,) in sections.values())
     for exhibit in compared:
         content = export(exhibit, "csv" if isinstance(exhibit, Table) else "svg").decode()
         assert "toy-hail" in content

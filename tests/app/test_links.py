@@ -121,6 +121,8 @@ def test_back_takes_every_choice_back(opened):
     state.follow_link(first)
     assert (state.query(), state.steps) == (first, 0)
     assert state.data is data
+    state.choose(season=state.season)
+    assert state.steps == 0
 
 
 def test_only_choices_off_their_defaults_are_written(opened):
