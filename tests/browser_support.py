@@ -117,12 +117,12 @@ class Visit:
     """One visitor's tab. It records script errors, and outside requests, which Chromium fails."""
 
     def __init__(
-        self, browser, url, *, width=1440, height=900, touch=False, lag=LAG_MS, pause=0, **query
+        self, browser, url, *, width=1440, height=900, touch=False, lag=0, pause=0, **query
     ):
         viewport = {"width": width, "height": height}
         self.context = browser.new_context(viewport=viewport, has_touch=touch, is_mobile=touch)
         self.context.set_default_timeout(PATIENCE_MS)
-        if lag:
+        if lag := max(lag, LAG_MS):
             self.context.add_init_script(f"({LAGGING_SOCKET})({lag})")
         self.page = self.context.new_page()
         self.errors, self.outside_requests = [], []

@@ -204,7 +204,7 @@ class OutlookPage(Page):
         if self._simulated != outlook.is_simulated:
             self._simulated = outlook.is_simulated
             self._tell_others()
-        self.files.card.offer(model_downloads(state.view()))
+        self.files.card.offer({} if self.files.model else model_downloads(state.view()))
         if self.files.model:
             self._offer_periods(outlook.model.calendar, outlook.model.periods, period)
         with self._syncing:

@@ -76,6 +76,7 @@ function drawTable(holder, model) {
       const cell = add(line, "td", numeric[column] ? "number" : "", text)
       cell.classList.toggle("short", text.length <= LONGEST_UNBROKEN_CELL)
       cell.classList.toggle("long", text.length > 3 * LONGEST_UNBROKEN_CELL)
+      cell.classList.toggle("link", clickable && !columns[column].trim()) // such as "Remove"
       cell.classList.toggle("marked", marked.includes(`${row},${column}`))
       if (clickable) cell.addEventListener("click", ({detail}) => detail < 2 && choose(column))
     })

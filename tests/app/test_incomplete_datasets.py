@@ -26,6 +26,7 @@ def test_commands_say_what_is_missing(incomplete, zdsub_command, command):
     assert "'train'" in line or "'test'" in line
 
 
+@pytest.mark.slow
 def test_every_page_says_what_is_missing(incomplete, monkeypatch, caplog):
     cards, make = [], Card.__init__
 
@@ -64,6 +65,7 @@ def test_the_first_period_shown_is_the_busiest_of_the_season(toy, train):
         assert (state.season, state.period) == wanted
 
 
+@pytest.mark.slow
 def test_scores_point_to_warnings_and_start_anew_when_the_dataset_changes(toy):
     state = State(DatasetRegistry(toy.write().catalog))
     page = PredictionPage(state)

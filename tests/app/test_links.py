@@ -154,6 +154,13 @@ def test_every_download_says_that_a_stratum_is_left_out(opened, cards, name):
         assert b"Cannot fit winter" in card.file(label)()[1], card.title
 
 
+@pytest.mark.slow
+def test_a_sites_map_and_charts_carry_the_warnings_about_its_record(opened):
+    page = opened("sites", {})
+    for card in (page.map, page.months, page.years):
+        assert set(card.exhibit.warnings) >= set(page.figures.notes) != set()
+
+
 def test_no_two_downloads_of_a_page_share_a_name(opened):
     page = opened("model", {})
     names = [page.terms.file(label)()[0] for label in page.terms.formats]

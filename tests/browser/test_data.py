@@ -24,7 +24,7 @@ def name(shared_home):
 @pytest.mark.slow
 def test_adding_the_hail_dataset_by_upload_gives_scores(visit, hail, name, tmp_path):
     folder = real_data("plains-hail")
-    tab = visit(dataset="plains-hail", page="data")
+    tab = visit(dataset="plains-hail", page="data", lag=200)
     page = tab.page
     events, weather = (page.get_by_label(f"{kind} files") for kind in ("Event", "Weather"))
     expect(tab.card("Add a dataset")).to_contain_text("Up to 2,000 MB")

@@ -10,12 +10,14 @@ from playwright.sync_api import expect
 from tests.browser.plots import on_screen
 from tests.browser_support import CLICK_MS
 
+pytestmark = pytest.mark.slow
+
 
 def method(tab):
     return tab.table("Scores on")[0]["Method"]
 
 
-@pytest.mark.parametrize("lag", [0, pytest.param(300, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("lag", [0, 300])
 def test_back_and_forward_undo_one_choice_each(visit, toy_hail, lag):
     tab = visit(dataset="toy-hail", lag=lag)
     first = tab.query()
@@ -38,7 +40,6 @@ def test_back_and_forward_undo_one_choice_each(visit, toy_hail, lag):
     assert tab.settle().query() == last
 
 
-@pytest.mark.slow
 def test_back_brings_back_another_dataset_and_a_pages_own_controls(visit, toy_hail):
     link = {"dataset": "toy-hail", "page": "weather", "covariates": "cape", "period": "all"}
     tab = visit(**link, date="2021-06-10", hour=6)
@@ -54,7 +55,6 @@ def test_back_brings_back_another_dataset_and_a_pages_own_controls(visit, toy_ha
     assert tab.query().items() >= link.items()
 
 
-@pytest.mark.slow
 def test_a_download_has_the_zoom(visit, toy_hail):
     tab, maps = visit(dataset="toy-hail"), re.compile("^Observed and predicted(?!.* by season)")
 
@@ -71,7 +71,6 @@ def test_a_download_has_the_zoom(visit, toy_hail):
     assert Image.open(io.BytesIO(tab.download(maps, "PNG")[1])).width > 1000
 
 
-@pytest.mark.slow
 def test_a_date_is_taken_once_its_eight_digits_are_typed(visit, toy_hail):
     tab = visit(dataset="toy-hail", page="outlook", lag=200)
     entries = tab.page.evaluate("history.length")
@@ -92,7 +91,6 @@ def test_a_date_is_taken_once_its_eight_digits_are_typed(visit, toy_hail):
     expect(icon).to_have_css("color", "rgb(255, 255, 255)")
 
 
-@pytest.mark.slow
 def test_escape_closes_a_menu_after_a_choice(visit, toy_hail):
     tab = visit(dataset="toy-hail", page="clustering", season="summer")
     tab.choose("Months", "Jun", wait=False)
@@ -101,7 +99,6 @@ def test_escape_closes_a_menu_after_a_choice(visit, toy_hail):
     expect(tab.page.locator("li.MuiMenuItem-root:visible")).to_have_count(0)
 
 
-@pytest.mark.slow
 def test_nothing_moves_while_a_button_is_held(visit, toy_hail):
     """The field's complaint comes during the press, and pushes the report's button down."""
     tab = visit(dataset="toy-hail", page="model", height=1300)

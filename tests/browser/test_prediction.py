@@ -41,8 +41,9 @@ def assert_shows(tab, workspace, dataset, **settings):
     tab.comes_to(lambda: maps(tab)["Predicted"]["total"], pytest.approx(scores.predicted, rel=1e-5))
 
 
-def test_each_widget_gives_the_librarys_numbers(visit, workspace, demo):
-    tab = visit()
+@pytest.mark.parametrize("lag", [0, pytest.param(300, marks=pytest.mark.slow)])
+def test_each_widget_gives_the_librarys_numbers(visit, workspace, demo, lag):
+    tab = visit(lag=lag)
     settings = {"season": "summer", "period": 12}
     assert_shows(tab, workspace, demo, **settings)
     expect(tab.page.get_by_text("Simulated", exact=True)).to_be_visible()
@@ -115,6 +116,7 @@ def test_hail_from_a_link_with_downloads(visit, workspace, hail, tmp_path):
     expect(tab.card("Scores on")).to_contain_text("Cannot fit winter")
 
 
+@pytest.mark.slow
 def test_a_bad_link_falls_back_and_says_so_in_text(visit, workspace, demo, toy_hail):
     tab = visit(dataset="<img src=x>", bags=1000000, pi0="abc", season="monsoon")
     notices = "\n".join(tab.page.get_by_role("alert").all_inner_texts())

@@ -43,6 +43,11 @@ def test_all_is_in_reach_on_a_phone_and_one_finger_scrolls(visit, toy_hail):
     assert tab.page.locator(".main-scroll").evaluate("page => page.scrollTop") > 100
     assert tab.plots(view) == before
 
+    tab.page.get_by_role("button", name="Open drawer").tap()
+    tab.choose("Season", "Spring")
+    expect(tab.card("Series at")).to_contain_text("spring")
+    expect(tab.page.get_by_role("button", name="Write a report")).to_be_visible()
+
 
 @pytest.mark.parametrize("width", [1366, 390])
 @pytest.mark.parametrize(("page", "title"), [("outlook", "Why"), ("model", "that overlap")])

@@ -117,7 +117,8 @@ def test_a_visitor_logs_in_behind_nginx_and_sees_scores(small_catalog, workspace
         assert b"AUC" in tab.download("Scores on", "CSV")[1]
 
         second = tab.context.new_page()
-        second.goto(proxy.url.replace("/app", "/logout"))
+        second.goto(f"{proxy.url}?page=data")
+        second.get_by_role("link", name="Sign out").click()
         second.get_by_role("link", name="Log in again").click()
         for page in (second, tab.page):  # the tab that was left open is shut out too
             expect(page.get_by_label("Password")).to_be_visible()

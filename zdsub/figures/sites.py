@@ -84,6 +84,11 @@ class SiteStatistics:
             raise InputError(row["note"])
         return row
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The record's and the site's."""
+        return tuple(filter(None, [*self.record.notes, *self.own_notes(self.row.to_frame().T)]))
+
     def disc(self, radius_km: float | None = None) -> tuple:
         """The arguments of the functions in `zdsub.sites.history`."""
         _, lon, lat = self.site
@@ -169,7 +174,6 @@ def site_figures(statistics: SiteStatistics) -> Table:
     ]
     seen, days = (row[statistics.column(f"observed_{name}")] for name in ("events", "thunder_days"))
     on_days = f", on {counted(days, 'day')}" if seen else ""
-    notes = [*statistics.record.notes, *statistics.own_notes(statistics.row.to_frame().T)]
     return Table(
         name="site",
         title=f"{site_title(statistics)}: {record.dates}",
@@ -178,7 +182,7 @@ def site_figures(statistics: SiteStatistics) -> Table:
         f"over {row['smoothing_km']:.0f} km around the site, which flattens a narrower peak. The "
         "intervals are for the long-run mean and allow for storms. Single years differ far more.",
         footer=statistics.footer,
-        notes=tuple(filter(None, notes)),
+        notes=statistics.warnings,
         rows=pd.DataFrame(rows, columns=["Figure", "Estimate", "95% interval"]),
         formats={"Estimate": "", "95% interval": ""},
     )
@@ -251,6 +255,7 @@ def climate_map(
         f"needs.{diamond}",
         hint="Click to choose another.",
         footer=statistics.footer,
+        caveats=tuple(statistics.record.notes),
         notes=("Some cells were observed in fewer months than others.",) if uneven else (),
         plots=(map_plot(grid.bounds, [layer], [_marker(statistics)] if marked else []),),
         frame=(statistics.dataset.key, label, statistics.dates, statistics.radius_km),
@@ -300,5 +305,6 @@ def surroundings_map(statistics: SiteStatistics) -> Figure:
         title=f"{sentence_case(statistics.events)} around {name}: {statistics.record.dates}",
         caption=f"{marks} {found}. The bold ring is the chosen radius.",
         footer=statistics.footer,
+        caveats=statistics.warnings,
         plots=(map_plot(bounds, [ground], [dots, *lines, labels, _marker(statistics)]),),
     )

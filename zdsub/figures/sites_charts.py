@@ -7,6 +7,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
+from zdsub.analysis.caveats import scoring_caveats
 from zdsub.figures.base import BLUE, SKY, Figure, chart, plain, styled
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.outlook import came_text, expected_text
@@ -70,6 +71,7 @@ def month_figure(statistics: SiteStatistics) -> Figure:
         caption=f"Estimates for an average year. Days and chances are those {statistics.near}."
         + missing,
         footer=statistics.footer,
+        caveats=statistics.warnings,
         plots=tuple(_bars(cycle["month"], values, label, ticks) for values, label in panels),
         columns=3,
     )
@@ -96,6 +98,7 @@ def hour_figure(statistics: SiteStatistics) -> Figure:
         if total
         else f"The record has {found}.",
         footer=statistics.footer,
+        caveats=statistics.warnings,
         plots=(plot,),
     )
 
@@ -113,6 +116,7 @@ def year_figure(statistics: SiteStatistics) -> Figure:
         caption=f"As counted {statistics.near}, with no smoothing."
         + (remark if counts["events"].any() else " There were none."),
         footer=statistics.footer,
+        caveats=statistics.warnings,
         plots=tuple(
             _bars(years, counts[key], label, ticks, colours=colours) for key, label in panels
         ),
@@ -135,5 +139,6 @@ def expected_figure(statistics: SiteStatistics) -> Figure:
         f"{came_text(daily['observed'].sum())}. At one site, a single storm can "
         f"part the curves.{unfitted}",
         footer=footer(statistics.dataset, prediction.model.origin.settings),
+        caveats=tuple(scoring_caveats(prediction)),
         plots=(cumulative_chart(daily, statistics.events, "", height=380),),
     )

@@ -57,6 +57,7 @@ def test_a_dropped_model_replaces_the_sidebars_until_it_is_removed(page, gappy, 
     assert page.map.title.startswith("Expected")
     assert "without probabilities" in page.map.notes[-1]
     assert "Remove your files" in page.scores.message
+    assert page.files.card.formats == []  # the sidebar's model is not the map's
     zone = page.files.uploads.zones["model"]
     zone.answer({"kind": "remove", "keys": [row["key"] for row in zone.dropped]})
     assert page.map.title == before
@@ -77,6 +78,7 @@ def test_dropped_weather_with_another_name_leaves_the_shared_date_alone(page, ga
     assert not folder.exists()
 
 
+@pytest.mark.slow
 def test_the_banner_and_the_report_follow_the_dropped_files(
     catalog, demo, gappy, tmp_path, monkeypatch
 ):
