@@ -107,7 +107,13 @@ def reader_of(
     paths: Collection[Path], registry: DatasetRegistry, owner: RegisteredDataset | None = None
 ) -> str | None:
     """Another dataset than `owner`, of any known catalog, that reads these files or folders."""
-    real = {path.resolve() for path in paths}
+    found = readers(registry, owner)
+    return next((found[real] for path in paths if (real := path.resolve()) in found), None)
+
+
+def readers(registry: DatasetRegistry, owner: RegisteredDataset | None = None) -> dict[Path, str]:
+    """Who reads each file of any known catalog, and each folder above it, apart from `owner`."""
+    found: dict[Path, str] = {}
     at_hand = [entry.catalog for entry in registry.entries()[0].values()]
     catalogs = {
         each.resolve(): each for each in (*noted_catalogs(), *catalogs_in_place(), *at_hand)
@@ -118,16 +124,19 @@ def reader_of(
         except CatalogError:  # A slip in a catalog must not cost it its files.
             with suppress(OSError):
                 if owner and owner.catalog.parent.name.encode() in catalog.read_bytes():
-                    return f"the catalog {catalog}"
+                    folder = owner.catalog.parent.resolve()
+                    for path in (folder, *folder.rglob("*")):
+                        found.setdefault(path, f"the catalog {catalog}")
             continue
         for name, spec in datasets.items():
             if owner and (name, catalog.resolve()) == (owner.name, owner.catalog.resolve()):
                 continue
+            reader = f"the dataset {name}" + ("" if catalog in at_hand else f" of {catalog}")
             for file in (catalog, *files_read_by(spec)):
-                ways = file.resolve(), file.parent.resolve() / file.name  # it may be a link
-                if any(real & {way, *way.parents} for way in ways):
-                    return f"the dataset {name}" + ("" if catalog in at_hand else f" of {catalog}")
-    return None
+                for way in (file.resolve(), file.parent.resolve() / file.name):  # it may be a link
+                    for path in (way, *way.parents):
+                        found.setdefault(path, reader)
+    return found
 
 
 def lock_path(folder: Path) -> Path:

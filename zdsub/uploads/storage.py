@@ -131,8 +131,9 @@ def unused_stores(registry: DatasetRegistry) -> tuple[list[Path], list[Path]]:
         catalogs = catalogs_of(root)
         if root in in_use or any(_uses(catalog, root) for catalog in catalogs):
             continue
-        if not contents.reader_of([root], registry):
-            (unused if catalogs else unknown).append(root)
+        (unused if catalogs else unknown).append(root)
+    read = contents.readers(registry) if unused or unknown else {}
+    unused, unknown = ([r for r in roots if r.resolve() not in read] for roots in (unused, unknown))
     return unused, unknown
 
 
