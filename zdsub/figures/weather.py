@@ -133,7 +133,8 @@ def weather_maps(
             bounds, [named(field, "field")], [marks, place], title=title, hooks=[_same_margins]
         )
 
-    count = f"{events.total:,} {dataset.spec.event_name if events.total == 1 else word}"
+    number = f"{events.total:,}" if events.total else "no"
+    count = f"{number} {dataset.spec.event_name if events.total == 1 else word}"
     subject = f"Weather and {count}" if observed else "Weather"
     return Figure(
         name="weather-maps",
