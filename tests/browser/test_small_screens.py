@@ -29,24 +29,26 @@ def test_all_is_in_reach_on_a_phone_and_one_finger_scrolls(visit, toy_hail):
     expect(tab.page.get_by_role("button", name="Toggle theme")).to_be_in_viewport(ratio=1)
     assert all(cell.evaluate(IN_VIEW) for cell in tab.card("Scores on").locator("td").all())
 
-    weather, later = tab.page.get_by_role("tab", name="Weather"), ".MuiTabs-scrollButtons >> nth=1"
-    while (box := weather.bounding_box())["x"] > tab.page.locator(later).bounding_box()["x"] - 20:
-        tab.page.locator(later).tap()
-        tab.comes_to(lambda box=box: weather.bounding_box() != box, True)
+    weather = tab.page.get_by_role("tab", name="Weather")
+    beyond = weather.bounding_box()["x"]
+    tab.page.locator(".MuiTabs-scrollButtons").last.tap()
+    tab.comes_to(lambda: weather.bounding_box()["x"] < beyond - 100, True)
     weather.tap()
     expect(tab.card("Weather and")).to_be_visible()
 
+    tab.page.get_by_role("button", name="Open drawer").tap()
+    tab.choose("Season", "Spring")
+    expect(tab.card("Series at")).to_contain_text("spring")
+    tab.page.touchscreen.tap(370, 500)
+    expect(tab.page.get_by_text("Write a report")).to_be_hidden()
+
+    # Last, since a tap while the page still glides would only stop it.
     view = "[plot.x_range.start, plot.y_range.start]"
     before, (x, y) = tab.settle().plots(view), on_screen(tab, "keeps-shape", -99, 39)
     swipe(tab, (x, y), (x, y - 200))
     tab.comes_to(lambda: on_screen(tab, "keeps-shape", -99, 39)[1] < y - 100, True)
     assert tab.page.locator(".main-scroll").evaluate("page => page.scrollTop") > 100
     assert tab.plots(view) == before
-
-    tab.page.get_by_role("button", name="Open drawer").tap()
-    tab.choose("Season", "Spring")
-    expect(tab.card("Series at")).to_contain_text("spring")
-    expect(tab.page.get_by_role("button", name="Write a report")).to_be_visible()
 
 
 @pytest.mark.parametrize("width", [1366, 390])
