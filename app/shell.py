@@ -2,7 +2,6 @@
 
 from functools import partial
 from html import escape
-from typing import Any
 
 import panel as pn
 import panel_material_ui as ui
@@ -119,7 +118,7 @@ class Shell(pn.viewable.Viewer):
         with edit_readonly(self._frame):  # or every visitor's every click would update this page
             self._frame.busy = False
 
-        self._tabs.param.watch(self._choose_page, "active")
+        self._tabs.param.watch(lambda event: state.choose(page=PAGES[event.new]), "active")
         state.param.watch(self._describe, ["dataset", "notices", "page", "own_outlook"])
         state.param.watch(self._start_opening, "dataset")
         state.param.watch(self._rebuild, "rebuild")
@@ -143,10 +142,6 @@ class Shell(pn.viewable.Viewer):
         self._opener.pause()
         for page in (self._report, *self._pages.values()):
             page.leave()
-
-    def _choose_page(self, event: Any) -> None:
-        if PAGES[event.new] != self.state.page:
-            self.state.choose(page=PAGES[event.new])
 
     def _follow_link(self, query: dict[str, str]) -> None:
         with pn.io.hold():

@@ -247,8 +247,9 @@ class Card(Component):
         elif message["kind"] == "stop" and self._stop:
             self._stop()
         elif message["kind"] == "row" and self._on_row and not self.stale:
-            if self.table.get("rows", [])[message["row"] :][:1] == [message["cells"]]:
-                self._on_row(message["row"], int(message["column"]))
+            rows, row = self.table.get("rows", []), int(message["row"])
+            if 0 <= row < len(rows) and rows[row] == message["cells"]:
+                self._on_row(row, int(message["column"]))
         elif message["kind"] == "drawn":
             self._drawn_by = 0.0
         elif message["kind"] in self._interactions.callbacks:

@@ -15,6 +15,7 @@ import panel as pn
 import param
 
 from zdsub.errors import InputError
+from zdsub.files import size_text
 from zdsub.text import counted
 from zdsub.uploads.receiving import NOT_USED, Upload, UploadedFile, remove_abandoned, upload_limit
 
@@ -327,7 +328,4 @@ def _row(file: UploadedFile, status: str) -> dict[str, Any]:
 
 
 def _size_text(size: int) -> str:
-    for unit, name in ((1e6, "MB"), (1e3, "kB")):
-        if size >= unit:
-            return f"{size / unit:,.1f} {name}"
-    return counted(size, "byte")
+    return counted(size, "byte") if size < 1000 else size_text(size)

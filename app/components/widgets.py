@@ -77,7 +77,7 @@ def bind_several(
         labels = {value: label for label, value in options().items()}
         values = shown() if shown and labels else getattr(state, name) or ()
         chosen = [labels[value] for value in values if value in labels]
-        if set(chosen) == set(menu.value):  # or a late answer would undo a quick second click
+        if set(chosen) == set(menu.value):  # keep the order in which they were clicked
             chosen = menu.value
         menu.param.update(options=list(labels.values()), value=chosen)
 
@@ -116,11 +116,13 @@ def _connect(
     widget.param.watch(to_state, "value")
 
 
-def toggle(options: Mapping[str, Any], **params: Any) -> ui.RadioButtonGroup:
-    """A row of small buttons, of which the first is chosen."""
+def switch(state: State, name: str, options: Mapping[str, Any]) -> ui.RadioButtonGroup:
+    """A row of small buttons for the state's `name`."""
     look = {"& .MuiToggleButton-root": {"py": 0, "textTransform": "none", "whiteSpace": "nowrap"}}
-    defaults = {"value": next(iter(options.values())), "size": "small", "margin": 0, "sx": look}
-    return ui.RadioButtonGroup(options=dict(options), **(defaults | params))
+    buttons = ui.RadioButtonGroup(
+        options=dict(options), value=getattr(state, name), size="small", margin=0, sx=look
+    )
+    return bind(buttons, state, name)
 
 
 def multi_select(label: str, **params: Any) -> Any:
@@ -167,8 +169,3 @@ def checked_field(
     state.param.watch(show, name)
     field.param.watch(choose, "value")
     return field
-
-
-def switch(state: State, name: str, options: Mapping[str, Any]) -> ui.RadioButtonGroup:
-    """A `toggle` for the state's `name`."""
-    return bind(toggle(options), state, name)

@@ -43,7 +43,7 @@ from zdsub.uploads.receiving import IN_USE, SITES, UNREADABLE, Upload, UploadedF
 from ..components.cards import Action, Card, Interactions, download, stack
 from ..components.jobs import Work
 from ..components.uploads import UploadPanel
-from ..components.widgets import Syncing, bind, checked_field, toggle
+from ..components.widgets import Syncing, checked_field, switch
 from ..state import MODEL_SPEC, SITE, State
 from .base import Page
 
@@ -81,7 +81,7 @@ class SitesPage(Page):
             "Map",
             basis=480,
             interactions=Interactions(on_tap=self._choose_point),
-            switches=[bind(toggle(QUANTITIES), state, "map")],
+            switches=[switch(state, "map", QUANTITIES)],
         )
         self.figures = Card("The site", controls=self.fields)
         self.months, self.hours = Card("By month", basis=900), Card("By hour", basis=300)
@@ -192,8 +192,6 @@ class SitesPage(Page):
         self._offer_actions()
 
     def _choose_row(self, row: int, column: int) -> None:
-        if not 0 <= row < len(self._compared.sources):
-            return
         sources = self._compared.sources[row]
         name, lon, lat = self._compared.whole.iloc[row][["name", "lon", "lat"]]
         if column == _REMOVE_COLUMN:

@@ -114,4 +114,4 @@ class WeatherPage(ExploringPage):
 
 def _maps(view: View) -> tuple[Timeline, int, Figure]:
     steps = timeline(view.event_filter)
-    return steps, steps.find(view.time), chosen_maps(view)
+    return steps, steps.find(view.time), chosen_maps(view, steps)

@@ -169,6 +169,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
     when = f"{dataset.calendar.period_label(period)}, {years}"
     gaps = left_out_text(prediction)
     credit = footer(dataset, prediction.model.origin.settings)
+    caveats = tuple(scoring_caveats(prediction))
     days = (dataset.key, word, daily.index.to_numpy().tobytes())
     year = Figure(
         name="cumulative-year",
@@ -176,7 +177,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         caption="Each step up is a stormy day. Where the curves rise together the model has the "
         f"timing right; a growing gap is a bias in the totals.{gaps}",
         footer=credit,
-        caveats=tuple(scoring_caveats(prediction)),
+        caveats=caveats,
         plots=(cumulative_chart(daily, word, "", height=450),),
         frame=days,
         moving=("observed", "predicted"),
@@ -187,7 +188,7 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
         caption="Solid blue: observed. Dashed orange: predicted. Each season has its own vertical "
         "scale. One that spans New Year joins both ends of the calendar year.",
         footer=credit,
-        caveats=tuple(scoring_caveats(prediction)),
+        caveats=caveats,
         plots=tuple(
             cumulative_chart(part, word, season, height=220, show_legend=False)
             for season, part in by_season.items()

@@ -15,7 +15,7 @@ from zdsub.figures.maps import LAT, LON, cell_raster, map_plot
 from zdsub.figures.strikes_map import MOST_DOTS
 from zdsub.figures.towns import INK
 from zdsub.figures.view import View
-from zdsub.figures.wording import events_word, footer
+from zdsub.figures.wording import events_text, events_word, footer
 from zdsub.grid import wrap_longitude
 from zdsub.notices import as_notice
 from zdsub.patterns.pattern import thin
@@ -110,11 +110,6 @@ class SiteStatistics:
     def events(self) -> str:
         return events_word(self.dataset)
 
-    def counted(self, number: int) -> str:
-        """Such as "no strikes", "1 strike" or "1,200 strikes"."""
-        word = self.dataset.spec.event_name if number == 1 else self.events
-        return f"{number:,} {word}" if number else f"no {word}"
-
     def per(self, months_covered: float) -> str:
         """Never "a year" for less."""
         return "a year" if months_covered == 12 else f"in {months_covered:.0f} months of a year"
@@ -177,7 +172,7 @@ def site_figures(statistics: SiteStatistics) -> Table:
     return Table(
         name="site",
         title=f"{site_title(statistics)}: {record.dates}",
-        caption=f"The record has {statistics.counted(seen)} {near}{on_days}. "
+        caption=f"The record has {events_text(statistics.dataset, seen)} {near}{on_days}. "
         "Since a few storms decide such a count, the estimates average "
         f"over {row['smoothing_km']:.0f} km around the site, which flattens a narrower peak. The "
         "intervals are for the long-run mean and allow for storms. Single years differ far more.",
@@ -239,27 +234,24 @@ def _marker(statistics: SiteStatistics) -> hv.Points:
     return styled(named(hv.Points(places, [LON, LAT]), "site"), marker="diamond", size=17, **look)
 
 
-def climate_map(
-    statistics: SiteStatistics, quantity: str = "density", *, marked: bool = True
-) -> Figure:
+def climate_map(statistics: SiteStatistics, quantity: str = "density") -> Figure:
     grid, fields = statistics.dataset.grid, fields_of(statistics)
     values, label = getattr(fields, quantity), field_labels(statistics)[quantity]
     high = float(np.nanmax(values, initial=0)) or 1.0
     layer = cell_raster(values, grid, label.partition(",")[0], limits=(0, high))
     uneven = np.nanmin(fields.months_covered) < np.nanmax(fields.months_covered)
-    diamond = " A diamond marks the chosen site." if marked else ""
     return Figure(
         name=f"site-map-{quantity.replace('_', '-')}",
         title=f"{label}: {statistics.record.dates}",
         caption="The estimate for a site at the centre of each cell, smoothed as far as the record "
-        f"needs.{diamond}",
+        "needs. A diamond marks the chosen site.",
         hint="Click to choose another.",
         footer=statistics.footer,
         caveats=tuple(statistics.record.notes),
         notes=("Some cells were observed in fewer months than others.",) if uneven else (),
-        plots=(map_plot(grid.bounds, [layer], [_marker(statistics)] if marked else []),),
+        plots=(map_plot(grid.bounds, [layer], [_marker(statistics)]),),
         frame=(statistics.dataset.key, label, statistics.dates, statistics.radius_km),
-        moving=("site",) if marked else (),
+        moving=("site",),
     )
 
 
@@ -298,7 +290,7 @@ def surroundings_map(statistics: SiteStatistics) -> Figure:
     look = {"text_font_size": "11px", "background_fill_color": _PAPER, "background_fill_alpha": 0.9}
     labels = styled(hv.Labels(names, [LON, LAT], "text"), text_color=VERMILION, **look)
     share = f"a random {MOST_DOTS:,} of " if len(drawn) < len(events) else ""
-    found = f"{statistics.counted(len(events))} within {reach:g} km"
+    found = f"{events_text(statistics.dataset, len(events))} within {reach:g} km"
     marks = {0: "The record has", 1: "A dot marks the"}.get(len(events), f"Dots mark {share}the")
     return Figure(
         name="site-surroundings",

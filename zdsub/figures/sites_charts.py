@@ -13,7 +13,7 @@ from zdsub.figures.maps import number_ticks
 from zdsub.figures.outlook import came_text, expected_text
 from zdsub.figures.prediction import cumulative_chart
 from zdsub.figures.sites import SiteStatistics
-from zdsub.figures.wording import footer
+from zdsub.figures.wording import events_text, footer
 from zdsub.periods import ALL
 from zdsub.sites.history import expected_counts, hourly_cycle, monthly_cycle, yearly_counts
 from zdsub.text import sentence_case
@@ -82,7 +82,7 @@ def hour_figure(statistics: SiteStatistics) -> Figure:
     cycle = hourly_cycle(*statistics.disc(reach))
     near = statistics.near if statistics.has_counts else f"within {reach:.0f} km"
     total = cycle["events"].sum()
-    found = f"{statistics.counted(total)} {near}"
+    found = f"{events_text(statistics.dataset, total)} {near}"
     plot = _bars(
         cycle["hour"],
         100 * cycle["share"],

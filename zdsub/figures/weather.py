@@ -19,12 +19,12 @@ from matplotlib.ticker import MaxNLocator
 from zdsub.errors import InputError
 from zdsub.explore.event_filter import EventFilter
 from zdsub.explore.weather import (
+    Timeline,
     colour_limits,
     density_levels,
     events_during,
     place_series,
     stormiest_cell,
-    timeline,
     value_range,
 )
 from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, named, plain, styled
@@ -32,7 +32,7 @@ from zdsub.figures.maps import cell_raster, format_degrees, map_plot
 from zdsub.figures.strikes_map import dots_text, map_bounds, period_layers, stipple
 from zdsub.figures.towns import INK
 from zdsub.figures.view import View
-from zdsub.figures.wording import events_word, footer
+from zdsub.figures.wording import events_text, events_word, footer
 from zdsub.text import sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import Covariate
@@ -133,9 +133,7 @@ def weather_maps(
             bounds, [named(field, "field")], [marks, place], title=title, hooks=[_same_margins]
         )
 
-    number = f"{events.total:,}" if events.total else "no"
-    count = f"{number} {dataset.spec.event_name if events.total == 1 else word}"
-    subject = f"Weather and {count}" if observed else "Weather"
+    subject = f"Weather and {events_text(dataset, events.total)}" if observed else "Weather"
     return Figure(
         name="weather-maps",
         title=f"{subject}: {time_text(dataset, time)}, {event_filter.region}",
@@ -382,10 +380,9 @@ def _chosen_cell(view: View) -> int:
     return stormiest_cell(view.event_filter) if view.cell is None else view.cell
 
 
-def chosen_maps(view: View) -> Figure:
-    """`weather_maps` at the view's time, or else at the nearest that has weather."""
-    event_filter, steps = view.event_filter, timeline(view.event_filter)
-    time = steps.times[steps.find(view.time)]
+def chosen_maps(view: View, steps: Timeline) -> Figure:
+    """`weather_maps` at the view's time, or else at the nearest of the selection's `steps`."""
+    event_filter, time = view.event_filter, steps.times[steps.find(view.time)]
     figure = weather_maps(event_filter, view.mapped_covariates, time, _chosen_cell(view))
     if view.date in (None, time.astype("datetime64[D]").item()):
         return figure

@@ -18,6 +18,12 @@ def events_word(dataset: Dataset) -> str:
     return plural(dataset.spec.event_name)
 
 
+def events_text(dataset: Dataset, number: int) -> str:
+    """Such as "no strikes", "1 strike" or "1,200 strikes"."""
+    word = dataset.spec.event_name if number == 1 else events_word(dataset)
+    return f"{number:,} {word}" if number else f"no {word}"
+
+
 def plural(word: str) -> str:
     if word.endswith(("s", "sh", "ch", "x")):
         return f"{word}es"

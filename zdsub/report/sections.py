@@ -5,6 +5,7 @@ from functools import partial
 
 from zdsub.analysis.comparison import Comparison
 from zdsub.errors import InputError
+from zdsub.explore.weather import timeline
 from zdsub.figures.base import Exhibit, ReportSections
 from zdsub.figures.clustering import (
     envelope_figure,
@@ -120,7 +121,12 @@ def _clustering(view: View) -> ReportSections:
 
 
 def _weather(view: View) -> ReportSections:
-    return {"Weather": [partial(chosen_maps, view), partial(place_figures, view)]}
+    return {
+        "Weather": [
+            lambda: chosen_maps(view, timeline(view.event_filter)),
+            partial(place_figures, view),
+        ]
+    }
 
 
 def _model(view: View) -> ReportSections:
