@@ -28,3 +28,6 @@ def test_messages_lose_folders_but_keep_units_and_dates():
     kept = "J/kg, m / s, Europe/Paris, '%d/%m/%Y', a.zip/b/c.csv, 14/07/2015"
     text = f"{kept}: '/srv/data/weather-000001' in {uploads_folder()}/x"
     assert receiving.hide_server_paths(text, {"weather-000001": "a.nc"}) == f"{kept}: 'a.nc' in x"
+    later = "events-000001, added-85f1c78e/events-000002"
+    names = {"events-000001": "a.csv", "events-000002": "b.csv"}
+    assert receiving.hide_server_paths(later, names) == "a.csv, b.csv"

@@ -48,7 +48,9 @@ IN_USE, NOT_USED = "in use", "not used"  # how a file's status begins
 UNREADABLE: Final = f"{NOT_USED}: it cannot be read"
 
 _DRAFT_FILE = "draft.yaml"
-_STORED_NAME = re.compile(r"\b(events|weather|model|sites)-(\d{6}\b|\*)")
+_STORED_NAME = re.compile(
+    r"\b(?:added-[0-9a-f]{8}/)?((?:events|weather|model|sites)-(?:\d{6}\b|\*))"
+)
 _FOLDERS = re.compile(r"(?<![\w.)/-])(?:[A-Za-z]:)?(?:[/\\][^\s/\\'\"]+)+[/\\]")
 
 
@@ -66,7 +68,7 @@ def _without_paths(text: str, names: Mapping[str, str]) -> str:
     for folder in (uploads_folder(), home()):  # their names may hold spaces
         text = text.replace(str(folder), "/folder")
     text = _FOLDERS.sub("", text)
-    return _STORED_NAME.sub(lambda found: names.get(found[0], "the uploaded files"), text)
+    return _STORED_NAME.sub(lambda found: names.get(found[1], "the uploaded files"), text)
 
 
 def uploaded_names(catalog_folder: Path) -> dict[str, str]:
