@@ -19,6 +19,7 @@ def pages_with(language):
     return [pytest.param(page, id=page.name) for page in PAGES if examples(page, language)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
 @pytest.mark.parametrize("page", pages_with("python"))
 def test_python_examples_run(page, tmp_path, monkeypatch):
@@ -28,6 +29,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
         exec(compile(example, str(page), "exec"), namespace)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", pages_with("console"))
 def test_command_examples_run(page, tmp_path, monkeypatch, zdsub_command):
     monkeypatch.chdir(tmp_path)

@@ -21,6 +21,8 @@ from zdsub.figures.data import data_exhibits
 from zdsub.notices import Notice
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
+pytestmark = pytest.mark.slow
+
 KEYS = [
     key for each in (DatasetSpec, EventsSpec, CovariateSpec, GridSpec) for key in each.model_fields
 ]
