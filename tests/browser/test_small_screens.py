@@ -39,6 +39,7 @@ def test_all_is_in_reach_on_a_phone_and_one_finger_scrolls(visit, toy_hail):
     tab.page.get_by_role("button", name="Open drawer").tap()
     tab.choose("Season", "Spring")
     expect(tab.card("Series at")).to_contain_text("spring")
+    expect(tab.page.get_by_role("button", name="Write a report")).to_be_visible()
     tab.page.touchscreen.tap(370, 500)
     expect(tab.page.get_by_text("Write a report")).to_be_hidden()
 
