@@ -119,6 +119,7 @@ class State(param.Parameterized):
         self.steps = 0  # of the visitor's. Each is an entry in the browser's history
         self.is_completing = False
         self._opened: Dataset | None = None  # with the catalog's own training and test days
+        self._last_default_form = _default("form")
         self.param.watch(self._close_dataset, "dataset")
         self.follow_link(query or {})
 
@@ -130,7 +131,8 @@ class State(param.Parameterized):
         name = found.pop("dataset", first)
         if name not in self.entries and first:
             complaints.append(f"There is no dataset '{shorten(name)}'. Showing {first}.")
-        values = self._defaults(_CHOSEN) | found
+        name = name if name in self.entries else first
+        values = self._defaults(_CHOSEN) | {"form": self._form_of(name)} | found
         for option, conflict in _giving_way(values, {}).items():
             old, new = written(values[option]), written(_default(option))
             complaints.append(
@@ -138,12 +140,25 @@ class State(param.Parameterized):
             )
             values[option] = _default(option)
         self._may_choose_page = "page" not in found
-        self.dataset = name if name in self.entries else first
+        self.dataset, self._last_default_form = name, self._form_of(name)
         self.notices, self._from_link = self._problems + complaints, True
         self._take(values)
 
     def _defaults(self, names: Iterable[str]) -> dict[str, Any]:
         return {name: self.param[name].default for name in names}
+
+    def _form_of(self, dataset: str) -> str:
+        """Its default form."""
+        return self.entries[dataset].spec.form if dataset in self.entries else _default("form")
+
+    def _follow_default_form(self, form: str) -> None:
+        """The visitor's choice of form lasts until they come to a dataset with another default."""
+        if form == self._last_default_form:
+            return
+        self._last_default_form = form
+        for option, conflict in _giving_way(self._choices(), {"form": form}).items():
+            self.notify(f"The {option} was reset, since {conflict.reason}.")
+        self.change(form=form)
 
     def _choices(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _CHOSEN}
@@ -186,7 +201,9 @@ class State(param.Parameterized):
             self.dataset = next(iter(self.entries), "")
             self.notify(f"{old.name} was removed. Showing {self.dataset or 'no dataset'}.")
             return True
-        kept, spec = self._choices(), self.entries[name].spec
+        spec = self.entries[name].spec
+        self._follow_default_form(spec.form)
+        kept = self._choices()
         if (spec.train, spec.test) != (old.spec.train, old.spec.test):
             kept |= self._defaults(SPLIT)
         if name == old.name:
@@ -258,9 +275,11 @@ class State(param.Parameterized):
     def _close_dataset(self, _event: object) -> None:
         self._from_link, self._opened = False, None
         self.param.update(self._defaults(_OF_THE_DATASET), data=None, notices=[*self._problems])
+        self._follow_default_form(self._form_of(self.dataset))
 
     def show_dataset(self, dataset: Dataset) -> None:
         self._opened = dataset
+        self._follow_default_form(dataset.spec.form)  # its catalog may have been edited meanwhile
         self._take(self._choices(), anew=True)
 
     def _take(self, values: dict[str, Any], *, anew: bool = False) -> None:
@@ -296,7 +315,9 @@ class State(param.Parameterized):
 
     def query(self) -> dict[str, str]:
         """The URL's parameters: the main choices always, the others where they were changed."""
-        always = ("dataset", "page", *SELECTION, "method", "pi0", "bags")
+        always = ["dataset", "page", *SELECTION, "method", "pi0", "bags"]
+        if self._last_default_form != _default("form"):
+            always.append("form")
         names = dict.fromkeys([*always, *NAMES])
         values = {name: getattr(self, name) for name in names}
         changed = {k: v for k, v in values.items() if k in always or v != self.param[k].default}

@@ -44,7 +44,8 @@ def test_the_defaults_are_the_same_everywhere():
         assert keywords[name].default == getattr(FitSettings(), name)
     keywords = inspect.signature(zdsub.fit_dataset).parameters
     for name in MODEL_OPTIONS:
-        assert keywords[name].default == getattr(ModelSpec(), name)
+        # The form is left to the dataset.
+        assert keywords[name].default == (None if name == "form" else getattr(ModelSpec(), name))
         assert State.param[name].default == getattr(ModelSpec(), name)
 
 

@@ -29,7 +29,13 @@ from zdsub.analysis.fitting import fit_strata, is_revisited
 from zdsub.analysis.model_file import ModelContent, read_model, write_model
 from zdsub.analysis.origin import ModelOrigin, as_seen_by
 from zdsub.analysis.prediction import Prediction
-from zdsub.analysis.spec import ModelSpec, describe_by_stratum, describe_failures, require_test_data
+from zdsub.analysis.spec import (
+    ModelSpec,
+    describe_by_stratum,
+    describe_failures,
+    require_test_data,
+    spec_for,
+)
 from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning
 from zdsub.grid import Bounds
@@ -92,7 +98,8 @@ class Model:
         failures: dict[Stratum, Notice],
     ) -> "Model":
         used = {name for fit in fits.values() for name in fit.names}
-        origin = ModelOrigin.of(dataset, used, spec.describe(pi0_text(spec, fits.values())))
+        settings = spec.describe(pi0_text(spec, fits.values()), dataset)
+        origin = ModelOrigin.of(dataset, used, settings)
         training = Training(workspace, dataset, spec, spec.period == ALL)
         return cls(origin, fits, failures, training, (spec.season, spec.period))
 
@@ -411,7 +418,7 @@ def fit_dataset(
     season: str = ALL,
     period: int | str = ALL,
     *,
-    form: str = ModelSpec.form,
+    form: str | None = None,
     train: DatesLike | None = None,
     method: str = ModelSpec.method,
     pi0: float | None = ModelSpec.pi0,
@@ -437,7 +444,8 @@ def fit_dataset(
         The strata that get a model. The additive form learns from all strata even so.
     form
         "linear" fits the paper's model to each stratum. "additive" fits one model of curves to
-        them all, and is the stronger where events are few (our extension).
+        them all, and is the stronger where events are few (our extension). By default, the `form`
+        of the dataset's catalog entry, or else "linear".
     train
         Years or ranges of dates to train on, in place of the catalog's, or "all".
     method, pi0, pi1, bags, seed, engine, sampling, splines, penalty, l1_ratio
@@ -462,10 +470,10 @@ def fit_dataset(
     """
     if not isinstance(dataset, Dataset):
         raise InputError("Give a dataset from zdsub.open_dataset. For a table, use zdsub.fit.")
-    names: dict[str, Any] = {"splines": splines, "without": without}
-    model_spec = ModelSpec(
-        season,
-        period,
+    model_spec = spec_for(
+        dataset,
+        season=season,
+        period=period,
         form=form,
         method=method,
         pi0=pi0,
@@ -476,7 +484,8 @@ def fit_dataset(
         sampling=sampling,
         penalty=penalty,
         l1_ratio=l1_ratio,
-        **names,
+        splines=splines,
+        without=without,
     )
     dataset = dataset.split(None if train is None else DateRanges.parse(train), None)
     dataset.calendar.strata(season, period)  # refuses what does not exist

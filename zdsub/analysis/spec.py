@@ -84,8 +84,11 @@ class ModelSpec(ModelOptions):
             values["penalty"] = 0.0
         return FitSettings(**values)
 
-    def describe_extras(self) -> str:
-        """Whatever differs from the defaults, other than method, π₀ and bags."""
+    def describe_extras(self, dataset: Dataset | None = None) -> str:
+        """Whatever differs from the defaults, other than method, π₀ and bags.
+
+        The linear form is named too, if the dataset's default is another.
+        """
         penalty = "by cross-validation" if isinstance(self.penalty, str) else f"{self.penalty:.3g}"
         kind = "lasso" if self.l1_ratio == 1 else f"elastic net (L1 share {self.l1_ratio:g})"
         phrases = {
@@ -103,15 +106,32 @@ class ModelSpec(ModelOptions):
             if name not in ("method", "pi0", "bags", "l1_ratio"):
                 phrases.setdefault(name, f"{name} {getattr(self, name)}")
         spec = self.effective
-        changed = (name for name in phrases if getattr(spec, name) != getattr(ModelSpec, name))
-        return "; ".join(phrases[name] for name in changed)
+        named = {name for name in phrases if getattr(spec, name) != getattr(ModelSpec, name)}
+        if dataset and dataset.spec.form != self.form:
+            named.add("form")
+        return "; ".join(phrase for name, phrase in phrases.items() if name in named)
 
-    def describe(self, pi0: str | None = None) -> str:
+    def describe(self, pi0: str | None = None, dataset: Dataset | None = None) -> str:
         """All the settings on one line; `pi0` says what an automatic π₀ came to."""
         share = pi0 or ("automatic" if self.pi0 is None else format_share(self.pi0))
         main = f"{self.method}, π₀ {share}, {counted(self.bags, 'bag')}, seed {self.seed}"
-        rest = replace(self, seed=0).describe_extras()
+        rest = replace(self, seed=0).describe_extras(dataset)
         return f"{main}; {rest}" if rest else main
+
+
+def spec_for(dataset: Dataset, form: str | None = None, **options: Any) -> ModelSpec:
+    """A user's options, in the dataset's own form unless they name one. Raises if they conflict."""
+    model_spec = ModelSpec(form=dataset.spec.form if form is None else form, **options)
+    try:
+        model_spec.settings()
+    except InputError as error:
+        if form is None and "form" in error.notice.values.get("options", ()):
+            why = f" The catalog makes the additive form the default of {dataset.name}, so set "
+            raise InputError(
+                error.notice.followed_by(why, Setting("form"), " to linear for that.")
+            ) from None
+        raise
+    return model_spec
 
 
 def covariate_names(dataset: Dataset, model_spec: ModelSpec) -> list[str]:

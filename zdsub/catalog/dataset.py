@@ -109,6 +109,7 @@ class DatasetSpec(Section):
     regions: dict[str, Annotated[Box, AfterValidator(normalise_bounds)]] = Field({})
     train: Dates = DateRanges()
     test: Dates = DateRanges()
+    form: Literal["linear", "additive"] = "linear"  # of its model, where none is chosen
 
     @model_validator(mode="before")
     @classmethod

@@ -72,7 +72,7 @@ def _print_tables(comparison: "Comparison", runs: list["ComparisonRun"]) -> None
     from zdsub.analysis.comparison import MEASURES, measure_table
 
     print_heading(comparison.dataset)
-    extras = comparison.base.describe_extras()
+    extras = comparison.base.describe_extras(comparison.dataset)
     subject = f"{comparison.selection_text}; {extras}" if extras else comparison.selection_text
     click.echo(f"{subject}. * is best in its row.")
     observed = max((run.scores.observed for run in runs if run.scores), default=0)

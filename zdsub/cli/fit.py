@@ -39,17 +39,17 @@ def fit(
 ) -> None:
     """Fit on the training days and score on the test days, beside a climatology.
 
-    By default every season and period is fitted, each with its own coefficients. With
-    --form additive, one model serves them all.
+    By default every season and period is fitted, each with its own coefficients. In the
+    additive form, one model serves them all.
     """
-    model_spec = make_model_spec(options)
+    make_model_spec(options)
     if curves and not as_json:
         raise InputError("--curves are too long to print as text. Add --json, or drop --curves.")
     from zdsub.analysis.model import fit_model
     from zdsub.cli.fit_result import OptionalResults, describe, print_result
 
     with working_on(options) as (workspace, dataset):
-        model = fit_model(workspace, dataset, model_spec)
+        model = fit_model(workspace, dataset, make_model_spec(options, dataset))
         prediction = model.apply(workspace, dataset, dataset.spec.test)
         result = describe(prediction, OptionalResults(errors, intervals, curves, as_json))
         warnings = [*dataset.warnings, *model.notices()]

@@ -77,6 +77,7 @@ def _model_option(name: str) -> Decorator:
     if isinstance(option, CovariateNames):
         return declare(multiple=True, default=default)
     if isinstance(option, OneOf):
+        default = None if name == "form" else default  # which is the dataset's
         return declare(type=click.Choice(list(option.choices)), default=default, show_default=True)
 
     def parse(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
@@ -85,11 +86,16 @@ def _model_option(name: str) -> Decorator:
     return declare(type=str, callback=parse, default=default, show_default=True)
 
 
-def make_model_spec(options: Mapping[str, Any]) -> "ModelSpec":
-    """The `ModelSpec` that a command's options describe. Absent ones keep their defaults."""
-    from zdsub.analysis.spec import ModelSpec
+def make_model_spec(options: Mapping[str, Any], dataset: "Dataset | None" = None) -> "ModelSpec":
+    """The `ModelSpec` that a command's options describe. Absent ones keep their defaults.
+
+    The default form is the dataset's. Without one, this serves to check the options before a build.
+    """
+    from zdsub.analysis.spec import ModelSpec, spec_for
 
     given = {f.name: options[f.name] for f in fields(ModelSpec) if options.get(f.name) is not None}
+    if dataset:
+        return spec_for(dataset, **given)
     model_spec = ModelSpec(**given)
     model_spec.settings()
     return model_spec

@@ -168,5 +168,5 @@ def _on_dataset(saved: "Model | None", options: dict[str, Any]) -> Iterator["Pre
 
     own_strata = {"season": None, "period": None} if saved else {}  # they name the model's
     with working_on(options | own_strata) as (workspace, dataset):
-        model = saved or fit_model(workspace, dataset, make_model_spec(options))
+        model = saved or fit_model(workspace, dataset, make_model_spec(options, dataset))
         yield model.apply(workspace, dataset)

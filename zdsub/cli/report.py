@@ -70,7 +70,7 @@ def report(
     bandwidth = parse_bandwidth(options["bandwidth"]) if options["bandwidth"] else None
     with working_on(options, revisits=True) as (workspace, dataset):
         selection = complete_selection(dataset, options["season"], options["period"])
-        model_spec = make_model_spec(options | selection)
+        model_spec = make_model_spec(options | selection, dataset)
         if dataset.covariates:  # a mistyped name is an error, where no weather is only a gap
             covariate_names(dataset, model_spec)
         view = View(workspace, dataset, model_spec, region, start, end, bandwidth=bandwidth)

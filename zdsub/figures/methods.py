@@ -83,7 +83,7 @@ _GAP = 1.4  # between panels, in doublings of J
 def _comparison_footer(comparison: Comparison) -> str:
     spec, base = comparison.dataset.spec, comparison.base
     years = f"trained on {spec.train}, scored on {spec.test}"
-    parts = [comparison.selection_text, years, base.describe_extras()]
+    parts = [comparison.selection_text, years, base.describe_extras(comparison.dataset)]
     return footer(comparison.dataset, "; ".join(filter(None, parts)))
 
 

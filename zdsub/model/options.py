@@ -252,7 +252,8 @@ class ModelOptions(FitOptions):
         OneOf(
             FORMS,
             help="linear fits straight lines to each season and period, as the paper does. "
-            "additive fits one model of curves to them all.",
+            "additive fits one model of curves to them all. By default, the form in the dataset's "
+            "catalog entry, or else linear.",
         ),
     ] = "linear"
 

@@ -81,7 +81,7 @@ def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
     facts = {
         "Dataset": dataset.name,
         "Selection": dataset.calendar.label(model_spec.season, model_spec.period),
-        "Settings": model_spec.describe(),
+        "Settings": model_spec.describe(dataset=dataset),
         "Training days": str(dataset.spec.train),
         "Test days": str(dataset.spec.test),
         **view.narrowing(),

@@ -30,7 +30,7 @@ from zdsub.readers.sidecars import sidecars_of
 from zdsub.simulation.version import SIMULATOR_VERSION
 
 # Keys that are applied when a store is read, so that changing them needs no rebuild.
-_NOT_STORED = {"title", "event_name", "volume", "seasons", "regions", "train", "test"}
+_NOT_STORED = {"title", "event_name", "volume", "seasons", "regions", "train", "test", "form"}
 _STORE = "[0-9a-f]" * 16
 _UNFINISHED = "unfinished-"
 _REPLACED = "replaced-"
