@@ -6,7 +6,7 @@ from functools import partial
 import panel as pn
 
 from zdsub.figures.base import Exhibit, Table
-from zdsub.figures.data import data_exhibits
+from zdsub.figures.data import data_exhibits, form_advice
 
 from ..components.cards import Card, stack
 from ..state import State
@@ -32,9 +32,12 @@ class DataPage(Page):
         sources = Card("Sources")
         self.cards = [summary, build_report, days, gaps, sources]
         self.job(lambda: partial(data_exhibits, state.data), self.cards, show=self._show)
-        self._about = stack([summary, build_report], [days, gaps], [sources])
+        self.proposal = Card("Few events")
+        self._about = stack([self.proposal], [summary, build_report], [days, gaps], [sources])
         state.param.watch(self._follow_data, "data")
+        state.watch(self._propose_form, ["data", "form", self.managing.param.form])
         self._follow_data()
+        self._propose_form()
 
     def __panel__(self) -> pn.Column:
         parts = (self.adding, self._about, self.managing)
@@ -49,3 +52,19 @@ class DataPage(Page):
 
     def _follow_data(self, *_events: object) -> None:
         self._about.visible = self.state.data is not None
+
+    def _propose_form(self, *_events: object) -> None:
+        state = self.state
+        advice = form_advice(state.data) if state.data and state.form != "additive" else ""
+        if not advice:
+            self.proposal.hide()
+        elif self.managing.form:
+            self.proposal.say(advice, {"Make the additive form its default": self._take_additive})
+        else:
+            self.proposal.say(advice, {"Use the additive form": self._take_additive})
+
+    def _take_additive(self) -> None:
+        self.state.choose(form="additive")
+        self.proposal.say("The pages now use the additive form.")
+        if self.managing.form:
+            self.managing.form.set_default_form("additive")

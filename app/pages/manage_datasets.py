@@ -3,8 +3,10 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import panel as pn
+import param
 
 from zdsub.figures.base import Table
 from zdsub.figures.data import storage_table
@@ -23,10 +25,11 @@ from .upload_form import UploadForm
 class ManageDatasets(pn.viewable.Viewer):
     """Its jobs go on while another page is in view."""
 
+    form: Any = param.Parameter(None, doc="An UploadForm, if the visitor may change the dataset.")
+
     def __init__(self, state: State) -> None:
         super().__init__()
         self.state = state
-        self.form: UploadForm | None = None  # if this visitor may change the chosen dataset
         self._at_work: dict[Path, UploadForm] = {}  # those that were left while busy, by catalog
         self._permission = UploadPanel("datasets", {}, lambda _kind: None)
         self.listing = Card("Datasets on this server", basis=560)

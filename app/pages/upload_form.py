@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from zdsub.errors import InputError, ZdsubError
+from zdsub.model.options import FORMS
 from zdsub.progress import Abandoned, Step, watching
 from zdsub.text import shorten
 from zdsub.uploads import contents, receiving, storage
@@ -20,7 +21,7 @@ from zdsub.workspace.dataset_registry import RegisteredDataset
 
 from ..components.cards import Action, Card
 from ..components.uploads import UploadPanel
-from ..components.widgets import text_field
+from ..components.widgets import select, text_field
 from ..runtime.dispatch import Dispatcher, error_message
 from ..state import State
 from ..wording import on_page
@@ -60,10 +61,13 @@ class UploadForm:
         self._folder, self._dispatcher = entry.catalog.parent, Dispatcher()
         self._status = ""
         self.uploads = UploadPanel(f"more files {self._folder.name}", _ZONES, self._received)
-        self.fields = {"name": text_field("Dataset name", "my-region", width=250)} | {
+        self.fields: dict[str, Any] = {
+            "name": text_field("Dataset name", "my-region", width=250)
+        } | {
             key: text_field(label, EXAMPLES[key], width=width)
             for key, (label, width) in _FIELDS.items()
         }
+        self.fields["form"] = select("Default form", {f: f for f in FORMS}, width=200)
         for field in self.fields.values():  # so that they fit on a phone
             styles = {"flex": f"1 1 {field.width}px", "min-width": "0"}
             field.param.update(width=None, sizing_mode="stretch_width", styles=styles)
@@ -148,6 +152,10 @@ class UploadForm:
         added = [AddedFile(file.kind, file.name, file.path) for file in files]
         self._start(Change(texts.pop("name"), texts, added, answers=answers))
 
+    def set_default_form(self, form: str) -> None:
+        """That alone, whatever the fields and the zones hold."""
+        self._start(Change(self.entry.name, {"form": form}))
+
     def _confirm_taking_out(self, files: Sequence[StoredFile], index: int) -> None:
         if not self.is_busy:
             name = shorten(files[index].name)
@@ -180,7 +188,8 @@ class UploadForm:
         self.state.follow_uploads()
         entries = self.state.entries.values()
         self.entry = next((new for new in entries if new.catalog == self.entry.catalog), self.entry)
-        self._fill(_texts(self.entry) if change.taken_out else {})
+        is_from_fields = change.settings.keys() >= _FIELDS.keys()
+        self._fill({} if is_from_fields else _texts(self.entry))
         warnings = (on_page(each, FIELDS_IN_ADVICE) for each in outcome.warnings)
         self._offer(" ".join([outcome.summary, *warnings]))
         self._tell(self.change.message)

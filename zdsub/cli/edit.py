@@ -50,6 +50,7 @@ _CANCEL = "cancel"
 @click.option("--regions", help="Such as 'Alps: 5.5,44,7.5,46.5; Jura: 5.5,46,7,47.5'.")
 @click.option("--train", metavar="DATES", help="The days to train on.")
 @click.option("--test", metavar="DATES", help="The days to test on.")
+@click.option("--form", metavar="[linear|additive]", help="Its model's form, where none is chosen.")
 @catalog_option
 def edit(
     dataset: str,

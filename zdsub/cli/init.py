@@ -10,6 +10,7 @@ import click
 from zdsub.cli.events import as_options, event_keys, event_options, read_report_lines
 from zdsub.cli.output import print_warnings, progress_bar
 from zdsub.errors import InputError
+from zdsub.model.options import FORMS
 from zdsub.notices import Notice, Remedy, Setting
 
 if TYPE_CHECKING:
@@ -39,9 +40,19 @@ _ZONE_DOUBT = Notice(
     help="The catalog to create or add to. Default: ZDSUB_CATALOG, else ./data_catalog.yaml.",
 )
 @click.option("--variable", help="For gridded lightning: its name in the files.")
+@click.option(
+    "--form",
+    type=click.Choice(list(FORMS)),
+    help="The form of model that the dataset gets where none is chosen. Default: linear.",
+)
 @event_options
 def init(
-    events: str, weather: tuple[str, ...], name: str | None, catalog: Path | None, **options: Any
+    events: str,
+    weather: tuple[str, ...],
+    name: str | None,
+    catalog: Path | None,
+    form: str | None,
+    **options: Any,
 ) -> None:
     """Draft a catalog entry from event files and any weather files.
 
@@ -74,12 +85,15 @@ def init(
     path = patterns_for(event_files, event_files, target.parent)
     columns = _found_columns(read_report) | keys.pop("columns", {})
     section = {"path": path} | ({"columns": columns} if columns else {}) | keys
-    lines = entry_lines(name, draft, section, target.parent)
+    lines = entry_lines(name, draft, section, target.parent, **({"form": form} if form else {}))
     add_entry(target, name, lines)
     click.echo("\n".join(lines))
     for line in read_report_lines(read_report, found.frame):
         click.echo(line, err=True)
     print_warnings(filter(None, [*files.warnings, *draft.warnings, *doubts, years_advice(draft)]))
+    if draft.form_advice and not form:
+        how = "To make it the default, add `form: additive` to the entry, as --form additive does."
+        print_warnings([f"{draft.form_advice} {how}"])
     where = f" --catalog {shlex.quote(str(catalog))}" if catalog else ""
     click.echo(
         f"\nAdded {name} to {target}. Read it over, then:\n"

@@ -24,6 +24,7 @@ from zdsub.uploads.receiving import hide_server_paths, uploaded_names
 from zdsub.uploads.storage import Storage
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.event_placement import describe_span
+from zdsub.voxels.few_events import few_events_advice
 
 _COLOURS = {
     coverage.WHOLE: base.BLUE,
@@ -49,6 +50,15 @@ def data_exhibits(dataset: Dataset) -> tuple[Table, Table, Figure, Table, Table]
         gaps_table(dataset, spans),
         sources_table(dataset, shown),
     )
+
+
+def form_advice(dataset: Dataset) -> str:
+    """Why the additive form should be its default, if so. A simulation's truth is linear."""
+    if dataset.simulated or dataset.spec.form == "additive":
+        return ""
+    steps = dataset.steps[dataset.steps["voxels"] > 0]
+    training = steps[dataset.spec.train.holds(steps["time"].to_numpy())]
+    return few_events_advice(training, dataset.calendar, len(dataset.covariates))
 
 
 def _for_visitors(dataset: Dataset) -> Callable[[str], str]:

@@ -37,12 +37,13 @@ from zdsub.ingest.candidate_covariates import (
 )
 from zdsub.ingest.found_files import FoundEvents
 from zdsub.notices import Notice, Remedy, Setting
-from zdsub.periods import days_within, year_numbers
+from zdsub.periods import Calendar, days_within, year_numbers
 from zdsub.progress import report_progress
 from zdsub.readers.gridded_lightning import is_about_lightning
 from zdsub.readers.weather import CovariateSource, describe_files, open_covariate
 from zdsub.voxels.chunk_writer import fit_for_transform
 from zdsub.voxels.event_placement import describe_span, require_events
+from zdsub.voxels.few_events import few_events_advice
 from zdsub.voxels.manifest import Covariate
 
 # A covariate of this rank is tried only while fewer than so many are chosen.
@@ -80,6 +81,7 @@ class Draft:
     train: DateRanges = field(default_factory=DateRanges)
     test: DateRanges = field(default_factory=DateRanges)
     warnings: list[str] = field(default_factory=list)
+    form_advice: str = ""  # for the covariates and days that were proposed
 
     def date_choices(self) -> dict[str, DateRanges]:
         """What may train or test, by its label: each year, and the weeks that were proposed."""
@@ -111,7 +113,7 @@ def draft_dataset(events: FoundEvents, weather: Sequence[Path], scratch: Path) -
     draft, leader = _empty_draft(candidates, events, scratch)
     problems = [variable.problem for variable in variables if variable.problem]
     draft.warnings += problems[:_MOST_PROBLEMS_LISTED]
-    times, counts, outside = events.on_grid(draft.grid, draft.period_hours)
+    times, cells, counts, outside = events.on_grid(draft.grid, draft.period_hours)
     total, losses = int(counts.sum()) + outside, {"lie outside the grid": outside}
     if leader:
         _choose_covariates(draft, leader, total - outside, scratch)
@@ -121,6 +123,7 @@ def draft_dataset(events: FoundEvents, weather: Sequence[Path], scratch: Path) -
         if len(by_year):
             draft.events_by_year = dict(zip(by_year.index.tolist(), by_year.tolist(), strict=True))
             draft.train, draft.test = split_days(times[kept], draft.starts, counts[kept])
+            draft.form_advice = _form_advice(draft, times[counts > 0], cells[counts > 0])
     draft.warnings += [
         f"{count:,} of {total:,} events {cause}, and will not be {'fitted' if leader else 'shown'}."
         for cause, count in losses.items()
@@ -163,11 +166,23 @@ def _open(candidate: Candidate, scratch: Path) -> CovariateSource:
     return open_covariate(candidate.name, CovariateSpec(path=paths, **candidate.keys), scratch)
 
 
-def _in_periods(times: np.ndarray, starts: np.ndarray, hours: int) -> np.ndarray:
-    def number(instants: np.ndarray) -> np.ndarray:
-        return instants.astype("datetime64[h]").astype(np.int64) // hours
+def _period_numbers(times: np.ndarray, hours: int) -> np.ndarray:
+    return times.astype("datetime64[h]").astype(np.int64) // hours
 
-    return np.isin(number(times), number(starts))
+
+def _in_periods(times: np.ndarray, starts: np.ndarray, hours: int) -> np.ndarray:
+    return np.isin(_period_numbers(times, hours), _period_numbers(starts, hours))
+
+
+def _form_advice(draft: Draft, times: np.ndarray, cells: np.ndarray) -> str:
+    """A build would count the same voxels, less any that have a gap in their weather."""
+    hours, n_cells = draft.period_hours, draft.grid.n_cells
+    voxels = pd.unique(_period_numbers(times, hours) * n_cells + cells)
+    starts = draft.starts[draft.train.holds(draft.starts)]
+    occupied = pd.Series(voxels // n_cells).value_counts()
+    occupied = occupied.reindex(_period_numbers(starts, hours), fill_value=0)
+    steps = pd.DataFrame({"time": starts, "non_empty": occupied.to_numpy()})
+    return few_events_advice(steps, Calendar(period_hours=hours), len(draft.chosen))
 
 
 def _empty_draft(

@@ -61,12 +61,12 @@ def patterns_for(files: Sequence[Path], harmless: Collection[Path], folder: Path
 
 
 def entry_lines(
-    name: str, draft: Draft, events: Mapping[str, Any], folder: Path, **wording: str
+    name: str, draft: Draft, events: Mapping[str, Any], folder: Path, **first: str
 ) -> list[str]:
-    """The entry for a catalog in `folder`. `events` are its keys; `wording`, title and the like."""
+    """The entry for a catalog in `folder`. `events` are its keys; `first`, those that lead."""
     grid = draft.grid
-    body = [f"{key}: {flow_yaml(text)}" for key, text in wording.items()]
-    if "event_name" not in wording:
+    body = [f"{key}: {flow_yaml(text)}" for key, text in first.items()]
+    if "event_name" not in first:
         body.append("# event_name: strike  # the word for one event in labels")
     body += ["events:", *_indented(_event_lines(draft, events))]
     if draft.candidates:

@@ -62,16 +62,17 @@ class FoundEvents:
     def grid(self, weather: VariableInfo | None) -> Grid:
         return grid_for(self.gridded.fields[0].mesh if self.gridded else self._rows, weather)
 
-    def on_grid(self, grid: Grid, hours: int) -> tuple[np.ndarray, np.ndarray, int]:
-        """The times on the grid, how many events each stands for, and how many lie outside."""
+    def on_grid(self, grid: Grid, hours: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+        """The times and cells on the grid, how many events each has, and how many lie outside."""
         if self.gridded:
             placed = place_gridded(self.gridded, grid, hours, None)
             assert placed.counts is not None
-            return placed.times, placed.counts, 0
+            return placed.times, placed.cells, placed.counts, 0
         rows = self._rows
         counts = rows["count"].to_numpy() if "count" in rows else np.ones(len(rows), np.int32)
-        inside = grid.locate(rows["lon"], rows["lat"]) >= 0
-        return self.times[inside], counts[inside], int(counts[~inside].sum())
+        cells = grid.locate(rows["lon"], rows["lat"])
+        inside = cells >= 0
+        return self.times[inside], cells[inside], counts[inside], int(counts[~inside].sum())
 
     def observed(self) -> tuple[DateRanges, list[str]]:
         """The days that were probably observed, with why if they are not whole months."""

@@ -40,6 +40,8 @@ SAMPLINGS = ("uniform", "guided")
 FORMS = {"linear": "Linear, as in the paper", "additive": "Additive (our extension)"}
 EMPTY_PER_COEFFICIENT = 100
 """With fewer empty voxels for each coefficient, even a subsample's ranking depends on the draw."""
+OCCUPIED_PER_COEFFICIENT = 10
+"""With fewer voxels with events for each coefficient, a fit may follow chance more than weather."""
 
 _USUAL_PI0 = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 

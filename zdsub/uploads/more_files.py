@@ -152,7 +152,7 @@ class MoreFiles:
                 remedy = Remedy("To take the weather's cells, set ", Setting("grid", offered), ".")
                 self.warnings.append(Notice("cells_kept", sizes, remedy))
             case _:
-                outside = events.on_grid(grid, self._entry["period_hours"])[2]
+                outside = events.on_grid(grid, self._entry["period_hours"])[-1]
                 loss = f" It leaves out {counted(outside, 'more event')}." if outside else ""
                 raise Question(
                     f"{sizes} The weather's grid has {grid.n_lon} × {grid.n_lat} cells, with the "

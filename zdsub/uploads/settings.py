@@ -1,4 +1,4 @@
-"""A dataset's grid, seasons, dates and regions as lines of text, for people who write no YAML."""
+"""A dataset's grid, seasons, dates, regions and form as text, for people who write no YAML."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -7,6 +7,7 @@ from typing import Any
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
+from zdsub.model.options import MODEL_OPTIONS
 from zdsub.text import shorten
 
 EXAMPLES = {
@@ -17,6 +18,7 @@ EXAMPLES = {
     "regions": "Alps: 5.5, 44, 7.5, 46.5; Jura: 5.5, 46, 7, 47.5",
     "train": "2013, 2014",
     "test": "2015",
+    "form": "additive",
 }
 
 
@@ -35,6 +37,7 @@ def settings_of(spec: DatasetSpec) -> dict[str, str]:
         "regions": "; ".join(f"{name}: {_listed(box)}" for name, box in spec.regions.items()),
         "train": spec.train.to_text() if spec.train else "",
         "test": spec.test.to_text() if spec.test else "",
+        "form": spec.form,
     }
 
 
@@ -87,6 +90,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "regions": _named(_box),
     "train": lambda text: DateRanges.parse(text).entries(),
     "test": lambda text: DateRanges.parse(text).entries(),
+    "form": lambda text: MODEL_OPTIONS["form"].check("form", text.strip()),
 }
 _SECTIONS = {"bounds": "grid", "step": "grid", "observed": "events"}
 
