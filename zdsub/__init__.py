@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from zdsub.errors import ZdsubError, ZdsubWarning
 
 __all__ = [
+    "CrossValidation",
     "Dataset",
     "EnvelopeTest",
     "Fit",
@@ -29,9 +30,12 @@ __all__ = [
     "read_events",
     "score",
     "site_statistics",
+    "verify",
 ]
 
 if TYPE_CHECKING:
+    from zdsub.analysis.cross_validation.result import CrossValidation
+    from zdsub.analysis.cross_validation.run import verify
     from zdsub.analysis.model import Model, fit_dataset, load_model
     from zdsub.model.fit import fit
     from zdsub.model.result import Fit, load_fit
@@ -49,6 +53,8 @@ else:
     # A type checker must not see `__getattr__`, or it would accept any misspelt name.
     _MODULES = {
         **dict.fromkeys(("Model", "fit_dataset", "load_model"), "zdsub.analysis.model"),
+        "verify": "zdsub.analysis.cross_validation.run",
+        "CrossValidation": "zdsub.analysis.cross_validation.result",
         "fit": "zdsub.model.fit",
         "load_fit": "zdsub.model.result",
         "Fit": "zdsub.model.result",

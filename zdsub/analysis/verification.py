@@ -72,7 +72,7 @@ def _verify(prediction: Prediction) -> dict[tuple[str, Period], Verification]:
 @cached()
 def _verify_season(prediction: Prediction, season: str) -> dict[tuple[str, Period], Verification]:
     calibrations, strata = prediction.model.calibrations, tuple(prediction.model.fits)
-    frequency = partial(_usual_frequency, prediction.workspace, prediction.model.training.dataset)
+    frequency = partial(usual_frequency, prediction.workspace, prediction.model.training.dataset)
     usual: dict[Period, np.ndarray] = {stratum.period: frequency((stratum,)) for stratum in strata}
     if whole_days := (season, ALL) in calibrations:
         usual[ALL] = frequency(strata)
@@ -105,7 +105,7 @@ def _check(
 
 
 @cached()
-def _usual_frequency(
+def usual_frequency(
     workspace: Workspace, dataset: Dataset, strata: tuple[Stratum, ...]
 ) -> np.ndarray:
     """The smoothed share of training days on which each cell has an event in any of `strata`."""

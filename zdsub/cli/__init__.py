@@ -25,6 +25,7 @@ _COMMANDS = {
     "events": "events.events",
     "build": "datasets.build",
     "fit": "fit.fit",
+    "verify": "verify.verify",
     "predict": "predict.predict",
     "compare": "compare.compare",
     "sites": "sites.sites",

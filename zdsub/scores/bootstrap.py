@@ -74,11 +74,7 @@ def bootstrap_scores(
             f"No interval can be given: a bootstrap needs events on at least {FEWEST_EVENT_DAYS} "
             "test days. Choose a wider selection, or more days."
         )
-    draws = np.random.default_rng(seed).multinomial(
-        voxels.n_days, np.full(voxels.n_days, 1 / voxels.n_days), resamples
-    )
-    every_day = np.ones((1, voxels.n_days), draws.dtype)
-    found = reweighted_scores(voxels, np.vstack([every_day, draws]))
+    found = reweighted_scores(voxels, draw_days(voxels.n_days, resamples, seed))
     own, scores = found[0], found[1:]
     # Percentiles are too narrow with few storm days, and for WW lie wholly above a true 0.
     margin = stdtrit(degrees_of_freedom(daily.sum(), daily @ daily), (1 + level) / 2)
@@ -86,6 +82,12 @@ def bootstrap_scores(
     ww = _distance_interval(own[2], scores[:, 2], margin)
     undefined = int(np.isnan(scores).any(axis=1).sum())
     return ScoreIntervals(auc, ppv, ww, level, voxels.n_days, resamples, undefined)
+
+
+def draw_days(days: int, resamples: int, seed: int) -> np.ndarray:
+    """How often each day is taken: once in the first row, and then a row for each resample."""
+    draws = np.random.default_rng(seed).multinomial(days, np.full(days, 1 / days), resamples)
+    return np.vstack([np.ones(days, draws.dtype), draws])
 
 
 def rank_voxels(parts: Parts[DatedPart]) -> RankedVoxels:
@@ -152,7 +154,7 @@ def _flat(part: DatedPart) -> DatedPart:
     )
 
 
-def _interval(own: float, resampled: np.ndarray, margin: float) -> tuple[float, float]:
+def interval_round(own: float, resampled: np.ndarray, margin: float) -> tuple[float, float]:
     """The score, give or take `margin` times the resamples' root mean square distance from it."""
     distances = resampled[~np.isnan(resampled)] - own
     half = margin * np.sqrt(np.mean(distances**2)) if distances.size else nan
@@ -166,15 +168,15 @@ def _share_interval(
     shares = np.append(own, resampled)
     # A perfect score has no logit, and counts as half an event short of perfect.
     logits = logit(np.where(shares < 1 - _ROUNDING, shares, 1 - 0.5 / events).clip(_ROUNDING))
-    lower, upper = expit(_interval(logits[0], logits[1:], margin))
+    lower, upper = expit(interval_round(logits[0], logits[1:], margin))
     return float(np.minimum(lower, own)), float(np.maximum(upper, own))
 
 
 def _distance_interval(own: float, resampled: np.ndarray, margin: float) -> tuple[float, float]:
     """It may reach 0. Its upper end comes from the log scale, since its noise is skewed."""
-    lower, upper = _interval(own, resampled, margin)
+    lower, upper = interval_round(own, resampled, margin)
     if own > 0:
-        upper = np.exp(_interval(np.log(own), np.log(resampled[resampled > 0]), margin)[1])
+        upper = np.exp(interval_round(np.log(own), np.log(resampled[resampled > 0]), margin)[1])
     return float(np.maximum(lower, 0)), float(upper)
 
 

@@ -27,7 +27,8 @@ _scans: TTLCache[Path, dict[tuple, list[Field]]] = TTLCache(4, ttl=3600)
 _scans_lock = threading.Lock()
 
 
-def _format(path: Path) -> str | None:
+def weather_format(path: Path) -> str | None:
+    """The module that reads it, or its kind of archive, going by its content."""
     if path.is_dir():
         return "zarr_store" if any((path / name).is_file() for name in ZARR_MARKERS) else None
     if not path.is_file():
@@ -55,7 +56,7 @@ def is_litter(name: str) -> bool:
 def may_hold_weather(path: Path) -> bool:
     """Whether it is in a format of weather files, or is an archive."""
     with reading(path.name):
-        return _format(path) is not None
+        return weather_format(path) is not None
 
 
 def _scan(path: Path, file: str, kind: str, scratch: Path) -> list[Field]:
@@ -75,7 +76,7 @@ def scan_file(path: Path, scratch: Path) -> list[Field]:
     if is_litter(path.name):
         return []
     with reading(path.name):
-        kind = _format(path)
+        kind = weather_format(path)
         if kind is None:
             raise InputError(
                 Notice(
@@ -92,7 +93,7 @@ def scan_file(path: Path, scratch: Path) -> list[Field]:
     fields = []
     for name, member in members:
         file = f"{path.name} ({name})" if name else path.name
-        kind = _format(member)
+        kind = weather_format(member)
         refuse_archive_on_disk(file, kind)
         if kind and not is_litter(name):
             fields += _scan(member, file, kind, scratch)
