@@ -95,7 +95,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "j_range": _range,
     "edges": _one_of(("border", "translation")),
     "pattern": str,
-    "skill": _one_of(("curves", "strata")),
+    "skill": _one_of(("curves", "strata", "verify")),
     "details": _one_of(("coefficients", "path", "strata", "residuals")),
     "process": _one_of(("poisson", "clustered")),
     "study_pi0": _one_of(PRESETS["quick"].pi0),

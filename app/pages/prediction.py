@@ -12,6 +12,7 @@ from zdsub.analysis.skill import spec_of_form
 from zdsub.analysis.spec import ModelSpec
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.prediction import cumulative_figures, prediction_maps, ratio_map, seasonal_maps
+from zdsub.figures.prediction_held_out import HeldOutTables, held_out_tables
 from zdsub.figures.prediction_scores import (
     ScoreLine,
     curve_figures,
@@ -179,15 +180,52 @@ class _SkillByStratum(Page):
         self.state.choose(**self.state.data.calendar.strata()[row]._asdict())
 
 
+class _HeldOut(Page):
+    """Opening it starts the work, unless that would take minutes."""
+
+    def __init__(self, state: State, after: Job) -> None:
+        super().__init__(state)
+        self.cards = [Card("Is the model any good?"), Card("Differences"), Card("By fold")]
+        self._asked_for: Hashable = None  # a dataset's key
+        self._job = self.job(self._prepare, self.cards, MODEL_SPEC, show=self._show, after=after)
+
+    def __panel__(self) -> pn.Column:
+        return stack(*([card] for card in self.cards))
+
+    def _prepare(self) -> Work:
+        view, asked = self.state.view(), self._asked_for == self.state.data.key
+        return lambda: held_out_tables(view) if asked or is_additive_quick(view.dataset) else None
+
+    def _show(self, tables: HeldOutTables | None) -> None:
+        first, *others = self.cards
+        if tables is None:
+            first.say(
+                "This fits both forms once for each year that is left out, which takes minutes.",
+                {"Verify the model": self._ask},
+            )
+            for card in others:
+                card.hide()
+            return
+        for card, table in zip(self.cards, tables[1:], strict=True):
+            card.display(table)
+        first.message = tables.conclusion
+
+    def _ask(self) -> None:
+        self._asked_for = self.state.data.key
+        self._job.start()
+
+
 def skill_section(state: State, after: Job) -> Folded:
     """Its work waits for `after`."""
     about = (
         "'Curves and intervals' shows how well voxels are ranked, whether the counts are right, "
         "and how sure the scores are. 'All strata' lists every season and period, and a click "
-        "selects one."
+        "selects one. 'Verify' leaves out each year in turn, and says whether the model beats the "
+        "climatology and the other form."
     )
     views: Views = {
         "curves": ("Curves and intervals", partial(_SkillCurves, state, after)),
         "strata": ("All strata", partial(_SkillByStratum, state, after)),
+        "verify": ("Verify", partial(_HeldOut, state, after)),
     }
     return Folded(state, "skill", about, views)

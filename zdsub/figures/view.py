@@ -50,7 +50,7 @@ class View:
     end: dt.date | None = None  # included
     # Prediction
     per_km2: bool = False
-    skill: str = ""  # the closer look that is open. A report has them all
+    skill: str = ""  # the closer look that is open. A report has "verify" only then
     # Outlook and Weather
     date: dt.date | None = None  # None for the stormiest
     hour: int | None = None  # of the weather maps, if all day is selected

@@ -33,6 +33,7 @@ from zdsub.figures.model_diagnostics import (
 from zdsub.figures.outlook_day import OutlookDay
 from zdsub.figures.outlook_scores import verification_exhibits
 from zdsub.figures.prediction import cumulative_figures, prediction_maps, ratio_map, seasonal_maps
+from zdsub.figures.prediction_held_out import held_out_exhibits
 from zdsub.figures.prediction_scores import (
     ScoreLine,
     curve_figures,
@@ -60,7 +61,9 @@ _PUBLISHED = "Published in the paper, not computed here"
 
 
 def _prediction(view: View) -> ReportSections:
+    """Verifying takes many fits, so it comes only if that closer look is open."""
     year = view.but(season=ALL)
+    verified = [partial(held_out_exhibits, view)] if view.skill == "verify" else []
     return {
         "Prediction": [
             lambda: score_table(view.dataset, [ScoreLine.of(view.tested)]),
@@ -72,6 +75,7 @@ def _prediction(view: View) -> ReportSections:
             lambda: (skill_table(view.tested), *curve_figures(view.tested)),
             lambda: interval_table(view.tested),
             lambda: strata_table(view),
+            *verified,
         ],
     }
 

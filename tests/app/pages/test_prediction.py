@@ -4,6 +4,7 @@ from app.pages.prediction import PredictionPage
 from app.state import State
 from tests.support import press
 from zdsub.figures.prediction_scores import ranking_figure
+from zdsub.report.sections import report_sections
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
 WEEKS = (("06-01", "06-07"), ("06-29", "07-05"), ("07-20", "07-26"))
@@ -62,3 +63,19 @@ def test_held_out_weeks_are_named(gappy, dataset):
     page = opened(gappy, dataset, test=weeks)
     assert page._scores.title.startswith("Scores on 3 weeks of 2013")
     assert "held out from a year that also trains" in page._scores.caption
+
+
+def test_a_slow_verification_waits_to_be_asked_for(gappy, dataset, monkeypatch):
+    monkeypatch.setattr("zdsub.analysis.fitting._QUICK_VOXELS", 0)
+    page = opened(gappy, dataset, skill="verify")
+    pooled, _, by_fold = page.skill.shown.cards
+    assert pooled.exhibit is None
+    press(pooled, "Verify the model")
+    assert pooled.message.startswith("On held-out years, the linear form beats the climatology")
+    # The page's own scores are those of the fold that is its test year.
+    found = by_fold.exhibit.rows.set_index(["Fold", "Model"]).loc["2014", "Linear"]
+    own = page._scores.exhibit.rows.iloc[0]
+    assert [found["AUC"], found["Deviance skill"]] == pytest.approx([own["AUC"], own["Skill"]])
+    assert pooled.file("CSV")()[1].decode("utf-8-sig").startswith("Model,AUC,PPV,Deviance skill")
+    _, *verified = report_sections(page.state.view(), ["prediction"])["Skill"][2:]
+    assert verified[0]()[0].caption.startswith(pooled.message)
