@@ -10,6 +10,7 @@ import panel as pn
 from zdsub.analysis.fitting import is_additive_fitted, is_additive_quick
 from zdsub.analysis.skill import spec_of_form
 from zdsub.analysis.spec import ModelSpec
+from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.prediction import cumulative_figures, prediction_maps, ratio_map, seasonal_maps
 from zdsub.figures.prediction_held_out import HeldOutTables, held_out_tables
@@ -181,11 +182,13 @@ class _SkillByStratum(Page):
 
 
 class _HeldOut(Page):
-    """Opening it starts the work, unless that would take minutes."""
+    """Opening it starts the work, unless the dataset is large."""
 
     def __init__(self, state: State, after: Job) -> None:
         super().__init__(state)
         self.cards = [Card("Is the model any good?"), Card("Differences"), Card("By fold")]
+        for card in self.cards:  # so that a phone shows the three models side by side
+            card.styles |= {"--turned-width": "82px"}
         self._asked_for: Hashable = None  # a dataset's key
         self._job = self.job(self._prepare, self.cards, MODEL_SPEC, show=self._show, after=after)
 
@@ -194,13 +197,14 @@ class _HeldOut(Page):
 
     def _prepare(self) -> Work:
         view, asked = self.state.view(), self._asked_for == self.state.data.key
-        return lambda: held_out_tables(view) if asked or is_additive_quick(view.dataset) else None
+        every_day = view.dataset.split(ALL_DAYS, DateRanges())
+        return lambda: held_out_tables(view) if asked or is_additive_quick(every_day) else None
 
     def _show(self, tables: HeldOutTables | None) -> None:
         first, *others = self.cards
         if tables is None:
             first.say(
-                "This fits both forms once for each year that is left out, which takes minutes.",
+                "This fits both forms once for each year that is left out, which takes a while.",
                 {"Verify the model": self._ask},
             )
             for card in others:

@@ -15,6 +15,7 @@ from zdsub.analysis.cross_validation.folds import make_folds
 from zdsub.analysis.cross_validation.run import cross_validate
 from zdsub.analysis.model import fit_model
 from zdsub.analysis.spec import ModelSpec
+from zdsub.analysis.verification import usual_frequency
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import FitError, InputError
 from zdsub.parallel import LocalParts
@@ -128,10 +129,23 @@ def test_the_climatology_stands_in_for_a_fold_without_a_fit(gappy, zdsub_command
 
 @pytest.mark.slow
 def test_a_day_keeps_the_period_for_which_the_climatology_stands_in(gappy, workspace):
-    found = cross_validate(workspace, gappy.open(), ModelSpec())
-    assert set(found.scores["observed"]) == {gappy.open().voxels()["count"].sum()}
-    assert found.scores.notna().all(axis=None)
+    dataset = gappy.open()
+    found = cross_validate(workspace, dataset, ModelSpec())
     assert "2013 (summer, 00–06 UTC)" in found.warnings[0]
+    others = dataset.split(DateRanges.parse(2014), None)
+    strata = tuple(dataset.calendar.strata("summer"))
+    days = zdsub.fit_dataset(others).predict(others, years=2013, daily=True)
+    counts = dataset.voxels(years=2013).groupby([pd.Grouper(key="time", freq="D"), "lon", "lat"])
+    days = days.drop(columns="count").merge(counts["count"].agg(["sum", "size"]).reset_index())
+    days = days[days["size"] == len(strata)]
+    cells = dataset.grid.locate(days["lon"], days["lat"])
+    night, usual = (usual_frequency(workspace, others, s)[cells] for s in (strata[:1], strata))
+    own, reference = (
+        metrics.brier_score_loss(days["sum"] > 0, chance)
+        for chance in (1 - (1 - days["probability"]) * (1 - night), usual)
+    )
+    skill = found.by_fold.loc[("2013", "linear"), "daily_brier_skill"]
+    assert skill == pytest.approx(1 - own / reference, rel=1e-5)
 
 
 @pytest.mark.slow
@@ -148,8 +162,12 @@ def test_nothing_of_a_fold_reaches_its_own_forecasts(tmp_path):
     before, after = (each.by_fold for each in found)
     assert found[0].folds["test"].iloc[0] == ["2013-06-01..2013-06-07", "2013-07-06..2013-07-12"]
     blind = [*RANKS, "brier_skill", "predicted"]  # to how many events a stormy voxel has
-    pd.testing.assert_frame_equal(before.loc["group 1", blind], after.loc["group 1", blind])
-    assert (after.loc["group 2", "predicted"] > 1.2 * before.loc["group 2", "predicted"]).all()
+    pd.testing.assert_frame_equal(
+        before.loc["week group 1", blind], after.loc["week group 1", blind]
+    )
+    assert (
+        after.loc["week group 2", "predicted"] > 1.2 * before.loc["week group 2", "predicted"]
+    ).all()
     assert found[0].conclusion.startswith("On held-out weeks")
 
 
@@ -175,7 +193,7 @@ def test_years_are_folds_only_where_they_can_teach_each_other(record, names):
         split=lambda train, test: (train.holds(days), test.holds(days)),
     )
     folds, _ = make_folds(dataset, "all", "all")
-    assert [fold.name for fold in folds] == (names or [f"group {n}" for n in range(1, 6)])
+    assert [fold.name for fold in folds] == (names or [f"week group {n}" for n in range(1, 6)])
     train, test = np.swapaxes([fold.dataset for fold in folds], 0, 1)
     assert (train != test).all()
     assert (test.sum(axis=0) == 1).all()
@@ -281,6 +299,10 @@ def test_a_mistake_is_named(dataset, arguments, message):
         zdsub.verify(dataset, **arguments)
 
 
+def test_the_command_says_why_it_takes_no_training_days(zdsub_command):
+    assert "every day" in zdsub_command("verify", "toy", "--train", 2013, status=2).stderr
+
+
 @pytest.mark.slow
 def test_a_model_that_no_fold_can_fit_is_an_error(toy):
     toy.events = toy.events[toy.events["time"].dt.hour >= 6]
@@ -300,7 +322,7 @@ AHEAD, BEHIND, LEVEL, UNKNOWN = (-2, -3, -1), (2, 1, 3), (1, -1, 3), (np.nan,) *
         (0.1, (LEVEL, LEVEL), (LEVEL, LEVEL), "A cannot be told apart from C and B, so more days"),
         (0.1, (LEVEL, LEVEL), (AHEAD, BEHIND), "beats B on counts but loses on probabilities."),
         (0.1, (AHEAD, AHEAD), (UNKNOWN, BEHIND), "loses to B on probabilities, so prefer B."),
-        (-0.02, (AHEAD, LEVEL), (LEVEL, LEVEL), "skill of 33.0%, its Brier skill is -2.0%, so do"),
+        (-0.02, (AHEAD, LEVEL), (LEVEL, LEVEL), "A's Brier skill is -2.0% despite a deviance"),
         (0.1, (UNKNOWN, UNKNOWN), (UNKNOWN, UNKNOWN), "Nothing can be concluded"),
     ],
 )

@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.models import predict
+from zdsub.analysis.cross_validation.run import cross_validate
 from zdsub.analysis.skill import intervals, skill
 from zdsub.analysis.spec import ModelSpec
 from zdsub.date_ranges import DateRanges
@@ -66,3 +67,15 @@ def test_skill_of_both_forms_by_stratum_and_on_other_days(visit, workspace, toy_
     scores = predict(workspace, swapped, ModelSpec("spring", 18, form="additive")).scores()
     assert tab.table("Scores on")[0]["AUC"] == f"{100 * scores.auc:.1f}"
     expect(tab.page).to_have_url(re.compile("form=additive&train=2021&test=2020"))
+
+
+def test_verifying_on_a_phone(visit, workspace, toy_hail):
+    tab = visit(dataset="toy-hail", season="summer", period=12, width=390, touch=True)
+    tab.page.get_by_role("button", name="Verify", exact=True).click()
+    found = cross_validate(workspace, toy_hail, ModelSpec("summer", 12))
+    expect(tab.card("Is the model any good?")).to_contain_text(found.conclusion)
+    expect(tab.page).to_have_url(re.compile("skill=verify"))
+    assert tab.table("Is the model")[1]["AUC"] == f"{100 * found.scores['auc']['additive']:.1f}"
+    for title in ("Is the model", "Differences from"):
+        assert tab.card(title).locator(".table").evaluate("t => t.scrollWidth <= t.clientWidth")
+    assert b"Additive,Brier skill," in tab.download("Differences from", "CSV")[1]

@@ -22,6 +22,7 @@ from zdsub.cli.output import (
     print_table,
     print_warnings,
 )
+from zdsub.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     metavar="FILE",
     help="Add the predictions of this NetCDF file, and score all rows on the voxels that it has.",
 )
+@click.option("--train", "--test", "split", hidden=True)
 @json_option
 def verify(baseline: tuple[str, ...], against: Path | None, as_json: bool, **options: Any) -> None:
     """Say whether a model is any good, and better than others.
@@ -52,6 +54,11 @@ def verify(baseline: tuple[str, ...], against: Path | None, as_json: bool, **opt
     Each year is left out in turn, or groups of weeks where there is one year. The model, its other
     form and a climatology learn from the rest. The catalog's training and test days play no part.
     """
+    if options["split"] is not None:
+        raise InputError(
+            "verify chooses its own folds, from every day with data. Drop --train and --test, or "
+            "give them to `zdsub fit`."
+        )
     make_model_spec(options)
     from zdsub.analysis.cross_validation.run import cross_validate
 

@@ -20,7 +20,7 @@ _MEANINGS = MEANINGS | {
     "period remove. 0 is no better.",
     "Daily Brier skill": "The same for whole days. It needs all periods.",
 }
-_ENDS = {"difference": "Difference", "low": "From", "high": "To"}
+_ENDS = {"difference": "Lead", "low": "From", "high": "To"}
 
 
 class HeldOutTables(NamedTuple):
@@ -44,7 +44,7 @@ def held_out_tables(view: View) -> HeldOutTables:
     rows = _labelled(in_points(found.scores))
     pooled = table(
         name="verify",
-        title=f"Is the model any good? {selection}, on {folds['days'].sum():,} held-out days",
+        title=f"Is the model any good? {folds['days'].sum():,} held-out days: {selection}",
         caption=f"Our extension. Each fold ({', '.join(folds.index)}) is predicted from all the "
         "other days, whatever the training and test days are. The marked form has your settings, "
         "and the other its defaults. Scores are × 100, and skill above 0 beats the climatology. "
@@ -59,7 +59,7 @@ def held_out_tables(view: View) -> HeldOutTables:
     differences = table(
         name="verify-differences",
         title=f"Differences from the {spec.form} form: {selection}",
-        caption=f"Each score (× 100) less the {spec.form} form's, so above 0 is better than it. "
+        caption=f"The lead is a score (× 100) less the {spec.form} form's, so above 0 is better. "
         f"The {LEVEL:.0%} intervals come from {RESAMPLES} resamples of the days, and those that "
         "exclude 0 are marked. They do not allow for differences between years.",
         rows=rows,

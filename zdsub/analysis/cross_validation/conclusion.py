@@ -56,16 +56,15 @@ def conclude(
     text = f"On held-out {held_out}, {chosen} {_listed(found, ', and ')}"
     if winners := [rival for rival in rivals if rival.wins]:
         best = max(winners, key=lambda rival: rival.lead)
-        text += f", so prefer {best.label}"
+        text += f", so prefer {best.label}{', which scores best' if winners[1:] else ''}"
     elif not any(any(rival.outcomes.values()) for rival in rivals):
         text += ", so more days are needed to choose"
     elif scores["brier_skill"] > 0 and set(rivals[0].outcomes.values()) == {1}:
         text += ", so there is no reason to change it"
     if scores["skill"] > 0 >= scores["brier_skill"]:
         text += (
-            f"; despite a deviance skill of {scores['skill']:.1%}, its Brier skill is "
-            f"{scores['brier_skill']:.1%}, so do not take its probabilities for better than the "
-            "climatology's"
+            f"; {chosen}'s Brier skill is {scores['brier_skill']:.1%} despite a deviance skill of "
+            f"{scores['skill']:.1%}, so do not trust its probabilities above the climatology's"
         )
     return f"{text}."
 

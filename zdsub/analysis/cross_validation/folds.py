@@ -47,7 +47,7 @@ def make_folds(dataset: Dataset, season: str, period: int | str) -> tuple[list[F
         whole, kind = DateRanges.of_days(record), "weeks"
         groups = assign_folds(days.astype(np.int64))
         tests = [DateRanges.of_days(days[groups == each]) for each in np.unique(groups)]
-        names = [f"group {number + 1}" for number in range(len(tests))]
+        names = [f"week group {number + 1}" for number in range(len(tests))]
     splits = (dataset.split(whole - test, test) for test in tests)
     return list(map(Fold, names, splits)), kind
 

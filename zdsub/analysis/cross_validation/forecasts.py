@@ -35,6 +35,7 @@ from zdsub.periods import ALL, Stratum
 from zdsub.progress import Step, relabelled
 from zdsub.scores.paired import Cases, Forecast
 from zdsub.voxels.dataset import Dataset
+from zdsub.voxels.store import Chunk
 from zdsub.workspace.workspace import Workspace
 
 
@@ -80,6 +81,11 @@ def scored_strata(dataset: Dataset, spec: ModelSpec) -> list[Stratum]:
     """The selected ones that have a climatology."""
     strata = dataset.calendar.strata(spec.season, spec.period)
     return [each for each in strata if dataset.chunks(each, dataset.spec.train)]
+
+
+def scored_chunks(dataset: Dataset, spec: ModelSpec) -> list[Chunk]:
+    strata = scored_strata(dataset, spec)
+    return [chunk for each in strata for chunk in dataset.chunks(each, dataset.spec.test)]
 
 
 def fold_cases(

@@ -69,12 +69,12 @@ class PredictionFile:
     @classmethod
     def open(cls, path: Path, dataset: Dataset, period: Period) -> Self:
         """Raises unless its cells and periods are the dataset's. `period` is the selected one."""
-        name = shorten(path.name)
+        name = shorten(path.name or str(path))
         if not path.exists():
             raise InputError(f"There is no file '{shorten(str(path), 200)}'.")
         with reading(name):
             if weather_format(path) != "netcdf":
-                raise InputError("it is not NetCDF. Give a file like `zdsub predict --out F.nc`'s.")
+                raise InputError("it is not NetCDF. Give a file such as `zdsub predict` writes.")
             fields = {field.name: field for field in scan(path.absolute(), name)}
             if not {_EXPECTED, _PROBABILITY} & fields.keys():
                 raise InputError(

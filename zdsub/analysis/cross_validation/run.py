@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,20 +12,25 @@ import pandas as pd
 
 from zdsub.analysis.cross_validation.conclusion import Rival, conclude
 from zdsub.analysis.cross_validation.folds import Fold, make_folds
-from zdsub.analysis.cross_validation.forecasts import FoldModel, fold_cases, scored_strata
+from zdsub.analysis.cross_validation.forecasts import (
+    FoldModel,
+    fold_cases,
+    scored_chunks,
+    scored_strata,
+)
 from zdsub.analysis.cross_validation.prediction_file import PredictionFile
 from zdsub.analysis.cross_validation.result import CrossValidation
+from zdsub.analysis.cross_validation.shared_voxels import share_with
 from zdsub.analysis.skill import spec_of_form
 from zdsub.analysis.spec import ModelSpec, covariate_names, spec_for
 from zdsub.errors import FitError, InputError, ZdsubWarning, suggest
 from zdsub.model.options import FORMS, MODEL_OPTIONS
 from zdsub.notices import Notice
 from zdsub.periods import ALL, Stratum
-from zdsub.progress import Step, relabelled, report_progress
+from zdsub.progress import Step, relabelled
 from zdsub.scores.paired import SCORES, PairedScores, paired_scores
-from zdsub.text import argument_text, counted
+from zdsub.text import argument_text
 from zdsub.voxels.dataset import Dataset
-from zdsub.voxels.store import BlockReader, Chunk
 from zdsub.workspace.workspace import Workspace, cached
 
 CLIMATOLOGY = "climatology"
@@ -65,12 +69,12 @@ def cross_validate(
     rows, notices = [*specs, _Row(CLIMATOLOGY, "the climatology")], [*spec.notices]
     folds, held_out = make_folds(dataset, spec.season, spec.period)
     notices += _unscored(folds, spec)
-    folds = [fold for fold in folds if _test_chunks(fold, spec)]
+    folds = [fold for fold in folds if scored_chunks(fold.dataset, spec)]
     if not folds:
         raise InputError(f"No day can be scored. {notices[-1]}")
     file = None if against is None else PredictionFile.open(against, dataset, spec.period)
     if file:  # before the fits, so that a wrong file costs no wait
-        folds, about_file = _share_with(file, workspace, folds, spec)
+        folds, about_file = share_with(file, workspace, folds, spec)
         notices += about_file
         name = f"./{file.name}" if file.name in [row.name for row in rows] else file.name
         rows.append(_Row(name, name))
@@ -97,12 +101,6 @@ def cross_validate(
     return CrossValidation(dataset.name, dataset.simulated, sentence, **tables, warnings=[*notices])
 
 
-def _test_chunks(fold: Fold, spec: ModelSpec) -> list[Chunk]:
-    dataset = fold.dataset
-    strata = scored_strata(dataset, spec)
-    return [chunk for each in strata for chunk in dataset.chunks(each, dataset.spec.test)]
-
-
 def _listed(dataset: Dataset, strata: list[Stratum]) -> str:
     return "; ".join(dataset.calendar.label(*each) for each in strata)
 
@@ -117,55 +115,6 @@ def _unscored(folds: list[Fold], spec: ModelSpec) -> Iterator[Notice]:
                 f"Not scored in {name}, since no other fold has such days to learn from: {strata}."
             )
             yield Notice("left_out", text)
-
-
-def _shared_by_day(file: PredictionFile, read: BlockReader, chunk: Chunk) -> np.ndarray:
-    """Each step's day, its voxels, and those of them that the file has too."""
-    block = read(chunk)
-    present, (_, gaps) = (
-        block.counts >= 0,
-        file.read(block.days, chunk.start.astype("M8[h]").item().hour),
-    )
-    file.read(block.days, ALL)  # for its checks
-    return np.column_stack([block.days, present.sum(axis=1), (present & ~gaps).sum(axis=1)])
-
-
-def _share_with(
-    file: PredictionFile, workspace: Workspace, folds: list[Fold], spec: ModelSpec
-) -> tuple[list[Fold], list[Notice]]:
-    """The folds that have voxels in common with the file, and what to know of it."""
-    dataset, found = folds[0].dataset, []
-    count = partial(_shared_by_day, file, dataset.reader.counts_only)
-    for done, fold in enumerate(folds):
-        report_progress(f"Reading {file.name}", done, len(folds))
-        found.append(
-            np.concatenate(list(workspace.parts(_test_chunks(fold, spec), count).map(np.asarray)))
-        )
-    days, voxels, shared = np.concatenate(found).T
-    if not shared.any():
-        raise InputError(
-            f"{file.name} has no value for any voxel of {dataset.name} in "
-            f"{dataset.calendar.label(spec.season, spec.period)}. Its times run from "
-            f"{file.span_text}. As for {dataset.name}: {dataset.describe_coverage()}"
-        )
-    notices = []
-    if shared.sum() < voxels.sum():
-        text = (
-            f"{file.name} has values for {shared.sum():,} of the {voxels.sum():,} voxels, and "
-            "every row is scored on those alone."
-        )
-        notices.append(Notice("partly_shared", text))
-    days = np.unique(days[shared > 0]).astype("datetime64[D]")
-    if trained := int(file.trained_on.holds(days).sum()):
-        text = (
-            f"{file.name} says that its model was trained on {file.trained_on}, which holds "
-            f"{trained:,} of the {counted(days.size, 'scored day')}. Its scores there are "
-            "in-sample, and look better than they will on new days."
-        )
-        notices.append(Notice("in_sample", text, days=trained))
-    if file.is_simulated and not dataset.simulated:
-        notices.append(Notice("simulated_model", f"{file.name} comes from simulated data."))
-    return [fold for fold, its in zip(folds, found, strict=True) if its[:, 2].any()], notices
 
 
 def _fit(
