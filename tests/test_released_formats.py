@@ -107,6 +107,10 @@ def test_the_model_keeps_its_errors_and_warnings():
         assert any("π₀ = 50% keeps only" in w for w in warnings)
 
 
+def test_the_model_says_that_it_was_not_checked_on_held_out_days():
+    assert "did not check it on held-out days" in zdsub.load_model(MODEL).trust(whole_days=True)
+
+
 def test_the_model_keeps_its_region_when_saved_again(tmp_path):
     zdsub.load_model(MODEL).save(tmp_path / "again.json")
     then, now = (json.loads(path.read_bytes()) for path in (MODEL, tmp_path / "again.json"))

@@ -16,11 +16,11 @@ from sklearn.metrics import mean_poisson_deviance
 import zdsub
 from tests.benchmarks.bench_store import measure
 from tests.benchmarks.harness import Row
+from tests.held_out_cases import both_ways, open_real
 from tests.support import REAL
 from zdsub.analysis.skill import form_skill
 from zdsub.analysis.spec import ModelSpec
-from zdsub.date_ranges import DateRanges
-from zdsub.model.extensions.elastic_net import assign_folds
+from zdsub.model.extensions.folds import assign_folds
 from zdsub.workspace.workspace import Workspace
 
 HAIL = REAL / "plains-hail"
@@ -120,10 +120,11 @@ def run():
             )
             with pytest.MonkeyPatch.context() as patch:
                 patch.setenv("ZDSUB_HOME", folder)
-                hail = zdsub.open_dataset("hail", catalog)
-                deviances, aucs, text = compare(
-                    [hail, hail.split(*map(DateRanges.parse, (2021, 2020)))]
-                )
+                deviances, aucs, text = compare(both_ways(zdsub.open_dataset("hail", catalog)))
         met = deviances["additive"] <= 14_400 and min(aucs["additive"]) >= 93
         target = ("14,400; AUC 93", met) if label == "as published" else ()
         yield Row(f"Test deviance both ways, hail, {label}", text, *target)
+    if HAIL.exists():
+        deviances, _, text = compare(both_ways(open_real("kansas-hail")))
+        met = deviances["additive"] <= deviances["linear"]
+        yield Row("Test deviance both ways, `kansas-hail`", text, "no higher than linear", met)

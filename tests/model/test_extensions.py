@@ -14,7 +14,8 @@ from patsy import cr
 import zdsub
 from tests.model.cases import NAMES, Stratum, glm, simulated_table
 from zdsub.errors import FitError, InputError
-from zdsub.model.extensions.elastic_net import assign_folds, select_penalty
+from zdsub.model.extensions.elastic_net import select_penalty
+from zdsub.model.extensions.folds import assign_folds
 from zdsub.model.fit import fit_blocks
 from zdsub.model.options import METHODS, FitSettings
 from zdsub.parallel import LocalParts

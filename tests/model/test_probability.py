@@ -93,11 +93,11 @@ def test_intervals_cover_new_days_of_another_distribution():
     expected = random.lognormal(5, 1, 6000)
     storms = random.poisson(expected / 8 * random.lognormal(-0.125, 0.5, expected.size))
     observed = storms + random.poisson(7 * storms)
-    low, high = fit_dispersion(observed[:500], expected[:500]).interval(expected[500:])
+    low, high = fit_dispersion(observed[:500], expected[:500], 1.0).interval(expected[500:])
     assert np.mean((low <= observed[500:]) & (observed[500:] <= high)) == pytest.approx(
         0.9, abs=0.03
     )
 
 
 def test_two_days_with_events_give_no_interval():
-    assert fit_dispersion(np.array([0, 5, 0, 90]), np.ones(4)) is None
+    assert fit_dispersion(np.array([0, 5, 0, 90]), np.ones(4), 1.0) is None

@@ -1,32 +1,46 @@
-"""What the training days say of probabilities, and of intervals for daily totals. Our extension.
+"""What held-out days say of probabilities, and of intervals for daily totals. Our extension.
 
 The model gives a voxel's expected count μ. Events come in bunches, so the chance of at least one is
 below the Poisson 1 − exp(−μ), and a day's total strays further than a Poisson count would. Both are
-therefore learnt from the model's predictions of its training days, for each period of a season and
-for its whole days: a rising curve from μ to the probability, and for each region, a negative
-binomial spread of the day's total round its expected value. `zdsub.model.extensions.probability`
-fits them. The days are those that trained the model, so on few events both are too sure.
+therefore learnt from the predictions of `held_out.py`, for each period of a season and for its
+whole days: a rising curve from μ to the probability, and for each region, a negative binomial
+spread of the day's total round its expected value. `zdsub.model.extensions.probability` fits them.
+
+A stratum with many events has a calibration of its own. The others share one, and so do the seasons
+for whole days. These pools follow from the dataset alone, so a stratum's probabilities are the same
+whichever others were selected with it.
+
+The calibration is itself scored on each fold, with a curve that was fitted to the other folds. The
+reference is the sample climatology: the stratum's one frequency over all its training voxels.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import partial, reduce
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, reduce
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from zdsub.analysis.days import DailyTotals, Period, PredictedBlock
-from zdsub.grid import Bounds, Grid
+from zdsub.analysis.days import Period, PredictedBlock
+from zdsub.analysis.held_out import HeldOutSums, held_out_sums
+from zdsub.analysis.spec import ModelSpec
+from zdsub.grid import Bounds
 from zdsub.model.extensions.probability import (
     Dispersion,
     ProbabilityCurve,
+    filled_bins,
     fit_curve,
     fit_dispersion,
-    occupancy_histogram,
 )
-from zdsub.parallel import Parts
 from zdsub.periods import ALL
+from zdsub.progress import Step, relabelled
+from zdsub.scores.probability import ProbabilityScores
+from zdsub.voxels.dataset import Dataset
+from zdsub.workspace.workspace import Workspace, cached
+
+# What a calibration needs to stand alone: voxels with events, and days with events.
+_ENOUGH_VOXELS, _ENOUGH_DAYS = 1000, 20
 
 
 @dataclass(frozen=True)
@@ -35,44 +49,107 @@ class Calibration:
 
     curve: ProbabilityCurve
     dispersions: dict[Bounds, Dispersion]  # by region, where enough days had events
+    # On held-out days. Models that were saved by earlier releases have none.
+    scores: ProbabilityScores | None = field(default=None, compare=False, repr=False)
 
 
-Calibrations: TypeAlias = dict[tuple[str, Period], Calibration]
+Key: TypeAlias = tuple[str, Period]
+Calibrations: TypeAlias = dict[Key, Calibration]
 
 
 def calibrate(
-    parts: Parts[dict[Period, PredictedBlock]], grid: Grid, regions: tuple[Bounds, ...]
-) -> dict[Period, Calibration]:
-    """From one season's predicted training days, with intervals for the `regions`."""
-    cells = [grid.cells_within(box) for box in regions]
-    sums = defaultdict(list)
-    for part in parts.map(partial(_summarise, cells)):
-        for period, summary in part.items():
-            sums[period].append(summary)
-    found = {}
-    for period, summaries in sums.items():
-        histograms, totals = zip(*summaries, strict=True)
-        if not (histogram := np.sum(histograms, axis=0)).any():
-            continue
-        dispersions = {}
-        for box, its_totals in zip(regions, zip(*totals, strict=True), strict=True):
-            _, observed, expected = DailyTotals.joined(its_totals)
-            if dispersion := fit_dispersion(observed.astype(float), expected):
-                dispersions[box] = dispersion
-        found[period] = Calibration(fit_curve(histogram), dispersions)
-    return found
+    workspace: Workspace,
+    dataset: Dataset,
+    spec: ModelSpec,
+    wanted: Collection[Key],
+    regions: tuple[Bounds, ...],
+) -> Calibrations:
+    """With intervals for the `regions`. Other strata are fitted too, if they share a pool."""
+    pools = [pool for pool in _pools(workspace, dataset) if not set(pool).isdisjoint(wanted)]
+    needed = [key for pool in pools for key in pool]
+
+    @cache  # the workspace may have no room, and a pass gives all the periods of a season
+    def season_sums(season: str, period: Period) -> dict[Period, HeldOutSums]:
+        selected = replace(spec, season=season, period=period)
+        return held_out_sums(workspace, dataset, selected, regions)
+
+    def sums_of(key: Key) -> HeldOutSums | None:
+        season, period = key
+        with relabelled(Step("Calibrating probabilities", needed.index(key), len(needed))):
+            return season_sums(season, ALL if (season, ALL) in needed else period).get(period)
+
+    found: Calibrations = {}
+    for pool in pools:
+        options = replace(spec, season=ALL, period=ALL)
+        found |= _calibrate_pool(workspace, dataset, options, pool, regions, sums_of)
+    return {key: found[key] for key in wanted if key in found}
 
 
-def _summarise(
-    regions: list[np.ndarray], blocks: Mapping[Period, PredictedBlock]
-) -> dict[Period, tuple[np.ndarray, list[DailyTotals]]]:
-    return {
-        period: (
-            occupancy_histogram(block.counts, block.expected),
-            [block.daily_totals(cells) for cells in regions],
-        )
-        for period, block in blocks.items()
+@cached()
+def _pools(workspace: Workspace, dataset: Dataset) -> list[tuple[Key, ...]]:
+    calendar, train = dataset.calendar, dataset.spec.train
+    strata: dict[Key, pd.DataFrame] = {
+        s: dataset.stratum_steps(s, train) for s in calendar.strata()
     }
+    seasons: dict[Key, pd.DataFrame] = {
+        (season, ALL): pd.concat([strata[each] for each in calendar.strata(season)])
+        for season in calendar.seasons
+    }
+    return _pooled(strata) + _pooled(seasons)
+
+
+def _pooled(steps: Mapping[Key, pd.DataFrame]) -> list[tuple[Key, ...]]:
+    """Those with too few events go together and, if that is not enough, with the next quietest."""
+
+    def is_enough(*keys: Key) -> bool:
+        stormy = pd.concat([steps[key] for key in keys]).query("non_empty > 0")
+        days = stormy["time"].dt.normalize().nunique()
+        return bool(stormy["non_empty"].sum() >= _ENOUGH_VOXELS and days >= _ENOUGH_DAYS)
+
+    keys = [key for key in steps if steps[key]["voxels"].any()]
+    alone = sorted(filter(is_enough, keys), key=lambda key: steps[key]["non_empty"].sum())
+    shared = [key for key in keys if key not in alone]
+    if shared and alone and not is_enough(*shared):
+        shared.append(alone.pop(0))
+    return [pool for pool in (tuple(shared), *((key,) for key in alone)) if pool]
+
+
+@cached(ignore=["sums_of"])
+def _calibrate_pool(
+    workspace: Workspace,
+    dataset: Dataset,
+    spec: ModelSpec,
+    pool: tuple[Key, ...],
+    regions: tuple[Bounds, ...],
+    sums_of: Callable[[Key], HeldOutSums | None],
+) -> Calibrations:
+    members = {key: sums for key in pool if (sums := sums_of(key)) and sums.histograms.any()}
+    if not members:
+        return {}
+    histograms, totals, fitted = HeldOutSums.joined(members.values())
+    dispersions = {}
+    for box, (_, observed, expected), total in zip(regions, totals, fitted, strict=True):
+        # The scale is that of the whole fit: one wild day of a fold would ruin a held-out ratio.
+        scale = float(observed.sum() / total) if total else 1.0
+        if dispersion := fit_dispersion(observed.astype(float), expected, scale):
+            dispersions[box] = dispersion
+    whole = histograms.sum(axis=0)
+    curve = fit_curve(whole)
+    others = [fit_curve(rest) if (rest := whole - own).any() else curve for own in histograms]
+    return {
+        key: Calibration(curve, dispersions, _score(sums.histograms, others))
+        for key, sums in members.items()
+    }
+
+
+def _score(histograms: np.ndarray, curves: list[ProbabilityCurve]) -> ProbabilityScores:
+    """Of each fold's voxels, under that fold's curve."""
+    voxels, stormy = histograms.sum(axis=(0, 2))
+    scores = ProbabilityScores.none()
+    for histogram, curve in zip(histograms, curves, strict=True):
+        expected, cases, with_event = filled_bins(histogram)
+        scores += ProbabilityScores.of_groups(curve(expected), cases, with_event, stormy / voxels)
+    return scores
 
 
 def probabilities(

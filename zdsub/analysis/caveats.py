@@ -20,6 +20,7 @@ from zdsub.model.predictor import Predictor
 from zdsub.model.result import Fit
 from zdsub.notices import Notice
 from zdsub.periods import ALL, Stratum, month_numbers, year_numbers
+from zdsub.scores.probability import WELL_FILLED, ProbabilityScores
 from zdsub.text import counted, format_share
 
 IN_SAMPLE = Notice(
@@ -33,6 +34,7 @@ NO_PROBABILITIES = Notice(
     "expected counts. Fit and save it again for the rest.",
 )
 
+_FEWEST_STORMY = 30  # cells, for a held-out score to mean anything
 _NOISY = 0.02  # a standard deviation at which some seeds miss the full fit's total by over 5%
 _BIASED_PI0 = 0.2  # up to which the methods other than pl tend to overshoot the total
 _CONCENTRATED = 0.5  # of the total, in the largest few voxels
@@ -96,6 +98,32 @@ def caveats_from_testing(prediction: Prediction) -> list[Notice]:
 
 def no_test_events(word: str) -> Notice:
     return Notice("no_test_events", f"No {word} on the test days, so the scores are undefined.")
+
+
+def describe_trust(scores: ProbabilityScores | None, *, whole_days: bool) -> str:
+    """How far to trust a model's probabilities, from `Model.held_out_scores`."""
+    if scores is None:
+        return (
+            "The model was saved by an earlier zdsub, which did not check it on held-out days, so "
+            "its high probabilities may be too high."
+        )
+    summary, where = scores.summary(), "On weeks held out from training"
+    what = f"probabilities for {'whole days' if whole_days else 'periods'}"
+    if summary["observed"] < _FEWEST_STORMY or np.isnan(summary["brier_skill"]):
+        stormy = counted(int(summary["observed"]), "stormy cell")
+        return f"With {stormy} in training, the {what} could not be checked: do not rely on them."
+    skill = f"Brier skill {summary['brier_skill']:.1%}".replace("-", "−")
+    if summary["brier_skill"] <= 0:
+        text = f"{where}, the {what} did no better than the usual frequency ({skill})"
+    else:
+        text = f"{where}, the {what} beat the usual frequency ({skill})"
+    least, given, came = scores.highest(WELL_FILLED)
+    if not least:
+        return f"{text}."
+    return (
+        f"{text}. The highest that could be checked, from {least:.0%} up, averaged {given:.0%} and "
+        f"came true in {came:.0%} of cases."
+    )
 
 
 def scoring_caveats(prediction: Prediction) -> list[Notice]:

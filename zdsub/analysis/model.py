@@ -16,11 +16,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.calibration import Calibration, Calibrations, calibrate
+from zdsub.analysis.calibration import Calibrations, Key, calibrate
 from zdsub.analysis.caveats import (
     NO_PROBABILITIES,
     caveats_from_testing,
     coverage_caveats,
+    describe_trust,
     fit_caveats,
     prediction_caveats,
 )
@@ -43,7 +44,7 @@ from zdsub.model.extensions.probability import Dispersion
 from zdsub.model.result import Fit
 from zdsub.notices import Notice
 from zdsub.periods import ALL, Calendar, Stratum
-from zdsub.progress import report_progress
+from zdsub.scores.probability import ProbabilityScores
 from zdsub.text import argument_text, format_share
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace, cached
@@ -200,12 +201,10 @@ class Model:
         if isinstance(self.source, Findings):
             return self.source.calibrations
         if self._calibrations is None:
-            seasons, found = by_season(self.fits), {}
-            for done, season in enumerate(seasons):
-                report_progress("Calibrating probabilities", done, len(seasons))
-                for period, each in self._calibrate(season, self._known_regions).items():
-                    found[season, period] = each
-            self._calibrations = found
+            keys: list[Key] = list(self.fits)
+            if self.source.has_all_periods:
+                keys += [(season, ALL) for season in by_season(self.fits)]
+            self._calibrations = self._calibrate(keys, self._known_regions)
         return self._calibrations
 
     @property
@@ -213,18 +212,27 @@ class Model:
         whole = self.training.dataset.grid.bounds
         return tuple(dict.fromkeys([whole, *self.origin.regions.values()]))
 
-    def _calibrate(self, season: str, regions: tuple[Bounds, ...]) -> dict[Period, Calibration]:
-        workspace, dataset, *_ = self.training
-        return _calibrate(
-            self.select(season, ALL).apply(workspace, dataset, self.origin.train), regions
-        )
+    def _calibrate(self, keys: list[Key], regions: tuple[Bounds, ...]) -> Calibrations:
+        workspace, dataset, spec, _ = self.training
+        return calibrate(workspace, dataset, spec, keys, regions)
 
     def dispersion(self, season: str, period: Period, box: Bounds) -> Dispersion | None:
         """Of that very region's totals, if the training days gave one or still can."""
         calibration = self.calibrations.get((season, period))
         if calibration and isinstance(self.source, Training) and box not in self._known_regions:
-            calibration = self._calibrate(season, (box,))[period]
+            calibration = self._calibrate([(season, period)], (box,))[season, period]
         return calibration.dispersions.get(box) if calibration else None
+
+    def held_out_scores(self, *, whole_days: bool) -> ProbabilityScores | None:
+        """Of its probabilities for periods, or for whole days, on held-out training days."""
+        keys = [key for key in self.calibrations if (key[1] == ALL) == whole_days]
+        found = [scores for key in keys if (scores := self.calibrations[key].scores)]
+        return sum(found, ProbabilityScores.none()) if found else None
+
+    def trust(self, *, whole_days: bool) -> str:
+        """Those scores in words."""
+        scores = self.held_out_scores(whole_days=whole_days)
+        return describe_trust(scores, whole_days=whole_days or len(self.calendar.periods) == 1)
 
     @property
     def has_whole_days(self) -> bool:
@@ -269,7 +277,11 @@ class Model:
         if isinstance(self.source, Findings):
             return self
         caveats = {stratum: self.caveats(stratum) for stratum in self.fits}
-        return replace(self, source=Findings(self.calibrations, caveats, self.spec.notices))
+        found = self.calibrations
+        fits = {
+            stratum: replace(fit, curve=found[stratum].curve) for stratum, fit in self.fits.items()
+        }
+        return replace(self, fits=fits, source=Findings(found, caveats, self.spec.notices))
 
     def predict(
         self,
@@ -390,15 +402,6 @@ def pi0_text(spec: ModelSpec, fits: Collection[Fit]) -> str:
     shares = " to ".join(map(format_share, dict.fromkeys([used[0], used[-1]])))
     guided = any(fit.settings.sampling == "guided" for fit in fits)
     return f"{shares} (guided)" if guided and spec.sampling is None else shares
-
-
-@cached()
-def _calibrate(prediction: Prediction, regions: tuple[Bounds, ...]) -> dict[Period, Calibration]:
-    """From a prediction of one season's training days."""
-    (season,) = by_season(prediction.model.fits)
-    whole_days = prediction.model.training.has_all_periods
-    parts = prediction.day_parts(season, whole_days=whole_days, keep=False)
-    return calibrate(parts, prediction.dataset.grid, regions)
 
 
 @cached()

@@ -7,7 +7,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BaseModel, Field, PlainSerializer, PlainValidator, model_validator
+import numpy as np
+from pydantic import BaseModel, Field, FiniteFloat, PlainSerializer, PlainValidator, model_validator
 
 from zdsub.analysis.calibration import Calibration, Calibrations
 from zdsub.analysis.caveats import fit_caveats
@@ -28,8 +29,10 @@ from zdsub.model.file_format import (
 from zdsub.model.result import Fit, from_saved, to_saved
 from zdsub.notices import Notice
 from zdsub.periods import Stratum
+from zdsub.scores.probability import ProbabilityScores
 
 _Positive = Annotated[float, Field(gt=0, lt=1e30)]
+_Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class ModelContent(NamedTuple):
@@ -59,9 +62,44 @@ class _SavedCalibration(SavedCurve):
         curve = calibration.curve._asdict()
         return cls(season=season, period=period, dispersions=dispersions, **curve)
 
-    def calibration(self) -> Calibration:
+    def calibration(self, scores: ProbabilityScores | None) -> Calibration:
         regions = {d.region: Dispersion(d.scale, d.storms, d.days) for d in self.dispersions}
-        return Calibration(self.curve(), regions)
+        return Calibration(self.curve(), regions, scores)
+
+
+class _SavedBin(BaseModel):
+    """Of a reliability diagram."""
+
+    cases: Annotated[int, Field(gt=0, lt=10**15)]
+    probability: _Share
+    frequency: _Share
+
+
+class _SavedScores(BaseModel):
+    """Of one calibration's probabilities, on held-out days."""
+
+    season: str
+    period: Period
+    brier: _Share
+    climatology_brier: _Share
+    brier_skill: FiniteFloat | None  # for the file's readers: it follows from those two
+    reliability: list[_SavedBin]
+
+    @classmethod
+    def of(cls, season: str, period: Period, scores: ProbabilityScores) -> Self:
+        summary = {name: x if np.isfinite(x) else None for name, x in scores.summary().items()}
+        bins = scores.reliability().to_dict("records")
+        return cls.model_validate(
+            summary | {"season": season, "period": period, "reliability": bins}
+        )
+
+    def scores(self) -> ProbabilityScores:
+        bins = [(each.probability, each.cases, each.frequency) for each in self.reliability]
+        probability, cases, frequency = np.reshape(bins, (-1, 3)).T
+        tally = ProbabilityScores.of_groups(probability, cases, np.round(cases * frequency)).tally
+        return ProbabilityScores(
+            tally, *(cases.sum() * x for x in (self.brier, self.climatology_brier))
+        )
 
 
 def _read_notice(value: Any) -> Notice:
@@ -79,6 +117,7 @@ class _SavedCaveat(BaseModel):
 class _SavedModel(SavedStrata):
     origin: ModelOrigin
     calibrations: list[_SavedCalibration] = Field(default_factory=list)  # format 1 has none
+    held_out: list[_SavedScores] = Field(default_factory=list)  # if none, calibrated in-sample
     caveats: list[_SavedCaveat] | None = None  # if absent, they follow from the fits
 
     @model_validator(mode="after")
@@ -102,6 +141,7 @@ def write_model(content: ModelContent, path: str | os.PathLike[str]) -> None:
             for stratum, fit in fits.items()
         ],
         calibrations=[_SavedCalibration.of(*key, each) for key, each in calibrations.items()],
+        held_out=[_SavedScores.of(*key, c.scores) for key, c in calibrations.items() if c.scores],
         caveats=[_SavedCaveat(**stratum._asdict(), notice=notice) for stratum, notice in notices],
     )
     write_json(saved, path)
@@ -116,7 +156,9 @@ def read_model(path: str | os.PathLike[str]) -> ModelContent:
         )
     saved = checked(_SavedModel, content, path)
     fits = {Stratum(each.season, each.period): from_saved(each.fit) for each in saved.strata}
-    calibrations = {(each.season, each.period): each.calibration() for each in saved.calibrations}
+    scores = {(each.season, each.period): each.scores() for each in saved.held_out}
+    curves = {(each.season, each.period): each for each in saved.calibrations}
+    calibrations = {key: each.calibration(scores.get(key)) for key, each in curves.items()}
     caveats = {s: fit_caveats(fit) if saved.caveats is None else [] for s, fit in fits.items()}
     failures = {}
     for each in saved.caveats or ():

@@ -209,8 +209,8 @@ class Prediction:
     def block(self, day: np.datetime64, stratum: Stratum) -> Block:
         """One period's voxels, on any date. Its month stays in memory, for the next day."""
         chunk, step = self.dataset.locate(day + np.timedelta64(stratum.period, "h"))
-        block = self.workspace.reader(self._weather_reader, keep=True)(chunk).step(step)
-        return self.model.fits[stratum].predictor.complete(block)
+        block = self.workspace.reader(self._weather_reader, keep=True)(chunk)
+        return self.model.fits[stratum].predictor.complete(block.steps(np.array([step])))
 
     def fields(self, day: np.datetime64, period: Period) -> DayFields:
         """On any date. Raises unless it has a model and weather."""

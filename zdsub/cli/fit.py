@@ -31,7 +31,9 @@ from zdsub.errors import InputError
     "--curves", is_flag=True, help="With --json: add ROC and other curves, and reliability."
 )
 @click.option(
-    "--save", type=click.Path(dir_okay=False, path_type=Path), help="Write the model as JSON."
+    "--save",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write the model as JSON, and print its Brier skill and reliability on held-out weeks.",
 )
 @json_option
 def fit(
@@ -46,7 +48,7 @@ def fit(
     if curves and not as_json:
         raise InputError("--curves are too long to print as text. Add --json, or drop --curves.")
     from zdsub.analysis.model import fit_model
-    from zdsub.cli.fit_result import OptionalResults, describe, print_result
+    from zdsub.cli.fit_result import OptionalResults, describe, print_held_out, print_result
 
     with working_on(options) as (workspace, dataset):
         model = fit_model(workspace, dataset, make_model_spec(options, dataset))
@@ -59,4 +61,6 @@ def fit(
         print_json(result)
     else:
         print_result(model, result)
+        if save:
+            print_held_out(model)
     print_warnings(warnings)

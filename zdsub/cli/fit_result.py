@@ -14,6 +14,7 @@ from zdsub.cli.output import number, print_heading, print_table
 from zdsub.effective_days import FEWEST_EVENT_DAYS
 from zdsub.model.extensions.probability import LEVEL
 from zdsub.periods import Stratum
+from zdsub.scores.probability import ProbabilityScores
 
 _SCORES = ("auc", "ppv", "ww")
 
@@ -40,6 +41,11 @@ def describe(prediction: Prediction, extras: OptionalResults) -> dict[str, Any]:
         "failed": [s._asdict() | {"reason": why} for s, why in model.failures.items()],
         **_describe_test(prediction, None, extras),
     }
+    if extras.probabilities:
+        described["held_out"] = {
+            key: _describe_scores(model.held_out_scores(whole_days=whole_days))
+            for key, whole_days in (("probability", False), ("daily_probability", True))
+        }
     if not spec.test:  # under a key of their own, so that no program takes them for test scores
         described["in_sample"] = _describe_test(model.tested(), None, extras)
     return described
@@ -104,12 +110,17 @@ def _describe_test(
     return described
 
 
+def _describe_scores(scores: ProbabilityScores | None) -> dict[str, Any] | None:
+    if scores is None or not scores.cases:
+        return None
+    return {**scores.summary(), "reliability": scores.reliability().to_dict("list")}
+
+
 def _describe_verification(found: Verification) -> dict[str, Any] | None:
-    if not found.scores.cases:
+    if not (described := _describe_scores(found.scores)):
         return None
     return {
-        **found.scores.summary(),
-        "reliability": found.scores.reliability().to_dict("list"),
+        **described,
         "thresholds": found.scores.thresholds().to_dict("list"),
         "total_interval": {"level": LEVEL, "days": found.days, "coverage": found.coverage},
     }
@@ -144,6 +155,18 @@ def print_result(model: Model, result: dict[str, Any]) -> None:
             _print_coefficients(label, stratum)
             if "bse" in stratum and not fit.has_errors:
                 click.echo(fit.why_no_errors)
+
+
+def print_held_out(model: Model) -> None:
+    """What a saved model carries: its Brier skill and its reliability on held-out weeks."""
+    for whole_days in (False, True) if len(model.calendar.periods) > 1 else (False,):
+        if scores := model.held_out_scores(whole_days=whole_days):
+            click.echo(f"\n{model.trust(whole_days=whole_days)}")
+            rows = [
+                [f"{100 * low:.0f} to {high:.0%}", f"{cases:,}", f"{given:.1%}", f"{came:.1%}"]
+                for low, high, cases, given, came in scores.reliability().itertuples(index=False)
+            ]
+            print_table([["reliability", "cases", "mean probability", "came true"], *rows])
 
 
 def _print_coefficients(label: str, stratum: dict[str, Any]) -> None:

@@ -194,6 +194,8 @@ def outlook_map(
         sentences.append(f"Blue dots {dots_text(outlook.dataset, len(dots) < len(drawn))}")
     if gaps := int(np.isnan(fields.expected[cells]).sum()):
         sentences.append(f"The total leaves out {counted(gaps, 'grey cell')} with no weather.")
+    if fields.probability is not None and not expected:
+        sentences.append(outlook.model.trust(whole_days=fields.period == ALL))
     over = [*_region_outline(view), *period_layers(dots, grid, cell)]
     return Figure(
         name="outlook-map",

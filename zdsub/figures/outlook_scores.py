@@ -15,8 +15,7 @@ from zdsub.figures.prediction_scores import guide_line, score_line
 from zdsub.figures.view import View
 from zdsub.figures.wording import events_word, footer
 from zdsub.model.extensions.probability import LEVEL
-
-WELL_FILLED = 100  # cases in a bin of the reliability diagram
+from zdsub.scores.probability import WELL_FILLED
 
 _PERCENT = (-2, 102)
 # High probabilities earn a warning if enough was predicted to tell, and far less than that came.

@@ -1,7 +1,7 @@
 """A fitted model. Whatever costs a pass over the voxels is computed when first asked for."""
 
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.special import stdtr, stdtrit
 from zdsub.errors import FitError, InputError, suggest
 from zdsub.model.dataframes import Covariates, TableBlock, as_frame, check_finite, table_blocks
 from zdsub.model.engine.summary_stats import SummaryStats
+from zdsub.model.extensions.folds import refit_without_folds
 from zdsub.model.extensions.probability import ProbabilityCurve
 from zdsub.model.extensions.standard_errors import Covariance, jackknife
 from zdsub.model.file_format import (
@@ -60,6 +61,7 @@ class Fit:
     noise: float = 0.0  # for `pl`: the relative standard deviation of the total between seeds
     # If this is one stratum of an additive model: its penalties. The fields above are the whole's.
     additive_penalties: dict[str, float] | None = None
+    curve: ProbabilityCurve | None = None  # from a file, or from its dataset's calibration
     # Not cached_property: on Python 3.11 its lock would make all fits wait for each other.
     _computed: dict[str, Any] = field(default_factory=dict, init=False)
 
@@ -209,7 +211,8 @@ class Fit:
     def probability(self, covariates: Covariates, volume: ArrayLike = 1.0) -> pd.Series:
         """The probability of at least one event in each voxel of a table.
 
-        It is calibrated on the training voxels, and so holds for voxels of about their size.
+        It is calibrated on the training voxels, and so holds for voxels of about their size. The
+        fit of a dataset's model has that model's calibration, from held-out days.
 
         Parameters
         ----------
@@ -349,8 +352,8 @@ class Fit:
 
     @property
     def _curve(self) -> ProbabilityCurve | None:
-        if isinstance(self.source, SavedMatrices):
-            return self.source.curve
+        if self.curve or isinstance(self.source, SavedMatrices):
+            return self.curve
         if "curve" not in self._computed:
             self._computed["curve"] = self.source.calibrate(self.predictor)
         return self._computed["curve"]
@@ -362,6 +365,18 @@ class Fit:
         if "correlation" not in self._computed:
             self._computed["correlation"] = self.source.correlate()
         return self._computed["correlation"]
+
+
+def fold_predictors(fit: Fit, days: np.ndarray) -> list[Predictor]:
+    """The fit without each fold of `days`, which are all the training days of its dataset."""
+    if isinstance(source := fit.source, TrainingState):
+        if "without folds" not in fit._computed:
+            found = refit_without_folds(source.training, source.solutions, days)
+            fit._computed["without folds"] = found
+        coefficients = fit._computed["without folds"]
+    else:
+        coefficients = source.without_folds
+    return [replace(fit.predictor, coefficients=each) for each in coefficients]
 
 
 def to_saved(fit: Fit, curve: ProbabilityCurve | None) -> SavedFit:
@@ -414,11 +429,8 @@ def from_saved(saved: SavedFit) -> Fit:
         seconds=saved.seconds,
         notices=[as_notice(text) for text in saved.warnings],
         additive_penalties=saved.additive_penalties,
-        source=SavedMatrices(
-            covariance,
-            np.array(saved.correlation, float).reshape(size, size),
-            saved.probability.curve() if saved.probability else None,
-        ),
+        source=SavedMatrices(covariance, np.array(saved.correlation, float).reshape(size, size)),
+        curve=saved.probability.curve() if saved.probability else None,
     )
 
 

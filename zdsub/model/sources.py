@@ -51,7 +51,7 @@ class SavedMatrices(NamedTuple):
 
     covariance: Covariance | None
     correlation: np.ndarray
-    curve: ProbabilityCurve | None = None
+    without_folds: np.ndarray | None = None  # the coefficients, if it was just fitted
 
 
 def _histogram(predictor: Predictor, block: Block) -> np.ndarray:

@@ -8,14 +8,18 @@ import numpy as np
 from zdsub.model.engine.rows import RowCounts
 from zdsub.model.engine.summary_stats import SummaryStats
 from zdsub.model.engine.terms import Terms
-from zdsub.model.options import EMPTY_PER_COEFFICIENT, FitSettings, pi0_keeping
+from zdsub.model.options import (
+    EMPTY_PER_COEFFICIENT,
+    OCCUPIED_PER_COEFFICIENT,
+    FitSettings,
+    pi0_keeping,
+)
 from zdsub.notices import Notice
 from zdsub.text import counted, format_share, quoted_list
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_OCCUPIED_PER_COEFFICIENT = 10
 _CLUSTERED = 1.25  # events per non-empty voxel, over what independent events would give
 _TANGLED = 0.9  # share of variance explained by the others: a variance inflation factor of 10
 _PARTNER_SHARE = 0.25  # of the largest slope on the others, for a covariate to be named
@@ -71,7 +75,7 @@ def _only(occupied: int) -> str:
 
 
 def _has_few_events(occupied: float, coefficients: int) -> bool:
-    return occupied < _OCCUPIED_PER_COEFFICIENT * coefficients
+    return occupied < OCCUPIED_PER_COEFFICIENT * coefficients
 
 
 def additive_warnings(settings: FitSettings, stats: SummaryStats, validated: bool) -> list[Notice]:

@@ -63,7 +63,9 @@ def _maps_and_page(
 ) -> Iterator[tuple[str, bytes]]:
     all_fields = [fields for run, _ in prediction.all_fields() for fields in run]
     all_fields.sort(key=lambda each: (each.day, -1 if each.period == ALL else each.period))
-    warnings = [{"sentence": text} for text in prediction.dataset.warnings + caveats]
+    scales = {each.period == ALL for each in all_fields if each.probability is not None}
+    trust = dict.fromkeys(prediction.model.trust(whole_days=each) for each in sorted(scales))
+    warnings = [{"sentence": text} for text in [*trust, *prediction.dataset.warnings, *caveats]]
     sections: dict[str, list[dict[str, Any]]] = {
         "Summary": [{"table": _summary(prediction, all_fields)}, *warnings]
     }

@@ -14,6 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+WELL_FILLED = 100  # cases in a bin of the reliability diagram
+
 _STEPS = 100  # probabilities are tallied by whole percents
 _RELIABILITY_EDGES = np.array([0, 1, 2, 5, *range(10, _STEPS, 10)])
 
@@ -42,6 +44,17 @@ class ProbabilityScores:
         # Σ (p − I)² is Σ p² over all cases, plus Σ (1 − 2p) over those with an event.
         usual = present.sum(axis=0) @ climatology**2 + stormy.sum(axis=0) @ (1 - 2 * climatology)
         return cls(np.array(tally), float(p @ p + np.sum(1 - 2 * stormy_p)), float(usual))
+
+    @classmethod
+    def of_groups(
+        cls, probability: np.ndarray, cases: np.ndarray, stormy: np.ndarray, usual: float = 0.0
+    ) -> "ProbabilityScores":
+        """From groups of cases that share a probability. The climatology gives all `usual`."""
+        p = probability.astype(np.float64)
+        bins = np.minimum(p * _STEPS, _STEPS - 1).astype(int)
+        tally = [np.bincount(bins, each, minlength=_STEPS) for each in (cases, stormy, cases * p)]
+        errors = (float(np.sum(cases * x**2 + stormy * (1 - 2 * x))) for x in (p, usual))
+        return cls(np.array(tally), *errors)
 
     @classmethod
     def none(cls) -> "ProbabilityScores":
@@ -80,6 +93,13 @@ class ProbabilityScores:
     def above(self, percent: int) -> tuple[float, float]:
         """Of the cases given at least that: how many had an event, and how many should have."""
         return float(self.tally[1, percent:].sum()), float(self.tally[2, percent:].sum())
+
+    def highest(self, cases: int) -> tuple[float, float, float]:
+        """The highest bin edge that so many cases reach, their mean probability and frequency."""
+        reaching = np.cumsum(self.tally[:, ::-1], axis=1)[:, ::-1]
+        edge = max((each for each in _RELIABILITY_EDGES if reaching[0, each] >= cases), default=0)
+        found, stormy, total = reaching[:, edge].tolist()
+        return edge / _STEPS, total / found, stormy / found
 
     def thresholds(self) -> pd.DataFrame:
         """The scores of a warning wherever the probability reaches each whole percent."""

@@ -12,7 +12,7 @@ import pandas as pd
 
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
-from zdsub.model.extensions.elastic_net import assign_folds
+from zdsub.model.extensions.folds import assign_folds
 from zdsub.periods import month_numbers, year_numbers
 from zdsub.voxels.dataset import Dataset
 

@@ -8,12 +8,14 @@
    empty voxel's chance is proportional to the pilot's expected count, above a uniform floor.
 3. The first bag chooses the penalties, unless its events all fall in one fold. Later bags keep
    them, and start from the bag before. The bags' parameters are averaged.
+4. While the first bag is at hand, it is also fitted without each fold, for the calibration.
 
 The result is a `Fit` for each stratum. It has no standard errors, since the penalties bias it.
 """
 
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -21,6 +23,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from zdsub.errors import FitError
 from zdsub.model.additive.design import PENALTIES, AdditiveDesign
 from zdsub.model.additive.solver import (
     BATCH_ROWS,
@@ -28,6 +31,7 @@ from zdsub.model.additive.solver import (
     FoldRows,
     in_parts,
     maximise_additive,
+    without_fold,
 )
 from zdsub.model.engine.blocks import Block
 from zdsub.model.engine.guided_sampling import UNIFORM_SHARE
@@ -42,7 +46,7 @@ from zdsub.model.engine.summary_stats import (
 )
 from zdsub.model.engine.terms import CONTRAST, NEIGHBOURHOOD_KM, Terms, with_contrasts
 from zdsub.model.engine.training import check_bag
-from zdsub.model.extensions.elastic_net import FOLDS, assign_folds
+from zdsub.model.extensions.folds import FOLDS, folds_of
 from zdsub.model.extensions.standard_errors import has_noise_estimate, total_variance
 from zdsub.model.options import FitSettings
 from zdsub.model.predictor import Predictor
@@ -108,14 +112,19 @@ class Pilot:
         strength = max(_LEAST_FIRST_STRENGTH, self.stats.events / _EVENTS_PER_STRENGTH)
         return np.full(len(PENALTIES), strength)
 
+    @property
+    def flat(self) -> np.ndarray:
+        """The parameters that give the same rate everywhere."""
+        parameters = np.zeros(self.design.groups.size)
+        parameters[0] = np.log(self.stats.events / self.stats.voxels) - self.stats.mean_offset
+        return parameters
+
     def fit(self) -> np.ndarray:
         """The parameters of a Poisson fit to the sample."""
         report_progress("Fitting a pilot model", 0, 0)
         batches = in_parts(FoldRows(place, 0, rows) for place, rows in enumerate(self.rows))
         likelihood = AdditiveLikelihood(batches, self.design, POISSON, 1.0)
-        start = np.zeros(self.design.groups.size)
-        start[0] = np.log(self.stats.events / self.stats.voxels) - self.stats.mean_offset
-        return maximise_additive(likelihood, self.first_strengths, start, choose=False)[0]
+        return maximise_additive(likelihood, self.first_strengths, self.flat, choose=False)[0]
 
     def correlation(self) -> np.ndarray:
         """Of the covariates, as the sample estimates it."""
@@ -175,6 +184,8 @@ def fit_additive(
             likelihood, strengths, parameters, choose=validated and bag == 0
         )
         solutions.append(parameters)
+        if bag == 0:
+            shifts = _fold_shifts(likelihood, parameters, strengths, counts[:, 0], pilot.flat)
         if has_noise_estimate(settings):
             variances += _relative_variances(likelihood, parameters, settings)
         del likelihood  # or its rows would stay in memory while the next are drawn
@@ -185,15 +196,33 @@ def fit_additive(
         rows=round(np.mean([each.glm_rows(settings) for each in bag_counts])),
         seconds=time.perf_counter() - began,
         notices=additive_warnings(settings, pilot.stats, validated),
-        source=SavedMatrices(None, pilot.correlation()),
         additive_penalties=dict(zip(PENALTIES, strengths.tolist(), strict=True)),
     )
-    predictors = _predictors(pilot, np.mean(solutions, axis=0))
+    parameters, correlation = np.mean(solutions, axis=0), pilot.correlation()
+    by_fold = np.stack([design.coefficients(parameters + shift) for shift in shifts], axis=1)
     noises = (np.sqrt(variances) / len(solutions)).tolist()
+    each = zip(strata, _predictors(pilot, parameters), by_fold, noises, strict=True)
     return {
-        stratum: shared(predictor=predictor, noise=noise)
-        for stratum, predictor, noise in zip(strata, predictors, noises, strict=True)
+        stratum: shared(
+            predictor=predictor, noise=noise, source=SavedMatrices(None, correlation, without_folds)
+        )
+        for stratum, predictor, without_folds, noise in each
     }
+
+
+def _fold_shifts(
+    likelihood: AdditiveLikelihood,
+    parameters: np.ndarray,
+    strengths: np.ndarray,
+    events: np.ndarray,
+    flat: np.ndarray,
+) -> np.ndarray:
+    """How far the parameters move without each fold. Folds that cannot be fitted give `flat`."""
+    found = np.tile(flat, (FOLDS, 1))
+    for fold in np.flatnonzero(events < events.sum()).tolist():
+        with suppress(FitError):
+            found[fold] = without_fold(likelihood, parameters, strengths, fold)
+    return found - parameters
 
 
 def _predictors(pilot: Pilot, parameters: np.ndarray) -> list[Predictor]:
@@ -266,7 +295,7 @@ def _draw(sampler: Sampler, bag: int, block: Block) -> Rows:
 
 def _batches(stratum: int, days: np.ndarray, rows: Rows) -> list[FoldRows]:
     assert rows.clusters is not None
-    fold_of_row = assign_folds(days)[np.searchsorted(days, rows.clusters)]
+    fold_of_row = folds_of(rows.clusters, days)
     batches = []
     for fold in range(FOLDS):
         places = np.flatnonzero(fold_of_row == fold)

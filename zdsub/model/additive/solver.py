@@ -10,6 +10,10 @@ an exact gradient in the log penalties, and L-BFGS-B minimises it. The approxima
 the current fit, so the penalties move a limited way, the model is fitted again, and the two
 alternate for a few rounds. The result is a local minimum, and a penalty on which the loss hardly
 depends stays near its start.
+
+The likelihood takes each event for new evidence, though one storm brings many, and five folds of a
+few storms can favour next to no penalty by chance. So the penalties have a floor. It is set by the
+dispersion of the daily totals, which says how many times the likelihood overstates its evidence.
 """
 
 from collections.abc import Iterable, Iterator
@@ -28,18 +32,23 @@ from zdsub.model.engine.likelihood import LikelihoodSums, evaluate
 from zdsub.model.engine.rows import Rows
 from zdsub.model.engine.solver import MAX_STEPS, advance
 from zdsub.model.engine.terms import Terms
-from zdsub.model.extensions.elastic_net import FOLDS
-from zdsub.parallel import LocalParts, Parts
+from zdsub.model.extensions.folds import FOLDS
+from zdsub.parallel import LazyParts, LocalParts, Parts
 from zdsub.progress import checkpoint
 
 BATCH_ROWS = 16_384
 """The most rows whose terms are made at one time."""
 _SETTLED = 1e-3  # the log-likelihood that a last step gains; the next would gain about its square
-_LOG_LIMITS = (-3.0, 20.0)  # of a penalty: from next to none, to one that leaves nothing
+_LOG_STRONGEST = 20.0  # a penalty that leaves nothing
+# The floor, in dispersions: a normal prior with a standard deviation of ½. On real reports, plain
+# cross-validation within the training days is nearly flat from 2 to 8.
+_LEAST_STRENGTH = 4.0
 _LOG_STRIDE = 4.0  # how far a penalty may move before the model is fitted again
 _LOG_SETTLED = 0.5  # a smaller move is not worth another fit
 _FLAT_LOSS = 0.01  # a slope in the log penalty below which that penalty stays where it is
 _ROUNDS = 6
+# Root mean square change of the log rate where events are. Such a step misses by about 0.05.
+_SHORT_STEP = 0.25
 
 
 class FoldRows(NamedTuple):
@@ -73,9 +82,13 @@ class AdditiveLikelihood:
     ratio: float
     by_fold: tuple[np.ndarray, np.ndarray] | None = None  # gradients and informations
 
+    def model(self, parameters: np.ndarray) -> tuple[Terms, np.ndarray, int, float, np.ndarray]:
+        """All that a worker needs to evaluate rows."""
+        design = self.design
+        return design.terms, design.matrices @ parameters, self.family, self.ratio, design.scaling
+
     def __call__(self, parameters: np.ndarray) -> LikelihoodSums:
-        design, matrices = self.design, self.design.matrices
-        model = (design.terms, matrices @ parameters, self.family, self.ratio, design.scaling)
+        model, matrices = self.model(parameters), self.design.matrices
         strata, size, _ = matrices.shape
         value, gradients = 0.0, np.zeros((FOLDS, strata, size))
         informations = np.zeros((FOLDS, strata, size, size))
@@ -131,17 +144,77 @@ def maximise_additive(
     likelihood: AdditiveLikelihood, strengths: np.ndarray, start: np.ndarray, *, choose: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The parameters and their penalties: `strengths`, or with `choose` cross-validated ones."""
-    parameters, sums = start, likelihood(start)
+    parameters, sums, floor = start, likelihood(start), 0.0
     for rounds_left in reversed(range(_ROUNDS if choose else 1)):
         ridge = likelihood.design.ridge(strengths)
         *_, (parameters, sums, step) = _newton_steps(likelihood, ridge, parameters, sums)
         if not rounds_left:
             break
-        better = _cross_validate(likelihood, parameters, strengths)
-        if np.abs(np.log(better / strengths)).max() < _LOG_SETTLED:
+        floor = floor or _LEAST_STRENGTH * max(daily_dispersion(likelihood, parameters), 1.0)
+        better = _cross_validate(likelihood, parameters, np.maximum(strengths, floor), floor)
+        if strengths.min() >= floor and np.abs(np.log(better / strengths)).max() < _LOG_SETTLED:
             break
         strengths = better
     return parameters + step, strengths
+
+
+def daily_dispersion(likelihood: AdditiveLikelihood, parameters: np.ndarray) -> float:
+    """The variance of the days' summed residuals, over what independent voxels would give.
+
+    For `pl` on all voxels it is Σ (N − μ)² ÷ Σ μ, over the daily totals N and μ.
+    """
+    found = likelihood.parts.map(partial(_daily_sums, *likelihood.model(parameters)))
+    days, residuals, variances = map(np.concatenate, zip(*chain.from_iterable(found), strict=True))
+    by_day = np.bincount(days - days.min(), residuals)
+    return float(by_day @ by_day / variances.sum())
+
+
+def _daily_sums(
+    terms: Terms,
+    betas: np.ndarray,
+    family: int,
+    ratio: float,
+    scaling: np.ndarray,
+    batches: list[FoldRows],
+) -> list[tuple[np.ndarray, ...]]:
+    found = []
+    for batch in batches:
+        rows, derivatives = batch.expanded(terms), np.zeros((2, batch.rows.counts.size))
+        evaluate(rows, betas[batch.stratum], family, ratio, scaling, derivatives, informed=False)
+        assert rows.clusters is not None
+        days, which = np.unique(rows.clusters, return_inverse=True)
+        found.append((days, *(np.bincount(which, each) for each in derivatives)))
+    return found
+
+
+def without_fold(
+    likelihood: AdditiveLikelihood, parameters: np.ndarray, strengths: np.ndarray, fold: int
+) -> np.ndarray:
+    """The maximum without a fold, from `parameters`, where the likelihood was last evaluated.
+
+    One Newton step serves, and reads no row, unless the fold holds a large share of the storms.
+    """
+    assert likelihood.by_fold is not None
+    gradients, informations = likelihood.by_fold
+    ridge, whole = likelihood.design.ridge(strengths), informations.sum(axis=0)
+
+    def is_short(step: np.ndarray) -> bool:
+        return bool(step @ whole @ step <= _SHORT_STEP**2 * whole[0, 0])
+
+    slope = gradients.sum(axis=0) - gradients[fold] - ridge * parameters
+    step = np.linalg.solve(whole - informations[fold] + np.diag(ridge), slope)
+    if is_short(step):
+        return parameters + step
+    rest = replace(likelihood, parts=LazyParts(likelihood.parts, partial(_other_folds, fold)))
+    for nearer, _, step in _newton_steps(rest, ridge, parameters, rest(parameters)):
+        found = nearer + step
+        if is_short(step):
+            break
+    return found
+
+
+def _other_folds(fold: int, batches: list[FoldRows]) -> list[FoldRows]:
+    return [batch for batch in batches if batch.fold != fold]
 
 
 def held_out_loss(
@@ -166,7 +239,7 @@ def held_out_loss(
 
 
 def _cross_validate(
-    likelihood: AdditiveLikelihood, parameters: np.ndarray, strengths: np.ndarray
+    likelihood: AdditiveLikelihood, parameters: np.ndarray, strengths: np.ndarray, floor: float
 ) -> np.ndarray:
     logs = np.log(strengths)
     best = minimize(
@@ -174,7 +247,7 @@ def _cross_validate(
         logs,
         jac=True,
         method="L-BFGS-B",
-        bounds=np.clip(logs[:, None] + [-_LOG_STRIDE, _LOG_STRIDE], *_LOG_LIMITS),
+        bounds=np.clip(logs[:, None] + [-_LOG_STRIDE, _LOG_STRIDE], np.log(floor), _LOG_STRONGEST),
         options={"gtol": _FLAT_LOSS},
     )
-    return np.exp(best.x)
+    return np.maximum(np.exp(best.x), floor)  # exp(log(x)) may fall just short of x

@@ -55,11 +55,10 @@ class Block:
         hint = suggest(name, known) if known else "They have none."
         raise InputError(f"The data have no covariate '{name}'. {hint}")
 
-    def step(self, index: int) -> "Block":
-        """One time step alone, to predict from."""
-        one = slice(index, index + 1)
-        varying = np.ascontiguousarray(self.varying[:, one])
-        return replace(self, varying=varying, counts=self.counts[one], days=self.days[one])
+    def steps(self, places: np.ndarray) -> "Block":
+        """Some time steps alone, to predict from."""
+        varying = self.varying.take(places, axis=1)
+        return replace(self, varying=varying, counts=self.counts[places], days=self.days[places])
 
     def clusters(self) -> np.ndarray | None:
         """Whole numbers, broadcastable to `counts`, shared by voxels that depend on each other.

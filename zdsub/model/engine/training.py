@@ -128,6 +128,12 @@ class Training:
             return Likelihood(self.blocks, self.sampler.whole, *model)
         return Likelihood(drawn, partial(_bag_rows, place), *model)
 
+    def labelled_likelihood(self) -> Likelihood:
+        """Of the first bag, drawn again with each row's cluster."""
+        if not self.settings.subsampled:
+            return self.likelihood()
+        return self.likelihood(self.blocks.derive(partial(_draw, self.sampler, range(1), True)))
+
     def bags(self, drawn: Parts[BlockDraws], done: int = 0) -> Iterator[Bag]:
         """The distinct bags after the `done`: those drawn, then a memory's worth at a time."""
         settings, stats = self.settings, self.terms

@@ -5,10 +5,9 @@ standardised terms, α is `l1_ratio` and n is the number of events fitted. Scali
 by rows lets λ mean about the same whatever the subsample.
 
 The path runs over 25 values of λ, evenly spaced on a log scale, down from the weakest that removes
-every term. Each fit starts from the one before. The days are cut into runs of a week, which are
-dealt out to five folds: holding out single voxels would test on the very storms that trained.
-Each fold is scored by the method's own log-likelihood, on the same subsample. Losses are given as
-differences from the best λ, so that their standard error leaves out how stormy each fold was.
+every term. Each fit starts from the one before. Each fold of weeks is scored by the method's own
+log-likelihood, on the same subsample. Losses are given as differences from the best λ, so that
+their standard error leaves out how stormy each fold was.
 
 Only the first bag is used. A spline's terms are penalised one by one, and not as a group.
 Coefficients after selection are shrunk, and have no standard errors.
@@ -16,24 +15,20 @@ Coefficients after selection are shrunk, and have no standard errors.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from zdsub.errors import FitError, InputError
-from zdsub.model.engine.blocks import LEFT_OUT, Block
+from zdsub.model.engine.blocks import Block
 from zdsub.model.engine.likelihood import Likelihood
-from zdsub.model.engine.rows import Rows
 from zdsub.model.engine.solver import Penalty, maximise
 from zdsub.model.engine.training import Bag, Training, check_bag, prepare_training
+from zdsub.model.extensions.folds import assign_folds, events_by_day, on_days
 from zdsub.model.options import FitSettings
 from zdsub.parallel import LocalParts, Parts, thread_map
 from zdsub.progress import report_progress
 
-FOLDS = 5
-RUN_DAYS = 7  # a weather situation lasts a few days, and must not both train and test
 _PENALTIES = 25
 _SMALLEST_SHARE = 1e-3  # of the lasso penalty that removes every term: the path ends there
 _MARGIN = 1.01  # so that the first penalty still removes every term once it is rounded
@@ -83,7 +78,7 @@ def select_penalty(
     bag = next(training.bags(drawn))
     whole = bag.likelihood
     check_bag(bag.row_counts, settings, training.terms)
-    days, events = _events_by_day(whole, settings)
+    days, events = events_by_day(whole, settings)
     fold_of_day = assign_folds(days)
     held_events = np.bincount(fold_of_day, events)
     folds = held_events.size
@@ -99,9 +94,9 @@ def select_penalty(
         if fold is None:
             return _follow(training, whole, penalties, events.sum(), start), []
         held_out = fold_of_day == fold
-        kept, kept_events = _on_days(whole, days, ~held_out, settings), events[~held_out].sum()
+        kept, kept_events = on_days(whole, days[~held_out], settings), events[~held_out].sum()
         betas = _follow(training, kept, penalties, kept_events, start)
-        test = _on_days(whole, days, held_out, settings)
+        test = on_days(whole, days[held_out], settings)
         return betas, [test(beta).value for beta in betas]
 
     # Threads gain more from a fold each than from sharing each small pass over a subsample.
@@ -121,13 +116,6 @@ def select_penalty(
         pd.Series(losses.std(axis=0, ddof=1) * np.sqrt(folds), index, name="loss_error"),
         folds,
     )
-
-
-def assign_folds(days: np.ndarray) -> np.ndarray:
-    """The fold of each of the sorted, distinct `days`: runs of a week are dealt out in turn."""
-    length = int(np.clip(days.size // FOLDS, 1, RUN_DAYS))
-    _, run = np.unique((days - days[0]) // length, return_inverse=True)
-    return run % FOLDS
 
 
 def _penalties(training: Training, bag: Bag, events: float) -> tuple[np.ndarray, ...]:
@@ -152,46 +140,3 @@ def _follow(
         )
         betas.append(beta)
     return betas
-
-
-def _events_by_day(whole: Likelihood, settings: FitSettings) -> tuple[np.ndarray, np.ndarray]:
-    by_part = whole.parts.map(partial(_daily_events, whole.rows_of, settings.models_presence))
-    days, events = map(np.concatenate, zip(*by_part, strict=True))
-    days, which = np.unique(days, return_inverse=True)
-    return days, np.bincount(which, events)
-
-
-def _daily_events(rows_of: Any, presence: bool, part: Any) -> tuple[np.ndarray, np.ndarray]:
-    rows = rows_of(part)
-    if rows.clusters is None:
-        raise InputError("Cross-validation needs each voxel's day. Give the days as clusters.")
-    events = np.clip(rows.counts, 0, 1 if presence else None)
-    if rows.clusters.ndim == 2:  # a day for each step
-        events = events.sum(axis=1)
-    days, which = np.unique(rows.clusters.ravel(), return_inverse=True)
-    return days, np.bincount(which, events.ravel())
-
-
-def _on_days(
-    whole: Likelihood, days: np.ndarray, wanted: np.ndarray, settings: FitSettings
-) -> Likelihood:
-    """The likelihood of some days: a subsample's rows are picked out, a block's are masked."""
-    if settings.subsampled:
-        picked = whole.parts.derive(partial(_pick, whole.rows_of, days[wanted]))
-        return replace(whole, parts=picked, rows_of=_itself)
-    return replace(whole, rows_of=partial(_mask, whole.rows_of, days[wanted]))
-
-
-def _pick(rows_of: Any, days: np.ndarray, part: Any) -> Rows:
-    rows = rows_of(part)
-    return rows.take(np.isin(rows.clusters, days))
-
-
-def _mask(rows_of: Any, days: np.ndarray, part: Any) -> Rows:
-    rows = rows_of(part)
-    wanted = np.isin(rows.clusters, days)
-    return replace(rows, counts=np.where(wanted, rows.counts, np.int32(LEFT_OUT)))
-
-
-def _itself(rows: Rows) -> Rows:
-    return rows

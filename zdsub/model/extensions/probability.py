@@ -9,12 +9,12 @@ never a subsample. It is a broken line with fixed knots. Normal priors pull it t
 and towards no bend, where voxels with events are few. It is then flattened wherever it would fall.
 The voxels enter through a histogram of μ, so that blocks can be summed in one pass.
 
-The dispersion is that of a negative binomial law for a day's total. Its mean is the expected total,
-rescaled to match the training days, and its variance has a linear and a quadratic term, both
-fitted by maximum likelihood. Intervals are that law's quantiles.
+The dispersion is that of a negative binomial law for a day's total. Its mean is the expected total
+times a given scale, and its variance has a linear and a quadratic term, both fitted by maximum
+likelihood. Intervals are that law's quantiles.
 
-Both are fitted to the days that trained the model, and ignore the error in its coefficients. They
-hold for voxels, and for totals, of about the size that they were fitted to.
+Both are only as honest as the μ that they are fitted to, which for a dataset is that of held-out
+days. They hold for voxels, and for totals, of about the size that they were fitted to.
 """
 
 from typing import Final, NamedTuple
@@ -33,8 +33,8 @@ _KNOTS = np.array([-6.0, -4, -2, -1, 0, 1, 2, 3])  # of log μ
 _POINTS = np.array([-70, *_KNOTS, 70])  # the ends lie beyond any μ that matters
 _LARGEST_LOGIT = 30  # the probability is 1 to float32 well before that
 # Normal priors around p = μ, for the level, the slope and each bend. They matter where few voxels
-# have events. docs/outlook.md says how the last was chosen.
-_PRIOR_SD = np.array([2.0, 0.25, *np.full(_KNOTS.size, 0.1)])
+# have events. docs/outlook.md says how the last two were chosen.
+_PRIOR_SD = np.array([2.0, 0.5, *np.full(_KNOTS.size, 0.3)])
 
 # The dispersion.
 LEVEL: Final = 0.9
@@ -64,13 +64,18 @@ def occupancy_histogram(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return np.array([np.bincount(each, minlength=_BINS) for each in (known, bins[counts > 0])])
 
 
+def filled_bins(histogram: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The middle μ, the voxels and those with an event, for each bin that holds any."""
+    bins = np.flatnonzero(histogram[0])
+    middles = ((2 * bins + 1) << (_SHIFT - 1)).astype(np.int32).view(np.float32)
+    return middles, histogram[0, bins], histogram[1, bins]
+
+
 def fit_curve(histogram: np.ndarray) -> ProbabilityCurve:
     """Logistic regression on all the voxels of an `occupancy_histogram`."""
     from scipy.optimize import minimize
 
-    bins = np.flatnonzero(histogram[0])
-    voxels, occupied = histogram[:, bins]
-    middles = ((2 * bins + 1) << (_SHIFT - 1)).astype(np.int32).view(np.float32)
+    middles, voxels, occupied = filled_bins(histogram)
     logs = np.log(np.maximum(middles, _SMALLEST), dtype=np.float64)
     # The line turns about the log μ at which events are expected, where it is best known.
     centre = np.average(logs, weights=voxels * np.exp(np.minimum(logs, 0)))
@@ -116,7 +121,7 @@ class Dispersion(NamedTuple):
     days: float
 
     def _size_and_share(self, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mean = np.maximum(self.scale * np.asarray(expected, float), _SMALLEST_MEAN)
+        mean = np.clip(self.scale * np.asarray(expected, float), _SMALLEST_MEAN, _LARGEST_MEAN)
         excess = self.storms + self.days * mean
         return mean / excess, 1 / (1 + excess)
 
@@ -127,17 +132,16 @@ class Dispersion(NamedTuple):
 
     def interval(self, expected: np.ndarray) -> np.ndarray:
         """The lower and upper ends, both included, of the central interval at `LEVEL`."""
-        size, share = self._size_and_share(np.minimum(expected, _LARGEST_MEAN))
+        size, share = self._size_and_share(expected)
         return np.ceil([nbdtrik(p, size, share) for p in ((1 - LEVEL) / 2, (1 + LEVEL) / 2)])
 
 
-def fit_dispersion(observed: np.ndarray, expected: np.ndarray) -> Dispersion | None:
+def fit_dispersion(observed: np.ndarray, expected: np.ndarray, scale: float) -> Dispersion | None:
     """By maximum likelihood, from each day's totals. None if too few days have events."""
     from scipy.optimize import minimize
 
-    if np.count_nonzero(observed) < FEWEST_EVENT_DAYS or not expected.any():
+    if np.count_nonzero(observed) < FEWEST_EVENT_DAYS:
         return None
-    scale = float(observed.sum() / expected.sum())
 
     def loss(logs: np.ndarray) -> float:
         return -Dispersion(scale, *np.exp(logs)).log_likelihood(observed, expected)

@@ -1,0 +1,116 @@
+"""Each training day as the model predicts it when fitted without that day's fold of weeks.
+
+A model ranks the days that it was fitted to better than new ones, so the calibration learns from
+these predictions. Each voxel is predicted once, and only sums are kept.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from zdsub.analysis.days import DailyTotals, Period, PredictedBlock, side_by_side, with_whole_days
+from zdsub.analysis.fitting import fit_strata, is_revisited
+from zdsub.analysis.spec import ModelSpec
+from zdsub.errors import FitError
+from zdsub.grid import Bounds
+from zdsub.model.engine.blocks import Block
+from zdsub.model.extensions.folds import FOLDS, folds_of
+from zdsub.model.extensions.probability import occupancy_histogram
+from zdsub.model.predictor import Predictor
+from zdsub.model.result import fold_predictors
+from zdsub.periods import ALL
+from zdsub.voxels.dataset import Dataset
+from zdsub.voxels.store import Chunk
+from zdsub.workspace.workspace import Workspace, cached
+
+
+class HeldOutSums(NamedTuple):
+    """Of one period of a season, or of its whole days."""
+
+    histograms: np.ndarray  # an `occupancy_histogram` for each fold
+    totals: list[DailyTotals]  # for each region
+    fitted: np.ndarray  # each region's total under the fit to all days
+
+    @classmethod
+    def joined(cls, parts: Iterable["HeldOutSums"]) -> "HeldOutSums":
+        histograms, totals, fitted = zip(*parts, strict=True)
+        by_region = [DailyTotals.joined(each) for each in zip(*totals, strict=True)]
+        return cls(sum(histograms[1:], histograms[0]), by_region, np.sum(fitted, axis=0))
+
+
+class _Predicted(NamedTuple):
+    held_out: PredictedBlock
+    fitted: PredictedBlock
+    folds: np.ndarray  # of each step
+
+
+@dataclass(frozen=True, eq=False)
+class _Predicting:
+    """Reads a chunk, and predicts it with and without each day's own fold."""
+
+    read: Callable[[Chunk], Block]
+    predictor: Predictor
+    without_folds: Sequence[Predictor]
+    days: np.ndarray
+
+    def __call__(self, chunk: Chunk) -> _Predicted:
+        block = self.predictor.complete(self.read(chunk))
+        folds, held_out = folds_of(block.days, self.days), np.empty(block.counts.shape)
+        for fold in np.unique(folds):
+            steps = np.flatnonzero(folds == fold)
+            held_out[steps] = self.without_folds[fold].expected(block.steps(steps))
+        predicted = partial(PredictedBlock, block.counts, days=block.days, outside_range=0)
+        return _Predicted(predicted(held_out), predicted(self.predictor.expected(block)), folds)
+
+
+def training_days(dataset: Dataset) -> np.ndarray:
+    """Those with voxels in any stratum, since 1970. All strata share their folds."""
+    steps = [dataset.stratum_steps(each, dataset.spec.train) for each in dataset.calendar.strata()]
+    times = np.concatenate([each["time"][each["voxels"] > 0] for each in steps])
+    return np.unique(times.astype("datetime64[D]").astype(np.int64))
+
+
+@cached()
+def held_out_sums(
+    workspace: Workspace, dataset: Dataset, spec: ModelSpec, regions: tuple[Bounds, ...]
+) -> dict[Period, HeldOutSums]:
+    """For those periods of the spec's season that can be fitted, and with all, for whole days."""
+    try:
+        fits, _ = fit_strata(workspace, dataset, spec)
+    except FitError:
+        return {}
+    days = training_days(dataset)
+    read = workspace.reader(dataset.reader, keep=is_revisited(workspace, dataset, spec))
+    makers = {
+        stratum: _Predicting(read, fit.predictor, fold_predictors(fit, days), days)
+        for stratum, fit in fits.items()
+    }
+    cells = [dataset.grid.cells_within(box) for box in regions]
+    summarise = partial(_summarise, cells, len(fits) if spec.period == ALL else None)
+    found: dict[Period, HeldOutSums] = {}
+    for part in side_by_side(workspace, dataset, makers, dataset.spec.train).map(summarise):
+        for period, sums in part.items():
+            found[period] = HeldOutSums.joined([found[period], sums]) if period in found else sums
+    return found
+
+
+def _summarise(
+    regions: list[np.ndarray], periods_in_day: int | None, parts: Mapping[Period, _Predicted]
+) -> dict[Period, HeldOutSums]:
+    held_out = {period: part.held_out for period, part in parts.items()}
+    fitted = {period: part.fitted for period, part in parts.items()}
+    if periods_in_day:
+        held_out, fitted = (with_whole_days(periods_in_day, each) for each in (held_out, fitted))
+    folds, found = next(iter(parts.values())).folds, {}
+    for period, block in held_out.items():
+        by_fold = ((block.counts[folds == k], block.expected[folds == k]) for k in range(FOLDS))
+        by_cell = fitted[period].expected.sum(axis=0)
+        found[period] = HeldOutSums(
+            np.array([occupancy_histogram(*each) for each in by_fold]),
+            [block.daily_totals(cells) for cells in regions],
+            np.array([by_cell[cells].sum() for cells in regions]),
+        )
+    return found
