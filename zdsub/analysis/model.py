@@ -447,7 +447,7 @@ def fit_dataset(
         The strata that get a model. The additive form learns from all strata even so.
     form
         "linear" fits the paper's model to each stratum. "additive" fits one model of curves to
-        them all, and is the stronger where events are few (our extension). By default, the `form`
+        them all, and is the steadier where events are few (our extension). By default, the `form`
         of the dataset's catalog entry, or else "linear".
     train
         Years or ranges of dates to train on, in place of the catalog's, or "all".
