@@ -17,10 +17,10 @@ from zdsub.errors import InputError
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.sites import (
     MOST_ROWS,
-    QUANTITIES,
     SiteStatistics,
     climate_map,
     comparison_table,
+    days_label,
     site_figures,
     surroundings_map,
 )
@@ -39,6 +39,7 @@ from zdsub.sites.site_list import (
 from zdsub.sites.table import placing_fault
 from zdsub.text import counted
 from zdsub.uploads.receiving import IN_USE, SITES, UNREADABLE, Upload, UploadedFile
+from zdsub.voxels.dataset import Dataset
 
 from ..components.cards import Action, Card, Interactions, download, stack
 from ..components.jobs import Work
@@ -77,11 +78,12 @@ class SitesPage(Page):
             checked_field(state, "radius", "Radius (km)", "5", _radius, "{:g}".format, 100),
             checked_field(state, "years", "Years", "2013-2015", _years, _years_text, 130),
         ]
+        self._quantity = switch(state, "map", _quantities(state.data))
         self.map = Card(
             "Map",
             basis=480,
             interactions=Interactions(on_tap=self._choose_point),
-            switches=[switch(state, "map", QUANTITIES)],
+            switches=[self._quantity],
         )
         self.figures = Card("The site", controls=self.fields)
         self.months, self.hours = Card("By month", basis=900), Card("By hour", basis=300)
@@ -136,6 +138,7 @@ class SitesPage(Page):
 
     def _show_map(self, result: tuple[SiteStatistics, Figure]) -> None:
         statistics, figure = result
+        self._quantity.options = _quantities(statistics.dataset)
         self.map.display(figure, downloads={"GeoTIFF": partial(_geotiff, statistics)})
 
     def _draw_expected(self) -> Work:
@@ -201,6 +204,10 @@ class SitesPage(Page):
         elif pd.notna(lon) and pd.notna(lat):
             with self._from_list:
                 self.state.choose(site=site_text(lon, lat, name))
+
+
+def _quantities(dataset: Dataset | None) -> dict[str, str]:
+    return {"Density": "density", days_label(dataset) if dataset else "Days": "thunder_days"}
 
 
 def _radius(text: str) -> float:

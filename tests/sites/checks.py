@@ -1,4 +1,4 @@
-"""How often intervals cover a known truth, and how probabilities fare in a year left out."""
+"""What the tests and the benchmark measure: coverage, totals, smoothness, and years left out."""
 
 from dataclasses import replace
 
@@ -6,18 +6,23 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+import zdsub
 from tests.sites.storms import KM, Storms
+from tests.support import REAL
 from zdsub.date_ranges import DateRanges
-from zdsub.grid import EARTH_RADIUS_KM
+from zdsub.explore.event_filter import Events
+from zdsub.grid import EARTH_RADIUS_KM, Grid
 from zdsub.periods import month_numbers, year_numbers
 from zdsub.sites.discs import EventIndex
 from zdsub.sites.estimates import estimate, month_columns
-from zdsub.sites.record import site_record
+from zdsub.sites.record import MONTH_DAYS, site_record
 
 INSIDE = np.array(np.meshgrid([-0.9, 0, 0.9], [-0.9, 0, 0.9])).reshape(2, -1)
 EDGE = np.array([[-1.5, -1.5, -1.49, 0, 1.499, 1.47], [-1.5, 0, 1.49, -1.48, 0, 1.47]])
 WEST = np.array([[-1.5] * 3, [-1.0, 0, 1.0]])
 CENTRE = np.zeros((2, 1))
+WICHITA = -97.8, 37.3, -96.9, 38.1
+FOLDERS = {"kansas-hail": "kansas-storms"}
 
 
 def slope(lon, lat):
@@ -100,3 +105,96 @@ def left_out_years(workspace, dataset, radius_km, n_sites, months=range(1, 13)):
 
 def brier(chances, name):
     return ((chances[name] - chances["occurred"]) ** 2).mean(skipna=False)
+
+
+def real_dataset(name):
+    return zdsub.open_dataset(name, REAL / FOLDERS.get(name, name) / "data_catalog.yaml")
+
+
+def of_years(record, years):
+    events, days = record.events, record.days
+    return replace(
+        record,
+        events=events[np.isin(year_numbers(events.time), years)],
+        days=days[np.isin(year_numbers(days), years)],
+    )
+
+
+def of_region(record, bounds):
+    return replace(record, grid=Grid.from_bounds(bounds, 0.1), events=record.events.inside(bounds))
+
+
+def with_events(record, days, lon, lat):
+    """More events, one on each of `days`."""
+    times = np.append(record.events.time, days.astype("datetime64[ns]"))
+    lon = np.append(record.events.lon, np.broadcast_to(lon, len(days)))
+    lat = np.append(record.events.lat, np.broadcast_to(lat, len(days)))
+    return replace(record, events=Events(times, lon, lat)[np.argsort(times)])
+
+
+def random_sites(bounds, n_sites, seed=0):
+    """Even in area."""
+    west, south, east, north = bounds
+    random = np.random.default_rng(seed)
+    sines = random.uniform(*np.sin(np.radians([south, north])), n_sites)
+    return random.uniform(west, east, n_sites), np.degrees(np.arcsin(sines))
+
+
+def true_density(record):
+    """Events per km² and year. Each calendar month counts once, unless it is missing."""
+    events = np.bincount(month_numbers(record.events.time) - 1, minlength=12)
+    days, kept = np.bincount(month_numbers(record.days) - 1, minlength=12), ~record.missing_months
+    return (events[kept] / days[kept]) @ MONTH_DAYS[kept] / record.grid.areas().sum()
+
+
+def total_and_steps(record, n_sites, seed=0, bounds=None):
+    """The mean density ÷ the truth, and the ratios of the figures of sites 1 km apart."""
+    index = EventIndex(record, 5)
+    lon, lat = random_sites(bounds or record.grid.bounds, n_sites, seed)
+    bearing = np.random.default_rng([seed, 1]).uniform(0, 2 * np.pi, n_sites)
+    east, north = np.sin(bearing) / KM / np.cos(np.radians(lat)), np.cos(bearing) / KM
+    names = ["density", "thunder_days", "probability"]
+    here, there = (
+        estimate(index, *sites, months=False)[names]
+        for sites in ((lon, lat), (lon + east, lat + north))
+    )
+    steps = np.maximum(here / there, there / here).dropna()  # off the grid, or both 0
+    return here["density"].mean() / true_density(record), steps
+
+
+def against_own_frequency(record, radius_km, n_sites, folds, seed=0):
+    """By site and year left out: what `occurred`, and the chances `ours` and the site's `own`."""
+    sites = random_sites(np.add(record.grid.bounds, [0.3, 0.3, -0.3, -0.3]), n_sites, seed)
+    years, occurred, tables = np.unique(year_numbers(record.days)), [], []
+    for year in years:
+        events = of_years(record, year).events
+        chord, _ = KDTree(unit_vectors(events.lon, events.lat)).query(unit_vectors(*sites))
+        occurred.append(chord * EARTH_RADIUS_KM <= radius_km)
+    for left_out in np.array_split(np.arange(len(years)), folds):
+        index = EventIndex(of_years(record, np.delete(years, left_out)), radius_km)
+        ours = estimate(index, *sites, months=False)["probability"]
+        own = np.delete(occurred, left_out, axis=0).mean(axis=0)
+        tables += [
+            pd.DataFrame({"occurred": occurred[year], "ours": ours, "own": own})
+            for year in left_out
+        ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def mast(seed, days_a_year):
+    """The figures at a lone mast in an even record, and 20 km from it."""
+    record, random = USUAL.record(seed), np.random.default_rng(seed)
+    days = random.choice(record.days, days_a_year * USUAL.years, replace=False)
+    lon, lat = random.uniform(-1, 1, 2)
+    errors = random.normal(0, 0.2 / KM, (2, len(days)))  # as a network would place the strikes
+    index = EventIndex(with_events(record, days, lon + errors[0], lat + errors[1]), 5)
+    table = estimate(index, np.array([lon, lon + 20 / KM]), np.array([lat, lat]))
+    return table.iloc[0], table.iloc[1]
+
+
+def five_flashes(record, lon, lat, n_days):
+    """The density where five flashes are added on so many days, ÷ that 10 km to the north."""
+    days = record.days[len(record.days) // 6 * (1 + np.arange(5) % n_days)]
+    index = EventIndex(with_events(record, days, lon, lat), 5)
+    here, there = estimate(index, np.array([lon, lon]), np.array([lat, lat + 10 / KM]))["density"]
+    return here / there

@@ -22,7 +22,7 @@ from zdsub.patterns.pattern import thin
 from zdsub.sites.discs import LARGEST_RADIUS_KM
 from zdsub.sites.estimates import SiteMaps, site_maps
 from zdsub.sites.history import events_around, ring
-from zdsub.sites.record import RecordSummary, record_summary
+from zdsub.sites.record import RecordSummary, is_lightning, record_summary
 from zdsub.sites.site_list import Site, locate_site, position_text
 from zdsub.sites.table import own_notes, site_table, site_warnings
 from zdsub.text import counted, sentence_case
@@ -30,8 +30,6 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
 
 MOST_ROWS = 300
-
-QUANTITIES = {"Density": "density", "Thunderstorm days": "thunder_days"}
 
 _PAPER = "#f6f4ef"
 _SMALLEST_NUMBER = 0.0001
@@ -114,9 +112,19 @@ class SiteStatistics:
         """Never "a year" for less."""
         return "a year" if months_covered == 12 else f"in {months_covered:.0f} months of a year"
 
+    def days(self, months_covered: float) -> str:
+        per = self.per(months_covered)
+        if is_lightning(self.dataset) or months_covered < 12:
+            return f"{days_label(self.dataset)} {per}, {self.near}"
+        return f"Days {per} with {self.events}, {self.near}"
+
     @property
     def footer(self) -> str:
         return footer(self.dataset, str(self.record.dates))
+
+
+def days_label(dataset: Dataset) -> str:
+    return "Thunderstorm days" if is_lightning(dataset) else f"Days with {events_word(dataset)}"
 
 
 def _number(value: float) -> str:
@@ -161,7 +169,7 @@ def site_figures(statistics: SiteStatistics) -> Table:
     per, event = statistics.per(row["months_covered"]), statistics.dataset.spec.event_name
     labels = (
         f"{sentence_case(statistics.events)} per km² {per}",
-        f"Thunderstorm days {per}, {near}",
+        statistics.days(row["months_covered"]),
         f"Chance of at least one {event} {near} in {per.removeprefix('in ')}",
     )
     rows = [
@@ -173,8 +181,8 @@ def site_figures(statistics: SiteStatistics) -> Table:
         name="site",
         title=f"{site_title(statistics)}: {record.dates}",
         caption=f"The record has {events_text(statistics.dataset, seen)} {near}{on_days}. "
-        "Since a few storms decide such a count, the estimates average "
-        f"over {row['smoothing_km']:.0f} km around the site, which flattens a narrower peak. The "
+        "Since a few storms decide such a count, the estimates average over about "
+        f"{row['smoothing_km']:.0f} km around the site, which flattens a narrower peak. The "
         "intervals are for the long-run mean and allow for storms. Single years differ far more.",
         footer=statistics.footer,
         notes=statistics.warnings,
@@ -217,10 +225,10 @@ def fields_of(statistics: SiteStatistics) -> SiteMaps:
 
 
 def field_labels(statistics: SiteStatistics) -> dict[str, str]:
-    per = statistics.per(np.nanmax(fields_of(statistics).months_covered))
+    months = np.nanmax(fields_of(statistics).months_covered)
     return {
-        "density": f"{sentence_case(statistics.events)} per km² {per}",
-        "thunder_days": f"Thunderstorm days {per}, {statistics.near}",
+        "density": f"{sentence_case(statistics.events)} per km² {statistics.per(months)}",
+        "thunder_days": statistics.days(months),
     }
 
 

@@ -12,9 +12,10 @@ from zdsub.figures.base import BLUE, SKY, Figure, chart, plain, styled
 from zdsub.figures.maps import number_ticks
 from zdsub.figures.outlook import came_text, expected_text
 from zdsub.figures.prediction import cumulative_chart
-from zdsub.figures.sites import SiteStatistics
+from zdsub.figures.sites import SiteStatistics, days_label
 from zdsub.figures.wording import events_text, footer
 from zdsub.periods import ALL
+from zdsub.sites.discs import LARGEST_RADIUS_KM
 from zdsub.sites.history import expected_counts, hourly_cycle, monthly_cycle, yearly_counts
 from zdsub.text import sentence_case
 
@@ -61,7 +62,7 @@ def month_figure(statistics: SiteStatistics) -> Figure:
     ticks = [(month + 0.5, calendar.month_abbr[month][0]) for month in cycle["month"]]
     panels = (
         (cycle["density"], f"{sentence_case(statistics.events)} per km²"),
-        (cycle["thunder_days"], "Thunderstorm days"),
+        (cycle["thunder_days"], days_label(statistics.dataset)),
         (100 * cycle["probability"], "Chance of at least one, %"),
     )
     missing = " A month that was not observed has no bar." if cycle["density"].isna().any() else ""
@@ -78,9 +79,9 @@ def month_figure(statistics: SiteStatistics) -> Figure:
 
 
 def hour_figure(statistics: SiteStatistics) -> Figure:
-    reach = max(statistics.radius_km, float(statistics.row["smoothing_km"]))
+    reach = max(statistics.radius_km, min(round(statistics.row["smoothing_km"]), LARGEST_RADIUS_KM))
     cycle = hourly_cycle(*statistics.disc(reach))
-    near = statistics.near if statistics.has_counts else f"within {reach:.0f} km"
+    near = statistics.near if statistics.has_counts else f"within {reach:g} km"
     total = cycle["events"].sum()
     found = f"{events_text(statistics.dataset, total)} {near}"
     plot = _bars(
@@ -107,7 +108,10 @@ def year_figure(statistics: SiteStatistics) -> Figure:
     counts = yearly_counts(*statistics.disc())
     years, in_part = counts["year"], counts["observed_share"] < _WHOLE_YEAR
     ticks = [(year + 0.5, str(year)) for year in years[:: 1 + len(years) // _CROWDED_TICKS]]
-    panels = (("events", sentence_case(statistics.events)), ("thunder_days", "Thunderstorm days"))
+    panels = (
+        ("events", sentence_case(statistics.events)),
+        ("thunder_days", days_label(statistics.dataset)),
+    )
     colours = np.where(in_part, SKY, BLUE)
     remark = " Pale years were observed only in part." if in_part.any() else ""
     return Figure(

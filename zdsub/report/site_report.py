@@ -33,8 +33,8 @@ _BOLD_SHARE = 0.85  # of those, that fit in bold type
 _LINE_SPACING = 1.22  # as a multiple of the type's size
 _POINTS_PER_INCH = 72
 _LIMITS = (
-    "The figures describe the events in this dataset, and nothing corrects for those that its "
-    "network missed. Days are in UTC. This report claims no compliance with any standard."
+    "The figures describe the events in this dataset, and nothing corrects for those that it "
+    "missed. Days are in UTC. This report claims no compliance with any standard."
 )
 
 

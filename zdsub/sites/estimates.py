@@ -1,19 +1,16 @@
 """Density, thunderstorm days and the chance of an event, at many sites at once. Our extension.
 
-A few storms decide what falls within a few km of a site, so its own count says little. Each figure
-is therefore a mean over a wider disc, the smallest with enough stormy days (`smoothing.py`):
+A few storms decide what falls within a few km of a site, so its own count says little. Each event
+is therefore spread out (`smoothing.py`), as widely as its surroundings need (`widths.py`):
 
-- Density is that disc's events per km² and year.
-- Thunderstorm days are the days with an event within the site's radius. Each day, some share of the
-  disc's area had one so near (`discs.py`), and these shares are summed over the year.
+- Density is the sum of the spread events, per km² and year.
+- Thunderstorm days are the days with an event within the site's radius. Each day, some area had one
+  so near (`discs.py`), and these areas are spread and summed in the same way.
 - The chance of an event in a year is 1 − Π(1 − q) over its days, where q is the month's
   thunderstorm days over its length. Days are taken as independent, and strikes are not.
 
-The year's rate is divided among the months as in a still wider disc. Months that a site's cell
-lacks are left out of the year, and not filled in. The intervals are those of the long-run mean.
-They do not allow for a peak much narrower than the disc, which is flattened.
-
-In this module a disc is an index into `EventIndex.radii`, and arrays run over (site, disc, month).
+Months that a site's cell lacks are left out of the year, and not filled in. The intervals are those
+of the long-run mean. They do not allow for a peak much narrower than the kernels.
 """
 
 from dataclasses import dataclass
@@ -25,28 +22,15 @@ from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.grid import wrap_longitude
 from zdsub.parallel import thread_map
 from zdsub.progress import report_progress
-from zdsub.sites.discs import (
-    DEFAULT_RADIUS_KM,
-    RADII_KM,
-    DiscSums,
-    EventIndex,
-    km_to_edge,
-)
+from zdsub.sites.discs import DEFAULT_RADIUS_KM, EventIndex
 from zdsub.sites.record import FEWEST_DAYS, MONTH_DAYS, site_record
-from zdsub.sites.smoothing import Rates, ratio, smooth
+from zdsub.sites.smoothing import Rates
+from zdsub.sites.widths import ratio
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace, cached
 
 QUANTITIES = ("density", "thunder_days", "probability")
 
-DAYS_WANTED = 50
-"""The smoothing disc grows until it has this many days with events, times √(years of record)."""
-
-_SEARCH_KM = (11, 22, 45, 90)  # the last is the widest smoothing
-_CYCLE_WIDTH = 2.8  # a month has few storms, so its share of the year needs a wider disc
-_NEARLY = 0.95  # `RADII_KM` are rounded, so one that is just short of a wanted radius will do
-_CHECK_WIDTH = 0.45  # about half, allowing for the same rounding
-_LEAST_KNOWN = 0.25  # of a disc's area, in which it must be known whether a day was stormy
 _SITES_AT_ONCE = 500
 
 
@@ -87,118 +71,26 @@ def estimate(
     return pd.concat(tables).reindex(range(len(cells)))
 
 
-def _smoothing_discs(index: EventIndex, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """The smallest disc with enough stormy days. The search widens only where it has to."""
-    wanted, regular = DAYS_WANTED * index.record.years**0.5, np.isin(index.radii, RADII_KM)
-    reaches = np.searchsorted(index.radii, _SEARCH_KM)
-    found, waiting = np.full(len(lon), reaches[-1]), np.arange(len(lon))
-    for last in reaches:
-        enough = (index.event_days(lon[waiting], lat[waiting], last) >= wanted) & regular
-        done = enough.any(axis=1)
-        found[waiting[done]] = enough[done].argmax(axis=1)
-        waiting = waiting[~done]
-    return found
-
-
-def _cycle_discs(radii: np.ndarray, discs: np.ndarray) -> np.ndarray:
-    """The wider discs that divide the rates of `discs` among the months.
-
-    They are never the site's own radius, on which the density must not depend.
-    """
-    wide = np.searchsorted(RADII_KM, _CYCLE_WIDTH * radii[discs] * _NEARLY)
-    return np.searchsorted(radii, RADII_KM[np.minimum(wide, len(RADII_KM) - 1)])
-
-
-def _check_discs(index: EventIndex, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """By (site, disc): one half as wide if the grid's edge cuts even that, and else itself."""
-    radii = index.radii
-    halves = np.searchsorted(radii, RADII_KM[np.searchsorted(RADII_KM, _CHECK_WIDTH * radii)])
-    one_sided = km_to_edge(index.record.grid, lon, lat)[:, None] < radii / 2
-    return np.where(one_sided, halves, np.arange(len(radii)))
-
-
-@dataclass(frozen=True)
-class _Surroundings:
-    """What was observed round some sites, in each disc up to their `last`."""
-
-    own: int  # the disc of the site's radius or, with counts, of its cell
-    start: np.ndarray  # each site's smallest disc with enough stormy days
-    last: np.ndarray
-    checks: np.ndarray
-    counts: DiscSums
-    footprints: DiscSums
-    event_days: np.ndarray  # (site, disc)
-    month_days: np.ndarray  # (site, month): a month's length, or 0 if the site lacks it
-
-
-def _surroundings(
-    index: EventIndex, lon: np.ndarray, lat: np.ndarray, covered: np.ndarray
-) -> _Surroundings:
-    own = 0 if index.record.has_counts else int(np.searchsorted(index.radii, index.radius_km))
-    start = _smoothing_discs(index, lon, lat)
-    last = _cycle_discs(index.radii, np.maximum(start, own))
-    checks = _check_discs(index, lon, lat)
-    counts, footprints, event_days = index.sums(lon, lat, last)
-    month_days = covered * MONTH_DAYS
-    return _Surroundings(own, start, last, checks, counts, footprints, event_days, month_days)
-
-
-def _density(index: EventIndex, around: _Surroundings) -> Rates:
-    return smooth(
-        around.counts,
-        month_days=around.month_days,
-        event_days=around.event_days,
-        checks=around.checks,
-        usable=np.isin(index.radii, RADII_KM),
-        start=around.start,
-        last=_cycle_discs(index.radii, around.start),
-        typical=index.storm_sizes[0],
-    )
-
-
-def _thunder_days(index: EventIndex, around: _Surroundings) -> tuple[Rates, np.ndarray]:
-    """The density of the footprints, and whether it can be known at each site.
-
-    A place's day is known only if its whole radius lies on the grid. Near the edge, a small disc
-    holds too few such places, and a wider one is taken.
-    """
-    radii = index.radii
-    known = ratio(around.footprints.exposure.sum(axis=2), around.counts.exposure.sum(axis=2))
-    usable = (known >= _LEAST_KNOWN) & (radii >= radii[around.own])
-    wide_enough = usable & (np.arange(len(radii)) >= around.start[:, None])
-    days = smooth(
-        around.footprints,
-        month_days=around.month_days,
-        event_days=around.event_days,
-        checks=around.checks,
-        usable=usable,
-        start=np.where(wide_enough.any(axis=1), wide_enough.argmax(axis=1), around.last),
-        last=around.last,
-        typical=index.storm_sizes[1],
-    )
-    return days, (known[np.arange(len(known)), days.disc] > 0) & index.fits_radius
-
-
 def _estimate(
     index: EventIndex, lon: np.ndarray, lat: np.ndarray, covered: np.ndarray, months: bool
 ) -> dict[str, np.ndarray]:
     """The columns of `estimate`. `covered` says which months each site's cell has."""
-    around = _surroundings(index, lon, lat, covered)
-    density = _density(index, around)
-    days, is_known = _thunder_days(index, around)
+    month_days = covered * MONTH_DAYS
+    density, days = index.density(lon, lat, month_days), index.thunder_days(lon, lat, month_days)
+    events, event_days = index.seen(lon, lat)
 
     # These three are by (estimate or low or high, site, month).
-    daily = np.where(is_known[:, None], _daily_chances(days, around.month_days), np.nan)
-    stormy_days = daily * around.month_days
-    calm = (1 - daily) ** around.month_days
+    daily = np.where(index.fits_radius, _daily_chances(days, month_days), np.nan)
+    stormy_days = daily * month_days
+    calm = (1 - daily) ** month_days
 
     columns = {
         **_with_interval("density", np.array([density.value, density.low, density.high])),
         **_with_interval("thunder_days", stormy_days.sum(axis=2)),
         **_with_interval("probability", 1 - calm.prod(axis=2)),
-        "smoothing_km": index.radii[density.disc],
-        "observed_events": around.counts.totals[:, around.own].sum(axis=1),
-        "observed_thunder_days": around.event_days[:, around.own],
+        "smoothing_km": 2 * density.width_km,  # a disc of this radius averages as much
+        "observed_events": events,
+        "observed_thunder_days": event_days,
         "months_covered": covered.sum(axis=1),
     }
     if months:

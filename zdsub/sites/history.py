@@ -19,7 +19,7 @@ from zdsub.grid import EARTH_RADIUS_KM, Grid
 from zdsub.patterns.counting import count_between
 from zdsub.periods import year_numbers
 from zdsub.progress import report_progress
-from zdsub.sites.discs import DEFAULT_RADIUS_KM, check_radius, sunflower
+from zdsub.sites.discs import DEFAULT_RADIUS_KM, check_radius
 from zdsub.sites.estimates import QUANTITIES, month_columns
 from zdsub.sites.record import site_record
 from zdsub.sites.table import placing_fault
@@ -177,9 +177,17 @@ def _at(cells: np.ndarray, block: PredictedBlock) -> tuple[np.ndarray, np.ndarra
 
 def _covered_shares(grid: Grid, lon: float, lat: float, radius_km: float) -> np.ndarray:
     """The share of each cell's area that lies in the disc."""
-    east, north = radius_km * sunflower(_POINTS).T
+    east, north = radius_km * _sunflower(_POINTS).T
     site = np.full(_POINTS, lon, float), np.full(_POINTS, lat, float)
     x, y, _ = SPHERE_KM.fwd(*site, np.degrees(np.arctan2(east, north)), np.hypot(east, north))
     cells = grid.locate(x, y)
     points = np.bincount(cells[cells >= 0], minlength=grid.n_cells)
     return points * (np.pi * radius_km**2 / _POINTS) / grid.areas().ravel()
+
+
+def _sunflower(points: int) -> np.ndarray:
+    """Points spread evenly over the unit disc, in opposite pairs."""
+    ranks = np.arange(points // 2)
+    half = np.sqrt((ranks + 0.5) / len(ranks)) * np.exp(1j * ranks * np.pi * (3 - 5**0.5) / 2)
+    both = np.append(half, -half)
+    return np.column_stack([both.real, both.imag])

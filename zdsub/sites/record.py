@@ -1,6 +1,7 @@
 """The events of some years, with how long each place was observed."""
 
 import calendar
+import re
 from dataclasses import dataclass
 from itertools import compress
 
@@ -23,6 +24,9 @@ FEWEST_DAYS = 10
 """A calendar month that was observed on fewer days, over all the years, counts as missing."""
 
 _STANDARD_YEARS = 10  # of record, which IEC 62858 is reported to ask for
+_LIGHTNING = re.compile(
+    r".*lightning.*|(.*(cloud|ground|return|cg|ic)[ -])?(strike|stroke|flash|discharge)", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -113,6 +117,11 @@ def _without_gaps(record: Record, dataset: Dataset) -> Record:
     return Record(grid, events[kept], days, periods / len(dataset.calendar.periods))
 
 
+def is_lightning(dataset: Dataset) -> bool:
+    """As far as the dataset's word for an event tells."""
+    return bool(_LIGHTNING.fullmatch(dataset.spec.event_name))
+
+
 def months_note(missing: np.ndarray) -> str:
     """What a yearly figure means where these calendar months are missing."""
     names = ", ".join(compress(calendar.month_abbr[1:], missing))
@@ -147,14 +156,15 @@ def _notes(workspace: Workspace, dataset: Dataset, record: Record, dates: DateRa
     if silent and silent_months(EventFilter(workspace, dataset)):
         notes.append(_silent_months_notice(dataset.spec.event_name, silent))
     if round(record.years, 1) < _STANDARD_YEARS:
-        notes.append(
-            f"The record has {record.years:.1f} years of observed time. IEC 62858 is reported to "
-            "ask for ten for lightning density."
-        )
+        why = "A long-run mean needs about ten."
+        if is_lightning(dataset):
+            why = "IEC 62858 is reported to ask for ten for lightning density."
+        notes.append(f"The record has {record.years:.1f} years of observed time. {why}")
     if record.has_counts:
+        days = "Thunderstorm days" if is_lightning(dataset) else "Days"
         notes.append(
             f"{dataset.name} holds counts by cell, which do not say what fell within a radius. "
-            "Thunderstorm days and probabilities are given for a whole cell only."
+            f"{days} and probabilities are given for a whole cell only."
         )
     observed = np.count_nonzero(dates.holds(days_within(dataset.manifest.observed)))
     if unused := observed - len(record.days):

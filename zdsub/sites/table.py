@@ -9,10 +9,11 @@ from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning
 from zdsub.grid import Grid
 from zdsub.readers.events.coordinates import within_degrees
-from zdsub.sites.discs import DEFAULT_RADIUS_KM, EventIndex, check_radius, km_to_edge
+from zdsub.sites.discs import DEFAULT_RADIUS_KM, EventIndex, check_radius
 from zdsub.sites.estimates import estimate, event_index
 from zdsub.sites.record import FEWEST_DAYS, months_note, record_summary
 from zdsub.sites.site_list import SitesLike, as_sites
+from zdsub.sites.smoothing import km_to_edges
 from zdsub.text import argument_text, short_list
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.workspace import Workspace
@@ -22,7 +23,7 @@ _CROSSES_EDGE = (
     "The disc crosses the grid's edge. The estimates are for the whole disc, and the observed "
     "counts for its part on the grid."
 )
-_TOO_WIDE = "Too few discs of this radius fit on the grid for thunderstorm days. Use a smaller one."
+_TOO_WIDE = "Too few discs of this radius fit on the grid for days and chances. Use a smaller one."
 
 
 def site_statistics(
@@ -149,7 +150,8 @@ def _notes(
     grid = index.record.grid
     lacking = figures.filter(regex=r"^density_\d").isna().to_numpy()
     too_wide = figures["thunder_days"].isna().to_numpy()
-    crosses = km_to_edge(grid, lon, lat) < (0 if index.record.has_counts else index.radius_km)
+    reach = 0 if index.record.has_counts else index.radius_km
+    crosses = km_to_edges(grid.bounds, lon, lat).min(axis=0) < reach
 
     def note(site: int) -> str:
         if lacking[site].all():

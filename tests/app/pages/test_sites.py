@@ -123,6 +123,20 @@ def test_the_page_does_not_advise_the_catalog_about_silent_months(toy):
         zdsub.site_statistics(page.state.data, (2.2, 45.1))
 
 
+@pytest.mark.parametrize(("word", "lightning"), [("hail report", False), ("CG flash", True)])
+def test_only_lightning_has_thunderstorm_days_and_a_standard(toy, word, lightning):
+    toy.entry["event_name"] = word
+    page = opened(toy.write(), site="2.2,45.1", map="thunder_days")
+    figures = page.figures.exhibit
+    days = "Thunderstorm days a year" if lightning else "Days a year with hail reports"
+    assert figures.rows["Figure"][1] == f"{days}, within 5 km"
+    assert page.map.exhibit.title.startswith(days)
+    assert ("IEC 62858" in " ".join(figures.notes)) == lightning
+    short = "Thunderstorm days" if lightning else "Days with hail reports"
+    assert list(page.map.switches[0].options) == ["Density", short]
+    assert page.years.exhibit.plots[1].opts.get().kwargs["ylabel"] == short
+
+
 def test_counts_give_the_figures_of_the_cell(toy):
     toy.events = toy.events.assign(time=toy.events["time"].dt.floor("6h"), count=2)
     toy.entry = {"events": toy.entry["events"], "grid": toy.entry["grid"]}
