@@ -116,12 +116,15 @@ def _connect(
     widget.param.watch(to_state, "value")
 
 
-def switch(state: State, name: str, options: Mapping[str, Any]) -> ui.RadioButtonGroup:
-    """A row of small buttons for the state's `name`."""
+def switch(
+    state: State, name: str, options: Mapping[str, Any] | Callable[[], Mapping[str, Any]]
+) -> ui.RadioButtonGroup:
+    """A row of small buttons for the state's `name`. A function words them for each dataset."""
     look = {"& .MuiToggleButton-root": {"py": 0, "textTransform": "none", "whiteSpace": "nowrap"}}
-    buttons = ui.RadioButtonGroup(
-        options=dict(options), value=getattr(state, name), size="small", margin=0, sx=look
-    )
+    buttons = ui.RadioButtonGroup(size="small", margin=0, sx=look)
+    if callable(options):
+        return bind(buttons, state, name, options, ["data"])
+    buttons.param.update(options=dict(options), value=getattr(state, name))
     return bind(buttons, state, name)
 
 

@@ -78,12 +78,11 @@ class SitesPage(Page):
             checked_field(state, "radius", "Radius (km)", "5", _radius, "{:g}".format, 100),
             checked_field(state, "years", "Years", "2013-2015", _years, _years_text, 130),
         ]
-        self._quantity = switch(state, "map", _quantities(state.data))
         self.map = Card(
             "Map",
             basis=480,
             interactions=Interactions(on_tap=self._choose_point),
-            switches=[self._quantity],
+            switches=[switch(state, "map", lambda: _quantities(state.data))],
         )
         self.figures = Card("The site", controls=self.fields)
         self.months, self.hours = Card("By month", basis=900), Card("By hour", basis=300)
@@ -138,7 +137,6 @@ class SitesPage(Page):
 
     def _show_map(self, result: tuple[SiteStatistics, Figure]) -> None:
         statistics, figure = result
-        self._quantity.options = _quantities(statistics.dataset)
         self.map.display(figure, downloads={"GeoTIFF": partial(_geotiff, statistics)})
 
     def _draw_expected(self) -> Work:

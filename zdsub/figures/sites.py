@@ -245,14 +245,17 @@ def _marker(statistics: SiteStatistics) -> hv.Points:
 def climate_map(statistics: SiteStatistics, quantity: str = "density") -> Figure:
     grid, fields = statistics.dataset.grid, fields_of(statistics)
     values, label = getattr(fields, quantity), field_labels(statistics)[quantity]
-    high = float(np.nanmax(values, initial=0)) or 1.0
+    highest = float(np.nanmax(values, initial=0))
+    # One mast or town must not take all the colour from the rest.
+    high = min(highest, 2 * float(np.nanquantile(values, 0.99))) or highest or 1.0
+    beyond = f" The colours end below the highest value, {_number(highest)}." * (highest > high)
     layer = cell_raster(values, grid, label.partition(",")[0], limits=(0, high))
     uneven = np.nanmin(fields.months_covered) < np.nanmax(fields.months_covered)
     return Figure(
         name=f"site-map-{quantity.replace('_', '-')}",
         title=f"{label}: {statistics.record.dates}",
         caption="The estimate for a site at the centre of each cell, smoothed as far as the record "
-        "needs. A diamond marks the chosen site.",
+        f"needs.{beyond} A diamond marks the chosen site.",
         hint="Click to choose another.",
         footer=statistics.footer,
         caveats=tuple(statistics.record.notes),

@@ -84,6 +84,9 @@ def hour_figure(statistics: SiteStatistics) -> Figure:
     near = statistics.near if statistics.has_counts else f"within {reach:g} km"
     total = cycle["events"].sum()
     found = f"{events_text(statistics.dataset, total)} {near}"
+    remark = "One large storm can fill an hour."
+    if cycle["events"].iloc[0] == total:
+        remark = "All are at the start of the day, so the files may have dates without times."
     plot = _bars(
         cycle["hour"],
         100 * cycle["share"],
@@ -95,9 +98,7 @@ def hour_figure(statistics: SiteStatistics) -> Figure:
     return Figure(
         name="site-hours",
         title=f"By hour at {statistics.site.name}",
-        caption=f"Of the {found}. One large storm can fill an hour."
-        if total
-        else f"The record has {found}.",
+        caption=f"Of the {found}. {remark}" if total else f"The record has {found}.",
         footer=statistics.footer,
         caveats=statistics.warnings,
         plots=(plot,),

@@ -24,11 +24,9 @@ from zdsub.sites.bins import Bins, grouping
 WIDTHS_KM = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)
 """The standard deviations of the Gaussian kernels."""
 
-_DAYS_WANTED = (
-    50,
-    125,
-)  # summed over a kernel's bins, times √(years): from keeping none to keeping all
-_PEAK = 6, 16  # as deviances, likewise
+# Each pair runs from keeping none to keeping all.
+_DAYS_WANTED = 50, 125  # summed over a kernel's bins, times √(years of record)
+_PEAK = 6, 16  # as deviances
 _HOLLOW = 12, 24  # higher, since each bin has eight neighbours to test
 _FEWEST_DAYS = 5  # so many or fewer make no peak, however empty the surroundings
 _MOST_KEPT = 0.95  # the rest gives each kernel a long tail, so that no peak ends in a cliff

@@ -133,8 +133,22 @@ def test_only_lightning_has_thunderstorm_days_and_a_standard(toy, word, lightnin
     assert page.map.exhibit.title.startswith(days)
     assert ("IEC 62858" in " ".join(figures.notes)) == lightning
     short = "Thunderstorm days" if lightning else "Days with hail reports"
-    assert list(page.map.switches[0].options) == ["Density", short]
+    (buttons,) = page.map.switches
+    assert (buttons.options, buttons.value) == (["Density", short], short)
     assert page.years.exhibit.plots[1].opts.get().kwargs["ylabel"] == short
+
+
+def test_dates_without_times_are_not_passed_off_as_midnight_storms(toy):
+    toy.events = toy.events.assign(time=toy.events["time"].dt.floor("D"))
+    assert "dates without times" in opened(toy.write(), site="2.2,45.1").hours.caption
+
+
+def test_a_mast_does_not_take_the_maps_colours(toy):
+    days = pd.date_range("2013-06-01 15:00", "2014-07-31", freq="D").repeat(3)
+    toy.events = pd.concat([toy.events, pd.DataFrame({"time": days, "lon": 2.205, "lat": 45.155})])
+    toy.entry = {"events": toy.entry["events"], "grid": {"bounds": [2, 45, 4, 47], "step": 0.05}}
+    figure = opened(toy.write(), site="2.2,45.1").map.exhibit
+    assert "The colours end below the highest value" in figure.caption
 
 
 def test_counts_give_the_figures_of_the_cell(toy):
