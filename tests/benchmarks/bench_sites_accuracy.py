@@ -9,6 +9,7 @@ from tests.benchmarks.harness import Row
 from tests.sites import checks
 from tests.sites.checks import CASES, FURTHER_CASES, KNOWN_LIMITS, brier, left_out_years, recovery
 from tests.support import REAL
+from zdsub.sites.estimates import QUANTITIES
 from zdsub.sites.record import site_record
 from zdsub.workspace.workspace import Workspace
 
@@ -88,10 +89,18 @@ def mast_row(days_a_year):
     )
 
 
+def alone_row(dataset):
+    sites = np.column_stack(checks.random_sites(dataset.grid.bounds, SITES))
+    listed, alone = (zdsub.site_statistics(dataset, each).iloc[0] for each in (sites, sites[:1]))
+    gap = max(abs(listed[name] / alone[name] - 1) for name in QUANTITIES)
+    return Row("A site alone and in a list differ by", f"{gap:.0e}", "rounding", gap < 1e-12)
+
+
 def run():
     warnings.simplefilter("ignore", zdsub.ZdsubWarning)
     demo = zdsub.open_dataset("france-demo")
     yield total_row(demo.name, site_record(Workspace(), demo))
+    yield alone_row(demo)
     yield from chance_rows(demo, range(1, 13), has_targets=True)
     if REAL.is_dir():
         yield from real_rows()

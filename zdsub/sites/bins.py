@@ -22,8 +22,8 @@ _SQUARE = np.array(
 
 
 def positions(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Rows of x, y and z, in km from the Earth's centre, to a few metres."""
-    lon, lat = np.radians(lon, dtype=np.float32), np.radians(lat, dtype=np.float32)
+    """Rows of x, y and z, in km from the Earth's centre."""
+    lon, lat = np.radians(lon, dtype=float), np.radians(lat, dtype=float)
     cosine = np.cos(lat)
     return EARTH_RADIUS_KM * np.stack([cosine * np.cos(lon), cosine * np.sin(lon), np.sin(lat)], 1)
 
