@@ -102,9 +102,11 @@ def _pooled(steps: Mapping[Key, pd.DataFrame]) -> list[tuple[Key, ...]]:
     """Those with too few events go together and, if that is not enough, with the next quietest."""
 
     def is_enough(*keys: Key) -> bool:
-        stormy = pd.concat([steps[key] for key in keys]).query("non_empty > 0")
-        days = stormy["time"].dt.normalize().nunique()
-        return bool(stormy["non_empty"].sum() >= _ENOUGH_VOXELS and days >= _ENOUGH_DAYS)
+        stormy, times = (
+            np.concatenate([steps[key][name] for key in keys]) for name in ("non_empty", "time")
+        )
+        days = np.unique(times[stormy > 0].astype("datetime64[D]")).size
+        return bool(stormy.sum() >= _ENOUGH_VOXELS and days >= _ENOUGH_DAYS)
 
     keys = [key for key in steps if steps[key]["voxels"].any()]
     alone = sorted(filter(is_enough, keys), key=lambda key: steps[key]["non_empty"].sum())
