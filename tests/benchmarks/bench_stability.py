@@ -27,7 +27,7 @@ def ratios(dataset, **options):
 def additive_ratios(dataset):
     def totals(**options):
         prediction = predict(Workspace(), dataset, ModelSpec(form="additive", **options))
-        return np.array([prediction.totals(s).predicted.sum() for s in prediction.model.fits])
+        return np.array([prediction.of(s).totals().predicted.sum() for s in prediction.model.fits])
 
     return np.array([totals(seed=seed) for seed in SEEDS]) / totals(pi0=1)
 
