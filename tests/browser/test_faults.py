@@ -89,6 +89,8 @@ def test_uploaded_files_outlive_a_lost_connection(browser, site):
 
     expect(tab.card("Add a dataset")).to_contain_text("events.csv")
     assert tab.page.evaluate("Bokeh.documents[0].roots()[0].id") != session
+    for label in ("Time zone", "Name"):  # fields are drawn after the button, and push it down
+        expect(tab.page.get_by_label(label, exact=True)).to_be_visible()
     tab.page.get_by_role("button", name="Build the dataset").click()
     expect(tab.card("Add a dataset")).to_contain_text("events was added")
 
