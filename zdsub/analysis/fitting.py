@@ -43,7 +43,7 @@ TRY_ADDITIVE = (
 )
 
 
-def _all_training_steps(dataset: Dataset) -> pd.DataFrame:
+def all_training_steps(dataset: Dataset) -> pd.DataFrame:
     return pd.concat(
         dataset.stratum_steps(s, dataset.spec.train) for s in dataset.calendar.strata()
     )
@@ -52,7 +52,7 @@ def _all_training_steps(dataset: Dataset) -> pd.DataFrame:
 def _additive_arguments(
     dataset: Dataset, model_spec: ModelSpec
 ) -> tuple[Dataset, tuple[str, ...], FitSettings]:
-    steps = _all_training_steps(dataset)
+    steps = all_training_steps(dataset)
     empty = int((steps["voxels"] - steps["non_empty"]).sum())
     settings = model_spec.settings(pi0_keeping(_EMPTY_VOXELS, empty))
     return dataset, tuple(covariate_names(dataset, model_spec)), settings
@@ -64,7 +64,7 @@ def is_additive_fitted(workspace: Workspace, dataset: Dataset, model_spec: Model
 
 def is_additive_quick(dataset: Dataset) -> bool:
     """Whether it takes a few seconds at most, so that it may start unasked."""
-    return _all_training_steps(dataset)["voxels"].sum() <= _QUICK_VOXELS
+    return all_training_steps(dataset)["voxels"].sum() <= _QUICK_VOXELS
 
 
 @cached()

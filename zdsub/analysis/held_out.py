@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zdsub.analysis.days import DailyTotals, Period, PredictedBlock, side_by_side, with_whole_days
-from zdsub.analysis.fitting import fit_strata, is_revisited
+from zdsub.analysis.fitting import all_training_steps, fit_strata, is_revisited
 from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import FitError
 from zdsub.grid import Bounds
@@ -68,8 +68,8 @@ class _Predicting:
 
 def training_days(dataset: Dataset) -> np.ndarray:
     """Those with voxels in any stratum, since 1970. All strata share their folds."""
-    steps = [dataset.stratum_steps(each, dataset.spec.train) for each in dataset.calendar.strata()]
-    times = np.concatenate([each["time"][each["voxels"] > 0] for each in steps])
+    steps = all_training_steps(dataset)
+    times = steps["time"][steps["voxels"] > 0].to_numpy()
     return np.unique(times.astype("datetime64[D]").astype(np.int64))
 
 

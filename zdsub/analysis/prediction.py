@@ -141,11 +141,9 @@ class Prediction:
         """Counts and expected counts alone, as the scores take them."""
         return LazyParts(self.parts(keep=keep), operator.attrgetter("counts", "expected"))
 
-    def day_parts(
-        self, season: str, *, whole_days: bool, keep: bool = True
-    ) -> Parts[dict[Period, PredictedBlock]]:
+    def day_parts(self, season: str, *, whole_days: bool) -> Parts[dict[Period, PredictedBlock]]:
         """A season's blocks by period and, with `whole_days`, their sum under `ALL`."""
-        makers = self._predicting(self.model.strata(season), keep)
+        makers = self._predicting(self.model.strata(season), keep=True)
         return self._side_by_side(makers, whole_days, unobserved=False)
 
     def _side_by_side(

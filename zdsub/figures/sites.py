@@ -248,7 +248,9 @@ def climate_map(statistics: SiteStatistics, quantity: str = "density") -> Figure
     highest = float(np.nanmax(values, initial=0))
     # One mast or town must not take all the colour from the rest.
     high = min(highest, 2 * float(np.nanquantile(values, 0.99))) or highest or 1.0
-    beyond = f" The colours end below the highest value, {_number(highest)}." * (highest > high)
+    beyond = ""
+    if highest > high:
+        beyond = f" The colours end below the highest value, {_number(highest)}."
     layer = cell_raster(values, grid, label.partition(",")[0], limits=(0, high))
     uneven = np.nanmin(fields.months_covered) < np.nanmax(fields.months_covered)
     return Figure(
