@@ -45,6 +45,6 @@ $(INSTALLED): pyproject.toml uv.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "zdsub needs Python 3.11 or later: make PYTHON=/path/to/python"; exit 1; }
 	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet uv; }
-	$(BIN)/uv sync --frozen --inexact --compile-bytecode --python $(BIN)/python
+	$(BIN)/uv sync --frozen --extra fetch --inexact --compile-bytecode --python $(BIN)/python
 	$(BIN)/python -m zdsub.cli.warm_up
 	touch $@
