@@ -36,6 +36,10 @@ class ClusterError(ZdsubError):
     """The Dask cluster cannot be reached, or cannot do the work."""
 
 
+class FetchError(ZdsubError):
+    """A provider cannot be reached, or does not have what was asked for."""
+
+
 class ZdsubWarning(UserWarning):
     """A result was produced, with a caveat."""
 

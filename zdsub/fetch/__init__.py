@@ -1,0 +1,1 @@
+"""Downloading lightning, ERA5 and forecasts. Nothing else in zdsub touches the network."""
