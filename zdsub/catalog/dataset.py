@@ -16,6 +16,7 @@ from pydantic import (
 
 from zdsub.catalog.base import Section, as_list
 from zdsub.catalog.covariates import CovariateSpec
+from zdsub.catalog.credits import Credits
 from zdsub.catalog.events import EventsSpec, parse_timezone
 from zdsub.catalog.regions import Box, Regions, RegionsSpec
 from zdsub.date_ranges import DateRanges
@@ -128,6 +129,7 @@ class DatasetSpec(Section):
     train: Dates = DateRanges()
     test: Dates = DateRanges()
     form: Literal["linear", "additive"] = "linear"  # of its model, where none is chosen
+    credits: Credits = ()
 
     @model_validator(mode="before")
     @classmethod

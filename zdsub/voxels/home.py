@@ -40,6 +40,7 @@ _NOT_STORED = {
     "train",
     "test",
     "form",
+    "credits",
 }
 _STORE = "[0-9a-f]" * 16
 _UNFINISHED = "unfinished-"
