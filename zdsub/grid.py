@@ -1,5 +1,6 @@
 """A regular grid of longitude and latitude cells."""
 
+import re
 from dataclasses import dataclass
 from typing import Self
 
@@ -41,6 +42,22 @@ def normalise_bounds(bounds: Bounds) -> Bounds:
         raise InputError(f"west ({west:g}) and east ({east:g}) do not enclose a range of degrees.")
     start = float(wrap_longitude(west))
     return round(start, 9), south, round(start + width, 9), north
+
+
+def split_edges(text: str) -> Bounds:
+    """Raises ValueError unless the text is four numbers."""
+    west, south, east, north = map(float, re.split(r"[,\s]+", text.strip(" []").replace("−", "-")))
+    return west, south, east, north
+
+
+def parse_bounds(text: str) -> Bounds:
+    try:
+        edges = split_edges(text)
+    except ValueError:
+        raise InputError(
+            "Give the box as four numbers: west, south, east, north, such as -103, 33, -94, 42."
+        ) from None
+    return normalise_bounds(edges)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from ..state import State
 from ..wording import table_on_page
 from .add_dataset import AddDataset
 from .base import Page
+from .fetch_dataset import FetchDataset
 from .manage_datasets import ManageDatasets
 from .upload_form import FIELDS_IN_ADVICE
 
@@ -26,6 +27,7 @@ class DataPage(Page):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.adding, self.managing = AddDataset(state), ManageDatasets(state)
+        self.fetching = FetchDataset(state)
         summary, build_report = Card("Grid and time"), Card("Kept and left out")
         days, gaps = Card("Days covered", basis=640), Card("Gaps", basis=340)
         gaps.styles |= {"--table-height": "220px"}
@@ -40,7 +42,7 @@ class DataPage(Page):
         self._propose_form()
 
     def __panel__(self) -> pn.Column:
-        parts = (self.adding, self._about, self.managing)
+        parts = (self.adding, stack([self.fetching.card]), self._about, self.managing)
         return pn.Column(*parts, sizing_mode="stretch_width", margin=0)
 
     def _show(self, exhibits: tuple[Exhibit, ...]) -> None:

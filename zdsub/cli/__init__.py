@@ -21,6 +21,7 @@ _UNWINDING_SECONDS = 5  # Docker waits for ten
 # Each command's module and function, in the order of use.
 _COMMANDS = {
     "serve": "serve.serve",
+    "fetch": "fetch.fetch",
     "init": "init.init",
     "events": "events.events",
     "build": "datasets.build",

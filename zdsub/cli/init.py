@@ -16,6 +16,7 @@ from zdsub.notices import Notice, Remedy, Setting, worded
 from zdsub.text import short_list
 
 if TYPE_CHECKING:
+    from zdsub.fetch.dataset import Download
     from zdsub.readers.events import ReadReport
     from zdsub.readers.regions import FoundRegions
 
@@ -31,22 +32,30 @@ _ZONE_DOUBT = Notice(
     ),
 )
 
-
-@click.command()
-@click.argument("events")
-@click.argument("weather", metavar="[WEATHER]...", nargs=-1)
-@click.option("--name", help="The dataset's name. Default: from the event file's.")
-@click.option(
+catalog_to_extend_option = click.option(
     "--catalog",
     type=click.Path(path_type=Path),
     metavar="FILE",
     help="The catalog to create or add to. Default: ZDSUB_CATALOG, else ./data_catalog.yaml.",
 )
+
+
+@click.command()
+@click.argument("events")
+@click.argument("weather", metavar="[WEATHER]...", nargs=-1)
+@click.option("--name", help="The dataset's name. Default: from the event file's.")
+@catalog_to_extend_option
 @click.option("--variable", help="For gridded lightning: its name in the files.")
 @click.option(
     "--form",
     type=click.Choice(list(FORMS)),
     help="The form of model that the dataset gets where none is chosen. Default: linear.",
+)
+@click.option(
+    "--for",
+    "forecast",
+    type=click.Choice(["ifs"]),
+    help="Choose only covariates that this forecast has too, for `zdsub predict --forecast`.",
 )
 @click.option(
     "--day-start",
@@ -73,6 +82,8 @@ def init(
     regions: Path | None,
     day_start: int,
     local_time: str | None,
+    forecast: str | None,
+    fetched: "Download | None" = None,  # `zdsub fetch` brings the weather
     **options: Any,
 ) -> None:
     """Draft a catalog entry from event files and any weather files.
@@ -90,10 +101,12 @@ def init(
     districts, district_keys = _read_districts(regions, options)
     target, keys = catalog_to_extend(catalog), event_keys(**options)
     local_time = checked_zone(local_time or "")
+    if fetched:
+        weather = tuple(str(piece.path) for piece in fetched.weather)
     files = discover_files(events, weather)
     name = _settle_name(name, files.events, list(datasets_in(target)))
     doubts = [_ZONE_DOUBT] if "timezone" not in keys and _needs_zone(files.events[0]) else []
-    with progress_bar(), TemporaryDirectory(dir=_scratch_home()) as folder:
+    with progress_bar(), TemporaryDirectory(dir=scratch_home()) as folder:
         scratch, event_files, weather_files = Path(folder), files.events, files.weather
         try:
             found = find_events(event_files, keys, scratch)
@@ -105,7 +118,9 @@ def init(
         except InputError as error:
             raise InputError("\n".join(map(as_options, [error.notice, *doubts]))) from None
         try:
-            draft = draft_dataset(found.shifted(day_start), weather_files, scratch)
+            draft = draft_dataset(
+                found.shifted(day_start), weather_files, scratch, for_ifs=bool(forecast)
+            )
         except InputError as error:
             if not error.notice.code.startswith("day_cuts"):
                 raise
@@ -117,6 +132,8 @@ def init(
     columns = _found_columns(read_report) | keys.pop("columns", {})
     section = {"path": path} | ({"columns": columns} if columns else {}) | keys
     first: dict[str, Any] = {"form": form} if form else {}
+    if fetched:
+        first["credits"] = fetched.credits
     if regions:
         file = [regions.absolute()]
         first["regions"] = {"path": patterns_for(file, file, target.parent), **district_keys}
@@ -137,6 +154,10 @@ def init(
         start = advice.day_start
         how = f"Add `day_start: {start}` to the entry, as --day-start {start} does."
         print_warnings([f"{advice.reason} {how}"])
+    print_next_steps(name, target, catalog)
+
+
+def print_next_steps(name: str, target: Path, catalog: Path | None) -> None:
     where = f" --catalog {shlex.quote(str(catalog))}" if catalog else ""
     click.echo(
         f"\nAdded {name} to {target}. Read it over, then:\n"
@@ -168,7 +189,7 @@ def _as_region_options(notice: str) -> str:
     return worded(notice, lambda setting: f"--{setting.name.replace('_', '-')}")
 
 
-def _scratch_home() -> Path | None:
+def scratch_home() -> Path | None:
     """Archives unpack beside the stores where possible: the system's folder may be in memory."""
     from zdsub.voxels.home import home
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from zdsub.model.options import MODEL_OPTIONS, CovariateNames, ModelOptions, OneOf, flag_of
 
@@ -101,6 +102,15 @@ def _model_option(name: str) -> Decorator:
         return None if text is None else option.parse(flag, text)
 
     return declare(type=str, callback=parse, default=default, show_default=True)
+
+
+def refuse_options(names: tuple[str, ...], reason: str) -> None:
+    """Raises if one of the present command's options of these names was given."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        name = option.name or ""
+        if name in names and context.get_parameter_source(name) == ParameterSource.COMMANDLINE:
+            raise InputError(f"{option.opts[0]} {reason}: drop one.")
 
 
 def make_model_spec(options: Mapping[str, Any], dataset: "Dataset | None" = None) -> "ModelSpec":

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 from zdsub.cli.options import (
     catalog_option,
     json_option,
     make_model_spec,
     model_options,
+    refuse_options,
     scheduler_option,
     selection_options,
     split_options,
@@ -60,6 +60,15 @@ if TYPE_CHECKING:
     help="The weather files' own name for a covariate, such as cape=CAPE_INS or t850=t@850.",
 )
 @click.option(
+    "--forecast",
+    type=click.Choice(["ifs"]),
+    help="With --model, in place of --weather: download a run of ECMWF's open data.",
+)
+@click.option("--run", help="Such as 2026-07-14T00, in UTC. Default: the newest complete run.")
+@click.option(
+    "--days", type=click.IntRange(1, 15), help="How many whole days of the forecast. Default: 3."
+)
+@click.option(
     "--year", "years", type=int, multiple=True, help="Default: the test days, or else all."
 )
 @within_option
@@ -72,13 +81,16 @@ def predict(
     out: str,
     model: Path | None,
     weather: tuple[str, ...],
+    forecast: str | None,
+    run: str | None,
+    days: int | None,
     years: tuple[int, ...],
     as_json: bool,
     **options: Any,
 ) -> None:
     """Write expected counts and probabilities, for a dataset or for new weather."""
     model_spec = make_model_spec(options)
-    _check_sources(names, model, weather)
+    _check_sources(names, model, weather, forecast)
     from zdsub.analysis.caveats import model_caveats
     from zdsub.analysis.model import load_model
     from zdsub.date_ranges import DateRanges
@@ -97,11 +109,12 @@ def predict(
     if model is not None:
         saved = load_model(model).select(model_spec.season, model_spec.period)
         saved = saved.within(options["within"])
-    source = (
-        _on_weather(saved, (*weather, *names), options["variables"])
-        if saved and weather
-        else _on_dataset(saved, options | {"dataset": names[0]})
-    )
+    if saved and forecast:
+        source = _on_forecast(saved, run, days)
+    elif saved and weather:
+        source = _on_weather(saved, (*weather, *names), options["variables"])
+    else:
+        source = _on_dataset(saved, options | {"dataset": names[0]})
     with source as prediction:
         dataset = prediction.dataset
         prediction = replace(prediction, dates=DateRanges.parse(years) or prediction.dates)
@@ -119,7 +132,7 @@ def predict(
         totals["periods_without_model"] = written.periods_without_model
         print_json(about | totals | {"warnings": list(map(in_flags, warnings))})
     else:
-        if not weather:
+        if not (weather or forecast):
             print_heading(dataset)
         click.echo(
             f"Wrote {target}: {written.total:,.1f} events expected in {written.voxels:,} voxels. "
@@ -134,28 +147,34 @@ def predict(
     print_warnings(warnings)
 
 
-def _check_sources(names: tuple[str, ...], model: Path | None, weather: tuple[str, ...]) -> None:
-    if weather:
+def _check_sources(
+    names: tuple[str, ...], model: Path | None, weather: tuple[str, ...], forecast: str | None
+) -> None:
+    if not forecast:
+        refuse_options(("run", "days"), "is for --forecast, which is not given")
+    if forecast:
+        if model is None or names:
+            raise InputError(
+                "--forecast needs --model in place of a dataset: a file from `zdsub fit DATASET "
+                "--save`."
+            )
+        others = ("weather", "variables", "years", "catalog", "scheduler", "test")
+        refuse_options(others, "does not go with --forecast")
+    elif weather:
         if model is None:
             raise InputError("--weather needs --model: a file from `zdsub fit DATASET --save`.")
         # Further files arrive as arguments when the shell has expanded a glob.
         if stray := [name for name in names if not Path(name).exists()]:
             raise InputError(f"Give either a dataset or --weather. '{stray[0]}' is not a file.")
-        _refuse(("catalog", "scheduler", "test"), "is for a dataset, and --weather needs none")
+        refuse_options(
+            ("catalog", "scheduler", "test"), "is for a dataset, and --weather needs none"
+        )
     elif len(names) != 1:
-        raise InputError("Name one dataset, or give --model and --weather.")
+        raise InputError("Name one dataset, or give --model with --weather or --forecast.")
     else:
-        _refuse(("variables",), "is for --weather, and a dataset's catalog names its own")
+        refuse_options(("variables",), "is for --weather, and a dataset's catalog names its own")
     if model is not None:
-        _refuse((*MODEL_OPTIONS, "train"), "is for fitting, and --model is fitted")
-
-
-def _refuse(names: tuple[str, ...], reason: str) -> None:
-    context = click.get_current_context()
-    for option in context.command.params:
-        name = option.name or ""
-        if name in names and context.get_parameter_source(name) == ParameterSource.COMMANDLINE:
-            raise InputError(f"{option.opts[0]} {reason}: drop one.")
+        refuse_options((*MODEL_OPTIONS, "train"), "is for fitting, and --model is fitted")
 
 
 @contextmanager
@@ -169,6 +188,19 @@ def _on_weather(
     with progress_bar():
         dataset = open_weather(model.origin, weather_files(paths), parse_variables(variables))
         yield model.apply(Workspace(), dataset)
+
+
+@contextmanager
+def _on_forecast(model: "Model", run: str | None, days: int | None) -> Iterator["Prediction"]:
+    from zdsub.fetch import ifs
+    from zdsub.workspace.workspace import Workspace
+
+    with progress_bar():
+        start = ifs.parse_run(run) if run else None
+        forecast = ifs.plan_forecast(model.origin, start, days or ifs.USUAL_DAYS)
+    click.echo(forecast.statement(), err=True)
+    with progress_bar():
+        yield replace(model.apply(Workspace(), forecast.open()), dates=forecast.days)
 
 
 @contextmanager

@@ -1,13 +1,19 @@
 """A download as a list of files, each of which appears whole and is then never fetched again."""
 
+import os
 import shutil
+import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from zdsub.errors import FetchError
 from zdsub.files import make_folder, replacing, size_text
 from zdsub.progress import Step, relabelled
+from zdsub.voxels.home import home
+
+KEPT_SECONDS = 3 * 24 * 3600
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,18 @@ class Piece:
     download_bytes: int
     disk_bytes: int
     write: Callable[[Path], None]
+
+
+def cache_folder(name: str) -> Path:
+    """A place for pieces that belong to no catalog. Those that have lain unused are deleted."""
+    cache = home() / "downloads"
+    with suppress(OSError):
+        os.utime(cache / name)
+    for folder in cache.glob("*"):
+        with suppress(OSError):
+            if time.time() - folder.stat().st_mtime > KEPT_SECONDS:
+                shutil.rmtree(folder)
+    return cache / name
 
 
 def missing(pieces: Sequence[Piece]) -> list[Piece]:

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
@@ -10,6 +11,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from zdsub.errors import FetchError
+from zdsub.notices import Notice
 from zdsub.progress import checkpoint
 from zdsub.text import shorten
 
@@ -17,7 +19,8 @@ if TYPE_CHECKING:
     import requests
 
 SILENCE_SECONDS: float = 60  # after which a service is taken to hang
-WAITS: tuple[float, ...] = (2, 10, 30)  # seconds before each further try
+WAITS: tuple[float, ...] = (2, 8, 20)  # seconds before each further try
+RATE_LIMIT_SECONDS: float = 60  # the wait after too many requests, which are counted by the minute
 
 _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 _CHUNK_BYTES = 1 << 16
@@ -31,6 +34,8 @@ class Absent(FetchError):
 
 class Interrupted(FetchError):
     """A failure that may pass, so that it is worth another try."""
+
+    least_wait: float = 0
 
 
 def client_module(name: str) -> ModuleType:
@@ -53,6 +58,7 @@ class Service:
     usual_url: str
     credit: str
     licence: str
+    is_patient: bool = True
 
     @property
     def url(self) -> str:
@@ -60,6 +66,10 @@ class Service:
         if url and not url.startswith(("http://", "https://")):
             raise FetchError(f"{self.setting} must be an address that starts with https://.")
         return url or self.usual_url
+
+    def as_credit(self) -> dict[str, str]:
+        """For a catalog's `credits`. It names the provider, whichever mirror was used."""
+        return {"source": self.usual_url, "licence": self.licence, "credit": self.credit}
 
     @cached_property
     def session(self) -> "requests.Session":
@@ -79,25 +89,37 @@ class Service:
 
     def unexpected(self, finding: str) -> FetchError:
         """For a reply that is not what the provider documents."""
-        return FetchError(
-            f"{self.name}: {finding} The service may have changed, or {self.setting} may be wrong. "
-            "`zdsub fetch --check` says what differs."
+        finding = f"{self.name}: {finding}"
+        advice = (
+            f"The service may have changed, or {self.setting} may be wrong. `zdsub fetch --check` "
+            "tries every source."
         )
+        return FetchError(Notice("unexpected_reply", f"{finding} {advice}", finding=finding))
+
+    @contextmanager
+    def trying_once(self) -> Iterator[None]:
+        self.is_patient = False
+        try:
+            yield
+        finally:
+            self.is_patient = True
 
     def trying(self, action: Callable[[], Result]) -> Result:
         """The action's result. A failure that may pass is tried again after each of `WAITS`."""
-        for wait in (*WAITS, None):
+        for wait in WAITS if self.is_patient else ():
             checkpoint()
             try:
                 return self._once(action)
             except Interrupted as error:
-                if wait is None:
-                    raise FetchError(
-                        f"{self.name}: {error} It was tried {len(WAITS) + 1} times. What has "
-                        "arrived is kept, so try again later."
-                    ) from None
-                _pause(wait)
-        raise AssertionError
+                _pause(max(wait, error.least_wait))
+        try:
+            return self._once(action)
+        except Interrupted as error:
+            finding = f"{self.name}: {error}"
+            advice = (
+                f"It was tried {len(WAITS) + 1} times. What has arrived is kept: try again later."
+            )
+            raise FetchError(Notice("no_reply", f"{finding} {advice}", finding=finding)) from None
 
     def _once(self, action: Callable[[], Result]) -> Result:
         """Says in plain words what went wrong. No address is shown, since it may hold a key."""
@@ -108,7 +130,9 @@ class Service:
             status = error.response.status_code
             answer = f"it answered {status} ({shorten(str(error.response.reason))})."
             if status in _PASSING_STATUSES:
-                raise Interrupted(answer) from None
+                failure = Interrupted(answer)
+                failure.least_wait = RATE_LIMIT_SECONDS if status == 429 else 0
+                raise failure from None
             if status == 404:
                 raise Absent(f"{self.name}: {answer}") from None
             raise self.unexpected(f"the request was refused: {answer}") from None

@@ -9,7 +9,9 @@ from typing import Any
 
 from zdsub.catalog.dataset import RESERVED_NAMES
 from zdsub.geography.covariates import BUILTIN_ATTRIBUTES
+from zdsub.errors import InputError
 from zdsub.readers.weather import VariableInfo
+from zdsub.readers.weather.equivalents import ifs_fields
 from zdsub.readers.weather.fields import PRESSURE
 from zdsub.readers.weather.theta_w import THETA_W, is_humidity, is_temperature
 
@@ -26,6 +28,17 @@ _UNSUITED = re.compile(
 )
 _PAPER_LEVEL = 850
 _STEERING_LEVEL = 500
+# Operational lightning models lean on instability, convective rain and humidity at mid-levels.
+_FIRST_FOR_IFS = [
+    ("mucape", None),
+    ("cp", None),
+    ("r", 700),
+    ("tcwv", None),
+    ("2t", None),
+    ("t", _PAPER_LEVEL),
+    ("u", _STEERING_LEVEL),
+    ("v", _STEERING_LEVEL),
+]
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,24 @@ def list_candidates(variables: Sequence[VariableInfo]) -> list[Candidate]:
     taken = {*RESERVED_NAMES, *BUILTIN_ATTRIBUTES}
     named = [replace(candidate, name=_free_name(candidate.name, taken)) for candidate in candidates]
     return sorted(named + builtins, key=lambda candidate: candidate.rank)
+
+
+def limit_to_ifs(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Those that IFS's open data has too, and those fixed in time, which a saved model keeps."""
+    first, others, is_any = {}, [], False
+    for each in candidates:
+        if each.variable is None or each.variable.is_static:
+            others.append(each)
+        elif fields := ifs_fields(each.keys["variable"], each.keys.get("level")):
+            is_any = True
+            if len(fields) == 1 and fields[0] in _FIRST_FOR_IFS:
+                keys = each.keys | ({"transform": "sqrt"} if fields[0][0] == "cp" else {})
+                first.setdefault(fields[0], replace(each, rank=PAPER, keys=keys))
+            else:
+                others.append(each)
+    if not is_any:
+        raise InputError("The weather files hold no field that IFS's open data has too.")
+    return [first[field] for field in _FIRST_FOR_IFS if field in first] + others
 
 
 def _free_name(wanted: str, taken: set[str]) -> str:

@@ -34,6 +34,7 @@ from zdsub.ingest.candidate_covariates import (
     UNASKED,
     USEFUL,
     Candidate,
+    limit_to_ifs,
     list_candidates,
 )
 from zdsub.ingest.day_advice import DayAdvice, advise_day_start
@@ -112,7 +113,9 @@ class Draft:
         return any(isinstance(entry, str) for entry in self.test.entries())
 
 
-def draft_dataset(events: FoundEvents, weather: Sequence[Path], scratch: Path) -> Draft:
+def draft_dataset(
+    events: FoundEvents, weather: Sequence[Path], scratch: Path, *, for_ifs: bool = False
+) -> Draft:
     """Choose covariates, grid and years for these events. Archives are unpacked in `scratch`."""
     require_events(len(events.times))
     variables = describe_files(weather, scratch)
@@ -124,6 +127,8 @@ def draft_dataset(events: FoundEvents, weather: Sequence[Path], scratch: Path) -
         ]
     has_weather = bool(variables if events.gridded else weather)
     candidates = list_candidates(variables) if has_weather else []
+    if for_ifs and candidates:
+        candidates = limit_to_ifs(candidates)
     draft, leader = _empty_draft(candidates, events, scratch)
     problems = [variable.problem for variable in variables if variable.problem]
     draft.warnings += problems[:_MOST_PROBLEMS_LISTED]
@@ -307,7 +312,9 @@ class _CandidateScreen:
         term = Covariate(
             label="", units="", transform=candidate.keys.get("transform"), static=False
         )
-        values = source.read(draft.grid, draft.calendar.utc(self._sampled), draft.period_hours)
+        # A total often lacks the very last period, which must not count as an eighth of them.
+        sampled = starts[np.searchsorted(starts, self._sampled).clip(max=len(starts) - 1)]
+        values = source.read(draft.grid, draft.calendar.utc(sampled), draft.period_hours)
         return term.to_term(fit_for_transform(candidate.name, term, values)), starts
 
     def _builtin(self, name: str) -> np.ndarray:

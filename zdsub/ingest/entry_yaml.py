@@ -66,7 +66,10 @@ def entry_lines(
 ) -> list[str]:
     """The entry for a catalog in `folder`. `events` are its keys; `first`, those that lead."""
     grid = draft.grid
+    credits = first.pop("credits", ())
     body = [f"{key}: {flow_yaml(text)}" for key, text in first.items()]
+    if credits:
+        body += ["credits:", *(f"  - {flow_yaml(credit)}" for credit in credits)]
     if "event_name" not in first:
         body.append("# event_name: strike  # the word for one event in labels")
     body += ["events:", *_indented(_event_lines(draft, events))]
@@ -111,7 +114,7 @@ def _day_lines(draft: Draft) -> Iterator[str]:
 
 def _event_lines(draft: Draft, events: Mapping[str, Any]) -> Iterator[str]:
     yield from (f"{key}: {flow_yaml(value)}" for key, value in events.items())
-    if "variable" in events:  # a grid says itself when it was observed
+    if "variable" in events or "observed" in events:  # a grid says itself when it was observed
         return
     if "timezone" not in events:
         yield "# timezone: Europe/Paris  # for times that carry no offset; UTC otherwise"

@@ -205,6 +205,19 @@ class Upload:
         self.files.append(UploadedFile(kind, name, path, path.stat().st_size, digest))
         return None
 
+    def adopt(self, kind: str, source: Path) -> Path:
+        """Take in a file of the server's own, and return where it is stored. The source stays."""
+        size = source.stat().st_size
+        self.check_room(size, 1)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        path = self.new_path(kind, source.name)
+        try:
+            path.hardlink_to(source)
+        except OSError:  # it is on another disk
+            shutil.copyfile(source, path)
+        self.files.append(UploadedFile(kind, source.name, path, size, digest=""))
+        return path
+
     def new_path(self, kind: str, name: str) -> Path:
         """Where to store a file that the visitor knows by `name`."""
         path = self.folder / stored_name(kind, len(self._names) + 1)

@@ -9,6 +9,7 @@ from zdsub.catalog.events import checked_zone
 from zdsub.catalog.regions import split_regions
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
+from zdsub.grid import split_edges
 from zdsub.model.options import MODEL_OPTIONS
 from zdsub.text import shorten
 from zdsub.uploads import regions
@@ -63,8 +64,7 @@ def setting_text(value: Any) -> str:
 
 
 def _box(text: str) -> list[float]:
-    west, south, east, north = map(float, re.split(r"[,\s]+", text.strip(" []").replace("−", "-")))
-    return [west, south, east, north]
+    return list(split_edges(text))
 
 
 def _months(text: str) -> list[int]:
