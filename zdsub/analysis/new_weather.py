@@ -36,6 +36,8 @@ class NewWeather(Dataset):
     """Its title names its `files`, which are those of the given ones that it was read from."""
 
     files: list[Path]
+    runs: dict[np.datetime64, np.datetime64]
+    """By each period's start in UTC: the oldest forecast run in its weather, if files name one."""
 
 
 def parse_variables(texts: Iterable[str]) -> dict[str, str]:
@@ -128,7 +130,17 @@ def _build(
     shutil.rmtree(scratch, ignore_errors=True)
     dataset = NewWeather(NAME, spec, store, origin.regions)
     dataset.files, dataset.warnings = used, _warnings(origin, wanted, found)
+    dataset.runs = _runs(dataset, found.values())
     return dataset
+
+
+def _runs(
+    dataset: Dataset, sources: Iterable[CovariateSource]
+) -> dict[np.datetime64, np.datetime64]:
+    steps, hours = dataset.steps, dataset.spec.period_hours
+    starts = dataset.calendar.utc(steps["time"].to_numpy()).astype("M8[h]")
+    oldest = np.fmin.reduce([source.runs(starts, hours) for source in sources]).astype("M8[h]")
+    return {start: run for start, run in zip(starts, oldest, strict=True) if not np.isnat(run)}
 
 
 def _dataset_spec(origin: ModelOrigin) -> DatasetSpec:

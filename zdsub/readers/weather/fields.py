@@ -71,6 +71,8 @@ class Field:
     level_type: str = ""
     statistic: Statistic = "instant"
     from_ecmwf: bool = False
+    from_reanalysis: bool = False
+    """Whether its file says so, which only GRIB does."""
     notes: tuple[str, ...] = ()
     problem: str = ""
     """Why it cannot be used. Said only if it is asked for, so the file's other fields work."""

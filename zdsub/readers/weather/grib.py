@@ -33,6 +33,7 @@ from zdsub.readers.weather.variable_choice import INCIDENTAL, LAYER
 
 _SURFACE_TYPES = ("surface", "meanSea", "entireAtmosphere", "atmosphereSingleLayer")
 _ALONG_GRID = "This wind is along the file's own grid, not east or north."
+_REANALYSES = ("ea", "l5", "ei", "e4", "rr")  # ERA5, ERA5-Land, ERA-Interim, ERA-40, regional
 _MANY_MESSAGES = 500  # Fewer are indexed too fast to show progress.
 _ISOBARIC, _NO_SURFACE = 100, 255
 # Every other key of section 4 is a qualifier, so that templates need not be known one by one.
@@ -189,6 +190,7 @@ def _describe(message: Message, qualifiers: dict[str, str], grid: str) -> dict[s
         "qualifiers": qualifiers,
         "statistic": statistic,
         "from_ecmwf": text("centre") == "ecmf",
+        "from_reanalysis": text("marsClass") in _REANALYSES,
         "notes": (_ALONG_GRID,) if along_grid else (),
         "problem": _problem(message, grid),
     }

@@ -17,11 +17,12 @@ from zdsub.periods import days_text
 from zdsub.progress import checkpoint
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.accumulation import may_be_daily, settle_intervals, settle_statistic
-from zdsub.readers.weather.fields import PRESSURE, Field, Loader, Window, reading
+from zdsub.readers.weather.fields import PRESSURE, UNKNOWN, Field, Loader, Window, reading
 from zdsub.readers.weather.files import scan_file
 from zdsub.readers.weather.known_variables import is_precipitation
 from zdsub.readers.weather.mesh import LonLatMesh
 from zdsub.readers.weather.regrid import regridder
+from zdsub.readers.weather.runs import is_forecast
 from zdsub.readers.weather.theta_w import THETA_W, USUAL_LEVEL_HPA, derive_theta_w
 from zdsub.readers.weather.timeline import Instants, Intervals, Recipe, RecordGroups, usual_gap
 from zdsub.readers.weather.units import conversion
@@ -77,6 +78,7 @@ class CovariateSource:
         self._conversions = [self._conversion(field) for field in fields]
         records = np.concatenate([field.records for field in fields])
         self.from_runs = all(field.from_runs for field in fields)
+        self._runs = records["run"].copy()
         self._addresses = records["address"].copy()
         self._owners = np.repeat(np.arange(len(fields)), [len(field.records) for field in fields])
         self._never_negative = self._is_by_date = False
@@ -220,6 +222,19 @@ class CovariateSource:
             raise InputError(about_covariate(self.name, cause))
         return starts[whole].astype("datetime64[s]").astype("datetime64[ns]")
 
+    def runs(self, starts: np.ndarray, period_hours: int) -> np.ndarray:
+        """The oldest forecast run that each period takes weather from; NaT if there is none."""
+        found = np.full(len(starts), UNKNOWN)  # which is NaT
+        if not self.is_static and is_forecast(self._fields):
+            runs = self._runs[self._slots.best]
+            for period, recipe in enumerate(self._recipes(starts, period_hours)):
+                found[period] = min((runs[s] for t in recipe or () for s in t), default=UNKNOWN)
+        return found.astype("datetime64[s]")
+
+    def _recipes(self, starts: np.ndarray, period_hours: int) -> list[Recipe | None]:
+        seconds = np.asarray(starts).astype("datetime64[s]").astype(np.int64)
+        return self._timed().recipes(seconds, period_hours * SECONDS_PER_HOUR)
+
     def _refuse_cut(self, period_hours: int, day_start: int) -> None:
         """Raises if its values cover stretches of time that do not start where the day does."""
         timeline = self._timed()
@@ -243,8 +258,7 @@ class CovariateSource:
 
     def read(self, grid: Grid, starts: np.ndarray, period_hours: int) -> np.ndarray:
         """float32 (period, lat, lon), with NaN where a value or a time step is missing."""
-        seconds = np.asarray(starts).astype("datetime64[s]").astype(np.int64)
-        recipes = self._timed().recipes(seconds, period_hours * SECONDS_PER_HOUR)
+        recipes = self._recipes(starts, period_hours)
         result = np.empty((len(recipes), *grid.shape), np.float32)
         result[[recipe is None for recipe in recipes]] = np.nan
         for batch, slots in _batches(recipes, limits.BATCH_VALUES // grid.n_cells):
