@@ -26,6 +26,7 @@ from zdsub.readers.weather.cf_time import (
     is_time_unit,
 )
 from zdsub.readers.weather.fields import (
+    ECMWF,
     PRESSURE,
     UNKNOWN,
     UNUSABLE,
@@ -213,6 +214,8 @@ def find_fields(
     refusals: list[InputError] = []
     meshes: dict[Plane, list] = {}
     origin = " ".join(str(attrs.get(key, "")) for key in ("GRIB_centre", "history", "institution"))
+    from_ecmwf = re.search("ecmf|ecmwf|grib_to_netcdf", origin, re.IGNORECASE)
+    centre = ECMWF if from_ecmwf else str(attrs.get("GRIB_centre", ""))
     record_count = 0
     bounds = {array.text("bounds") for array in arrays.values()}
     for array in arrays.values():
@@ -233,7 +236,7 @@ def find_fields(
             long_name=array.text("long_name") or array.text("description"),
             standard_name=array.text("standard_name"),
             aliases=(array.text("GRIB_shortName"),),
-            from_ecmwf=bool(re.search("ecmf|ecmwf|grib_to_netcdf", origin, re.IGNORECASE)),
+            centre=centre,
             notes=("The slices of expver were merged.",) if merged else (),
         )
         try:

@@ -14,6 +14,7 @@ UNKNOWN: Final = np.iinfo(np.int64).min
 """In place of a time. Times are whole seconds since 1970, UTC."""
 
 PRESSURE: Final = "isobaricInhPa"
+ECMWF: Final = "ecmf"
 
 UNUSABLE: Final = LonLatMesh.of(np.zeros(1), np.zeros(1))
 """In place of the mesh of a field that has a problem."""
@@ -70,7 +71,8 @@ class Field:
     aliases: tuple[str, ...] = ()
     level_type: str = ""
     statistic: Statistic = "instant"
-    from_ecmwf: bool = False
+    centre: str = ""
+    """The weather service that made it, as ecCodes abbreviates it, if the file says."""
     from_reanalysis: bool = False
     """Whether its file says so, which only GRIB does."""
     notes: tuple[str, ...] = ()
@@ -88,6 +90,10 @@ class Field:
     """By address: the start and end that the file states, whatever it says of the statistic."""
     second_file: str = ""
     """Of a derived field, the file of its other input."""
+
+    @property
+    def from_ecmwf(self) -> bool:
+        return self.centre == ECMWF
 
     @property
     def levels(self) -> np.ndarray:

@@ -189,7 +189,7 @@ def _describe(message: Message, qualifiers: dict[str, str], grid: str) -> dict[s
         "standard_name": text("cfName"),
         "qualifiers": qualifiers,
         "statistic": statistic,
-        "from_ecmwf": text("centre") == "ecmf",
+        "centre": text("centre"),
         "from_reanalysis": text("marsClass") in _REANALYSES,
         "notes": (_ALONG_GRID,) if along_grid else (),
         "problem": _problem(message, grid),
