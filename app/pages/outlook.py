@@ -31,12 +31,13 @@ from ..components.widgets import COMPACT, Syncing, bind, select, switch
 from ..state import MODEL_SPEC, OwnOutlook, State
 from .base import Page
 from .downloads import model_downloads, prediction_downloads
+from .latest_forecast import LatestForecast
 from .outlook_files import FIELDS, OutlookFiles
 
 _JUMP = "Jump to…"
 _PLAY_MILLISECONDS = 1000
 _USUAL_RADII_KM = (10, 15, 20, 25, 40, 50, 75, 100)
-_NOT_SCORED = "Scores are for the sidebar's model on the dataset. Remove your files to see them."
+_NOT_SCORED = "Scores are for the sidebar's model on the dataset. Remove your files or the forecast to see them."
 
 
 class OutlookPage(Page):
@@ -56,6 +57,7 @@ class OutlookPage(Page):
         self._player: Any = None
         self._simulated = False  # the model or the weather of the map
         self.files = OutlookFiles()
+        self.forecast = LatestForecast(state, self.files)
         self.date = DateField("Date", self._go_to, width=150)
         self.period_menu = select("Period of day", {"…": "…"}, width=130)
         self.earlier, self.later, self.play = steps = [
@@ -91,11 +93,11 @@ class OutlookPage(Page):
         self.jump.param.watch(self._jump_to, "value")
         self.period_menu.param.watch(self._pick_period, "value")
         state.param.watch(self._follow_state, ["date", "period", "data"])
-        files.param.watch(self._follow_state, ["weather", "model"])
+        files.param.watch(self._follow_state, ["weather", "run", "model"])
         self._follow_state()
         own = [files.param.in_use, files.variables.param.value, self.param.wanted]
         state.watch(self._tell_others, [*own, self.param.period])
-        model = [*MODEL_SPEC, files.param.weather, files.param.model]
+        model = [*MODEL_SPEC, files.param.weather, files.param.run, files.param.model]
         selection = [*model, "region", files.variables.param.value, self.param.period]
         day = [*selection, self.param.wanted]
         looks = ["within", "expected", "dots", "place"]
@@ -112,7 +114,13 @@ class OutlookPage(Page):
         self.job(self._score, [self.scores, self.reliability], [*model, "within"], after=totals)
 
     def __panel__(self) -> pn.Column:
-        rest = [self.totals], [self.files.card], [self.scores], [self.reliability]
+        rest = (
+            [self.forecast.card],
+            [self.totals],
+            [self.files.card],
+            [self.scores],
+            [self.reliability],
+        )
         return self.lay_out(self._mapping, stack([self.map, self.why]), stack(*rest))
 
     def leave(self) -> None:
@@ -123,11 +131,11 @@ class OutlookPage(Page):
         state, changed = self.state, {event.name for event in events}
         if self._syncing or state.data is None:
             return
-        if not self.files.weather:
+        if not self.files.has_weather:
             self.wanted = state.date
-        elif "weather" in changed:
+        elif changed & {"weather", "run"}:
             self.wanted = None
-        if changed & {"weather", "model"}:
+        if changed & {"weather", "run", "model"}:
             state.place = None
         if not self.files.model or changed & {"period", "data"}:
             self.period = state.period
@@ -169,7 +177,7 @@ class OutlookPage(Page):
         """None is the stormiest test day."""
         with pn.io.hold():
             self.wanted = None if day is None else pd.Timestamp(day).date()
-            if not self.files.weather:
+            if not self.files.has_weather:
                 (self.state.choose if is_step else self.state.change)(date=self.wanted)
 
     def _jump_to(self, event: Any) -> None:
@@ -230,7 +238,7 @@ class OutlookPage(Page):
             self._offer_periods(outlook.model.calendar, outlook.model.periods, period)
         with self._syncing:
             self.date.value = day.item()
-            if not self.files.weather:
+            if not self.files.has_weather:
                 state.complete(date=day.item())
         if state.season == view.spec.season:  # else the map is made again, and must keep its note
             with param.discard_events(self):
@@ -252,7 +260,7 @@ class OutlookPage(Page):
             self.jump.param.update(options=[_JUMP, *self._notable], value=_JUMP)
 
     def _score(self) -> Work:
-        if self.files.weather or self.files.model:
+        if self.files.has_weather or self.files.model:
             return partial(_refuse, _NOT_SCORED)
         return partial(verification_exhibits, self.state.view())
 

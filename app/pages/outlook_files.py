@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -46,6 +47,7 @@ _ZONES = {
 }
 _LARGEST_MODEL_BYTES = 100_000_000  # it is read whole
 _EARLIER_MODEL = f"{NOT_USED}: a later model takes its place"
+_REPLACED = f"{NOT_USED}: the latest forecast takes its place"
 _NOT_NEEDED = f"{NOT_USED}: the model needs nothing of it, or a later file has the same"
 
 
@@ -55,6 +57,7 @@ class _Files(NamedTuple):
     weather: tuple[Path, ...]
     model: Path | None
     variables: str
+    run: datetime | None
 
 
 @cached(ignore=["upload"])
@@ -62,16 +65,31 @@ def _apply_files(
     workspace: Workspace, dataset: Dataset, spec: ModelSpec, files: _Files, upload: Upload
 ) -> tuple[Prediction, list[Path]]:
     """Also gives the weather files that were read."""
-    if files.model:
-        model = _load(workspace, files.model, upload)
-    else:  # new weather may be of any season
-        model = fit_model(workspace, dataset, replace(spec, season=ALL))
-    if not files.weather:
+    model = _model(workspace, dataset, spec, files.model, upload)
+    if not (files.weather or files.run):
         return model.apply(workspace, dataset), []
     # Without its settings, so that a change of method does not read the weather again.
     needs = model.origin.model_copy(update={"settings": ""})
+    if files.run:
+        return model.apply(workspace, _open_forecast(workspace, needs, files.run)), []
     weather = _open_weather(workspace, needs, files.weather, files.variables, upload)
     return model.apply(workspace, weather), weather.files
+
+
+def _model(
+    workspace: Workspace, dataset: Dataset, spec: ModelSpec, file: Path | None, upload: Upload
+) -> Model:
+    if file:
+        return _load(workspace, file, upload)
+    return fit_model(workspace, dataset, replace(spec, season=ALL))  # new weather has any season
+
+
+@cached()
+def _open_forecast(workspace: Workspace, origin: ModelOrigin, run: datetime) -> "NewWeather":
+    """Another model may need more of the run's fields."""
+    from zdsub.uploads.fetching import fetch_forecast
+
+    return fetch_forecast(origin, run).open()
 
 
 @cached(ignore=["upload"])
@@ -103,6 +121,7 @@ class OutlookFiles(pn.viewable.Viewer):
 
     weather: Any = param.Parameter((), doc="The weather files' paths. The last to arrive is first.")
     model: Any = param.Parameter(None, doc="The path of the last model to arrive.")
+    run: Any = param.Parameter(None, doc="The start of a run of IFS, which replaces `weather`.")
     in_use = param.String("", doc="Names the files that the map shows; empty if none.")
 
     def __init__(self) -> None:
@@ -132,13 +151,27 @@ class OutlookFiles(pn.viewable.Viewer):
         """Work that gives the view, with the present files in place of its weather or model."""
         return partial(self._with_files, view, self._present, self.uploads.upload)
 
+    def model_of(self, view: View) -> Callable[[], Model]:
+        """Work that gives the model for new weather. Raises if this visitor may not upload."""
+        upload = self.uploads.open()
+        return partial(_model, view.workspace, view.dataset, view.spec, self.model, upload)
+
+    def use_run(self, run: datetime | None) -> None:
+        with param.parameterized.batch_call_watchers(self):
+            self.run = run
+            self._describe(self._present)
+
+    @property
+    def has_weather(self) -> bool:
+        return bool(self.weather or self.run)
+
     @property
     def _present(self) -> _Files:
-        return _Files(self.weather, self.model, self.variables.value)
+        return _Files(self.weather, self.model, self.variables.value, self.run)
 
     def _with_files(self, view: View, files: _Files, upload: Upload | None) -> View:
         """It runs off the page's thread."""
-        if upload is None or not (files.weather or files.model):
+        if upload is None or not (files.weather or files.model or files.run):
             return view
         try:
             given, read = _apply_files(view.workspace, view.dataset, view.spec, files, upload)
@@ -156,7 +189,8 @@ class OutlookFiles(pn.viewable.Viewer):
         model = next((file.path for file in latest if file.kind == MODEL), None)
         if (weather, model) != (self.weather, self.model):
             with param.parameterized.batch_call_watchers(self):  # The map then knows better.
-                self.param.update(weather=weather, model=model)
+                is_new = weather[:1] != self.weather[:1] and len(weather) >= len(self.weather)
+                self.param.update(weather=weather, model=model, run=None if is_new else self.run)
                 self._describe(self._present)
 
     def _describe(
@@ -167,6 +201,7 @@ class OutlookFiles(pn.viewable.Viewer):
         if upload is None or files != self._present:
             return
         statuses = {path: IN_USE if path in read else _NOT_NEEDED for path in files.weather if read}
+        statuses |= dict.fromkeys(files.weather if files.run else (), _REPLACED)
         statuses |= dict.fromkeys(filter(None, [files.model]), IN_USE)
         statuses |= dict.fromkeys(faulty, UNREADABLE)
         statuses |= {path: _EARLIER_MODEL for path in upload.paths(MODEL) if path != files.model}
@@ -174,6 +209,6 @@ class OutlookFiles(pn.viewable.Viewer):
         weather = sorted(upload.shown(path.name) for path in read or files.weather)
         parts = {
             "model": files.model and upload.shown(files.model.name),
-            "weather": short_list(weather, 3),
+            "weather": "of IFS" if files.run else short_list(weather, 3),
         }
         self.in_use = " and ".join(f"the {what} {names}" for what, names in parts.items() if names)

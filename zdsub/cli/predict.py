@@ -193,13 +193,15 @@ def _on_weather(
 @contextmanager
 def _on_forecast(model: "Model", run: str | None, days: int | None) -> Iterator["Prediction"]:
     from zdsub.fetch import ifs
+    from zdsub.fetch.pieces import size_statement
     from zdsub.workspace.workspace import Workspace
 
     with progress_bar():
         start = ifs.parse_run(run) if run else None
         forecast = ifs.plan_forecast(model.origin, start, days or ifs.USUAL_DAYS)
-    click.echo(forecast.statement(), err=True)
+    click.echo(f"{forecast}. {size_statement(forecast.pieces)}", err=True)
     with progress_bar():
+        forecast.fetch()
         yield replace(model.apply(Workspace(), forecast.open()), dates=forecast.days)
 
 

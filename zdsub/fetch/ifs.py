@@ -18,15 +18,15 @@ import eccodes
 import numpy as np
 
 from zdsub.analysis.new_weather import NewWeather, open_weather
-from zdsub.analysis.origin import ModelOrigin, with_inputs
+from zdsub.analysis.origin import ModelOrigin
 from zdsub.catalog.credits import Credit
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import FetchError, InputError
-from zdsub.fetch.pieces import Piece, cache_folder, fetch_pieces, size_statement
+from zdsub.fetch.pieces import Piece, cache_folder, fetch_pieces
 from zdsub.fetch.service import Absent, Interrupted, Service, client_module
 from zdsub.progress import report_progress
-from zdsub.readers.weather.equivalents import IfsField, ifs_fields
 from zdsub.readers.weather.grib_messages import opened
+from zdsub.readers.weather.ifs_open_data import IfsField, ifs_fields
 from zdsub.text import counted, short_list, shorten
 from zdsub.voxels.manifest import Covariate
 
@@ -55,17 +55,16 @@ class Forecast:
     days: DateRanges
     pieces: list[Piece]
 
-    def statement(self) -> str:
-        size = size_statement(self.pieces)
-        return f"IFS's run of {run_text(self.run)}, for {self.days.span_text}. {size}"
+    def __str__(self) -> str:
+        return f"IFS's run of {run_text(self.run)}, for {self.days.span_text}"
 
     def fetch(self) -> None:
         fetch_pieces(self.pieces, "Fetching the forecast")
 
-    def open(self, inside: Path | None = None) -> NewWeather:
-        self.fetch()
+    def open(self) -> NewWeather:
+        """Once it has been fetched."""
         files, credits = [piece.path for piece in self.pieces], [Credit(**SERVICE.as_credit())]
-        return open_weather(self.origin, files, {}, inside=inside, title="IFS", credits=credits)
+        return open_weather(self.origin, files, {}, title="IFS", credits=credits)
 
 
 def now() -> datetime:
@@ -131,7 +130,7 @@ def _plan_run(origin: ModelOrigin, fields: list[IfsField], run: datetime, days: 
     if (end := start + 24 * days) > _STEPS[-1]:
         raise Absent
     steps = _STEPS[
-        (_STEPS >= _STEPS[_STEPS <= start - before][-1]) & (_STEPS <= _STEPS[_STEPS >= end][0])
+        (_STEPS[start - before >= _STEPS][-1] <= _STEPS) & (_STEPS[end <= _STEPS][0] >= _STEPS)
     ]
     folder, pieces = cache_folder(f"ifs_{run:%Y%m%d%H}"), []
     for done, step in enumerate(steps[::-1].tolist()):  # an unfinished run lacks its last steps

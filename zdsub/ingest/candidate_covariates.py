@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from zdsub.catalog.dataset import RESERVED_NAMES
-from zdsub.geography.covariates import BUILTIN_ATTRIBUTES
 from zdsub.errors import InputError
+from zdsub.geography.covariates import BUILTIN_ATTRIBUTES
 from zdsub.readers.weather import VariableInfo
-from zdsub.readers.weather.equivalents import ifs_fields
 from zdsub.readers.weather.fields import PRESSURE
+from zdsub.readers.weather.ifs_open_data import ifs_fields
 from zdsub.readers.weather.theta_w import THETA_W, is_humidity, is_temperature
 
 PAPER, USEFUL, OTHER, TERRAIN, UNASKED = range(5)
