@@ -37,7 +37,10 @@ from .outlook_files import FIELDS, OutlookFiles
 _JUMP = "Jump to…"
 _PLAY_MILLISECONDS = 1000
 _USUAL_RADII_KM = (10, 15, 20, 25, 40, 50, 75, 100)
-_NOT_SCORED = "Scores are for the sidebar's model on the dataset. Remove your files or the forecast to see them."
+_NOT_SCORED = (
+    "Scores are for the sidebar's model on the dataset. Remove your files or the forecast to see "
+    "them."
+)
 
 
 class OutlookPage(Page):

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @click.option(
     "--events",
     metavar="PATH",
-    help="Your own strikes, as a file, a folder or a glob in quotes. Only their weather is fetched.",
+    help="Your own strikes: a file, a folder or a glob in quotes. Only ERA5 is then fetched.",
 )
 @click.option(
     "--lightning",

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from zdsub.errors import InputError
 from zdsub.model.options import MODEL_OPTIONS, CovariateNames, ModelOptions, OneOf, flag_of
 
 if TYPE_CHECKING:

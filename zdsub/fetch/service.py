@@ -1,4 +1,4 @@
-"""A provider's service: its address and credit, and requests whose retries and waits are bounded."""
+"""A provider's service: its address and credit, and requests with bounded retries and waits."""
 
 import os
 import time
