@@ -88,6 +88,23 @@ class ModelOrigin(BaseModel):
         zone = parse_timezone(self.local_time) if self.local_time else None
         return Calendar(self.seasons, self.period_hours, self.day_start, zone)
 
+    def weather_covariates(self) -> dict[str, Covariate]:
+        """Those that new weather must supply. Raises if the model cannot take any."""
+        if self.grid is None:
+            raise InputError(
+                "The model was saved by an earlier zdsub, without its grid or the names of its "
+                "variables, so it cannot read weather files. Fit and save it again, or apply it to "
+                "a dataset of the catalog."
+            )
+        wanted = {
+            name: covariate
+            for name, covariate in with_inputs(self.covariates)
+            if covariate.is_from_files and name not in self.static_fields
+        }
+        if all(covariate.static for covariate in wanted.values()):
+            raise InputError("The model uses no weather, so new weather would change nothing.")
+        return wanted
+
     def has_cells_of(self, dataset: Dataset) -> bool:
         return np.allclose(self.cell_degrees, (dataset.grid.lon_step, dataset.grid.lat_step))
 

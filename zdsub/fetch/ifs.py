@@ -63,8 +63,10 @@ class Forecast:
 
     def open(self) -> NewWeather:
         """Once it has been fetched."""
-        files, credits = [piece.path for piece in self.pieces], [Credit(**SERVICE.as_credit())]
-        return open_weather(self.origin, files, {}, title="IFS", credits=credits)
+        weather = open_weather(self.origin, [piece.path for piece in self.pieces], {})
+        about = {"title": "IFS", "credits": (Credit(**SERVICE.as_credit()),)}
+        weather.spec = weather.spec.model_copy(update=about)
+        return weather
 
 
 def now() -> datetime:
