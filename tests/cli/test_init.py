@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import yaml
 from click.testing import CliRunner
 
 import zdsub
+from tests.fetch.era5_samples import simulated_era5
+from tests.fetch.small_project import BOUNDS, DAYS, simulated_strikes
 from tests.support import real_data
 from zdsub.catalog.loader import load_catalog, packaged_catalog
 from zdsub.cli import main
@@ -195,3 +198,17 @@ def test_daily_counts_get_daily_periods_and_cells_of_whole_tiles(init, name):
     )
     assert (dataset.warnings, bool(dataset.spec.test)) == ([], True)
     assert "has grids of cape" in init("w.nc", status=2)
+
+
+def test_a_draft_for_ifs_has_only_what_its_open_data_has(zdsub_command, tmp_path):
+    weather = simulated_era5(DAYS, BOUNDS).sel(valid_time=slice(*DAYS.split("..")))
+    weather["cp"].attrs["GRIB_stepType"] = "accum"
+    weather.assign(deg0l=weather["tcwv"].roll(valid_time=7)).to_netcdf(tmp_path / "era5.nc")
+    simulated_strikes(weather).to_csv(tmp_path / "strikes.csv", index=False)
+    files = (tmp_path / "strikes.csv", tmp_path / "era5.nc", "--catalog", tmp_path)
+    assert "deg0l" in zdsub_command("init", *files, "--name", "any").stdout
+    drafted = zdsub_command("init", *files, "--name", "ifs", "--for", "ifs").stdout
+    assert "deg0l" not in drafted
+    covariates = yaml.safe_load(drafted)["ifs"]["covariates"]
+    assert list(covariates)[:4] == ["cape", "cp", "r700", "tcwv"]
+    assert covariates["cp"]["transform"] == "sqrt"

@@ -18,6 +18,7 @@ from zdsub.ingest.entry_yaml import entry_lines, patterns_for
 from zdsub.ingest.found_files import FoundEvents
 from zdsub.readers.events import ReadReport
 from zdsub.readers.weather import VariableInfo
+from zdsub.text import short_list
 from zdsub.voxels.default_grid import grid_of_tiles
 
 LIGHTNING = {"nldn": nldn, "wglc": wglc}
@@ -53,7 +54,7 @@ class Download:
 
 def plan_weather(bounds: Bounds, days: DateRanges, folder: Path, source: str | None) -> Download:
     source = source or era5.usual_source()
-    plan = era5.plan_era5(source, bounds, days, folder / box_name(bounds) / "era5")
+    plan = era5.plan_era5(source, bounds, days, folder / "era5")
     credit = era5.SOURCES[source].service.as_credit()
     return Download(plan.days, plan.pieces, [credit], list(plan.warnings))
 
@@ -67,9 +68,10 @@ def plan_dataset(
 ) -> Download:
     """Asks the services only what they have. Days that either one lacks are not fetched."""
     bounds = normalise_bounds(bounds)
-    source = LIGHTNING[lightning or ("nldn" if nldn.covers(bounds) else "wglc")]
+    lightning = lightning or ("nldn" if nldn.covers(bounds) else "wglc")
+    source = LIGHTNING[lightning]
     tiles = _tiles_within(source.TILES, bounds)
-    place = folder / box_name(tiles.bounds) / "lightning"
+    place = folder / f"{lightning}_{box_name(tiles.bounds)}"
     events, offered = source.plan(tiles, days, place)
     if not offered:
         raise FetchError(f"{source.SERVICE.name}: there is nothing for {days}. Choose other years.")
@@ -85,8 +87,12 @@ def plan_dataset(
     return Download(era.days, era.weather, credits, warnings, source, tiles, events)
 
 
+def _days_text(days: DateRanges) -> str:
+    return short_list(DateRanges((span,)).span_text for span in days.ranges)
+
+
 def box_name(bounds: Bounds) -> str:
-    return "box_" + "_".join(f"{edge:g}" for edge in bounds)
+    return "_".join(f"{edge:g}" for edge in bounds)
 
 
 def _tiles_within(world: Grid, bounds: Bounds) -> Grid:
@@ -145,8 +151,8 @@ def draft_entry(
     draft = draft_dataset(found, weather, scratch, for_ifs=True)
     if unobserved := download.days - days:
         draft.warnings.append(
-            f"{source.SERVICE.name}: nothing was recorded in {unobserved}. Those days are left "
-            "out, and not taken as calm."
+            f"{source.SERVICE.name}: nothing was recorded on {_days_text(unobserved)}. That time "
+            "is left out, and not taken as calm."
         )
     # No glob: a year's file may later come to lie beside those of its months.
     paths = [patterns_for([file], [file], folder) for file in events]

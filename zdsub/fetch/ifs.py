@@ -40,7 +40,7 @@ SERVICE = Service(
 USUAL_DAYS = 3
 
 _STEPS = np.array([*range(0, 144, 3), *range(144, 361, 6)])  # hours; some runs end sooner
-_HOURS_BETWEEN_RUNS = 6
+_BETWEEN_RUNS = timedelta(hours=6)
 _RUNS_TRIED = 9  # two days back
 _HOUR = timedelta(hours=1)
 _CHECKED = (("mucape", None), ("cp", None), ("tcwv", None), ("2t", None), ("t", 850), ("r", 700))
@@ -81,7 +81,7 @@ def parse_run(text: str) -> datetime:
     with suppress(ValueError):
         run = datetime.fromisoformat(text.strip())
         run = run.astimezone(UTC).replace(tzinfo=None) if run.tzinfo else run
-        if not (run - datetime.min) % (_HOURS_BETWEEN_RUNS * _HOUR):
+        if run == _run_before(run):
             return run
     raise InputError(
         f"'{shorten(text)}' is no run of IFS. Give its date and its hour in UTC, which is 00, 06, "
@@ -104,9 +104,12 @@ def plan_forecast(origin: ModelOrigin, run: datetime | None, days: int = USUAL_D
 
 
 def _recent_runs() -> list[datetime]:
-    gap = _HOURS_BETWEEN_RUNS * _HOUR
-    newest = now() - (now() - datetime.min) % gap
-    return [newest - back * gap for back in range(_RUNS_TRIED)]
+    newest = _run_before(now())
+    return [newest - back * _BETWEEN_RUNS for back in range(_RUNS_TRIED)]
+
+
+def _run_before(time: datetime) -> datetime:
+    return time - (time - datetime.min) % _BETWEEN_RUNS
 
 
 def _needed_fields(origin: ModelOrigin) -> list[IfsField]:
@@ -127,19 +130,21 @@ def _periods_before(covariate: Covariate) -> int:
 
 
 def _plan_run(origin: ModelOrigin, fields: list[IfsField], run: datetime, days: int) -> Forecast:
+    """The first whole day is the first of the model's that starts with the run, or after it."""
     before = origin.period_hours * max(map(_periods_before, origin.covariates.values()))
     start = before + (origin.day_start - run.hour - before) % 24
     if (end := start + 24 * days) > _STEPS[-1]:
         raise Absent
-    steps = _STEPS[
-        (_STEPS[start - before >= _STEPS][-1] <= _STEPS) & (_STEPS[end <= _STEPS][0] >= _STEPS)
-    ]
+    first, last = _STEPS[start - before >= _STEPS].max(), _STEPS[end <= _STEPS].min()
+    steps = [step for step in _STEPS.tolist() if first <= step <= last]
     folder, pieces = cache_folder(f"ifs_{run:%Y%m%d%H}"), []
-    for done, step in enumerate(steps[::-1].tolist()):  # an unfinished run lacks its last steps
+    for done, step in enumerate(reversed(steps)):  # an unfinished run lacks its last steps
         report_progress("Looking for the forecast", done, len(steps))
         pieces += _step_pieces(run, step, fields, folder)
-    first = np.datetime64(run + (start - origin.day_start) * _HOUR, "D")
-    return Forecast(origin, run, DateRanges.of_days(first + np.arange(days)), pieces[::-1])
+    day = np.datetime64(run + (start - origin.day_start) * _HOUR, "D")
+    return Forecast(
+        origin, run, DateRanges.of_days(day + np.arange(days).astype("m8[D]")), pieces[::-1]
+    )
 
 
 def _step_pieces(run: datetime, step: int, fields: list[IfsField], folder: Path) -> Iterator[Piece]:

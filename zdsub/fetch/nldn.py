@@ -94,9 +94,11 @@ def daily_totals(file: Path) -> pd.Series:
 
 def check() -> str:
     stamp = str(date.today().year - 2)
-    head = SERVICE.read(_url(stamp), range(_HEAD_BYTES))
     try:
+        head = SERVICE.read(_url(stamp), range(_HEAD_BYTES))
         _require_header(zlib.decompressobj(wbits=31).decompress(head), stamp)
+    except Absent:
+        raise SERVICE.unexpected(f"it has no file for {stamp}.") from None
     except zlib.error:
         raise SERVICE.unexpected(f"its file for {stamp} is not packed by gzip.") from None
     return f"its file for {stamp} has the expected columns."

@@ -33,7 +33,9 @@ def plan_fetch(name: str, box: str, years: str, registry: DatasetRegistry) -> Do
         raise InputError("Give a name, a box and the years.")
     check_new_name(name, registry.entries()[0])
     bounds = parse_bounds(box)
-    download = plan_dataset(bounds, DateRanges.parse(years), cache_folder(box_name(bounds)))
+    download = plan_dataset(
+        bounds, DateRanges.parse(years), cache_folder(f"box_{box_name(bounds)}")
+    )
     _require_within_limit(download.pieces, "Choose fewer years or a smaller box, use `zdsub fetch`")
     return download
 
