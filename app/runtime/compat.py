@@ -1,4 +1,4 @@
-"""Every use of a private name of Panel or Bokeh, or of HoloViews' internals, with its reason.
+"""Every use of a private name of Panel, Bokeh or Tornado, or of HoloViews' internals, and why.
 
 Such names can go in any release, so tests/app/test_compat.py checks that each exists, and that no
 other module uses one.
@@ -135,6 +135,11 @@ def open_sockets(session_context: Any) -> list[Any]:
 def page_request(session_context: Any) -> Any:
     """The Tornado request for the page. Bokeh's own headers come from a token of the visitor's."""
     return session_context.request._request
+
+
+def send_as_written(handler: Any) -> None:
+    """Panel 1.11 has Tornado compress every answer, so a range of a file has the wrong bytes."""
+    handler._transforms = []
 
 
 def deliver_every_update() -> None:

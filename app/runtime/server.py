@@ -5,7 +5,7 @@ import gzip
 import os
 import sys
 from datetime import datetime
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ from panel.io.server import DocHandler
 from tornado.web import StaticFileHandler
 
 from zdsub.workspace.dataset_registry import DatasetRegistry
+
+from .compat import send_as_written
 
 _M_ARENA_MAX = -8  # from malloc.h
 
@@ -47,17 +49,20 @@ def _compressed(path: str, _modified: datetime | None) -> bytes:
 
 
 def _send_compressed(handler: Any, _path: str) -> None:
+    headers = handler.request.headers
+    if "Range" in headers:
+        send_as_written(handler)
     if not handler.absolute_path.endswith(_TEXTS):
         return
-    headers = handler.request.headers
     handler.add_header("Vary", "Accept-Encoding")
     if "v" not in handler.request.arguments:
         handler.set_header("Cache-Control", f"max-age={_UNVERSIONED_SECONDS}")
     if "gzip" in headers.get("Accept-Encoding", "") and "Range" not in headers:
-        content = _compressed(handler.absolute_path, handler.modified)
+        # Only when asked for, since Panel 1.11 sends a compressed copy of its own.
+        content = partial(_compressed, handler.absolute_path, handler.modified)
         handler.set_header("Content-Encoding", "gzip")
-        handler.get_content_size = lambda: len(content)
-        handler.get_content = lambda *_file: content
+        handler.get_content_size = lambda: len(content())
+        handler.get_content = lambda *_file: content()
 
 
 def compress_static_files() -> None:

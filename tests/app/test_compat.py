@@ -26,6 +26,7 @@ from panel.io import resources as panel_resources
 from panel.models.esm import ReactiveESM
 from panel.reactive import Syncable
 from tornado.httputil import HTTPServerRequest
+from tornado.web import RequestHandler
 
 from app.runtime import compat
 from app.runtime.compat import deliver_every_update
@@ -54,8 +55,9 @@ PRIVATE_NAMES = [
     (Syncable, "_debounce"),
     (panel_document, "_dispatch_msgs"),
     (panel_document, "_WRITE_BLOCK"),
-    (panel_document, compat._QUEUE_BY_RELEASE[pn.__version__.rpartition(".")[0]]),
 ]
+if queue := compat._QUEUE_BY_RELEASE.get(pn.__version__.rpartition(".")[0]):
+    PRIVATE_NAMES.append((panel_document, queue))
 
 
 @pytest.mark.parametrize(("owner", "name"), PRIVATE_NAMES, ids=[name for _, name in PRIVATE_NAMES])
@@ -69,6 +71,10 @@ def test_bokeh_still_keeps_the_real_requests_where_we_look():
     context = SimpleNamespace(session=connection.session, request=_RequestProxy(request))
     assert compat.open_sockets(context) == [socket]
     assert compat.page_request(context) is request
+
+
+def test_tornado_still_keeps_its_compression_where_we_look():
+    assert "_transforms" in RequestHandler.flush.__code__.co_names
 
 
 def test_bokehjs_still_asks_whether_a_view_is_managed():
