@@ -1,5 +1,5 @@
 # docs/deployment.md says how to run this image.
-ARG PYTHON_VERSION=3.11
+ARG PYTHON_VERSION=3.12
 
 FROM python:${PYTHON_VERSION}-slim AS base
 # rasterio's wheel needs the system's expat. Debian withdraws old versions, so none is pinned.
@@ -26,11 +26,11 @@ RUN pip install --no-cache-dir uv==0.13.15
 WORKDIR /source
 # The dependencies come first, so that a change to the code reuses their layer.
 COPY pyproject.toml uv.lock ./
-RUN uv sync --frozen --no-dev --no-install-project
+RUN uv sync --frozen --no-dev --extra fetch --no-install-project
 COPY README.md data_catalog.yaml ./
 COPY app app
 COPY zdsub zdsub
-RUN uv sync --frozen --no-dev --no-editable
+RUN uv sync --frozen --no-dev --extra fetch --no-editable
 RUN ZDSUB_HOME="$ZDSUB_PREBUILT" python -m zdsub.server.container zdsub build france-demo \
     && python -m zdsub.server.container python -m zdsub.cli.warm_up \
     && python -c "import matplotlib.font_manager" \

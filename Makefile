@@ -1,4 +1,7 @@
-PYTHON ?= python3
+# Icechunk needs Python 3.12. Each is tried, since it may be an idle pyenv shim or lack venv.
+usable = $(shell $(1) -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, $(2)))' 2>/dev/null && echo $(1))
+NEWER = $(foreach python,python3 python3.12 python3.13 python3.14,$(call usable,$(python),12))
+PYTHON ?= $(firstword $(NEWER) $(call usable,python3.11,11) python3)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 BIOME := node_modules/.bin/biome

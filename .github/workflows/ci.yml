@@ -12,12 +12,10 @@ jobs:
   checks:
     runs-on: ubuntu-latest
     timeout-minutes: 60
-    # .ci/run needs root on Debian, and two Pythons. This image has 3.13 beside Debian's 3.11.
+    # .ci/run needs root on Debian, and two Pythons. This image has 3.12 beside Debian's 3.11.
     container:
-      image: python:3.13-bookworm
+      image: python:3.12-bookworm
       options: --init
-    env:
-      PYTHON: python3.11
     steps:
       - uses: actions/checkout@v7
       - name: Let Debian's Python make environments
