@@ -2,7 +2,7 @@
 
 `make check-package` runs this. It takes minutes, so it is not among the tests. When all six
 installs pass, it notes a digest of the packaging in .ci/package-checked. Commit that file: while it
-matches, `--if-changed` installs only the wheel, once.
+matches, `--if-changed` installs only the wheel, once for each Python.
 """
 
 import argparse
@@ -28,6 +28,11 @@ OLDEST = (3, 11)
 UV = shutil.which("uv", path=Path(sys.executable).parent) or "uv"
 LARGEST_ARCHIVE_BYTES = 10_000_000
 TEST_TOOLS = ("pytest", "pytest-xdist", "hypothesis", "openpyxl", "cfgrib")
+IMPORT_CLIENTS = """
+import sys, ecmwf.datastores, ecmwf.opendata
+if sys.version_info >= (3, 12):
+    import icechunk, pcodec
+"""
 FAILURE = re.compile("failed unexpectedly|ran out of memory|Try again|Rebuild the store")
 CHECKED = ROOT / ".ci" / "package-checked"
 PACKAGING_FILES = (".dockerignore", "Dockerfile", "uv.lock", "tests/deployment/check_package.py")
@@ -118,24 +123,28 @@ def look(browser, server, pages):
 
 
 def check(browser, python, ways, scratch, wheel, source, pages):
-    """The first way fills a new environment. The later ones replace zdsub alone in it."""
+    """The first way fills a new environment. The later ones replace zdsub, or add its extra."""
     folder = scratch / python.name
     programs, elsewhere = folder / "environment" / "bin", folder / "elsewhere"
     elsewhere.mkdir(parents=True)
     run(python, "-m", "venv", programs.parent, cwd=elsewhere)
     serve = [programs / "zdsub", "serve"]
+    panel_serve = [programs / "panel", "serve", "app", "--address", "127.0.0.1"]
     plans = {
         "wheel": (wheel, serve, elsewhere),
+        "wheel[fetch]": (f"{wheel}[fetch]", serve, elsewhere),
         "git URL": (f"git+{source.as_uri()}", serve, elsewhere),
-        "folder": (".", [programs / "panel", "serve", "app", "--address", "127.0.0.1"], source),
+        "folder[fetch]": (".[fetch]", panel_serve, source),
     }
     for way in ways:
         requirement, command, cwd = plans[way]
         print(f"{python.name}, from a {way}", flush=True)
         # Compiling every dependency's bytecode would take longer than all the rest.
         run(programs / "pip", "install", "--quiet", "--no-compile", requirement, cwd=cwd)
+        if way.endswith("[fetch]"):
+            run(programs / "python", "-c", IMPORT_CLIENTS, cwd=elsewhere)
         with serving(command=command, cwd=cwd, ZDSUB_HOME=scratch / "home") as server:
-            look(browser, server, pages if way == "wheel" else [])
+            look(browser, server, pages if way.startswith("wheel") else [])
         run(programs / "pip", "uninstall", "--quiet", "--yes", "zdsub")
 
 
@@ -145,13 +154,16 @@ def check_lowest(browser, python, scratch, pages):
     programs = scratch / "lowest" / "bin"
     run(UV, "venv", "--quiet", "--python", python, programs.parent)
     install = [UV, "pip", "install", "--quiet", "--python", programs / "python"]
-    run(*install, "--resolution", "lowest-direct", "-r", ROOT / "pyproject.toml", "-e", ROOT)
+    project = ["-r", ROOT / "pyproject.toml", "--extra", "fetch", "-e", ROOT]
+    run(*install, "--resolution", "lowest-direct", *project)
+    run(programs / "python", "-c", IMPORT_CLIENTS)
     pins = scratch / "lowest.txt"
     pins.write_bytes(
         subprocess.check_output([UV, "pip", "freeze", *install[3:], "--exclude-editable"])
     )
     run(*install, "--constraint", pins, *TEST_TOOLS)
-    run(programs / "pytest", "-q", "-n", 2, "-p", "no:cacheprovider", "tests/readers", cwd=ROOT)
+    for tests in (["tests/readers"], ["tests/fetch", "-m", "not slow"]):
+        run(programs / "pytest", "-q", "-n", 2, "-p", "no:cacheprovider", *tests, cwd=ROOT)
     with serving(
         command=[programs / "zdsub", "serve"], ZDSUB_HOME=scratch / "lowest-home"
     ) as server:
@@ -162,7 +174,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pages", nargs="+", choices=PAGES, default=PAGES)
     parser.add_argument(
-        "--if-changed", action="store_true", help="one install, unless the packaging has changed"
+        "--if-changed", action="store_true", help="only the wheel, unless the packaging changed"
     )
     arguments = parser.parse_args()
     pages = sorted(set(arguments.pages), key=PAGES.index)
@@ -186,15 +198,17 @@ def main():
     with TemporaryDirectory() as folder, chromium() as browser:
         scratch = Path(folder)
         wheel, source = build(scratch)
-        if arguments.if_changed and is_checked:
-            # The newer Python gets the newest dependencies, which the tests may never see.
-            check(browser, newer or oldest, ["wheel"], scratch, wheel, source, pages)
-            print("The wheel shows the demo. The packaging is as it was at the last full check.")
-            return
-        rounds = [(oldest, ["wheel", "git URL", "folder"]), (newer, ["git URL", "wheel"])]
-        for python, ways in rounds:
+        is_brief = arguments.if_changed and is_checked
+        # Both Pythons even then: the tests see neither 3.11 nor the newest dependencies.
+        for python, ways in [
+            (oldest, ["wheel"] if is_brief else ["wheel", "git URL", "folder[fetch]"]),
+            (newer, ["wheel[fetch]"] if is_brief else ["git URL", "wheel[fetch]"]),
+        ]:
             if python:
                 check(browser, python, ways, scratch, wheel, source, pages)
+        if is_brief:
+            print("The wheel shows the demo. The packaging is as it was at the last full check.")
+            return
         if oldest:
             check_lowest(browser, oldest, scratch, pages)
     print("Every install shows the demo.")
