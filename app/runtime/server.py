@@ -74,11 +74,11 @@ def drop_trailing_slash() -> None:
     """Panel answers at /app/, but the page's addresses are relative and hold only from /app."""
     authenticate = DocHandler.prepare
 
-    async def prepare(handler: Any) -> None:
-        request, app = handler.request, handler.application_context.url
+    async def prepare(self: Any) -> None:
+        request, app = self.request, self.application_context.url
         if request.path.endswith(f"{app}/"):
-            handler.redirect(f"..{app}?{request.query}".removesuffix("?"))
+            self.redirect(f"..{app}?{request.query}".removesuffix("?"))
         else:
-            await authenticate(handler)
+            await authenticate(self)
 
     DocHandler.prepare = prepare  # type: ignore[method-assign]

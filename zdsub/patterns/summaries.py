@@ -102,7 +102,7 @@ def k_inhom(
         limits = np.full(pattern.size, np.count_nonzero(usable))
         summary, scale = Reduction.TRANSLATION, 2 * pattern.area * np.sum(1 / rates)
         divisor = usable.astype(np.float64)
-    cells = sort_into_cells(pattern, distances[max(limits.max() - 1, 0)])
+    cells = sort_into_cells(pattern, distances[max(int(limits.max()) - 1, 0)])
     pairs = sum_by_distance(cells, weights, distances, summary, weights=weights, limits=limits)
     return (scale * pairs / np.where(divisor > 0, divisor, np.nan))[indices]
 

@@ -414,7 +414,7 @@ def refuse_tangles(geometries: np.ndarray) -> None:
     ends[:, :, 0] += 2 * owner[:, None]
     edges = shapely.linestrings(ends)
     tree, close, crossings = shapely.STRtree(edges), 0.0, 0.0
-    most_close = _MOST_NEIGHBOURS * max(counts.sum(), 10_000)
+    most_close = _MOST_NEIGHBOURS * max(int(counts.sum()), 10_000)
     for start in range(0, len(edges), _BATCH):
         first, second = tree.query(edges[start : start + _BATCH])
         first += start
