@@ -9,7 +9,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from zdsub.errors import InputError
-from zdsub.periods import YEARS, days_within
+from zdsub.periods import ONE_DAY, YEARS, days_within
 from zdsub.text import counted, shorten, years_text
 
 DatesLike: TypeAlias = int | str | Iterable[Any]
@@ -29,7 +29,7 @@ class DateRanges:
     @classmethod
     def of_days(cls, days: np.ndarray) -> Self:
         days = np.unique(days.astype("datetime64[D]"))
-        runs = np.split(days, 1 + np.flatnonzero(np.diff(days) > np.timedelta64(1, "D")))
+        runs = np.split(days, 1 + np.flatnonzero(np.diff(days) > ONE_DAY))
         return cls(tuple((run[0].item(), run[-1].item()) for run in runs if run.size))
 
     @classmethod
@@ -62,7 +62,7 @@ class DateRanges:
     @property
     def span(self) -> tuple[np.datetime64, np.datetime64]:
         """The first day, and the day after the last."""
-        return np.datetime64(self.ranges[0][0]), np.datetime64(self.ranges[-1][1]) + 1
+        return np.datetime64(self.ranges[0][0]), np.datetime64(self.ranges[-1][1]) + ONE_DAY
 
     def holds(self, times: np.ndarray) -> np.ndarray:
         """Whether each datetime64 falls on one of the days."""

@@ -111,7 +111,7 @@ class Epoch(NamedTuple):
         unit = unit_nanoseconds(found.unit.rpartition("_")[2])  # as in time_seconds_since_2000
         if unit is None or year not in YEARS:
             return None
-        first = np.datetime64(str(year), "M") + (month - 1)
+        first = np.datetime64(str(year), "M") + np.timedelta64(month - 1, "M")
         days = int(first.astype("datetime64[D]").astype(np.int64)) + day - 1
         return cls(unit, days * DAY + found.clock)
 

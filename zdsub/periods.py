@@ -27,6 +27,10 @@ PERIOD_HOURS: Final = (1, 2, 3, 4, 6, 8, 12, 24)
 
 DAY_STARTS: Final = range(-12, 13)
 
+# NumPy 2.5 deprecates adding a bare number to a date.
+ONE_DAY: Final = np.timedelta64(1, "D")
+ONE_MONTH: Final = np.timedelta64(1, "M")
+
 # A label without a date takes a zone's rules from this year. It names the offset that it took.
 _YEAR_OF_CLOCKS = 2025
 
@@ -63,7 +67,7 @@ def year_numbers(times: np.ndarray) -> np.ndarray:
 
 def days_within(spans: Iterable[tuple[date, date]]) -> np.ndarray:
     """Every day of some (first, last) spans, both ends included."""
-    days = [np.arange(np.datetime64(a, "D"), np.datetime64(b, "D") + 1) for a, b in spans]
+    days = [np.arange(np.datetime64(a, "D"), np.datetime64(b, "D") + ONE_DAY) for a, b in spans]
     return np.unique(np.concatenate([np.empty(0, "datetime64[D]"), *days]))
 
 

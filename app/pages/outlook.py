@@ -22,7 +22,7 @@ from zdsub.figures.outlook_day import OutlookDay
 from zdsub.figures.outlook_scores import verification_exhibits
 from zdsub.figures.outlook_totals import notable_day_labels
 from zdsub.figures.view import View
-from zdsub.periods import ALL, Calendar
+from zdsub.periods import ALL, ONE_DAY, Calendar
 
 from ..components.cards import Card, Interactions, stack
 from ..components.date_field import DateField
@@ -270,5 +270,5 @@ def _map_and_table(find_view: Callable[[], View]) -> tuple:
 def _totals(find_view: Callable[[], View]) -> tuple:
     view, day, _ = shown = OutlookDay.of(find_view().but(within="cell"))
     with suppress(InputError):  # read ahead, so that a step into the next month is quick too
-        view.outlook.fields(day + 1, view.spec.period)
+        view.outlook.fields(day + ONE_DAY, view.spec.period)
     return *shown.totals(), notable_day_labels(view)

@@ -13,4 +13,4 @@ def test_a_storm_is_thinned_and_every_isolated_event_stays():
 
     assert len(dots.inside((0, 0, 1, 1))) == 5 * 5
     assert dots.lon[25:].tolist() == [-4.5, 3.5, 4.999]  # the last one lies off the map
-    assert (np.diff(dots.time) > np.timedelta64(0)).all()
+    assert (np.diff(dots.time) > np.timedelta64(0, "s")).all()

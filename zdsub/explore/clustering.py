@@ -33,6 +33,7 @@ from zdsub.patterns.summaries import (
     k_inhom,
     reference_places,
 )
+from zdsub.periods import ONE_MONTH
 from zdsub.progress import report_progress
 from zdsub.text import shorten
 from zdsub.workspace.workspace import cached, if_cached
@@ -129,7 +130,7 @@ def _window_box(event_filter: EventFilter) -> Bounds:
 @cached()
 def _pattern(event_filter: EventFilter, month: np.datetime64) -> MonthPattern:
     projection = EqualAreaProjection(_window_box(event_filter))
-    events = event_filter.events().between(month, month + 1)
+    events = event_filter.events().between(month, month + ONE_MONTH)
     points = np.column_stack(projection.forward(events.lon, events.lat))
     window = projection.window
     points = points[((points >= window[:2]) & (points <= window[2:])).all(axis=1)]

@@ -1,11 +1,9 @@
 """What a dataset has for each day: weather, observed events, both or neither."""
 
-from typing import Final
-
 import numpy as np
 import pandas as pd
 
-from zdsub.periods import days_within
+from zdsub.periods import ONE_DAY, days_within
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.event_placement import is_observed
 
@@ -16,7 +14,6 @@ WHOLE, PART, NOT_OBSERVED, NO_WEATHER, NOTHING = STATES = (
     "Observed, no weather",
     "Neither",
 )
-DAY: Final = np.timedelta64(1, "D")
 
 
 def coverage_spans(dataset: Dataset) -> pd.DataFrame:
@@ -27,8 +24,8 @@ def coverage_spans(dataset: Dataset) -> pd.DataFrame:
     steps, observed = dataset.steps, dataset.manifest.observed
     step_days = steps["time"].to_numpy().astype("datetime64[D]")
     known = np.concatenate([step_days, days_within(observed)])
-    days = np.arange(known.min(), known.max() + DAY)
-    positions = (step_days - days[0]) // DAY
+    days = np.arange(known.min(), known.max() + ONE_DAY)
+    positions = (step_days - days[0]) // ONE_DAY
 
     def daily(weights: np.ndarray | None) -> np.ndarray:
         return np.bincount(positions, weights, minlength=len(days))

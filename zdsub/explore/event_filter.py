@@ -11,7 +11,7 @@ from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.epochs import HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Bounds, wrap_longitude
-from zdsub.periods import ALL, days_within, month_numbers
+from zdsub.periods import ALL, ONE_MONTH, days_within, month_numbers
 from zdsub.regions import WHOLE_GRID, Region
 from zdsub.shapes import Shape
 from zdsub.voxels.dataset import Dataset
@@ -57,7 +57,8 @@ class Events:
         if not len(self):
             return {}
         first, last = self.time[[0, -1]].astype("datetime64[M]")
-        parts = {month: self.between(month, month + 1) for month in np.arange(first, last + 1)}
+        months = np.arange(first, last + ONE_MONTH)
+        parts = {month: self.between(month, month + ONE_MONTH) for month in months}
         return {month: part for month, part in parts.items() if len(part)}
 
 

@@ -37,7 +37,7 @@ from zdsub.figures.strikes_map import BoxTool, chosen_outline, gap_notes
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
 from zdsub.notices import Notice, Remedy, Setting
-from zdsub.periods import ALL, days_sentence, days_text
+from zdsub.periods import ALL, ONE_DAY, ONE_MONTH, days_sentence, days_text
 from zdsub.text import sentence_case
 
 _SEASON_COLOURS = (BLUE, GREEN, VERMILION, ORANGE, PURPLE, SKY)
@@ -58,7 +58,7 @@ def counting_figure(event_filter: EventFilter) -> Figure:
     everything.some_events()
     days, label = daily_counts(everything)["day"].to_numpy(), event_filter.dataset.calendar.label
     parts = {everything: GREY} | ({chosen: BLUE} if len(chosen.observed_days()) else {})
-    first, after = days[0], days[-1] + np.timedelta64(1, "D")
+    first, after = days[0], days[-1] + ONE_DAY
     start, end = (np.clip(day, first, after) for day in event_filter.dates.span)
 
     def plot(column: str, ylabel: str) -> hv.Overlay:
@@ -277,11 +277,11 @@ def space_time_figure(event_filter: EventFilter, month_name: str = "") -> Figure
         month_name, max(parts, key=lambda key: parts[key].total)
     )
     events, (west, south, east, north) = parts[month], event_filter.bounds
-    days = np.arange(month, month + 1, dtype="datetime64[D]")
+    days = np.arange(month, month + ONE_MONTH, dtype="datetime64[D]")
     start = event_filter.dataset.spec.day_start
     hours, bands = (6, 32) if len(events) < _FEW_EVENTS else (2, 80)
     hours = hours if events.counts is None else event_filter.dataset.spec.period_hours
-    day = 1 + (events.time - days[0]) / np.timedelta64(1, "D")
+    day = 1 + (events.time - days[0]) / ONE_DAY
     unseen = np.repeat(~np.isin(days, event_filter.observed_days()), 24 // hours)
     sides = {
         "Longitude (°E)": (events.lon, west, east),

@@ -39,7 +39,7 @@ from zdsub.ingest.candidate_covariates import (
 from zdsub.ingest.day_advice import DayAdvice, advise_day_start
 from zdsub.ingest.found_files import FoundEvents
 from zdsub.notices import Notice, Remedy, Setting
-from zdsub.periods import Calendar, days_within, year_numbers
+from zdsub.periods import ONE_DAY, Calendar, days_within, year_numbers
 from zdsub.progress import report_progress
 from zdsub.readers.gridded_lightning import is_about_lightning
 from zdsub.readers.weather import CovariateSource, describe_files, open_covariate
@@ -380,4 +380,4 @@ def _split_weeks(
     if not usable:
         return None
     test = min(usable, key=lambda test: abs(shares[test] - 1 / _ONE_WEEK_IN))
-    return DateRanges.of_days(np.arange(days[0], days[-1] + 1)) - test, test
+    return DateRanges.of_days(np.arange(days[0], days[-1] + ONE_DAY)) - test, test

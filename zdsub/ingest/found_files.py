@@ -14,7 +14,7 @@ from zdsub.epochs import DAY, HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
 from zdsub.notices import Notice, Remedy, Setting
-from zdsub.periods import PERIOD_HOURS, Calendar
+from zdsub.periods import ONE_DAY, PERIOD_HOURS, Calendar
 from zdsub.readers.events import ReadReport, load_events
 from zdsub.readers.events.load import events_spec
 from zdsub.readers.events.sources import is_paperwork
@@ -92,7 +92,7 @@ class FoundEvents:
         """The days that were probably observed, with why if they are not whole months."""
         if self.gridded:
             first, last = self.times.astype("datetime64[D]")
-            return DateRanges.of_days(np.arange(first, last + 1)), []
+            return DateRanges.of_days(np.arange(first, last + ONE_DAY)), []
         names = [file.name for file in self.read_report.files]
         return likely_observed(event_placement.days_of(self.times), names, self.day_start)
 

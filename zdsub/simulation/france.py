@@ -33,7 +33,7 @@ from zdsub.geography.covariates import BUILTIN_ATTRIBUTES, builtin_fields
 from zdsub.grid import Grid, wrap_longitude
 from zdsub.notices import Notice, Remedy, Setting, quoted_key
 from zdsub.parallel import thread_map
-from zdsub.periods import month_numbers, year_numbers
+from zdsub.periods import ONE_MONTH, month_numbers, year_numbers
 from zdsub.progress import report_progress
 from zdsub.readers.hdf5 import NETCDF_LOCK
 from zdsub.simulation.intensity import PERIOD_HOURS, true_coefficients, true_intensity
@@ -149,7 +149,7 @@ class _France:
 
     def simulate_month(self, month: np.ndarray) -> pa.Table:
         """Write the month's weather, in the years that have it, and return its strikes."""
-        first, end = (int((edge - ORIGIN).astype(int)) for edge in (month, month + 1))
+        first, end = (int((edge - ORIGIN).astype(int)) for edge in (month, month + ONE_MONTH))
         starts = np.arange(first, end, PERIOD_HOURS)
         middles = starts + PERIOD_HOURS / 2
         weather = simulate_weather(self.seed, self.grid, self.terrain, middles)

@@ -131,12 +131,13 @@ def yearly_counts(
     days = days.groupby(year_numbers(record.months)).sum().loc[lambda days: days > 0]
     years = days.index.to_numpy()
     starts = (years - 1970).astype("datetime64[Y]")
+    ends = starts + np.timedelta64(1, "Y")
     stormy = np.unique(events.time.astype("datetime64[D]"))
     return pd.DataFrame(
         {
             "year": years,
-            "events": count_between(events.time, events.counts, starts, starts + 1),
-            "thunder_days": count_between(stormy, None, starts, starts + 1),
+            "events": count_between(events.time, events.counts, starts, ends),
+            "thunder_days": count_between(stormy, None, starts, ends),
             "observed_share": days.to_numpy() / [365 + calendar.isleap(year) for year in years],
         }
     )

@@ -110,7 +110,7 @@ def _without_gaps(record: Record, dataset: Dataset) -> Record:
         own = times[places == place]
         present = dataset.present(own)
         periods[place] = present.sum(axis=0)
-        rows = slice(*np.searchsorted(events.time, [own[0], own[-1] + 1]))
+        rows = slice(*np.searchsorted(events.time, [own[0], own[-1] + np.timedelta64(1, "ns")]))
         cells = grid.locate(events.lon[rows], events.lat[rows])
         kept[rows] = present[np.searchsorted(own, events.time[rows]), cells]
     days = np.unique(times.astype("datetime64[D]"))

@@ -14,7 +14,7 @@ import numpy as np
 
 from zdsub.grid import Grid
 from zdsub.model.engine.blocks import LEFT_OUT
-from zdsub.periods import Calendar
+from zdsub.periods import ONE_DAY, Calendar
 from zdsub.voxels.manifest import unreadable
 
 ZARR_NAME = "voxels.zarr"
@@ -40,8 +40,8 @@ def store_bytes(grid: Grid, months: int, period_hours: int, varying: int) -> int
 
 def step_times(months: np.ndarray, period_hours: int) -> np.ndarray:
     """Each period's shifted start, as (month, day, period); NaT on days that do not exist."""
-    days = months.astype("datetime64[D]")[:, None] + np.arange(DAYS_IN_MONTH)
-    days[days.astype("datetime64[M]") != months[:, None]] = np.datetime64("NaT")
+    days = months.astype("datetime64[D]")[:, None] + np.arange(DAYS_IN_MONTH) * ONE_DAY
+    days[days.astype("datetime64[M]") != months[:, None]] = np.datetime64("NaT", "D")
     hours = np.arange(0, 24, period_hours).astype("timedelta64[h]")
     return (days[:, :, None] + hours).astype("datetime64[ns]")
 

@@ -29,7 +29,7 @@ from zdsub.errors import InputError
 from zdsub.grid import Grid, wrap_longitude
 from zdsub.notices import Notice, Remedy, Setting, quoted_key
 from zdsub.patterns.counting import count_between
-from zdsub.periods import Calendar, days_text, days_within, month_numbers
+from zdsub.periods import ONE_DAY, ONE_MONTH, Calendar, days_text, days_within, month_numbers
 from zdsub.text import counted, short_list
 
 _RECENT_DAYS = 30
@@ -49,7 +49,7 @@ _ROWS_AT_ONCE = 1_000_000
 def whole_months(days: np.ndarray) -> np.ndarray:
     """All days of the months from the first of these to the last."""
     first, last = days[[0, -1]].astype("datetime64[M]")
-    return np.arange(first, last + 1, dtype="datetime64[D]")
+    return np.arange(first, last + ONE_MONTH, dtype="datetime64[D]")
 
 
 def likely_observed(
@@ -59,7 +59,7 @@ def likely_observed(
     assumed = whole_months(days)
     named, reasons = _daily_files(days, files), []
     if named.size:
-        run = np.arange(named[0], named[-1] + 1)
+        run = np.arange(named[0], named[-1] + ONE_DAY)
         if len(run) < len(assumed):
             reasons.append(f"The files run from {named[0]} to {named[-1]}.")
         if (missing := np.setdiff1d(run, named)).size:
@@ -73,7 +73,7 @@ def likely_observed(
     if _is_too_long(int((assumed[-1] - days[-1]).astype(int)), numbers[-1] - numbers):
         reasons.append(f"The events end on {days[-1]}, though they were frequent until then.")
         assumed = assumed[assumed <= days[-1]]
-    edge, beyond = (days[0], days[0] + 1) if day_start > 0 else (days[-1], days[-1] - 1)
+    edge, beyond = (days[0], days[0] + ONE_DAY) if day_start > 0 else (days[-1], days[-1] - ONE_DAY)
     is_tipped = day_start and edge.astype("M8[M]") != beyond.astype("M8[M]") and len(days) > 1
     kept = assumed[assumed >= edge] if day_start > 0 else assumed[assumed <= edge]
     if is_tipped and len(kept) < len(assumed):
@@ -99,7 +99,7 @@ def _daily_files(days: np.ndarray, files: Sequence[str]) -> np.ndarray:
     named = np.array(sorted(found), "datetime64[D]")
     is_run = len(named) >= _FEWEST_DAILY_FILES and np.median(np.diff(named).astype(int)) == 1
     # The names may be those of the days on which other days were downloaded.
-    near = np.isin(days, np.concatenate([named - 1, named, named + 1]))
+    near = np.isin(days, np.concatenate([named - ONE_DAY, named, named + ONE_DAY]))
     return np.union1d(named, days) if is_run and near.all() else named[:0]
 
 
@@ -266,7 +266,7 @@ def quiet_month_warnings(placed: PlacedEvents, calendar: Calendar) -> list[str]:
     months, days = np.unique(
         days_within(placed.observed).astype("datetime64[M]"), return_counts=True
     )
-    totals = count_between(placed.times, placed.counts, months, months + 1)
+    totals = count_between(placed.times, placed.counts, months, months + ONE_MONTH)
     quiet = []
     for members in calendar.seasons.values():
         in_season = np.isin(month_numbers(months), members)
