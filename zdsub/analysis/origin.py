@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, model_validator
 
 from zdsub.catalog.covariates import CovariateSpec
+from zdsub.catalog.credits import Credit
 from zdsub.catalog.dataset import Dates, DayStart, PeriodHours, ZoneName
 from zdsub.catalog.events import parse_timezone
 from zdsub.errors import InputError
@@ -44,6 +45,7 @@ class ModelOrigin(BaseModel):
     last_training_day: date | None = None
     day_start: DayStart = 0
     local_time: ZoneName | None = None
+    credits: tuple[Credit, ...] = ()
 
     @classmethod
     def of(cls, dataset: Dataset, used: Collection[str], settings: str) -> Self:
@@ -77,6 +79,7 @@ class ModelOrigin(BaseModel):
             last_training_day=trained.max().astype("datetime64[D]").item(),
             day_start=spec.day_start,
             local_time=spec.local_time,
+            credits=spec.credits,
         )
 
     @property
@@ -138,7 +141,7 @@ def as_seen_by(origin: ModelOrigin, dataset: Dataset) -> Dataset:
     spec = dataset.spec.model_copy(update=conventions)
     seen = Dataset(dataset.name, spec, dataset.folder, dataset.regions)
     seen.reader = replace(dataset.reader, hours=seen.reader.hours, replaced=relief)
-    seen.warnings = dataset.warnings
+    seen.warnings, seen.runs = dataset.warnings, dataset.runs
     return seen
 
 

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial, reduce
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from zdsub.analysis.days import (
     with_whole_days,
 )
 from zdsub.analysis.within import Discs, covering_km
+from zdsub.catalog.credits import Credit
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.model.engine.blocks import Block
@@ -42,6 +44,15 @@ if TYPE_CHECKING:
     from zdsub.analysis.model import Model
 
 _PREDICTED_BYTES_PER_VOXEL = 12
+_HOUR = np.timedelta64(1, "h")
+
+
+class Lead(NamedTuple):
+    """A stretch of a forecast, in hours after its run's start."""
+
+    run: np.datetime64  # in UTC
+    start: int
+    end: int
 
 
 class DayFields(NamedTuple):
@@ -90,6 +101,11 @@ class Prediction:
     @property
     def is_simulated(self) -> bool:
         return self.dataset.simulated or self.model.origin.simulated
+
+    @property
+    def credits(self) -> tuple[Credit, ...]:
+        """For the training data, then for the weather."""
+        return (*self.model.origin.credits, *self.dataset.spec.credits)
 
     @property
     def in_sample(self) -> bool:
@@ -198,6 +214,21 @@ class Prediction:
         """Those of that day that have a model."""
         season = self.model.calendar.season_of(day)
         return self.model.strata(season, period) if season else []
+
+    def runs(self, times: np.ndarray) -> np.ndarray:
+        """The forecast run behind each period, from its shifted start; NaT where none is named."""
+        starts = self.model.calendar.utc(times).astype("M8[h]")
+        return np.array([self.dataset.runs.get(start) for start in starts], "M8[h]")
+
+    def leads(self, day: np.datetime64, period: Period) -> list[Lead]:
+        """One for each stretch of a period or day that comes from one forecast run."""
+        calendar, found = self.model.calendar, []
+        times = np.array([calendar.start_of(day, s.period) for s in self.strata_on(day, period)])
+        for run, pairs in groupby(zip(self.runs(times), times, strict=True), lambda pair: pair[0]):
+            if not np.isnat(run):
+                hours = [int((calendar.utc(time) - run) / _HOUR) for _, time in pairs]
+                found.append(Lead(run, hours[0], hours[-1] + calendar.period_hours))
+        return found
 
     def has_weather(self, day: np.datetime64, stratum: Stratum) -> bool:
         start = self.dataset.calendar.start_of(day, stratum.period)

@@ -12,6 +12,8 @@ from bokeh.models import CustomJS, HoverTool, Image, SaveTool
 from bokeh.models.annotations.legends import ColorBar
 from holoviews.core import Dimensioned
 
+from zdsub.figures.wording import Footer
+
 Plot = TypeVar("Plot", bound=Dimensioned)
 
 # HoloViews numbers its option sets without a lock, so two threads could swap their options.
@@ -29,6 +31,8 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = PALETTE = (
 )
 OBSERVED_COLOUR, PREDICTED_COLOUR = BLUE, ORANGE
 
+TITLE_BREAK: Final = " · "  # where a file starts a new line of the title
+
 _NAME_ATTRIBUTE = "zdsub_layer_name"
 _RULE = "#9aa0a8"
 _LEGEND_CSS = """
@@ -44,7 +48,7 @@ class Exhibit:
     name: str  # the stem of its file: fixed, never user text
     title: str  # names the selection
     caption: str  # how to read it
-    footer: str  # dataset and settings, for exports
+    footer: str  # dataset, settings and credits, for exports
     hint: str = ""  # what the mouse does with it, for the dashboard only
     notes: tuple[str, ...] = ()  # warnings that belong with it
     # Warnings that its page shows once, beside another exhibit. A file stands alone, and has both.
@@ -53,6 +57,11 @@ class Exhibit:
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((*self.notes, *self.caveats)))
+
+    @property
+    def credit(self) -> str:
+        """For its data."""
+        return self.footer.credit if isinstance(self.footer, Footer) else ""
 
     def worded(self, word: Callable[[str], str]) -> Self:
         """With its warnings in an interface's terms."""

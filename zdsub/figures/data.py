@@ -7,6 +7,7 @@ from pathlib import Path
 import holoviews as hv
 import pandas as pd
 
+from zdsub.catalog.credits import credit_line
 from zdsub.explore import coverage
 from zdsub.figures import base
 from zdsub.figures.base import Figure, Table, chart
@@ -111,13 +112,17 @@ def summary_table(dataset: Dataset) -> Table:
     }
     if dataset.regions:
         facts["Regions"] = short_list(dataset.regions, 3)
+    credits = [
+        ("Credit", credit_line([each]) + (f". Source: {each.source}" if each.source else ""))
+        for each in spec.credits
+    ]
     return Table(
         name="data-summary",
         title=f"Grid and time of {dataset.name}",
         caption="A voxel is one cell during one period of one day. On the observed dates, a voxel "
         f"without {events_word(dataset)} counts as calm.",
         footer=footer(dataset),
-        rows=pd.DataFrame({"Setting": list(facts), "Value": list(facts.values())}),
+        rows=pd.DataFrame([*facts.items(), *credits], columns=["Setting", "Value"]),
     )
 
 

@@ -35,7 +35,7 @@ from zdsub.figures.outlook_wording import (
     interval_text,
     outlook_footer,
     percent_text,
-    when_text,
+    when_and_run_text,
     with_word,
 )
 from zdsub.figures.regions import border_layer, name_layer
@@ -125,7 +125,7 @@ def outlook_map(
     hint = "Click a cell to see why. A triangle marks it."
     return Figure(
         name="outlook-map",
-        title=f"{subject}: {when_text(outlook, fields)}",
+        title=f"{subject}: {when_and_run_text(outlook, fields)}",
         caption=" ".join([_sources_text(outlook), *sentences]).strip(),
         hint="Point at a region for its name." if scale == "region" else hint,
         footer=outlook_footer(outlook),
@@ -263,7 +263,7 @@ def contribution_table(view: View, fields: DayFields, cell: int) -> Table:
         name="outlook-why",
         title=f"Why {value} at {place}?",
         caption=" ".join(sentences),
-        footer=f"{when_text(outlook, fields)} · {outlook_footer(view.outlook)}",
+        footer=f"{when_and_run_text(outlook, fields)} · {outlook_footer(view.outlook)}",
         rows=rows,
         formats=dict.fromkeys(rows.columns[1:], ""),
     )

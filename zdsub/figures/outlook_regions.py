@@ -22,7 +22,7 @@ from zdsub.figures.outlook_wording import (
     interval_text,
     outlook_footer,
     percent_text,
-    when_text,
+    when_and_run_text,
 )
 from zdsub.figures.regions import map_polygons, name_places
 from zdsub.grid import Bounds, Grid
@@ -130,7 +130,7 @@ def region_table(prediction: Prediction, fields: DayFields, *, with_periods: boo
     return Table(
         name="outlook-regions",
         title=f"{sentence_case(event_words(prediction))} by region: "
-        f"{when_text(prediction, fields)}",
+        f"{when_and_run_text(prediction, fields)}",
         caption=caption,
         footer=outlook_footer(prediction),
         caveats=tuple(region_caveats(prediction)),

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from zdsub.analysis.prediction import DayFields, Prediction
-from zdsub.figures.wording import footer, plural
+from zdsub.figures.base import TITLE_BREAK
+from zdsub.figures.wording import SIMULATED, Footer, footer_of, plural, source_text
 
 PERCENTS = (2, 5, 15, 30, 50, 75)
 COUNTS = (0.03, 0.1, 0.3, 1, 3, 10)
@@ -16,6 +17,7 @@ COLOURS = ("#ffffff", "#fff4b8", "#fed976", "#feab49", "#f9773f", "#e6484f", "#c
 
 HUGE = 1e9  # from here, a number is written with a power of ten
 _WHOLE_COUNTS_FROM = 10  # from here, decimals would be false precision
+_MOST_RUNS = 2  # that a title lists
 _SMALLEST_COUNT = 0.001
 _LEAST_PROBABILITY, _MOST_PROBABILITY = 0.01, 0.99  # beyond them, rounding could promise certainty
 
@@ -71,14 +73,36 @@ def when_text(prediction: Prediction, fields: DayFields) -> str:
     return f"{day_text(fields.day)}, {hours}{trained}"
 
 
-def outlook_footer(prediction: Prediction) -> str:
+def run_text(run: np.datetime64) -> str:
+    """Such as "Tue 14 Jul 2026 00 UTC"."""
+    return f"{day_text(run)} {pd.Timestamp(run):%H} UTC"
+
+
+def runs_and_leads(prediction: Prediction, fields: DayFields) -> list[tuple[str, str]]:
+    """Each forecast run behind a map, and its lead times. Many runs are given as one range."""
+    leads = prediction.leads(fields.day, fields.period)
+    if len(leads) <= _MOST_RUNS:
+        return [(run_text(run), _lead_text(start, end)) for run, start, end in leads]
+    runs, starts, ends = zip(*leads, strict=True)
+    return [(f"{run_text(min(runs))} to {run_text(max(runs))}", _lead_text(min(starts), max(ends)))]
+
+
+def _lead_text(start: int, end: int) -> str:
+    return f"{start:+} to {end:+} h".replace("-", "−")
+
+
+def when_and_run_text(prediction: Prediction, fields: DayFields) -> str:
+    """`when_text`, then each forecast run and its lead times."""
+    runs = (f"Run: {run}, lead {lead}" for run, lead in runs_and_leads(prediction, fields))
+    return TITLE_BREAK.join([when_text(prediction, fields), *runs])
+
+
+def outlook_footer(prediction: Prediction, *, with_settings: bool = True) -> Footer:
     origin, dataset = prediction.model.origin, prediction.dataset
     model = f"{prediction.model.file_name} trained on {origin.dataset}, {origin.train}".strip()
-    text = footer(dataset, f"{model} · {origin.settings}")
-    # The weather is then real, and only the model is not.
-    return (
-        f"Simulated training data · {text}" if origin.simulated and not dataset.simulated else text
-    )
+    mark = SIMULATED if dataset.simulated else "Simulated training data" if origin.simulated else ""
+    parts = [mark, source_text(dataset), model, origin.settings if with_settings else ""]
+    return footer_of(parts, prediction.credits)
 
 
 def event_words(prediction: Prediction) -> str:

@@ -69,7 +69,9 @@ def towns_of(plot: Dimensioned) -> Towns | None:
 
 
 def credit_for(exhibit: Exhibit) -> str:
-    """The sentence that the towns' licence asks for, if the exhibit shows any."""
-    hooks = map(towns_of, exhibit.plots) if isinstance(exhibit, Figure) else ()
+    """The sentences that licences ask for under a figure: its data's, and its towns' if any."""
+    if not isinstance(exhibit, Figure):
+        return ""
+    hooks = map(towns_of, exhibit.plots)
     has_towns = any(len(town_labels(hook.bounds, hook.labelled)) for hook in hooks if hook)
-    return CREDIT if has_towns else ""
+    return f"{exhibit.credit} {CREDIT if has_towns else ''}".strip()

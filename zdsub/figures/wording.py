@@ -1,16 +1,39 @@
 """Words for a dataset that need no drawing library, which takes seconds to import."""
 
+from collections.abc import Iterable
 from typing import Final
 
+from zdsub.catalog.credits import Credit, credit_line
 from zdsub.voxels.dataset import Dataset
 
 SIMULATED: Final = "Simulated data"
 
 
-def footer(dataset: Dataset, settings: str = "") -> str:
-    source = f"{dataset.name}: {dataset.title}" if dataset.title != dataset.name else dataset.name
-    parts = [SIMULATED if dataset.simulated else "", source, settings, "zdsub"]
-    return " · ".join(part for part in parts if part)
+class Footer(str):
+    """It ends in its `credit`, which is all of it that the dashboard shows."""
+
+    credit = ""
+
+
+def credit_sentence(credits: Iterable[Credit]) -> str:
+    line = credit_line(credits)
+    return f"Data: {line.removesuffix('.')}." if line else ""
+
+
+def footer(dataset: Dataset, settings: str = "") -> Footer:
+    mark = SIMULATED if dataset.simulated else ""
+    return footer_of([mark, source_text(dataset), settings], dataset.spec.credits)
+
+
+def source_text(dataset: Dataset) -> str:
+    return f"{dataset.name}: {dataset.title}" if dataset.title != dataset.name else dataset.name
+
+
+def footer_of(parts: Iterable[str], credits: Iterable[Credit]) -> Footer:
+    credit = credit_sentence(credits)
+    text = Footer(" · ".join(filter(None, [*parts, "zdsub", credit])))
+    text.credit = credit
+    return text
 
 
 def events_word(dataset: Dataset) -> str:

@@ -1,6 +1,6 @@
-"""An outlook as a folder to publish: a map for each period, the numbers, and one page."""
+"""An outlook as a folder to publish: a map for each period and day, the numbers, and one page."""
 
-import base64
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -23,17 +23,22 @@ from zdsub.figures.outlook_wording import (
     interval_text,
     outlook_footer,
     percent_text,
+    run_text,
+    runs_and_leads,
     when_text,
 )
 from zdsub.figures.view import View
+from zdsub.figures.wording import credit_sentence
 from zdsub.files import make_folder, replacing_together
 from zdsub.model.extensions.dispersion import LEVEL
+from zdsub.notices import as_notice
 from zdsub.periods import ALL
 from zdsub.progress import report_progress
 from zdsub.regions import WHOLE_GRID
 from zdsub.report.document import render_page
 from zdsub.report.export import export
 from zdsub.report.prediction_files import Written, draft_prediction, periods_to_write
+from zdsub.text import short_list
 
 PAGE_NAME = "index.html"
 MOST_DAYS = 46  # the longest of the usual forecasts
@@ -43,6 +48,8 @@ _ABOUT = (
     "An outlook is only as good as the weather that it was given, and zdsub has not been verified "
     "on real forecasts. It is no official warning."
 )
+_ON_SETTINGS = ("noisy_total", "biased_total")
+_SUBSAMPLED = "The model was fitted to a small sample of its data, so its totals may be off."
 
 
 def write_bulletin(prediction: Prediction, folder: Path) -> Written:
@@ -81,57 +88,75 @@ def _maps_and_page(
         if scale == "cell" or model.held_out_scores(whole_days=whole_days, scale=scale)
     )
     whole_days = {each.day for each in all_fields if each.period == ALL}
+    if has_one_period := len(calendar.periods) == 1:
+        all_fields = [f for f in all_fields if f.period == ALL or f.day not in whole_days]
     warnings = [{"sentence": text} for text in [*trust, *prediction.dataset.warnings, *caveats]]
     sections: dict[str, list[dict[str, Any]]] = {
         "Summary": [{"table": _summary(prediction, all_fields)}, *warnings]
     }
     for done, fields in enumerate(all_fields):
         report_progress("Drawing maps", done, len(all_fields))
-        shown, title = view.but(period=fields.period), day_text(fields.day)
-        entries = sections.setdefault(title, [{"links": {}}])
-        if named_regions(prediction) and (fields.period == ALL or fields.day not in whole_days):
-            table = region_table(prediction, fields, with_periods=True)
-            entries[-1:-1] = [_inline(*_map(shown.but(within="region"), fields)), {"table": table}]
+        day, is_day = fields.day, fields.period == ALL
+        shown, start = view.but(period=fields.period), calendar.utc_start(day, fields.period)
+        stem = day if is_day else start
+        entries = sections.setdefault(day_text(day), [{"links": {}}])
+        if named_regions(prediction) and (is_day or day not in whole_days):
+            figure, png = _map(shown.but(within="region"), fields)
+            yield (name := f"regions-{stem}.png"), png
+            table = replace(region_table(prediction, fields, with_periods=True), footer="")
+            entries[-1:-1] = [{"figure": figure, "src": _address(name, png)}, {"table": table}]
         figure, png = _map(shown, fields)
-        if fields.period == ALL:
-            entries.insert(-1, _inline(figure, png))
-        else:
-            name = f"outlook-{calendar.utc_start(fields.day, fields.period)}.png"
-            yield name, png
-            entries[-1]["links"][name] = figure.title
+        yield (name := f"outlook-{stem}.png"), png
+        if not is_day:
+            entries[-1]["links"][_address(name, png)] = figure
+            continue
+        entries.insert(-1, {"figure": figure, "src": _address(name, png)})
+        if has_one_period:  # whose map is the day's
+            yield f"outlook-{start}.png", png
     if notices := model_caveats(prediction):
         sections["About the model"] = [{"sentence": text} for text in notices]
-    origin = prediction.model.origin
-    facts = {
-        "Weather": prediction.dataset.title,
-        "Model": f"{origin.dataset}, trained on {origin.train}",
-        "Settings": origin.settings,
-    }
+    origin, facts = model.origin, {"Weather": prediction.dataset.title}
+    if runs := _runs(prediction, all_fields):
+        facts[f"Forecast run{'s' if runs[1:] else ''}"] = short_list(map(run_text, runs))
+    foot = [
+        f"Model: trained on {origin.dataset}, {origin.train}. Settings: {origin.settings}.",
+        credit_sentence(prediction.credits),
+    ]
     title = f"Outlook for {' to '.join(dict.fromkeys(map(day_text, days[[0, -1]])))}"
-    page = render_page(title, _ABOUT, facts, sections, simulated=prediction.is_simulated)
+    page = render_page(title, _ABOUT, facts, sections, simulated=prediction.is_simulated, foot=foot)
     yield PAGE_NAME, page.encode()
 
 
 def _map(view: View, fields: DayFields) -> tuple[Figure, bytes]:
+    """Its readers cannot fit the model again, so the estimator's settings are left to the page."""
     figure = outlook_map(view, fields)
-    figure = replace(figure, notes=(*figure.notes, _ABOUT))
+    notes = (_SUBSAMPLED if as_notice(note).code in _ON_SETTINGS else note for note in figure.notes)
+    footer = outlook_footer(view.outlook, with_settings=False)
+    figure = replace(figure, notes=(*notes, _ABOUT), footer=footer)
     return figure, export(figure, "png", _DOTS_PER_INCH, crop=False)
 
 
-def _inline(figure: Figure, png: bytes) -> dict[str, Any]:
-    return {"figure": figure, "png": base64.b64encode(png).decode()}
+def _address(name: str, png: bytes) -> str:
+    """Tomorrow's run rewrites the file, and a browser must not show today's from its cache."""
+    return f"{name}?{zlib.crc32(png):08x}"
+
+
+def _runs(prediction: Prediction, all_fields: list[DayFields]) -> list[np.datetime64]:
+    return sorted({lead.run for f in all_fields for lead in prediction.leads(f.day, f.period)})
 
 
 def _summary(prediction: Prediction, all_fields: list[DayFields]) -> Table:
     lines, km, regions = [], prediction.model.within_km, named_regions(prediction)
+    runs = _runs(prediction, all_fields)
     for fields in all_fields:
         values = regions_on(prediction, fields.day, fields.period)[fields.period]
         total, low, high, chance, _ = values.loc[WHOLE_GRID.shape(prediction.dataset)]
-        line = {
-            "Time": when_text(prediction, fields),
-            "Expected": count_text(total),
-            f"{LEVEL:.0%} interval": interval_text(low, high),
-        }
+        line, leads = {"Time": when_text(prediction, fields)}, runs_and_leads(prediction, fields)
+        if len(runs) > 1:
+            line["Run"] = "; ".join(run for run, _ in leads) or "–"
+        if runs:
+            line["Lead time"] = "; ".join(lead for _, lead in leads) or "–"
+        line |= {"Expected": count_text(total), f"{LEVEL:.0%} interval": interval_text(low, high)}
         if not np.isnan(chance):
             line["Chance anywhere"] = percent_text(chance)
         for where, field in (
@@ -151,7 +176,7 @@ def _summary(prediction: Prediction, all_fields: list[DayFields]) -> Table:
         title=f"Expected {event_words(prediction)} on the whole grid, and the chance of any",
         caption="Totals are for all the cells that have weather. A whole day is given only if all "
         "its periods with a model have weather.",
-        footer=outlook_footer(prediction),
+        footer="",
         rows=rows,
         formats=dict.fromkeys(rows.columns[1:], ""),
         marked=frozenset((row, name) for row in whole_days for name in rows.columns),

@@ -53,8 +53,8 @@ def report_files(
                 yield f"{shown.name}.csv", export(shown, "csv")
             else:
                 drawn = {kind: export(shown, kind) for kind in {"png", *formats}}
-                png = base64.b64encode(drawn["png"]).decode()
-                sections[section].append({"figure": shown, "png": png})
+                src = f"data:image/png;base64,{base64.b64encode(drawn['png']).decode()}"
+                sections[section].append({"figure": shown, "src": src})
                 yield from ((f"{shown.name}.{kind}", drawn[kind]) for kind in formats)
     yield PAGE_NAME, _page(view, sections).encode()
 
@@ -101,8 +101,12 @@ def render_page(
     sections: Mapping[str, list[dict[str, Any]]],
     *,
     simulated: bool,
+    foot: Sequence[str] = (),
 ) -> str:
-    """Each entry holds a "sentence", a "table", a "figure" and its "png", or "links"."""
+    """Each entry holds a "sentence", a "table", a "figure" and its image's "src", or "links".
+
+    Links are figures by their images' addresses, and are shown small.
+    """
     written = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC, by zdsub {version('zdsub')}"
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = environment.from_string(_TEMPLATE.read_text(encoding="utf-8"))
@@ -112,4 +116,5 @@ def render_page(
         facts={**facts, "Written": written},
         sections=sections,
         simulated=simulated,
+        foot=foot,
     )

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -14,7 +14,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.dates import date2num
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from zdsub.figures.base import Exhibit, Figure, Table, options_of
+from zdsub.figures.base import TITLE_BREAK, Exhibit, Figure, Table, options_of
 from zdsub.figures.maps import LAT, LON, format_degrees, shape_of
 from zdsub.figures.towns import credit_for, towns_of
 from zdsub.report.csv_table import table_csv
@@ -73,12 +73,9 @@ def draw(figure: Figure) -> matplotlib.figure.Figure:
     rows = math.ceil(len(figure.plots) / columns)
     width, height = _panel_inches(figure.plots[0], columns)
     characters = int(width * columns * _CAPTION_CHARACTERS_PER_INCH)
-    title = "\n".join(wrap(figure.title, int(characters * _TITLE_SHARE)))
-    small_print = [
-        figure.caption,
-        *figure.warnings,
-        f"{figure.footer}  {credit_for(figure)}".strip(),
-    ]
+    title = "\n".join(_title_lines(figure.title, int(characters * _TITLE_SHARE)))
+    source = figure.footer.removesuffix(f" · {figure.credit}")
+    small_print = [figure.caption, *figure.warnings, source, credit_for(figure)]
     below = "\n".join(line for text in small_print for line in wrap(text, characters))
     title_lines, caption_lines = title.count("\n") + 1, below.count("\n") + 1
     text_inches = _TITLE_LINE_INCHES * title_lines + _CAPTION_LINE_INCHES * (caption_lines + 1)
@@ -91,6 +88,13 @@ def draw(figure: Figure) -> matplotlib.figure.Figure:
     places = [page.add_subplot(rows, columns, index + 1) for index in range(len(figure.plots))]
     draw_plots(figure.plots, places, height - _MAP_TEXT_INCHES, figure.zooms)
     return page
+
+
+def _title_lines(title: str, width: int) -> Iterator[str]:
+    """A long title breaks after its colon, if that takes no more lines, to keep a date whole."""
+    for text in title.split(TITLE_BREAK):
+        subject, colon, rest = text.partition(": ")
+        yield from min(wrap(subject + colon, width) + wrap(rest, width), wrap(text, width), key=len)
 
 
 def draw_plots(

@@ -6,10 +6,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from zdsub.analysis.caveats import coverage_caveats, left_out, model_caveats, prediction_caveats
 from zdsub.analysis.prediction import DayFields, Prediction
 from zdsub.analysis.region_outlook import region_caveats, region_outlook, written_regions
+from zdsub.catalog.credits import credit_line
 from zdsub.errors import InputError
 from zdsub.files import replacing
 from zdsub.notices import Notice, Remedy, Setting, combined
@@ -79,7 +81,13 @@ def draft_prediction(prediction: Prediction, draft: Path) -> Written:
         """Once all the values are known."""
         written.warnings += coverage_caveats(prediction, written.voxels, len(times))
         found = [*prediction.dataset.warnings, *model_caveats(prediction), *written.warnings]
-        return _describe(prediction) | ({"comment": "\n".join(found)} if found else {})
+        runs = np.unique(prediction.runs(times))
+        optional = {
+            "forecast_runs": ", ".join(f"{run}:00:00Z" for run in runs[~np.isnat(runs)]),
+            "credits": credit_line(prediction.credits),
+            "comment": "\n".join(found),
+        }
+        return _describe(prediction) | {key: text for key, text in optional.items() if text}
 
     if suffix in _RASTERS:
         _RASTERS[suffix](draft, prediction, times, _counted_fields(prediction, written), metadata)
@@ -124,12 +132,24 @@ def _write_table(
     table, _, written.voxels, written.total, written.outside_range = region_outlook(prediction)
     written.warnings += region_caveats(prediction)
     about = metadata()
+    if "forecast_runs" in about:
+        table = _with_runs(prediction, table)
     if prediction.is_simulated:
         table = table.assign(source=about["title"].partition(":")[0])
     if is_csv:
         write_csv(path, table)
     else:
         write_geojson(path, table, regions, about)
+
+
+def _with_runs(prediction: Prediction, table: pd.DataFrame) -> pd.DataFrame:
+    """A day that several runs share gets the oldest."""
+    steps = table[["time", "period"]].drop_duplicates()
+    days = prediction.model.calendar.shifted(steps["time"].to_numpy("M8[h]")).astype("M8[D]")
+    leads = map(prediction.leads, days, steps["period"])
+    runs = np.array([min(each).run if each else None for each in leads], "M8[ns]")
+    table = table.merge(steps.assign(run=pd.DatetimeIndex(runs, tz="UTC")), how="left")
+    return table.assign(lead_hours=(table["time"] - table["run"]) / pd.Timedelta(hours=1))
 
 
 def _describe(prediction: Prediction) -> dict[str, str]:

@@ -18,6 +18,12 @@ from zdsub.readers.hdf5 import NETCDF_LOCK
 
 _HOUR = np.timedelta64(1, "h")
 _SUMMED = {"cell_methods": "time: sum area: sum", "cell_measures": "area: cell_area"}
+_CLOCK = {
+    "units": "hours since 1970-01-01",
+    "calendar": "standard",
+    "units_metadata": "leap_seconds: none",
+}
+_RUN, _LEAD = "forecast_reference_time", "forecast_period"
 _VARIABLES = {
     "expected": ("time", "expected number of events in the cell during the period"),
     "probability": ("time", "probability of at least one event in the cell during the period"),
@@ -39,7 +45,7 @@ def _axes(prediction: Prediction, times: np.ndarray) -> dict[str, tuple[Any, ...
     grid, model = prediction.dataset.grid, prediction.model
     lat = {"standard_name": "latitude", "units": "degrees_north"}
     lon = {"standard_name": "longitude", "units": "degrees_east"}
-    time = {"standard_name": "time", "units": "hours since 1970-01-01", "calendar": "standard"}
+    time = {"standard_name": "time", **_CLOCK}
     hours, days = (
         (model.calendar.utc(starts) - np.datetime64(0, "h")) / _HOUR
         for starts in (times, np.unique(times.astype("datetime64[D]")))
@@ -70,6 +76,7 @@ def _declare(file: Any, prediction: Prediction, times: np.ndarray) -> None:
     area[:] = grid.areas()
     area.setncatts({"standard_name": "cell_area", "units": "km2", "grid_mapping": "crs"})
     packing = {"compression": "zlib", "complevel": 1, "chunksizes": (1, *grid.shape)}
+    coordinates = _declare_runs(file, prediction.runs(times), axes["time"][0])
     variables, km = dict(_VARIABLES), prediction.model.within_km
     for name, (axis, span) in _WITHIN.items() if km else ():
         variables[name] = axis, f"{_within_text(km)} of the cell's centre during {span}"
@@ -77,14 +84,46 @@ def _declare(file: Any, prediction: Prediction, times: np.ndarray) -> None:
         if axis in axes and (name == "expected" or prediction.model.calibrations):
             file.createVariable(name, "f4", (axis, "lat", "lon"), fill_value=np.nan, **packing)
             file[name].setncatts({"long_name": text, "units": "1", "grid_mapping": "crs"})
+            file[name].setncatts(coordinates[axis])
+            file[name].setncatts(_SUMMED if name == "expected" else _occurrence(name, axis, km))
             if name in _WITHIN:
                 file[name].radius_km = km
-    file["expected"].setncatts(_SUMMED)
     if "day" not in axes:
         return
     for name, text in _TOTALS.items():
         total = file.createVariable(name, "f8", ("day",), fill_value=np.nan)
-        total.setncatts({"long_name": text, "units": "1"})
+        methods = "day: sum area: sum (over the grid)"
+        total.setncatts({"long_name": text, "units": "1", "cell_methods": methods})
+        total.setncatts(coordinates["day"])
+
+
+def _occurrence(name: str, axis: str, km: float | None) -> dict[str, str]:
+    """Whether any event comes is the maximum, over a time and an area, of 1 where one does."""
+    area = f"within {km:g} km of the centre" if name in _WITHIN else "in the cell"
+    return {"cell_methods": f"{axis}: maximum area: maximum (of the occurrence of an event {area})"}
+
+
+def _declare_runs(file: Any, runs: np.ndarray, starts: np.ndarray) -> dict[str, dict[str, str]]:
+    """One run is a scalar coordinate, and several lie along `time`.
+
+    Gives the attributes that tie a variable to them, by its axis.
+    """
+    if np.isnat(runs).all():
+        return {"time": {}, "day": {}}
+    hours = (runs - np.datetime64(0, "h")) / _HOUR
+    is_one = bool((hours == hours[0]).all())
+    fill = np.nan if np.isnat(runs).any() else None
+    run = file.createVariable(_RUN, "f8", () if is_one else ("time",), fill_value=fill)
+    run[...] = hours[0] if is_one else hours
+    run.setncatts({"standard_name": _RUN, "long_name": "start of the forecast run", **_CLOCK})
+    lead = file.createVariable(_LEAD, "f8", ("time",), fill_value=fill)
+    lead[:] = starts - hours
+    text = "time from the start of the run to that of the period"
+    lead.setncatts({"standard_name": _LEAD, "long_name": text, "units": "hours"})
+    return {
+        "time": {"coordinates": f"{_RUN} {_LEAD}"},
+        "day": {"coordinates": _RUN} if is_one else {},
+    }
 
 
 def _within_text(km: float | None) -> str:

@@ -28,7 +28,7 @@ def _rows(table: pd.DataFrame, write: Callable[[Any], Any], missing: str) -> Ite
         columns = []
         for name, column in table.iloc[start : start + _ROWS_AT_ONCE].items():
             codes, values = pd.factorize(column)
-            if name == "time":
+            if name in ("time", "run"):
                 values = values.strftime("%Y-%m-%dT%H:%M:%SZ")
             form = "{:.0f}" if name in ("low", "high") else "{:.6g}"
             texts = map(form.format if column.dtype.kind == "f" else write, values.tolist())

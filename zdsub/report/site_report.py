@@ -14,6 +14,7 @@ import pandas as pd
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.patches import Rectangle
 
+from zdsub.catalog.credits import credit_line
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.data import event_file_names
 from zdsub.figures.maps import shape_of
@@ -29,7 +30,7 @@ from zdsub.figures.sites import (
 )
 from zdsub.figures.sites_charts import hour_figure, month_figure, year_figure
 from zdsub.figures.sites_group import GroupStatistics, group_figures, group_plan, structures_plan
-from zdsub.figures.wording import SIMULATED
+from zdsub.figures.wording import SIMULATED, credit_sentence
 from zdsub.geography.basemap import CREDIT
 from zdsub.notices import as_notice
 from zdsub.periods import days_sentence
@@ -41,12 +42,14 @@ from zdsub.sites.group import GROUP
 from zdsub.sites.site_list import site_text
 from zdsub.sites.structures import UPWARD
 from zdsub.text import sentence_case, shorten
+from zdsub.voxels.dataset import Dataset
 
 _WIDTH, _HEIGHT, _MARGIN = 8.27, 11.69, 0.6  # inches
 _CHARACTERS_PER_INCH = 134.4  # in type of one point
 _BOLD_SHARE = 0.85  # of those, that fit in bold type
 _LINE_SPACING = 1.22  # as a multiple of the type's size
 _POINTS_PER_INCH = 72
+_FOOT, _FOOT_POINTS = 0.35, 6.5  # the last line's height above the edge, and its type
 _ALERT = "#b34700"
 _MOST_LISTED = 500  # sites, on about 14 pages
 _ROW_INCHES = 0.15
@@ -62,26 +65,39 @@ def maps_geotiff(selection: SiteStatistics) -> bytes:
     bands = {label: getattr(fields, name) for name, label in labels.items()}
     bands["Months of the year that were observed"] = fields.months_covered
     tags = {"source": selection.footer, "notes": " ".join(selection.record.notes)}
+    if credits := credit_line(selection.dataset.spec.credits):
+        tags["credits"] = credits
     return geotiff(selection.dataset.grid, bands, tags)
 
 
 class _Page:
-    """Text flows down from the top, and the plots take the room that is left."""
+    """Text flows down from the top, and the plots take the `room` that is left."""
 
-    def __init__(self, title: str, simulated: bool, size: float = 14, wide: bool = False) -> None:
+    def __init__(self, title: str, dataset: Dataset, size: float = 14, wide: bool = False) -> None:
         self.width, self.height = (_HEIGHT, _WIDTH) if wide else (_WIDTH, _HEIGHT)
         self.figure = matplotlib.figure.Figure((self.width, self.height))
+        credit = self._lines(credit_sentence(dataset.spec.credits), _FOOT_POINTS)
+        inches = len(credit) * _LINE_SPACING * _FOOT_POINTS / _POINTS_PER_INCH
+        self.bottom, self.top = _MARGIN + inches, _FOOT + inches
+        if credit:
+            self.put("\n".join(credit), _MARGIN, _FOOT_POINTS, color="#444444")
         self.top = self.height - _MARGIN
-        if simulated:
+        if dataset.simulated:
             self.paragraph(f"{SIMULATED}: not for any decision", 10, weight="bold", color=_ALERT)
         self.paragraph(title, size, weight="bold")
+
+    @property
+    def room(self) -> float:
+        return self.top - self.bottom
+
+    def _lines(self, text: str, size: float, share: float = 1) -> list[str]:
+        return wrap(text, int(share * _CHARACTERS_PER_INCH * (self.width - 2 * _MARGIN) / size))
 
     def put(self, text: str, x: float, size: float, **style: Any) -> None:
         self.figure.text(x / self.width, self.top / self.height, text, size=size, va="top", **style)
 
     def paragraph(self, text: str, size: float = 8, **style: Any) -> None:
-        characters = _CHARACTERS_PER_INCH * (self.width - 2 * _MARGIN) / size
-        lines = wrap(text, int(characters * (_BOLD_SHARE if style else 1)))
+        lines = self._lines(text, size, _BOLD_SHARE if style else 1)
         self.put("\n".join(lines), _MARGIN, size, **style)
         self.top -= len(lines) * _LINE_SPACING * size / _POINTS_PER_INCH + 0.07
 
@@ -171,10 +187,10 @@ def _as_pdf(pages: list[_Page], title: str) -> bytes:
     file = io.BytesIO()
     written = f"Written on {datetime.now(UTC):%Y-%m-%d} by zdsub {version('zdsub')}. {CREDIT}"
     for number, page in enumerate(pages, 1):
-        page.top = 0.35
-        page.put(written, _MARGIN, 6.5, color="#444444")
+        page.top = _FOOT
+        page.put(written, _MARGIN, _FOOT_POINTS, color="#444444")
         if len(pages) > 1:
-            page.put(f"{number} of {len(pages)}", page.width - _MARGIN, 6.5, ha="right")
+            page.put(f"{number} of {len(pages)}", page.width - _MARGIN, _FOOT_POINTS, ha="right")
         choose_fonts(page.figure)  # for all pages first, since it may change how fonts are embedded
     with PdfPages(file, metadata={"Title": title}) as pdf:
         for done, page in enumerate(pages):
@@ -191,13 +207,13 @@ def site_report(selection: SiteStatistics) -> bytes:
         maps[f"The {selection.events} around it"] = surroundings_map(selection)
     title = f"{sentence_case(selection.events)} at {shorten(site_title(selection), 120)}"
     with house_style():
-        page = _Page(title, selection.dataset.simulated)
+        page = _Page(title, selection.dataset)
         page.paragraph(_source(selection))
         page.table(table)
         page.paragraph(table.caption)
         page.paragraph(" ".join([*table.notes, _limits(selection)]))
         page.paragraph(_captions([months, hours, years]), 7)
-        room = page.top - _MARGIN
+        room = page.room
         page.plots([replace(each, title=name) for name, each in maps.items()], 0.48 * room, 0.45)
         page.plots([months], 0.26 * room, 0.42)
         page.plots([hours, years], 0.26 * room, 0.42)
@@ -219,9 +235,8 @@ def group_report(group: GroupStatistics) -> bytes:
     plans.append(replace(climate_map(group), title="The region"))
     where = site_title(group) if len(group.sites) == 1 else name
     title = f"{sentence_case(group.events)} at {shorten(where, 120)}"
-    simulated = group.dataset.simulated
     with house_style():
-        first = _Page(title, simulated)
+        first = _Page(title, group.dataset)
         first.paragraph(_source(group))
         first.table(table)
         if UPWARD in table.notes:
@@ -230,11 +245,11 @@ def group_report(group: GroupStatistics) -> bytes:
         for note in [*(note for note in table.notes if note != UPWARD), _limits(group)]:
             first.paragraph(shorten(as_notice(note).without_remedies(), 400))
         first.paragraph(_captions(plans[:1]), 7)
-        first.plots(plans[:1], max(first.top - _MARGIN, 2), 0)
+        first.plots(plans[:1], max(first.room, 2), 0)
 
-        second = _Page(title, simulated, 10)
+        second = _Page(title, group.dataset, 10)
         second.paragraph(_captions([*plans[1:], months, hours, years]), 7)
-        room = second.top - _MARGIN
+        room = second.room
         second.plots(plans[1:], 0.44 * room, 0.45)
         second.plots([months], 0.28 * room, 0.42)
         second.plots([hours, years], 0.28 * room, 0.42)
@@ -250,9 +265,9 @@ def _list_pages(group: GroupStatistics, title: str) -> Iterator[_Page]:
     rows = pd.DataFrame(table.texts(), columns=table.rows.columns)
     rows["Site"] = [shorten(name, _LONGEST_NAME) for name in rows["Site"]]
     while len(rows):
-        page = _Page(f"{title}: each site", group.dataset.simulated, 10, wide=True)
+        page = _Page(f"{title}: each site", group.dataset, 10, wide=True)
         page.paragraph(" ".join([table.caption, *(n for n in table.notes if n == UPWARD)]), 7)
-        count = int((page.top - _MARGIN) / _ROW_INCHES) - 2
+        count = int(page.room / _ROW_INCHES) - 2
         notes = rows["Note"] if "Note" in rows else pd.Series("", rows.index)
         # Each new note takes up to two lines at the foot.
         lines = np.cumsum(1 + 2 * (~notes.duplicated() & (notes != "")).to_numpy())

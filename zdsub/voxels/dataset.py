@@ -68,6 +68,8 @@ class Dataset:
         self.calendar = spec.calendar
         self.covariates = {key: self._covariate(key) for key in self.manifest.covariates}
         self.steps = read_steps(folder, name, self.calendar)
+        # The forecast run behind a period, by its start in UTC. Only new weather has any.
+        self.runs: dict[np.datetime64, np.datetime64] = {}
         self._steps_by_stratum: dict[Stratum, tuple[pd.DataFrame, np.ndarray]] = {}
         self._chunks: dict[tuple[Stratum, DateRanges, bool], list[Chunk]] = {}
         self._arrays = StoreArrays(folder, name, self.grid, self.manifest.days_per_chunk)
