@@ -121,6 +121,7 @@ def test_a_folder_gets_a_map_for_each_period_and_a_page(trained, run, tmp_path):
     names = {f"outlook-2014-07-01T{hour:02}.png" for hour in (0, 6, 12, 18)}
     assert {path.name for path in (tmp_path / "site").iterdir()} == {
         *names,
+        "outlook-2014-07-01.png",
         "index.html",
         "outlook.nc",
     }
@@ -129,7 +130,7 @@ def test_a_folder_gets_a_map_for_each_period_and_a_page(trained, run, tmp_path):
         (tmp_path / "site" / "index.html").read_text(),
         xr.load_dataset(tmp_path / "site" / "outlook.nc"),
     )
-    assert all(f'href="{name}"' in page for name in names)
+    assert all(f'href="{name}?' in page for name in names)
     assert f">{float(written.daily_probability.max()):.0%}<" in page
     assert "not been verified on real forecasts" in page
     assert "up to 46 days" in run(trained.weather, out="site", status=2).stderr

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from zdsub.catalog.base import Section, as_list
 
 MAX_CREDITS = 10
-LONGEST_CREDIT = 300  # characters, since it stands under every figure
+LONGEST_CREDIT, LONGEST_LICENCE = 300, 100  # characters, since they stand under every figure
 LONGEST_SOURCE = 1000
 
 
@@ -28,7 +28,7 @@ class Credit(Section):
     """Figures show `credit` and `licence`. `source` records where the data came from."""
 
     source: Annotated[str, _one_line(LONGEST_SOURCE)] | None = None
-    licence: Annotated[str, _one_line(LONGEST_CREDIT)] | None = None
+    licence: Annotated[str, _one_line(LONGEST_LICENCE)] | None = None
     credit: Annotated[str, _one_line(LONGEST_CREDIT)]
 
     @model_validator(mode="before")

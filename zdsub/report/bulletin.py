@@ -48,8 +48,11 @@ _ABOUT = (
     "An outlook is only as good as the weather that it was given, and zdsub has not been verified "
     "on real forecasts. It is no official warning."
 )
-_ON_SETTINGS = ("noisy_total", "biased_total")
-_SUBSAMPLED = "The model was fitted to a small sample of its data, so its totals may be off."
+# What a map says in place of the caveats that name settings. The page has them in full.
+_WITHOUT_SETTINGS = dict.fromkeys(
+    ("few_empty_voxels", "noisy_total", "biased_total"),
+    "The model was fitted to a small sample of its data, so its totals may be off.",
+) | {"presence_only": "The model tends to expect too few events.", "no_effect": ""}
 
 
 def write_bulletin(prediction: Prediction, folder: Path) -> Written:
@@ -130,7 +133,7 @@ def _maps_and_page(
 def _map(view: View, fields: DayFields) -> tuple[Figure, bytes]:
     """Its readers cannot fit the model again, so the estimator's settings are left to the page."""
     figure = outlook_map(view, fields)
-    notes = (_SUBSAMPLED if as_notice(note).code in _ON_SETTINGS else note for note in figure.notes)
+    notes = filter(None, (_WITHOUT_SETTINGS.get(as_notice(n).code, n) for n in figure.notes))
     footer = outlook_footer(view.outlook, with_settings=False)
     figure = replace(figure, notes=(*notes, _ABOUT), footer=footer)
     return figure, export(figure, "png", _DOTS_PER_INCH, crop=False)
@@ -178,6 +181,6 @@ def _summary(prediction: Prediction, all_fields: list[DayFields]) -> Table:
         "its periods with a model have weather.",
         footer="",
         rows=rows,
-        formats=dict.fromkeys(rows.columns[1:], ""),
+        formats={name: "" for name in rows.columns if name not in ("Time", "Run")},
         marked=frozenset((row, name) for row in whole_days for name in rows.columns),
     )

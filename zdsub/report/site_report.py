@@ -78,7 +78,7 @@ class _Page:
         self.figure = matplotlib.figure.Figure((self.width, self.height))
         credit = self._lines(credit_sentence(dataset.spec.credits), _FOOT_POINTS)
         inches = len(credit) * _LINE_SPACING * _FOOT_POINTS / _POINTS_PER_INCH
-        self.bottom, self.top = _MARGIN + inches, _FOOT + inches
+        self.bottom, self.top = _MARGIN + inches, _FOOT + inches + 0.05
         if credit:
             self.put("\n".join(credit), _MARGIN, _FOOT_POINTS, color="#444444")
         self.top = self.height - _MARGIN
