@@ -46,7 +46,7 @@ _ZONES = {
 }
 _LARGEST_MODEL_BYTES = 100_000_000  # it is read whole
 _EARLIER_MODEL = f"{NOT_USED}: a later model takes its place"
-_NOT_NEEDED = f"{NOT_USED}: the model needs nothing of it, or a later file has the same"
+_NOT_NEEDED = f"{NOT_USED}: the model needs nothing of it, or a later file or run has its hours"
 
 
 class _Files(NamedTuple):
@@ -111,7 +111,7 @@ class OutlookFiles(pn.viewable.Viewer):
         self.uploads = UploadPanel("outlook", _ZONES, self._received)
         self.variables = ui.TextInput(
             label=FIELDS["variables"],
-            placeholder="cape=CAPE_INS, t850=t@850",
+            placeholder="cape=cape@25500, t850=T@850",
             helper_text="Where the weather's names differ from the training files'.",
             width=260,
             **COMPACT,

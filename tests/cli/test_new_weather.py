@@ -64,11 +64,11 @@ def test_new_weather_gives_the_numbers_of_a_dataset(trained, run, tmp_path):
 
 
 def test_other_names_and_units_are_mapped(trained, run, tmp_path):
-    forecast = trained.forecast.rename(cape="CAPE_INS")
+    forecast = trained.forecast.rename(cape="energy")
     forecast["warmth"] = (forecast.warmth - 273.15).assign_attrs(units="degC")
     refusal = run(forecast, status=2).stderr
-    assert re.search("lacks what the model needs: 'cape'.*files hold: CAPE_INS, warmth", refusal)
-    assert "warmth: converted from degC" in run(forecast, "--variable", "cape=CAPE_INS").stderr
+    assert re.search("lacks what the model needs: 'cape'.*files hold: energy, warmth", refusal)
+    assert "warmth: converted from degC" in run(forecast, "--variable", "cape=energy").stderr
     assert_as_dataset(trained, tmp_path / "out.nc", rtol=1e-4)
 
 

@@ -3,6 +3,7 @@
 import shutil
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from tempfile import mkdtemp
 
@@ -10,14 +11,11 @@ import numpy as np
 from pydantic import ValidationError
 
 from zdsub.analysis.origin import ModelOrigin, with_inputs
-from zdsub.catalog.covariates import CovariateSpec, Resolution
+from zdsub.analysis.weather_matching import match_covariates
+from zdsub.analysis.weather_warnings import weather_warnings
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.errors import InputError, suggest
-from zdsub.notices import Notice, Remedy, Setting, as_notice
-from zdsub.readers.weather.fields import Field
-from zdsub.readers.weather.source import CovariateSource, choose_fields, scan_files
-from zdsub.readers.weather.units import conversion
-from zdsub.readers.weather.variable_choice import all_levels, named
+from zdsub.readers.weather.source import CovariateSource, scan_files
 from zdsub.text import short_list, shorten
 from zdsub.voxels.arrays import store_bytes
 from zdsub.voxels.build import write_store
@@ -25,11 +23,8 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.derived import BuiltinSource, Source
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.event_reading import ReadEvents
-from zdsub.voxels.manifest import Covariate
 
 NAME = "new weather"
-
-_OTHER_RESOLUTION = 1.4  # a ratio of cell sizes or time steps
 
 
 class NewWeather(Dataset):
@@ -108,9 +103,10 @@ def _build(
         raise InputError(
             f"The model reads nothing called '{shorten(name)}'. {suggest(name, known)}"
         )
-    found = _open_sources(wanted, scan_files(files, scratch), variables)
+    matches = match_covariates(wanted, scan_files(files, scratch), variables)
+    found = {name: match.source for name, match in matches.items()}
     hours, calendar = origin.period_hours, origin.calendar
-    timed = (s.covered(hours, origin.day_start) for s in found.values() if not s.is_static)
+    timed = [s.covered(hours, origin.day_start) for s in found.values() if not s.is_static]
     months = min(len(np.unique(calendar.shifted(starts).astype("M8[M]"))) for starts in timed)
     if (size := store_bytes(grid, months, hours, len(covariates))) > most_bytes:
         raise InputError(
@@ -122,25 +118,29 @@ def _build(
         attributes = {"units": covariates[name].units, "long_name": covariates[name].label}
         sources[name] = BuiltinSource(origin.static_field(name), attributes)
     # An archive's member is named "ARCHIVE (MEMBER)".
-    read = {file.partition(" (")[0] for source in found.values() for file in source.files_read}
+    shared = reduce(np.intersect1d, timed)
+    read = {
+        f.partition(" (")[0] for source in found.values() for f in source.files_for(shared, hours)
+    }
     used = [file for file in files if file.name.partition(" (")[0] in read]
     title = short_list(sorted(str(shown(file.name)) for file in used), 3)
     spec = spec.model_copy(update={"title": title})
     write_store(store, NAME, spec, grid, sources, ReadEvents(PlacedEvents.none()))
-    shutil.rmtree(scratch, ignore_errors=True)
     dataset = NewWeather(NAME, spec, store, origin.regions)
-    dataset.files, dataset.warnings = used, _warnings(origin, wanted, found)
-    dataset.runs = _runs(dataset, found.values())
+    starts = calendar.utc(dataset.steps["time"].to_numpy())
+    dataset.files, dataset.runs = used, _runs(found.values(), starts, hours)
+    warnings = weather_warnings(origin, wanted, matches, starts, dataset.runs)
+    dataset.warnings = [notice.edited(shown) for notice in warnings]
+    shutil.rmtree(scratch, ignore_errors=True)
     return dataset
 
 
 def _runs(
-    dataset: Dataset, sources: Iterable[CovariateSource]
+    sources: Iterable[CovariateSource], starts: np.ndarray, hours: int
 ) -> dict[np.datetime64, np.datetime64]:
-    steps, hours = dataset.steps, dataset.spec.period_hours
-    starts = dataset.calendar.utc(steps["time"].to_numpy()).astype("M8[h]")
-    oldest = np.fmin.reduce([source.runs(starts, hours) for source in sources]).astype("M8[h]")
-    return {start: run for start, run in zip(starts, oldest, strict=True) if not np.isnat(run)}
+    oldest = np.fmin.reduce([source.runs(starts, hours) for source in sources])
+    pairs = zip(starts.astype("M8[h]"), oldest.astype("M8[h]"), strict=True)
+    return {start: run for start, run in pairs if not np.isnat(run)}
 
 
 def _dataset_spec(origin: ModelOrigin) -> DatasetSpec:
@@ -169,93 +169,3 @@ def _dataset_spec(origin: ModelOrigin) -> DatasetSpec:
         return DatasetSpec.model_validate(shared | {"covariates": entries})
     except ValidationError:
         raise InputError("The model is damaged. Restore it, or fit and save it again.") from None
-
-
-def _open_sources(
-    wanted: Mapping[str, Covariate], fields: Sequence[Field], variables: Mapping[str, str]
-) -> dict[str, CovariateSource]:
-    """Raises once for all the covariates that are missing, since a forecast often lacks several."""
-    sources, missing = {}, []
-    for name, covariate in wanted.items():
-        trained = covariate.variable or name
-        given = variables.get(name) or variables.get(trained)
-        try:
-            sources[name] = _open_source(name, covariate, fields, given)
-        except InputError as error:
-            if given or named(fields, trained):
-                raise InputError(error.notice.prefixed(f"Covariate '{name}': ")) from None
-            missing.append(name)
-    if missing:
-        needed = (f"'{n}' ({wanted[n].label}, as '{wanted[n].variable or n}')" for n in missing)
-        first = missing[0]
-        example = Setting("variables", f"{first}=NAME", f"`variables={{'{first}': 'NAME'}}`")
-        held = short_list(sorted({field.name for field in fields}), 60) or "no field on a map"
-        raise InputError(
-            Notice(
-                "missing_weather",
-                f"The weather lacks what the model needs: {'; '.join(needed)}. The files hold: "
-                f"{held}. Add files",
-                Remedy(", or give their own name for it, as in ", example),
-                ".",
-                covariates=missing,
-            )
-        )
-    return sources
-
-
-def _open_source(
-    name: str, covariate: Covariate, fields: Sequence[Field], given: str | None
-) -> CovariateSource:
-    variable, _, level = (given or covariate.variable or name).partition("@")
-    keys = covariate.model_dump(include={"level", "level_type", "static", "fill"})
-    if level:
-        try:
-            keys |= {"level": float(level), "level_type": None}
-        except ValueError:
-            raise InputError(f"the level '{shorten(level)}' is not a number.") from None
-    elif given and not all_levels(named(fields, variable)):  # its name says the level
-        keys |= {"level": None, "level_type": None}
-    spec = CovariateSpec.model_construct(variable=variable, aggregate=covariate.aggregate, **keys)
-    chosen = choose_fields(name, spec, fields)
-    # How the training files were accumulated says nothing of a forecast run, which tells its own.
-    stated = all((each.records["start"] == each.records["run"]).all() for each in chosen)
-    if not (all(each.from_runs for each in chosen) and (stated or not covariate.from_runs)):
-        spec = spec.model_copy(update={"accumulation": covariate.accumulation})
-    source = CovariateSource(name, chosen, spec, covariate.units)
-    if source.units and covariate.units and conversion(source.units, covariate.units) != (1, 0):
-        raise InputError(
-            f"the model takes it in {covariate.units}, and {variable} is in {source.units}, which "
-            "zdsub cannot convert. Check the variable, or convert the files."
-        )
-    source.units = source.units or covariate.units  # so that derived covariates get theirs
-    return source
-
-
-def _warnings(
-    origin: ModelOrigin, wanted: Mapping[str, Covariate], sources: Mapping[str, CovariateSource]
-) -> list[str]:
-    found: dict[str, list[str]] = {}
-    for name, source in sources.items():
-        covariate, texts = wanted[name], []
-        if covariate.units and not source.file_units:
-            texts.append(f"the files state no units, so {covariate.units} is assumed.")
-        elif source.file_units and not covariate.units:
-            texts.append(
-                f"the files are in {source.file_units}, and the training files stated no units. "
-                "Check that they were the same."
-            )
-        elif any(as_notice(note).code == "units_converted" for note in source.notes):
-            texts.append(
-                f"converted from {source.file_units} to the model's units, {source.units}."
-            )
-        trained = covariate.resolution or Resolution(max(origin.cell_degrees), 0)
-        for new, old, unit in zip(source.resolution, trained, ("°", " h"), strict=True):
-            if new and old and max(new / old, old / new) > _OTHER_RESOLUTION:
-                texts.append(
-                    f"the weather comes at a resolution of {new:.3g}{unit}, and the model was "
-                    f"trained at {old:.3g}{unit}. Finer weather has sharper peaks, so counts and "
-                    "probabilities may be biased."
-                )
-        for text in texts:
-            found.setdefault(text, []).append(name)
-    return [f"{', '.join(names)}: {text}" for text, names in found.items()]

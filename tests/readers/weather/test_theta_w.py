@@ -50,7 +50,8 @@ def test_needs_both_at_each_time_and_survives_dry_air(tmp_path):
 
 def test_the_humiditys_file_counts_as_read(tmp_path):
     files = aloft("t", 280, "K"), aloft("r", 50, "%"), aloft("u", 5, "m s-1")
-    assert len(source(tmp_path, *files, variable="theta_w").files_read) == 2
+    covariate = source(tmp_path, *files, variable="theta_w")
+    assert len(covariate.files_for(covariate.covered(6), 6)) == 2
 
 
 def test_says_what_is_lacking(tmp_path):

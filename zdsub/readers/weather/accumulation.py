@@ -6,8 +6,8 @@ that the files state. Otherwise totals in forecast runs, except ERA5's, are take
 start, and all else to cover one step.
 
 Where a wrong guess is likely, a sample of the values is read. Running totals hardly ever fall,
-while amounts fall about as much as they rise. The sample only ever leads to a refusal that asks
-for `accumulation`, never to another guess, and a dry sample tells nothing.
+while amounts fall about as much as they rise. The sample tells a short run of IFS from ERA5's.
+Otherwise it only leads to a refusal that asks for `accumulation`. A dry sample tells nothing.
 """
 
 import math
@@ -22,6 +22,7 @@ from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.fields import UNKNOWN, Field, Statistic, Window, reading
 from zdsub.readers.weather.known_variables import is_precipitation
+from zdsub.readers.weather.runs import has_era5_runs
 from zdsub.readers.weather.timeline import usual_gap
 from zdsub.readers.weather.units import is_rate
 
@@ -102,9 +103,11 @@ def _guess(fields: Sequence[Field], records: np.ndarray, unsettled: np.ndarray) 
     field, runs, times = fields[0], records["run"][unsettled], records["time"][unsettled]
     gap = usual_gap(np.unique(records["time"]))
     has_runs = (runs != UNKNOWN).all() and (runs != times).any()
-    # ERA5's forecasts start at 06 and 18 UTC, and give each hour's own amount.
-    era5_runs = field.from_ecmwf and (runs % (12 * SECONDS_PER_HOUR) == 6 * SECONDS_PER_HOUR).all()
-    if has_runs and not era5_runs and field.statistic == "total":
+    # ERA5's runs give each hour's own amount. The start of one of IFS's looks the same, but grows.
+    is_era5 = has_era5_runs(fields) and not (
+        unsettled.all() and _keeps_growing(fields, records, runs)
+    )
+    if has_runs and not is_era5 and field.statistic == "total":
         if (
             unsettled.all()
             and is_precipitation(field)

@@ -15,6 +15,8 @@ ERA5, IFS, GFS, ICON, ARPEGE = "ERA5", "IFS", "GFS", "ICON", "ARPEGE"
 CENTRES = {ERA5: ECMWF, IFS: ECMWF, GFS: "kwbc", ICON: "edzw", ARPEGE: "lfpw"}
 
 _LAYER = "pressureFromGroundLayer"
+_FREEZING = "isothermZero"
+_WHOLE_COLUMN = ("surface", "entireAtmosphere", "mostUnstableParcel", "unknown")
 _MOST_UNSTABLE = "of the most unstable parcel"
 _MIXED = "of a mixed-layer parcel"
 _SURFACE = "of the surface parcel"
@@ -37,6 +39,15 @@ class Form:
     """Of all its values, where models disagree on that."""
     undefined: float = math.nan
     """What it holds where the quantity is not defined."""
+
+    def is_at(self, level: float | None, level_type: str | None) -> bool:
+        """Whether a catalog entry of its name, with these keys, may have meant this form."""
+        if not self.kind:
+            return self.level_type in ("", level_type or PRESSURE)
+        if level_type is None:
+            return self.level == level and self.level_type != _FREEZING
+        stated = (self.level_type,) if self.level_type else _WHOLE_COLUMN
+        return self.level == level and level_type in stated
 
     def part_of(self, field: Field) -> Field | None:
         """The records of the field that have this form's name and level."""
@@ -125,8 +136,9 @@ QUANTITIES = (
         "Freezing level",
         (
             Form(ERA5, ("deg0l",), kind="above the ground"),
-            Form(GFS, ("gh",), "isothermZero", kind=_ABOVE_SEA),
-            Form(ICON, ("HZEROCL", "h"), "isothermZero", kind=_ABOVE_SEA),
+            Form(GFS, ("gh",), _FREEZING, kind=_ABOVE_SEA),
+            Form(ICON, ("HZEROCL",), kind=_ABOVE_SEA),
+            Form(ICON, ("h",), _FREEZING, kind=_ABOVE_SEA),
         ),
     ),
     Quantity(

@@ -19,10 +19,11 @@ from zdsub.readers.weather import limits
 from zdsub.readers.weather.accumulation import may_be_daily, settle_intervals, settle_statistic
 from zdsub.readers.weather.fields import PRESSURE, UNKNOWN, Field, Loader, Window, reading
 from zdsub.readers.weather.files import scan_file
+from zdsub.readers.weather.interpolation import InterpolatedInstants, SplitIntervals, Stretch
 from zdsub.readers.weather.known_variables import is_precipitation
 from zdsub.readers.weather.mesh import LonLatMesh
 from zdsub.readers.weather.regrid import regridder
-from zdsub.readers.weather.runs import is_forecast
+from zdsub.readers.weather.runs import from_runs, is_forecast
 from zdsub.readers.weather.theta_w import THETA_W, USUAL_LEVEL_HPA, derive_theta_w
 from zdsub.readers.weather.timeline import Instants, Intervals, Recipe, RecordGroups, usual_gap
 from zdsub.readers.weather.units import conversion
@@ -51,13 +52,20 @@ class CovariateSource:
     """A covariate's records in its files. Picklable, safe on threads, and holds no file open."""
 
     def __init__(
-        self, name: str, fields: Sequence[Field], spec: CovariateSpec, units: str = ""
+        self,
+        name: str,
+        fields: Sequence[Field],
+        spec: CovariateSpec,
+        units: str = "",
+        step_hours: float = 0,
     ) -> None:
-        """Values are converted to `units` where that is possible."""
+        """Values are converted to `units` where possible, and interpolated to any `step_hours`."""
         first = fields[0]
         self.name, self.variable = name, first.name
         self.file_units = next((field.units for field in fields if field.units), "")
-        self.units = units if units and conversion(self.file_units, units) else self.file_units
+        # The aggregate may yet turn an amount into a rate, or a rate into an amount.
+        targets = (units, units.removesuffix(" h-1"), units.removesuffix(" h")) if units else ()
+        self.units = next((u for u in targets if conversion(self.file_units, u)), self.file_units)
         self.long_name = first.long_name
         if first.level_type == PRESSURE and first.long_name and len(first.levels):
             self.long_name += f" at {first.levels[0]:g} hPa"
@@ -77,9 +85,9 @@ class CovariateSource:
         self._fields = list(fields)
         self._conversions = [self._conversion(field) for field in fields]
         records = np.concatenate([field.records for field in fields])
-        self.from_runs = all(field.from_runs for field in fields)
-        self._runs = records["run"].copy()
-        self._addresses = records["address"].copy()
+        self.from_runs = from_runs(fields)
+        self._records = records  # whose intervals the timeline settles
+        self._addresses = records["address"]
         self._owners = np.repeat(np.arange(len(fields)), [len(field.records) for field in fields])
         self._never_negative = self._is_by_date = False
         self._timeline: Instants | Intervals | None = None
@@ -90,6 +98,11 @@ class CovariateSource:
                 self.notes.append("Static: only the first time in the files is used.")
         else:
             self._timeline = self._make_timeline(records, spec)
+            if step := round(step_hours * SECONDS_PER_HOUR):
+                kind = (
+                    InterpolatedInstants if isinstance(self._timeline, Instants) else SplitIntervals
+                )
+                self._timeline = kind(**vars(self._timeline), step=step)
             self._slots = self._timeline.slots
 
     def _conversion(self, field: Field) -> tuple[float, float]:
@@ -165,15 +178,38 @@ class CovariateSource:
             round(degrees, 6), 0.0 if self.is_static else usual_gap(times) / SECONDS_PER_HOUR
         )
 
-    @property
-    def files_read(self) -> set[str]:
-        """As messages name them, without those that only repeat the times and mesh of others."""
+    def files_for(self, starts: np.ndarray, period_hours: int) -> set[str]:
+        """Those that give these periods their values, as messages name them."""
         members, first = self._slots
-        slots, owners = np.repeat(np.arange(len(first) - 1), np.diff(first)), self._owners[members]
+        recipes = [[{0: 1.0}]] if self.is_static else self._recipes(starts, period_hours)
         best: dict[tuple, Field] = {}
-        for slot, owner in zip(slots.tolist(), owners.tolist(), strict=True):
-            best.setdefault((slot, self._fields[owner].mesh.key), self._fields[owner])
+        for slot in {slot for recipe in recipes for term in recipe or () for slot in term}:
+            for owner in self._owners[members[first[slot] : first[slot + 1]]].tolist():
+                best.setdefault((slot, self._fields[owner].mesh.key), self._fields[owner])
         return {file for field in best.values() for file in (field.file, field.second_file) if file}
+
+    def disagreement(self, grid: Grid) -> tuple[str, str] | None:
+        """A file in use, and one that gives other values for its hours but names no other run."""
+        records, best = self._records, self._slots.best
+        if len(best) == len(records) and len(np.unique(records["run"] == UNKNOWN)) == 1:
+            return None
+        used: dict[tuple, int] = {}
+        stamps, runs = records[["time", "start"]].tolist(), records["run"].tolist()
+        for record in best.tolist():
+            used[stamps[record], runs[record]] = record
+        pairs = [
+            (winner, record)
+            for record, (stamp, run) in enumerate(zip(stamps, runs, strict=True))
+            if (winner := used.get((stamp, UNKNOWN), used.get((stamp, run), record))) != record
+            and self._owners[winner] != self._owners[record]
+        ]
+        size = max(limits.BATCH_VALUES // grid.n_cells, 1)
+        for batch in (np.array(pairs[i : i + size]) for i in range(0, len(pairs), size)):
+            differs = _differ(*(self._read_records(grid, each, None) for each in batch.T))
+            if differs.any():
+                one, other = self._owners[batch[differs.argmax()]]
+                return self._fields[one].file, self._fields[other].file
+        return None
 
     def native_grid(self) -> Grid:
         """The cells of the first file, for a dataset that names no grid."""
@@ -226,10 +262,30 @@ class CovariateSource:
         """The oldest forecast run that each period takes weather from; NaT if there is none."""
         found = np.full(len(starts), UNKNOWN)  # which is NaT
         if not self.is_static and is_forecast(self._fields):
-            runs = self._runs[self._slots.best]
+            runs = self._records["run"][self._slots.best]
             for period, recipe in enumerate(self._recipes(starts, period_hours)):
                 found[period] = min((runs[s] for t in recipe or () for s in t), default=UNKNOWN)
         return found.astype("datetime64[s]")
+
+    def run_between(self, start: int, end: int) -> int | None:
+        """The forecast run that gives the weather after `start` up to `end`, if only one does."""
+        best = self._records[self._slots.best]
+        runs = np.unique(best["run"][(best["time"] > start) & (best["time"] <= end)])
+        return int(runs[0]) if len(runs) == 1 and runs[0] != UNKNOWN else None
+
+    def coarser(self, period_hours: int, day_start: int) -> list[Stretch]:
+        """Where its steps are longer than `step_hours`, and that matters."""
+        if not isinstance(self._timeline, InterpolatedInstants | SplitIntervals):
+            return []
+        return self._timeline.coarser(period_hours * SECONDS_PER_HOUR, day_start * SECONDS_PER_HOUR)
+
+    def lacks_end(self, start: np.datetime64, period_hours: int) -> bool:
+        """Whether a period with no value has several steps, and lacks only the one at its end."""
+        if not isinstance(self._timeline, InterpolatedInstants):
+            return False
+        seconds = np.array([start], "datetime64[s]").astype(np.int64)
+        [plain] = Instants.recipes(self._timeline, seconds, period_hours * SECONDS_PER_HOUR)
+        return sum(map(len, plain or ())) > 1
 
     def _recipes(self, starts: np.ndarray, period_hours: int) -> list[Recipe | None]:
         seconds = np.asarray(starts).astype("datetime64[s]").astype(np.int64)
@@ -284,7 +340,7 @@ class CovariateSource:
         last = max(i for i, field in enumerate(fields) if field.mesh.key == fields[0].mesh.key)
         if last and not fields[0].has_time:
             one, other = self._read_records(grid, self._slots.members[[0, last]], None)
-            if (np.abs(one - other) > _COPY_TOLERANCE * np.nan_to_num(np.abs(one)).max()).any():
+            if _differ(one, other):
                 cause = Notice(
                     "undated_series",
                     f"{fields[0].file} and {fields[last].file} state no time, yet differ.",
@@ -339,6 +395,12 @@ class CovariateSource:
                 return values
             result[own] = values
         return result
+
+
+def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """For each two (lat, lon) fields, whether they are more than copies where both have values."""
+    largest = np.nan_to_num(np.abs(one)).max(axis=(-2, -1), keepdims=True)
+    return (np.abs(one - other) > _COPY_TOLERANCE * largest).any(axis=(-2, -1))
 
 
 def _batches(

@@ -10,7 +10,8 @@ Intervals must fill a period exactly, end to end, and none is ever split. Totals
 start are first differenced. A mean counts as its value times its length, so means and totals add
 up alike.
 
-Nothing is interpolated in time: a period that lacks a step has no recipe, and so no value.
+A period that lacks a step has no recipe, and so no value. Only `interpolation`, which is for new
+weather under a saved model, fills in between steps.
 """
 
 from dataclasses import dataclass
@@ -126,7 +127,7 @@ class Intervals:
     durations: np.ndarray
     """Of each slot, in hours."""
     segments: np.ndarray
-    """Rows of start, end, slot, and the slot to subtract or -1; by start, then shortest lead."""
+    """Rows of start, end, slot, the slot to subtract or -1, and length; by start, then lead."""
     statistic: Statistic
     aggregate: Aggregate
 
@@ -139,9 +140,8 @@ class Intervals:
         slot = np.arange(len(best))
         grows = np.r_[False, (start[1:] == start[:-1]) & (run[1:] == run[:-1])]
         grows &= (statistic != "extreme") & (np.roll(end, 1) > start)
-        segments = np.column_stack(
-            [np.where(grows, np.roll(end, 1), start), end, slot, np.where(grows, slot - 1, -1)]
-        )
+        begin = np.where(grows, np.roll(end, 1), start)
+        segments = np.column_stack([begin, end, slot, np.where(grows, slot - 1, -1), end - begin])
         segments = segments[
             np.lexsort((end, -np.where(run == UNKNOWN, start, run), segments[:, 0]))
         ]
@@ -160,11 +160,12 @@ class Intervals:
         """The total over the segments, or that total for each hour."""
         hours = (segments[-1][1] - segments[0][0]) / SECONDS_PER_HOUR if per_hour else 1
         term: Term = {}
-        for _, _, added, subtracted in segments:
+        for begin, end, added, subtracted, length in segments:
+            share = (end - begin) / length  # below 1 only where a segment was cut
             for slot, sign in ((added, 1), (subtracted, -1)):
                 if slot >= 0:
                     size = 1 if self.statistic == "total" else self.durations[slot]
-                    term[slot] = term.get(slot, 0) + sign * size / hours
+                    term[slot] = term.get(slot, 0) + sign * share * size / hours
         return {slot: weight for slot, weight in term.items() if weight}
 
     def _recipe(self, start: int, end: int, inside: list[list[int]]) -> Recipe | None:

@@ -1,8 +1,10 @@
 """Choosing, among all that the files hold, the variable, level and qualifiers that are named."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from zdsub.errors import InputError, suggest
 from zdsub.notices import Notice, Remedy, Setting, joined, quoted_key
 from zdsub.readers.weather.fields import PRESSURE, UNKNOWN, UNUSABLE, Field
 from zdsub.readers.weather.known_variables import is_invariant
+from zdsub.text import shorten
 
 LAYER = "layer"
 INCIDENTAL = (
@@ -27,6 +30,12 @@ INCIDENTAL = (
 
 _ABSENT = "none"
 
+# A level as messages list it: "850", "isothermZero" or "18000 to 0 (pressureFromGroundLayer)".
+_LEVEL = re.compile(
+    r"(?P<level>-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)?( to [-\d.e+]+)?"
+    r"[ @(]*(?P<type>[A-Za-z_][\w ]*)?\)?"
+)
+
 _MOST_LISTED = 60
 _MOST_LEVELS_LISTED = 150  # enough for ECMWF's 137
 
@@ -42,6 +51,15 @@ def split_variable(variable: str) -> tuple[str, dict[str, str]]:
         return variable, {}
     pairs = (part.partition("=") for part in parts)
     return name, {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def split_level(text: str) -> tuple[str, float | None, str | None]:
+    """The variable, level and type of level in "t@850", "gh@isothermZero" or "t@2@hybrid"."""
+    variable, _, place = (part.strip() for part in text.partition("@"))
+    found = _LEVEL.fullmatch(place)
+    if found is None:
+        raise InputError(f"'{shorten(place)}' is neither a level nor a type of level.")
+    return variable, float(found["level"]) if found["level"] else None, found["type"]
 
 
 def qualifies(field: Field, wanted: dict[str, str]) -> bool:
@@ -93,6 +111,27 @@ def named(fields: Sequence[Field], variable: str) -> list[Field]:
     """The fields that a `variable` means: a name, and any qualifiers after it."""
     name, wanted = split_variable(variable)
     return [field for field in _of_name(fields, name) if qualifies(field, wanted)]
+
+
+def full_names(offered: Iterable[Field], fields: Sequence[Field]) -> list[str]:
+    """For each level of those offered, the text for `split_level` that picks it among `fields`."""
+    places: dict[tuple, list[Field]] = defaultdict(list)
+    for field in fields:
+        for level in field.levels.tolist() or [None]:
+            places[field.name, field.level_type, level].append(field)
+    keys = cache(lambda place: telling_keys(places[place]))
+    names: dict[str, None] = {}
+    for field in offered:
+        for level in field.levels.tolist() or [None]:
+            rivals = {
+                kind for name, kind, at in places if name == field.name and level in (None, at)
+            }
+            where = [] if level is None else [f"{level:g}"]
+            if field.level_type and len(rivals) > 1:
+                where.append(field.level_type)
+            variable = field.name + suffix(field, keys((field.name, field.level_type, level)))
+            names["@".join([variable, *where])] = None
+    return list(names)
 
 
 def choose_variable(fields: Sequence[Field], variable: str | None, fallback: str) -> list[Field]:
