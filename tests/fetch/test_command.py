@@ -48,7 +48,7 @@ def entry(name):
 
 
 def events_in(name):
-    return zdsub.open_dataset(name, "data_catalog.yaml").manifest.report.events_in_voxels
+    return zdsub.open_dataset(name, "data_catalog.yaml").manifest.build_report.events_in_voxels
 
 
 def reports_in(bounds, without=()):

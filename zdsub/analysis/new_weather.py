@@ -64,12 +64,6 @@ def open_weather(
     `variables` gives the files' names for covariates, or for the training files' variables.
     `shown` turns a file's name into the one that its owner knows.
     """
-    if origin.grid is None:
-        raise InputError(
-            "The model was saved by an earlier zdsub, without its grid or the names of its "
-            "variables, so it cannot read weather files. Fit and save it again, or apply it to a "
-            "dataset of the catalog."
-        )
     folder = Path(mkdtemp(prefix="zdsub-weather-", dir=inside))
     try:
         dataset = _build(origin, files, variables, folder, most_bytes, shown)
@@ -88,16 +82,12 @@ def _build(
     most_bytes: float,
     shown: Callable[[str], str],
 ) -> NewWeather:
+    wanted = origin.weather_covariates()
     store, scratch, grid = folder / "store", folder / "scratch", origin.grid
     assert grid is not None
     store.mkdir()
     scratch.mkdir()
     covariates, spec = dict(with_inputs(origin.covariates)), _dataset_spec(origin)
-    wanted = {
-        n: c for n, c in covariates.items() if c.is_from_files and n not in origin.static_fields
-    }
-    if all(covariate.static for covariate in wanted.values()):
-        raise InputError("The model uses no weather, so new weather would change nothing.")
     known = dict.fromkeys([*wanted, *(c.variable for c in wanted.values() if c.variable)])
     for name in variables.keys() - known:
         raise InputError(

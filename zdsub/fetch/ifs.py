@@ -64,8 +64,8 @@ class Forecast:
     def open(self) -> NewWeather:
         """Once it has been fetched."""
         weather = open_weather(self.origin, [piece.path for piece in self.pieces], {})
-        about = {"title": "IFS", "credits": (Credit(**SERVICE.as_credit()),)}
-        weather.spec = weather.spec.model_copy(update=about)
+        credits = (Credit(**SERVICE.as_credit()),)
+        weather.title, weather.spec = "IFS", weather.spec.model_copy(update={"credits": credits})
         return weather
 
 

@@ -87,7 +87,7 @@ def plan(tiles: Grid, days: DateRanges, folder: Path) -> tuple[list[Piece], Date
 
 def daily_totals(file: Path) -> pd.Series:
     """The events in the box on each day that was observed."""
-    rows = pd.read_csv(file, comment="#", names=_COLUMNS, usecols=[_DAY, _COUNT])
+    rows = pd.read_csv(file, compression="gzip", comment="#", names=_COLUMNS)
     totals = rows.groupby(_DAY)[_COUNT].sum()
     return totals.set_axis(pd.to_datetime(totals.index.astype(str), format="%Y%m%d"))
 
