@@ -182,15 +182,15 @@ class OutlookFiles(pn.viewable.Viewer):
         self._dispatcher.on_page(partial(self._describe, files, read))
         return view.but(dataset=given.dataset, given=given)
 
-    def _received(self, _kind: str) -> None:
+    def _received(self, kind: str) -> None:
         # Of files for the same hours, the reader takes the first.
         latest = self.uploads.open().files[::-1]
         weather = tuple(file.path for file in latest if file.kind == WEATHER)
         model = next((file.path for file in latest if file.kind == MODEL), None)
-        if (weather, model) != (self.weather, self.model):
+        run = None if kind == WEATHER and len(weather) >= len(self.weather) else self.run  # a drop
+        if (weather, model, run) != (self.weather, self.model, self.run):
             with param.parameterized.batch_call_watchers(self):  # The map then knows better.
-                is_new = weather[:1] != self.weather[:1] and len(weather) >= len(self.weather)
-                self.param.update(weather=weather, model=model, run=None if is_new else self.run)
+                self.param.update(weather=weather, model=model, run=run)
                 self._describe(self._present)
 
     def _describe(
