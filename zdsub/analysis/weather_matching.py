@@ -239,8 +239,9 @@ def _as_trained(
         result.append(new)
         seen.setdefault(form, (field, steps))
     remarks = []
+    owner = f"{wanted.model}'s" if wanted.kind else "the training files'"
+    ours = f"{owner} {covariate.variable or name}"
     for form, (field, steps) in seen.items():
-        ours = f"{wanted.model}'s {wanted.names[0]}"
         if form is None:
             if wanted.kind and field.centre and trained.is_known:
                 text = (
