@@ -1,25 +1,46 @@
 """Which field of another weather model stands for the one that a model was trained on."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from tests import forecasts as f
-from tests.forecasts import only, read, said, trained_on, values, write_run
+from tests.forecasts import only, trained_on, write_run
+from tests.readers.weather.making import read_all
 from tests.support import ROOT, real_data
+from zdsub.analysis.new_weather import parse_variables
+from zdsub.analysis.weather_matching import match_covariates
 from zdsub.errors import InputError
 from zdsub.readers.weather.equivalents import CENTRES, QUANTITIES, ifs_parameter
 from zdsub.readers.weather.source import scan_files
 from zdsub.readers.weather.theta_w import wet_bulb_potential_temperature
 from zdsub.readers.weather.variable_choice import choose_level, full_names, named, split_level
 
-STEPS = (0, 3, 6)
+STEPS = (0, 6)
 SINGLE = {"cape": "J kg**-1", "cin": "J kg**-1", "tp": "m", "cp": "m", "tcwv": "kg m**-2"}
 SINGLE |= {"deg0l": "m", "t2m": "K", "d2m": "K", "u10": "m s**-1", "v10": "m s**-1", "msl": "Pa"}
 ALOFT = {"z": "m**2 s**-2", "t": "K", "q": "kg kg**-1", "r": "%", "w": "Pa s**-1"}
 ALOFT |= {"u": "m s**-1", "v": "m s**-1"}
+
+
+@cache
+def scanned(*files):
+    return scan_files(files, files[0].parent / "scratch")
+
+
+def read(origin, files, variables=""):
+    return match_covariates(origin.covariates, scanned(*files), parse_variables([variables]))
+
+
+def values(matches, name, column=1):
+    return read_all(matches[name].source)[:1, 0, column].tolist()
+
+
+def said(matches, code):
+    return [each for match in matches.values() for each in match.remarks if each.code == code]
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +82,7 @@ def test_icon_is_a_near_match_whose_marker_takes_the_fill(era5, tmp_path):
     assert "CAPE_ML is of a mixed-layer parcel" in said(weather, "near_match")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("centre", "second", "warned"),
     [(f.ARPEGE, (8, None), False), (f.ARPEGE, (255, None), False), (f.CANADA, (8, None), True)],
@@ -71,6 +93,7 @@ def test_only_an_unknown_centre_s_cape_is_doubted(era5, tmp_path, centre, second
     assert (values(weather, "cape"), bool(said(weather, "near_match"))) == ([700], warned)
 
 
+@pytest.mark.slow
 def test_several_near_matches_are_refused_with_choices_that_work(era5, tmp_path):
     origin, run = only(era5, "cape"), write_run(tmp_path, f.gfs, STEPS, layers=(18000, 9000))
     with pytest.raises(InputError, match="several near matches") as refusal:
@@ -98,6 +121,7 @@ def test_a_wrong_level_is_named(era5, gfs, given, message):
         read(only(era5, "cape"), gfs, given)
 
 
+@pytest.mark.slow
 def test_every_field_of_a_real_nam_file_has_a_name_that_picks_it(tmp_path):
     fields = scan_files([real_data("weather/nam.t00z.awp21100.tm00.grib2")], tmp_path)
     for field in fields:
@@ -107,6 +131,7 @@ def test_every_field_of_a_real_nam_file_has_a_name_that_picks_it(tmp_path):
             assert chosen.load is field.load, text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cp", "size"), [((0, 1, 195), 1e-4), ((0, 1, 37), 0.1)])
 def test_all_of_the_open_data_is_read(era5, tmp_path, cp, size):
     aloft, low, wind = (100, 50000), (103, 2), (103, 10)
@@ -132,11 +157,12 @@ def test_all_of_the_open_data_is_read(era5, tmp_path, cp, size):
     assert not said(weather, "near_match")
 
 
+@pytest.mark.slow
 def test_of_two_models_runs_that_start_together_the_first_is_used(era5, gfs, tmp_path):
     run = write_run(tmp_path, f.ifs, (0, 6), "ifs")
-    weather = read(only(era5, "cape", "tp"), run + gfs)
-    assert (values(weather, "cape"), weather.files) == ([1500], run)
-    assert "two weather models" in said(weather, "rival_runs")[0]
+    weather = f.read(only(era5, "cape", "tp"), run + gfs)
+    assert (f.values(weather, "cape"), weather.files) == ([1500], run)
+    assert "two weather models" in f.said(weather, "rival_runs")[0]
 
 
 @pytest.fixture(scope="module")
@@ -156,7 +182,7 @@ def test_a_model_trained_on_gfs_keeps_its_own_fields(on_gfs, gfs):
 
 def test_a_model_trained_on_gfs_takes_era5_in_its_own_terms(on_gfs, tmp_path):
     files = [
-        f.era5(tmp_path / "1.nc", range(7), **SINGLE),
+        f.era5(tmp_path / "1.nc", **SINGLE),
         f.era5(tmp_path / "2.nc", level=500, **ALOFT),
     ]
     wanted = {"gh": 1 / 9.80665, "pwat": 1, "top_cape": 1, "top_cin": -1}

@@ -38,7 +38,13 @@ def hours(*numbers):
     return list(at(*numbers).astype("M8[h]"))
 
 
-@pytest.mark.parametrize(("day_start", "length"), [(0, 6), (-11, 6), (0, 3), (5, 24)])
+@pytest.mark.parametrize(
+    ("day_start", "length"),
+    [
+        (-11, 6),
+        *(pytest.param(*each, marks=pytest.mark.slow) for each in [(0, 6), (0, 3), (5, 24)]),
+    ],
+)
 def test_a_run_that_turns_coarser_gives_what_hourly_steps_would(
     hourly, tmp_path, day_start, length
 ):
@@ -72,6 +78,7 @@ def test_steps_of_half_a_day_are_not_interpolated(hourly, tmp_path):
     assert "too coarse" in said(weather, "coarser_steps")[0]
 
 
+@pytest.mark.slow
 def test_a_sum_of_finer_steps_has_as_many_as_in_training(tmp_path):
     f.era5(tmp_path / "past.nc", range(0, 24, 3), cape="J kg**-1")
     origin = trained_on(tmp_path, {"cape": {"path": "past.nc", "aggregate": "sum"}})

@@ -68,6 +68,7 @@ def test_the_weather_that_was_dropped_last_is_used_and_named(page, gappy):
     assert seen[0] == seen[2] != seen[1]
     assert [status[:8] for status in statuses(zone).values()] == ["in use", "not used"]
     assert page.files.in_use == "the weather a.nc"
+    assert "a.nc and b.nc give other values" in " ".join(page.map.exhibit.notes)
     drop(zone, {"notes.txt": b"Read me."})
     assert statuses(zone)["notes.txt"] == "not used: it cannot be read"
 
