@@ -78,7 +78,7 @@ def era5(path, hours=range(25), level=None, **units):
 
 def trained_on(folder, covariates, **entry):
     """All that a saved model would say of these covariates. It needs no fit."""
-    events = {"time": [START], "lon": GRID.lon[:1], "lat": GRID.lat[:1]}
+    events = {"time": [START + np.timedelta64(97, "m")], "lon": GRID.lon[:1], "lat": GRID.lat[:1]}
     pd.DataFrame(events).to_csv(folder / "events.csv", index=False)
     entry |= {"events": {"path": "events.csv", "observed": [["2020-05-31", "2020-06-02"]]}}
     entry |= {"covariates": covariates, "train": [2020]}
