@@ -177,7 +177,7 @@ def test_a_model_trained_on_gfs_keeps_its_own_fields(on_gfs, gfs):
     weather = read(on_gfs, gfs)
     wanted = {"cape": 10, "cin": -300, "gh": 5800, "pwat": 30, "top_cape": 2550, "top_cin": -150}
     assert {name: values(weather, name)[0] for name in wanted} == wanted
-    assert not said(weather, "near_match") + said(weather, "equivalent_field")
+    assert not any(match.remarks for match in weather.values())
 
 
 def test_a_model_trained_on_gfs_takes_era5_in_its_own_terms(on_gfs, tmp_path):
@@ -199,10 +199,13 @@ def test_a_model_trained_on_gfs_takes_era5_in_its_own_terms(on_gfs, tmp_path):
         ({"source": "cape in gfs.t00z.*"}, 10, False),
         ({"level_type": "surface"}, 10, False),
         ({"from_runs": True}, 10, True),
+        ({"centre": "kwbc"}, 10, False),
+        ({"centre": "kwbc", "file_level": 25500}, 2550, False),
+        ({"centre": "ecmf", "from_runs": True, "level_type": "surface"}, 2550, False),
     ],
 )
 def test_a_plain_cape_is_told_by_what_the_model_kept(era5, gfs, saved, cape, is_doubted):
-    covariate = era5.covariates["cape"].model_copy(update=saved)
+    covariate = era5.covariates["cape"].model_copy(update={"centre": ""} | saved)
     weather = read(era5.model_copy(update={"covariates": {"cape": covariate}}), gfs)
     assert values(weather, "cape") == [cape]
     assert bool(said(weather, "training_source_unknown")) == is_doubted

@@ -12,6 +12,7 @@ from zdsub.catalog.covariates import CovariateSpec
 from zdsub.errors import InputError
 from zdsub.notices import Notice, Remedy, Setting
 from zdsub.readers.weather.equivalents import (
+    CENTRES,
     ERA5,
     GEOPOTENTIAL,
     GFS,
@@ -124,7 +125,7 @@ def _seems_ncep(covariate: Covariate) -> bool:
 def _in_table(variable: str, covariate: Covariate, fields: Sequence[Field]) -> _Trained | None:
     """ERA5, GFS and ARPEGE all have a plain `cape`, so its name may not tell which it was."""
     name, qualifiers = split_variable(variable)
-    level, level_type = covariate.level, covariate.level_type
+    level, level_type = covariate.level or covariate.file_level, covariate.level_type
     if layer := re.fullmatch(r"(\d+)-0", qualifiers.pop(LAYER, "")):
         level = float(layer[1])
     found = [(each, form) for each, form in forms_named(name) if form.is_at(level, level_type)]
@@ -134,6 +135,9 @@ def _in_table(variable: str, covariate: Covariate, fields: Sequence[Field]) -> _
     forms = [form for each, form in found if each is quantity]
     if len({form.kind for form in forms}) == 1:
         return _Trained(quantity, forms[0], True)
+    if covariate.centre:
+        own = (form for form in forms if CENTRES[form.model] == covariate.centre)
+        return next((_Trained(quantity, form, True) for form in own), None)
     if _seems_ncep(covariate):
         return _Trained(quantity, next(form for form in forms if form.model == GFS), True)
     if not covariate.from_runs:

@@ -38,7 +38,7 @@ from zdsub.voxels.home import publishing, require_space, store_in
 from zdsub.voxels.manifest import FORMAT, Covariate, Manifest
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, write_table
 
-_FILE_FACTS = ("variable", "resolution", "from_runs")
+_FILE_FACTS = ("variable", "resolution", "from_runs", "centre", "file_level")
 _BYTES_PER_EVENT = 24
 _SIMULATED_MONTHS = 36
 _SIMULATED_FIELDS = 2 * 7  # as files, and again in the store

@@ -44,6 +44,8 @@ class Covariate(ManifestSection):
     variable: str | None = None  # its name in the files
     resolution: Resolution | None = None
     from_runs: bool = False  # whether its files name forecast runs
+    centre: str = ""  # the weather service that made its files, if they say
+    file_level: float | None = None  # the level that was read, though the catalog may name none
     level_type: str | None = None  # this and the next two are filled in when a model is saved
     fill: float | None = None
     accumulation: Accumulation | None = None

@@ -69,7 +69,8 @@ class CovariateSource:
         self.long_name = first.long_name
         if first.level_type == PRESSURE and first.long_name and len(first.levels):
             self.long_name += f" at {first.levels[0]:g} hPa"
-        self.standard_name = first.standard_name
+        self.standard_name, self.centre = first.standard_name, first.centre
+        self.file_level = float(first.levels[0]) if len(first.levels) else None
         self.is_static = looks_static(fields) if spec.static is None else spec.static
         self.notes = list(dict.fromkeys(note for field in fields for note in field.notes))
         if "direction" in f"{first.long_name} {first.standard_name}".lower():
