@@ -186,7 +186,8 @@ def test_a_bulletin_and_a_geotiff_name_true_times(pair, both):
     true, moved = both("predict toy --test 2013-06-30 --out OUT/")
     ours, theirs = folder_content(true), folder_content(moved)
     starts = np.datetime64("2013-06-30") + pair.shift + np.arange(0, 24, 6)
-    assert [name for name in ours if ".png" in name] == [f"outlook-{t}.png" for t in starts]
+    maps = {f"outlook-{time}.png" for time in [*starts, "2013-06-30"]}
+    assert {name for name in ours if name.startswith("outlook-")} == maps
     assert ours["day.tif"]["tags"]["first_period"] == f"{starts[0]}:00"
     assert ours["day.tif"]["bands"] == theirs["day.tif"]["bands"]
     undated = [

@@ -235,7 +235,7 @@ def test_the_bulletins_page_shows_its_files(one_run, drawn, tmp_path):
         title = (tmp_path / f"{name}-2014-07-20.png").read_text()
         assert f"{subject}: Sun 20 Jul 2014, 12–12 UTC" in title
     assert "<dt>Forecast run</dt><dd>Sun 20 Jul 2014 00 UTC</dd>" in page
-    assert ">+12 to +36 h<" in page
+    assert page.index("is past") < page.index(">+12 to +36 h<")
     assert "<b>" not in page
     assert f"Data: {LINE}." in html.unescape(page)
 

@@ -93,9 +93,13 @@ def _maps_and_page(
     whole_days = {each.day for each in all_fields if each.period == ALL}
     if has_one_period := len(calendar.periods) == 1:
         all_fields = [f for f in all_fields if f.period == ALL or f.day not in whole_days]
-    warnings = [{"sentence": text} for text in [*trust, *prediction.dataset.warnings, *caveats]]
+    # Doubts about the weather come first: the run may be past.
+    doubts, warnings = (
+        [{"sentence": text} for text in texts]
+        for texts in (prediction.dataset.warnings, [*caveats, *trust])
+    )
     sections: dict[str, list[dict[str, Any]]] = {
-        "Summary": [{"table": _summary(prediction, all_fields)}, *warnings]
+        "Summary": [*doubts, {"table": _summary(prediction, all_fields)}, *warnings]
     }
     for done, fields in enumerate(all_fields):
         report_progress("Drawing maps", done, len(all_fields))
