@@ -240,6 +240,7 @@ def test_the_bulletins_page_shows_its_files(one_run, drawn, tmp_path):
     assert f"Data: {LINE}." in html.unescape(page)
 
 
+@pytest.mark.slow
 def test_the_bulletin_gives_the_settings_only_at_its_foot(credited, workspace, drawn, tmp_path):
     model = zdsub.fit_dataset(credited.dataset, "summer", 12, method="clrl", pi0=0.2)
     prediction = forecast(credited, workspace, {"2014-07-20": 18}, model)
@@ -256,6 +257,7 @@ def test_the_bulletin_gives_the_settings_only_at_its_foot(credited, workspace, d
     assert len(drawn) == 2
 
 
+@pytest.mark.slow
 def test_a_day_of_one_period_is_drawn_once(toy, workspace, drawn, tmp_path):
     toy.entry["period_hours"] = 24
     model = zdsub.fit_dataset(toy.write().open(), "summer")
