@@ -208,13 +208,14 @@ class DataStoreHandler(Handler):
         assert request["data_format"] == "netcdf" and -360 <= west < east <= 360
         times = np.array([f"{d}T{t}" for d in request["date"] for t in request["time"]], "M8[ns]")
         result = weather[[FORM[dataset][name] for name in request["variable"]]]
+        if "pressure_level" in request:
+            [level] = map(float, request["pressure_level"])
+            result = result.sel(pressure_level=slice(level, level))
         result = result.assign_coords(longitude=(result.longitude - west) % 360 + west).sel(
             valid_time=np.intersect1d(times, weather.valid_time),
             latitude=slice(north, south),
             longitude=np.arange(west, east + 0.1, 0.25),
         )
-        if "pressure_level" in request:
-            result = result.sel(pressure_level=list(map(float, request["pressure_level"])))
         expver = ("valid_time", ["0001"] * result.sizes["valid_time"])
         result = self.server.alter(result.assign_coords(number=0, expver=expver))
         encoding = {name: {"zlib": True, "complevel": 1} for name in result}

@@ -229,7 +229,7 @@ class DataStore:
         clock = file["valid_time"]
         units, calendar = getattr(clock, "units", ""), getattr(clock, "calendar", "")
         times = decode_times(np.asarray(clock[:]), units, calendar).astype("M8[s]")
-        if (np.diff(times) <= np.timedelta64(0)).any():
+        if (times[1:] <= times[:-1]).any():
             found.append("its times are out of order")
         if len(absent := extract.hours[~np.isin(extract.hours.astype("M8[s]"), times)]):
             found.append(f"{variable.label} lacks {hour_text(absent[0])}")

@@ -31,7 +31,7 @@ LICENCE = "CC BY 4.0"
 # A chunk is one row, and the cache holds those that a tile leaves unfinished. So each is
 # compressed once, whether the values come by tiles or by hours.
 CHUNK_HOURS, _CHUNK_COLUMNS, _CACHE_BYTES = 240, 24, 32_000_000
-_DISK_BYTES_PER_PACKED = 1.3  # NetCDF compresses less well than the providers do
+_DISK_BYTES_PER_PACKED = 1.4  # NetCDF compresses less well than the providers do
 
 
 @dataclass(frozen=True)

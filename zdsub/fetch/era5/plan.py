@@ -1,6 +1,5 @@
 """Which files a download of ERA5 is made of, given those that are here already."""
 
-from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -66,29 +65,25 @@ def plan_era5(source: str, bounds: Bounds, days: DateRanges, folder: Path) -> Er
         raise FetchError("ERA5 starts in 1940. Choose later days.")
     warnings = [] if len(dates) == len(days.days()) else ["ERA5's first whole day is 1940-01-02."]
     files = {variable: hours_in_files(folder, variable, box) for variable in VARIABLES}
-
-    def lacking(hours: np.ndarray) -> Iterator[Extract]:
-        for variable, present in files.items():
-            if len(rest := np.setdiff1d(hours, np.concatenate([hours[:0], *present.values()]))):
-                yield Extract(variable, box, rest)
-
     hours, pieces = _hours_of(dates), []
-    if any(lacking(hours)):
+    lacking = {
+        variable: hours[~_among(hours, np.concatenate([hours[:0], *present.values()]))]
+        for variable, present in files.items()
+    }
+    if any(map(len, lacking.values())):
         connection = SOURCES[source].connect()
-        # The other source may have brought later hours.
-        last = min(
-            (rest[0] - HOUR for each in lacking(hours) if len(rest := _after(each, connection))),
-            default=hours[-1],
-        )
-        kept = dates[dates + 24 * HOUR <= last]
+        # Later hours may be here already, from the other source.
+        beyond = np.concatenate([rest[rest > connection.last_hour] for rest in lacking.values()])
+        kept = dates[dates + 24 * HOUR < beyond.min()] if len(beyond) else dates
         ending = f"{service.name} ends at {hour_text(connection.last_hour)}"
         if not len(kept):
             raise FetchError(f"{ending}, before the days that were asked for. Choose earlier ones.")
         if len(kept) < len(dates):
             warnings.append(f"{ending}, so the days after {kept[-1]} are left out.")
-        dates, hours = kept, _hours_of(kept)
-        for whole in lacking(hours[hours <= last]):
-            for extract in connection.divide(whole):
+            dates, hours = kept, _hours_of(kept)
+        for variable, rest in lacking.items():
+            wanted = rest[_among(rest, hours) & (rest <= connection.last_hour)]
+            for extract in connection.divide(Extract(variable, box, wanted)) if len(wanted) else ():
                 sizes = connection.download_bytes(extract), extract.disk_bytes
                 write = partial(_write, connection, extract)
                 pieces.append(Piece(folder / extract.file_name, *sizes, write))
@@ -96,7 +91,7 @@ def plan_era5(source: str, bounds: Bounds, days: DateRanges, folder: Path) -> Er
         Piece(path, 0, path.stat().st_size, partial(_refuse_lost, path))
         for present in files.values()
         for path, held in present.items()
-        if np.isin(held, hours).any()
+        if _among(held, hours).any()
     ]
     return Era5Plan(here + pieces, DateRanges.of_days(dates), warnings)
 
@@ -105,8 +100,9 @@ def _hours_of(dates: np.ndarray) -> np.ndarray:
     return np.unique(dates[:, None] + _HOURS_OF_A_DAY)
 
 
-def _after(extract: Extract, connection: Connection) -> np.ndarray:
-    return extract.hours[extract.hours > connection.last_hour]
+def _among(hours: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """As whole numbers, which NumPy looks up in a table."""
+    return np.isin(hours.view(np.int64), others.view(np.int64))
 
 
 def _write(connection: Connection, extract: Extract, draft: Path) -> None:
