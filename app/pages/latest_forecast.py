@@ -52,4 +52,4 @@ class LatestForecast:
 def _fetch(find_model: Callable[[], Model]) -> "Forecast":
     from zdsub.uploads.fetching import fetch_forecast
 
-    return fetch_forecast(find_model().origin, None)
+    return fetch_forecast(find_model(), None)

@@ -71,7 +71,7 @@ def _apply_files(
     # Without its settings, so that a change of method does not read the weather again.
     needs = model.origin.model_copy(update={"settings": ""})
     if files.run:
-        return model.apply(workspace, _open_forecast(workspace, needs, files.run)), []
+        return model.apply(workspace, _open_forecast(workspace, needs, files.run, model)), []
     weather = _open_weather(workspace, needs, files.weather, files.variables, upload)
     return model.apply(workspace, weather), weather.files
 
@@ -84,12 +84,14 @@ def _model(
     return fit_model(workspace, dataset, replace(spec, season=ALL))  # new weather has any season
 
 
-@cached()
-def _open_forecast(workspace: Workspace, origin: ModelOrigin, run: datetime) -> "NewWeather":
+@cached(ignore=["model"])
+def _open_forecast(
+    workspace: Workspace, origin: ModelOrigin, run: datetime, model: Model
+) -> "NewWeather":
     """Another model may need more of the run's fields."""
     from zdsub.uploads.fetching import fetch_forecast
 
-    return fetch_forecast(origin, run).open()
+    return fetch_forecast(model, run).open()
 
 
 @cached(ignore=["upload"])

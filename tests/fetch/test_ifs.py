@@ -3,6 +3,7 @@ import os
 import shutil
 from datetime import datetime
 from functools import cache
+from types import SimpleNamespace
 
 import pytest
 import xarray as xr
@@ -58,7 +59,7 @@ def ecmwf(published, own_home, tmp_path, monkeypatch):
 
 
 def plan(path, run=RUN, days=1):
-    return ifs.plan_forecast(zdsub.load_model(path).origin, run, days)
+    return ifs.plan_forecast(zdsub.load_model(path), run, days)
 
 
 def steps(forecast):
@@ -108,6 +109,17 @@ def test_an_older_run_of_06_utc_is_found_under_its_own_stream(ecmwf, project, mo
     assert steps(plan(model(), datetime(2025, 7, 14, 6))) == list(range(18, 43, 3))
 
 
+def test_a_model_of_another_season_fetches_no_field(ecmwf, project, model):
+    project.publish(ecmwf.folder, "2027-01-05", 24)
+    with pytest.raises(InputError, match="for 2027-01-05, and the model only for summer"):
+        plan(model(), datetime(2027, 1, 5))
+
+
+def test_the_runs_that_are_tried_now_start_on_the_hour():
+    newest = ifs._recent_runs()[0]
+    assert newest == ifs.parse_run(f"{newest:%Y-%m-%dT%H}")
+
+
 def test_a_field_that_one_step_lacks_is_named_before_any_is_fetched(ecmwf, model):
     index = ecmwf.folder / INDEX
     index.write_text(index.read_text().replace('"cp"', '"lsp"'))
@@ -152,7 +164,9 @@ def test_what_ifs_lacks_is_said_before_it_is_asked(ecmwf, model):
     covariates = {"cin": origin.covariates["cape"].model_copy(update={"variable": "cin"})}
     covariates["r750"] = origin.covariates["humidity"].model_copy(update={"level": 750})
     with pytest.raises(InputError, match=r"lacks what the model needs: 'cin' .*, 'r750' "):
-        ifs.plan_forecast(origin.model_copy(update={"covariates": covariates}), RUN)
+        ifs.plan_forecast(
+            SimpleNamespace(origin=origin.model_copy(update={"covariates": covariates})), RUN
+        )
     assert ecmwf.requests == []
 
 

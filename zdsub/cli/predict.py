@@ -198,7 +198,7 @@ def _on_forecast(model: "Model", run: str | None, days: int | None) -> Iterator[
 
     with progress_bar():
         start = ifs.parse_run(run) if run else None
-        forecast = ifs.plan_forecast(model.origin, start, days or ifs.USUAL_DAYS)
+        forecast = ifs.plan_forecast(model, start, days or ifs.USUAL_DAYS)
     click.echo(f"{forecast}. {size_statement(forecast.pieces)}", err=True)
     with progress_bar():
         forecast.fetch()

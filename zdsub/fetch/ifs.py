@@ -17,6 +17,7 @@ from pathlib import Path
 import eccodes
 import numpy as np
 
+from zdsub.analysis.model import Model
 from zdsub.analysis.new_weather import NewWeather, open_weather
 from zdsub.analysis.origin import ModelOrigin
 from zdsub.catalog.credits import Credit
@@ -89,18 +90,29 @@ def parse_run(text: str) -> datetime:
     )
 
 
-def plan_forecast(origin: ModelOrigin, run: datetime | None, days: int = USUAL_DAYS) -> Forecast:
+def plan_forecast(model: Model, run: datetime | None, days: int = USUAL_DAYS) -> Forecast:
     """Without a `run`, the newest one that has every step of so many whole days."""
-    fields = _needed_fields(origin)
+    fields = _needed_fields(model.origin)
     for candidate in [run] if run else _recent_runs():
         with suppress(Absent):
-            return _plan_run(origin, fields, candidate, days)
+            forecast = _plan_run(model.origin, fields, candidate, days)
+            _require_season(model, forecast.days)
+            return forecast
     which = f"run of {run_text(run)}" if run else "run of the last two days"
     raise FetchError(
         f"{SERVICE.name}: there is no {which} that covers {counted(days, 'whole day')}. A run "
         "arrives 7 to 9 hours after its start, and ECMWF keeps it for a few days. Those of 06 and "
         "18 UTC reach less far."
     )
+
+
+def _require_season(model: Model, days: DateRanges) -> None:
+    fitted = dict.fromkeys(season for season, _ in model.fits)
+    if fitted.keys().isdisjoint(map(model.calendar.season_of, days.days())):
+        raise InputError(
+            f"The forecast is for {days.span_text}, and the model only for {short_list(fitted)}. "
+            "Fit one on data of this time of year."
+        )
 
 
 def _recent_runs() -> list[datetime]:
@@ -137,7 +149,7 @@ def _plan_run(origin: ModelOrigin, fields: list[IfsField], run: datetime, days: 
         raise Absent
     first, last = _STEPS[start - before >= _STEPS].max(), _STEPS[end <= _STEPS].min()
     steps = [step for step in _STEPS.tolist() if first <= step <= last]
-    folder, pieces = cache_folder(f"ifs_{run:%Y%m%d%H}"), []
+    folder, pieces = cache_folder(f"ifs_{run:%Y%m%d%H}"), list[Piece]()
     for done, step in enumerate(reversed(steps)):  # an unfinished run lacks its last steps
         report_progress("Looking for the forecast", done, len(steps))
         pieces += _step_pieces(run, step, fields, folder)

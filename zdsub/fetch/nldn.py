@@ -59,7 +59,8 @@ def covers(bounds: Bounds) -> bool:
 
 def plan(tiles: Grid, days: DateRanges, folder: Path) -> tuple[list[Piece], DateRanges]:
     """The files, and those of the days that they are for. The latest year comes month by month."""
-    this_month, pieces, months = np.datetime64(date.today(), "M"), [], []
+    this_month, pieces = np.datetime64(date.today(), "M"), []
+    months: list[np.datetime64] = []
 
     def piece(stamp: str) -> Piece:
         path = folder / f"nldn-tiles-{stamp}.csv.gz"

@@ -12,7 +12,7 @@ from zdsub.errors import InputError
 from zdsub.geography.covariates import BUILTIN_ATTRIBUTES
 from zdsub.readers.weather import VariableInfo
 from zdsub.readers.weather.fields import PRESSURE
-from zdsub.readers.weather.ifs_open_data import ifs_fields
+from zdsub.readers.weather.ifs_open_data import IfsField, ifs_fields
 from zdsub.readers.weather.theta_w import THETA_W, is_humidity, is_temperature
 
 PAPER, USEFUL, OTHER, TERRAIN, UNASKED = range(5)
@@ -73,7 +73,8 @@ def list_candidates(variables: Sequence[VariableInfo]) -> list[Candidate]:
 
 def limit_to_ifs(candidates: Sequence[Candidate]) -> list[Candidate]:
     """Those that IFS's open data has too, and those fixed in time, which a saved model keeps."""
-    first, others, is_any = {}, [], False
+    first: dict[IfsField, Candidate] = {}
+    others, is_any = [], False
     for each in candidates:
         if each.variable is None or each.variable.is_static:
             others.append(each)

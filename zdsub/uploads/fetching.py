@@ -6,7 +6,7 @@ The pieces wait in the cache for a few days, so that a fetch that was stopped go
 from collections.abc import Sequence
 from datetime import datetime
 
-from zdsub.analysis.origin import ModelOrigin
+from zdsub.analysis.model import Model
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.fetch.dataset import Download, box_name, draft_entry, plan_dataset
@@ -60,9 +60,9 @@ def add_fetched(
     return name, [upload.shown(text) for text in (*download.warnings, *draft.warnings)]
 
 
-def fetch_forecast(origin: ModelOrigin, run: datetime | None) -> Forecast:
+def fetch_forecast(model: Model, run: datetime | None) -> Forecast:
     """Without a `run`, the newest. All visitors share its files."""
-    forecast = plan_forecast(origin, run)
+    forecast = plan_forecast(model, run)
     _require_within_limit(forecast.pieces, "Use fewer covariates or `zdsub predict --forecast`")
     forecast.fetch()
     return forecast

@@ -14,7 +14,8 @@ def ifs_fields(variable: str, level: float | None) -> list[IfsField]:
     """Empty if the open data lacks it."""
     if variable == THETA_W:
         return [field for name in "tq" for field in ifs_fields(name, level or USUAL_LEVEL_HPA)]
-    parameter = ifs_parameter(variable)
+    if (parameter := ifs_parameter(variable)) is None:
+        return []
     if parameter in _ALOFT:
-        return [(parameter, int(level))] if level in _LEVELS_HPA else []
-    return [(parameter, None)] if parameter else []
+        return [(parameter, int(level))] if level and level in _LEVELS_HPA else []
+    return [(parameter, None)]
