@@ -36,6 +36,7 @@ def message(field, run, step, keys):
         "dataTime": run.hour * 100,
         **keys,
         "stepRange": f"0-{step}" if "productDefinitionTemplateNumber" in keys else str(step),
+        "packingType": "grid_ccsds",
         "bitsPerValue": 24,
     }
     for key, value in settings.items():

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from pathlib import Path
 from tempfile import mkdtemp
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -58,15 +59,17 @@ def open_weather(
     inside: Path | None = None,
     most_bytes: float = np.inf,
     shown: Callable[[str], str] = str,
+    about: Mapping[str, Any] | None = None,
 ) -> NewWeather:
     """The files on the model's grid, built as any dataset is. The store goes with its last reader.
 
     `variables` gives the files' names for covariates, or for the training files' variables.
-    `shown` turns a file's name into the one that its owner knows.
+    `shown` turns a file's name into the one that its owner knows. `about` may give the
+    dataset's `title` and `credits`.
     """
     folder = Path(mkdtemp(prefix="zdsub-weather-", dir=inside))
     try:
-        dataset = _build(origin, files, variables, folder, most_bytes, shown)
+        dataset = _build(origin, files, variables, folder, most_bytes, shown, about or {})
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
@@ -81,6 +84,7 @@ def _build(
     folder: Path,
     most_bytes: float,
     shown: Callable[[str], str],
+    about: Mapping[str, Any],
 ) -> NewWeather:
     wanted = origin.weather_covariates()
     store, scratch, grid = folder / "store", folder / "scratch", origin.grid
@@ -114,7 +118,7 @@ def _build(
     }
     used = [file for file in files if file.name.partition(" (")[0] in read]
     title = short_list(sorted(str(shown(file.name)) for file in used), 3)
-    spec = spec.model_copy(update={"title": title})
+    spec = spec.model_copy(update={"title": title, **about})
     write_store(store, NAME, spec, grid, sources, ReadEvents(PlacedEvents.none()))
     dataset = NewWeather(NAME, spec, store, origin.regions)
     starts = calendar.utc(dataset.steps["time"].to_numpy())

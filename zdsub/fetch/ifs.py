@@ -64,10 +64,8 @@ class Forecast:
 
     def open(self) -> NewWeather:
         """Once it has been fetched."""
-        weather = open_weather(self.origin, [piece.path for piece in self.pieces], {})
-        credits = (Credit(**SERVICE.as_credit()),)
-        weather.title, weather.spec = "IFS", weather.spec.model_copy(update={"credits": credits})
-        return weather
+        about = {"title": "IFS", "credits": (Credit(**SERVICE.as_credit()),)}
+        return open_weather(self.origin, [piece.path for piece in self.pieces], {}, about=about)
 
 
 def now() -> datetime:

@@ -31,7 +31,7 @@ SERVICE = Service(
     "ZDSUB_NLDN_URL",
     "https://www.ncei.noaa.gov/pub/data/swdi/database-csv/v2",
     "NOAA NCEI, from Vaisala's NLDN",
-    "free with credit",
+    "NOAA's terms of use",
 )
 TILES = Grid(-180.05, -90.05, 0.1, 0.1, 3600, 1801)  # centred on the tenths
 KEYS: dict[str, Any] = {}

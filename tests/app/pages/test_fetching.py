@@ -57,6 +57,8 @@ def test_the_latest_forecast_takes_the_map_until_it_is_removed_or_replaced(opene
     press(card, "Latest forecast")
     assert "run of 2026-07-14 00 UTC, for 2026-07-14 to 2026-07-16" in card.message
     assert "Jul 2026" in page.map.title
+    assert "Run: Tue 14 Jul 2026 00 UTC" in page.map.title
+    assert "Weather: IFS." in page.map.caption
     assert "ECMWF" in page.map.caption
     press(card, "Remove the forecast")
     assert (page.map.title, card.buttons) == (before, ["Latest forecast"])
