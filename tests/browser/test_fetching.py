@@ -28,7 +28,7 @@ def test_a_visitor_fetches_a_dataset_and_then_its_forecast(browser, catalog, tmp
         expect(tab.card("Grid and time of plains")).to_contain_text("Vaisala's NLDN")
 
         # May is all that it was trained on, and the run is today's.
-        tab.enter("Seasons", "year: 1-12")
+        tab.enter("Seasons and their months", "year: 1-12")
         tab.page.get_by_role("button", name="Apply").click()
         expect(tab.card("Grid and time of plains")).to_contain_text("year (Jan")
         tab.go_to("Outlook")
