@@ -15,6 +15,7 @@ from tests.benchmarks.harness import Row, peak_megabytes
 from tests.fetch.era5_samples import LEVELS, axes
 from tests.fetch.era5_stand_ins import data_store_stand_in, earthmover_stand_in, write_earthmover
 from zdsub.date_ranges import DateRanges
+from zdsub.fetch import service
 from zdsub.fetch.era5 import VARIABLES, plan_era5
 from zdsub.fetch.era5.earthmover import has_icechunk
 from zdsub.fetch.pieces import fetch_pieces
@@ -45,6 +46,7 @@ def noise(days, bounds, only=None):
 
 
 def fetch(source, bounds, days, pattern):
+    service.SILENCE_SECONDS = 600  # The Data Store's stand-in makes its file before it answers.
     with TemporaryDirectory() as folder:
         plan = plan_era5(source, json.loads(bounds), DateRanges.parse(days), Path(folder))
         pieces = [piece for piece in plan.pieces if piece.path.match(pattern)]

@@ -4,6 +4,7 @@ Its `temporal` groups have chunks of 364 days, one level and 3° × 3°. A chunk
 whole, so each file takes all that is wanted from one run of 364 days, a few tiles at a time.
 """
 
+import asyncio
 import math
 import os
 import re
@@ -22,9 +23,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 import zarr
+from zarr.storage import MemoryStore, StorePath
 
 from zdsub.errors import FetchError, InputError
-from zdsub.fetch import service as patience
+from zdsub.fetch import service as service_module
 from zdsub.fetch.era5.files import (
     COLUMNS,
     CREDIT,
@@ -37,6 +39,7 @@ from zdsub.fetch.era5.files import (
 )
 from zdsub.fetch.era5.variables import VARIABLES, Variable
 from zdsub.fetch.service import Interrupted, Service, client_module
+from zdsub.memory import share_free_memory
 from zdsub.progress import checkpoint
 from zdsub.readers.weather.cf_time import decode_times
 from zdsub.text import shorten
@@ -93,6 +96,7 @@ class Earthmover:
                 'pip install ".[fetch]". Or take ERA5 from the Climate Data Store.'
             )
         client_module("pcodec")
+        share_free_memory()
         self._arrays: dict[Variable, zarr.Array] = {}
         self._levels: dict[Variable, tuple[int, ...]] = {}
         self._origins: dict[Variable, np.datetime64] = {}
@@ -113,7 +117,7 @@ class Earthmover:
 
     def _open(self) -> zarr.Group:
         """Icechunk tries once, since `Service.trying` tries again."""
-        icechunk, seconds = client_module("icechunk"), patience.SILENCE_SECONDS
+        icechunk, seconds = client_module("icechunk"), service_module.SILENCE_SECONDS
         milliseconds = round(1000 * seconds)
         if "ICECHUNK_LOG" not in os.environ:
             icechunk.set_logs_filter("off")
@@ -215,11 +219,13 @@ class Earthmover:
 
     def blocks(self, extract: Extract, draft: Path) -> Generator[Block, None, None]:
         array, level = self._arrays[extract.variable], self._levels[extract.variable]
-        places = self._places(extract)
+        places, decoding = self._places(extract), threading.Lock()
 
         def read(rows: tuple[int, slice], columns: tuple[int, slice]) -> Block:
             tile: Any = (slice(int(places[0]), int(places[-1]) + 1), *level, rows[1], columns[1])
-            values = np.asarray(array[tile])
+            fetched = _with_chunk(array, (int(places[0]), *level, rows[1].start, columns[1].start))
+            with decoding:  # one at a time, since each takes several times its chunk
+                values = np.asarray(fetched[tile])
             if len(values) > len(places):
                 values = values[places - places[0]]
             return Block((0, rows[0], columns[0]), values)
@@ -261,7 +267,7 @@ class Earthmover:
             if re.search(pattern, words):
                 return self.service.unexpected(cause)
         if re.search("timed? ?out|throughput", words):
-            return Interrupted(f"it was silent for {patience.SILENCE_SECONDS:g} s.")
+            return Interrupted(f"it was silent for {service_module.SILENCE_SECONDS:g} s.")
         for pattern, cause in _PASSING.items():
             if re.search(pattern, words):
                 return Interrupted(cause)
@@ -280,6 +286,17 @@ def _start(action: Callable[[], Result]) -> Future[Result]:
 
     threading.Thread(target=run, daemon=True).start()
     return future
+
+
+def _with_chunk(array: zarr.Array, point: tuple[int, ...]) -> zarr.Array:
+    """The same array in memory, with only the chunk that holds the point, still compressed."""
+    if array.shards:
+        return array
+    chunk = tuple(place // size for place, size in zip(point, array.chunks, strict=True))
+    key = array.metadata.encode_chunk_key(chunk)
+    content = asyncio.run((array.store_path / key).get())
+    store = MemoryStore({} if content is None else {key: content})
+    return zarr.Array(zarr.AsyncArray(array.metadata, StorePath(store)))
 
 
 def _first_hour(axis: zarr.Array) -> np.datetime64 | None:
