@@ -48,7 +48,7 @@ _ZONES = {
 _LARGEST_MODEL_BYTES = 100_000_000  # it is read whole
 _EARLIER_MODEL = f"{NOT_USED}: a later model takes its place"
 _REPLACED = f"{NOT_USED}: the latest forecast takes its place"
-_NOT_NEEDED = f"{NOT_USED}: the model needs nothing of it, or a later file has the same"
+_NOT_NEEDED = f"{NOT_USED}: the model needs nothing of it, or a later file or run has its hours"
 
 
 class _Files(NamedTuple):
@@ -130,7 +130,7 @@ class OutlookFiles(pn.viewable.Viewer):
         self.uploads = UploadPanel("outlook", _ZONES, self._received)
         self.variables = ui.TextInput(
             label=FIELDS["variables"],
-            placeholder="cape=CAPE_INS, t850=t@850",
+            placeholder="cape=cape@25500, t850=T@850",
             helper_text="Where the weather's names differ from the training files'.",
             width=260,
             **COMPACT,
@@ -182,15 +182,15 @@ class OutlookFiles(pn.viewable.Viewer):
         self._dispatcher.on_page(partial(self._describe, files, read))
         return view.but(dataset=given.dataset, given=given)
 
-    def _received(self, _kind: str) -> None:
+    def _received(self, kind: str) -> None:
         # Of files for the same hours, the reader takes the first.
         latest = self.uploads.open().files[::-1]
         weather = tuple(file.path for file in latest if file.kind == WEATHER)
         model = next((file.path for file in latest if file.kind == MODEL), None)
-        if (weather, model) != (self.weather, self.model):
+        run = None if kind == WEATHER and len(weather) >= len(self.weather) else self.run  # a drop
+        if (weather, model, run) != (self.weather, self.model, self.run):
             with param.parameterized.batch_call_watchers(self):  # The map then knows better.
-                is_new = weather[:1] != self.weather[:1] and len(weather) >= len(self.weather)
-                self.param.update(weather=weather, model=model, run=None if is_new else self.run)
+                self.param.update(weather=weather, model=model, run=run)
                 self._describe(self._present)
 
     def _describe(

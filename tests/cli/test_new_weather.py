@@ -64,11 +64,11 @@ def test_new_weather_gives_the_numbers_of_a_dataset(trained, run, tmp_path):
 
 
 def test_other_names_and_units_are_mapped(trained, run, tmp_path):
-    forecast = trained.forecast.rename(cape="CAPE_INS")
+    forecast = trained.forecast.rename(cape="energy")
     forecast["warmth"] = (forecast.warmth - 273.15).assign_attrs(units="degC")
     refusal = run(forecast, status=2).stderr
-    assert re.search("lacks what the model needs: 'cape'.*files hold: CAPE_INS, warmth", refusal)
-    assert "warmth: converted from degC" in run(forecast, "--variable", "cape=CAPE_INS").stderr
+    assert re.search("lacks what the model needs: 'cape'.*files hold: energy, warmth", refusal)
+    assert "warmth: converted from degC" in run(forecast, "--variable", "cape=energy").stderr
     assert_as_dataset(trained, tmp_path / "out.nc", rtol=1e-4)
 
 
@@ -121,6 +121,7 @@ def test_a_folder_gets_a_map_for_each_period_and_a_page(trained, run, tmp_path):
     names = {f"outlook-2014-07-01T{hour:02}.png" for hour in (0, 6, 12, 18)}
     assert {path.name for path in (tmp_path / "site").iterdir()} == {
         *names,
+        "outlook-2014-07-01.png",
         "index.html",
         "outlook.nc",
     }
@@ -129,7 +130,7 @@ def test_a_folder_gets_a_map_for_each_period_and_a_page(trained, run, tmp_path):
         (tmp_path / "site" / "index.html").read_text(),
         xr.load_dataset(tmp_path / "site" / "outlook.nc"),
     )
-    assert all(f'href="{name}"' in page for name in names)
+    assert all(f'href="{name}?' in page for name in names)
     assert f">{float(written.daily_probability.max()):.0%}<" in page
     assert "not been verified on real forecasts" in page
     assert "up to 46 days" in run(trained.weather, out="site", status=2).stderr

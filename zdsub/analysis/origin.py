@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, model_validator
 
 from zdsub.catalog.covariates import CovariateSpec
+from zdsub.catalog.credits import Credit
 from zdsub.catalog.dataset import Dates, DayStart, PeriodHours, ZoneName
 from zdsub.catalog.events import parse_timezone
 from zdsub.errors import InputError
@@ -44,6 +45,7 @@ class ModelOrigin(BaseModel):
     last_training_day: date | None = None
     day_start: DayStart = 0
     local_time: ZoneName | None = None
+    credits: tuple[Credit, ...] = ()
 
     @classmethod
     def of(cls, dataset: Dataset, used: Collection[str], settings: str) -> Self:
@@ -77,6 +79,7 @@ class ModelOrigin(BaseModel):
             last_training_day=trained.max().astype("datetime64[D]").item(),
             day_start=spec.day_start,
             local_time=spec.local_time,
+            credits=spec.credits,
         )
 
     @property
@@ -87,6 +90,23 @@ class ModelOrigin(BaseModel):
     def calendar(self) -> Calendar:
         zone = parse_timezone(self.local_time) if self.local_time else None
         return Calendar(self.seasons, self.period_hours, self.day_start, zone)
+
+    def weather_covariates(self) -> dict[str, Covariate]:
+        """Those that new weather must supply. Raises if the model cannot take any."""
+        if self.grid is None:
+            raise InputError(
+                "The model was saved by an earlier zdsub, without its grid or the names of its "
+                "variables, so it cannot read weather files. Fit and save it again, or apply it to "
+                "a dataset of the catalog."
+            )
+        wanted = {
+            name: covariate
+            for name, covariate in with_inputs(self.covariates)
+            if covariate.is_from_files and name not in self.static_fields
+        }
+        if all(covariate.static for covariate in wanted.values()):
+            raise InputError("The model uses no weather, so new weather would change nothing.")
+        return wanted
 
     def has_cells_of(self, dataset: Dataset) -> bool:
         return np.allclose(self.cell_degrees, (dataset.grid.lon_step, dataset.grid.lat_step))
@@ -138,7 +158,7 @@ def as_seen_by(origin: ModelOrigin, dataset: Dataset) -> Dataset:
     spec = dataset.spec.model_copy(update=conventions)
     seen = Dataset(dataset.name, spec, dataset.folder, dataset.regions)
     seen.reader = replace(dataset.reader, hours=seen.reader.hours, replaced=relief)
-    seen.warnings = dataset.warnings
+    seen.warnings, seen.runs = dataset.warnings, dataset.runs
     return seen
 
 

@@ -87,16 +87,18 @@ def plan(tiles: Grid, days: DateRanges, folder: Path) -> tuple[list[Piece], Date
 
 def daily_totals(file: Path) -> pd.Series:
     """The events in the box on each day that was observed."""
-    rows = pd.read_csv(file, comment="#", names=_COLUMNS, usecols=[_DAY, _COUNT])
+    rows = pd.read_csv(file, compression="gzip", comment="#", names=_COLUMNS)
     totals = rows.groupby(_DAY)[_COUNT].sum()
     return totals.set_axis(pd.to_datetime(totals.index.astype(str), format="%Y%m%d"))
 
 
 def check() -> str:
     stamp = str(date.today().year - 2)
-    head = SERVICE.read(_url(stamp), range(_HEAD_BYTES))
     try:
+        head = SERVICE.read(_url(stamp), range(_HEAD_BYTES))
         _require_header(zlib.decompressobj(wbits=31).decompress(head), stamp)
+    except Absent:
+        raise SERVICE.unexpected(f"it has no file for {stamp}.") from None
     except zlib.error:
         raise SERVICE.unexpected(f"its file for {stamp} is not packed by gzip.") from None
     return f"its file for {stamp} has the expected columns."
