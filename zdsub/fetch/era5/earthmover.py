@@ -219,36 +219,40 @@ class Earthmover:
 
     def blocks(self, extract: Extract, draft: Path) -> Generator[Block, None, None]:
         array, level = self._arrays[extract.variable], self._levels[extract.variable]
-        places, decoding = self._places(extract), threading.Lock()
+        places = self._places(extract)
+        hours = slice(int(places[0]), int(places[-1]) + 1)
 
-        def read(rows: tuple[int, slice], columns: tuple[int, slice]) -> Block:
-            tile: Any = (slice(int(places[0]), int(places[-1]) + 1), *level, rows[1], columns[1])
-            fetched = _with_chunk(array, (int(places[0]), *level, rows[1].start, columns[1].start))
-            with decoding:  # one at a time, since each takes several times its chunk
-                values = np.asarray(fetched[tile])
-            if len(values) > len(places):
-                values = values[places - places[0]]
-            return Block((0, rows[0], columns[0]), values)
+        def fetch(rows: tuple[int, slice], columns: tuple[int, slice]) -> Callable[[], Block]:
+            fetched = _with_chunk(array, (hours.start, *level, rows[1].start, columns[1].start))
+            tile: Any = (hours, *level, rows[1], columns[1])
+            return lambda: Block((0, rows[0], columns[0]), fetched[tile][places - hours.start])
 
-        yield from self._answers(partial(read, *tile) for tile in self._tiles(extract))
+        yield from self._answers(partial(fetch, *tile) for tile in self._tiles(extract))
 
     def _ask(self, action: Callable[[], Result]) -> Result:
-        return next(self._answers([action]))
+        def fetch() -> Callable[[], Result]:
+            result = action()
+            return lambda: result
 
-    def _answers(self, actions: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-        """In order, with a few under way at once. One that fails is tried again by itself."""
-        tries = (chain([_start(action)], map(_start, repeat(action))) for action in actions)
+        return next(self._answers([fetch]))
+
+    def _answers(self, fetches: Iterable[Callable[[], Callable[[], Result]]]) -> Iterator[Result]:
+        """In order, with a few under way at once. One that fails is tried again by itself.
+
+        Each gives the function that decodes what came, so that only one is decoded at a time.
+        """
+        tries = (chain([_start(fetch)], map(_start, repeat(fetch))) for fetch in fetches)
         under_way = deque(islice(tries, _AT_ONCE))
         while under_way:
             yield self.service.trying(partial(self._await, under_way.popleft()))
             under_way.extend(islice(tries, 1))
 
-    def _await(self, tries: Iterator[Future[Result]]) -> Result:
+    def _await(self, tries: Iterator[Future[Callable[[], Result]]]) -> Result:
         future = next(tries)
         while not wait([future], 0.2).done:
             checkpoint()
         try:
-            return future.result()
+            return future.result()()
         except FetchError:
             raise
         except Exception as error:  # Icechunk, Zarr and the codecs share no class of error
@@ -266,7 +270,7 @@ class Earthmover:
         for pattern, cause in _LASTING.items():
             if re.search(pattern, words):
                 return self.service.unexpected(cause)
-        if re.search("timed? ?out|throughput", words):
+        if re.search("timed out|timeout occurred|throughput", words):
             return Interrupted(f"it was silent for {service_module.SILENCE_SECONDS:g} s.")
         for pattern, cause in _PASSING.items():
             if re.search(pattern, words):
@@ -288,7 +292,7 @@ def _start(action: Callable[[], Result]) -> Future[Result]:
     return future
 
 
-def _with_chunk(array: zarr.Array, point: tuple[int, ...]) -> zarr.Array:
+def _with_chunk(array: zarr.Array, point: tuple[int, ...]) -> Any:
     """The same array in memory, with only the chunk that holds the point, still compressed."""
     if array.shards:
         return array

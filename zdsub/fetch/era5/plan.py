@@ -67,7 +67,7 @@ def plan_era5(source: str, bounds: Bounds, days: DateRanges, folder: Path) -> Er
     files = {variable: hours_in_files(folder, variable, box) for variable in VARIABLES}
     hours, pieces = _hours_of(dates), []
     lacking = {
-        variable: hours[~_among(hours, np.concatenate([hours[:0], *present.values()]))]
+        variable: hours[~_among(hours, np.concatenate([*present.values()]))] if present else hours
         for variable, present in files.items()
     }
     if any(map(len, lacking.values())):
@@ -82,7 +82,7 @@ def plan_era5(source: str, bounds: Bounds, days: DateRanges, folder: Path) -> Er
             warnings.append(f"{ending}, so the days after {kept[-1]} are left out.")
             dates, hours = kept, _hours_of(kept)
         for variable, rest in lacking.items():
-            wanted = rest[_among(rest, hours) & (rest <= connection.last_hour)]
+            wanted = rest[: np.searchsorted(rest, min(hours[-1], connection.last_hour), "right")]
             for extract in connection.divide(Extract(variable, box, wanted)) if len(wanted) else ():
                 sizes = connection.download_bytes(extract), extract.disk_bytes
                 write = partial(_write, connection, extract)
