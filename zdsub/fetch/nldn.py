@@ -31,7 +31,7 @@ SERVICE = Service(
     "ZDSUB_NLDN_URL",
     "https://www.ncei.noaa.gov/pub/data/swdi/database-csv/v2",
     "NOAA NCEI, from Vaisala's NLDN",
-    "free with credit",
+    "NOAA's terms of use",
 )
 TILES = Grid(-180.05, -90.05, 0.1, 0.1, 3600, 1801)  # centred on the tenths
 KEYS: dict[str, Any] = {}
@@ -59,7 +59,8 @@ def covers(bounds: Bounds) -> bool:
 
 def plan(tiles: Grid, days: DateRanges, folder: Path) -> tuple[list[Piece], DateRanges]:
     """The files, and those of the days that they are for. The latest year comes month by month."""
-    this_month, pieces, months = np.datetime64(date.today(), "M"), [], []
+    this_month, pieces = np.datetime64(date.today(), "M"), []
+    months: list[np.datetime64] = []
 
     def piece(stamp: str) -> Piece:
         path = folder / f"nldn-tiles-{stamp}.csv.gz"
