@@ -4,6 +4,7 @@ Its `temporal` groups have chunks of 364 days, one level and 3° × 3°. A chunk
 whole, so each file takes all that is wanted from one run of 364 days, a few tiles at a time.
 """
 
+import asyncio
 import math
 import os
 import re
@@ -22,9 +23,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 import zarr
+from zarr.storage import MemoryStore, StorePath
 
 from zdsub.errors import FetchError, InputError
-from zdsub.fetch import service as patience
+from zdsub.fetch import service as service_module
 from zdsub.fetch.era5.files import (
     COLUMNS,
     CREDIT,
@@ -37,6 +39,7 @@ from zdsub.fetch.era5.files import (
 )
 from zdsub.fetch.era5.variables import VARIABLES, Variable
 from zdsub.fetch.service import Interrupted, Service, client_module
+from zdsub.memory import share_free_memory
 from zdsub.progress import checkpoint
 from zdsub.readers.weather.cf_time import decode_times
 from zdsub.text import shorten
@@ -93,6 +96,7 @@ class Earthmover:
                 'pip install ".[fetch]". Or take ERA5 from the Climate Data Store.'
             )
         client_module("pcodec")
+        share_free_memory()
         self._arrays: dict[Variable, zarr.Array] = {}
         self._levels: dict[Variable, tuple[int, ...]] = {}
         self._origins: dict[Variable, np.datetime64] = {}
@@ -113,7 +117,7 @@ class Earthmover:
 
     def _open(self) -> zarr.Group:
         """Icechunk tries once, since `Service.trying` tries again."""
-        icechunk, seconds = client_module("icechunk"), patience.SILENCE_SECONDS
+        icechunk, seconds = client_module("icechunk"), service_module.SILENCE_SECONDS
         milliseconds = round(1000 * seconds)
         if "ICECHUNK_LOG" not in os.environ:
             icechunk.set_logs_filter("off")
@@ -216,33 +220,39 @@ class Earthmover:
     def blocks(self, extract: Extract, draft: Path) -> Generator[Block, None, None]:
         array, level = self._arrays[extract.variable], self._levels[extract.variable]
         places = self._places(extract)
+        hours = slice(int(places[0]), int(places[-1]) + 1)
 
-        def read(rows: tuple[int, slice], columns: tuple[int, slice]) -> Block:
-            tile: Any = (slice(int(places[0]), int(places[-1]) + 1), *level, rows[1], columns[1])
-            values = np.asarray(array[tile])
-            if len(values) > len(places):
-                values = values[places - places[0]]
-            return Block((0, rows[0], columns[0]), values)
+        def fetch(rows: tuple[int, slice], columns: tuple[int, slice]) -> Callable[[], Block]:
+            fetched = _with_chunk(array, (hours.start, *level, rows[1].start, columns[1].start))
+            tile: Any = (hours, *level, rows[1], columns[1])
+            return lambda: Block((0, rows[0], columns[0]), fetched[tile][places - hours.start])
 
-        yield from self._answers(partial(read, *tile) for tile in self._tiles(extract))
+        yield from self._answers(partial(fetch, *tile) for tile in self._tiles(extract))
 
     def _ask(self, action: Callable[[], Result]) -> Result:
-        return next(self._answers([action]))
+        def fetch() -> Callable[[], Result]:
+            result = action()
+            return lambda: result
 
-    def _answers(self, actions: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-        """In order, with a few under way at once. One that fails is tried again by itself."""
-        tries = (chain([_start(action)], map(_start, repeat(action))) for action in actions)
+        return next(self._answers([fetch]))
+
+    def _answers(self, fetches: Iterable[Callable[[], Callable[[], Result]]]) -> Iterator[Result]:
+        """In order, with a few under way at once. One that fails is tried again by itself.
+
+        Each gives the function that decodes what came, so that only one is decoded at a time.
+        """
+        tries = (chain([_start(fetch)], map(_start, repeat(fetch))) for fetch in fetches)
         under_way = deque(islice(tries, _AT_ONCE))
         while under_way:
             yield self.service.trying(partial(self._await, under_way.popleft()))
             under_way.extend(islice(tries, 1))
 
-    def _await(self, tries: Iterator[Future[Result]]) -> Result:
+    def _await(self, tries: Iterator[Future[Callable[[], Result]]]) -> Result:
         future = next(tries)
         while not wait([future], 0.2).done:
             checkpoint()
         try:
-            return future.result()
+            return future.result()()
         except FetchError:
             raise
         except Exception as error:  # Icechunk, Zarr and the codecs share no class of error
@@ -260,8 +270,8 @@ class Earthmover:
         for pattern, cause in _LASTING.items():
             if re.search(pattern, words):
                 return self.service.unexpected(cause)
-        if re.search("timed? ?out|throughput", words):
-            return Interrupted(f"it was silent for {patience.SILENCE_SECONDS:g} s.")
+        if re.search("timed out|timeout occurred|throughput", words):
+            return Interrupted(f"it was silent for {service_module.SILENCE_SECONDS:g} s.")
         for pattern, cause in _PASSING.items():
             if re.search(pattern, words):
                 return Interrupted(cause)
@@ -280,6 +290,17 @@ def _start(action: Callable[[], Result]) -> Future[Result]:
 
     threading.Thread(target=run, daemon=True).start()
     return future
+
+
+def _with_chunk(array: zarr.Array, point: tuple[int, ...]) -> Any:
+    """The same array in memory, with only the chunk that holds the point, still compressed."""
+    if array.shards:
+        return array
+    chunk = tuple(place // size for place, size in zip(point, array.chunks, strict=True))
+    key = array.metadata.encode_chunk_key(chunk)
+    content = asyncio.run((array.store_path / key).get())
+    store = MemoryStore({} if content is None else {key: content})
+    return zarr.Array(zarr.AsyncArray(array.metadata, StorePath(store)))
 
 
 def _first_hour(axis: zarr.Array) -> np.datetime64 | None:
