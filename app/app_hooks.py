@@ -29,6 +29,7 @@ def on_server_loaded(_context: object) -> None:
         os.environ.setdefault(name, "false")
     from zdsub.cli.warm_up import load_kernels
     from zdsub.figures.view import PAGES
+    from zdsub.memory import share_free_memory
 
     from .runtime.compat import (
         accept_any_link,
@@ -37,7 +38,7 @@ def on_server_loaded(_context: object) -> None:
         leave_out_unused_scripts,
         list_resources_once,
     )
-    from .runtime.server import compress_static_files, drop_trailing_slash, share_free_memory
+    from .runtime.server import compress_static_files, drop_trailing_slash
 
     share_free_memory()
     deliver_every_update()

@@ -5,6 +5,8 @@ from typing import Any
 import panel as pn
 from bokeh.models import CustomJS
 
+from zdsub.memory import return_free_memory
+
 from .runtime import server
 from .shell import Shell
 from .state import State
@@ -39,7 +41,7 @@ def start_session() -> None:
 
     def end_session(_context: object) -> None:
         shell.close()
-        server.return_free_memory()
+        return_free_memory()
 
     pn.state.on_session_destroyed(end_session)
     shell.__panel__().servable(title="zdsub")

@@ -326,7 +326,9 @@ def test_refusals(run, tmp_path, forecast):
     saved = ("--model", run.save("wclrl"), "--out", tmp_path / "out.nc")
     for line in ("predict toy --period 6", "predict toy --pi0 0.5", "predict toy --year 2020"):
         found[line] = run(line, *saved, status=2)["stderr"]
-    found["predict --weather"] = run("predict --weather", forecast, *saved, status=2)["stderr"]
+    unknown = tmp_path / "unknown.nc"
+    xr.load_dataset(forecast).rename(CAPE_INS="energy").to_netcdf(unknown)
+    found["predict --weather"] = run("predict --weather", unknown, *saved, status=2)["stderr"]
     assert_golden("refusals", found)
 
 

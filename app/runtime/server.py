@@ -1,9 +1,7 @@
-"""What all visitors share, and our changes to the server: memory, compression and addresses."""
+"""What all visitors share, and our changes to the server: compression and addresses."""
 
-import ctypes
 import gzip
 import os
-import sys
 from datetime import datetime
 from functools import cache, lru_cache, partial
 from pathlib import Path
@@ -16,8 +14,6 @@ from zdsub.workspace.dataset_registry import DatasetRegistry
 
 from .compat import send_as_written
 
-_M_ARENA_MAX = -8  # from malloc.h
-
 _TEXTS = (".js", ".css")
 _UNVERSIONED_SECONDS = 3600  # Tornado lets the browser keep a file with a version for years
 
@@ -25,22 +21,6 @@ _UNVERSIONED_SECONDS = 3600  # Tornado lets the browser keep a file with a versi
 @cache
 def registry() -> DatasetRegistry:
     return DatasetRegistry(scheduler=os.environ.get("ZDSUB_SCHEDULER", "").strip() or None)
-
-
-def _call_glibc(name: str, *arguments: int) -> None:
-    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
-        function(*arguments)
-
-
-def share_free_memory() -> None:
-    """glibc gives threads up to eight heaps to a core, and none can use what another has freed."""
-    if "MALLOC_ARENA_MAX" not in os.environ:
-        _call_glibc("mallopt", _M_ARENA_MAX, 2)
-
-
-def return_free_memory() -> None:
-    """glibc keeps what each finished thread freed, unless it is asked to hand it back."""
-    _call_glibc("malloc_trim", 0)
 
 
 @lru_cache(maxsize=64)

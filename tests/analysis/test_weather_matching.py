@@ -14,7 +14,8 @@ from tests.support import ROOT, real_data
 from zdsub.analysis.new_weather import parse_variables
 from zdsub.analysis.weather_matching import match_covariates
 from zdsub.errors import InputError
-from zdsub.readers.weather.equivalents import CENTRES, QUANTITIES, ifs_parameter
+from zdsub.readers.weather.equivalents import CENTRES, QUANTITIES
+from zdsub.readers.weather.ifs_open_data import ifs_parameter
 from zdsub.readers.weather.source import scan_files
 from zdsub.readers.weather.theta_w import wet_bulb_potential_temperature
 from zdsub.readers.weather.variable_choice import choose_level, full_names, named, split_level

@@ -118,9 +118,6 @@ FORM = {
         "convective_precipitation": "cp",
         "total_column_water_vapour": "tcwv",
         "2m_temperature": "t2m",
-        "2m_dewpoint_temperature": "d2m",
-        "10m_u_component_of_wind": "u10",
-        "10m_v_component_of_wind": "v10",
     },
     "reanalysis-era5-pressure-levels": {
         "temperature": "t",

@@ -154,10 +154,10 @@ def test_wrong_values_a_full_disk_and_abandoning_leave_no_file(source, tmp_path)
             with pytest.raises(FetchError, match=words):
                 fetch_pieces(pieces[label], "ERA5")
         with pytest.raises(Abandoned), watching(abandon):
-            fetch_pieces(pieces["u10"], "ERA5")
+            fetch_pieces(pieces["u500"], "ERA5")
         if source == "earthmover":  # The other stand-in could not write its own reply.
             with pytest.raises(InputError, match="Cannot write"), files_of_at_most(10_000):
-                fetch_pieces(pieces["u10"], "ERA5")
+                fetch_pieces(pieces["u500"], "ERA5")
         assert list(folder.iterdir()) == []
         fetch_pieces(pieces["cape"], "ERA5")
     assert joined(folder, "cape").cape.isnull().any(["latitude", "longitude"]).sum() == 1
@@ -222,4 +222,4 @@ def test_importing_loads_no_client():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    assert not {"icechunk", "requests", "ecmwf.datatables"} & set(loaded.stdout.split())
+    assert not {"icechunk", "requests", "ecmwf.datastores"} & set(loaded.stdout.split())

@@ -160,7 +160,7 @@ def test_a_reply_is_checked(server, piece, alter, words):
 
 
 def test_the_check_joins_no_queue_and_says_all_that_differs(server, weather):
-    assert SOURCES["cds"].check().endswith("all 12 fields up to 2021-06-02 23:00 UTC.")
+    assert SOURCES["cds"].check().endswith("all 8 fields up to 2021-06-02 23:00 UTC.")
     server.weather = weather.drop_vars("cp").sel(pressure_level=[850, 500])
     with pytest.raises(FetchError, match=r"no variable convective_precip.*no pressure_level 700"):
         SOURCES["cds"].check()

@@ -72,7 +72,7 @@ def test_each_chunk_comes_once_and_another_year_adds_only_its_own(server, weathe
 
 @needs_icechunk
 def test_the_check_is_small_and_finds_where_the_values_end(server):
-    assert SOURCES["earthmover"].check() == "It has all 12 fields, up to 2021-05-03 00:00 UTC."
+    assert SOURCES["earthmover"].check() == "it has all 8 fields, up to 2021-05-03 00:00 UTC."
     assert server.sent_bytes < 50_000
 
 
@@ -86,8 +86,8 @@ def test_the_check_says_all_that_differs(repository, tmp_path):
         single["cp"].attrs["units"] = "mm"
         single["tcwv"].attrs["units"] = "kg m-2"  # only another spelling
         single["longitude"][:] = np.arange(1440) / 4 - 180
-        single["d2m"].attrs["scale_factor"] = 0.01
-        single.create_array("v10", shape=(10, 721, 1440), dtype="f4", overwrite=True)
+        single["t2m"].attrs["scale_factor"] = 0.01
+        aloft.create_array("v", shape=(10, 13, 721, 1440), dtype="f4", overwrite=True)
         aloft["pressure_level"][3] = 750
         aloft.create_array(
             "u", shape=aloft["u"].shape, chunks=(1, 1, 721, 1440), dtype="f4", overwrite=True
@@ -98,8 +98,8 @@ def test_the_check_says_all_that_differs(repository, tmp_path):
         "single/temporal has no cape",
         "cp is in 'mm' in place of 'm'",
         "longitude in single/temporal does not run from 0 to 359.75",
-        "d2m is packed",
-        "v10 has the shape (10, 721, 1440)",
+        "t2m is packed",
+        "v has the shape (10, 13, 721, 1440)",
         "pressure/temporal has no level 700",
         "u has the axes ()",
         "u has chunks of (1, 1, 721, 1440)",

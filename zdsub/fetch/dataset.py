@@ -1,7 +1,7 @@
 """From a box and some days to lightning, ERA5 and a catalog entry."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 
@@ -24,6 +24,7 @@ from zdsub.voxels.default_grid import grid_of_tiles
 LIGHTNING = {"nldn": nldn, "wglc": wglc}
 """Each has its `SERVICE`, `TILES` and catalog `KEYS`, and `plan`, `daily_totals` and `check`."""
 
+_FETCHING = {"earthmover": "Fetching ERA5", "cds": "Queuing for ERA5 at the Data Store"}
 _EVENT_NAMES = {nldn: "strike", wglc: "stroke"}
 
 
@@ -32,6 +33,7 @@ class Download:
     """What a dataset needs. Without a `lightning` source, the user has the events."""
 
     days: DateRanges
+    source: str  # of ERA5
     weather: list[Piece]
     credits: list[dict[str, str]]
     warnings: list[str]
@@ -49,14 +51,14 @@ class Download:
 
     def fetch(self) -> None:
         fetch_pieces(self.events, "Fetching lightning")
-        fetch_pieces(self.weather, "Fetching ERA5")
+        fetch_pieces(self.weather, _FETCHING[self.source])
 
 
 def plan_weather(bounds: Bounds, days: DateRanges, folder: Path, source: str | None) -> Download:
     source = source or era5.usual_source()
     plan = era5.plan_era5(source, bounds, days, folder / "era5")
     credit = era5.SOURCES[source].service.as_credit()
-    return Download(plan.days, plan.pieces, [credit], list(plan.warnings))
+    return Download(plan.days, source, plan.pieces, [credit], list(plan.warnings))
 
 
 def plan_dataset(
@@ -84,7 +86,9 @@ def plan_dataset(
             f"{source.SERVICE.name}: there is nothing for {lacking}, which is left out."
         )
     credits = [source.SERVICE.as_credit(), *era.credits]
-    return Download(era.days, era.weather, credits, warnings, source, tiles, events)
+    return replace(
+        era, credits=credits, warnings=warnings, lightning=source, tiles=tiles, events=events
+    )
 
 
 def _days_text(days: DateRanges) -> str:

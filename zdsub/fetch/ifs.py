@@ -25,6 +25,7 @@ from zdsub.date_ranges import DateRanges
 from zdsub.errors import FetchError, InputError
 from zdsub.fetch.pieces import Piece, cache_folder, fetch_pieces
 from zdsub.fetch.service import Absent, Interrupted, Service, client_module
+from zdsub.periods import ONE_DAY
 from zdsub.progress import report_progress
 from zdsub.readers.weather.grib_messages import opened
 from zdsub.readers.weather.ifs_open_data import IfsField, ifs_fields
@@ -124,7 +125,10 @@ def _run_before(time: datetime) -> datetime:
 
 def _needed_fields(origin: ModelOrigin) -> list[IfsField]:
     wanted = origin.weather_covariates()
-    fields = {name: ifs_fields(each.variable or name, each.level) for name, each in wanted.items()}
+    fields = {
+        name: ifs_fields(each.variable or name, each.level or each.file_level)
+        for name, each in wanted.items()
+    }
     if lacking := [f"'{name}' ({wanted[name].label})" for name in wanted if not fields[name]]:
         raise InputError(
             f"IFS's open data lacks what the model needs: {short_list(lacking, 10)}. Fit a model "
@@ -152,9 +156,7 @@ def _plan_run(origin: ModelOrigin, fields: list[IfsField], run: datetime, days: 
         report_progress("Looking for the forecast", done, len(steps))
         pieces += _step_pieces(run, step, fields, folder)
     day = np.datetime64(run + (start - origin.day_start) * _HOUR, "D")
-    return Forecast(
-        origin, run, DateRanges.of_days(day + np.arange(days).astype("m8[D]")), pieces[::-1]
-    )
+    return Forecast(origin, run, DateRanges.of_days(day + np.arange(days) * ONE_DAY), pieces[::-1])
 
 
 def _step_pieces(run: datetime, step: int, fields: list[IfsField], folder: Path) -> Iterator[Piece]:

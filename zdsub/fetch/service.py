@@ -111,7 +111,7 @@ class Service:
             try:
                 return self._once(action)
             except Interrupted as error:
-                _pause(max(wait, error.least_wait))
+                pause(max(wait, error.least_wait))
         try:
             return self._once(action)
         except Interrupted as error:
@@ -177,7 +177,7 @@ class Service:
         return self.trying(ask)
 
 
-def _pause(seconds: float) -> None:
+def pause(seconds: float) -> None:
     """A wait that can be abandoned."""
     end = time.monotonic() + seconds
     while (left := end - time.monotonic()) > 0:

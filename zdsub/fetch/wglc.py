@@ -20,6 +20,7 @@ from zdsub.date_ranges import DateRanges
 from zdsub.fetch.pieces import Piece
 from zdsub.fetch.service import Service
 from zdsub.grid import Grid
+from zdsub.periods import ONE_DAY
 from zdsub.progress import report_progress
 from zdsub.readers.hdf5 import NETCDF_LOCK
 
@@ -171,4 +172,4 @@ def daily_totals(file: Path) -> pd.Series:
 
 def check() -> str:
     with _density() as (density, _):
-        return f"it has daily densities up to {_FIRST_DAY + len(density) - 1}."
+        return f"it has daily densities up to {_FIRST_DAY + (len(density) - 1) * ONE_DAY}."

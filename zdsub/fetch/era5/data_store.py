@@ -31,7 +31,7 @@ from zdsub.fetch.era5.files import (
     hour_text,
 )
 from zdsub.fetch.era5.variables import VARIABLES, Variable
-from zdsub.fetch.service import Absent, Interrupted, Service, _pause, client_module
+from zdsub.fetch.service import Absent, Interrupted, Service, client_module, pause
 from zdsub.progress import report_progress
 from zdsub.readers.hdf5 import NETCDF_LOCK, refuse_other_files
 from zdsub.readers.weather.cf_time import decode_times
@@ -102,7 +102,7 @@ class DataStore:
         if found:
             raise self.service.unexpected(f"{'; '.join(dict.fromkeys(found))}.")
         return (
-            f"It accepts the key, and offers all {len(VARIABLES)} fields up to "
+            f"it accepts the key, and offers all {len(VARIABLES)} fields up to "
             f"{hour_text(self.last_hour)}."
         )
 
@@ -157,7 +157,7 @@ class DataStore:
                     f"{QUEUE_SECONDS / 3600:g} h. What has arrived is kept, so try again later."
                 )
             report_progress("Waiting in the Climate Data Store's queue", share_done, 1)
-            _pause(min(1 + waited / 4, POLL_SECONDS))
+            pause(min(1 + waited / 4, POLL_SECONDS))
         return self._ask(job.get_results)
 
     def _download(self, results: Any, reply: Path, extract: Extract) -> None:

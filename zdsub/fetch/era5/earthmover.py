@@ -113,7 +113,7 @@ class Earthmover:
         self.last_hour = min(self._ends)
 
     def finding(self) -> str:
-        return f"It has all {len(VARIABLES)} fields, up to {hour_text(self.last_hour)}."
+        return f"it has all {len(VARIABLES)} fields, up to {hour_text(self.last_hour)}."
 
     def _open(self) -> zarr.Group:
         """Icechunk tries once, since `Service.trying` tries again."""

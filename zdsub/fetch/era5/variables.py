@@ -25,7 +25,7 @@ class Variable:
 
     @property
     def label(self) -> str:
-        """Such as "cape" or "r850". Its files' names start with it."""
+        """Such as "cape" or "r700". Its files' names start with it."""
         return f"{self.name}{self.level or ''}"
 
     def differences(self, dimensions: tuple[str, ...], units: object) -> list[str]:
@@ -71,11 +71,7 @@ VARIABLES = (
         (-10, 200),
     ),
     Variable("t2m", "2m_temperature", "2 metre temperature", *_KELVIN),
-    Variable("d2m", "2m_dewpoint_temperature", "2 metre dewpoint temperature", *_KELVIN),
-    Variable("u10", "10m_u_component_of_wind", "10 metre U wind component", *_WIND),
-    Variable("v10", "10m_v_component_of_wind", "10 metre V wind component", *_WIND),
     Variable("t", "temperature", "Temperature", *_KELVIN, 850),
-    Variable("r", "relative_humidity", "Relative humidity", *_PERCENT, 850),
     Variable("r", "relative_humidity", "Relative humidity", *_PERCENT, 700),
     Variable("u", "u_component_of_wind", "U component of wind", *_WIND, 500),
     Variable("v", "v_component_of_wind", "V component of wind", *_WIND, 500),

@@ -160,11 +160,6 @@ QUANTITIES = (
     _renamed("Northward wind at 10 m", "10v v10"),
 )
 
-# The open data's other fields that ERA5 has too, under the same names.
-_ALSO_IN_OPEN_DATA = {name: name for name in (*"tqruvwd", "vo", "sp", "skt", "tcc", "tcw")}
-_ALSO_IN_OPEN_DATA |= {"u100": "100u", "100u": "100u", "v100": "100v", "100v": "100v"}
-_NOT_IN_OPEN_DATA = ("mucin",)
-
 
 def forms_named(variable: str) -> list[tuple[Quantity, Form]]:
     return [
@@ -173,15 +168,3 @@ def forms_named(variable: str) -> list[tuple[Quantity, Form]]:
         for form in quantity.forms
         if variable.lower() in map(str.lower, form.names)
     ]
-
-
-def ifs_parameter(variable: str) -> str | None:
-    """The `param` of IFS's open data for a variable of any of the models, if it has one.
-
-    `z` and `gh` are taken to be on pressure levels.
-    """
-    name = variable.partition(":")[0]
-    for quantity, _ in forms_named(name)[:1]:
-        own = next((form.names[0] for form in quantity.forms if form.model == IFS), None)
-        return None if own in _NOT_IN_OPEN_DATA else own
-    return _ALSO_IN_OPEN_DATA.get(name.lower())
