@@ -57,7 +57,7 @@ def noise(days, bounds, only=None):
 def fetch_command(source, days):
     """All of it: the tiles, ERA5 and the draft."""
     with TemporaryDirectory() as folder, redirect_stdout(sys.stderr):
-        box = ",".join(map(str, SMALL))
+        box = "-101.6,33.6,-96.6,38.6"  # with the weather's margin, it lies within SMALL
         asked = ["fetch", "box", "--bounds", box, "--years", days, "--era5", source]
         main([*asked, "--catalog", folder], standalone_mode=False)
         assert (Path(folder) / "data_catalog.yaml").exists()
@@ -75,9 +75,9 @@ def measure(work, source, days):
     """Peak megabytes in a process of its own, and the row's text."""
     start = time.perf_counter()
     command = [sys.executable, "-m", __name__, work.__name__, source, days]
-    peak, written = map(
-        float, subprocess.run(command, check=True, capture_output=True).stdout.split()
-    )
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    peak, written = map(float, done.stdout.split())
     return peak, f"{peak:,.0f} MB; {time.perf_counter() - start:.0f} s, {written:,.0f} MB written"
 
 
@@ -108,7 +108,7 @@ def run():
 
 
 def rows_for(source):
-    work = f"zdsub fetch with {NAMES[source]}, 6° × 6°"
+    work = f"zdsub fetch with {NAMES[source]}, 5° × 5°"
     with TemporaryDirectory() as folder, stand_in(source, folder, noise("2011-2020", SMALL)):
         one, text = measure(fetch_command, source, "2020")
         yield Row(f"{work}, one year", text)

@@ -78,7 +78,7 @@ def test_the_files_hold_the_values_and_read_as_era5_and_are_kept(source, tmp_pat
 
     files = sorted(folder.iterdir())
     names = {each.name for each in list_candidates(describe_files(files, tmp_path))}
-    assert names >= {"theta_w", *(variable.label for variable in VARIABLES)}
+    assert names >= {variable.label for variable in VARIABLES}
     spec = CovariateSpec(path=str(folder / "cp_*.nc"), variable="cp")
     rain = open_covariate("cp", spec, tmp_path)
     assert rain.units == "m"

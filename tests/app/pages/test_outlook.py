@@ -64,13 +64,13 @@ def test_a_dropped_model_replaces_the_sidebars_until_it_is_removed(page, gappy, 
 
 
 def test_dropped_weather_with_another_name_leaves_the_shared_date_alone(page, gappy, tmp_path):
-    day, forecast = page.state.date, gappy.weather.sel(time="2014-07-20").rename(cape="CAPE_INS")
+    day, forecast = page.state.date, gappy.weather.sel(time="2014-07-20").rename(cape="buoyancy")
     forecast.assign_coords(time=forecast.time + pd.Timedelta(days=3 * 365)).to_netcdf(
         tmp_path / "run.nc"
     )
     drop(page, "weather", tmp_path / "run.nc")
     assert "“Other names: cape=NAME”" in page.map.message
-    page.files.variables.value = "cape=CAPE_INS"
+    page.files.variables.value = "cape=buoyancy"
     assert "19 Jul 2017, 12–18 UTC" in page.map.title
     assert page.state.date == day
     folder = page.files.uploads.upload.folder
