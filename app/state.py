@@ -12,6 +12,7 @@ import param
 from zdsub.analysis.spec import ModelSpec, complete_selection
 from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
+from zdsub.figures.choices import written
 from zdsub.figures.view import CHOICES, PAGES, View
 from zdsub.model.options import (
     Conflict,
@@ -28,7 +29,7 @@ from zdsub.uploads.receiving import hide_server_paths
 from zdsub.voxels.dataset import Dataset
 from zdsub.workspace.dataset_registry import DatasetRegistry
 
-from .url import NAMES, OPTIONS, read_query, write_query, written
+from .url import NAMES, OPTIONS, read_query, write_query
 
 SELECTION = ("season", "period")
 MODEL_SPEC = (*SELECTION, *OPTIONS)

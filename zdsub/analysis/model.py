@@ -40,6 +40,7 @@ from zdsub.analysis.spec import (
     describe_failures,
     require_test_data,
     spec_for,
+    spec_of_fits,
 )
 from zdsub.analysis.within import check_within, radius_caveats
 from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
@@ -142,6 +143,9 @@ class Model:
 
     @property
     def spec(self) -> ModelSpec:
+        """A saved model's is read from its fits, and only describes it."""
+        if self.is_saved:
+            return spec_of_fits(list(self.fits.values()), *self.selection)
         return self.training.spec
 
     @property
@@ -170,6 +174,15 @@ class Model:
     def strata(self, season: str = ALL, period: Period = ALL) -> list[Stratum]:
         """Those of that selection that have a fit."""
         return [stratum for stratum in self.calendar.strata(season, period) if stratum in self.fits]
+
+    def held_within(self, season: str, period: Period) -> tuple[str, Period]:
+        """That selection, but "all" gives way to the only season or period that it has."""
+        seasons, periods = map(set, zip(*self.fits, *self.failures, strict=True))
+        if season == ALL and len(seasons) == 1 < len(self.calendar.seasons):
+            (season,) = seasons
+        if period == ALL and len(periods) == 1 < len(self.calendar.periods):
+            (period,) = periods
+        return season, period
 
     def select(self, season: str, period: Period) -> "Model":
         """The same model, for some of its strata."""
@@ -219,14 +232,18 @@ class Model:
             model = replace(self, origin=self.origin.model_copy(update={"local_time": zone}))
         return Prediction(workspace, model, seen, dates, revisited)
 
-    def on_test_days(self) -> Prediction:
-        """Applied to its own dataset's test days, or in-sample if none are listed."""
-        workspace, dataset, *_ = self.training
+    def on_test_days(
+        self, dataset: Dataset | None = None, workspace: Workspace | None = None
+    ) -> Prediction:
+        """On the test days of its own dataset or another, or in-sample if none are listed."""
+        workspace, dataset = workspace or self.training.workspace, dataset or self.training.dataset
         return self.apply(workspace, dataset, dataset.spec.test or dataset.spec.train)
 
-    def tested(self) -> Prediction:
+    def tested(
+        self, dataset: Dataset | None = None, workspace: Workspace | None = None
+    ) -> Prediction:
         """`on_test_days`, for uses that need something to score."""
-        prediction = self.on_test_days()
+        prediction = self.on_test_days(dataset, workspace)
         require_test_data(prediction.dataset, self.fits, prediction.dates, self.selection_text)
         return prediction
 

@@ -110,6 +110,11 @@ def form_skill(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) ->
         prediction = fit_model(workspace, dataset, model_spec).tested()
     except FitError as error:
         return FormSkill(model_spec, reason=error.notice)
+    return filled_skill(prediction)
+
+
+def filled_skill(prediction: Prediction) -> FormSkill:
+    dataset, model_spec = prediction.dataset, prediction.model.spec
     selected = dataset.calendar.strata(model_spec.season, model_spec.period)
     unfitted = (each for each in selected if each not in prediction.model.fits)
     filled = tuple(each for each in unfitted if dataset.chunks(each, dataset.spec.train))

@@ -1,6 +1,6 @@
 """What the user chose: which strata and covariates of a dataset, and how to fit them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ from zdsub.model.options import (
     options_of,
     refuse_conflicts,
 )
+from zdsub.model.result import Fit
 from zdsub.notices import Notice, Remedy, Setting, combined, quoted_key
 from zdsub.periods import ALL, Calendar, Stratum
 from zdsub.progress import Step, relabelled
@@ -132,6 +133,16 @@ def spec_for(dataset: Dataset, form: str | None = None, **options: Any) -> Model
             ) from None
         raise
     return model_spec
+
+
+def spec_of_fits(fits: Sequence[Fit], season: str, period: int | str) -> ModelSpec:
+    """The options that the fits share. Those in which they differ were chosen automatically."""
+    automatic = {"pi0": None, "sampling": None, "penalty": CROSS_VALIDATED}
+    options = {name: getattr(fits[0].settings, name) for name in options_of(FitSettings)}
+    for name, value in automatic.items():
+        if any(getattr(fit.settings, name) != options[name] for fit in fits):
+            options[name] = value
+    return ModelSpec(season, period, **options | {"form": fits[0].form})
 
 
 def covariate_names(dataset: Dataset, model_spec: ModelSpec) -> list[str]:

@@ -87,7 +87,7 @@ def _verify(prediction: Prediction, scale: Scale) -> dict[Key, Verification]:
 def _verify_season(prediction: Prediction, season: str, areas: Areas) -> dict[Key, Verification]:
     workspace, model, dataset = prediction.workspace, prediction.model, prediction.dataset
     calibrations, strata = model.calibrations, tuple(model.fits)
-    frequency = partial(usual_frequency, workspace, model.training.dataset, areas=areas)
+    frequency = partial(usual_frequency, workspace, dataset, areas=areas)
     usual: dict[Period, np.ndarray] = {stratum.period: frequency((stratum,)) for stratum in strata}
     if whole_days := (season, ALL) in calibrations:
         usual[ALL] = frequency(strata)

@@ -39,6 +39,11 @@ _DAY = click.DateTime(["%Y-%m-%d"])
     metavar="NAME",
     help="A page of the dashboard, such as prediction or sites; may be repeated. Default: all.",
 )
+@click.option(
+    "--only",
+    metavar="NAME",
+    help="Write just this figure or table, such as prediction-maps. A wrong name lists them all.",
+)
 @selection_options
 @click.option("--region", help="A region or district of the dataset, or box:WEST,SOUTH,EAST,NORTH.")
 @click.option("--start", type=_DAY, metavar="DATE", help="The first day that is explored.")
@@ -59,13 +64,16 @@ def report(
     The simulation study is not in it: see `zdsub study --out`.
     """
     make_model_spec(options)
+    only = options["only"]
+    if only is not None and pages:
+        raise click.UsageError("Give --only or --page, not both.")
     from zdsub.analysis.spec import complete_selection, covariate_names
     from zdsub.explore.clustering import parse_bandwidth
     from zdsub.figures.view import View
     from zdsub.files import write_together
     from zdsub.regions import Region
-    from zdsub.report.document import PAGE_NAME, report_files
-    from zdsub.report.sections import report_sections
+    from zdsub.report.document import PAGE_NAME, exhibit_files, report_files
+    from zdsub.report.sections import named_exhibit, report_sections
 
     region = Region.parse(options["region"] or "")
     start, end = (options[name] and options[name].date() for name in ("start", "end"))
@@ -77,11 +85,16 @@ def report(
             covariate_names(dataset, model_spec)
         view = View(workspace, dataset, model_spec, region, start, end, bandwidth=bandwidth)
         view = view.but(within=options["within"] or view.within)
-        sections = report_sections(view, [page.lower() for page in pages])
-        names = write_together(out, report_files(view, sections, formats))
+        if only is None:
+            sections = report_sections(view, [page.lower() for page in pages])
+            files = report_files(view, sections, formats)
+        else:
+            files = exhibit_files(named_exhibit(view, only), formats)
+        names = write_together(out, files)
     if as_json:
         print_json({"dataset": dataset.name, "simulated": dataset.simulated, "files": names})
     else:
         print_heading(dataset)
-        click.echo(f"Wrote {len(names)} files. Open {out / PAGE_NAME}")
+        written = ", ".join(str(out / name) for name in names)
+        click.echo(f"Wrote {written if only else f'{len(names)} files. Open {out / PAGE_NAME}'}")
     print_warnings([*dataset.warnings, *model_spec.notices])

@@ -8,13 +8,15 @@ from typing import Any, Final, Self, TypeVar
 import holoviews as hv
 import holoviews.plotting.bokeh  # registers the options that `styled` sets
 import pandas as pd
+import xarray as xr
 from bokeh.models import CustomJS, HoverTool, Image, SaveTool
 from bokeh.models.annotations.legends import ColorBar
 from holoviews.core import Dimensioned
 
-from zdsub.figures.wording import Footer
+from zdsub.figures.wording import SIMULATED, SIMULATED_TRAINING, Footer
 
 Plot = TypeVar("Plot", bound=Dimensioned)
+Numbers = pd.DataFrame | xr.Dataset
 
 # HoloViews numbers its option sets without a lock, so two threads could swap their options.
 HOLOVIEWS_LOCK: Final = threading.RLock()
@@ -53,6 +55,8 @@ class Exhibit:
     notes: tuple[str, ...] = ()  # warnings that belong with it
     # Warnings that its page shows once, beside another exhibit. A file stands alone, and has both.
     caveats: tuple[str, ...] = ()
+    # What is drawn or written, for Python. A table needs it only if its cells are worded.
+    numbers: Callable[[], Numbers] | None = field(default=None, compare=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -62,6 +66,12 @@ class Exhibit:
     def credit(self) -> str:
         """For its data."""
         return self.footer.credit if isinstance(self.footer, Footer) else ""
+
+    @property
+    def mark(self) -> str:
+        """What its footer says of simulation, which must stay even where the footer does not."""
+        parts = self.footer.split(TITLE_BREAK)
+        return next((mark for mark in (SIMULATED, SIMULATED_TRAINING) if mark in parts), "")
 
     def worded(self, word: Callable[[str], str]) -> Self:
         """With its warnings in an interface's terms."""
@@ -110,17 +120,15 @@ class Table(Exhibit):
         return column in self.formats or pd.api.types.is_numeric_dtype(self.rows[column])
 
 
-ExhibitFactory = Callable[[], Exhibit | str | tuple[Exhibit | str, ...]]
-"""Makes exhibits when called; a sentence stands for one that cannot be made."""
-
-ReportSections = dict[str, list[ExhibitFactory]]
-"""What a page adds to the report, by heading."""
-
-
 def _cell_text(value: Any, spec: str) -> str:
     if isinstance(value, str):
         return value
     return "–" if pd.isna(value) else format(value, spec)
+
+
+def tidy(tables: Mapping[Any, pd.DataFrame], *keys: str) -> pd.DataFrame:
+    """One below another, with their keys as the first columns."""
+    return pd.concat(tables, names=keys).reset_index(list(keys)).reset_index(drop=True)
 
 
 def plain(text: str) -> str:

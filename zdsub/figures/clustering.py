@@ -23,11 +23,22 @@ from zdsub.explore.clustering import (
     poisson_test,
 )
 from zdsub.explore.event_filter import EventFilter, first_day
-from zdsub.figures.base import BLUE, GREY, PALETTE, SKY, VERMILION, Figure, Table, chart, styled
+from zdsub.figures.base import (
+    BLUE,
+    GREY,
+    PALETTE,
+    SKY,
+    VERMILION,
+    Figure,
+    Table,
+    chart,
+    styled,
+    tidy,
+)
 from zdsub.figures.maps import KeepShape
 from zdsub.figures.regions import border_points
 from zdsub.figures.strikes_map import chosen_outline
-from zdsub.figures.towns import BACKING_ALPHA, INK, leaning
+from zdsub.figures.towns import INK, leaning, town_layers
 from zdsub.figures.wording import events_word, footer
 from zdsub.geography.basemap import CREDIT, outlines, town_labels
 from zdsub.geography.projection import METRES_PER_KM, EqualAreaProjection
@@ -162,6 +173,15 @@ def summaries_figure(
     names = ", ".join(calendar.month_name[month] for month in months)
     return Figure(
         name="clustering-k-and-j",
+        numbers=lambda: tidy(
+            {
+                (each.pattern.label, kind): pd.DataFrame({"r": r, "value": values})
+                for kind, r, curves in ((first, k_r, k), ("J", j_r, j))
+                for each, values in zip(result.summaries, curves, strict=True)
+            },
+            "month",
+            "summary",
+        ),
         title=f"Inhomogeneous {first} and J of {word}: {names}, {_where(event_filter)}"
         + (" (the first year; the others follow)" if preview else ""),
         caption=f"Each year has a curve. {first} above the dashed Poisson curve, or J below it, "
@@ -229,15 +249,8 @@ def _town_layers(projection: EqualAreaProjection) -> list[hv.Element]:
     # A name at either side would be cut off by the frame.
     central = leaning(towns, projection.bounds)[0] == "center"
     towns = towns[central & (towns["scale"] > (north - south) / _MAP_PIXELS)]
-    if towns.empty:
-        return []
     x, y = projection.forward(towns["lon"].to_numpy(), towns["lat"].to_numpy())
-    backing = {"background_fill_color": "#ffffff", "background_fill_alpha": BACKING_ALPHA}
-    names = hv.Labels((x, y, towns["name"].to_numpy(object)), _KM, "town")
-    return [
-        styled(hv.Points((x, y), _KM), color=INK, line_color="#ffffff", size=5),
-        styled(names, text_color=INK, text_font_size="11px", text_baseline="bottom", **backing),
-    ]
+    return town_layers(x, y, towns["name"], _KM)
 
 
 def _region_layers(event_filter: EventFilter, projection: EqualAreaProjection) -> list[hv.Element]:
@@ -291,8 +304,14 @@ def pattern_figure(
         grid = event_filter.dataset.grid
         area = (event_filter.shape.share_map(grid) * grid.areas()).sum()
         which, held = "a large", f", and covers {(right - left) * (top - bottom) / area:.0%} of it"
+
+    def numbers() -> pd.DataFrame:
+        lon, lat = result.projection.inverse(*pattern.points.T)
+        return pd.DataFrame(pattern.points, columns=_KM).assign(lon=lon, lat=lat)
+
     return Figure(
         name="clustering-pattern",
+        numbers=numbers,
         title=f"The pattern of {pattern.label}: {_where(event_filter)}",
         caption=f"{shown} {word} on an equal-area projection. The window, {right - left:,.0f} × "
         f"{top - bottom:,.0f} km, is {which} rectangle inside the region{held}; only what lies in "
@@ -307,10 +326,11 @@ def envelope_figure(
     event_filter: EventFilter, settings: ClusteringSettings, month: str = "", *, as_l: bool = False
 ) -> Figure:
     result, test = clustering(event_filter, settings), poisson_test(event_filter, settings, month)
-    pattern, plots = result.chosen(month).pattern, []
+    pattern, plots, tables = result.chosen(month).pattern, [], {}
     for kind, table in (("L" if as_l else "K", test.k), ("J", test.j)):
         r, values = table["r"].to_numpy(), table[["lower", "upper", "observed"]].to_numpy().T
         lower, upper, observed = centred_l(values, r) if kind == "L" else values
+        tables[kind] = pd.DataFrame({"r": r, "observed": observed, "lower": lower, "upper": upper})
         known = np.isfinite(lower)
         band = hv.Area(
             (r[known], upper[known], lower[known]),
@@ -335,6 +355,7 @@ def envelope_figure(
         ]
     return Figure(
         name="clustering-envelope",
+        numbers=lambda: tidy(tables, "summary"),
         title=f"{pattern.label} is {verdict} (p = {test.p_value:.2g}): {_where(event_filter)}",
         caption=f"{sentence_case(test.meaning)}. The band holds the curves of {test.simulations} "
         f"{simulated}. If the observed curve leaves it anywhere, the test rejects the Poisson "

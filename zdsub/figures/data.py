@@ -211,6 +211,7 @@ def coverage_figure(dataset: Dataset, spans: pd.DataFrame) -> Figure:
     )
     return Figure(
         name="data-coverage",
+        numbers=lambda: spans,
         title=f"Days covered by {dataset.name}",
         caption=f"Models are fitted and scored only on days with both weather and observed "
         f"{events_word(dataset)}, in blue. Blank days have neither."

@@ -1,6 +1,6 @@
 """Maps in longitude and latitude, true to shape at their middle latitude, alone or as a mosaic."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -8,6 +8,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import xarray as xr
 from bokeh.models import (
     BoxZoomTool,
     CustomJSHover,
@@ -167,6 +168,23 @@ def _log_ticks(low: float, high: float) -> list[float]:
 def cell_raster(values: np.ndarray, grid: Grid, label: str, **options: Any) -> hv.Image:
     """`raster` of one value for each cell of the grid."""
     return raster(values.reshape(grid.shape), grid.bounds, label, **options)
+
+
+def cell_numbers(grid: Grid, /, **fields: tuple[np.ndarray, str]) -> xr.Dataset:
+    """The numbers behind maps. Each field is a value for each cell, and its label."""
+    coordinates = {
+        "lat": ("lat", grid.lat, {"standard_name": "latitude", "units": "degrees_north"}),
+        "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),
+    }
+    variables = {
+        name: (("lat", "lon"), np.reshape(values, grid.shape), {"long_name": label})
+        for name, (values, label) in fields.items()
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def stacked(maps: Mapping[Any, xr.Dataset], dimension: str) -> xr.Dataset:
+    return xr.concat(list(maps.values()), dimension).assign_coords({dimension: list(maps)})
 
 
 def class_raster(

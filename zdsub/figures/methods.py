@@ -186,6 +186,7 @@ def cost_figure(comparison: Comparison, runs: Sequence[ComparisonRun]) -> Figure
         return "No setting has scores, so there is nothing to plot."
     return Figure(
         name="comparison-cost",
+        numbers=lambda: points.drop(columns="size").rename(columns={"share": "pi0"}),
         title=f"Quality against cost: {comparison.selection_text}",
         caption="Each mark is a setting, and larger marks keep more empty voxels (π₀ from 0.1% to "
         "100%). Choose the fastest, to the left, that scores about as well as the largest marks. "
@@ -262,6 +263,10 @@ def _panels(
     )
 
 
+def study_name(process: str, pi0: float) -> str:
+    return f"study-{process}-pi0-1-in-{math.ceil(1 / pi0)}"
+
+
 def study_figure(study: Study, pi0: float) -> Figure:
     design = study.design
     rows = study.results[study.results["pi0"] == pi0]
@@ -280,7 +285,8 @@ def study_figure(study: Study, pi0: float) -> Figure:
     size = EVENTS_PER_CLUSTER[design.process]
     clusters = f" Events come in clusters of {size:g} on average." if size > 1 else ""
     return Figure(
-        name=f"study-{design.process}-pi0-1-in-{math.ceil(1 / pi0)}",
+        name=study_name(design.process, pi0),
+        numbers=lambda: rows.reset_index(drop=True),
         title=f"Simulated: errors on a {PROCESS_NAMES[design.process]}, {subsampling_text(pi0)}",
         caption="The errors of the three coefficients are averaged. Lower is better, and one unit "
         "down halves the error. A sound method's RMSE keeps falling as cells are added; one that "

@@ -212,6 +212,7 @@ def forest_figure(model: StratumModel) -> Figure | str:
     )
     return Figure(
         name="model-forest",
+        numbers=lambda: ratios.rename_axis("covariate"),
         title=model.title("Rate ratios"),
         caption=model.caption(
             f"How the rate of {events_word(model.dataset)} is multiplied when a covariate rises "
@@ -345,6 +346,11 @@ def coefficient_heat_map(view: View) -> Figure | str:
     )
     return Figure(
         name="model-strata",
+        numbers=lambda: pd.DataFrame(
+            ratios,
+            pd.Index(names, name="covariate"),
+            pd.MultiIndex.from_tuples(strata, names=["season", "period"]),
+        ),
         title=f"The coefficients of all {len(strata)} strata: {dataset.spec.train}",
         caption="Each column is a stratum: one season and period. Red raises the rate, blue lowers "
         f"it, and grey has no model. A row of one colour is an effect that holds all year. {scale}",

@@ -23,8 +23,9 @@ from zdsub.figures.base import (
     chart,
     plain,
     styled,
+    tidy,
 )
-from zdsub.figures.maps import RATIO_COLOURS, cell_raster, map_plot, number_ticks
+from zdsub.figures.maps import RATIO_COLOURS, cell_numbers, cell_raster, map_plot, number_ticks
 from zdsub.figures.model import NO_COVARIATES, StratumModel, ratio_ticks, wrapped
 from zdsub.figures.wording import events_word
 from zdsub.model.options import CROSS_VALIDATED
@@ -58,8 +59,10 @@ def effects_figure(model: StratumModel, *, every: bool = True) -> Figure | str:
     advice = ""
     if fit.form == "linear":
         advice = " If the points bend away from the curve, try a spline."
+    charts = {name: _effect_chart(model, residuals, name) for name in names}
     return Figure(
         name="model-effects",
+        numbers=lambda: tidy({name: table for name, (_, table) in charts.items()}, "covariate"),
         title=model.title("Effect curves"),
         caption=model.caption(
             f"Orange: the rate relative to that at the covariate's mean{band}. Blue: the observed "
@@ -70,7 +73,7 @@ def effects_figure(model: StratumModel, *, every: bool = True) -> Figure | str:
         footer=model.footer,
         caveats=model.caveats,
         notes=model.interval_notes,
-        plots=tuple(_effect_chart(model, residuals, name) for name in names),
+        plots=tuple(plot for plot, _ in charts.values()),
         columns=min(len(names), 2 if longest > _LONG_LABEL else 3),
     )
 
@@ -79,7 +82,9 @@ def _ratio(logs: np.ndarray) -> np.ndarray:
     return np.exp(np.clip(logs, -2 * _WIDEST_LOG, 2 * _WIDEST_LOG))
 
 
-def _effect_chart(model: StratumModel, residuals: Residuals, name: str) -> hv.Overlay:
+def _effect_chart(
+    model: StratumModel, residuals: Residuals, name: str
+) -> tuple[hv.Overlay, pd.DataFrame]:
     """The fitted rate ratio with its band, and the observed ones, in the covariate's own units."""
     fit, covariate = model.fit, model.covariate(name)
     low, high = covariate.from_term(fit.covariate_summary.loc[name, ["min", "max"]].to_numpy())
@@ -123,7 +128,7 @@ def _effect_chart(model: StratumModel, residuals: Residuals, name: str) -> hv.Ov
     )
     layers += [marks(*each) for each in points if len(each[0])]
     ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
-    return chart(
+    plot = chart(
         *layers,
         title=wrapped(covariate.label, 32),
         xlabel=covariate.unit_text,
@@ -137,19 +142,32 @@ def _effect_chart(model: StratumModel, residuals: Residuals, name: str) -> hv.Ov
         yformatter=number_ticks(),
         height=220,
     )
+    margins = fit.margin_95 * effect["standard_error"].to_numpy()
+    tables = {
+        "fitted": _ratio_table(x, _ratio(curve), margins),
+        "observed": _ratio_table(seen["x"], seen["rate_ratio"], seen["log_margin"]),
+    }
+    return plot, tidy(tables, "kind")
+
+
+def _ratio_table(values: Any, ratios: Any, log_margins: Any) -> pd.DataFrame:
+    ends = {"low": ratios * _ratio(-log_margins), "high": ratios * _ratio(log_margins)}
+    return pd.DataFrame({"value": values, "rate_ratio": ratios, **ends})
 
 
 def residual_map(model: StratumModel) -> Figure:
     residuals, grid = model.residuals, model.dataset.grid
+    values, label = residuals.standardised(), "Residual, in standard deviations"
     layer = cell_raster(
-        residuals.standardised(),
+        values,
         grid,
-        "Residual, in standard deviations",
+        label,
         limits=(-_RESIDUAL_LIMIT, _RESIDUAL_LIMIT),
         colours=RATIO_COLOURS,
     )
     return Figure(
         name="model-residuals",
+        numbers=lambda: cell_numbers(grid, residual=(values, label)),
         title=model.title("Residuals"),
         caption=model.caption(
             f"Red cells had more {events_word(model.dataset)} on the training days than the model "
@@ -221,6 +239,9 @@ def path_figure(model: StratumModel) -> Figure | str:
     kind = {1.0: "Lasso", 0.0: "Ridge"}.get(model.view.spec.l1_ratio, "Elastic-net")
     return Figure(
         name="model-path",
+        numbers=lambda: path.coefficients.assign(deviance=loss, deviance_error=error).rename_axis(
+            "penalty"
+        ),
         title=model.title(f"{kind} path"),
         caption=model.caption(
             "Our extension. A stronger penalty pulls the coefficients to 0. Those that reach it "

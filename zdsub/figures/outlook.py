@@ -17,11 +17,12 @@ from zdsub.explore.event_filter import EventFilter, Events
 from zdsub.explore.weather import events_during
 from zdsub.figures.base import (
     Figure,
+    Numbers,
     Table,
     named,
 )
-from zdsub.figures.maps import class_raster, map_plot
-from zdsub.figures.outlook_regions import drawn_regions, region_layers
+from zdsub.figures.maps import cell_numbers, class_raster, map_plot
+from zdsub.figures.outlook_regions import drawn_regions, region_layers, region_values
 from zdsub.figures.outlook_wording import (
     COLOURS,
     COUNTS,
@@ -125,6 +126,7 @@ def outlook_map(
     hint = "Click a cell to see why. A triangle marks it."
     return Figure(
         name="outlook-map",
+        numbers=lambda: _map_numbers(view, fields, scale),
         title=f"{subject}: {when_and_run_text(outlook, fields)}",
         caption=" ".join([_sources_text(outlook), *sentences]).strip(),
         hint="Point at a region for its name." if scale == "region" else hint,
@@ -134,6 +136,20 @@ def outlook_map(
         frame=(dataset.grid, shape, subject, digest_of(named_regions(outlook))),
         moving=("field", "events", "cell"),
     )
+
+
+def _map_numbers(view: View, fields: DayFields, scale: Scale) -> Numbers:
+    if scale == "region":
+        return region_values(view.outlook, fields)[fields.period]
+    found = {
+        "expected": (fields.expected, f"Expected {event_words(view.outlook)}"),
+        "probability": (fields.probability, "Probability of at least one"),
+        "probability_within": (fields.within, "Probability of at least one within the radius"),
+    }
+    known = {name: (values, label) for name, (values, label) in found.items() if values is not None}
+    start = view.outlook.model.calendar.start_of(fields.day, fields.period)
+    time = view.outlook.model.calendar.utc(start)
+    return cell_numbers(view.dataset.grid, **known).assign_coords(time=time)
 
 
 def _scale(view: View, expected: bool) -> tuple[Scale, list[str]]:
@@ -261,6 +277,7 @@ def contribution_table(view: View, fields: DayFields, cell: int) -> Table:
     sentences.append("These are associations, not causes.")
     return Table(
         name="outlook-why",
+        numbers=lambda: found.table.rename(columns={"usual": "baseline"}),
         title=f"Why {value} at {place}?",
         caption=" ".join(sentences),
         footer=f"{when_and_run_text(outlook, fields)} · {outlook_footer(view.outlook)}",

@@ -36,11 +36,12 @@ _OUTSIDE_COLOUR, _BORDER_COLOUR = "#eceef1", "#6b7280"
 _TOTALS = (0.1, 1, 3, 10, 30, 100)
 
 
-def _values(prediction: Prediction, fields: DayFields) -> dict[Period, pd.DataFrame]:
+def region_values(prediction: Prediction, fields: DayFields) -> dict[Period, pd.DataFrame]:
     """As `regions_on`, by the regions' names."""
     regions = named_regions(prediction)
     found = regions_on(prediction, fields.day, fields.period).items()
-    return {key: each.loc[list(regions.values())].set_axis(list(regions)) for key, each in found}
+    names = pd.Index(list(regions), name="region")
+    return {key: each.loc[list(regions.values())].set_axis(names) for key, each in found}
 
 
 class _Drawn(NamedTuple):
@@ -69,7 +70,7 @@ def region_layers(
     prediction: Prediction, fields: DayFields, bounds: Bounds, *, expected: bool
 ) -> list[hv.Element]:
     """The regions in the colours of their chances, or of their `expected` totals."""
-    values = _values(prediction, fields)[fields.period]
+    values = region_values(prediction, fields)[fields.period]
     if expected:
         classes = classes_of(values["expected"], _TOTALS)
         colours = class_colours(f"Expected {event_words(prediction)}", _TOTALS, COLOURS)
@@ -113,7 +114,7 @@ def _texts(values: pd.DataFrame) -> pd.DataFrame:
 
 def region_table(prediction: Prediction, fields: DayFields, *, with_periods: bool) -> Table:
     """The likeliest come first. `with_periods` adds the chance in each period of a whole day."""
-    found, origin = _values(prediction, fields), prediction.model.origin
+    found, origin = region_values(prediction, fields), prediction.model.origin
     values = found[fields.period].sort_values(["probability", "expected"], ascending=False)
     rows, periods = _texts(values), [each for each in found if each != ALL]
     if values["observed"].notna().any():
@@ -129,6 +130,7 @@ def region_table(prediction: Prediction, fields: DayFields, *, with_periods: boo
         caption += " The last columns give the chance for each period."
     return Table(
         name="outlook-regions",
+        numbers=lambda: values,
         title=f"{sentence_case(event_words(prediction))} by region: "
         f"{when_and_run_text(prediction, fields)}",
         caption=caption,

@@ -9,11 +9,12 @@ from zdsub.analysis.caveats import IN_SAMPLE, Scale, scoring_caveats
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.verification import Verification, verify_days, verify_periods
 from zdsub.errors import InputError
-from zdsub.figures.base import BLUE, GREEN, VERMILION, Figure, Table, chart, styled
+from zdsub.figures.base import BLUE, GREEN, VERMILION, Figure, Table, chart, styled, tidy
+from zdsub.figures.outlook_wording import prediction_footer
 from zdsub.figures.prediction import selection_and_years
 from zdsub.figures.prediction_scores import guide_line, score_line
 from zdsub.figures.view import View
-from zdsub.figures.wording import events_word, footer
+from zdsub.figures.wording import events_word
 from zdsub.model.extensions.dispersion import LEVEL
 from zdsub.scores.probability import WELL_FILLED
 
@@ -72,7 +73,7 @@ def probability_table(prediction: Prediction, scale: Scale = "cell") -> Table:
         f"{events_word(prediction.dataset)}. "
         "The Brier score is the mean squared error of the probabilities. Its skill is the "
         f"share of the climatology's error that they remove.{last}",
-        footer=footer(prediction.dataset, prediction.model.origin.settings),
+        footer=prediction_footer(prediction),
         caveats=tuple(scoring_caveats(prediction)),
         notes=(*in_sample, *_overconfidence(prediction, scale)),
         rows=rows,
@@ -115,13 +116,17 @@ def probability_figure(prediction: Prediction, scale: Scale = "cell") -> Figure:
     shared: dict[str, Any] = {"xlim": _PERCENT, "ylim": _PERCENT, "height": 300}
     return Figure(
         name="outlook-verification",
+        numbers=lambda: tidy(
+            {"reliability": found.scores.reliability(), "warnings": found.scores.thresholds()},
+            "chart",
+        ),
         title=f"Reliability and warnings, {name.lower()}: {selection_and_years(prediction)}",
         caption="Left: reliable probabilities lie on the diagonal. Hollow marks have under "
         f"{WELL_FILLED} cases. Right: suppose a warning wherever the probability reaches a "
         f"threshold. The hit rate is the share of stormy {scale}s that are warned, and the false "
         "alarm ratio is the share of warnings that fail. The critical success index (CSI) is "
         "hits ÷ (hits + misses + false alarms).",
-        footer=footer(prediction.dataset, prediction.model.origin.settings),
+        footer=prediction_footer(prediction),
         caveats=tuple(scoring_caveats(prediction)),
         plots=(
             chart(
@@ -148,7 +153,7 @@ def probability_figure(prediction: Prediction, scale: Scale = "cell") -> Figure:
 
 def verification_exhibits(view: View) -> tuple[Table, Figure]:
     """Of cells, regions or discs, as the map shows them."""
-    prediction = view.model.within(view.within_km).tested()
+    prediction = view.model.within(view.within_km).tested(view.dataset, view.workspace)
     scale: Scale = "disc" if view.within_km else "cell"
     if view.within == "region" and "region" in prediction.model.scales:
         scale = "region"

@@ -113,6 +113,7 @@ def totals_figure(view: View, totals: pd.DataFrame, day: np.datetime64) -> Figur
     )
     return Figure(
         name="outlook-totals",
+        numbers=lambda: totals,
         title=f"{sentence_case(event_words(view.outlook))} by day: {view.region}, "
         f"{view.outlook.model.calendar.hours_label(view.spec.period)}, {years}",
         caption="The observed total should lie within the orange bar on nine days in ten. Green "

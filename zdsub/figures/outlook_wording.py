@@ -8,7 +8,15 @@ import pandas as pd
 
 from zdsub.analysis.prediction import DayFields, Prediction
 from zdsub.figures.base import TITLE_BREAK
-from zdsub.figures.wording import SIMULATED, Footer, footer_of, plural, source_text
+from zdsub.figures.wording import (
+    SIMULATED,
+    SIMULATED_TRAINING,
+    Footer,
+    footer,
+    footer_of,
+    plural,
+    source_text,
+)
 
 PERCENTS = (2, 5, 15, 30, 50, 75)
 COUNTS = (0.03, 0.1, 0.3, 1, 3, 10)
@@ -100,9 +108,16 @@ def when_and_run_text(prediction: Prediction, fields: DayFields) -> str:
 def outlook_footer(prediction: Prediction, *, with_settings: bool = True) -> Footer:
     origin, dataset = prediction.model.origin, prediction.dataset
     model = f"{prediction.model.file_name} trained on {origin.dataset}, {origin.train}".strip()
-    mark = SIMULATED if dataset.simulated else "Simulated training data" if origin.simulated else ""
+    mark = SIMULATED if dataset.simulated else SIMULATED_TRAINING if origin.simulated else ""
     parts = [mark, source_text(dataset), model, origin.settings if with_settings else ""]
     return footer_of(parts, prediction.credits)
+
+
+def prediction_footer(prediction: Prediction, before_settings: str = "") -> Footer:
+    """It names the model's dataset only if that is another."""
+    if prediction.model.origin.dataset != prediction.dataset.name:
+        return outlook_footer(prediction)
+    return footer(prediction.dataset, before_settings + prediction.model.origin.settings)
 
 
 def event_words(prediction: Prediction) -> str:

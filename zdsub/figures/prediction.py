@@ -7,14 +7,24 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import pandas as pd
+import xarray as xr
 from bokeh.models import NumeralTickFormatter
 
 from zdsub.analysis.caveats import scoring_caveats
 from zdsub.analysis.days import PredictionTotals, by_season
 from zdsub.analysis.prediction import Prediction
 from zdsub.figures.base import OBSERVED_COLOUR, PREDICTED_COLOUR, Figure, chart, named, styled
-from zdsub.figures.maps import RATIO_COLOURS, cell_raster, log_limits, map_plot, mosaic
-from zdsub.figures.wording import events_word, footer
+from zdsub.figures.maps import (
+    RATIO_COLOURS,
+    cell_numbers,
+    cell_raster,
+    log_limits,
+    map_plot,
+    mosaic,
+    stacked,
+)
+from zdsub.figures.outlook_wording import prediction_footer
+from zdsub.figures.wording import events_word
 from zdsub.grid import Grid
 from zdsub.periods import ALL
 from zdsub.text import sentence_case
@@ -61,6 +71,10 @@ def _pooled(grid: Grid, size: int, counts: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(counts), np.nan, np.bincount(blocks, np.nan_to_num(counts))[blocks])
 
 
+def _counts(grid: Grid, label: str, observed: np.ndarray, predicted: np.ndarray) -> xr.Dataset:
+    return cell_numbers(grid, observed=(observed, label), predicted=(predicted, label))
+
+
 def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
     dataset = prediction.dataset
     grid, word = dataset.grid, events_word(dataset)
@@ -76,11 +90,12 @@ def prediction_maps(prediction: Prediction, *, per_km2: bool = False) -> Figure:
     share = prediction.totals().outside_share
     return Figure(
         name="prediction-maps",
+        numbers=lambda: _counts(grid, label, observed, predicted),
         title=f"Observed and predicted {word}: {selection_and_years(prediction)}",
         caption="Both maps use one log scale. White cells are below it, and grey cells have no "
         "data. The model gives the expected number for that weather, so it is smoother than the "
         f"storms that came. {share:.2%} of voxels have a covariate outside its training range.",
-        footer=footer(dataset, prediction.model.origin.settings),
+        footer=prediction_footer(prediction),
         caveats=tuple(scoring_caveats(prediction)),
         plots=(plot(observed, "Observed"), plot(predicted, "Predicted")),
         columns=2,
@@ -96,10 +111,11 @@ def ratio_map(prediction: Prediction) -> Figure:
     size = max(round(min(wanted, max(grid.shape) // _FEWEST_BLOCKS)), 1)
     observed, predicted = (_pooled(grid, size, counts) for counts in totals)
     pooling = f" Events are so few that they are summed over blocks of {size} × {size} cells."
+    ratios, label = (observed + 1) / (predicted + 1), "(Observed + 1) ÷ (predicted + 1)"
     layer = cell_raster(
-        (observed + 1) / (predicted + 1),
+        ratios,
         grid,
-        "(Observed + 1) ÷ (predicted + 1)",
+        label,
         limits=_RATIO_LIMITS,
         log=True,
         colours=RATIO_COLOURS,
@@ -107,11 +123,12 @@ def ratio_map(prediction: Prediction) -> Figure:
     )
     return Figure(
         name="prediction-ratio",
+        numbers=lambda: cell_numbers(grid, ratio=(ratios, label)),
         title=f"Observed ÷ predicted: {selection_and_years(prediction)}",
         caption=f"Red cells had more {events_word(dataset)} than predicted, blue cells fewer. One "
         "is added to both counts, so that quiet cells stay pale. Single storms make speckle; "
         f"broad patches point to something that the model lacks.{pooling if size > 1 else ''}",
-        footer=footer(dataset, prediction.model.origin.settings),
+        footer=prediction_footer(prediction),
         caveats=tuple(scoring_caveats(prediction)),
         plots=(map_plot(dataset.grid.bounds, [named(layer, "ratios")]),),
         frame=dataset.grid,
@@ -119,9 +136,13 @@ def ratio_map(prediction: Prediction) -> Figure:
     )
 
 
+def running_totals(daily: pd.DataFrame) -> pd.DataFrame:
+    return daily[["observed", "predicted"]].cumsum().rename_axis("day")
+
+
 def cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any) -> hv.Overlay:
     """Days without data are skipped, so that the two ends of a winter join up."""
-    running, places = daily.cumsum(), np.arange(len(daily))
+    running, places = running_totals(daily), np.arange(len(daily))
     dates = daily.index.strftime("%d %b %Y")
 
     def curve(name: str, colour: str, dash: str) -> hv.Curve:
@@ -168,11 +189,12 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
     period, years = prediction.model.spec.period, prediction.dates_text
     when = f"{dataset.calendar.period_label(period, prediction.model.spec.season)}, {years}"
     gaps = left_out_text(prediction)
-    credit = footer(dataset, prediction.model.origin.settings)
+    credit = prediction_footer(prediction)
     caveats = tuple(scoring_caveats(prediction))
     days = (dataset.key, word, daily.index.to_numpy().tobytes())
     year = Figure(
         name="cumulative-year",
+        numbers=lambda: running_totals(daily),
         title=f"Cumulative {word} through the year: {when}",
         caption="Each step up is a stormy day. Where the curves rise together the model has the "
         f"timing right; a growing gap is a bias in the totals.{gaps}",
@@ -184,6 +206,9 @@ def cumulative_figures(prediction: Prediction) -> tuple[Figure, Figure]:
     )
     seasons = Figure(
         name="cumulative-seasons",
+        numbers=lambda: pd.concat(
+            {name: running_totals(part) for name, part in by_season.items()}, names=["season"]
+        ),
         title=f"Cumulative {word} by season: {when}",
         caption="Solid blue: observed. Dashed orange: predicted. Each season has its own vertical "
         "scale. One that spans New Year joins both ends of the calendar year.",
@@ -221,10 +246,13 @@ def seasonal_maps(prediction: Prediction) -> Figure:
     period = dataset.calendar.period_label(prediction.model.spec.period)
     return Figure(
         name="prediction-seasons",
+        numbers=lambda: stacked(
+            {name: _counts(grid, label, *cell_totals(totals)) for name, totals in parts}, "season"
+        ),
         title=f"Observed and predicted {word} by season: {period}, {prediction.dates_text}",
         caption="Observed above and predicted below, each with its total. All share one log scale, "
         f"and white cells are below it.{left_out_text(prediction)}",
-        footer=footer(dataset, prediction.model.origin.settings),
+        footer=prediction_footer(prediction),
         caveats=tuple(scoring_caveats(prediction)),
         plots=(mosaic(in_rows, names, grid.bounds, label, limits, len(parts)),),
         min_width=90 + 130 * len(parts),

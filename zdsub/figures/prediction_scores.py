@@ -13,6 +13,7 @@ from zdsub.analysis.model import pi0_text
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.skill import (
     climatology_curves,
+    filled_skill,
     form_skill,
     intervals,
     model_curves,
@@ -21,6 +22,7 @@ from zdsub.analysis.skill import (
     spec_of_form,
 )
 from zdsub.analysis.spec import ModelSpec, describe_failures
+from zdsub.date_ranges import DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.base import (
     GREEN,
@@ -31,11 +33,13 @@ from zdsub.figures.base import (
     Table,
     chart,
     styled,
+    tidy,
 )
 from zdsub.figures.maps import number_ticks
+from zdsub.figures.outlook_wording import prediction_footer
 from zdsub.figures.prediction import selection_and_years
 from zdsub.figures.view import View
-from zdsub.figures.wording import events_word, footer
+from zdsub.figures.wording import events_word
 from zdsub.model.options import FORMS
 from zdsub.notices import as_notice
 from zdsub.periods import ALL
@@ -84,6 +88,8 @@ class ScoreLine:
     model_spec: ModelSpec
     cells: Mapping[str, Any]
     settings: str
+    train: DateRanges
+    footer: str  # of a table in which it comes first
     warnings: tuple[str, ...]
 
     @classmethod
@@ -105,9 +111,9 @@ class ScoreLine:
             "Rows fitted": prediction.model.rows,
             "Seconds per bag": prediction.model.seconds_per_bag,
         }
-        return cls(
-            model_spec, cells, prediction.model.origin.settings, tuple(scoring_caveats(prediction))
-        )
+        origin, footer = prediction.model.origin, prediction_footer(prediction, "first row: ")
+        caveats = tuple(scoring_caveats(prediction))
+        return cls(model_spec, cells, origin.settings, origin.train, footer, caveats)
 
     def is_same_fit(self, other: "ScoreLine") -> bool:
         return (self.cells["Selection"], self.settings) == (
@@ -121,10 +127,10 @@ def score_table(dataset: Dataset, lines: Sequence[ScoreLine]) -> Table:
     rows = pd.DataFrame([line.cells for line in lines])
     if not rows["Other settings"].any():
         del rows["Other settings"]
-    spec = dataset.spec
-    title = f"Scores on {spec.test}, trained on {spec.train}"
+    spec, train = dataset.spec, lines[0].train
+    title = f"Scores on {spec.test}, trained on {train}"
     held_out = ""
-    if {*spec.train.years} & {*spec.test.years}:
+    if {*train.years} & {*spec.test.years}:
         held_out = (
             " The test days are held out from a year that also trains the model, so the scores "
             "cannot show how much years differ."
@@ -136,7 +142,7 @@ def score_table(dataset: Dataset, lines: Sequence[ScoreLine]) -> Table:
         f"{events_word(dataset)} are ranked first: higher is better. WW compares counts: lower is "
         "better; check the totals. Skill is the gain over a climatology, which ignores the "
         f"weather: 0 is none.{held_out}",
-        footer=footer(dataset, f"first row: {lines[0].settings}"),
+        footer=lines[0].footer,
         notes=lines[0].warnings,
         rows=rows,
         formats=_SCORE_FORMATS,
@@ -157,7 +163,10 @@ def skill_table(prediction: Prediction, forms: Collection[str] = tuple(FORMS)) -
     lines = {}
     notes: list[str] = []
     for form in (form for form in FORMS if form in forms or form == own.form):
-        found = form_skill(prediction.workspace, dataset, spec_of_form(own, form))
+        if form == own.form:
+            found = filled_skill(prediction)
+        else:
+            found = form_skill(prediction.workspace, dataset, spec_of_form(own, form))
         if (skill := found.skill) is None:
             notes.append(as_notice(found.reason).prefixed(f"The {form} form cannot be fitted. "))
             continue
@@ -175,7 +184,7 @@ def skill_table(prediction: Prediction, forms: Collection[str] = tuple(FORMS)) -
         "(Poisson deviance) that a model removes: 0 is no better, 100 is perfect, and below 0 is "
         "worse. The marked form has your settings, and the other its defaults. Scores and skill "
         "are × 100.",
-        footer=footer(dataset, f"{own.form}: {prediction.model.origin.settings}"),
+        footer=prediction_footer(prediction, f"{own.form}: "),
         caveats=tuple(scoring_caveats(prediction)),
         notes=tuple(notes),
         rows=rows,
@@ -197,7 +206,7 @@ def interval_table(prediction: Prediction) -> Table:
         caption=f"Our extension. Where the scores (× 100) would lie in the long run, going by "
         f"{found.resamples} resamples of the {found.days} test days. The model stays as it is, and "
         "differences between years are not allowed for.",
-        footer=footer(prediction.dataset, prediction.model.origin.settings),
+        footer=prediction_footer(prediction),
         caveats=tuple(scoring_caveats(prediction)),
         notes=(lacking,) if found.undefined else (),
         rows=rows,
@@ -236,13 +245,22 @@ def ranking_figure(prediction: Prediction) -> Figure:
     shared: dict[str, Any] = {"xlim": _UNIT_RANGE, "height": _HEIGHT}
     return Figure(
         name="skill-ranking",
+        numbers=lambda: tidy(
+            {
+                (look[0], kind): getattr(each, kind)
+                for kind in ("roc", "precision_recall")
+                for each, look in zip(curves, looks, strict=True)
+            },
+            "prediction",
+            "chart",
+        ),
         title=f"ROC and precision-recall curves: {selection_and_years(prediction)}",
         caption="Imagine a warning for every voxel predicted above a threshold, and lower that "
         f"threshold from left to right. The hit rate is the share of voxels with {word} that are "
         "warned, and the false alarm rate is the share of empty voxels that are. Precision is the "
         "share of warnings that come true. Higher curves are better. The areas under them are AUC "
         "and PPV.",
-        footer=footer(prediction.dataset, prediction.model.origin.settings),
+        footer=prediction_footer(prediction),
         caveats=tuple(scoring_caveats(prediction)),
         plots=(
             chart(
@@ -293,12 +311,13 @@ def calibration_figure(prediction: Prediction) -> Figure:
     )
     return Figure(
         name="skill-calibration",
+        numbers=lambda: tidy({"wasserstein": shares, "reliability": curves.reliability}, "chart"),
         title=f"Are the counts right? {selection_and_years(prediction)}",
         caption="Left: WW is the area between the two curves, times the ratio of the totals. "
         f"Right: voxels are grouped by their prediction. Groups above the diagonal had more {word} "
         "than predicted, groups below it fewer; a triangle marks a group with none. The groups at "
         "either end depend on a few storms.",
-        footer=footer(prediction.dataset, prediction.model.origin.settings),
+        footer=prediction_footer(prediction),
         caveats=tuple(scoring_caveats(prediction)),
         plots=(wasserstein, _reliability_chart(curves.reliability, word)),
         columns=2,
@@ -372,7 +391,7 @@ def strata_table(view: View) -> Table:
         caption="Scores and skill are × 100, and skill above 0 beats the climatology. PPV grows "
         f"with the share of voxels that have {events_word(dataset)}, so compare it with the "
         "climatology's, not between rows. A dash means no model, or nothing to score.",
-        footer=footer(dataset, prediction.model.origin.settings),
+        footer=prediction_footer(prediction),
         caveats=tuple(scoring_caveats(prediction)),
         notes=tuple(describe_failures(dataset.calendar, prediction.model.failures)),
         rows=rows,

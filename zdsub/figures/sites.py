@@ -11,7 +11,7 @@ import pandas as pd
 from zdsub.date_ranges import ALL_DAYS, DateRanges
 from zdsub.errors import InputError
 from zdsub.figures.base import BLUE, VERMILION, Figure, Table, named, styled
-from zdsub.figures.maps import LAT, LON, cell_raster, map_plot
+from zdsub.figures.maps import LAT, LON, cell_numbers, cell_raster, map_plot
 from zdsub.figures.strikes_map import MOST_DOTS
 from zdsub.figures.towns import INK
 from zdsub.figures.view import View
@@ -196,6 +196,7 @@ def seen_text(statistics: SiteStatistics) -> str:
 def site_figures(statistics: SiteStatistics) -> Table:
     return Table(
         name="site",
+        numbers=lambda: statistics.row.to_frame().T.infer_objects(),
         title=f"{site_title(statistics)}: {statistics.record.dates}",
         caption=seen_text(statistics),
         footer=statistics.footer,
@@ -298,6 +299,7 @@ def climate_map(statistics: SiteStatistics, quantity: str = "density") -> Figure
     uneven = np.nanmin(fields.months_covered) < np.nanmax(fields.months_covered)
     return Figure(
         name=f"site-map-{quantity.replace('_', '-')}",
+        numbers=lambda: cell_numbers(grid, **{quantity: (values, label)}),
         title=f"{label}: {statistics.record.dates}",
         caption="The estimate for a site at the centre of each cell, smoothed as far as the record "
         f"needs.{beyond} A diamond marks the chosen site.",
@@ -353,6 +355,7 @@ def surroundings_map(statistics: SiteStatistics) -> Figure:
     marks = {0: "The record has", 1: "A dot marks the"}.get(len(events), f"Dots mark {share}the")
     return Figure(
         name="site-surroundings",
+        numbers=lambda: events,
         title=f"{sentence_case(statistics.events)} around {name}: {statistics.record.dates}",
         caption=f"{marks} {found}. The bold ring is the chosen radius.",
         footer=statistics.footer,

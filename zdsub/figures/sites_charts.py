@@ -10,10 +10,10 @@ import numpy as np
 from zdsub.analysis.caveats import scoring_caveats
 from zdsub.figures.base import BLUE, SKY, Figure, chart, plain, styled
 from zdsub.figures.maps import number_ticks
-from zdsub.figures.outlook_wording import came_text, expected_text
-from zdsub.figures.prediction import cumulative_chart
+from zdsub.figures.outlook_wording import came_text, expected_text, prediction_footer
+from zdsub.figures.prediction import cumulative_chart, running_totals
 from zdsub.figures.sites import SiteStatistics, days_label
-from zdsub.figures.wording import events_text, footer
+from zdsub.figures.wording import events_text
 from zdsub.periods import ALL
 from zdsub.sites.history import expected_counts, hourly_cycle, monthly_cycle, yearly_counts
 from zdsub.text import sentence_case
@@ -67,6 +67,7 @@ def month_figure(statistics: SiteStatistics) -> Figure:
     missing = " A month that was not observed has no bar." if cycle["density"].isna().any() else ""
     return Figure(
         name="site-months",
+        numbers=lambda: cycle,
         title=f"By month at {statistics.site.name}",
         caption=f"Estimates for an average year. Days and chances are those {statistics.near}."
         + missing,
@@ -101,6 +102,7 @@ def hour_figure(statistics: SiteStatistics) -> Figure:
     )
     return Figure(
         name="site-hours",
+        numbers=lambda: cycle,
         title=f"By hour at {statistics.site.name}",
         caption=f"Of the {found}. {remark}" if total else f"The record has {found}.",
         footer=statistics.footer,
@@ -121,6 +123,7 @@ def year_figure(statistics: SiteStatistics) -> Figure:
     remark = " Pale years were observed only in part." if in_part.any() else ""
     return Figure(
         name="site-years",
+        numbers=lambda: counts,
         title=f"Year by year at {statistics.site.name}",
         caption=f"As counted {statistics.near}, with no smoothing."
         + (remark if counts["events"].any() else " There were none."),
@@ -143,11 +146,12 @@ def expected_figure(statistics: SiteStatistics) -> Figure:
     expected = expected_text(daily["predicted"].sum(), statistics.dataset.spec.event_name)
     return Figure(
         name="site-expected",
+        numbers=lambda: running_totals(daily),
         title=f"The model at {name}: {prediction.dates_text}",
         caption=f"From the weather, the model expects {expected} {statistics.near}, and "
         f"{came_text(daily['observed'].sum())}. At one site, a single storm can "
         f"part the curves.{unfitted}",
-        footer=footer(statistics.dataset, prediction.model.origin.settings),
+        footer=prediction_footer(prediction),
         caveats=tuple(scoring_caveats(prediction)),
         plots=(cumulative_chart(daily, statistics.events, "", height=380),),
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import xarray as xr
 from bokeh.models import NumeralTickFormatter
 
 from zdsub.date_ranges import ALL_DAYS
@@ -30,12 +31,22 @@ from zdsub.figures.base import (
     chart,
     plain,
     styled,
+    tidy,
 )
-from zdsub.figures.maps import INTENSITY_COLOURS, NEARLY_ZERO, log_limits, mosaic, plain_image
+from zdsub.figures.maps import (
+    INTENSITY_COLOURS,
+    NEARLY_ZERO,
+    cell_numbers,
+    log_limits,
+    mosaic,
+    plain_image,
+    stacked,
+)
 from zdsub.figures.regions import border_points
 from zdsub.figures.strikes_map import BoxTool, chosen_outline, gap_notes
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
+from zdsub.grid import Grid
 from zdsub.notices import Notice, Remedy, Setting
 from zdsub.periods import ALL, ONE_DAY, ONE_MONTH, days_sentence, days_text
 from zdsub.text import sentence_case
@@ -92,6 +103,9 @@ def counting_figure(event_filter: EventFilter) -> Figure:
 
     return Figure(
         name="strikes-counting",
+        numbers=lambda: tidy(
+            {label(part.season, part.period): daily_counts(part) for part in parts}, "selection"
+        ),
         title=f"Daily and cumulative {word}: {event_filter.region}, all years",
         caption="Blue is the chosen season and period, and grey is everything. Days that were not "
         f"observed are gaps. {days_sentence(event_filter.dataset.spec.day_start)}",
@@ -169,6 +183,15 @@ def time_of_day_figure(event_filter: EventFilter) -> Figure | str:
     )
     return Figure(
         name="strikes-time-of-day",
+        numbers=lambda: tidy(
+            {
+                str(region): table.rename_axis("hour")
+                .reset_index()
+                .melt("hour", var_name="season", value_name="percent")
+                for region, table in shares.items()
+            },
+            "region",
+        ),
         title="Time of day by season and region: all seasons, all hours, "
         f"{event_filter.dates.span_text}",
         caption=f"Each curve gives the share of a season's {word} in each hour, so it shows when "
@@ -220,6 +243,7 @@ def stratum_counts_figure(event_filter: EventFilter) -> Figure:
     overall = (table["empty"] * table["voxels"]).sum() / max(table["voxels"].sum(), 1)
     return Figure(
         name="strikes-strata",
+        numbers=lambda: table,
         title=f"{sentence_case(word)} and empty voxels by season and period: {everything.text}",
         caption=f"A voxel is one grid cell during one period of one day. Of the "
         f"{table['voxels'].sum():,} observed here, {overall:.2%} are empty. That is the reason for "
@@ -248,8 +272,16 @@ def monthly_figure(event_filter: EventFilter) -> Figure:
     border = border_points([] if event_filter.shape.box else chosen_outline(event_filter))
     bounds = event_filter.bounds
     plot = mosaic(result.values, names, bounds, label, limits, _MOSAIC_COLUMNS, border)
+    pixels = Grid.of_pixels(bounds, result.values.shape[1:])
     return Figure(
         name="strikes-monthly-intensity",
+        numbers=lambda: stacked(
+            {
+                month: cell_numbers(pixels, intensity=(values, label))
+                for month, values in enumerate(result.values, 1)
+            },
+            "month",
+        ),
         title=f"Kernel intensity by month: {event_filter.but(season=ALL).text}",
         caption=f"Each month pools its years, with the number of {word} beside its name. They are "
         f"smoothed by a Gaussian kernel of {result.bandwidth:g} km{beyond}. All twelve maps share "
@@ -322,8 +354,18 @@ def space_time_figure(event_filter: EventFilter, month_name: str = "") -> Figure
         )
         for name, box in boxes.items()
     )
+
+    def numbers() -> xr.Dataset:
+        starts = days[0] + np.arange(unseen.size) * np.timedelta64(hours, "h")
+        found = xr.Dataset(coords={"time": event_filter.dataset.calendar.utc(starts)})
+        for axis, (name, (_, low, high)) in zip(("lon", "lat"), sides.items(), strict=True):
+            found.coords[axis] = np.linspace(low, high, 2 * len(counts[name]) + 1)[1::2]
+            found[f"by_{axis}"] = (axis, "time"), counts[name]
+        return found
+
     return Figure(
         name="strikes-space-time",
+        numbers=numbers,
         title=f"Position against time: {month.item():%B %Y}, all day, {event_filter.region}",
         caption=f"The month's {word} ({events.total:,}), in bands of each coordinate. Each "
         "patch is a spell of storms. If it slopes up to the right, they moved east (top) or north "

@@ -18,6 +18,7 @@ from zdsub.figures.maps import (
     INTENSITY_COLOURS,
     LAT,
     LON,
+    cell_numbers,
     map_plot,
     position_hover,
     raster,
@@ -27,7 +28,7 @@ from zdsub.figures.regions import border_layer, map_polygons, name_layer, name_p
 from zdsub.figures.relief import relief_image
 from zdsub.figures.towns import INK
 from zdsub.figures.wording import events_word, footer
-from zdsub.grid import Bounds
+from zdsub.grid import Bounds, Grid
 from zdsub.periods import Calendar
 from zdsub.regions import overlap
 from zdsub.shapes import digest_of
@@ -249,13 +250,13 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
         dots, shape = events.inside(view), pixel_shape(view, _NEIGHBOURHOODS)
         counts, areas = density(dots, view, shape)
         shade = (np.maximum(counts, 1) / areas)[pixels_of(dots, view, shape)]
-    rates = counts / areas
+    rates, label = counts / areas, f"{sentence_case(word)} per km²"
     low = float(rates[counts > 0].min()) if counts.any() else 1.0
     limits = (0.99 * low, max(float(rates.max()), 10 * low))
     image = raster(
         rates,
         _OFF_THE_GLOBE if singly else box,
-        f"{sentence_case(word)} per km²",
+        label,
         limits=limits,
         log=True,
         colours=_COLOURS,
@@ -290,6 +291,9 @@ def strike_map(event_filter: EventFilter, view: Bounds | None = None) -> Figure:
     pointing = ", and point at a single one for its time" if is_single else ""
     return Figure(
         name="strikes-map",
+        numbers=lambda: cell_numbers(
+            Grid.of_pixels(box, counts.shape), count=(counts, word), density=(rates, label)
+        ),
         title=f"{sentence_case(word)}: {event_filter.text}",
         caption="Colour is the density on a log scale, over grey relief. "
         + (

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+import holoviews as hv
 import numpy as np
 import pandas as pd
 from bokeh.core.properties import field
 from bokeh.models import CDSView, ColumnDataSource, IndexFilter
 from holoviews.core import Dimensioned
 
-from zdsub.figures.base import Exhibit, Figure, options_of
+from zdsub.figures.base import Exhibit, Figure, options_of, styled
 from zdsub.geography.basemap import CREDIT, Places, town_labels
 from zdsub.grid import Bounds
 
@@ -66,6 +67,26 @@ class Towns:
 def towns_of(plot: Dimensioned) -> Towns | None:
     hooks = options_of(plot).get("hooks", ())
     return next((hook for hook in hooks if isinstance(hook, Towns)), None)
+
+
+def towns_with_room(hook: Towns, view: Bounds, height_pixels: float) -> pd.DataFrame:
+    """Those that the dashboard would name on a map of this height."""
+    west, south, east, north = view
+    towns = town_labels(hook.bounds, hook.labelled)
+    in_view = towns["lon"].between(west, east) & towns["lat"].between(south, north)
+    return towns[in_view & (towns["scale"] > (north - south) / height_pixels)]
+
+
+def town_layers(x: Any, y: Any, names: pd.Series, axes: list[Any]) -> list[hv.Element]:
+    """Towns that stay as they are when the map is zoomed."""
+    if names.empty:
+        return []
+    backing = {"background_fill_color": "#ffffff", "background_fill_alpha": BACKING_ALPHA}
+    labels = hv.Labels((x, y, names.to_numpy(object)), axes, "town")
+    return [
+        styled(hv.Points((x, y), axes), color=INK, line_color="#ffffff", size=5),
+        styled(labels, text_color=INK, text_font_size="11px", text_baseline="bottom", **backing),
+    ]
 
 
 def credit_for(exhibit: Exhibit) -> str:

@@ -84,6 +84,7 @@ class View:
     study_pi0: float = 1.0
     # A saved model or new weather, which the outlook then shows in place of the fit to `spec`.
     given: Prediction | None = None
+    saved: Model | None = None  # shown on every page, in place of a fit to `spec`
     # Not cached_property: on Python 3.11 its lock would make all visitors wait for each other.
     _computed: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
 
@@ -99,13 +100,17 @@ class View:
     @property
     def model(self) -> Model:
         if "model" not in self._computed:
-            self._computed["model"] = fit_model(self.workspace, self.dataset, self.spec)
+            if self.saved:
+                selection = self.saved.held_within(self.spec.season, self.spec.period)
+                self._computed["model"] = self.saved.select(*selection)
+            else:
+                self._computed["model"] = fit_model(self.workspace, self.dataset, self.spec)
         return self._computed["model"]
 
     @property
     def tested(self) -> Prediction:
         """What is scored."""
-        return self.model.tested()
+        return self.model.tested(self.dataset, self.workspace)
 
     @property
     def outlook(self) -> Prediction:
@@ -179,6 +184,6 @@ class View:
 CHOICES: Final = tuple(
     each.name
     for each in fields(View)
-    if each.name not in ("workspace", "dataset", "spec", "given", "_computed")
+    if each.name not in ("workspace", "dataset", "spec", "given", "saved", "_computed")
 )
 """The fields that a link holds, besides those of the `spec`."""

@@ -10,6 +10,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import pandas as pd
+import xarray as xr
 from contourpy import contour_generator
 from holoviews.core import Dimensioned
 from matplotlib import colormaps
@@ -28,7 +29,7 @@ from zdsub.explore.weather import (
     value_range,
 )
 from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, named, plain, styled
-from zdsub.figures.maps import cell_raster, format_degrees, map_plot
+from zdsub.figures.maps import cell_numbers, cell_raster, format_degrees, map_plot
 from zdsub.figures.regions import border_layer
 from zdsub.figures.strikes_map import chosen_outline, dots_text, map_bounds, period_layers, stipple
 from zdsub.figures.towns import INK
@@ -137,9 +138,17 @@ def weather_maps(
         over = [*border, marks, place]
         return map_plot(bounds, [named(field, "field")], over, title=title, hooks=[_same_margins])
 
+    def numbers() -> xr.Dataset:
+        fields = {n: (dataset.field(n, time), dataset.covariates[n].label) for n in names}
+        found = cell_numbers(grid, **fields).assign_coords(time=dataset.calendar.utc(time))
+        for name in names:
+            found[name].attrs["units"] = dataset.covariates[name].units
+        return found
+
     subject = f"Weather and {events_text(dataset, events.total)}" if observed else "Weather"
     return Figure(
         name="weather-maps",
+        numbers=numbers,
         title=f"{subject}: {time_text(dataset, time)}, {event_filter.region}",
         caption=f"Black dots {dots_text(dataset, len(dots) < len(events))} Colour scales span the "
         f"selection ({event_filter.text}). The triangle is the place that the series and pair "
@@ -157,6 +166,12 @@ def weather_maps(
         ),
         moving=("field", "events", "cell"),
     )
+
+
+def _series_numbers(event_filter: EventFilter, names: Sequence[str], cell: int) -> pd.DataFrame:
+    times, counts, table = place_series(event_filter, cell)
+    starts = pd.Index(event_filter.dataset.calendar.utc(times), name="time")
+    return table[list(names)].assign(count=counts).set_axis(starts)
 
 
 def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> Figure:
@@ -207,6 +222,7 @@ def series_figure(event_filter: EventFilter, names: Sequence[str], cell: int) ->
     ]
     return Figure(
         name="weather-series",
+        numbers=lambda: _series_numbers(event_filter, names, cell),
         title=f"Series at {place_text(event_filter, cell)}",
         caption=f"The selection's periods with weather ({len(times):,}) are drawn one after "
         f"another. Orange marks those with {word} ({stormy.sum():,}), which hold "
@@ -373,6 +389,7 @@ def pair_figure(event_filter: EventFilter, names: Sequence[str], cell: int) -> F
     )
     return Figure(
         name="weather-pairs",
+        numbers=lambda: _series_numbers(event_filter, list(covariates), cell)[known],
         title=f"Pair plots at {place_text(event_filter, cell)}",
         caption=f"Orange periods had a {word} in this cell, and blue ones none. The grey panels "
         "have each covariate's histogram, after any transform, as shares of each colour's own "

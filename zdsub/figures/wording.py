@@ -7,6 +7,7 @@ from zdsub.catalog.credits import Credit, credit_line
 from zdsub.voxels.dataset import Dataset
 
 SIMULATED: Final = "Simulated data"
+SIMULATED_TRAINING: Final = "Simulated training data"
 
 
 class Footer(str):

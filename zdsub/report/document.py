@@ -11,10 +11,11 @@ from typing import Any
 import jinja2
 
 from zdsub.errors import FitError, InputError
-from zdsub.figures.base import Exhibit, ExhibitFactory, ReportSections, Table
+from zdsub.figures.base import Exhibit, Table
 from zdsub.figures.view import View
 from zdsub.progress import Step, relabelled
 from zdsub.report.export import export
+from zdsub.report.sections import Made, Part, ReportSections
 
 PAGE_NAME = "report.html"
 
@@ -48,23 +49,28 @@ def report_files(
                     sections[section].append(entry)
                 continue
             shown = exhibit.worded(word)
+            files = dict(exhibit_files(shown, formats))
             if isinstance(shown, Table):
                 sections[section].append({"table": shown})
-                yield f"{shown.name}.csv", export(shown, "csv")
             else:
-                drawn = {kind: export(shown, kind) for kind in {"png", *formats}}
-                src = f"data:image/png;base64,{base64.b64encode(drawn['png']).decode()}"
+                png = files.get(f"{shown.name}.png") or export(shown, "png")
+                src = f"data:image/png;base64,{base64.b64encode(png).decode()}"
                 sections[section].append({"figure": shown, "src": src})
-                yield from ((f"{shown.name}.{kind}", drawn[kind]) for kind in formats)
+            yield from files.items()
     yield PAGE_NAME, _page(view, sections).encode()
 
 
-def _exhibits(make: ExhibitFactory) -> tuple[Exhibit | str, ...]:
+def exhibit_files(exhibit: Exhibit, formats: Sequence[str]) -> Iterator[tuple[str, bytes]]:
+    """A figure in each of the `formats`, or a table as CSV."""
+    for kind in ["csv"] if isinstance(exhibit, Table) else dict.fromkeys(formats):
+        yield f"{exhibit.name}.{kind}", export(exhibit, kind)
+
+
+def _exhibits(part: Part) -> tuple[Made, ...]:
     try:
-        made = make()
+        return part.exhibits()
     except (FitError, InputError) as error:
         return (error.notice,)
-    return made if isinstance(made, tuple) else (made,)
 
 
 def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -41,6 +41,10 @@ _LEGEND_PLACES: Any = {
 }
 
 
+def formats_of(exhibit: Exhibit) -> tuple[str, ...]:
+    return ("csv",) if isinstance(exhibit, Table) else ("png", "svg", "pdf")
+
+
 def export(
     exhibit: Exhibit, file_format: str, dpi: int = DOTS_PER_INCH, *, crop: bool = True
 ) -> bytes:
@@ -67,8 +71,17 @@ def export(
     return file.getvalue()
 
 
-def draw(figure: Figure) -> matplotlib.figure.Figure:
-    """The title, the plots in their columns, and below them the caption, notes and footer."""
+def draw(
+    figure: Figure,
+    *,
+    footer: bool = True,
+    kind: type[matplotlib.figure.Figure] = matplotlib.figure.Figure,
+    projection_of: Callable[[Dimensioned], Any] = lambda _: None,
+) -> matplotlib.figure.Figure:
+    """The title, the plots in their columns, and below them the caption, notes and footer.
+
+    A plot gets Cartopy's axes if it has a projection.
+    """
     columns = min(figure.columns, len(figure.plots))
     rows = math.ceil(len(figure.plots) / columns)
     width, height = _panel_inches(figure.plots[0], columns)
@@ -76,16 +89,18 @@ def draw(figure: Figure) -> matplotlib.figure.Figure:
     title = "\n".join(_title_lines(figure.title, int(characters * _TITLE_SHARE)))
     source = figure.footer.removesuffix(f" · {figure.credit}")
     small_print = [figure.caption, *figure.warnings, source, credit_for(figure)]
+    small_print = small_print if footer else [figure.mark]
     below = "\n".join(line for text in small_print for line in wrap(text, characters))
     title_lines, caption_lines = title.count("\n") + 1, below.count("\n") + 1
     text_inches = _TITLE_LINE_INCHES * title_lines + _CAPTION_LINE_INCHES * (caption_lines + 1)
 
-    page = matplotlib.figure.Figure(
-        (width * columns, height * rows + text_inches), layout="constrained"
-    )
+    page = kind((width * columns, height * rows + text_inches), layout="constrained")
     page.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
     page.supxlabel(below, x=0.01, ha="left", fontsize=6.5, color="#444444")
-    places = [page.add_subplot(rows, columns, index + 1) for index in range(len(figure.plots))]
+    places = [
+        page.add_subplot(rows, columns, index, projection=projection_of(plot))
+        for index, plot in enumerate(figure.plots, 1)
+    ]
     draw_plots(figure.plots, places, height - _MAP_TEXT_INCHES, figure.zooms)
     return page
 
@@ -176,6 +191,8 @@ def _frame(axes: Axes, first: hv.Element, options: dict[str, Any]) -> None:
         elif isinstance(ticks, list) and isinstance(ticks[0], tuple):
             axis.set_ticks(*zip(*ticks, strict=True))
         elif dimension.name in (LON.name, LAT.name):
+            axes.set_aspect("auto")  # Cartopy's axes keep degrees square, and hide their ticks
+            axis.set_visible(True)
             axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(lambda number, _, n=dimension.name: format_degrees(number, n))
         elif axis.get_converter() is None:

@@ -18,8 +18,7 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 
 from zdsub.figures.base import BLUE, options_of
-from zdsub.figures.towns import BACKING_ALPHA, INK, Towns, leaning
-from zdsub.geography.basemap import town_labels
+from zdsub.figures.towns import BACKING_ALPHA, INK, Towns, leaning, towns_with_room
 
 Options = Mapping[str, Any]
 
@@ -40,11 +39,8 @@ def paint(axes: Axes, element: hv.Element) -> ScalarMappable | None:
 
 
 def paint_towns(axes: Axes, hook: Towns, height_pixels: float) -> None:
-    """Those that the dashboard would name on a map of this height."""
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    towns = town_labels(hook.bounds, hook.labelled)
-    in_view = towns["lon"].between(west, east) & towns["lat"].between(south, north)
-    towns = towns[in_view & (towns["scale"] > (north - south) / height_pixels)]
+    towns = towns_with_room(hook, (west, south, east, north), height_pixels)
     axes.plot(towns["lon"], towns["lat"], "o", ms=3, mfc=INK, mec="w", mew=0.5, zorder=3)
     leans = leaning(towns, (west, south, east, north))
     columns = towns["name"], towns["lon"], towns["lat"]
