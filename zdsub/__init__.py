@@ -27,6 +27,7 @@ __all__ = [
     "load_fit",
     "load_model",
     "open_dataset",
+    "plot",
     "read_events",
     "score",
     "site_statistics",
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from zdsub.analysis.model import Model, fit_dataset, load_model
     from zdsub.model.fit import fit
     from zdsub.model.result import Fit, load_fit
+    from zdsub.notebook.plot import plot
     from zdsub.patterns.envelopes import EnvelopeTest, envelope_test
     from zdsub.patterns.intensity import kernel_intensity
     from zdsub.patterns.summaries import j_inhom, k_inhom
@@ -62,6 +64,7 @@ else:
         "kernel_intensity": "zdsub.patterns.intensity",
         "j_inhom": "zdsub.patterns.summaries",
         "k_inhom": "zdsub.patterns.summaries",
+        "plot": "zdsub.notebook.plot",
         "read_events": "zdsub.readers.events",
         "Scores": "zdsub.scores.ranking",
         "score": "zdsub.scores.ranking",

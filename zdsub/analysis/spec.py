@@ -142,6 +142,8 @@ def spec_of_fits(fits: Sequence[Fit], season: str, period: int | str) -> ModelSp
     for name, value in automatic.items():
         if any(getattr(fit.settings, name) != options[name] for fit in fits):
             options[name] = value
+    if options["sampling"] == "uniform":  # which needs no mention
+        options["sampling"] = None
     return ModelSpec(season, period, **options | {"form": fits[0].form})
 
 

@@ -71,7 +71,7 @@ def _panel(plot: Dimensioned, width: int, title: str, small_print: list[str]) ->
     options["title"] = "\n".join(filter(None, [*wrap(title, characters * 2 // 3), own_title]))
     lines = tuple(line for text in small_print for line in wrap(text, characters))
     # Copies, since figures share some layers, and `.opts` changes them in place.
-    first, *others = (layer.clone(link=False) for layer in plot)
+    first, *others = (layer.clone() for layer in plot)
     first = styled(first, hooks=[_SmallPrint(lines)])
     if hook := towns_of(plot):
         import geoviews as gv  # slow to import

@@ -61,7 +61,7 @@ class Plot:
     def _repr_html_(self) -> str | None:
         if not isinstance(table := self._exhibit, Table):
             return None
-        cells = pd.DataFrame(table.texts(), columns=table.rows.columns)
+        cells = pd.DataFrame(table.texts(), [""] * len(table.rows), table.rows.columns)
         return summary_html(table.title, {}, cells, [table.caption, *table.warnings, table.footer])
 
     @property

@@ -1,4 +1,4 @@
-"""The view that `zdsub.plot`'s arguments describe. Where a link passes over a mistake, it raises."""
+"""The view that `zdsub.plot` is asked for. Where a link passes over a mistake, this raises."""
 
 import datetime as dt
 from collections.abc import Collection
