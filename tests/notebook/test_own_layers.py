@@ -60,7 +60,7 @@ def test_with_geoviews(case):
     panels = list(hv.render(plot.holoviews() * own, backend="bokeh").select({"type": Plot}))
     assert sorted(panel.title.text for panel in panels) == ["Observed", "Predicted"]
     for panel in panels:
-        data = panel.renderers[-1].data_source.data
+        (data,) = (r.data_source.data for r in panel.renderers if "easting" in r.data_source.data)
         assert (*data["easting"], *data["northing"]) == pytest.approx(degrees, abs=1e-6)
         assert 0 < degrees[0] - panel.x_range.start < panel.x_range.end - panel.x_range.start < 5
         assert panel.frame_width > 100
