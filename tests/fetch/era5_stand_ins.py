@@ -219,11 +219,11 @@ class DataStoreHandler(Handler):
         encoding["valid_time"] = {"units": "seconds since 1970-01-01", "dtype": "i8"}
         path.parent.mkdir(exist_ok=True)
         with NETCDF_LOCK:
-            result.to_netcdf(path, encoding=encoding)
+            result.to_netcdf(path, engine="netcdf4", encoding=encoding)
         if self.server.zipped:
             content = path.read_bytes()
             with NETCDF_LOCK:
-                result.drop_vars(list(result)).to_netcdf(path)
+                result.drop_vars(list(result)).to_netcdf(path, engine="netcdf4")
             other = path.read_bytes()
             with zipfile.ZipFile(path, "w") as archive:
                 archive.writestr("data_stream-oper_stepType-instant.nc", other)

@@ -171,7 +171,8 @@ def _step_pieces(run: datetime, step: int, fields: list[IfsField], folder: Path)
 def _url(run: datetime, step: int) -> str:
     logging.getLogger("ecmwf.opendata").setLevel(logging.ERROR)  # it remarks on older layouts
     client = client_module("ecmwf.opendata").Client(source=SERVICE.url)
-    return client._get_urls(date=run, time=run.hour, step=step, type="fc").urls[0]
+    request = {"date": run, "time": run.hour, "step": step, "type": "fc"}
+    return client._get_urls(request, use_index=False).urls[0]
 
 
 def _field_text(field: IfsField) -> str:
