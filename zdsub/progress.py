@@ -2,13 +2,15 @@
 
 Work calls `report_progress` or `checkpoint` between steps. Whoever started it listens with
 `watching`, and stops it by raising `Abandoned` from the listener. No function needs a callback
-argument.
+argument. Where nobody listens, a notebook shows a bar.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
+
+from zdsub.notebook_bar import notebook_listener
 
 
 class Step(NamedTuple):
@@ -28,6 +30,10 @@ Listener = Callable[[Step | None], None]
 _listener: ContextVar[Listener | None] = ContextVar("zdsub_progress", default=None)
 
 
+def _current_listener() -> Listener | None:
+    return _listener.get() or notebook_listener()
+
+
 @contextmanager
 def watching(listener: Listener) -> Iterator[None]:
     """Send the progress of the enclosed work to `listener`; a bare checkpoint arrives as None."""
@@ -40,20 +46,20 @@ def watching(listener: Listener) -> Iterator[None]:
 
 def report_progress(label: str, done: float, total: float) -> None:
     """Tell the listener, if there is one, how far the task has come."""
-    if listener := _listener.get():
+    if listener := _current_listener():
         listener(Step(label, done, total))
 
 
 def checkpoint() -> None:
     """Give the listener a chance to abandon the work."""
-    if listener := _listener.get():
+    if listener := _current_listener():
         listener(None)
 
 
 @contextmanager
 def also_watching(note: Callable[[Step], None]) -> Iterator[None]:
     """Send the steps of the enclosed work to `note`, as well as to the present listener."""
-    outer = _listener.get()
+    outer = _current_listener()
 
     def forward(step: Step | None) -> None:
         if step:
@@ -68,7 +74,7 @@ def also_watching(note: Callable[[Step], None]) -> Iterator[None]:
 @contextmanager
 def relabelled(step: Step) -> Iterator[None]:
     """Show the enclosed work as one step of a larger task, its own progress filling that step."""
-    outer = _listener.get()
+    outer = _current_listener()
     if outer is None:
         yield
         return
