@@ -100,7 +100,7 @@ square = xr.DataArray([[0, 1], [2, 0]], dims=("lat", "lon"))
         ([0, 1], [-2, 1], "not their logarithms"),
         ([0, 1], [1, 1, 1], r"shape \(2,\).*shape \(3,\)"),
         (pd.Series([0, 1]), pd.Series([1, 2], index=[1, 0]), "different indexes"),
-        (square, square.T, "different indexes"),
+        (square, square.rename(lon="x"), "dimensions"),
         (["yes", "no"], [1, 1], "array of numbers"),
         ([], [], "no voxel"),
     ],

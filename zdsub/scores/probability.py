@@ -17,7 +17,13 @@ import pandas as pd
 WELL_FILLED = 100  # cases in a bin of the reliability diagram
 
 _STEPS = 100  # probabilities are tallied by whole percents
+_ROUNDING = 3e-6  # of a percent: the most that single precision loses
 _RELIABILITY_EDGES = np.array([0, 1, 2, 5, *range(10, _STEPS, 10)])
+
+
+def _percents(probability: np.ndarray) -> np.ndarray:
+    """A forecast of 0.29 reaches 29%, though as a float it falls just short."""
+    return np.minimum(probability * _STEPS + _ROUNDING, _STEPS - 1).astype(int)
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class ProbabilityScores:
         """`counts` and `probability` are (steps, cells), with negative counts in gaps."""
         present, stormy = counts >= 0, counts > 0
         p, stormy_p = probability[present].astype(np.float64), probability[stormy].astype(float)
-        bins, stormy_bins = (np.minimum(x * _STEPS, _STEPS - 1).astype(int) for x in (p, stormy_p))
+        bins, stormy_bins = _percents(p), _percents(stormy_p)
         tally = [
             np.bincount(bins, minlength=_STEPS),
             np.bincount(stormy_bins, minlength=_STEPS),
@@ -55,7 +61,7 @@ class ProbabilityScores:
     ) -> "ProbabilityScores":
         """From groups of cases that share a probability. The climatology gives them `usual`."""
         p = probability.astype(np.float64)
-        bins = np.minimum(p * _STEPS, _STEPS - 1).astype(int)
+        bins = _percents(p)
         tally = [np.bincount(bins, each, minlength=_STEPS) for each in (cases, stormy, cases * p)]
         errors = (float(np.sum(cases * x**2 + stormy * (1 - 2 * x))) for x in (p, usual))
         return cls(np.array(tally), *errors)

@@ -24,7 +24,7 @@ from numpy.typing import ArrayLike
 
 from zdsub.parallel import LocalParts, Parts
 from zdsub.scores.binned_counts import BinnedCounts, EdgeLookup, VoxelTotals, bin_voxels, sum_voxels
-from zdsub.scores.inputs import Pair, checked_pair, flattened
+from zdsub.scores.inputs import Pair, checked_voxels, flattened
 
 # The most predictions of empty voxels that are ever gathered in one place.
 GATHER_LIMIT = 1_000_000
@@ -142,10 +142,12 @@ def score(counts: ArrayLike, expected: ArrayLike) -> Scores:
     Parameters
     ----------
     counts
-        Each voxel's observed number of events.
+        Each voxel's observed number of events, as an array, a Series or a DataArray. In a
+        DataArray, NaN marks a voxel that was not observed, and it is left out.
     expected
-        Each voxel's expected number, in the same shape. The two arrays are paired by position, and
-        if both have labels, these must be the same.
+        Each voxel's expected number. Two DataArrays are paired by their dimensions' names and
+        their coordinates, in any order. Anything else is paired by position, and if both have
+        labels, these must be the same.
 
     Returns
     -------
@@ -160,4 +162,5 @@ def score(counts: ArrayLike, expected: ArrayLike) -> Scores:
     >>> scores.auc, round(scores.ww, 5)
     (0.75, 0.15625)
     """
-    return score_parts(LocalParts([checked_pair(counts, expected)]))
+    observed, found = checked_voxels(counts, {"expected": expected})
+    return score_parts(LocalParts([(observed, found["expected"])]))
