@@ -22,6 +22,7 @@ PATTERN = {"points": POINTS, "window": WINDOW}
 SUMMARY = PATTERN | {"intensity": 0.4, "r": [1]}
 VALID = {
     "score": {"counts": COUNTS, "expected": COUNTS + 0.5},
+    "score_probabilities": {"counts": COUNTS, "probability": COUNTS / 100},
     "k_inhom": SUMMARY,
     "j_inhom": SUMMARY,
     "kernel_intensity": PATTERN | {"bandwidth": 2},

@@ -26,9 +26,11 @@ __all__ = [
     "kernel_intensity",
     "load_fit",
     "load_model",
+    "make_dataset",
     "open_dataset",
     "read_events",
     "score",
+    "score_probabilities",
     "site_statistics",
     "verify",
 ]
@@ -37,12 +39,14 @@ if TYPE_CHECKING:
     from zdsub.analysis.cross_validation.result import CrossValidation
     from zdsub.analysis.cross_validation.run import verify
     from zdsub.analysis.model import Model, fit_dataset, load_model
+    from zdsub.ingest.from_memory import make_dataset
     from zdsub.model.fit import fit
     from zdsub.model.result import Fit, load_fit
     from zdsub.patterns.envelopes import EnvelopeTest, envelope_test
     from zdsub.patterns.intensity import kernel_intensity
     from zdsub.patterns.summaries import j_inhom, k_inhom
     from zdsub.readers.events import read_events
+    from zdsub.scores.brier import score_probabilities
     from zdsub.scores.ranking import Scores, score
     from zdsub.sites.table import site_statistics
     from zdsub.voxels.dataset import Dataset, open_dataset
@@ -55,6 +59,7 @@ else:
         **dict.fromkeys(("Model", "fit_dataset", "load_model"), "zdsub.analysis.model"),
         "verify": "zdsub.analysis.cross_validation.run",
         "CrossValidation": "zdsub.analysis.cross_validation.result",
+        "make_dataset": "zdsub.ingest.from_memory",
         "fit": "zdsub.model.fit",
         "load_fit": "zdsub.model.result",
         "Fit": "zdsub.model.result",
@@ -65,6 +70,7 @@ else:
         "read_events": "zdsub.readers.events",
         "Scores": "zdsub.scores.ranking",
         "score": "zdsub.scores.ranking",
+        "score_probabilities": "zdsub.scores.brier",
         "site_statistics": "zdsub.sites.table",
         "Dataset": "zdsub.voxels.dataset",
         "open_dataset": "zdsub.voxels.dataset",

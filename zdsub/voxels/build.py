@@ -44,14 +44,15 @@ _SIMULATED_MONTHS = 36
 _SIMULATED_FIELDS = 2 * 7  # as files, and again in the store
 
 
-def build_store(name: str, spec: DatasetSpec, folder: Path, cluster: Cluster | None) -> None:
-    """Write the store at `folder`. The caller holds `build_lock`."""
+def build_store(
+    name: str, spec: DatasetSpec, folder: Path, cluster: Cluster | None, *, simulated: bool = False
+) -> None:
+    """Write the store at `folder`. The caller holds `build_lock`. `simulated` labels its files."""
     with publishing(folder) as (draft, scratch):
         if cluster is not None:
             cluster.require_shared(draft)
-        simulated = spec.simulate is not None
-        if simulated:
-            spec = _simulate(spec, scratch)
+        if spec.simulate is not None:
+            spec, simulated = _simulate(spec, scratch), True
         in_files = _open_files(spec, scratch)
         grid = _choose_grid(spec, in_files, scratch)
         events = read_and_place(spec, grid, scratch)
