@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
 from zdsub.errors import FitError, InputError, suggest
+from zdsub.html_summary import summary_html
 from zdsub.model.dataframes import Covariates, TableBlock, as_frame, check_finite, table_blocks
 from zdsub.model.engine.summary_stats import SummaryStats
 from zdsub.model.extensions.folds import refit_without_folds
@@ -33,6 +34,7 @@ from zdsub.model.predictor import Predictor
 from zdsub.model.sources import SavedMatrices, TrainingState
 from zdsub.notices import Notice, as_notice
 from zdsub.parallel import thread_map
+from zdsub.text import counted, format_share
 
 
 @dataclass(eq=False, repr=False)
@@ -74,6 +76,25 @@ class Fit:
             f"<Fit {settings.method}, pi0={settings.pi0:g}, pi1={settings.pi1:g}, "
             f"bags={settings.bags}: {len(self.names)} covariates, {self.rows:,} rows per bag>"
         )
+
+    def _repr_html_(self) -> str:
+        settings, stats = self.settings, self.stats
+        facts = {
+            "Method": settings.method,
+            "Training": f"{stats.events:,.0f} events in {stats.voxels:,} voxels",
+            "Subsample": (
+                f"{format_share(settings.pi0)} of the empty voxels and "
+                f"{format_share(settings.pi1)} of the others, in {counted(settings.bags, 'bag')}"
+            ),
+        }
+        if self.form == "additive":  # the coefficients of its splines say nothing one by one
+            notes = ["Each covariate has a curve, which effect(name, values) gives."]
+            table = self.covariate_summary
+        elif self.has_errors:
+            notes, table = [], self.summary()
+        else:
+            notes, table = [self.why_no_errors], self.params.to_frame()
+        return summary_html(f"Fit of the {self.form} form", facts, table, notes + self.warnings)
 
     @property
     def warnings(self) -> list[str]:
