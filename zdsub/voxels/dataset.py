@@ -9,16 +9,18 @@ from functools import cached_property
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from zdsub.catalog.credits import credit_line
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.dask_cluster import Cluster
 from zdsub.date_ranges import ALL_DAYS, DateRanges, DatesLike
 from zdsub.errors import InputError, ZdsubWarning, suggest
-from zdsub.grid import wrap_longitude
+from zdsub.grid import Grid, wrap_longitude
+from zdsub.html_summary import summary_html
 from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.parallel import thread_map
@@ -32,13 +34,16 @@ from zdsub.voxels.regions import regions_in, regions_on, stamps_of
 from zdsub.voxels.store import EVENTS_NAME, BlockReader, Chunk, read_steps, read_table
 from zdsub.voxels.uploads_folder import catalog_with
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _MOST_CHUNK_LISTS = 256
 
 
 class Dataset:
     """Events and covariates on a grid of voxels. Get one from `zdsub.open_dataset`.
 
-    The attributes below, `voxels` and `events` are public. The rest is internal and may change.
+    The attributes below, `voxels`, `events` and `to_xarray` are public. The rest is internal.
 
     Attributes
     ----------
@@ -129,6 +134,23 @@ class Dataset:
         kind = "simulated dataset" if self.simulated else "dataset"
         return f"<zdsub {kind} {self.name}: {self.manifest.build_report.voxels:,} voxels>"
 
+    def _repr_html_(self) -> str:
+        spec, report, days = self.spec, self.manifest.build_report, self.steps["time"].dt.floor("D")
+        facts = {
+            "Grid": grid_text(self.grid),
+            "Days": f"{days.nunique():,}, from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}",
+            "Voxels": f"{report.voxels:,} observed, in periods of {spec.period_hours} h",
+            "Events": f"{report.events_in_voxels:,} in those voxels ({spec.event_name})",
+            "Training days": str(spec.train),
+            "Test days": str(spec.test),
+        }
+        if not self.manifest.observed:
+            facts = {"Grid": facts["Grid"], "Days": facts["Days"], "Events": "none: weather only"}
+        rows = [(c.label, c.unit_text, c.transform or "") for c in self.covariates.values()]
+        table = pd.DataFrame(rows, list(self.covariates), ["covariate", "units", "transform"])
+        title = f"{self.title} (Simulated)" if self.simulated else self.title
+        return summary_html(title, facts, table if rows else None, self.warnings)
+
     @cached_property
     def warnings(self) -> list[str]:
         """The build's doubts about the files, then about the entry's years, seasons and regions."""
@@ -175,14 +197,12 @@ class Dataset:
             `volume`, then the covariates after their transforms. Voxels with a gap in their data
             are absent. The rows come by season and period, and in time order within each.
         """
-        season, period, years = map(_unwrapped, (season, period, years))
+        season, period = map(_unwrapped, (season, period))
         if not isinstance(season, str):
             raise _wrong_kind("season", 'the name of one season, or "all"', season)
         if not isinstance(period, str | Integral):
             raise _wrong_kind("period", 'the first hour of one period, or "all"', period)
-        if isinstance(years, pd.DataFrame | Mapping | bytes):  # these can be iterated too
-            raise _wrong_kind("years", "a year, a range of dates or a list of those", years)
-        wanted = ALL_DAYS if years is None else DateRanges.parse(years)
+        wanted = chosen_days(years) or ALL_DAYS
         strata = self.calendar.strata(season, period)
         chunks = [chunk for stratum in strata for chunk in self.chunks(stratum, wanted)]
         if not chunks:
@@ -192,6 +212,28 @@ class Dataset:
                 f"{self.describe_coverage()}"
             )
         return pd.concat(thread_map(self._rows, chunks), ignore_index=True)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The counts and the covariates on the grid. They are read only when they are used.
+
+        Returns
+        -------
+        xarray.Dataset
+            `count` and each covariate by `time`, `lat` and `lon`, as Dask arrays; terrain is by
+            `lat` and `lon` alone. `time` is the start in UTC of each period that has weather.
+            `count` is NaN in the voxels that `voxels` leaves out: where nothing was observed, or a
+            covariate has a gap. Covariates are in their own `units`, before the transform that
+            `voxels` applies, which `transform_in_model` names. Across the date line, longitudes
+            go on past 180.
+        """
+        from zdsub.voxels.as_xarray import as_xarray
+
+        times = self.steps["time"].to_numpy()
+        found = as_xarray(self._arrays, self.manifest, self.calendar, times, self.covariates)
+        found.attrs["title"] = f"Simulated data: {self.title}" if self.simulated else self.title
+        if credits := credit_line(self.spec.credits):
+            found.attrs["credits"] = credits
+        return found
 
     def _rows(self, chunk: Chunk) -> pd.DataFrame:
         block = self.reader(chunk)
@@ -397,6 +439,24 @@ def open_dataset(name: str, catalog: str | PathLike[str] | None = None) -> Datas
     for sentence in dataset.warnings:
         warnings.warn(sentence, ZdsubWarning, stacklevel=2)
     return dataset
+
+
+def chosen_days(years: DatesLike | None) -> DateRanges | None:
+    """A public function's `years`."""
+    if isinstance(years, pd.DataFrame | Mapping | bytes):  # these can be iterated too
+        raise _wrong_kind("years", "a year, a range of dates or a list of those", years)
+    dates = None if years is None else DateRanges.parse(_unwrapped(years))
+    if dates is not None and not dates:
+        raise InputError("years names no day. Give a year or a range of dates, or leave it out.")
+    return dates
+
+
+def grid_text(grid: Grid) -> str:
+    west, south, east, north = grid.bounds
+    return (
+        f"{grid.n_lon} × {grid.n_lat} cells of {grid.lon_step:g}° × {grid.lat_step:g}°, "
+        f"longitude {west:g} to {east:g}, latitude {south:g} to {north:g}"
+    )
 
 
 def _unwrapped(value: Any) -> Any:
