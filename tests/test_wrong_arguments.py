@@ -153,6 +153,7 @@ OF_MODELS = {
     "load_model": ("path",),
     "load_fit": ("path",),
     "Model.predict": ("dataset",),
+    "Model.predict_grid": ("data",),
     "Model.open_weather": ("paths",),
     "Model.save": ("path",),
     "Fit.effect": ("name", "values"),
@@ -171,13 +172,14 @@ def test_a_models_functions_refuse_each_wrong_kind(name, toy, monkeypatch):
     owner, _, member = name.rpartition(".")
     function = getattr({"": zdsub, "Model": model, "Fit": model.fits["summer", 12]}[owner], member)
     right = {"dataset": dataset, "season": "summer", "period": 12, "path": "model.json"}
-    right |= {"paths": "weather.nc", "name": "cape", "values": [1.0]}
+    right |= {"paths": "weather.nc", "name": "cape", "values": [1.0], "data": dataset}
     valid = {key: right[key] for key in OF_MODELS[name]}
     function(**valid)
 
     allowed = {("season", "text"), ("values", "number"), ("train", "dates"), ("years", "dates")}
     allowed |= {("splines", "xarray"), ("without", "xarray")}  # it lists its variables' names
     allowed |= {("dataset", "dataset")} | ({("path", "text")} if member == "save" else set())
+    allowed |= {("paths", "xarray"), ("data", "xarray"), ("data", "dataset")}
     faults = {}
     for key, parameter in inspect.signature(function).parameters.items():
         for kind, value in (WRONG | {"dataset": dataset}).items():

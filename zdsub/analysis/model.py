@@ -8,32 +8,22 @@ A saved one holds them.
 
 import os
 import warnings
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Integral
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from zdsub.analysis.applying import given_weather, prediction_grid, prediction_table
 from zdsub.analysis.calibration import Calibrations, Key, calibrate
-from zdsub.analysis.caveats import (
-    NO_PROBABILITIES,
-    Scale,
-    caveats_from_testing,
-    coverage_caveats,
-    describe_trust,
-    fit_caveats,
-    prediction_caveats,
-)
+from zdsub.analysis.caveats import Scale, caveats_from_testing, describe_trust, fit_caveats
 from zdsub.analysis.days import Period, by_season
 from zdsub.analysis.fitting import fit_strata, is_revisited
 from zdsub.analysis.held_out import Areas
 from zdsub.analysis.model_file import ModelContent, read_model, write_model
 from zdsub.analysis.origin import ModelOrigin, as_seen_by
 from zdsub.analysis.prediction import Prediction
-from zdsub.analysis.region_outlook import region_caveats, region_outlook
 from zdsub.analysis.spec import (
     ModelSpec,
     describe_by_stratum,
@@ -49,9 +39,14 @@ from zdsub.notices import Notice
 from zdsub.periods import ALL, Calendar, Stratum
 from zdsub.scores.probability import ProbabilityScores
 from zdsub.shapes import Shape
-from zdsub.text import argument_text, format_share
-from zdsub.voxels.dataset import Dataset
+from zdsub.text import format_share
+from zdsub.voxels.dataset import Dataset, chosen_days
 from zdsub.workspace.workspace import Workspace, cached
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    Weather = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | xr.Dataset | xr.DataArray
 
 
 class Training(NamedTuple):
@@ -76,7 +71,8 @@ class Findings(NamedTuple):
 class Model:
     """A dataset's model. Get one from `zdsub.fit_dataset` or `zdsub.load_model`.
 
-    The attributes below, `predict`, `open_weather` and `save` are public. The rest is internal.
+    The attributes below, `predict`, `predict_grid`, `open_weather` and `save` are public. The rest
+    is internal.
 
     Attributes
     ----------
@@ -113,6 +109,9 @@ class Model:
     def __repr__(self) -> str:
         origin = self.origin
         return f"<zdsub model of {origin.dataset}, {len(self.fits)} strata: {origin.settings}>"
+
+    def _repr_html_(self) -> str:
+        return self.origin.summary(self.fits, self.within_km, self.warnings)
 
     @property
     def key(self) -> Hashable:
@@ -378,48 +377,56 @@ class Model:
                 "Give a dataset from zdsub.open_dataset or from model.open_weather, not a "
                 f"{type(dataset).__name__}. For a table, use the predict of one of model.fits."
             )
-        for name, value in (("daily", daily), ("regions", regions)):
-            if not isinstance(value, Integral | np.bool_):
-                raise InputError(f"{name} must be True or False, not a {type(value).__name__}.")
-        model = self.select(season, period)
-        if daily and not model.has_whole_days:
-            raise InputError(
-                'Whole days need all periods: fit the model, and predict, with period="all".'
-                if model.calibrations
-                else NO_PROBABILITIES
-            )
-        dates = None if years is None else DateRanges.parse(years)
-        prediction = model.apply(Workspace(), dataset, dates)
-        if regions:
-            found = region_outlook(prediction)
-            table = found.table[(found.table["period"] == ALL) == bool(daily)]
-            table, voxels, times = table.reset_index(drop=True), found.voxels, found.periods
-            _warn(region_caveats(prediction))
-        else:
-            table = prediction.table(daily=bool(daily))
-            voxels, times = len(table), table["time"].nunique()
-        if table.empty:
-            what = "whole day of weather" if daily else "weather"
-            raise InputError(
-                f"{dataset.name} has no {what} for the model's seasons in {prediction.dates}."
-            )
-        _warn(prediction_caveats(prediction))
-        _warn(coverage_caveats(prediction, voxels, times))
-        return table
+        prediction = self.select(season, period).apply(Workspace(), dataset, chosen_days(years))
+        return prediction_table(prediction, daily, regions)
 
-    def open_weather(
+    def predict_grid(
         self,
-        paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+        data: "Dataset | Weather",
+        season: str = ALL,
+        period: int | str = ALL,
+        years: DatesLike | None = None,
+        *,
         variables: Mapping[str, str] | None = None,
-    ) -> Dataset:
-        """Put weather files on the model's grid, for `predict`. No catalog is needed.
+    ) -> "xr.Dataset":
+        """The predictions on the model's grid, as `zdsub predict` writes them to NetCDF.
+
+        Neither the weather nor the result has to fit in memory. The result is computed at once,
+        into a temporary file that lasts as long as anything that is made from it.
+
+        Parameters
+        ----------
+        data
+            A dataset as for `predict`, or weather as for `open_weather`.
+        season, period, years
+            As for `predict`.
+        variables
+            As for `open_weather`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Dask arrays of `expected` and `probability` by `time`, `lat` and `lon`, with NaN where
+            weather is lacking. The time is the period's start in UTC. With all periods, there are
+            also `daily_probability`, and `daily_total` with its interval, by `day`.
+        """
+        model, dates = self.select(season, period), chosen_days(years)
+        if not isinstance(data, Dataset):
+            data = given_weather(self.origin, data, variables)
+        elif variables is not None:
+            raise InputError("variables is for weather, and a dataset has named its own. Drop it.")
+        return prediction_grid(model.apply(Workspace(), data, dates))
+
+    def open_weather(self, paths: "Weather", variables: Mapping[str, str] | None = None) -> Dataset:
+        """Put weather on the model's grid, for `predict`. No catalog is needed.
 
         Other units or another resolution than the training files' give a `ZdsubWarning`.
 
         Parameters
         ----------
         paths
-            Files, folders or globs.
+            Files, folders or globs, or an `xarray.Dataset`, which may be lazy. It is read as its
+            file would be, so each variable needs a true `units` attribute.
         variables
             The files' own names where they differ, such as {"cape": "CAPE_INS"}. A name such as
             "t@850" also picks a level.
@@ -429,27 +436,7 @@ class Model:
         Dataset
             It has no events. Its store is temporary, and lasts as long as the object does.
         """
-        from zdsub.analysis.new_weather import open_weather
-        from zdsub.readers.paths import weather_files
-
-        listed: list[Any] = [paths]
-        if np.iterable(paths) and not isinstance(paths, str):
-            listed = list(paths)
-        if not listed or not all(isinstance(path, str | os.PathLike) for path in listed):
-            raise InputError(
-                "Give the path of a weather file, a folder or a glob, or a list of those, not "
-                f"{argument_text(paths)}."
-            )
-        names = {} if variables is None else variables
-        if not isinstance(names, Mapping) or not all(
-            isinstance(word, str) for pair in names.items() for word in pair
-        ):
-            raise InputError('variables must map names to names, as in {"cape": "CAPE_INS"}.')
-        dataset = open_weather(
-            self.origin, weather_files([os.fspath(path) for path in listed]), names
-        )
-        _warn(dataset.warnings)
-        return dataset
+        return given_weather(self.origin, paths, variables)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `zdsub.load_model` and `zdsub predict --model`.
@@ -479,12 +466,6 @@ def pi0_text(spec: ModelSpec, fits: Collection[Fit]) -> str:
 def fit_model(workspace: Workspace, dataset: Dataset, spec: ModelSpec) -> Model:
     """Fit each selected stratum. One that cannot be fitted is recorded, and the others go on."""
     return Model.of(workspace, dataset, spec, *fit_strata(workspace, dataset, spec))
-
-
-def _warn(sentences: Iterable[str]) -> None:
-    """From the line that called the public function."""
-    for sentence in sentences:
-        warnings.warn(str(sentence), ZdsubWarning, stacklevel=3)
 
 
 def fit_dataset(
@@ -569,7 +550,8 @@ def fit_dataset(
     dataset.calendar.strata(season, period)  # refuses what does not exist
     within = None if within is None else check_within(within)
     model = fit_model(Workspace(), dataset, model_spec).within(within).completed()
-    _warn(model.warnings)
+    for sentence in model.warnings:
+        warnings.warn(sentence, ZdsubWarning, stacklevel=2)
     return model
 
 

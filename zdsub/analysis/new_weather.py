@@ -1,4 +1,4 @@
-"""Weather files as a dataset for a saved model, with no catalog."""
+"""Weather, in files or in xarray, as a dataset for a saved model, with no catalog."""
 
 import shutil
 import weakref
@@ -9,6 +9,7 @@ from tempfile import mkdtemp
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from pydantic import ValidationError
 
 from zdsub.analysis.origin import ModelOrigin, with_inputs
@@ -16,6 +17,7 @@ from zdsub.analysis.weather_matching import match_covariates
 from zdsub.analysis.weather_warnings import weather_warnings
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.errors import InputError, suggest
+from zdsub.readers.weather import from_xarray
 from zdsub.readers.weather.source import CovariateSource, scan_files
 from zdsub.text import short_list, shorten
 from zdsub.voxels.arrays import store_bytes
@@ -53,7 +55,7 @@ def parse_variables(texts: Iterable[str]) -> dict[str, str]:
 
 def open_weather(
     origin: ModelOrigin,
-    files: Sequence[Path],
+    files: Sequence[Path] | xr.Dataset | xr.DataArray,
     variables: Mapping[str, str],
     *,
     inside: Path | None = None,
@@ -79,7 +81,7 @@ def open_weather(
 
 def _build(
     origin: ModelOrigin,
-    files: Sequence[Path],
+    files: Sequence[Path] | xr.Dataset | xr.DataArray,
     variables: Mapping[str, str],
     folder: Path,
     most_bytes: float,
@@ -97,7 +99,11 @@ def _build(
         raise InputError(
             f"The model reads nothing called '{shorten(name)}'. {suggest(name, known)}"
         )
-    matches = match_covariates(wanted, scan_files(files, scratch), variables)
+    if isinstance(files, xr.Dataset | xr.DataArray):
+        fields, files = from_xarray.scan_weather(files), []
+    else:
+        fields = scan_files(files, scratch)
+    matches = match_covariates(wanted, fields, variables)
     found = {name: match.source for name, match in matches.items()}
     hours, calendar = origin.period_hours, origin.calendar
     timed = [s.covered(hours, origin.day_start) for s in found.values() if not s.is_static]
@@ -117,13 +123,13 @@ def _build(
         f.partition(" (")[0] for source in found.values() for f in source.files_for(shared, hours)
     }
     used = [file for file in files if file.name.partition(" (")[0] in read]
-    title = short_list(sorted(str(shown(file.name)) for file in used), 3)
+    title = short_list(sorted(str(shown(file.name)) for file in used), 3) or from_xarray.NAME
     spec = spec.model_copy(update={"title": title, **about})
     write_store(store, NAME, spec, grid, sources, ReadEvents(PlacedEvents.none()))
     dataset = NewWeather(NAME, spec, store, origin.regions)
     starts = calendar.utc(dataset.steps["time"].to_numpy())
     dataset.files, dataset.runs = used, _runs(found.values(), starts, hours)
-    warnings = weather_warnings(origin, wanted, matches, starts, dataset.runs)
+    warnings = weather_warnings(origin, wanted, matches, starts, dataset.runs, in_files=bool(files))
     dataset.warnings = [notice.edited(shown) for notice in warnings]
     shutil.rmtree(scratch, ignore_errors=True)
     return dataset

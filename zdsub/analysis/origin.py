@@ -1,10 +1,11 @@
 """What a model says of the data that it came from, and whether another dataset agrees with that."""
 
 import base64
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from itertools import groupby
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -16,10 +17,11 @@ from zdsub.catalog.dataset import Dates, DayStart, PeriodHours, ZoneName
 from zdsub.catalog.events import parse_timezone
 from zdsub.errors import InputError
 from zdsub.grid import Grid, normalise_bounds
+from zdsub.html_summary import summary_html
 from zdsub.notices import Notice, Remedy, Setting, quoted_key
-from zdsub.periods import Calendar, days_text
+from zdsub.periods import Calendar, Stratum, days_text
 from zdsub.shapes import Shape, digest_of
-from zdsub.voxels.dataset import Dataset
+from zdsub.voxels.dataset import Dataset, grid_text
 from zdsub.voxels.manifest import Covariate
 
 
@@ -90,6 +92,26 @@ class ModelOrigin(BaseModel):
     def calendar(self) -> Calendar:
         zone = parse_timezone(self.local_time) if self.local_time else None
         return Calendar(self.seasons, self.period_hours, self.day_start, zone)
+
+    def summary(
+        self, strata: Collection[Stratum], within_km: float | None, notes: Sequence[str]
+    ) -> str:
+        """In HTML, of a model with fits for those strata."""
+        periods = {
+            season: [self.calendar.period_label(s.period, season) for s in own]
+            for season, own in groupby(strata, lambda stratum: stratum.season)
+        }
+        facts = {
+            "Events": self.event_name,
+            "Trained on": str(self.train),
+            "Grid": grid_text(self.grid) if self.grid else "",
+            "Covariates": ", ".join(each.term_label for each in self.covariates.values()),
+            "Settings": self.settings,
+            "Radius": f"{within_km:g} km" if within_km else "",
+            **{f"Strata of {season}": ", ".join(own) for season, own in periods.items()},
+        }
+        title = f"Model of {self.dataset}{' (Simulated training data)' if self.simulated else ''}"
+        return summary_html(title, {k: text for k, text in facts.items() if text}, notes=notes)
 
     def weather_covariates(self) -> dict[str, Covariate]:
         """Those that new weather must supply. Raises if the model cannot take any."""

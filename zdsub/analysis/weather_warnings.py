@@ -36,11 +36,13 @@ def weather_warnings(
     matches: Mapping[str, Match],
     starts: np.ndarray,
     runs: Mapping[np.datetime64, np.datetime64],
+    *,
+    in_files: bool = True,
 ) -> list[Notice]:
     """`starts` are those of the periods that have all their weather, in UTC."""
     names: dict[Notice, list[str]] = {}
     for name, (source, remarks) in matches.items():
-        found = [*remarks, *_on_units(wanted[name], source)]
+        found = [*remarks, *_on_units(wanted[name], source, in_files)]
         found += _on_resolution(origin, wanted[name], source)
         if not source.is_static:
             found += [*_on_steps(origin, wanted[name], source), *_on_gaps(origin, source)]
@@ -67,8 +69,16 @@ def _on_age(runs: Mapping[np.datetime64, np.datetime64], hours: int) -> Iterator
     yield Notice("past_run", f"The forecast run of {_when(run)} {text}", run=str(run))
 
 
-def _on_units(covariate: Covariate, source: CovariateSource) -> Iterator[Notice]:
-    if covariate.units and not source.file_units:
+def _on_units(covariate: Covariate, source: CovariateSource, in_files: bool) -> Iterator[Notice]:
+    if covariate.units and not source.file_units and not in_files:
+        text = (
+            f"the weather has no `units` attribute, so {covariate.units} is assumed. xarray drops "
+            "attributes in some operations: put them back with `assign_attrs`."
+        )
+        if covariate.aggregate == "sum":
+            text += " They also tell a total from a value at an instant."
+        yield Notice("no_units", text)
+    elif covariate.units and not source.file_units:
         yield Notice("no_units", f"the files state no units, so {covariate.units} is assumed.")
     elif source.file_units and not covariate.units:
         yield Notice(

@@ -12,6 +12,7 @@ import pandas as pd
 from zdsub.analysis.caveats import model_caveats
 from zdsub.analysis.prediction import DayFields, Prediction
 from zdsub.analysis.region_outlook import named_regions, region_caveats, regions_on
+from zdsub.analysis.writing import Written, periods_to_write
 from zdsub.errors import InputError
 from zdsub.figures.base import Figure, Table
 from zdsub.figures.outlook import outlook_map
@@ -37,7 +38,7 @@ from zdsub.progress import report_progress
 from zdsub.regions import WHOLE_GRID
 from zdsub.report.document import render_page
 from zdsub.report.export import export
-from zdsub.report.prediction_files import Written, draft_prediction, periods_to_write
+from zdsub.report.prediction_files import draft_prediction
 from zdsub.text import short_list
 
 PAGE_NAME = "index.html"

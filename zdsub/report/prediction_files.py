@@ -1,23 +1,18 @@
-"""The files of `zdsub predict`: which format a name asks for, and what was written."""
+"""The files of `zdsub predict`: which format a name asks for, and the tables of regions."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from importlib.metadata import version
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from zdsub.analysis.caveats import coverage_caveats, left_out, model_caveats, prediction_caveats
-from zdsub.analysis.prediction import DayFields, Prediction
+from zdsub.analysis.prediction import Prediction
+from zdsub.analysis.prediction_netcdf import write_netcdf
 from zdsub.analysis.region_outlook import region_caveats, region_outlook, written_regions
-from zdsub.catalog.credits import credit_line
+from zdsub.analysis.writing import Metadata, Written, write_raster, write_with
 from zdsub.errors import InputError
 from zdsub.files import replacing
-from zdsub.notices import Notice, Remedy, Setting, combined
-from zdsub.periods import ALL
-from zdsub.progress import report_progress
-from zdsub.report.rasters import write_geotiff, write_netcdf
+from zdsub.report.rasters import write_geotiff
 from zdsub.report.region_tables import check_geojson_size, write_csv, write_geojson
 
 _RASTERS = {
@@ -29,38 +24,12 @@ _RASTERS = {
 _TABLES = (".csv", ".geojson")
 
 
-@dataclass
-class Written:
-    periods: int = 0
-    periods_without_model: int = 0  # of the selected ones that have weather
-    voxels: int = 0
-    total: float = 0.0
-    outside_range: int = 0
-    warnings: list[str] = field(default_factory=list)
-
-
 def check_format(target: Path) -> None:
     if target.suffix.lower() not in (*_RASTERS, *_TABLES):
         raise InputError(
             f"'{target}' names no format that zdsub writes. End it in .nc or .nc4 for NetCDF, in "
             ".tif or .tiff for GeoTIFF, or in .csv or .geojson for a table of the regions."
         )
-
-
-def periods_to_write(prediction: Prediction) -> np.ndarray:
-    """The shifted starts of those that have weather and a model. Raises if there are none."""
-    times = prediction.times(list(prediction.model.fits))
-    if not (held := prediction.dates.holds(times)).any():
-        span = prediction.dataset.steps["time"]
-        cause = Notice(
-            "nothing_to_predict",
-            f"{prediction.dataset.name} has no weather for the model's seasons in those years. Its "
-            f"weather runs from {span.min():%Y-%m-%d} to {span.max():%Y-%m-%d}.",
-        )
-        if unmodelled := left_out(prediction, prediction.dates):
-            raise InputError(combined([cause, *unmodelled]))
-        raise InputError(cause.followed_by(Remedy("Choose with ", Setting("years"), ".")))
-    return times[held]
 
 
 def write_prediction(prediction: Prediction, target: Path) -> Written:
@@ -72,51 +41,9 @@ def write_prediction(prediction: Prediction, target: Path) -> Written:
 
 def draft_prediction(prediction: Prediction, draft: Path) -> Written:
     """Write to a file that a failure leaves unfinished."""
-    times, suffix = periods_to_write(prediction), draft.suffix.lower()
-    selected = prediction.times(prediction.model.calendar.strata(*prediction.model.selection))
-    without_model = int(prediction.dates.holds(selected).sum()) - len(times)
-    written = Written(len(times), without_model, warnings=[*prediction_caveats(prediction)])
-
-    def metadata() -> dict[str, str]:
-        """Once all the values are known."""
-        written.warnings += coverage_caveats(prediction, written.voxels, len(times))
-        found = [*prediction.dataset.warnings, *model_caveats(prediction), *written.warnings]
-        runs = np.unique(prediction.runs(times))
-        optional = {
-            "forecast_runs": ", ".join(f"{run}:00:00Z" for run in runs[~np.isnat(runs)]),
-            "credits": credit_line(prediction.credits),
-            "comment": "\n".join(found),
-        }
-        return _describe(prediction) | {key: text for key, text in optional.items() if text}
-
-    if suffix in _RASTERS:
-        _RASTERS[suffix](draft, prediction, times, _counted_fields(prediction, written), metadata)
-    else:
-        _write_table(draft, prediction, times, written, metadata)
-    if not written.voxels:
-        raise InputError(
-            Notice(
-                "no_voxels",
-                f"No voxel of {prediction.dataset.name} has a value of every covariate in those "
-                "years, so nothing was written. Check that the weather files cover the grid",
-                Remedy(", or choose other years with ", Setting("years")),
-                ".",
-            )
-        )
-    return written
-
-
-def _counted_fields(prediction: Prediction, written: Written) -> Iterator[DayFields]:
-    """A few days at a time."""
-    done = 0
-    for run, outside in prediction.all_fields():
-        periods = [fields.expected for fields in run if fields.period != ALL]
-        written.voxels += sum(int(np.isfinite(each).sum()) for each in periods)
-        written.total += sum(float(np.nansum(each, dtype=np.float64)) for each in periods)
-        written.outside_range += outside
-        yield from run
-        done += len(periods)
-        report_progress("Writing predictions", done, written.periods)
+    if write := _RASTERS.get(draft.suffix.lower()):
+        return write_raster(prediction, write, draft)
+    return write_with(prediction, partial(_write_table, draft, prediction))
 
 
 def _write_table(
@@ -124,7 +51,7 @@ def _write_table(
     prediction: Prediction,
     times: np.ndarray,
     written: Written,
-    metadata: Callable[[], dict[str, str]],
+    metadata: Metadata,
 ) -> None:
     regions, is_csv = written_regions(prediction), path.suffix.lower() == ".csv"
     if not is_csv:
@@ -150,18 +77,3 @@ def _with_runs(prediction: Prediction, table: pd.DataFrame) -> pd.DataFrame:
     runs = np.array([min(each).run if each else None for each in leads], "M8[ns]")
     table = table.merge(steps.assign(run=pd.DatetimeIndex(runs, tz="UTC")), how="left")
     return table.assign(lead_hours=(table["time"] - table["run"]) / pd.Timedelta(hours=1))
-
-
-def _describe(prediction: Prediction) -> dict[str, str]:
-    model, origin, dataset = prediction.model, prediction.model.origin, prediction.dataset
-    mark = ""
-    if prediction.is_simulated:
-        mark = "Simulated data: " if dataset.simulated else "Simulated training data: "
-    return {
-        "title": f"{mark}expected number of events ({origin.event_name}), {dataset.title}",
-        "source": f"zdsub {version('zdsub')}",
-        "weather": dataset.name,
-        "trained_on": f"{origin.dataset}, {', '.join(map(str, origin.train.entries()))}",
-        "settings": origin.settings,
-        "strata": "; ".join(model.calendar.label(*stratum) for stratum in model.fits),
-    }

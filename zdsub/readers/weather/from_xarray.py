@@ -153,7 +153,7 @@ def _encoding(
         first = variable[(0,) * variable.ndim].values.item()
         if isinstance(first, cftime.datetime):
             about = {"units": _CLOCK, "calendar": first.calendar}
-            return (lambda times: cftime.date2num(times, **about)), seconds, about
+            return (lambda times: cftime.date2num(times, _CLOCK, first.calendar)), seconds, about
     if kind not in "iufbS":
         return None
     if kind == "b" or variable.dtype == np.float16:  # NetCDF has neither
