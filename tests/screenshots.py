@@ -1,10 +1,13 @@
 """`make screenshots`: the pictures in docs/images, from the simulated demo."""
 
+import io
 import re
+from tempfile import TemporaryDirectory
 
 from PIL import Image
 
 from tests.browser_support import ROOT, Visit, chromium, serving
+from tests.notebook.gallery import NOTEBOOKS, execute, pictures
 
 IMAGES = ROOT / "docs" / "images"
 VIEWS = {
@@ -28,6 +31,15 @@ def main():
             tab.screenshot(path)
             Image.open(path).save(path, optimize=True)
             tab.close()
+    draw_gallery()
+
+
+def draw_gallery():
+    for notebook in NOTEBOOKS:
+        with TemporaryDirectory() as folder:
+            picture = Image.open(io.BytesIO(pictures(execute(notebook, folder))[-1]))
+        picture.thumbnail((900, 700))
+        picture.save(IMAGES / f"gallery-{notebook.stem}.png", optimize=True)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,11 @@ FUNCTIONS = {
 }
 METHODS = {
     **{f"Fit.{name}": member for name, member in vars(zdsub.Fit).items() if name[0] != "_"},
-    **{f"Model.{name}": getattr(zdsub.Model, name) for name in ("predict", "save")},
-    **{f"Dataset.{name}": getattr(zdsub.Dataset, name) for name in ("voxels", "events")},
+    **{f"Model.{name}": getattr(zdsub.Model, name) for name in ("predict", "predict_grid", "save")},
+    **{
+        f"Dataset.{name}": getattr(zdsub.Dataset, name)
+        for name in ("voxels", "events", "to_xarray")
+    },
 }
 CALLABLES = FUNCTIONS | {name: m for name, m in METHODS.items() if inspect.isfunction(m)}
 

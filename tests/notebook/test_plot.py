@@ -206,6 +206,17 @@ def test_the_mark_of_simulation_stays(demo, dataset):
     assert "Simulated" not in texts(zdsub.plot("strikes-strata", dataset).matplotlib(footer=False))
 
 
+def test_restyling_leaves_the_ticks_readable(dataset):
+    maps = zdsub.plot("prediction-maps", dataset).matplotlib()
+    maps.axes[0].images[0].set_cmap("Blues")
+    maps.axes[1].images[0].set_cmap("Blues")
+    curves = zdsub.plot("cumulative-year", dataset).matplotlib()
+    curves.axes[0].set(ylim=(1, 1000), yscale="log")
+    maps.draw_without_rendering(), curves.draw_without_rendering()
+    assert "10" in texts(maps).split("\n") and "$" not in texts(maps)
+    assert all(each.get_parse_math() for each in curves.axes[0].get_yticklabels())
+
+
 def test_warnings_that_a_figure_has_no_room_for_are_issued(dataset):
     plot = zdsub.plot("prediction-ratio", dataset, train="all")
     for draw in (plot.holoviews, lambda: plot.matplotlib(footer=False)):

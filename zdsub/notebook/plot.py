@@ -9,6 +9,7 @@ from typing import Any
 import holoviews as hv
 import matplotlib.figure
 import pandas as pd
+from matplotlib.axis import Tick
 
 from zdsub.analysis.model import Model
 from zdsub.errors import InputError, ZdsubWarning
@@ -108,6 +109,8 @@ class Plot:
             page = draw(figure, footer=footer, kind=_Page, projection_of=projection_of)
             choose_fonts(page)
             page.draw_without_rendering()  # or the ticks would be made later, in another style
+        for tick in page.findobj(Tick):  # for the powers of a log scale that the user may set
+            tick.label1.set_parse_math("$" not in tick.label1.get_text())
         return page
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -146,7 +149,7 @@ def plot(name: str, dataset: Dataset, model: Model | None = None, **selection: A
         from `Model.open_weather`.
     model
         The model to show. Without one, a figure that needs it fits one, as the dashboard does.
-    **selection
+    selection
         The choices of a dashboard's link, such as `season`, `period`, `method`, `region` or
         `date`. The season and period are by default the model's, or else the busiest.
 

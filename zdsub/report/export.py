@@ -143,7 +143,8 @@ def draw_plots(
         if ticks:  # one beyond the scale would stretch the bar
             low, high = scale.get_clim()
             bar.set_ticks([tick for tick in ticks if low <= tick <= high])
-        _plain_numbers(bar.ax.yaxis)
+        # Set on the bar, which forgets its axis's own when a user changes the colours.
+        bar.formatter, bar.minorformatter = FuncFormatter(_plain_number), NullFormatter()
 
 
 def _zoom(axes: Axes, x0: float, y0: float, x1: float, y1: float) -> None:
@@ -166,9 +167,8 @@ def _panel_inches(plot: Dimensioned, columns: int) -> tuple[float, float]:
     return max(height * ratio + margin, _NARROWEST_PAGE_INCHES / columns), height + _MAP_TEXT_INCHES
 
 
-def _plain_numbers(axis: Any) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda number, _: f"{number:,.10g}".replace("-", "−")))
-    axis.set_minor_formatter(NullFormatter())
+def _plain_number(number: float, _place: object) -> str:
+    return f"{number:,.10g}".replace("-", "−")
 
 
 def _frame(axes: Axes, first: hv.Element, options: dict[str, Any]) -> None:
@@ -198,7 +198,8 @@ def _frame(axes: Axes, first: hv.Element, options: dict[str, Any]) -> None:
         elif axis.get_converter() is None:
             if isinstance(ticks, list):
                 axis.set_ticks(ticks)
-            _plain_numbers(axis)
+            axis.set_major_formatter(_plain_number)
+            axis.set_minor_formatter(NullFormatter())
     if rotation := options.get("xrotation"):
         for label in axes.get_xticklabels():
             label.set(rotation=rotation, ha="right", rotation_mode="anchor")
