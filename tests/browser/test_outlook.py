@@ -59,6 +59,8 @@ def test_click_play_and_share_the_date(visit, toy_hail):
     shown = {row["Covariate"][:10]: row["Here"] for row in tab.table("Why")}
     assert shown["Convective"] == f"{np.square(here['cape']['2021-05-26 18:00Z']):,.0f}"
 
+    tab.card("by day").scroll_into_view_if_needed()
+    tab.settle()
     tab.page.mouse.click(*on_screen(tab, "Hail reports", 58, 5))
     expect(tab.card(MAP)).to_contain_text("29 May 2021")
     tab.page.get_by_role("button", name="Play").click()
