@@ -54,5 +54,5 @@ def run():
         yield Row("`zdsub fit --save`, all 16 strata", f"{seconds:.1f} s")
         forecast(dataset).to_netcdf(weather)
         seconds = command("predict", "--model", model, "--weather", weather, "--out", site)
-        assert len(list(site.glob("*.png"))) == 12
+        assert len(list(site.glob("outlook-*.png"))) == 15  # each period, and each whole day
         yield Row("Three days of weather to a folder", f"{seconds:.1f} s", "15 s", seconds <= 15)
