@@ -39,7 +39,8 @@ __all__ = [
 if TYPE_CHECKING:
     from zdsub.analysis.cross_validation.result import CrossValidation
     from zdsub.analysis.cross_validation.run import verify
-    from zdsub.analysis.model import Model, fit_dataset, load_model
+    from zdsub.analysis.fit_or_load import fit_dataset, load_model
+    from zdsub.analysis.model import Model
     from zdsub.ingest.from_memory import make_dataset
     from zdsub.model.fit import fit
     from zdsub.model.result import Fit, load_fit
@@ -58,7 +59,8 @@ else:
     # The same names, loaded on first use so that `zdsub --help` does not wait for numba and pandas.
     # A type checker must not see `__getattr__`, or it would accept any misspelt name.
     _MODULES = {
-        **dict.fromkeys(("Model", "fit_dataset", "load_model"), "zdsub.analysis.model"),
+        "Model": "zdsub.analysis.model",
+        **dict.fromkeys(("fit_dataset", "load_model"), "zdsub.analysis.fit_or_load"),
         "verify": "zdsub.analysis.cross_validation.run",
         "CrossValidation": "zdsub.analysis.cross_validation.result",
         "make_dataset": "zdsub.ingest.from_memory",

@@ -11,7 +11,8 @@ import panel as pn
 import panel_material_ui as ui
 import param
 
-from zdsub.analysis.model import Model, fit_model, load_model
+from zdsub.analysis.fit_or_load import load_model
+from zdsub.analysis.model import Model, fit_model
 from zdsub.analysis.origin import ModelOrigin
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.spec import ModelSpec

@@ -144,7 +144,8 @@ def spec_of_fits(fits: Sequence[Fit], season: str, period: int | str) -> ModelSp
             options[name] = value
     if options["sampling"] == "uniform":  # which needs no mention
         options["sampling"] = None
-    return ModelSpec(season, period, **options | {"form": fits[0].form})
+    options["form"] = fits[0].form
+    return ModelSpec(season, period, **options)
 
 
 def covariate_names(dataset: Dataset, model_spec: ModelSpec) -> list[str]:

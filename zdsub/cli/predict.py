@@ -92,7 +92,7 @@ def predict(
     model_spec = make_model_spec(options)
     _check_sources(names, model, weather, forecast)
     from zdsub.analysis.caveats import model_caveats
-    from zdsub.analysis.model import load_model
+    from zdsub.analysis.fit_or_load import load_model
     from zdsub.date_ranges import DateRanges
     from zdsub.report.prediction_files import check_format, write_prediction
 

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Final, Self, TypeVar
+from typing import Any, Final, Self, TypeAlias, TypeVar
 
 import holoviews as hv
 import holoviews.plotting.bokeh  # registers the options that `styled` sets
@@ -16,7 +16,7 @@ from holoviews.core import Dimensioned
 from zdsub.figures.wording import SIMULATED, SIMULATED_TRAINING, Footer
 
 Plot = TypeVar("Plot", bound=Dimensioned)
-Numbers = pd.DataFrame | xr.Dataset
+Numbers: TypeAlias = pd.DataFrame | xr.Dataset
 
 # HoloViews numbers its option sets without a lock, so two threads could swap their options.
 HOLOVIEWS_LOCK: Final = threading.RLock()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import holoviews as hv
-from bokeh.models import Title
+from bokeh.models.annotations.labels import Title
 from holoviews.core import Dimensioned
 
 from zdsub.figures.base import Figure, options_of, plain, styled
