@@ -47,6 +47,15 @@ def test_packed_totals_with_bounds_and_bad_values_equal_the_files(fields_of, tmp
         np.testing.assert_array_equal(read_all(covariate(fields_of(opened))), wanted)
 
 
+def test_a_valid_range_from_the_scipy_engine_keeps_its_numbers(fields_of, tmp_path):
+    made = weather(valid_range=np.float32([-2000, 2000]))
+    made.to_netcdf(tmp_path / "a.nc", engine="scipy")
+    wanted = read_all(covariate(scan_file(tmp_path / "a.nc", tmp_path)))
+    opened = xr.load_dataset(tmp_path / "a.nc", engine="scipy")
+    assert np.isfinite(wanted).all()
+    np.testing.assert_array_equal(read_all(covariate(fields_of(opened))), wanted)
+
+
 @pytest.mark.parametrize("keeps_encoding", [True, False])
 def test_changed_values_are_not_packed_again(fields_of, tmp_path, keeps_encoding):
     attrs = {} if keeps_encoding else {"valid_range": np.int16([-2000, 2000])}

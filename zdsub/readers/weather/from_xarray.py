@@ -207,4 +207,9 @@ def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
             is_numeric and np.ndim(value) < 2 and np.asarray(value).dtype.kind in "iuf"
         )
 
-    return {str(key): value for key, value in attrs.items() if is_plain(value)}
+    def native(value: Any) -> Any:
+        """xarray's scipy engine gives big-endian arrays, which netCDF4 would write as garbage."""
+        is_array = isinstance(value, np.ndarray)
+        return value.astype(value.dtype.newbyteorder("=")) if is_array else value
+
+    return {str(key): native(value) for key, value in attrs.items() if is_plain(value)}
