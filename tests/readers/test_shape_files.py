@@ -158,6 +158,8 @@ def test_namesakes_in_other_states_stay_apart_and_parts_are_joined(tmp_path):
     joined = read_regions(path, ["name"])
     assert joined.shapes["Clay"].geometry.area == 2
     assert "differ in 'STATE': Clay, Polk, Rice" in joined.warnings[0]
+    assert "differ in 'STATE': Polk." in joined.warnings_about({"Polk", "Ford"})[0]
+    assert joined.warnings_about({"Ford"}) == []
     by_state = read_regions(path, ["STATE"])
     assert_holds(by_state, {"KS": shapely.box(0, 0, 4, 1), "NE": shapely.box(4, 0, 7, 1)})
     assert not by_state.warnings

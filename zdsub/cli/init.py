@@ -145,8 +145,8 @@ def init(
     print_warnings(filter(None, [*files.warnings, *draft.warnings, *doubts, years_advice(draft)]))
     if districts:
         click.echo(f"Districts: {districts}: {short_list(districts.shapes, 3)}.", err=True)
-        off_grid = polygons_on(draft.grid, districts.shapes)[1]
-        print_warnings(map(_as_region_options, [*districts.warnings, *off_grid]))
+        kept, off_grid = polygons_on(draft.grid, districts.shapes)
+        print_warnings(map(_as_region_options, [*districts.warnings_about(kept), *off_grid]))
     if draft.form_advice and not form:
         how = "To make it the default, add `form: additive` to the entry, as --form additive does."
         print_warnings([f"{draft.form_advice} {how}"])

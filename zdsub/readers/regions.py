@@ -1,6 +1,6 @@
 """A file of polygons as named regions. Features that share a name are the parts of one region."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from zdsub.errors import InputError
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, as_notice
 from zdsub.readers.events.formats import naming_file
 from zdsub.readers.shapes import Features, read_features, refuse_tangles
 from zdsub.shapes import Shape
@@ -19,6 +19,7 @@ from zdsub.text import counted, short_list, shorten
 MAX_REGIONS = 5_000
 
 _NAME = Setting("region_name", text="'name'")
+_NAMES_REPEAT = "region_names_repeat"
 _LONGEST_NAME = 80
 _TOLD_APART = 0.8  # of the repeated names, by a column that is worth adding to them
 
@@ -32,6 +33,16 @@ class FoundRegions:
     columns: tuple[str, ...]
     features: int
     warnings: tuple[str, ...]
+
+    def warnings_about(self, names: Collection[str]) -> list[str]:
+        """For when only these regions are used, such as those on a grid."""
+        warnings: list[str] = []
+        for warning in map(as_notice, self.warnings):
+            if warning.code != _NAMES_REPEAT:
+                warnings.append(warning)
+            elif shared := [name for name in warning.values["names"] if name in names]:
+                warnings.append(_namesakes(shared, warning.values["column"]))
+        return warnings
 
     def __str__(self) -> str:
         """Such as "96 regions, named by nom"."""
@@ -127,14 +138,20 @@ def _name_columns(features: Features, given: Sequence[str]) -> tuple[list[str], 
         columns.append(wider)
     if (wider := _wider_area(table, columns)) is None:
         return columns, []
-    repeated = table.loc[table.duplicated(columns), columns].drop_duplicates().to_numpy()
-    warning = Notice(
-        "region_names_repeat",
-        f"Features of one name are one region, though they differ in '{shorten(wider)}': "
-        f"{short_list(map(_joined, repeated), 3)}.",
+    repeated = table.loc[table.duplicated(columns), columns].drop_duplicates()
+    names = [_usable(_joined(cells), number) for number, *cells in repeated.itertuples(name=None)]
+    return columns, [_namesakes(names, wider)]
+
+
+def _namesakes(names: list[str], column: str) -> Notice:
+    return Notice(
+        _NAMES_REPEAT,
+        f"Features of one name are one region, though they differ in '{shorten(column)}': "
+        f"{short_list(names, 3)}.",
         Remedy("To keep them apart, add that column to ", _NAME, "."),
+        names=names,
+        column=column,
     )
-    return columns, [warning]
 
 
 def _wider_area(table: pd.DataFrame, columns: list[str]) -> str | None:

@@ -74,7 +74,7 @@ def regions_on(grid: Grid, regions: Regions) -> tuple[Mapping[str, Shape], list[
         found = regions_in(regions.file)
         kept, doubts = polygons_on(grid, found.shapes)
         shapes |= {name: shape for name, shape in kept.items() if name not in shapes}
-        warnings += [*found.warnings, *doubts]
+        warnings += [*found.warnings_about(kept), *doubts]
     return shapes, warnings
 
 
