@@ -6,6 +6,7 @@ from functools import partial
 
 from zdsub.figures.base import Table
 from zdsub.notices import Setting, worded
+from zdsub.pairs import pairs_text
 from zdsub.uploads.settings import setting_text
 
 Fields = Mapping[str, str]
@@ -37,6 +38,8 @@ def table_on_page(table: Table, fields: Fields) -> Table:
 
 
 def _field_words(fields: Fields, setting: Setting) -> str | None:
+    if isinstance(setting.value, dict) and setting.name == "keep":
+        setting = Setting("keep", pairs_text(setting.value))
     if isinstance(setting.value, dict):  # each key has a field, as a grid's bounds and step do
         words = [_field_words(fields, Setting(*item)) for item in setting.value.items()]
         return " and ".join(filter(None, words)) if words and all(words) else None

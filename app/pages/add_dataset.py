@@ -67,6 +67,7 @@ class AddDataset(pn.viewable.Viewer):
             "timezone": text_field("Time zone", "UTC, Europe/Paris, -06:00"),
             "date_format": text_field("Date format", "%d/%m/%Y", width=140),
             "crs": text_field("EPSG code", "if not degrees", width=140),
+            "keep": text_field("Rows to keep", "type=G, kA>=100"),
             "variable": text_field("Variable", "density"),
         }
         self.covariates = multi_select("Covariates", sizing_mode="stretch_width", min_width=420)

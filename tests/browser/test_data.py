@@ -38,10 +38,11 @@ def test_adding_the_hail_dataset_by_upload_gives_scores(visit, hail, name, tmp_p
     # Padding makes the file come in several parts.
     padded = (folder / "hail_reports.csv").read_bytes().replace(b"\n", b" " * 900 + b"\n")
     hostile = padded.replace(b"om,", b"<img src=x onerror=fail()>,", 1)
+    hostile = hostile.replace(b"slat,slon", b"plat,plon", 1)
     events.set_input_files({"name": "<b>hail.csv", "mimeType": "text/csv", "buffer": hostile})
     expect(tab.card("as understood")).to_contain_text("<b>hail.csv: no longitude or latitude")
-    tab.choose("Longitude", "slon")
-    tab.choose("Latitude", "slat")
+    tab.choose("Longitude", "plon")
+    tab.choose("Latitude", "plat")
     tab.enter("Time zone", "-06:00")
     expect(tab.card("as understood")).to_contain_text("2020-04-03 02:40:00")
     weather.set_input_files(sorted(folder.glob("era5/*.nc")))

@@ -41,16 +41,10 @@ def scatter(path, start, hours, box, size=400):
     return path
 
 
-def test_hail_names_the_options_and_then_gets_the_reference_grid(init):
+def test_hail_needs_only_its_zone_and_gets_the_reference_grid(init):
     folder = real_data("plains-hail")
     files = folder / "hail_reports.csv", folder / "era5" / "*_06.nc"
-    message = init(*files, status=2)
-    assert "--timezone -06:00" in message
-    assert not Path("data_catalog.yaml").exists()
-    columns = re.search(r"--columns (\S+)", message)[1]
-    assert columns == "lon=slon,lat=slat"
-
-    init(*files, "--columns", columns, "--timezone", "-06:00")
+    assert "lon = slon, lat = slat" in init(*files, "--timezone", "-06:00")
     dataset = zdsub.open_dataset("hail-reports")
     assert dataset.spec.grid == load_catalog(folder).dataset("plains-hail").grid
     assert (dataset.spec.train.years, dataset.spec.test.years) == ((2020,), (2021,))

@@ -43,7 +43,12 @@ def saved(folder, content, name="a.csv"):
         (table("local_time,lon,lat", ROW), {}, "local_clock", "set --timezone."),
         (table("time,lon,lat", ROW, ROW), {}, "duplicates_kept", "--duplicates drop leaves"),
         (table("time,x,y", ROW), {}, "assumed_degrees", "with --crs EPSG:4326, or"),
-        (table("time,lon,lat,type", f"{ROW},3"), {}, "possible_flag", "Choose with --keep."),
+        (
+            table("time,lon,lat,type", f"{ROW},3"),
+            {},
+            "possible_flag",
+            "--keep type=…; if not, give --keep all.",
+        ),
         (
             table("time,lon,lat,all strokes", f"{ROW},3"),
             {},
@@ -54,7 +59,7 @@ def saved(folder, content, name="a.csv"):
             table("time,lon,lat", "2015-07-14,1.5,47.5"),
             {},
             "no_time_of_day",
-            "give --columns time=date,time; if not, use `period_hours: 24`.",
+            "give --columns time=time,…; if not, use `period_hours: 24`.",
         ),
     ],
 )
@@ -68,13 +73,13 @@ def test_a_warning_keeps_its_remedy_apart(tmp_path, text, options, code, flags):
 
 
 def test_tried_options_replace_the_general_advice_inside_an_archive(tmp_path):
-    content = gzip.compress(table("time,slon,slat", ROW).encode())
+    content = gzip.compress(table("time,plon,plat", ROW).encode())
     notice = refusal(load, saved(tmp_path, content))
-    cause = "a.csv: no longitude or latitude column was found. Its columns are: time, slon, slat."
+    cause = "a.csv: no longitude or latitude column was found. Its columns are: time, plon, plat."
     assert notice.code == "no_position"
     assert worded(notice, offering()) == cause
     assert as_options(notice) == (
-        f"{cause} This reads it:\n  --columns lon=slon,lat=slat  (the first event is then "
+        f"{cause} This reads it:\n  --columns lon=plon,lat=plat  (the first event is then "
         "2015-07-14 14:05 at longitude 1.5, latitude 47.5)"
     )
 

@@ -225,7 +225,7 @@ def _edit_option(setting: Setting) -> str | None:
     """An upload's user has no catalog to edit, so advice names the options of `edit`."""
     from zdsub.uploads.settings import EXAMPLES, setting_text
 
-    if isinstance(setting.value, dict):  # such as a grid's bounds and step
+    if isinstance(setting.value, dict) and setting.name != "keep":  # a grid's bounds and step
         options = [_edit_option(Setting(*item)) for item in setting.value.items()]
         return " ".join(filter(None, options)) if options and all(options) else None
     if setting.name not in EXAMPLES:

@@ -10,6 +10,7 @@ import click
 from zdsub.cli.options import together
 from zdsub.errors import InputError
 from zdsub.notices import Setting, as_notice, worded
+from zdsub.pairs import pairs_text, parse_columns, parse_keep
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,26 +30,12 @@ _KEYS_WITH_OPTIONS = (
 )
 
 
-def _pairs(entries: tuple[str, ...], option: str, example: str) -> dict[str, list[str]]:
-    """From "time=date,hour,lon=x" to {"time": ["date", "hour"], "lon": ["x"]}."""
-    pairs: dict[str, list[str]] = {}
-    for entry in entries:
-        key = ""
-        for item in entry.split(","):
-            if "=" in item:
-                key, _, item = item.partition("=")
-            if not key.strip():
-                raise click.BadParameter(f"write it like {example}.", param_hint=option)
-            pairs.setdefault(key.strip(), []).append(item.strip())
-    return pairs
-
-
 event_options = together(
     click.option(
         "--columns",
         multiple=True,
         metavar="ROLE=NAME",
-        help="Columns that the header leaves open: time=date,hour,lon=slon,lat=slat,count=n.",
+        help="Columns that the header leaves open: time=date,hour,lon=x,lat=y,count=n.",
     ),
     click.option("--timezone", help="Zone of times without an offset: Europe/Paris, -06:00. [UTC]"),
     click.option(
@@ -59,7 +46,8 @@ event_options = together(
         "--keep",
         multiple=True,
         metavar="COLUMN=VALUE",
-        help="Keep only rows with these values: type=G,C. 'all' keeps cloud discharges too.",
+        help="Keep only rows with these values: type=G,C, 'kA>=100' or size=1..2. 'all' keeps "
+        "cloud discharges too.",
     ),
     click.option(
         "--duplicates",
@@ -73,10 +61,8 @@ def event_keys(
     columns: tuple[str, ...], keep: tuple[str, ...], **options: str | None
 ) -> dict[str, Any]:
     """The catalog's `events` keys that `event_options` give."""
-    roles = _pairs(columns, "--columns", "time=date,lon=x,lat=y")
-    filters = _pairs(tuple(entry for entry in keep if entry != "all"), "--keep", "type=G")
-    named = {role: names if role == "time" else ",".join(names) for role, names in roles.items()}
-    keys = {"columns": named or None, "keep": filters if keep else None, **options}
+    filters = parse_keep(keep) if keep else None
+    keys = {"columns": parse_columns(columns) or None, "keep": filters, **options}
     return {key: value for key, value in keys.items() if value is not None}
 
 
@@ -93,8 +79,7 @@ def _as_option(setting: Setting) -> str:
     if value is None:
         return flag
     if isinstance(value, dict):
-        lists = {key: each if isinstance(each, list) else [each] for key, each in value.items()}
-        value = ",".join(f"{key}={','.join(each)}" for key, each in lists.items()) or "all"
+        value = pairs_text(value)
     return f"{flag} {value if '…' in str(value) else shlex.quote(str(value))}"
 
 

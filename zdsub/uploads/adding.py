@@ -15,6 +15,7 @@ from zdsub.errors import InputError
 from zdsub.ingest.catalog_draft import Draft, draft_dataset
 from zdsub.ingest.entry_yaml import entry_lines, patterns_for
 from zdsub.ingest.found_files import FoundEvents, find_events, gridded_variables
+from zdsub.pairs import parse_keep
 from zdsub.readers.events import Preview, preview_events
 from zdsub.uploads.receiving import EVENTS, IN_USE, NOT_USED, REGIONS, WEATHER, Upload
 from zdsub.uploads.regions import NamedFile, file_keys, latest_with_parts, store_as_one
@@ -53,11 +54,21 @@ def preview_upload(upload: Upload) -> Preview:
     raise InputError("The event files have no rows. Remove them, and send others.")
 
 
-def read_upload(upload: Upload, keys: Mapping[str, Any]) -> tuple[FoundEvents, dict[Path, str]]:
-    """The events, and each file's status. `keys` are the catalog's, and none may name a file."""
-    # PROJ would open the files and URLs that a full definition names.
-    if "crs" in keys and not re.fullmatch(r"(?i)(EPSG:)?[0-9]{4,6}", keys["crs"]):
+def require_epsg(crs: str) -> None:
+    """PROJ would open the files and URLs that a visitor's full definition names."""
+    if not re.fullmatch(r"(?i)(EPSG:)?[0-9]{4,6}", crs):
         raise InputError("Give the coordinate system as an EPSG code, such as 2154 for Lambert-93.")
+
+
+def read_upload(upload: Upload, keys: Mapping[str, Any]) -> tuple[FoundEvents, dict[Path, str]]:
+    """The events, and each file's status.
+
+    `keys` are the catalog's, and none may name a file. `keep` is the text of its field.
+    """
+    if "crs" in keys:
+        require_epsg(keys["crs"])
+    if "keep" in keys:
+        keys = {**keys, "keep": parse_keep([keys["keep"]])}
     paths = upload.paths(EVENTS)
     with upload.reading():
         found = find_events(paths, keys, upload.scratch)

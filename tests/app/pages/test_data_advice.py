@@ -115,10 +115,10 @@ FAULTS = {
     "degrees": Fault(renaming(lon="x", lat="y"), "“EPSG code: EPSG:4326”", "`crs: ", "--crs EPSG"),
     "metres": Fault(assigning(lon=650_000, lat=6_860_000), "their “EPSG code”", "`crs`", "--crs"),
     "names": Fault(
-        renaming(lon="slon", lat="slat"),
-        "“Longitude: slon” and “Latitude: slat”",
-        "`columns: {lon: slon, lat: slat}`",
-        "--columns lon=slon,lat=slat",
+        renaming(lon="plon", lat="plat"),
+        "“Longitude: plon” and “Latitude: plat”",
+        "`columns: {lon: plon, lat: plat}`",
+        "--columns lon=plon,lat=plat",
     ),
     "swapped": Fault(renaming(lon="lat", lat="lon"), "check the column menus.", "'columns'"),
     "count": Fault(assigning(all_strokes=3), "“Count: all_strokes”", "`columns: ", "--columns"),
@@ -127,7 +127,7 @@ FAULTS = {
         "no time of day",
         "`period_hours: 24`",
     ),
-    "cloud flag": Fault(assigning(type=3), "may tell cloud from ground", "`keep`", "--keep"),
+    "cloud flag": Fault(assigning(type=3), "“Rows to keep: all”", "`keep: {}`", "--keep"),
     "duplicates": Fault(duplicates, "Duplicates were kept", "`duplicates: drop`", "--duplicates"),
     "gaps": Fault(gaps_in_weather, "short of the grid, narrow “Grid”.", "give it a `fill`"),
     "accumulation": Fault(rain, "Each value is taken to cover", "set 'accumulation'"),
@@ -236,3 +236,15 @@ def test_a_store_keeps_its_notices_and_an_older_one_opens_with_plain_sentences(t
     sources = data_exhibits(old)[-1].texts()
     assert sources == data_exhibits(new)[-1].texts()
     assert sources[-1][-1].endswith("If that is wrong, set 'accumulation'.")
+
+
+def test_the_rows_to_keep_can_be_typed_in(toy):
+    page = open_page(toy.write())
+    form, number = page.adding, np.arange(len(toy.events))
+    toy.events = toy.events.assign(terra=number % 2, kA=number - 0.5)
+    send_toy(form, toy.write())
+    assert "“Rows to keep: terra=1”" in text_of(form.events)
+    form.keys["keep"].value = "terra=1, kA<100"
+    assert "may tell cloud" not in text_of(form.events)
+    assert build(form, "mine") == ""
+    assert len(page.state.registry.open("mine").events()) == 50

@@ -135,7 +135,10 @@ def test_zip_members_are_read_in_place(read, tmp_path):
     files = {"../a": lines(RECORDS[:6]), "b": gzip.compress(PLAIN[6:].to_csv().encode())}
     frame, read_report = read(zipped(files | {"README.txt": "Hello", "__MACOSX/._b": b"\0\5"}))
     assert_expected(frame)
-    assert read_report.notes == ["upload/README.txt: skipped as documentation."]
+    assert read_report.notes == [
+        "upload/README.txt: skipped as documentation.",
+        "upload/b: columns not used: 1.",
+    ]
     assert not (tmp_path.parent / "a").exists()
 
 
@@ -215,6 +218,5 @@ def test_real_hail_reports_against_pandas():
     times = pd.to_datetime(raw["date"] + " " + raw["time"], utc=True) + pd.Timedelta(hours=6)
     assert list(frame["time"]) == list(times)
     assert np.array_equal(frame[["lon", "lat"]], raw[["slon", "slat"]])
-    with pytest.raises(InputError, match=r"`columns: .lon: slon, lat: slat"):
-        load(spec.path)
+    assert load(spec.path)[0][["lon", "lat"]].equals(frame[["lon", "lat"]])
     assert "`timezone`" in load(spec.path, columns=spec.columns)[1].warnings[0]

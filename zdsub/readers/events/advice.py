@@ -45,7 +45,7 @@ def with_advice(error: InputError, table: RawTable, spec: EventsSpec) -> InputEr
     trials = []
     for time in _times(sample, spec):
         taken = time.get("columns", {}).get("time", spec.columns.time or ())
-        for place in [{}, *([] if is_placed else _places(sample, taken))]:
+        for place in [{}, *([] if is_placed else likely_positions(sample, taken))]:
             keys = time | {"columns": time.get("columns", {}) | place}
             trials.append((*_try(start, spec, keys), keys))
     most = max(rows for rows, _, _ in trials)
@@ -83,8 +83,8 @@ def _try(start: RawTable, spec: EventsSpec, keys: _Keys) -> tuple[int, str]:
     return 0, ""
 
 
-def _places(sample: Sample, taken: Sequence[str]) -> list[_Keys]:
-    """By names such as slon and slat; failing those, the neighbours most like degrees."""
+def likely_positions(sample: Sample, taken: Sequence[str]) -> list[_Keys]:
+    """By names such as gps_lon and gps_lat; failing those, the neighbours most like degrees."""
     lower = {name.lower(): name for name in sample}
     partners = {k: re.sub("long?|lng", "lat", k.replace("longitude", "latitude")) for k in lower}
     pairs = [(lower[k], lower[p]) for k, p in partners.items() if p != k and p in lower]

@@ -10,12 +10,17 @@ N_ROLES = 3
 """Time, longitude and latitude: the best `header_score`."""
 FEWEST_ROLES = 2
 """A line that names this many is taken for a header."""
+CUT_LENGTH = 10
+"""A shapefile keeps this many characters of a name, and so does a table exported from one."""
 
 _MEANINGS = {
-    "lon": "lon long longitude lng longitud longitudine laenge lange langengrad",
+    "lon": "lon long longitude lng longitud longitudine laenge lange langengrad laengengrad",
     "lat": "lat latitude latitud latitudine breite breitengrad",
-    "x": "x easting xcoord coordx",
-    "y": "y northing ycoord coordy",
+    "x": "x easting xcoord coordx ostwert rechtswert",
+    "y": "y northing ycoord coordy nordwert hochwert",
+    # Where a track starts, and other names that give way to those above.
+    "other_lon": "slon startlon startlongitude beginlon beginlongitude xlon xlong",
+    "other_lat": "slat startlat startlatitude beginlat beginlatitude xlat ylat",
     "point": "geometry geom thegeom wkt point wktgeom",
     "time": "time date datetime timestamp dateandtime epoch epochtime unixtime unixtimestamp "
     "timetick zday datum zeit uhrzeit zeitpunkt zeitstempel datumzeit heure dateheure dateetheure "
@@ -42,6 +47,26 @@ _FILLERS = re.compile(
     r"|strike|stroke|flash|lightning|event|impact|is|flag|indicator|cent(er|re|roid)"
 )
 _SECOND_OF_DAY = re.compile(r"(sec|second|s)s?(of|since|after|from|past)(the)?(day|midnight)|^sod$")
+_OFTEN_CUT = (
+    "count",
+    "indicator",
+    "flag",
+    "cloud",
+    "intracloud",
+    "ground",
+    "longitude",
+    "latitude",
+)
+_SHORTEST_STUMP = 3
+
+
+def uncut(name: str) -> str:
+    """Such as "flash_count" for "flash_coun". Other names stay as they are."""
+    for word in _OFTEN_CUT if len(name) == CUT_LENGTH else ():
+        for kept in range(_SHORTEST_STUMP, len(word)):
+            if name.lower().endswith(word[:kept]):
+                return name + word[kept:]
+    return name
 
 
 def words(name: str) -> list[str]:
@@ -53,7 +78,7 @@ def words(name: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> str | None:
     """A key of the table above if the name means just that: "Latitude (°N)", not "sensor_lat"."""
-    own = words(re.sub(r" \(\d+\)$", "", name).rstrip(".").rpartition(".")[2][:100])
+    own = words(re.sub(r" \(\d+\)$", "", uncut(name)).rstrip(".").rpartition(".")[2][:100])
     own = [re.sub("^cent(er|re)(?=l)", "", word) for word in own]
     if _SECOND_OF_DAY.search("".join(own)):
         return "second_of_day"
@@ -76,5 +101,6 @@ def header_score(cells: list[str], columns: EventColumns) -> int:
         ]
         if name and not name.isdecimal() and name.casefold() in folded
     }
-    kinds = [{"time", "year"}, {"lon", "x", "point"}, {"lat", "y", "point"}]
+    kinds = [{"time", "year"}, {"lon", "other_lon", "x", "point"}]
+    kinds += [{"lat", "other_lat", "y", "point"}]
     return sum(bool(kind & (meanings | given)) for kind in kinds)

@@ -12,8 +12,8 @@ from zdsub.catalog.events import NO_COUNT, EventColumns
 from zdsub.epochs import Epoch
 from zdsub.errors import InputError, suggest
 from zdsub.notices import Notice, Remedy, Setting
-from zdsub.readers.events.column_names import meaning, words
-from zdsub.readers.events.coordinates import POINT, parse_numbers
+from zdsub.readers.events.column_names import CUT_LENGTH, meaning, uncut, words
+from zdsub.readers.events.coordinates import POINTS, parse_numbers
 from zdsub.readers.events.date_patterns import TO_SHAPE, match_shape
 from zdsub.readers.events.table import as_mask, as_text, columns_setting
 from zdsub.readers.events.times import ADDED_PARTS, epoch_unit
@@ -42,7 +42,7 @@ _PLAIN = re.compile(
 )
 _POSSIBLE = re.compile(rf"count(?!r|y)|{_PLURALS}|strokes|density|\b({_HOW_MANY}|freq\w*)\b")
 # What one flash is made of, what detected it, and what only numbers it.
-_NO_EVENTS = re.compile(
+NO_EVENTS = re.compile(
     r"multipl|sensor|station|detector|receiver|child|group|pulse|pixel|index|serial|sequence"
     r"|\bid\b|(flash|stroke|strike|event|record|row) (number|num|no)\b"
 )
@@ -54,6 +54,7 @@ def resolve(name: str, sample: Sample, key: str) -> str:
         return name
     alike = [column for column in sample if column.casefold() == " ".join(name.split()).casefold()]
     alike = alike or [column for column in sample if words(column) == words(name) != []]
+    alike = alike or [column for column in sample if column.lower() == name[:CUT_LENGTH].lower()]
     if len(alike) == 1:
         return alike[0]
     if name.isdecimal() and 1 <= int(name) <= len(sample):
@@ -75,7 +76,7 @@ def find_position(sample: Sample, given: EventColumns, projected: bool) -> tuple
     """The columns of longitude (or x) and latitude (or y); one column twice if it holds WKT."""
     lon = resolve(given.lon, sample, "columns.lon") if given.lon else None
     lat = resolve(given.lat, sample, "columns.lat") if given.lat else None
-    points = [name for name in sample if _mostly(sample[name], re.compile(POINT))]
+    points = [name for name in sample if _mostly(sample[name], POINTS)]
     if (point := lon or lat) in points and (lon is None or lat is None or lon == lat):
         return str(point), str(point)
     if lon and lon == lat:
@@ -90,9 +91,11 @@ def find_position(sample: Sample, given: EventColumns, projected: bool) -> tuple
         ([lon] if lon else _named(sample, east), [lat] if lat else _named(sample, north))
         for east, north in (("lon", "lat"), ("x", "y"))
     ]
+    others = []
     if not lon and not lat:
         options.insert(1, (points, points))
-    for lons, lats in reversed(options) if projected else options:
+        others.append((_named(sample, "other_lon"), _named(sample, "other_lat")))
+    for lons, lats in (options[::-1] if projected else options) + others:
         if len(lons) == len(lats) == 1:
             return lons[0], lats[0]
         if lons and lats:
@@ -274,20 +277,20 @@ def find_count(sample: Sample, given: str | None, used: set[str]) -> tuple[str |
     if given:
         is_none = given.lower() == NO_COUNT and given not in sample
         return None if is_none else resolve(given, sample, "columns.count"), []
-    texts = {name: " ".join(words(name)) for name in sample if name not in used}
+    texts = {name: " ".join(words(uncut(name))) for name in sample if name not in used}
     # Optical sensors make a flash of groups, and those of "events".
     is_optical = any("group" in text for text in texts.values())
     possible = [
         name
         for name, text in texts.items()
         if (_POSSIBLE.search(text) or _PLAIN.fullmatch(text.replace(" ", "")))
-        and not _NO_EVENTS.search(text)
+        and not NO_EVENTS.search(text)
         and not (is_optical and "event" in text)
         and _holds_amounts(sample[name], may_number_rows=not re.search(_COUNT, text))
     ]
     # A count of strokes is never plain: it may be a flash's multiplicity.
-    plain = [name for name in possible if _PLAIN.fullmatch("".join(words(name.split(".")[-1])))]
-    plain = [name for name in plain if any(sample[name])]
+    own = {name: "".join(words(uncut(name).split(".")[-1])) for name in possible}
+    plain = [name for name in possible if _PLAIN.fullmatch(own[name]) and any(sample[name])]
     if len(plain) > 1:
         raise InputError(
             Notice(

@@ -1,5 +1,6 @@
 """From a file's position columns to degrees of longitude and latitude."""
 
+import re
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -11,8 +12,10 @@ from zdsub.errors import InputError
 from zdsub.notices import Notice, Setting
 from zdsub.readers.events.table import as_mask, as_text
 
-POINT = r"(?i)^(?:SRID=\d+;)?POINT\s*Z?M?\s*\(\s*(?P<x>[^\s)]+)\s+(?P<y>[^\s)]+)[^)]*\)$"
+POINTS = re.compile(r"(?i)(SRID=\d+;)?(MULTI)?POINT\s*Z?M?\s*\(")
 
+_POINT = r"(?i)^(?:SRID=\d+;)?POINT\s*Z?M?\s*\(\s*(?P<x>[^\s)]+)\s+(?P<y>[^\s)]+)[^)]*\)$"
+_LONE_POINT = r"(?i)MULTI(POINT\s*Z?M?\s*)\(\s*\(?([^(),]*)\)?\s*\)$"
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _ANGLE = (
     r"(?i)^(?P<before>[-+NSEWO]?)\s*(?P<degrees>\d+(?:\.\d+)?)\s*[°º]?"
@@ -47,8 +50,10 @@ def parse_numbers(column: pa.Array, axis: str | None = None) -> np.ndarray:
 
 
 def parse_points(column: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    """x and y of WKT points."""
-    x, y = pc.extract_regex(pc.replace_substring(as_text(column), "\xa0", " "), POINT).flatten()
+    """x and y of WKT points. A MULTIPOINT counts if it has only one."""
+    texts = pc.replace_substring(as_text(column), "\xa0", " ")
+    texts = pc.replace_substring_regex(texts, _LONE_POINT, r"\1(\2)")
+    x, y = pc.extract_regex(texts, _POINT).flatten()
     return parse_numbers(x), parse_numbers(y)
 
 

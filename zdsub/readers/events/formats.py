@@ -1,27 +1,79 @@
 """Open a file by its content; its name is never trusted."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import pyarrow as pa
 
 from zdsub.catalog.events import EventColumns
 from zdsub.errors import InputError
-from zdsub.notices import Notice
+from zdsub.notices import Notice, Remedy
+from zdsub.readers.events.column_names import FEWEST_ROLES, header_score
 from zdsub.readers.events.delimited import open_delimited
 from zdsub.readers.events.json_records import is_json, open_json
 from zdsub.readers.events.sources import ByteSource, is_zip
-from zdsub.readers.events.table import GRIDDED, RawTable
+from zdsub.readers.events.table import GRIDDED, RawTable, columns_setting
 from zdsub.readers.unpacking import DAMAGE_ERRORS, damage_text, refuse_other_archives
+from zdsub.text import short_list
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 SHAPEFILE_MARK, DATABASE_MARK = b"\x00\x00\x27\x0a", b"SQLite format"
 # A file is binary if more of its first characters than this are control codes.
 _JUDGED_CHARACTERS, _MOST_CONTROL_CODES = 1000, 5
+_METADATA = re.compile(
+    r"(meta.?data|manifest|quicklook|checksum|(?<![a-z])trail(er)?(?![a-z]))[^/]*$"
+    r"|\.(xml|xsd|png|jpe?g|md5|sha\d*)$",
+    re.IGNORECASE,
+)
 
 
 def open_tables(source: ByteSource, columns: EventColumns) -> list[RawTable]:
-    """The tables of an unpacked file: one, except in a workbook or a GeoPackage."""
+    """The tables of an unpacked file: one, except in a workbook or a GeoPackage.
+
+    If the file seems only to describe the data that it came with, its error `is_metadata`.
+    """
+    is_named_so = bool(_METADATA.search(source.name))
+    try:
+        tables = _open_tables(source, columns)
+    except InputError as error:
+        notice = error.notice
+        if is_named_so or (source.nesting and notice.values.get("is_bare")):
+            raise InputError(Notice(notice.code, notice, is_metadata=True)) from None
+        raise
+    if is_named_so and not (columns.lon or "").isdecimal():
+        names = [name for table in tables for name in table.sample]
+        if header_score(names, columns) < FEWEST_ROLES:
+            cause = f"it is named like metadata, and its columns are {short_list(names, 12)}."
+            position = columns_setting(lon="…", lat="…")
+            remedy = Remedy(f"If it lists {source.subject.noun}s, give ", position, ".")
+            raise InputError(Notice("no_position", cause, remedy, is_metadata=True))
+    return tables
+
+
+def is_metadata(error: InputError) -> bool:
+    """Such a file is passed over, unless there is no other."""
+    return "is_metadata" in error.notice.values
+
+
+def tables_in(sources: Iterable[ByteSource], columns: EventColumns) -> Iterator[RawTable]:
+    """Those that have rows, without documents and metadata."""
+    skipped, is_any_open = [], False
+    for source in sources:
+        try:
+            tables = [] if source.is_paperwork else open_tables(source, columns)
+        except InputError as error:
+            if not is_metadata(error):
+                raise
+            skipped.append(error)
+        else:
+            is_any_open |= bool(tables)
+            yield from (table for table in tables if any(table.sample.values()))
+    if skipped and not is_any_open:
+        raise skipped[0]
+
+
+def _open_tables(source: ByteSource, columns: EventColumns) -> list[RawTable]:
     # The libraries of the binary formats are slow to import, and most files need none.
     if is_zip(source):
         from zdsub.readers.events.workbook import open_workbook
@@ -63,8 +115,17 @@ def _refuse_unless_text(source: ByteSource) -> None:
     text = source.head_text
     if sum(letter < "\t" for letter in text[:_JUDGED_CHARACTERS]) > _MOST_CONTROL_CODES:
         raise InputError(f"it is binary, in no format that zdsub knows. {export}")
-    if text.lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<kml")):
-        raise InputError(f"it is XML or a web page, perhaps from a failed download. {export}")
+    start = text.lstrip()[:_JUDGED_CHARACTERS].lower()
+    if start.startswith(("<?xml", "<!doctype", "<html", "<kml", "<gpx")):
+        if re.search(r"<(!doctype html|html|error|(\w+:)?\w*exception)", start):
+            raise InputError(
+                "it is a web page or a server's reply, perhaps from a failed download. Download it "
+                f"again, or export the {noun}s as CSV."
+            )
+        kind = found[1].upper() if (found := re.search("<(kml|gpx)", start)) else "XML"
+        raise InputError(
+            f"it is {kind}, which zdsub does not read. Export the {noun}s as CSV or GeoJSON."
+        )
 
 
 class FileError(InputError):

@@ -28,6 +28,8 @@ _CODE_PAGES = {
     0x7C: 874, 0xC8: 1250, 0xC9: 1251, 0xCA: 1254, 0xCB: 1253,
 }  # fmt: skip
 _LANGUAGE_DRIVER_AT = 29
+# GDAL writes a local system, which is tied to no place, where it was given none.
+_NO_CRS = re.compile(r'undefined|\w+\s*\[\s*"undefined|LOCAL_CS|ENG(INEERING)?CRS', re.IGNORECASE)
 
 _Records = Iterator[tuple[int, dict[str, str]]]
 
@@ -47,7 +49,7 @@ def _texts(row: dict[str, Any], geometry: str) -> dict[str, str]:
 
 def stated_crs(wkt: str) -> str | None:
     """The coordinate system of a .prj or of a GeoPackage's layer, unless it is left open."""
-    if not wkt.strip() or re.match(r'undefined|\w+\["undefined', wkt.strip(), re.IGNORECASE):
+    if not wkt.strip() or _NO_CRS.match(wkt.strip()):
         return None
     refuse_file_references(wkt)
     return wkt.strip()
@@ -171,7 +173,7 @@ def open_geopackage(source: ByteSource) -> list[RawTable]:
     """A table for each layer of points."""
     tables = []
     for layer in package_layers(source):
-        if layer.kind in ("POINT", "GEOMETRY"):
+        if layer.kind in ("POINT", "MULTIPOINT", "GEOMETRY"):
             tables.append(_table("GeoPackage", partial(_package_points, layer), layer.wkt))
             tables[-1].sheet = layer.name
     if not tables:

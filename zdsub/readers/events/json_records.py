@@ -26,6 +26,7 @@ _MOST_COORDINATES = 3  # A list this short may be a position, so its items becom
 # Numbers stay text, so that nanoseconds are not rounded to a float.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
 _BLANKS = re.compile(r"(?:[\s\x1a\x1e\ufeff]|(?://|#|```).*)*+")  # Comment lines count too.
+_LAST_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|(?<!,),(?=\s*[}\]])')  # outside any text
 _STATIONS = "sig"  # Blitzortung's list of the stations that heard a strike, each with a position.
 
 _Records = Callable[[], Iterator[tuple[int, Any]]]
@@ -92,7 +93,8 @@ def _parse_line(line: str) -> dict[str, Any] | None:
     try:
         record = _DECODER.decode(line.strip("\x1e\ufeff, \t"))
     except ValueError:
-        return None
+        mended = _LAST_COMMA.sub(r"\1", line)
+        return None if mended == line else _parse_line(mended)
     return record if isinstance(record, dict) else None
 
 
@@ -208,6 +210,8 @@ def _flatten(record: Any, prefix: str = "") -> dict[str, str]:
 
 def _as_wkt(geometry: dict[str, Any]) -> str:
     kind, numbers = str(geometry["type"]).upper(), geometry["coordinates"]
+    if kind == "MULTIPOINT" and isinstance(numbers, list) and len(numbers) == 1:
+        kind, numbers = "POINT", numbers[0]
     if kind == "POINT" and isinstance(numbers, list):
         return f"POINT ({' '.join(map(str, numbers[:2]))})"
     return kind

@@ -16,7 +16,7 @@ BLITZORTUNG_LOG = "Blitzortung log"
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _MOST_TITLE_LINES = 100
 _USUALLY = Fraction(2, 3)  # A field that holds a number in more of the rows is not optional.
-_VALUE = re.compile(r"\s*([-+−]?[.,]?\d|POINT ?[(Z])", re.IGNORECASE)
+_VALUE = re.compile(r"\s*([-+−]?[.,]?\d|(MULTI)?POINT ?[(Z])", re.IGNORECASE)
 
 _CLOCK = "year month day hour minute second nanosecond"
 _QUALITY = (

@@ -22,7 +22,7 @@ from zdsub.notices import Notice, Setting, as_notice
 from zdsub.progress import report_progress
 from zdsub.readers.events.advice import with_advice
 from zdsub.readers.events.columns import find_count, find_position, find_time
-from zdsub.readers.events.formats import naming_file, open_tables
+from zdsub.readers.events.formats import is_metadata, naming_file, open_tables, tables_in
 from zdsub.readers.events.read_report import (
     FileReport,
     ReadReport,
@@ -87,8 +87,9 @@ def read_events(
     crs
         The coordinate system of positions that are not in degrees, such as "EPSG:2154".
     keep
-        The rows to keep, such as {"type": ["G", "C"]}. By default in-cloud discharges are left
-        out where the file flags them, and {} keeps every row.
+        The rows to keep, such as {"type": ["G", "C"]}, {"kA": ">=100"} or {"size": "1..2"}. By
+        default in-cloud discharges are left out where the file flags them, and {} keeps every
+        row.
     duplicates
         Whether to "keep" or "drop" an event with the same time and place as an earlier one.
 
@@ -227,6 +228,7 @@ class _EventCollector:
         self.dates_only: dict[str, set[int]] = {}
         self.left_out: Counter[str] = Counter()
         self.notes, self.warnings = _Remarks(), _Remarks()
+        self._metadata: list[InputError] = []
 
     def read(self, paths: list[Path]) -> ReadReport:
         for done, (path, name) in enumerate(zip(paths, _short_names(paths), strict=True)):
@@ -234,11 +236,13 @@ class _EventCollector:
             if is_sidecar(path):
                 continue
             with naming_file(name):
-                known = len(self.files)
+                known = len(self.files) + len(self._metadata)
                 for source in unpack_source(file_source(path, name)):
                     self.add_source(source)
-                if len(self.files) == known:
+                if len(self.files) + len(self._metadata) == known:
                     self.add_table(name, RawTable("zip"))
+        if self._metadata and not self.files:
+            raise self._metadata[0]
         report_progress("Reading events", len(paths), len(paths))
         return self._finish()
 
@@ -246,8 +250,15 @@ class _EventCollector:
         if source.is_paperwork:
             self.notes.add(source.name, ["skipped as documentation."])
             return
-        with naming_file(source.name):
-            tables = open_tables(source, self.spec.columns)
+        try:
+            with naming_file(source.name):
+                tables = open_tables(source, self.spec.columns)
+        except InputError as error:
+            if not is_metadata(error):
+                raise
+            self._metadata.append(error)
+            self.notes.add(source.name, ["skipped as metadata."])
+            return
         for table in tables:
             name = f"{source.name} [{table.sheet}]" if len(tables) > 1 else source.name
             with naming_file(name):
@@ -316,10 +327,8 @@ def preview_events(path: str | os.PathLike[str], *, rows: int = 10) -> Preview:
     if is_sidecar(file):
         return Preview("empty")
     with naming_file(file.name):
-        for source in unpack_source(file_source(file, file.name)):
-            for table in [] if source.is_paperwork else open_tables(source, EventColumns()):
-                if any(table.sample.values()):
-                    return _preview(table, rows)
+        for table in tables_in(unpack_source(file_source(file, file.name)), EventColumns()):
+            return _preview(table, rows)
     return Preview("empty")
 
 

@@ -114,13 +114,15 @@ def _choose_table(
     if found or is_lis:
         return found[0] if found else ""
     widest = max(tables, key=lambda name: len(tables[name]), default="")
-    if len(tables.get(widest, {})) < N_ROLES or any(each.ndim > 2 for each in others.values()):
+    has_grids = any(each.ndim > 2 for each in others.values())
+    if len(tables.get(widest, {})) < N_ROLES or has_grids:
         names = [*others, *(name for table in tables.values() for name in table)]
         raise InputError(
             Notice(
                 "not_a_table",
                 f"it is NetCDF, but lists no {noun}s. It holds {short_list(names, 8)}.",
                 GRIDDED,
+                is_bare=not has_grids,
             )
         )
     return widest

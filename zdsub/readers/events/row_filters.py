@@ -1,7 +1,7 @@
 """Which rows count as events: ground strikes by default, and whatever `keep` asks for."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
@@ -9,7 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from zdsub.readers.events.column_names import meaning, words
+from zdsub.readers.events.coordinates import parse_numbers
 from zdsub.readers.events.table import as_text
+from zdsub.readers.events.thresholds import NumberTest, number_test
 
 GLM_QUALITY = "flash_quality_flag"
 
@@ -57,6 +59,8 @@ class RowFilter:
     column: str
     test: Callable[[str], bool | None]
     reason: str
+    numbers: NumberTest | None = None
+    """Keeps further rows, by the numbers in their cells."""
 
     def apply(self, column: pa.Array) -> tuple[np.ndarray, np.ndarray]:
         """Which rows are set aside, and which are unreadable."""
@@ -64,15 +68,15 @@ class RowFilter:
         verdicts = [self.test(text) for text in coded.dictionary.to_pylist()]
         codes = coded.indices.to_numpy()
         refused = np.array([verdict is False for verdict in verdicts], bool)
+        if self.numbers:
+            refused &= ~self.numbers(parse_numbers(coded.dictionary))
         return refused[codes], np.array([verdict is None for verdict in verdicts], bool)[codes]
 
 
-def keep_filter(column: str, values: Iterable[object]) -> RowFilter:
-    """The filter for one entry of `keep`."""
-    wanted = {canonical(value) for value in values}
-    return RowFilter(
-        column, lambda text: canonical(text) in wanted, f"not chosen by keep ({column})"
-    )
+def keep_filter(column: str, values: Sequence[object]) -> RowFilter:
+    """The filter for one entry of `keep`. A threshold also keeps the cells that spell it out."""
+    wanted, reason = {canonical(value) for value in values}, f"not chosen by keep ({column})"
+    return RowFilter(column, lambda text: canonical(text) in wanted, reason, number_test(values))
 
 
 class FlagFound(Exception):

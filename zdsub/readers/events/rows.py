@@ -1,5 +1,6 @@
 """Turn one table into events, and account for every row that does not become one."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -7,12 +8,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from zdsub.catalog.events import NO_COUNT, EventColumns, EventsSpec
-from zdsub.catalog.yaml_document import flow_yaml
 from zdsub.epochs import SECOND
 from zdsub.errors import InputError
-from zdsub.notices import Notice, Part, Remedy, Setting
+from zdsub.notices import Notice, Part, Remedy, Setting, joined
 from zdsub.progress import checkpoint
-from zdsub.readers.events import coordinates, row_filters
+from zdsub.readers.events import coordinates, row_filters, unused
 from zdsub.readers.events.column_names import meaning
 from zdsub.readers.events.columns import (
     MOST_EVENTS,
@@ -23,7 +23,15 @@ from zdsub.readers.events.columns import (
 )
 from zdsub.readers.events.dates import NO_TIME, MonthComesFirst
 from zdsub.readers.events.row_filters import FlagEvidence
-from zdsub.readers.events.table import RawTable, RowBatch, as_mask, as_text, columns_setting
+from zdsub.readers.events.table import (
+    SAMPLE_ROWS,
+    RawTable,
+    RowBatch,
+    as_mask,
+    as_text,
+    columns_setting,
+    mapping_setting,
+)
 from zdsub.readers.events.time_reader import TimeReader
 from zdsub.text import counted, short_list, shorten
 
@@ -33,7 +41,7 @@ FEW_ROWS, FEW_SHARE = 3, 0.05
 
 # A file with this many rows read and this share of them faulty need not be read to its end.
 _HOPELESS_ROWS, _HOPELESS_SHARE = 100_000, 0.9
-_MOST_PLACES_NAMED = 10
+_MOST_PLACES_NAMED, _MOST_COLUMNS_NAMED = 10, 40
 _JUDGED_TIMES = 1000
 
 _BROKEN, _TIME, _POSITION = "damaged row", "unreadable time", "unreadable position"
@@ -41,6 +49,10 @@ _RANGE, _FLAG = "position out of range", "unreadable cloud flag"
 _SKIPPED, _COUNT = "local time that a clock change skipped", "unreadable count"
 _COLUMNS, _CRS, _KEEP = Setting("columns"), Setting("crs"), Setting("keep")
 _EACH_ROW_IS_ONE = columns_setting(count=NO_COUNT)
+PROJECTED = Remedy(
+    "If these are projected coordinates, such as metres, give their ", _CRS, " (such as EPSG:2154)."
+)
+SWAPPED = Remedy("If latitude and longitude are swapped, set them with ", _COLUMNS, ".")
 _REMEDIES: dict[str, list[Part]] = {
     _BROKEN: [
         " Each row needs the header's fields: check the separators, quotes and decimal commas."
@@ -60,14 +72,7 @@ _REMEDIES: dict[str, list[Part]] = {
             "Positions must be numbers: correct them, or name other columns with ", _COLUMNS, "."
         )
     ],
-    _RANGE: [
-        Remedy(
-            "If these are projected coordinates, such as metres, give their ",
-            _CRS,
-            " (such as EPSG:2154).",
-        ),
-        Remedy("If latitude and longitude are swapped, set them with ", _COLUMNS, "."),
-    ],
+    _RANGE: [PROJECTED, SWAPPED],
     _FLAG: [
         Remedy(
             "List the values to keep under ",
@@ -139,6 +144,9 @@ class TableReader:
             and all(f.column != self.flag.column for f in self.filters)
         ):
             self.filters.append(self.flag)
+        used |= {self.count or "", *(rule.column for rule in self.filters)}
+        self._unused = {name: cells for name, cells in table.sample.items() if name not in used}
+        self._two_kinds = unused.TwoKinds({} if self.flag or spec.keep == {} else table.sample)
 
         self.chunks: list[EventRows] = []
         self.read = 0
@@ -150,11 +158,12 @@ class TableReader:
 
     def run(self) -> "TableReader":
         names = [*self.time.values(), self.lon, self.lat, *(f.column for f in self.filters)]
-        names += [*self._watched, *([self.count] if self.count else [])]
+        names += [*self._watched, *self._two_kinds.columns, *([self.count] if self.count else [])]
         for chunk in self.table.chunks(list(dict.fromkeys(names))):
             checkpoint()
             for name in self._watched:
                 self._evidence.is_flag(name, as_text(chunk.columns[name]).unique().to_pylist())
+            self._two_kinds.add(chunk.columns)
             self._add(chunk)
             if self.read > _HOPELESS_ROWS and self._n_faulty > _HOPELESS_SHARE * self.read:
                 self._report_faults()
@@ -165,7 +174,10 @@ class TableReader:
         self._report_times()
         self._report_position()
         self._report_counts()
+        self._report_flags()
         self._report_filters()
+        if self._unused:
+            self.notes.append(f"columns not used: {short_list(self._unused, _MOST_COLUMNS_NAMED)}.")
         return self
 
     def _add(self, chunk: RowBatch) -> None:
@@ -245,13 +257,21 @@ class TableReader:
                     "unusable_rows",
                     f"{faulty:,} of {counted(self.read, 'row')} cannot be used, mostly for one "
                     f"reason: {reasons[0]} ({self._where(reasons[0])}).",
-                    *_REMEDIES[reasons[0]],
+                    *self._remedies(reasons[0]),
                 )
             )
         self.warnings += [
             f"{counted(self.left_out[reason], 'row')} left out: {reason} ({self._where(reason)})."
             for reason in reasons
         ]
+
+    def _remedies(self, reason: str) -> list[Part]:
+        """A key that is set may be wrong, but is not missing."""
+        if reason == _RANGE and self.spec.crs:
+            return [Remedy("Check that ", _CRS, " is theirs."), SWAPPED]
+        if reason == _TIME and self.spec.date_format:
+            return [Remedy("Check that ", Setting("date_format"), " fits them, or remove it.")]
+        return _REMEDIES[reason]
 
     def _report_times(self) -> None:
         self.midnights = self._clock.midnights(has_counts=bool(self.count))
@@ -273,6 +293,10 @@ class TableReader:
 
     def _report_position(self) -> None:
         if self.projected and self._n_kept and not self._beyond_degrees:
+            if not self.spec.crs:
+                cause = "its positions look like degrees, but it names a projected system."
+                remedy = Remedy("If they are degrees, give ", Setting("crs", "EPSG:4326"), ".")
+                raise InputError(Notice("degrees_with_crs", cause, remedy))
             raise InputError(
                 Notice(
                     "degrees_with_crs",
@@ -296,13 +320,17 @@ class TableReader:
             )
 
     def _report_counts(self) -> None:
+        if self.chunks and not (self.count or self.spec.columns.count or self._possible_counts):
+            time, lon, lat, _ = self.chunks[0]
+            first = (each[:SAMPLE_ROWS] for each in (time, lon, lat))
+            self._possible_counts = unused.like_counts(self._unused, *first)
         self.warnings += [
             Notice(
                 "possible_count",
                 f"the column '{name}' may be a count, but each row is read as one event.",
                 Remedy(
                     "If it is, give ",
-                    Setting("columns", {"count": name}, f"`columns: {flow_yaml({'count': name})}`"),
+                    columns_setting(count=name),
                     "; if not, ",
                     _EACH_ROW_IS_ONE,
                     ".",
@@ -321,26 +349,47 @@ class TableReader:
                 )
             )
 
+    def _report_flags(self) -> None:
+        if self.flag or self.spec.keep == {}:
+            return
+        doubts = row_filters.possible_flags(self.table.sample)
+        doubts |= {
+            name: sorted(set(self.table.sample[name]))
+            for name in self._watched
+            if False in self._evidence.kinds[name]
+        }
+        doubts = doubts or {
+            name: values
+            for name, values in self._two_kinds.found().items()
+            if name not in self._possible_counts
+        }
+        if not doubts.keys() <= self._unused.keys() and self.filters:
+            return  # `keep` has settled it.
+        self.warnings += [
+            Notice(
+                "possible_flag",
+                f"the column '{name}' ({short_list(values) or 'empty'}) may tell cloud from "
+                "ground, but its codes are unknown, so it is not used.",
+                self._flag_remedy(name, values),
+            )
+            for name, values in doubts.items()
+            if name in self._unused
+        ]
+
+    def _flag_remedy(self, name: str, values: list[str]) -> Remedy:
+        codes = values if len(values) == 2 else ["…"]
+        choices = joined(" or ", (mapping_setting("keep", {name: code}) for code in codes))
+        # {} would undo what `keep` already holds.
+        every_row = mapping_setting("keep", {name: values or [""]} if self.spec.keep else {})
+        return Remedy(
+            "If it does, keep the ground strikes with ", *choices, "; if not, give ", every_row, "."
+        )
+
     def _report_filters(self) -> None:
-        if self.flag is None and self.spec.keep is None:
-            doubts = row_filters.possible_flags(self.table.sample)
-            doubts |= {
-                name: sorted(set(self.table.sample[name]))
-                for name in self._watched
-                if False in self._evidence.kinds[name]
-            }
-            self.warnings += [
-                Notice(
-                    "possible_flag",
-                    f"the column '{name}' ({short_list(values) or 'empty'}) may tell cloud from "
-                    "ground, but its codes are unknown, so all rows are kept.",
-                    Remedy("Choose with ", _KEEP, "."),
-                )
-                for name, values in doubts.items()
-            ]
         for rule in self.filters:
             if rule is not self.flag and not self._n_kept and self.left_out[rule.reason]:
                 held = short_list(sorted(set(self.table.sample[rule.column])))
-                self.warnings.append(
-                    Notice("nothing_kept", _KEEP, f" left no row; '{rule.column}' holds {held}.")
-                )
+                text = f" left no row; '{rule.column}' holds {held}."
+                if not rule.numbers and re.search("[<>=≤≥]", str(self.spec.keep)):
+                    text += " Write a threshold like >=100, with no unit, and a range like 1..2."
+                self.warnings.append(Notice("nothing_kept", _KEEP, text))

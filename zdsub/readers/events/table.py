@@ -1,18 +1,22 @@
 """What every format is turned into: named columns, a sample, and chunks of rows."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from zdsub.catalog.events import EventColumns
+from zdsub.catalog.yaml_document import flow_yaml
 from zdsub.notices import Remedy, Setting
 
 SAMPLE_ROWS = 200
 CHUNK_ROWS = 250_000
+# Numbers and times as East Asian keyboards type them.
+_FULL_WIDTH = "^[ -~\\x{ff0b}-\\x{ff1a}\\x{3000}]+$"
 GRIDDED = Remedy(
     "Gridded lightning goes in the catalog as ",
     Setting("events", {"path": "…", "variable": "NAME"}, "`events: {path: …, variable: NAME}`"),
@@ -24,11 +28,13 @@ GRIDDED = Remedy(
 
 def columns_setting(**roles: str | list[str]) -> Setting:
     """Such as `columns: {lon: …, lat: …}`, for messages."""
-    written = (
-        f"{role}: {name}" if isinstance(name, str) else f"{role}: [{', '.join(name)}]"
-        for role, name in roles.items()
-    )
-    return Setting("columns", roles, f"`columns: {{{', '.join(written)}}}`")
+    return mapping_setting("columns", roles)
+
+
+def mapping_setting(key: str, value: Mapping[str, Any]) -> Setting:
+    """Written as the catalog reads it, with … for what the user must fill in."""
+    written = flow_yaml(value).replace('"…"', "…")
+    return Setting(key, dict(value), f"`{key}: {written}`")
 
 
 def date_format_setting(date_format: str) -> Setting:
@@ -79,7 +85,11 @@ def unique_names(header: Iterable[str]) -> list[str]:
 
 def as_text(column: pa.Array) -> pa.Array:
     """Any column as trimmed text, with "" for what is missing."""
-    return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+    texts = pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+    if pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
+        return texts
+    is_wide = pc.match_substring_regex(texts, _FULL_WIDTH)
+    return pc.if_else(is_wide, pc.utf8_normalize(texts, "NFKC"), texts)
 
 
 def as_mask(flags: pa.Array) -> np.ndarray:

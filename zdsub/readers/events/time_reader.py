@@ -50,6 +50,7 @@ _DOUBTFUL = re.compile(
 )
 _TIME_WORDS = re.compile("date|time|stamp|obs|heure|hour|hora|zeit")
 
+_DATE_PARTS = ("date", "year", "month", "day")
 _FEWEST_DATES = 3  # fewer rows may all be at midnight by chance
 _YEAR_2000 = pd.Timestamp("2000").value
 
@@ -164,13 +165,14 @@ class TimeReader:
     def warnings(self, *, has_counts: bool) -> list[str]:
         found: list[str] = []
         if self._rows and not self._beyond_midnight and not has_counts:
+            dates = [name for part, name in self.columns.items() if part in _DATE_PARTS]
             found.append(
                 Notice(
                     "no_time_of_day",
                     "the dates have no time of day, so every event is at 00:00.",
                     Remedy(
                         "If a column holds it, give ",
-                        columns_setting(time=["date", "time"]),
+                        columns_setting(time=[*dates, "…"]),
                         "; if not, use ",
                         Setting("period_hours", 24),
                         ".",
@@ -218,4 +220,5 @@ class TimeReader:
         if not hints:
             return []
         doubt = f"the times are read as UTC, but {hints[0]} suggests a local clock."
-        return [Notice("local_clock", doubt, Remedy("If so, set ", Setting("timezone"), "."))]
+        remedy = Remedy(f"If so, {'change' if given else 'set'} ", Setting("timezone"), ".")
+        return [Notice("local_clock", doubt, remedy)]
