@@ -1,7 +1,7 @@
 """How much lightning a place gets."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -33,6 +33,7 @@ from zdsub.sites.discs import check_radius
 from zdsub.sites.site_list import (
     Site,
     joined_lists,
+    list_keys,
     list_name,
     locate_site,
     parse_site,
@@ -42,18 +43,27 @@ from zdsub.sites.site_list import (
 )
 from zdsub.sites.table import placing_fault
 from zdsub.text import counted
+from zdsub.uploads.adding import require_epsg
 from zdsub.uploads.receiving import IN_USE, SITES, UNREADABLE, Upload, UploadedFile
 from zdsub.voxels.dataset import Dataset
 
 from ..components.cards import Action, Card, Interactions, download, stack
 from ..components.jobs import Work
 from ..components.uploads import UploadPanel
-from ..components.widgets import Syncing, checked_field, switch
+from ..components.widgets import Syncing, checked_field, switch, text_field
 from ..state import MODEL_SPEC, SITE, State
 from .base import Page
 
 _MOST_REMEMBERED = 20
 _REMOVE_COLUMN = 1  # beside the name, where a narrow screen shows it
+_LIST_FIELDS = {
+    "name": "Name column",
+    "lon": "Longitude column",
+    "lat": "Latitude column",
+    "height": "Height column",
+    "crs": "EPSG code",
+}
+_FIELDS_IN_ADVICE = _LIST_FIELDS | {"columns": "the column fields"}
 
 
 class _Comparison(NamedTuple):
@@ -67,6 +77,7 @@ class SitesPage(Page):
     sidebar = ("model",)
 
     listed: Any = param.Parameter((), doc="The lists of sites that have been dropped.")
+    list_texts: Any = param.Parameter({}, doc="What was typed about their columns and system.")
     visited: Any = param.Parameter((), doc="The chosen sites that are compared, as texts.")
     removed: Any = param.Parameter(frozenset(), doc="The sources of the rows that were removed.")
 
@@ -80,6 +91,13 @@ class SitesPage(Page):
             "GeoPackage or a zipped shapefile. A height column adds direct strikes."
         )
         self.uploads = UploadPanel("sites", {SITES: ("A list of sites", hint)}, self._received)
+        self.list_fields = {
+            key: text_field(label, "if not degrees" if key == "crs" else "automatic", width=150)
+            for key, label in _LIST_FIELDS.items()
+        }
+        for field in self.list_fields.values():
+            field.visible = False  # until there is a list
+            field.param.watch(self._describe_lists, "value")
         self.fields = [
             checked_field(state, "site", "Town, or lon, lat", "2.35°E, 48.85°N", str, str, 210),
             checked_field(state, "radius", "Radius (km)", "5", _radius, "{:g}".format, 100),
@@ -96,10 +114,13 @@ class SitesPage(Page):
         self.years, self.around = Card("Year by year", basis=560), Card("Around the site")
         self.expected = Card("The model at the site")
         self.comparison = Card(
-            "Sites compared", controls=list(self.uploads.zones.values()), on_row=self._choose_row
+            "Sites compared",
+            controls=[*self.uploads.zones.values(), *self.list_fields.values()],
+            on_row=self._choose_row,
+            fields=_FIELDS_IN_ADVICE,
         )
         self.comparison.styles |= {"--table-height": "360px"}
-        self.group = Card("The listed sites together", basis=900)
+        self.group = Card("The listed sites together", basis=900, fields=_FIELDS_IN_ADVICE)
         self.plans = Card("The area"), Card("The structures")
         self._together = stack([self.group], self.plans)
         self._together.visible = False  # until there is a list
@@ -112,11 +133,12 @@ class SitesPage(Page):
             self._draw(_charts), [self.months, self.hours, self.years], SITE, after=first
         )
         self.job(self._draw(_surroundings), [self.around], SITE, after=first)
-        followed = [*SITE, self.param.listed, self.param.visited, self.param.removed]
+        lists = [self.param.listed, self.param.list_texts, self.param.removed]
+        followed = [*SITE, *lists, self.param.visited]
         compared = self.job(
             self._compare, [self.comparison], followed, show=self._show_comparison, after=first
         )
-        followed = ["radius", "years", self.param.listed, self.param.removed]
+        followed = ["radius", "years", *lists]
         cards = [self.group, *self.plans]
         self.job(self._draw_group, cards, followed, show=self._show_group, after=compared)
         self.job(
@@ -177,11 +199,18 @@ class SitesPage(Page):
 
     def _received(self, _kind: str) -> None:
         self.listed = tuple(self.uploads.open().files)
-        self._together.visible = bool(self.listed)
+        for each in (self._together, *self.list_fields.values()):
+            each.visible = bool(self.listed)
+
+    def _describe_lists(self, _event: object) -> None:
+        texts = {key: field.value.strip() for key, field in self.list_fields.items()}
+        self.list_texts = {key: text for key, text in texts.items() if text}
+
+    def _reading(self) -> Callable[[], "_Lists"]:
+        return partial(_read_lists, self.removed, self.uploads.upload, self.listed, self.list_texts)
 
     def _compare(self) -> Work:
-        chosen = (self.visited, self.removed, self.uploads.upload, self.listed)
-        return partial(_compare, self._statistics(), *chosen)
+        return partial(_compare, self._statistics(), self.visited, self.removed, self._reading())
 
     def _show_comparison(self, result: _Comparison) -> None:
         self._compared, shown = result, result.shown
@@ -196,7 +225,7 @@ class SitesPage(Page):
         self._offer_actions()
 
     def _draw_group(self) -> Work:
-        return partial(_group, self.state.view(), self.removed, self.uploads.upload, self.listed)
+        return partial(_group, self.state.view(), self._reading())
 
     def _show_group(
         self, result: tuple[GroupStatistics, Table, Figure, Figure | None] | None
@@ -290,14 +319,21 @@ class _Lists(NamedTuple):
 
 
 def _read_lists(
-    removed: Collection[Hashable], upload: Upload | None, files: Sequence[UploadedFile]
+    removed: Collection[Hashable],
+    upload: Upload | None,
+    files: Sequence[UploadedFile],
+    texts: Mapping[str, str],
 ) -> _Lists:
+    columns = dict(texts)
+    crs = columns.pop("crs", None)
     lists = _Lists([], [], [], {}, [])
     for file in sorted(files, key=lambda file: file.path):
         assert upload is not None
         try:
+            if crs:
+                require_epsg(crs)
             with upload.reading():
-                sites = read_sites(file.path, file.name)
+                sites = read_sites(file.path, file.name, list_keys(columns, crs))
         except InputError as error:
             lists.statuses[file.path] = UNREADABLE
             lists.faults.insert(0, error.notice)
@@ -314,10 +350,9 @@ def _compare(
     statistics: SiteStatistics,
     visited: Sequence[str],
     removed: Collection[Hashable],
-    upload: Upload | None,
-    files: Sequence[UploadedFile],
+    read: Callable[[], _Lists],
 ) -> _Comparison:
-    lists = _read_lists(removed, upload, files)
+    lists = read()
     chosen = _located(statistics, [text for text in visited if text not in removed])
     typed = pd.DataFrame(list(chosen), columns=["name", "lon", "lat"])
     sites = joined_lists([*lists.sites, typed], lists.faults)
@@ -332,10 +367,10 @@ def _compare(
 
 
 def _group(
-    view: View, removed: Collection[Hashable], upload: Upload | None, files: Sequence[UploadedFile]
+    view: View, read: Callable[[], _Lists]
 ) -> tuple[GroupStatistics, Table, Figure, Figure | None] | None:
     """Of the lists alone, since the sites that a visitor looks at are no part of their farm."""
-    lists = _read_lists(removed, upload, files)
+    lists = read()
     if not any(map(len, lists.sites)):
         return None
     group = GroupStatistics(view, joined_lists(lists.sites), list_name(lists.names))

@@ -2,13 +2,16 @@
 
 import gzip
 import json
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from zdsub import site_statistics
 from zdsub.errors import InputError
-from zdsub.sites.site_list import as_sites, parse_site, position_text, read_sites
+from zdsub.sites.site_list import as_sites, list_keys, parse_site, position_text, read_sites
 
 SITES = pd.DataFrame({"name": ["Sète", "007"], "lon": [3.7, -1.55], "lat": [43.4, 47.25]})
 PLAIN = "name,lon,lat\nSète,3.7,43.4\n007,-1.55,47.25\n"
@@ -124,3 +127,68 @@ def test_the_south_and_the_zero_meridian_are_read():
 def test_doubtful_coordinates_are_refused(text):
     with pytest.raises(InputError, match="not a longitude and a latitude"):
         parse_site(text)
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ("case_id,t_state,p_name,t_hh,xlong,ylat\n1,XX,Alder,80,7.25,48.5", "Alder"),
+        ("Name;Laengengrad;Breitengrad\nMast;7,25;48,5", "Mast"),
+        ("lon,lat,hub_height\n7.25,48.5,80.5", "line 2"),
+        ("site_elevation,lon,lat,power\n310,7.25,48.5,2000", "line 2"),
+        ("nr,lon,lat\n12,7.25,48.5", "12"),
+    ],
+)
+def test_other_headers(tmp_path, content, name):
+    assert read(tmp_path, content.encode()).to_numpy().tolist() == [[name, 7.25, 48.5]]
+
+
+# Lambert-93 has its false origin at 3° E, 46.5° N.
+ORIGIN = {"type": "Point", "coordinates": [700000, 6600000]}
+LINE = {"type": "LineString", "coordinates": [[699999, 6600000], [700001, 6600000]]}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "KREIS;OSTWERT;NORDWERT\nNord;700000;6600000",
+        "name,wkt\nNord,POINT (700000 6600000)",
+        'name,wkt\nNord,"LINESTRING (699999 6600000, 700001 6600000)"',
+        *(
+            json.dumps({"type": "FeatureCollection", "features": [FEATURES[0] | {"geometry": g}]})
+            for g in (ORIGIN, LINE)
+        ),
+    ],
+    ids=range(5),
+)
+def test_projected_lists_ask_for_their_crs(tmp_path, content):
+    with pytest.raises(InputError, match="give their `crs`"):
+        read(tmp_path, content.encode())
+    sites = read_sites(tmp_path / "sites.csv", keys=list_keys(None, 2154))
+    assert sites[["lon", "lat"]].to_numpy() == pytest.approx(np.array([[3, 46.5]]), abs=1e-4)
+    with pytest.raises(InputError, match="Check that `crs` is theirs"):
+        read_sites(tmp_path / "sites.csv", keys=list_keys(None, 4326))
+
+
+def test_keys_for_one_list_do_not_spoil_another():
+    sites = as_sites(SITES, list_keys({"lon": "ost", "lat": "nord"}, 2154))
+    assert sites.to_dict("list") == SITES.to_dict("list")
+    assert len(sites.attrs["warnings"]) == 3
+    assert as_sites((700000, 6600000), list_keys(None, 2154))["lon"][0] == pytest.approx(3)
+    with pytest.raises(InputError, match="Did you mean 'height'"):
+        list_keys({"hight": "h"}, None)
+
+
+@pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
+def test_the_advice_works_in_the_command_and_in_python(toy, zdsub_command, tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "farm,gps_lon,gps_lat,Nabenhöhe\nA,2.1,45.1,80", "utf-8"
+    )
+    command = ["sites", *toy.write().arguments, "--sites", path]
+    for status in (2, 0):
+        advice = zdsub_command(*command, status=status).stderr
+        command += shlex.split(re.search(r"(--columns .*)\.$", advice, re.MULTILINE)[1])
+    (printed,) = json.loads(zdsub_command(*command, "--json").stdout)["sites"]
+    columns = {"lon": "gps_lon", "lat": 3, "height": "Nabenhöhe"}
+    for site in (printed, site_statistics(toy.open(), path, columns=columns).iloc[0]):
+        assert [site[key] for key in ("name", "lon", "lat", "height_m")] == ["A", 2.1, 45.1, 80]

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from zdsub.cli.events import as_options
 from zdsub.cli.options import dataset_options, json_option, working_on
 from zdsub.cli.output import print_json, print_warnings
 from zdsub.errors import InputError
+from zdsub.pairs import parse_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +31,13 @@ _MOST_INDENTED = 100  # sites; nobody reads more by eye
     help="A table of name, lon and lat, or a GIS file of points, lines and polygons. A height "
     "column adds direct strikes. May be repeated.",
 )
+@click.option(
+    "--columns",
+    multiple=True,
+    metavar="ROLE=NAME",
+    help="Columns that a list's header leaves open: name=farm,lon=x,lat=y,height=tip.",
+)
+@click.option("--crs", help="Coordinate system of a list's projected positions, such as EPSG:2154.")
 @click.option(
     "--radius",
     type=float,
@@ -53,6 +62,8 @@ _MOST_INDENTED = 100  # sites; nobody reads more by eye
 def sites(
     at: tuple[str, ...],
     files: tuple[Path, ...],
+    columns: tuple[str, ...],
+    crs: str | None,
     radius: float,
     years: tuple[str, ...],
     out: Path | None,
@@ -65,6 +76,8 @@ def sites(
     """
     if not at and not files:
         raise InputError("Give a site with --at LON,LAT, or a table of them with --sites FILE.")
+    if (columns or crs) and not files:
+        raise InputError("--columns and --crs are for the lists of --sites. --at takes degrees.")
     if out and out.suffix.lower() not in (".pdf", ".csv"):
         raise InputError(f"--out must end in .pdf or .csv, and '{out}' does not.")
     if out and out.exists() and any(file.exists() and out.samefile(file) for file in files):
@@ -73,12 +86,23 @@ def sites(
     from zdsub.files import write_whole
     from zdsub.sites.discs import check_radius
     from zdsub.sites.record import record_summary
-    from zdsub.sites.site_list import as_sites, joined_lists, list_name, parse_site, read_sites
+    from zdsub.sites.site_list import (
+        as_sites,
+        joined_lists,
+        list_keys,
+        list_name,
+        parse_site,
+        read_sites,
+    )
     from zdsub.sites.table import site_table, site_warnings, table_warnings
 
     radius, dates = check_radius(radius), DateRanges.parse(",".join(years) or "all")
     typed = [as_sites([parse_site(text) for text in at])] if at else []
-    listed = joined_lists([*typed, *map(read_sites, files)])
+    try:
+        keys = list_keys(parse_columns(columns), crs)
+        listed = joined_lists([*typed, *(read_sites(file, keys=keys) for file in files)])
+    except InputError as error:
+        raise InputError(as_options(error.notice)) from None
     with working_on(options) as (workspace, dataset):
         table = site_table(workspace, dataset, listed, radius, dates)
         record = record_summary(workspace, dataset, dates)
@@ -94,7 +118,9 @@ def sites(
             write_whole(out, group_report(GroupStatistics(view, listed, name)))
         elif out:
             write_whole(out, _csv(table, dataset, str(record.dates)))
-    doubts = dataset.manifest.build_report.warnings + listed.attrs["warnings"]
+    doubts = dataset.manifest.build_report.warnings + list(
+        map(as_options, listed.attrs["warnings"])
+    )
     warnings = list(dict.fromkeys(doubts + record.notes + table_warnings(dataset, table)))
     if as_json:
         rows = _describe(table)

@@ -15,8 +15,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from shapely.affinity import translate
 
-from zdsub.notices import as_notice
+from zdsub.notices import Notice, Remedy, as_notice
 from zdsub.readers.events.column_names import words
+from zdsub.readers.events.table import columns_setting
 from zdsub.sites.ground import area_km2, within
 from zdsub.sites.record import is_lightning
 from zdsub.text import short_list
@@ -39,17 +40,25 @@ _HEIGHT = re.compile(r"(\d+(?:[.,]\d*)?|\d,\d{3}\.\d*)\s*([^\d\s.]*)\.?")
 _BLANKS = {"", "-", "–", "na", "n/a", "nan", "none", "null"}
 
 
+def is_height(name: str) -> bool:
+    """Whether a column is named like any height, such as that of a hub."""
+    return any(word.endswith(tuple(_HEIGHT_WORDS)) for word in words(name))
+
+
 def height_column(columns: Iterable[str]) -> tuple[str | None, list[str]]:
     """The column of whole heights above the ground, and a warning if others were passed over."""
-    named = {name: set(words(name)) for name in columns if _HEIGHT_WORDS & set(words(name))}
+    named = {name: set(words(name)) for name in columns if is_height(name)}
     known = _HEIGHT_WORDS | _WHOLE_WORDS | _PLAIN_WORDS | _METRES.keys()
     usable = [name for name, own in named.items() if own <= known]
     column = max(usable, key=lambda name: bool(named[name] & _WHOLE_WORDS), default=None)
     if named and column is None:
-        return None, [
+        doubt = (
             f"{short_list(named)} may not be the whole height above the ground, and was not used. "
-            "For direct strikes, name a column height. A wind turbine's is that of its blade tip."
-        ]
+            "A wind turbine's is that of its blade tip."
+        )
+        setting = columns_setting(height=next(iter(named)) if len(named) == 1 else "…")
+        remedy = Remedy("To use it for direct strikes, give ", setting, ".")
+        return None, [Notice("possible_height", doubt, remedy)]
     return column, []
 
 

@@ -1,6 +1,7 @@
 """A row of figures for each site, with what its reader should know."""
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from zdsub.sites.discs import DEFAULT_RADIUS_KM, EventIndex, check_radius
 from zdsub.sites.estimates import estimate, event_index
 from zdsub.sites.group import GROUP, GROUP_NAME, MAX_GROUP, SiteGroup
 from zdsub.sites.record import FEWEST_DAYS, months_note, record_summary, site_record
-from zdsub.sites.site_list import SitesLike, as_sites
+from zdsub.sites.site_list import SitesLike, as_sites, list_keys
 from zdsub.sites.smoothing import km_to_edges
 from zdsub.sites.structures import TALLEST_M, UNREADABLE_HEIGHT, strike_caveats
 from zdsub.text import argument_text, counted, short_list
@@ -39,6 +40,8 @@ def site_statistics(
     *,
     radius_km: float = DEFAULT_RADIUS_KM,
     years: DatesLike | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    crs: str | int | None = None,
 ) -> pd.DataFrame:
     """How much lightning some places get: density, thunderstorm days and the chance of an event.
 
@@ -59,6 +62,11 @@ def site_statistics(
     years
         One year or several, or ranges of dates such as "2015-06-01..2015-07-31". By default, all
         the observed time.
+    columns
+        The columns of "name", "lon", "lat" and "height", where the header does not make them
+        plain. Give each by name, or by position from 1.
+    crs
+        The coordinate system of positions that are not in degrees, such as "EPSG:2154".
 
     Returns
     -------
@@ -85,7 +93,7 @@ def site_statistics(
         given = "its name" if isinstance(dataset, str) else argument_text(dataset)
         raise InputError(f"Give a dataset that `zdsub.open_dataset` has opened, and not {given}.")
     radius_km = check_radius(radius_km)  # before it becomes part of a cache key
-    workspace, listed = Workspace(), as_sites(sites)
+    workspace, listed = Workspace(), as_sites(sites, list_keys(columns, crs))
     dates = ALL_DAYS if years is None else DateRanges.parse(years)
     table = site_table(workspace, dataset, listed, radius_km, dates)
     doubts = listed.attrs.get("warnings", []) + record_summary(workspace, dataset, dates).notes

@@ -248,3 +248,15 @@ def test_the_commands_report(toy, tmp_path, zdsub_command, printed, sites, pages
     zdsub_command("sites", *toy.write().arguments, "--sites", file, "--out", tmp_path / "a.pdf")
     assert len(re.findall(rb"/Type /Page\b", (tmp_path / "a.pdf").read_bytes())) == pages
     assert [words for words in wanted if words not in printed()] == []
+
+
+def test_the_advice_about_a_list_names_fields_that_work(page):
+    drop(page.uploads.zones["sites"], {"a.csv": b"farm,p_lon,p_lat\nA,629000,6445000\n"})
+    assert "“Longitude column: p_lon” and “Latitude column: p_lat”" in page.comparison.notes[0]
+    page.list_fields["lon"].value, page.list_fields["lat"].value = "p_lon", "p_lat"
+    assert "give their “EPSG code”" in page.comparison.notes[0]
+    page.list_fields["crs"].value = "+proj=longlat"
+    assert "as an EPSG code" in page.comparison.notes[0]
+    page.list_fields["crs"].value = "2154"
+    assert compared(page) == ["A", "Mast"]
+    assert page.comparison.exhibit.rows["Longitude"][0] == pytest.approx(2.1, abs=0.01)
