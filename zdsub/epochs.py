@@ -34,7 +34,11 @@ _SINCE = re.compile(
         (?: [-_/] (?P<day>\d\d?)
             # A sign starts an offset from UTC, unless seconds follow.
             (?: (?:\s+|[^\d+-]|[+-](?=\d+:\d+:))
-                (?P<hour>\d\d?) : (?P<minute>\d\d?) (?: : (?P<second>\d+\.?\d*|\.\d+) )?
+                (?P<hour>\d\d?)
+                # As in 06:30:00 and 063000, or a bare 06.
+                (?: (?::|(?<=\d\d)(?=\d\d)) (?P<minute>\d\d?) (?: :? (?P<second>\d+\.?\d*|\.\d+) )?
+                  | (?:(?<=[\sT_]\d)|(?<=[\sT_]\d\d)) (?![\d:])
+                )
             )?
         )?
     )?
