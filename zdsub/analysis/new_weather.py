@@ -12,10 +12,11 @@ import numpy as np
 from pydantic import ValidationError
 
 from zdsub.analysis.origin import ModelOrigin, with_inputs
-from zdsub.analysis.weather_matching import match_covariates
+from zdsub.analysis.weather_matching import match_covariates, variable_setting
 from zdsub.analysis.weather_warnings import weather_warnings
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.errors import InputError, suggest
+from zdsub.notices import Notice, Remedy, Setting, as_notice
 from zdsub.readers.weather.source import CovariateSource, scan_files
 from zdsub.text import short_list, shorten
 from zdsub.voxels.arrays import store_bytes
@@ -26,6 +27,20 @@ from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.event_reading import ReadEvents
 
 NAME = "new weather"
+
+_STATE_INTERVALS = "Give files that state each total's hours, as time bounds or GRIB step ranges."
+# By a notice's code: what can be done in place of setting a catalog key.
+_INSTEAD = {
+    "daily_values": _STATE_INTERVALS,
+    "era5_or_land": _STATE_INTERVALS,
+    "falls_during_run": _STATE_INTERVALS,
+    "unknown_accumulation": _STATE_INTERVALS,
+    "day_cuts_totals": "Use finer weather.",
+    "no_time": "Leave that file out, or save it with its times.",
+    "undated_series": "Leave one of them out.",
+    "no_theta_w": "Add the files that hold them.",
+    "possible_marker": "If it is a marker, declare it in the files, as their missing value.",
+}
 
 
 class NewWeather(Dataset):
@@ -70,11 +85,28 @@ def open_weather(
     folder = Path(mkdtemp(prefix="zdsub-weather-", dir=inside))
     try:
         dataset = _build(origin, files, variables, folder, most_bytes, shown, about or {})
-    except BaseException:
+    except BaseException as error:
         shutil.rmtree(folder, ignore_errors=True)
+        if isinstance(error, InputError) and (said := _without_keys(error.notice)) != error.notice:
+            raise InputError(said) from None
         raise
     weakref.finalize(dataset.reader.arrays, shutil.rmtree, folder, ignore_errors=True)
     return dataset
+
+
+def _without_keys(notice: Notice) -> Notice:
+    """There is no catalog here, so the only setting that advice may name is `variables`."""
+
+    def is_open(remedy: Remedy) -> bool:
+        return all(each.name == "variables" for each in remedy.parts if isinstance(each, Setting))
+
+    parts = [part for part in notice.parts if not isinstance(part, Remedy) or is_open(part)]
+    if notice.code == "outside_transform":
+        setting = variable_setting(notice.values["covariate"], "NAME")
+        parts += [" Check the files.", Remedy("If another field is meant, give ", setting, ".")]
+    elif notice.code in _INSTEAD:
+        parts.append(f" {_INSTEAD[notice.code]}")
+    return Notice(notice.code, *parts, **notice.values)
 
 
 def _build(
@@ -124,6 +156,8 @@ def _build(
     starts = calendar.utc(dataset.steps["time"].to_numpy())
     dataset.files, dataset.runs = used, _runs(found.values(), starts, hours)
     warnings = weather_warnings(origin, wanted, matches, starts, dataset.runs)
+    built = map(as_notice, dataset.manifest.build_report.warnings)
+    warnings += [_without_keys(each) for each in built if each.code == "possible_marker"]
     dataset.warnings = [notice.edited(shown) for notice in warnings]
     shutil.rmtree(scratch, ignore_errors=True)
     return dataset

@@ -140,7 +140,7 @@ def _findable(name: str, covariate: Covariate, entries: Mapping[str, CovariateSp
     keys: dict[str, Any] = {"inputs": inputs}
     if covariate.is_from_files and (entry := entries.get(name)):
         keys |= entry.model_dump(
-            include={"variable", "level_type", "accumulation", "fill"}, exclude_none=True
+            include={"variable", "level_type", "accumulation", "fill", "missing"}, exclude_none=True
         )
     return covariate.model_copy(update=keys)
 

@@ -21,6 +21,7 @@ from zdsub.readers.weather.equivalents import (
     forms_named,
 )
 from zdsub.readers.weather.fields import Field
+from zdsub.readers.weather.markers import Floor
 from zdsub.readers.weather.runs import from_runs
 from zdsub.readers.weather.source import CovariateSource, choose_fields
 from zdsub.readers.weather.translation import translated
@@ -30,6 +31,7 @@ from zdsub.readers.weather.variable_choice import (
     all_levels,
     full_names,
     named,
+    names_held,
     split_level,
     split_variable,
 )
@@ -53,6 +55,8 @@ class Match(NamedTuple):
     source: CovariateSource
     remarks: list[Notice]
     """On a field that is not the training files' own."""
+    floor: Floor
+    """What its transform could not take, once it has been read."""
 
 
 class _Trained(NamedTuple):
@@ -87,13 +91,15 @@ def match_covariates(
             raise InputError(notice.prefixed(f"Covariate '{name}': ")) from None
     if missing:
         needed = (f"'{n}' ({wanted[n].label}, as '{wanted[n].variable or n}')" for n in missing)
-        held = short_list(sorted({field.name for field in fields}), _MOST_LISTED)
+        held = short_list(names_held(fields), _MOST_LISTED)
         raise InputError(
             Notice(
                 "missing_weather",
                 f"The weather lacks what the model needs: {'; '.join(needed)}. The files hold: "
                 f"{held or 'no field on a map'}. Add files",
-                Remedy(", or give their own name for it, as in ", _setting(missing[0], "NAME")),
+                Remedy(
+                    ", or give their own name for it, as in ", variable_setting(missing[0], "NAME")
+                ),
                 ".",
                 covariates=missing,
             )
@@ -101,7 +107,7 @@ def match_covariates(
     return matches
 
 
-def _setting(name: str, variable: str) -> Setting:
+def variable_setting(name: str, variable: str) -> Setting:
     return Setting("variables", f"{name}={variable}", f"`variables={{'{name}': '{variable}'}}`")
 
 
@@ -113,7 +119,7 @@ def _with_choices(
     more = f"; and {len(choices) - _MOST_LISTED} more" if len(choices) > _MOST_LISTED else ""
     return cause.followed_by(
         f" Choose from: {listed}{more}.",
-        Remedy("Give your choice as in ", _setting(name, choices[0]), "."),
+        Remedy("Give your choice as in ", variable_setting(name, choices[0]), "."),
     )
 
 
@@ -168,6 +174,7 @@ def _match(
 ) -> Match:
     variable, level, level_type = split_level(given or covariate.variable or name)
     keys = covariate.model_dump(include={"level", "level_type", "static", "fill", "aggregate"})
+    keys["missing"] = covariate.missing
     if level is not None or level_type:
         keys |= {"level": level, "level_type": level_type}
     elif given and not all_levels(named(fields, variable)):  # its name says the level
@@ -181,7 +188,12 @@ def _match(
     if trained:
         chosen, more = _as_trained(name, covariate, trained, chosen, fields)
         remarks += more
-    return Match(_source(name, covariate, spec, chosen), remarks)
+    floor = Floor(0 if covariate.transform == "sqrt" else -1)
+    if covariate.transform:
+        # A negative number of degrees Celsius is a positive one of kelvins.
+        offsets = ((conversion(field.units, covariate.units) or (1, 0))[1] for field in chosen)
+        chosen = chosen if any(offsets) else [floor.under(field) for field in chosen]
+    return Match(_source(name, covariate, spec, chosen), remarks, floor)
 
 
 def _choose_equivalents(
@@ -285,7 +297,13 @@ def _source(
     if not (from_runs(chosen) and (stated or not covariate.from_runs)):
         spec = spec.model_copy(update={"accumulation": covariate.accumulation})
     step = covariate.resolution.hours if covariate.resolution else 0
-    source = CovariateSource(name, chosen, spec, covariate.units, step)
+    try:
+        source = CovariateSource(name, chosen, spec, covariate.units, step)
+    except InputError as error:
+        if error.notice.code != "fill_in_running_total":
+            raise
+        # Nobody can take `fill` out of a saved model. Without it, gaps are left out.
+        return _source(name, covariate, spec.model_copy(update={"fill": None}), chosen)
     if source.units and covariate.units and conversion(source.units, covariate.units) != (1, 0):
         raise InputError(
             f"the model takes it in {covariate.units}, and {source.variable} is in {source.units}, "

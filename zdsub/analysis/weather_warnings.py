@@ -11,6 +11,7 @@ from zdsub.analysis.weather_matching import Match
 from zdsub.epochs import SECONDS_PER_HOUR
 from zdsub.notices import Notice, as_notice
 from zdsub.readers.weather.interpolation import LONGEST_STEP, Stretch
+from zdsub.readers.weather.markers import Floor, listed
 from zdsub.readers.weather.source import CovariateSource
 from zdsub.text import counted, short_list
 from zdsub.voxels.manifest import Covariate
@@ -39,8 +40,8 @@ def weather_warnings(
 ) -> list[Notice]:
     """`starts` are those of the periods that have all their weather, in UTC."""
     names: dict[Notice, list[str]] = {}
-    for name, (source, remarks) in matches.items():
-        found = [*remarks, *_on_units(wanted[name], source)]
+    for name, (source, remarks, floor) in matches.items():
+        found = [*remarks, *_on_units(wanted[name], source), *_on_codes(floor)]
         found += _on_resolution(origin, wanted[name], source)
         if not source.is_static:
             found += [*_on_steps(origin, wanted[name], source), *_on_gaps(origin, source)]
@@ -79,6 +80,18 @@ def _on_units(covariate: Covariate, source: CovariateSource) -> Iterator[Notice]
     elif any(as_notice(note).code == "units_converted" for note in source.notes):
         text = f"converted from {source.file_units} to the model's units, {source.units}."
         yield Notice("units_converted", text)
+
+
+def _on_codes(floor: Floor) -> Iterator[Notice]:
+    if floor.as_zero:
+        yield Notice(
+            "negative_as_zero",
+            f"the files go down to {min(floor.as_zero):.3g}, which the model cannot take. Such a "
+            "number often means that there is none, so it is taken as 0.",
+        )
+    if floor.as_missing:
+        text = f"the files hold {listed(sorted(floor.as_missing))}, which is taken as missing."
+        yield Notice("marker_as_missing", text)
 
 
 def _on_resolution(

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from zdsub.catalog.base import Patterns, Section, as_list
 from zdsub.notices import Notice, Remedy, joined, quoted_key
@@ -20,11 +20,36 @@ class Resolution(NamedTuple):
     hours: float
 
 
+def _refuse_switch(number: Any) -> Any:
+    if isinstance(number, bool):
+        raise ValueError("give the number that stands for a missing value, such as 0.")
+    return number
+
+
+def _as_numbers(value: Any) -> Any:
+    """A field of a page gives them between commas."""
+    return value.split(",") if isinstance(value, str) else as_list(value)
+
+
+# Values are float32.
+Number = Annotated[float, Field(ge=-1e30, le=1e30), BeforeValidator(_refuse_switch)]
+Markers = Annotated[
+    tuple[Number, ...], BeforeValidator(_as_numbers), Field(min_length=1, max_length=8)
+]
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[tuple[Name, ...], Field(min_length=2, max_length=8)]
 
 _OPERATIONS = ("product", "length", "neighbourhood_mean", "neighbourhood_max", "change")
-_FILE_KEYS = {"variable", "level", "level_type", "aggregate", "accumulation", "static", "fill"}
+_FILE_KEYS = {
+    "variable",
+    "level",
+    "level_type",
+    "aggregate",
+    "accumulation",
+    "static",
+    "fill",
+    "missing",
+}
 
 
 class Derivation(Section):
@@ -105,7 +130,8 @@ class CovariateSpec(Derivation):
     aggregate: Aggregate | None = None
     accumulation: Accumulation | None = None
     static: bool | None = None
-    fill: Annotated[float, Field(ge=-1e30, le=1e30)] | None = None  # values are float32
+    fill: Number | None = None
+    missing: Markers | None = None
     transform: Transform | None = None
     builtin: Builtin | None = None
     label: str | None = None
@@ -115,13 +141,6 @@ class CovariateSpec(Derivation):
     def derivation(self) -> Derivation | None:
         keys = self.model_dump(include=set(Derivation.model_fields), exclude_defaults=True)
         return Derivation(**keys) if keys else None
-
-    @field_validator("fill", mode="before")
-    @classmethod
-    def _refuse_switch(cls, fill: Any) -> Any:
-        if isinstance(fill, bool):
-            raise ValueError("give the number that stands for a missing value, such as 0.")
-        return fill
 
     @model_validator(mode="after")
     def _check_one_source(self) -> Self:

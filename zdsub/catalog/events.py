@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from zdsub.catalog.base import Patterns, Section, as_list
+from zdsub.catalog.covariates import Markers, Number
 from zdsub.epochs import Epoch
 from zdsub.errors import InputError
 from zdsub.notices import Notice, quoted_key
@@ -19,6 +20,9 @@ EXCEL_DAYS = "excel"
 
 NO_COUNT = "none"
 """As `columns.count`: each row is one event, whatever its columns are called."""
+
+GRID_KEYS = ("units", "fill", "missing")
+"""Those that go with `variable`."""
 
 MAX_OFFSET_HOURS = 14  # No zone is further from UTC.
 
@@ -126,7 +130,10 @@ class EventsSpec(Section):
     """Where the events are, and how to settle what the files leave in doubt."""
 
     path: Patterns
-    variable: str | None = None  # of gridded lightning
+    variable: str | None = None  # of gridded lightning, as are the next three
+    units: Annotated[str, Field(min_length=1)] | None = None
+    fill: Annotated[Number, Field(ge=0)] | None = None
+    missing: Markers | None = None
     columns: EventColumns = EventColumns()
     timezone: str | None = None
     date_format: str | None = None
@@ -167,7 +174,17 @@ class EventsSpec(Section):
     @model_validator(mode="after")
     def _check_grid_keys(self) -> Self:
         given = self.model_dump(exclude_defaults=True).keys() - {"path", "variable", "observed"}
-        if self.variable and given:
+        if not self.variable and (stray := given & {*GRID_KEYS}):
+            raise ValueError(
+                Notice(
+                    "stray_key",
+                    quoted_key(min(stray)),
+                    " is for grids, which need a ",
+                    quoted_key("variable"),
+                    ". For a table, remove it.",
+                )
+            )
+        if self.variable and (given := given - {*GRID_KEYS}):
             raise ValueError(
                 Notice(
                     "stray_key",

@@ -13,6 +13,7 @@ from zdsub.geography.covariates import BUILTIN_ATTRIBUTES
 from zdsub.readers.weather import VariableInfo
 from zdsub.readers.weather.fields import PRESSURE
 from zdsub.readers.weather.ifs_open_data import IfsField, ifs_fields
+from zdsub.readers.weather.known_variables import USUAL_NAMES, is_numbered
 from zdsub.readers.weather.theta_w import THETA_W, is_humidity, is_temperature
 
 PAPER, USEFUL, OTHER, TERRAIN, UNASKED = range(5)
@@ -28,6 +29,7 @@ _UNSUITED = re.compile(
 )
 _PAPER_LEVEL = 850
 _STEERING_LEVEL = 500
+_LIKE_A_HEIGHT = (2, 10, 100, 200)  # t2, u10, u100 and u200 are so many metres above the ground
 # Operational lightning models lean on instability, convective rain and humidity at mid-levels.
 _FIRST_FOR_IFS = [
     ("mucape", None),
@@ -101,10 +103,16 @@ def _free_name(wanted: str, taken: set[str]) -> str:
     return name
 
 
+def _short_name(variable: VariableInfo) -> str:
+    name = variable.short_name
+    return USUAL_NAMES.get(name, variable.long_name or name) if is_numbered(name) else name
+
+
 def _on_levels(variable: VariableInfo, is_repeated: bool) -> Iterator[Candidate]:
-    aloft = variable.level_type == PRESSURE
+    aloft, short_name = variable.level_type == PRESSURE, _short_name(variable)
     for level in variable.levels or (None,):
-        name, about = variable.name, variable.long_name or variable.name
+        name = variable.name.replace(variable.short_name, short_name, 1)
+        about = variable.long_name or variable.name
         keys: dict[str, Any] = {"variable": variable.name}
         if is_repeated and variable.level_type:
             keys["level_type"] = variable.level_type
@@ -114,17 +122,18 @@ def _on_levels(variable: VariableInfo, is_repeated: bool) -> Iterator[Candidate]
         if level is not None and (aloft or len(variable.levels) > 1):
             keys["level"] = int(level) if level.is_integer() else level
             name += f"{level:g}" if aloft else f"_{level:g}"
+            name += "hpa" if aloft and level in _LIKE_A_HEIGHT else ""
             about += f" at {level:g} hPa" if aloft else f", level {level:g}"
-        if _CAPE.fullmatch(variable.short_name):
+        if _CAPE.fullmatch(short_name):
             keys["transform"] = "sqrt"
-        if _CIN.fullmatch(variable.short_name):
+        if _CIN.fullmatch(short_name):
             keys["fill"] = _CIN_LIMIT
         about += f", {variable.units}" if variable.units else ""
         yield Candidate(name, keys, about, _rank(variable, level), variable, variable.files)
 
 
 def _rank(variable: VariableInfo, level: float | None) -> int:
-    name = variable.short_name
+    name = _short_name(variable)
     if variable.is_static or _UNSUITED.search(f"{variable.long_name} {variable.units}"):
         return UNASKED
     if variable.level_type == PRESSURE:

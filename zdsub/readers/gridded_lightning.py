@@ -5,7 +5,7 @@ Each of the file's cells then goes whole to the grid's cell that holds its centr
 whole to its period. Nothing is split, so totals are kept, but cells that do not nest leave stripes.
 
 A voxel is observed only if the file covers all of its cell, and has every value in it for the
-whole period. Negative values count as missing.
+whole period. Negative values count as missing. A zero never does, whatever the file declares.
 
 Sums that are not whole are rounded systematically: each goes up with a probability equal to its
 fraction, and a period's total changes by less than one. The seed is fixed, so a build repeats.
@@ -30,7 +30,9 @@ from zdsub.notices import Notice, Remedy, Setting, quoted_key
 from zdsub.periods import PERIOD_HOURS, days_text
 from zdsub.progress import report_progress
 from zdsub.readers.weather import limits
+from zdsub.readers.weather.arrays import ArrayLoader
 from zdsub.readers.weather.fields import UNKNOWN, Field, Window, reading
+from zdsub.readers.weather.markers import Tally, listed, masked, missing_setting
 from zdsub.readers.weather.mesh import Axis, CurvilinearMesh, LonLatMesh, Mesh
 from zdsub.readers.weather.source import scan_files
 from zdsub.readers.weather.timeline import usual_gap
@@ -49,7 +51,7 @@ _SECONDS = {
 _NUMBER = r"(?:(?<=[/(]) ?(\d+(?:\.\d+)?) ?)?"
 _WITHOUT_SIZE = re.compile(
     r"nominal [^/]* pixel|\b(flash(es)?|fl|strokes?|strikes?|events?|counts?|numbers?|num|nb|n|of"
-    r"|lightning|cg|total|none|dimensionless|unitless|1|(grid ?)?(cell|box|point)|pixel"
+    r"|lightning|cg|total|none|dimensionless|unitless|numeric|1|(grid ?)?(cell|box|point)|pixel"
     r"|(time ?)?step)\b(-1)?|\)-1|[-\s/()#.*]"
 )
 
@@ -57,6 +59,11 @@ SEED = 0
 
 _LIGHTNING = re.compile(r"lightning|flash|stroke|strike|\blitot|foudre|blitz|^(counts?|density)\b")
 _NOT_A_COUNT = re.compile(r"power|energy|area|extent|current|radiance|probab|hours|days|efficien")
+_NAMED_AS_COUNT = re.compile(r"count|number|flashes|strokes|strikes")
+_NAMED_AS_RATE = re.compile(r"densit|rate|frequen|per[ _]")
+_EXAMPLE_UNITS = Setting("units", "km-2 min-1")
+_FILL_CALM = Remedy("If a missing value means no lightning, give ", Setting("fill", 0), ".")
+_FEWEST_VOXELS = 100  # Fewer may all have lightning.
 _FLOAT32_NOISE = 2e-5
 _UNEVEN_SHARE = 0.15  # of a cell's area: a larger surplus or shortfall shows as stripes
 _OVERHANG_CELLS = 0.501  # A cell may overhang the file by up to half of one of the file's own.
@@ -90,7 +97,10 @@ class Density(NamedTuple):
                     "not_a_count",
                     f"its units, '{units}', are not those of a count or a density of events, such "
                     "as '1' or 'km-2 d-1'.",
-                    Remedy("Name another ", Setting("variable"), ", or correct the file's units."),
+                    Remedy("Name another ", Setting("variable"), "."),
+                    Remedy(
+                        "If only the units are wrong, give others, such as ", _EXAMPLE_UNITS, "."
+                    ),
                 )
             )
         return cls(*sizes)
@@ -222,19 +232,66 @@ def _with_bounds(field: Field) -> Field:
     return replace(field, records=records)
 
 
+def _with_zeros(field: Field) -> Field:
+    if not isinstance(field.load, ArrayLoader):
+        return field
+    return replace(field, load=replace(field.load, keep_zero=True))
+
+
+def _one_series(fields: list[Field]) -> list[Field]:
+    """Lightning has no `level` to choose with."""
+    for field in fields:
+        if not field.problem and not field.has_time and field.bounds is None:
+            along = f", only {field.level_type}" if len(field.levels) > 1 else ""
+            raise InputError(
+                f"{field.name} in {field.file} has no dates{along}. A climatology cannot be used: "
+                "give the lightning of each day or hour, with a time coordinate."
+            )
+    try:
+        return choose_level(fields, None, None)
+    except InputError as error:
+        if error.notice.code not in ("several_levels", "several_level_types"):
+            raise
+        advice = " Save one of them, or their sum, as a variable of its own."
+        raise InputError(error.notice.without_remedies().followed_by(advice)) from None
+
+
+def _duration(seconds: float) -> str:
+    return (
+        f"{seconds / 60:g} min"
+        if seconds % SECONDS_PER_HOUR
+        else f"{seconds / SECONDS_PER_HOUR:g} h"
+    )
+
+
 class GriddedLightning:
     """Reads only the files' metadata until `periods` is called."""
 
-    def __init__(self, paths: Sequence[Path], variable: str, scratch: Path) -> None:
-        self._day_start = 0
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        variable: str,
+        scratch: Path,
+        *,
+        units: str | None = None,
+        fill: float | None = None,
+        missing: Sequence[float] | None = None,
+    ) -> None:
+        self._day_start, self._fill, self._missing = 0, fill, missing or ()
         try:
             fields = choose_variable(scan_files(paths, scratch), variable, variable)
-            self.fields = [_with_bounds(field) for field in choose_level(fields, None, None)]
+            fields = [_with_zeros(_with_bounds(field)) for field in _one_series(fields)]
         except InputError as error:
             raise InputError(error.notice.prefixed("Gridded lightning: ")) from None
+        self.fields = [replace(f, units=units or f.units) for f in masked(fields, missing)]
         self.name, self.notes, self.warnings = self.fields[0].name, list[str](), list[str]()
         self.files = list(dict.fromkeys(field.file for field in self.fields))
         self._densities = [self._density(field) for field in self.fields]
+        if fill is not None:
+            self.notes.append(f"Missing and negative values of {self.name} are taken as {fill:g}.")
+        self._wording = f"{self.name} {self.fields[0].long_name}".lower()
+        if not _NAMED_AS_COUNT.search(self._wording) or _NAMED_AS_RATE.search(self._wording):
+            self._doubt_units()
         self._owners = np.repeat(np.arange(len(self.fields)), [len(f.records) for f in self.fields])
         records = np.concatenate([field.records for field in self.fields])
         starts, ends = self._intervals(records)
@@ -251,7 +308,7 @@ class GriddedLightning:
                 f"The time steps of {self.name} overlap, as running totals do. Give totals that "
                 "follow one another."
             )
-        if "extent" in f"{self.name} {self.fields[0].long_name}".lower():
+        if "extent" in self._wording:
             self.warnings.append(
                 f"{self.name} seems to count a flash in every cell that it passes over, so sums of "
                 "it are not numbers of flashes. Prefer a density of centroids."
@@ -266,13 +323,30 @@ class GriddedLightning:
 
     def _density(self, field: Field) -> Density:
         with reading(field.file):
-            if not field.has_time:
-                raise InputError(f"{field.name} has no time. Give it a time coordinate.")
             if not field.units and "densit" in f"{field.name} {field.long_name}".lower():
                 raise InputError(
-                    f"{field.name} is a density with no units. Add them, like km-2 d-1."
+                    Notice(
+                        "no_units",
+                        f"{field.name} is a density with no units.",
+                        Remedy("Give them, such as ", _EXAMPLE_UNITS, "."),
+                    )
                 )
             return Density.parse(field.units)
+
+    def _doubt_units(self) -> None:
+        doubt = Notice(
+            "no_units",
+            f"{self.name} has no units, and is taken for a count in each cell and time step.",
+            Remedy(
+                "If so, give ",
+                Setting("units", "count"),
+                ". If it is a density, give its own, such as ",
+                _EXAMPLE_UNITS,
+                ".",
+            ),
+        )
+        if not all(field.units for field in self.fields) and doubt not in self.warnings:
+            self.warnings.append(doubt)
 
     def _intervals(self, records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each record's start and end: as stated, or else one usual step around its stamp."""
@@ -282,10 +356,10 @@ class GriddedLightning:
             starts, rule = times - step, "ends at"
         else:  # a stamp may stand at the start of its step, or in its middle
             starts, rule = np.where(2 * (times % step) == step, times - step // 2, times), "holds"
+        self._is_lone = not is_stated.any() and len(np.unique(times)) == 1
         if not is_stated.all():
-            hours = step / SECONDS_PER_HOUR
             self.notes.append(
-                f"{self.name} has no time bounds, so each value is taken for the {hours:g} h "
+                f"{self.name} has no time bounds, so each value is taken for the {_duration(step)} "
                 f"step that {rule} its stamp. Add time bounds if that is wrong."
             )
         starts = np.where(is_stated, records["start"], starts)
@@ -308,7 +382,14 @@ class GriddedLightning:
         first_hour, last_hour = first // SECONDS_PER_HOUR, last // SECONDS_PER_HOUR
         found = [h for h in PERIOD_HOURS if (first_hour // h == last_hour // h).all()]
         longest = (last - first + 1).max() / SECONDS_PER_HOUR
-        if not found and self._day_start:
+        if not found and self._is_lone:
+            raise InputError(
+                f"{self.name} has a single time, and does not say how long a step it covers. Add "
+                "the files of the other time steps, or time bounds."
+            )
+        # No start of the day suits steps that are longer, or that start within an hour.
+        may_fit = longest <= 24 and not (first % SECONDS_PER_HOUR).any()
+        if not found and self._day_start and may_fit:
             start = (first_hour[0] + self._day_start) % 24
             raise InputError(
                 Notice(
@@ -322,13 +403,15 @@ class GriddedLightning:
             raise InputError(
                 Notice(
                     "steps_cross_midnight",
-                    f"{self.name} comes in steps of {longest:g} h that "
+                    f"{self.name} comes in steps of {_duration(longest * SECONDS_PER_HOUR)} that "
                     "reach across midnight UTC, so no ",
                     quoted_key("period_hours"),
                     " can work. Use daily or finer data",
                     Remedy(
                         ", with a ", quoted_key("day_start"), " at which one of its steps starts"
-                    ),
+                    )
+                    if may_fit
+                    else "",
                     ".",
                 )
             )
@@ -353,7 +436,8 @@ class GriddedLightning:
                 )
             )
         numbers, firsts = np.unique(self._starts // (hours * SECONDS_PER_HOUR), return_index=True)
-        values, was_rounded = self._values(movers), False
+        self._tally, self._has_gaps, self._has_zeros = Tally(), False, False
+        values, was_rounded, voxels, calm = self._values(movers), False, 0, 0
         for done, (number, size) in enumerate(
             zip(numbers, np.diff([*firsts, len(self._starts)]), strict=True)
         ):
@@ -365,13 +449,61 @@ class GriddedLightning:
                 seen += seconds
             whole = _round(total, int(number))
             was_rounded = was_rounded or not np.allclose(whole, total, _FLOAT32_NOISE, 0)
-            yield np.datetime64(int(number) * hours, "h"), whole, seen == hours * SECONDS_PER_HOUR
+            is_seen = seen == hours * SECONDS_PER_HOUR
+            voxels, calm = voxels + is_seen.sum(), calm + (whole[is_seen] == 0).sum()
+            yield np.datetime64(int(number) * hours, "h"), whole, is_seen
+        if not voxels:
+            raise InputError(self._why_no_voxel(movers, firsts, hours))
+        self.warnings += self._doubts(is_never_calm=not calm and voxels >= _FEWEST_VOXELS)
         if any(map(any, self._densities)):
             self.notes.append(f"{self.name} was converted from {self.fields[0].units} to counts.")
         if was_rounded:
             self.warnings.append(
                 f"{self.name} does not give whole numbers of events. They were rounded up or down "
                 f"at random (seed {SEED}), without bias, keeping each period's total to within one."
+            )
+            self._doubt_units()
+
+    def _why_no_voxel(self, movers: dict[str, CellSums], firsts: np.ndarray, hours: int) -> Notice:
+        cause = f"{self.name} fills no whole cell of the grid for a whole period of {hours} h"
+        most = np.add.reduceat(self._ends - self._starts, firsts).max()
+        if most < hours * SECONDS_PER_HOUR:
+            return Notice(
+                "no_whole_period",
+                f"{cause}: its time steps cover at most {_duration(most)} of one. Add the files of "
+                "the other steps.",
+            )
+        if self._has_gaps and any(mover.is_covered.any() for mover in movers.values()):
+            return Notice("no_calm_voxel", f"{cause}, since values are missing.", _FILL_CALM)
+        bounds = [round(edge, 2) for edge in self.fields[0].mesh.extent()[0]]
+        return Notice(
+            "no_whole_voxel",
+            f"{cause}: it spans about {bounds}.",
+            Remedy("Keep the grid's ", quoted_key("bounds"), " within that."),
+        )
+
+    def _doubts(self, *, is_never_calm: bool) -> Iterator[Notice]:
+        if markers := self._tally.markers():
+            yield Notice(
+                "possible_marker",
+                f"{self.name} holds {listed(markers)}, which lies apart from its other values and "
+                "may mark a missing one. It is counted as lightning.",
+                Remedy(
+                    "If it is a marker, give ", missing_setting([*self._missing, *markers]), "."
+                ),
+            )
+        elif self._has_gaps and not self._has_zeros:
+            yield Notice(
+                "no_calm_voxel",
+                f"{self.name} has missing values and is never 0, so no voxel is calm: only those "
+                "with lightning count as observed, and a fit would be far too high.",
+                _FILL_CALM,
+            )
+        elif is_never_calm:
+            yield Notice(
+                "no_calm_voxel",
+                f"No voxel is calm, which is rare for lightning. Check that {self.name} is a count "
+                "or a density of events, and that its units are right.",
             )
 
     def _mover(self, field: Field, grid: Grid) -> CellSums:
@@ -396,11 +528,16 @@ class GriddedLightning:
                     read = field.load(self._addresses[batch], mover.window)
                 values = read.reshape(len(batch), -1)[:, mover.members].astype(np.float64)
                 seconds = (self._ends[batch] - self._starts[batch])[:, None]
-                values *= mover.km2 / density.km2 if density.km2 else 1
-                values *= seconds / density.seconds if density.seconds else 1
                 # A negative number can only be a mark for "missing" that the file fails to declare.
                 is_missing = ~((values >= 0) & np.isfinite(values))
                 values[is_missing] = 0
+                self._tally.add(np.append(values[values > 0], 0))
+                if self._fill is not None:
+                    values[is_missing], is_missing = self._fill, np.zeros_like(is_missing)
+                self._has_gaps |= bool(is_missing.any())
+                self._has_zeros |= bool(((values == 0) & ~is_missing).any())
+                values *= mover.km2 / density.km2 if density.km2 else 1
+                values *= seconds / density.seconds if density.seconds else 1
                 is_seen = mover.is_covered & (mover(is_missing) == 0)
                 yield from zip(mover(values), np.where(is_seen, seconds, 0), strict=True)
 

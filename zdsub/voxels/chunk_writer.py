@@ -11,9 +11,12 @@ from zdsub.errors import InputError
 from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.periods import Calendar
+from zdsub.readers.weather import CovariateSource
+from zdsub.readers.weather.markers import listed
 from zdsub.voxels.arrays import COUNT, StoreArrays
 from zdsub.voxels.derived import Source
 from zdsub.voxels.manifest import LIGHTNING, Covariate
+from zdsub.voxels.marker_warnings import Extremes, extremes_of, marker_advice
 
 # Packed files turn an exact 0 into a tiny negative number.
 _NOISE_SHARE_OF_LARGEST = 1e-4
@@ -41,6 +44,7 @@ class ChunkDays:
 class ChunkTotals:
     steps: pd.DataFrame  # time, voxels, non_empty, events: a row for each period with weather
     gaps: Counter[str]  # voxels left out, by the first covariate that each one lacks
+    extremes: dict[str, Extremes]
 
 
 def _is_packing_noise(lowest: float, values: np.ndarray) -> bool:
@@ -70,6 +74,7 @@ def fit_for_transform(name: str, covariate: Covariate, values: np.ndarray) -> np
                 f"Covariate '{name}' goes down to {lowest:g}, where {covariate.transform} is not "
                 "defined.",
                 Remedy("Remove its ", quoted_key("transform"), "."),
+                covariate=name,
             )
         )
     return np.maximum(values, 0) if covariate.transform == "sqrt" else values
@@ -88,6 +93,7 @@ class ChunkWriter:
         usable = np.zeros(shape, dtype=bool)
         usable[days.has_weather & days.observed] = True
         gaps: Counter[str] = Counter()
+        extremes = {}
         for period, bits in zip(usable.reshape(-1, grid.n_cells), days.seen or (), strict=False):
             before = np.count_nonzero(period)
             period &= np.unpackbits(np.frombuffer(bits or b"\0", np.uint8), count=grid.n_cells) > 0
@@ -100,7 +106,8 @@ class ChunkWriter:
                 if days.has_weather.any():
                     starts = self.calendar.utc(days.starts[days.has_weather])
                     read = self.sources[name].read(grid, starts, hours)
-                    values[days.has_weather] = fit_for_transform(name, covariate, read)
+                    extremes[name] = extremes_of(read, starts)
+                    values[days.has_weather] = self._fit(name, read, extremes[name])
                 self.arrays.write(name, days.month, days.first_day, values)
             before = np.count_nonzero(usable)
             usable &= ~np.isnan(values)
@@ -119,4 +126,24 @@ class ChunkWriter:
         counts[~usable] = LEFT_OUT
         self.arrays.write(COUNT, days.month, days.first_day, counts)
         columns = {"time": days.starts, **totals_by_step}
-        return ChunkTotals(pd.DataFrame({k: v[days.has_weather] for k, v in columns.items()}), gaps)
+        table = pd.DataFrame({key: each[days.has_weather] for key, each in columns.items()})
+        return ChunkTotals(table, gaps, extremes)
+
+    def _fit(self, name: str, values: np.ndarray, extremes: Extremes) -> np.ndarray:
+        """If a marker is what the transform cannot take, the transform is not to blame."""
+        try:
+            return fit_for_transform(name, self.covariates[name], values)
+        except InputError:
+            source, starts = self.sources[name], np.array([start for _, start in extremes])
+            if not isinstance(source, CovariateSource):
+                raise
+            hours = self.calendar.period_hours
+            markers = source.markers(self.arrays.grid, starts, hours, never_negative=True)
+            if min(markers, default=0) >= 0:
+                raise
+            cause = (
+                f"Covariate '{name}' holds {listed(markers)}, which may mark a missing value, and "
+                f"where {self.covariates[name].transform} is not defined."
+            )
+            advice = marker_advice(source, markers)
+            raise InputError(Notice("outside_transform", cause, *advice, covariate=name)) from None

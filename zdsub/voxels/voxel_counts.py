@@ -150,15 +150,12 @@ def place_gridded(
     starts = np.array(list(seen), "M8[ns]")
     starts = starts if given is None else starts[is_observed(starts, given)]
     if not starts.size:
-        when = " in the observed dates" if given else ""
+        days = DateRanges.of_days(np.array(list(seen), "M8[ns]"))
         raise InputError(
             Notice(
-                "no_whole_voxel",
-                f"{lightning.name} fills no whole cell of the grid for a whole period of {hours} h"
-                f"{when}.",
-                Remedy(
-                    "Check ", Setting("bounds", text="'grid'"), " and ", quoted_key("observed"), "."
-                ),
+                "nothing_observed",
+                f"{lightning.name} has no whole period in the observed dates. It has {days}.",
+                Remedy("Change or remove ", quoted_key("observed"), "."),
             )
         )
     return replace(counter.place(list(DateRanges.of_days(starts).ranges)), seen=seen)

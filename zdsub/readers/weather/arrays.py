@@ -56,7 +56,9 @@ Opener = Callable[[Path, str, str], AbstractContextManager[Array]]
 """Opens an array by its file, group and name."""
 
 
-def mask_and_scale(stored: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
+def mask_and_scale(
+    stored: np.ndarray, attrs: Mapping[str, Any], *, keep_zero: bool = False
+) -> np.ndarray:
     """Stored numbers as floats in their units, with NaN for each kind of missing value in CF."""
     missing: np.ndarray | np.bool = np.False_
     for key in ("_FillValue", "missing_value"):
@@ -86,6 +88,8 @@ def mask_and_scale(stored: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
         values[np.abs(values) < _ZERO_NOISE * abs(scale)] = 0
     else:
         values = stored if stored.dtype.kind == "f" else stored.astype(np.float64)
+    if keep_zero:
+        missing &= (stored != 0) | (values != 0)
     return np.where(missing, np.nan, values) if missing.any() else values
 
 
@@ -101,6 +105,8 @@ class ArrayLoader:
     plane_dims: tuple[str, str]
     merged_dims: tuple[str, ...]
     """Dimensions whose slices fill each other's gaps, as ERA5's `expver` does."""
+    keep_zero: bool = False
+    """Whether a zero is a value, even where the file declares it missing."""
 
     def __call__(self, addresses: np.ndarray, window: Window) -> np.ndarray:
         with self.opener(self.path, self.group, self.name) as array:
@@ -117,7 +123,9 @@ class ArrayLoader:
         parts = []
         for members, box, runs in blocks:
             block = mask_and_scale(
-                runs[0] if len(runs) == 1 else np.concatenate(runs, -1), array.attrs
+                runs[0] if len(runs) == 1 else np.concatenate(runs, -1),
+                array.attrs,
+                keep_zero=self.keep_zero,
             )
             layers = block.reshape(-1, *block.shape[len(self.merged_dims) :])
             block = layers[0]

@@ -162,6 +162,14 @@ def _problem(message: Message, grid: str) -> str:
     return ""
 
 
+def _from_code_table(message: Message) -> tuple[str, str]:
+    """The WMO's name and units of a parameter. ecCodes gives the bare number of a local one."""
+    name, units = (str(message.get(f"parameter{key}", "")) for key in ("Name", "Units"))
+    if message.get("edition") == 1 or re.fullmatch(r"\d*|unknown|Missing|Reserved.*", name):
+        return "", ""
+    return name, "" if units in ("unknown", "-") else units
+
+
 def _describe(message: Message, qualifiers: dict[str, str], grid: str) -> dict[str, Any]:
     def text(key: str) -> str:
         value = str(message.get(key, ""))
@@ -169,7 +177,8 @@ def _describe(message: Message, qualifiers: dict[str, str], grid: str) -> dict[s
 
     name = text("cfVarName") or text("shortName") or "_".join(map(str, ("p", *_parameter(message))))
     statistic = STEP_TYPES.get(text("stepType"), "instant")
-    units = times_seconds(text("units")) if statistic == "total" else text("units")
+    long_name, units = (text("name"), text("units")) if text("name") else _from_code_table(message)
+    units = times_seconds(units) if statistic == "total" else units
     if "probabilityType" in qualifiers:
         # The chance of an amount is no amount: one interval's is never taken from another's.
         units, statistic = "%", "instant" if statistic == "instant" else "extreme"
@@ -185,7 +194,7 @@ def _describe(message: Message, qualifiers: dict[str, str], grid: str) -> dict[s
         "aliases": (text("shortName"),),
         "mesh": _mesh(message) or UNUSABLE,
         "units": units,
-        "long_name": text("name"),
+        "long_name": long_name,
         "standard_name": text("cfName"),
         "qualifiers": qualifiers,
         "statistic": statistic,

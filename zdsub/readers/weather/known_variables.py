@@ -12,6 +12,23 @@ STEP_TYPES: dict[str, Statistic] = {
     "min": "extreme",
 }
 
+USUAL_NAMES = {
+    "p_0_1_3": "tcwv",
+    "p_0_1_8": "tp",
+    "p_0_1_10": "cp",
+    "p_0_3_1": "msl",
+    "p_0_3_18": "blh",
+    "p_0_6_1": "tcc",
+    "p_0_6_3": "lcc",
+    "p_0_6_4": "mcc",
+    "p_0_6_5": "hcc",
+    "p_0_7_2": "kx",
+    "p_0_7_4": "totalx",
+    "p_0_7_6": "cape",
+    "p_0_7_7": "cin",
+}
+"""ERA5's names for standard GRIB 2 parameters, which ecCodes names only for some centres."""
+
 _PRECIPITATION = re.compile(r"tp|cp|lsp|sf|csf|lsf|acpcp|apcp\w*|rain(c|nc|sh)", re.IGNORECASE)
 _OTHER_TOTALS = re.compile(r"e|pev|s?s?ro|s[st]r[dc]?|t[st]rc?|tisr|fdir|s[sl]hf")
 _AMOUNT = re.compile(r"mm?|m of water.*|(kg|J|W)[ ./]*m[*^]*-?2( s)?")
@@ -20,6 +37,11 @@ _INVARIANT = re.compile(
     r"|elevation|altitude|surface_altitude|land_binary_mask",
     re.IGNORECASE,
 )
+
+
+def is_numbered(name: str) -> bool:
+    """Whether it is that of a GRIB parameter with no short name."""
+    return re.fullmatch(r"p(_\d+)+", name) is not None
 
 
 def is_accumulated(name: str, long_name: str, standard_name: str, units: str) -> bool:

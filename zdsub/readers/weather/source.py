@@ -13,7 +13,7 @@ from zdsub.epochs import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
 from zdsub.notices import Notice, Remedy, Setting, joined, quoted_key
-from zdsub.periods import days_text
+from zdsub.periods import PERIOD_HOURS, days_text
 from zdsub.progress import checkpoint
 from zdsub.readers.weather import limits
 from zdsub.readers.weather.accumulation import may_be_daily, settle_intervals, settle_statistic
@@ -21,8 +21,9 @@ from zdsub.readers.weather.fields import PRESSURE, UNKNOWN, Field, Loader, Windo
 from zdsub.readers.weather.files import scan_file
 from zdsub.readers.weather.interpolation import InterpolatedInstants, SplitIntervals, Stretch
 from zdsub.readers.weather.known_variables import is_precipitation
+from zdsub.readers.weather.markers import Tally, listed, masked
 from zdsub.readers.weather.mesh import LonLatMesh
-from zdsub.readers.weather.regrid import regridder
+from zdsub.readers.weather.regrid import Regridder, regridder
 from zdsub.readers.weather.runs import from_runs, is_forecast
 from zdsub.readers.weather.theta_w import THETA_W, USUAL_LEVEL_HPA, derive_theta_w
 from zdsub.readers.weather.timeline import Instants, Intervals, Recipe, RecordGroups, usual_gap
@@ -36,6 +37,8 @@ from zdsub.readers.weather.variable_choice import (
 )
 
 _COPY_TOLERANCE = 1e-3  # of the largest value, since copies may be packed differently
+_LEAST_KNOWN_SHARE = 0.5  # of a cell, where markers leave holes in it
+_CONFIRMING_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,9 @@ class CovariateSource:
             )
         if layer := first.qualifiers.get(LAYER):
             self.notes.append(f"The layer is {layer} ({first.level_type}).")
-        self._fill = spec.fill
+        self._fill, self.missing = spec.fill, spec.missing or ()
+        if self.missing:
+            self.notes.append(f"Values of {listed(self.missing)} in the files count as missing.")
         if spec.fill is not None:
             self.notes.append(f"Missing values in the files are taken as {spec.fill:g}.")
         self.aggregate: Aggregate | None = None  # settled with the timeline
@@ -179,12 +184,41 @@ class CovariateSource:
             round(degrees, 6), 0.0 if self.is_static else usual_gap(times) / SECONDS_PER_HOUR
         )
 
+    @property
+    def takes_fill(self) -> bool:
+        """Whether it has no `fill`, and could have one."""
+        is_running = isinstance(self._timeline, Intervals) and self._timeline.has_differences
+        return self._fill is None and not is_running
+
+    def markers(
+        self, grid: Grid, starts: np.ndarray, period_hours: int, *, never_negative: bool = False
+    ) -> list[float]:
+        """Numbers in the files of these periods that seem to stand for a missing value."""
+        (members, first), tally = self._slots, Tally()
+
+        def look_at(slots: Iterable[int]) -> list[float]:
+            records = np.array([r for s in slots for r in members[first[s] : first[s + 1]]], int)
+            for owner in np.unique(self._owners[records]):
+                field, own = self._fields[owner], records[self._owners[records] == owner]
+                with reading(field.file):
+                    if mover := regridder(field.mesh, grid):
+                        mover.read(tally.watching(field.load), self._addresses[own])
+            return tally.markers(never_negative=never_negative)
+
+        slots = self._slots_for(starts, period_hours)
+        # A few periods may not show the field's range, so any suspect is held against others.
+        others = np.linspace(0, len(first) - 2, _CONFIRMING_STEPS).astype(int).tolist()
+        return look_at(slots) and look_at({*others} - slots)
+
+    def _slots_for(self, starts: np.ndarray, period_hours: int) -> set[int]:
+        recipes = [[{0: 1.0}]] if self.is_static else self._recipes(starts, period_hours)
+        return {slot for recipe in recipes for term in recipe or () for slot in term}
+
     def files_for(self, starts: np.ndarray, period_hours: int) -> set[str]:
         """Those that give these periods their values, as messages name them."""
         members, first = self._slots
-        recipes = [[{0: 1.0}]] if self.is_static else self._recipes(starts, period_hours)
         best: dict[tuple, Field] = {}
-        for slot in {slot for recipe in recipes for term in recipe or () for slot in term}:
+        for slot in self._slots_for(starts, period_hours):
             for owner in self._owners[members[first[slot] : first[slot + 1]]].tolist():
                 best.setdefault((slot, self._fields[owner].mesh.key), self._fields[owner])
         return {file for field in best.values() for file in (field.file, field.second_file) if file}
@@ -242,22 +276,26 @@ class CovariateSource:
 
     def covered(self, period_hours: int, day_start: int = 0) -> np.ndarray:
         """The starts in UTC of the periods for which the files hold every time step needed."""
-        timeline, length = self._timed(), period_hours * SECONDS_PER_HOUR
-        starts = timeline.candidates(length, day_start * SECONDS_PER_HOUR)
-        whole = [recipe is not None for recipe in timeline.recipes(starts, length)]
-        if day_start and (self._is_by_date or not any(whole)):
+        starts = self._whole(period_hours, day_start)
+        if day_start and (self._is_by_date or not starts.size):
             self._refuse_cut(period_hours, day_start)
-        if not any(whole):
+        if not starts.size:
+            may_help = any(self._whole(hours, day_start).size for hours in PERIOD_HOURS)
             cause = Notice(
                 "no_whole_period",
                 f"its files fill no whole period of {period_hours} h. ",
                 *joined(" ", self.notes),
                 " Add the missing time steps",
-                Remedy(", or change ", quoted_key("period_hours")),
+                Remedy(", or change ", quoted_key("period_hours")) if may_help else "",
                 ".",
             )
             raise InputError(about_covariate(self.name, cause))
-        return starts[whole].astype("datetime64[s]").astype("datetime64[ns]")
+        return starts.astype("datetime64[s]").astype("datetime64[ns]")
+
+    def _whole(self, period_hours: int, day_start: int) -> np.ndarray:
+        timeline, length = self._timed(), period_hours * SECONDS_PER_HOUR
+        starts = timeline.candidates(length, day_start * SECONDS_PER_HOUR)
+        return starts[[recipe is not None for recipe in timeline.recipes(starts, length)]]
 
     def runs(self, starts: np.ndarray, period_hours: int) -> np.ndarray:
         """The oldest forecast run that each period takes weather from; NaT if there is none."""
@@ -390,12 +428,25 @@ class CovariateSource:
                     result[own] = np.nan
                     continue
                 values = mover.read(load, self._addresses[records[own]])
+                if self.missing and fill is None and np.isnan(values).any():
+                    values = _mean_of_known(mover, load, self._addresses[records[own]])
             if (scale, offset) != (1, 0):
                 values = (values * np.float64(scale) + offset).astype(np.float32)
             if own.all():
                 return values
             result[own] = values
         return result
+
+
+def _mean_of_known(mover: Regridder, load: Loader, addresses: np.ndarray) -> np.ndarray:
+    """Markers are often scattered, as in a radar's image, and would leave few cells whole."""
+
+    def is_known(addresses: np.ndarray, window: Window) -> np.ndarray:
+        return np.isfinite(load(addresses, window)).astype(np.float32)
+
+    share = mover.read(is_known, addresses)
+    share[share < _LEAST_KNOWN_SHARE - 0.01] = np.nan  # Areas make a half a little uneven.
+    return mover.read(_FillingLoader(load, 0), addresses) / share
 
 
 def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -443,6 +494,7 @@ def scan_files(paths: Iterable[Path], scratch: Path) -> list[Field]:
 
 def choose_fields(name: str, spec: CovariateSpec, fields: Sequence[Field]) -> list[Field]:
     """Those that hold the covariate's variable, on its level."""
+    fields = masked(fields, spec.missing)
     if fields and (spec.variable or name) == THETA_W and not named(fields, THETA_W):
         return derive_theta_w(fields, USUAL_LEVEL_HPA if spec.level is None else spec.level)
     namesakes = choose_variable(fields, spec.variable, name)

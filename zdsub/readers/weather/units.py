@@ -54,7 +54,7 @@ def is_rate(units: str) -> bool:
 
 def times_seconds(units: str) -> str:
     """GRIB's tables give the units of a rate even where it is accumulated."""
-    return re.sub("^W ", "J ", units.removesuffix(" s**-1"))
+    return re.sub("^W ", "J ", re.sub(r"( s(\*\*)?-1|/s)$", "", units))
 
 
 def conversion(source: str, target: str) -> tuple[float, float] | None:

@@ -11,7 +11,7 @@ import numpy as np
 from zdsub.errors import InputError, suggest
 from zdsub.notices import Notice, Remedy, Setting, joined, quoted_key
 from zdsub.readers.weather.fields import PRESSURE, UNKNOWN, UNUSABLE, Field
-from zdsub.readers.weather.known_variables import is_invariant
+from zdsub.readers.weather.known_variables import USUAL_NAMES, is_invariant, is_numbered
 from zdsub.text import shorten
 
 LAYER = "layer"
@@ -98,12 +98,28 @@ def telling_keys(fields: Sequence[Field]) -> list[str]:
 
 
 def _of_name(fields: Sequence[Field], variable: str) -> list[Field]:
-    """Fields of that name; failing that, in another case; failing that, of that standard name."""
+    """Fields of that name; failing that, in another case; failing that, known by that name."""
     lower = variable.lower()
     return (
         [field for field in fields if variable in (field.name, *field.aliases)]
         or [field for field in fields if field.name.lower() == lower]
         or [field for field in fields if field.standard_name == lower]
+        or [
+            field
+            for field in fields
+            if is_numbered(field.name)
+            and lower in (USUAL_NAMES.get(field.name), field.long_name.lower())
+        ]
+    )
+
+
+def names_held(fields: Iterable[Field]) -> list[str]:
+    """For a message. A name that is only a number comes with its meaning."""
+    return sorted(
+        {
+            f"{f.name} ({f.long_name})" if is_numbered(f.name) and f.long_name else f.name
+            for f in fields
+        }
     )
 
 
@@ -155,8 +171,8 @@ def choose_variable(fields: Sequence[Field], variable: str | None, fallback: str
             raise InputError(
                 Notice(
                     "several_variables",
-                    quoted_key("variable"),
-                    f" could mean {' or '.join(rivals)}: give one of these.",
+                    f"'{name}' could mean {' or '.join(rivals)}.",
+                    Remedy("Give one of these as the ", quoted_key("variable"), "."),
                 )
             )
         return chosen
@@ -166,7 +182,7 @@ def choose_variable(fields: Sequence[Field], variable: str | None, fallback: str
                 "several_variables",
                 "say which ",
                 quoted_key("variable"),
-                f" to read. The files hold: {', '.join(names)}.",
+                f" to read. The files hold: {', '.join(names_held(fields))}.",
             )
         )
     if namesakes := _of_name(fields, name):
@@ -253,6 +269,7 @@ def choose_level(
     _refuse_problems(field for field in fields if field.mesh is UNUSABLE and field.lacks_level)
     if level_type is not None:
         chosen = [field for field in fields if field.level_type.lower() == level_type.lower()]
+    faulty = "level" if chosen else "level_type"
     if level is not None:
         chosen = _at_level(chosen, level)
         holders = {field.file for field in chosen}
@@ -268,7 +285,7 @@ def choose_level(
             Notice(
                 "no_such_level",
                 f"{name} is not given at level {asked}. The files have: {_offer(fields)}.",
-                Remedy(f"{remedy} ", quoted_key("level_type" if level is None else "level"), "."),
+                Remedy(f"{remedy} ", quoted_key(faulty), "."),
             )
         )
     # Files that name no type of level go with whichever the others name, unless that is aloft.
@@ -277,15 +294,14 @@ def choose_level(
     if usual in types:
         chosen = [field for field in chosen if field.level_type in (usual, "")]
     elif len(types - {""}) > 1:
+        keys = ["level", "level_type"] if level is None and all_levels(chosen) else ["level_type"]
         raise InputError(
             Notice(
                 "several_level_types",
                 f"{name} is given on several types of level: {_offer(chosen)}.",
                 Remedy(
                     "Choose with ",
-                    quoted_key("level"),
-                    ", or with ",
-                    quoted_key("level_type"),
+                    *joined(", or with ", map(quoted_key, keys)),
                     " and one of these names.",
                 ),
             )
