@@ -39,15 +39,17 @@ from zdsub.ingest.candidate_covariates import (
 )
 from zdsub.ingest.day_advice import DayAdvice, advise_day_start
 from zdsub.ingest.found_files import FoundEvents
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, as_notice
 from zdsub.periods import ONE_DAY, Calendar, days_within, year_numbers
 from zdsub.progress import report_progress
 from zdsub.readers.gridded_lightning import is_about_lightning
 from zdsub.readers.weather import CovariateSource, describe_files, open_covariate
+from zdsub.readers.weather.markers import listed, means_none, missing_setting
 from zdsub.voxels.chunk_writer import fit_for_transform
 from zdsub.voxels.event_placement import describe_span, require_events
 from zdsub.voxels.few_events import few_events_advice
 from zdsub.voxels.manifest import Covariate
+from zdsub.voxels.marker_warnings import extremes_of
 
 # A covariate of this rank is tried only while fewer than so many are chosen.
 _ENOUGH = {PAPER: 8, USEFUL: 7, OTHER: 7}
@@ -133,6 +135,11 @@ def draft_dataset(
     problems = [variable.problem for variable in variables if variable.problem]
     draft.warnings += problems[:_MOST_PROBLEMS_LISTED]
     times, cells, counts, outside = events.on_grid(draft.grid, draft.period_hours)
+    # A grid's values are only read now, when the page has already shown the report of the read.
+    said = events.read_report.warnings
+    for late in [w for w in said if as_notice(w).code in ("no_calm_voxel", "possible_marker")]:
+        said.remove(late)
+        draft.warnings.append(late)
     total, losses = int(counts.sum()) + outside, {"lie outside the grid": outside}
     if leader:
         _choose_covariates(draft, leader, total - outside, scratch)
@@ -315,7 +322,26 @@ class _CandidateScreen:
         # A total often lacks the very last period, which must not count as an eighth of them.
         sampled = starts[np.searchsorted(starts, self._sampled).clip(max=len(starts) - 1)]
         values = source.read(draft.grid, draft.calendar.utc(sampled), draft.period_hours)
+        if not source.missing and self._mark_missing(candidate, source, values, sampled):
+            return self._sample(candidate)
         return term.to_term(fit_for_transform(candidate.name, term, values)), starts
+
+    def _mark_missing(
+        self, candidate: Candidate, source: CovariateSource, values: np.ndarray, starts: np.ndarray
+    ) -> bool:
+        """Give it the keys for any markers in its files, which an upload's owner could not."""
+        draft, keys = self._draft, candidate.keys
+        ends = np.array([start for _, start in extremes_of(values, draft.calendar.utc(starts))])
+        is_root = keys.get("transform") == "sqrt"
+        if markers := source.markers(draft.grid, ends, draft.period_hours, never_negative=is_root):
+            keys["missing"] = missing_setting(markers).value
+            if is_root and means_none(markers) and source.takes_fill:
+                keys["fill"] = 0
+            draft.warnings.append(
+                f"'{candidate.name}' holds {listed(markers)}, which lies apart from its other "
+                f"values, and is taken as {keys.get('fill', 'missing')}."
+            )
+        return bool(markers)
 
     def _builtin(self, name: str) -> np.ndarray:
         draft = self._draft

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from zdsub.catalog.events import GRID_KEYS
 from zdsub.date_ranges import DateRanges
 from zdsub.epochs import DAY, HOUR
 from zdsub.errors import InputError
@@ -100,7 +101,9 @@ class FoundEvents:
 def find_events(files: Sequence[Path], keys: Mapping[str, Any], scratch: Path) -> FoundEvents:
     """Files that list no events are tried as a grid. Archives are unpacked in `scratch`."""
     paths = [glob.escape(str(file)) for file in files]
-    spec = events_spec(**{**keys, "path": paths})
+    given = {**keys, "path": paths}
+    # A grid's keys wait until its variable is found.
+    spec = events_spec(**given | ({} if keys.get("variable") else dict.fromkeys(GRID_KEYS)))
     if spec.variable:
         gridded = open_gridded(spec, scratch)
         return FoundEvents(keys, gridded_report(gridded), gridded=gridded)
@@ -110,6 +113,7 @@ def find_events(files: Sequence[Path], keys: Mapping[str, Any], scratch: Path) -
         if not (names := gridded_variables(files[0], scratch)):
             raise
     else:
+        events_spec(**given)  # refuses them for a table
         return FoundEvents(keys, read_report, frame)
     likely = [name for name in names if names[name]]
     if len(likely) != 1:

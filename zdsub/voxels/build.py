@@ -36,6 +36,7 @@ from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.event_reading import ReadEvents, grid_of_events, read_and_place
 from zdsub.voxels.home import publishing, require_space, store_in
 from zdsub.voxels.manifest import FORMAT, Covariate, Manifest
+from zdsub.voxels.marker_warnings import Extremes, marker_warnings
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, write_table
 
 _FILE_FACTS = ("variable", "resolution", "from_runs", "centre", "file_level")
@@ -108,14 +109,19 @@ def write_store(
     work = list(_plan(arrays, step_times(months, spec.period_hours), covered, events.placed))
     writer = ChunkWriter(arrays, spec.calendar, covariates, varying)
     tables, gaps = [], Counter[str]()
+    extremes: dict[str, Extremes] = {key: [] for key in varying}
     report_progress("Filling voxels", 0, len(work))
     for done, filled in enumerate(spread(work, cluster).map(writer), start=1):
         tables.append(filled.steps)
         gaps += filled.gaps
+        for key, found in filled.extremes.items():
+            extremes[key] += found
         report_progress("Filling voxels", done, len(work))
     steps = pd.concat(tables, ignore_index=True)
 
     build_report = make_build_report(spec, grid, events, sources, steps, gaps)
+    doubts = marker_warnings(covariates, sources, extremes, grid, spec.period_hours)
+    build_report.warnings.extend(doubts)
     build_report.warnings.extend(loss_warnings(earlier, spec, grid, steps))
     write_table(draft / STEPS_NAME, [steps.assign(time=spec.calendar.utc(steps["time"]))])
     write_table(draft / EVENTS_NAME, events.placed.frames(grid, spec.calendar))

@@ -15,6 +15,7 @@ from zdsub.grid import Grid
 from zdsub.notices import Notice, Remedy, Setting
 from zdsub.patterns.counting import count_between
 from zdsub.periods import days_within
+from zdsub.readers.weather import CovariateSource
 from zdsub.text import counted, short_list
 from zdsub.voxels import event_placement
 from zdsub.voxels.derived import Source
@@ -38,9 +39,15 @@ def make_build_report(
     placed, starts = events.placed, steps["time"].to_numpy()
     voxels, in_voxels = int(steps["voxels"].sum()), int(steps["events"].sum())
     if not voxels and gaps:
+        name = gaps.most_common(1)[0][0]
+        fill = Remedy("If it is missing by design, give it a ", Setting("fill"), ".")
         raise InputError(
-            f"No voxel has a value of every covariate; '{gaps.most_common(1)[0][0]}' is missing "
-            "most. Check that its files cover the grid."
+            Notice(
+                "no_whole_voxel",
+                f"No voxel has a value of every covariate; '{name}' is missing most. Check that "
+                "its files cover the grid.",
+                fill if _takes_fill(sources.get(name)) else "",
+            )
         )
     ends = starts + np.timedelta64(spec.period_hours, "h")
     with_weather = int(count_between(placed.times, placed.counts, starts, ends).sum())
@@ -81,6 +88,10 @@ def make_build_report(
     )
 
 
+def _takes_fill(source: Source | None) -> bool:
+    return isinstance(source, CovariateSource) and source.takes_fill
+
+
 def _costly_covariates(gaps: Counter[str], kept: int, sources: Mapping[str, Source]) -> list[str]:
     shares = {name: gaps[name] / (kept + gaps.total()) for name in sources if gaps[name]}
     return [
@@ -92,7 +103,9 @@ def _costly_covariates(gaps: Counter[str], kept: int, sources: Mapping[str, Sour
                 "it is missing by design, as CIN is in calm air, give it a ",
                 Setting("fill"),
                 "; if",
-            ),
+            )
+            if _takes_fill(sources[name])
+            else "",
             " its files end short of the grid, narrow ",
             Setting("bounds", text="the grid"),
             ".",

@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf, ValidationError, computed_field
 
-from zdsub.catalog.covariates import Accumulation, Aggregate, Derivation, Resolution, Transform
+from zdsub.catalog.covariates import (
+    Accumulation,
+    Aggregate,
+    Derivation,
+    Markers,
+    Resolution,
+    Transform,
+)
 from zdsub.errors import StoreError
 from zdsub.grid import Grid
 from zdsub.notices import Notice, as_notice
@@ -46,8 +53,9 @@ class Covariate(ManifestSection):
     from_runs: bool = False  # whether its files name forecast runs
     centre: str = ""  # the weather service that made its files, if they say
     file_level: float | None = None  # the level that was read, though the catalog may name none
-    level_type: str | None = None  # this and the next two are filled in when a model is saved
+    level_type: str | None = None  # this and the next three are filled in when a model is saved
     fill: float | None = None
+    missing: Markers | None = None
     accumulation: Accumulation | None = None
     derivation: Derivation | None = None
     inputs: dict[str, "Covariate"] = {}  # what it is derived from
