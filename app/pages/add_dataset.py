@@ -6,7 +6,7 @@ from typing import Any
 
 import panel as pn
 
-from zdsub.catalog.events import NO_COUNT
+from zdsub.catalog.events import GRID_KEYS, NO_COUNT
 from zdsub.errors import InputError
 from zdsub.figures.data import candidates_table, preview_table, reading_table
 from zdsub.ingest.catalog_draft import Draft
@@ -68,6 +68,9 @@ class AddDataset(pn.viewable.Viewer):
             "date_format": text_field("Date format", "%d/%m/%Y", width=140),
             "crs": text_field("EPSG code", "if not degrees", width=140),
             "variable": text_field("Variable", "density"),
+            "units": text_field("Units", "if the files lack them", width=180),
+            "fill": text_field("Missing values are", "0 if they mean calm", width=180),
+            "missing": text_field("Marker of missing", "9999", width=160),
         }
         self.covariates = multi_select("Covariates", sizing_mode="stretch_width", min_width=420)
         self.train, self.test = (
@@ -219,8 +222,9 @@ class AddDataset(pn.viewable.Viewer):
                 special = [_AUTOMATIC, NO_COUNT] if widget is self.count else [_AUTOMATIC]
                 self._fill([*special, *preview.header], {widget: found or _AUTOMATIC})
             is_grid = preview.layout == adding.GRID_LAYOUT
+            for_grids = [self.keys[key] for key in ("variable", *GRID_KEYS)]
             for control in self.columns.controls:
-                control.visible = is_grid == (control is self.keys["variable"])
+                control.visible = is_grid == (control in for_grids)
             self.dataset_name.value = self._chosen.get(self.dataset_name) or name_from(first)
         self._offer_fields(is_grid)
         self._start(1)
@@ -239,6 +243,7 @@ class AddDataset(pn.viewable.Viewer):
             "observed": "Observed days",
             "day_start": self.day_start.label,
         }
+        later = {key: label for key, label in later.items() if key not in GRID_KEYS}
         self.build.fields = (
             later | DISTRICT_FIELDS | {"train": self.train.label, "test": self.test.label}
         )

@@ -26,6 +26,9 @@ _KEYS_WITH_OPTIONS = (
     "keep",
     "duplicates",
     "variable",
+    "units",
+    "fill",
+    "missing",
 )
 
 
@@ -92,6 +95,8 @@ def _as_option(setting: Setting) -> str:
     flag, value = f"--{setting.name.replace('_', '-')}", setting.value
     if value is None:
         return flag
+    if isinstance(value, list):
+        return " ".join(f"{flag} {each}" for each in value)
     if isinstance(value, dict):
         lists = {key: each if isinstance(each, list) else [each] for key, each in value.items()}
         value = ",".join(f"{key}={','.join(each)}" for key, each in lists.items()) or "all"

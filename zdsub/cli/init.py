@@ -46,6 +46,9 @@ catalog_to_extend_option = click.option(
 @click.option("--name", help="The dataset's name. Default: from the event file's.")
 @catalog_to_extend_option
 @click.option("--variable", help="For gridded lightning: its name in the files.")
+@click.option("--units", help="Its units, if the files lack them: count, 'km-2 min-1'.")
+@click.option("--fill", type=float, help="What its missing values are: 0 if they mean calm.")
+@click.option("--missing", type=float, multiple=True, help="A number that marks one, such as 9999.")
 @click.option(
     "--form",
     type=click.Choice(list(FORMS)),
@@ -96,8 +99,10 @@ def init(
     from zdsub.ingest.catalog_file import add_entry, catalog_to_extend, datasets_in
     from zdsub.ingest.entry_yaml import entry_lines, patterns_for, years_advice
     from zdsub.ingest.found_files import discover_files, find_events, gridded_variables
+    from zdsub.voxels.event_reading import settle_daily
     from zdsub.voxels.regions import polygons_on
 
+    options["missing"] = list(options.get("missing") or ()) or None
     districts, district_keys = _read_districts(regions, options)
     target, keys = catalog_to_extend(catalog), event_keys(**options)
     local_time = checked_zone(local_time or "")
@@ -122,12 +127,13 @@ def init(
                 found.shifted(day_start), weather_files, scratch, for_ifs=bool(forecast)
             )
         except InputError as error:
-            if not error.notice.code.startswith("day_cuts"):
+            if not error.notice.code.startswith(("day_cuts", "no_calm_voxel")):
                 raise
             raise InputError(as_options(error.notice)) from None
         draft.local_time = local_time
 
     keys, read_report = dict(found.keys), found.read_report
+    settle_daily(read_report, draft.period_hours)
     path = patterns_for(event_files, event_files, target.parent)
     columns = _found_columns(read_report) | keys.pop("columns", {})
     section = {"path": path} | ({"columns": columns} if columns else {}) | keys

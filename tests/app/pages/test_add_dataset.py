@@ -153,6 +153,17 @@ def test_a_grid_is_recognised_or_asked_about(form, toy):
     )
 
 
+def test_advice_on_a_grid_names_fields_that_work(form, toy):
+    lightning = (toy.weather.cape > 900).drop_attrs().rename("lightning")
+    send(form, "events", "a.nc", bytes(lightning.where(lightning).to_netcdf(engine="scipy")))
+    assert "“Units: count”" in " ".join(form.events.notes)
+    assert "“Missing values are: 0”" in " ".join(form.variables.notes)
+    form.keys["units"].value, form.keys["fill"].value = "count", "0"
+    build(form, "mine")
+    report = form.state.registry.open("mine").manifest.build_report
+    assert (report.voxels, report.warnings) == (lightning.size, [])
+
+
 def test_a_later_page_takes_the_files_over_and_only_it_deletes_them(form, toy):
     send_toy(form, toy)
     later = DataPage(State(form.state.registry)).adding
