@@ -136,7 +136,7 @@ def draft_dataset(
     draft.warnings += problems[:_MOST_PROBLEMS_LISTED]
     times, cells, counts, outside = events.on_grid(draft.grid, draft.period_hours)
     # A grid's values are only read now, when the page has already shown the report of the read.
-    said = events.read_report.warnings
+    said = events.gridded.warnings if events.gridded else []
     for late in [w for w in said if as_notice(w).code in ("no_calm_voxel", "possible_marker")]:
         said.remove(late)
         draft.warnings.append(late)
