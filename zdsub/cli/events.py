@@ -27,6 +27,9 @@ _KEYS_WITH_OPTIONS = (
     "keep",
     "duplicates",
     "variable",
+    "units",
+    "fill",
+    "missing",
 )
 
 
@@ -78,6 +81,8 @@ def _as_option(setting: Setting) -> str:
     flag, value = f"--{setting.name.replace('_', '-')}", setting.value
     if value is None:
         return flag
+    if isinstance(value, list):
+        return " ".join(f"{flag} {each}" for each in value)
     if isinstance(value, dict):
         value = pairs_text(value)
     return f"{flag} {value if '…' in str(value) else shlex.quote(str(value))}"
