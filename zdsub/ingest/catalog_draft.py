@@ -39,13 +39,14 @@ from zdsub.ingest.candidate_covariates import (
 )
 from zdsub.ingest.day_advice import DayAdvice, advise_day_start
 from zdsub.ingest.found_files import FoundEvents
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, as_notice
 from zdsub.periods import ONE_DAY, Calendar, days_within, year_numbers
 from zdsub.progress import report_progress
 from zdsub.readers.gridded_lightning import is_about_lightning
 from zdsub.readers.weather import CovariateSource, describe_files, open_covariate
 from zdsub.voxels.chunk_writer import fit_for_transform
-from zdsub.voxels.event_placement import describe_span, require_events
+from zdsub.voxels.cut_days import accept_dates_alone
+from zdsub.voxels.event_placement import describe_span, quiet_month_warnings, require_events
 from zdsub.voxels.few_events import few_events_advice
 from zdsub.voxels.manifest import Covariate
 
@@ -130,14 +131,17 @@ def draft_dataset(
     if for_ifs and candidates:
         candidates = limit_to_ifs(candidates)
     draft, leader = _empty_draft(candidates, events, scratch)
+    accept_dates_alone(events.read_report, draft.period_hours)
     problems = [variable.problem for variable in variables if variable.problem]
     draft.warnings += problems[:_MOST_PROBLEMS_LISTED]
     times, cells, counts, outside = events.on_grid(draft.grid, draft.period_hours)
     total, losses = int(counts.sum()) + outside, {"lie outside the grid": outside}
+    observed = draft.observed.holds(times)
+    losses["fall on days that are left out"] = int(counts[~observed].sum())
     if leader:
         _choose_covariates(draft, leader, total - outside, scratch)
         kept = _in_periods(times, draft.starts, draft.period_hours)
-        losses["come at times without weather"] = int(counts[~kept].sum())
+        losses["come at times without weather"] = int(counts[observed & ~kept].sum())
         by_year = pd.Series(counts[kept], dtype=np.int64).groupby(year_numbers(times[kept])).sum()
         if len(by_year):
             draft.events_by_year = dict(zip(by_year.index.tolist(), by_year.tolist(), strict=True))
@@ -171,6 +175,10 @@ def draft_dataset(
                 ".",
             )
         )
+        if events.frame is not None:  # A build trusts the days that the entry lists.
+            quiet = quiet_month_warnings(events.by_hour(), draft.observed, draft.calendar)
+            remedy = Remedy("In that case, take them out of ", Setting("observed"), ".")
+            draft.warnings += [as_notice(q).without_remedies().followed_by(remedy) for q in quiet]
     return draft
 
 

@@ -23,11 +23,10 @@ from zdsub.readers.paths import expand
 from zdsub.readers.weather import VariableInfo
 from zdsub.readers.weather.files import is_litter, may_hold_weather, scan_file
 from zdsub.text import short_list
-from zdsub.voxels import event_placement
 from zdsub.voxels.cut_days import refuse_cut_dates, refuse_cut_totals
 from zdsub.voxels.default_grid import grid_for
-from zdsub.voxels.event_placement import likely_observed
 from zdsub.voxels.event_reading import gridded_report, open_gridded
+from zdsub.voxels.missing_days import events_by_hour, likely_observed
 from zdsub.voxels.voxel_counts import place_gridded
 
 
@@ -88,13 +87,17 @@ class FoundEvents:
         inside = cells >= 0
         return self.times[inside], cells[inside], counts[inside], int(counts[~inside].sum())
 
+    def by_hour(self) -> pd.Series:
+        counts = self._rows["count"].to_numpy() if "count" in self._rows else None
+        return events_by_hour(self.times, counts)
+
     def observed(self) -> tuple[DateRanges, list[str]]:
         """The days that were probably observed, with why if they are not whole months."""
         if self.gridded:
             first, last = self.times.astype("datetime64[D]")
             return DateRanges.of_days(np.arange(first, last + ONE_DAY)), []
         names = [file.name for file in self.read_report.files]
-        return likely_observed(event_placement.days_of(self.times), names, self.day_start)
+        return likely_observed(self.by_hour(), names, self.day_start)
 
 
 def find_events(files: Sequence[Path], keys: Mapping[str, Any], scratch: Path) -> FoundEvents:

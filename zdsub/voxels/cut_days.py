@@ -1,10 +1,18 @@
-"""Refusing events whose time is known too roughly to say on which side of a day's start it lies."""
+"""Events whose time is known only roughly: the days and periods that suit them."""
 
 from zdsub.epochs import DAY, HOUR
 from zdsub.errors import InputError
-from zdsub.notices import Notice, Remedy, Setting
+from zdsub.notices import Notice, Remedy, Setting, as_notice
 from zdsub.periods import days_text
 from zdsub.readers.events import ReadReport
+
+
+def accept_dates_alone(report: ReadReport, period_hours: int) -> None:
+    """With whole days as periods, the reader's warning about them is a mere note."""
+    for warning in map(as_notice, list(report.warnings)):
+        if warning.code == "no_time_of_day" and period_hours * HOUR == DAY:
+            report.warnings.remove(warning)
+            report.notes.append(warning.without_remedies())
 
 
 def refuse_cut_dates(report: ReadReport, day_start: int) -> None:

@@ -21,7 +21,7 @@ from zdsub.readers.events.read_report import report_repeats
 from zdsub.readers.events.table import columns_setting
 from zdsub.readers.gridded_lightning import GriddedLightning
 from zdsub.voxels import event_placement
-from zdsub.voxels.cut_days import refuse_cut_dates, refuse_cut_totals
+from zdsub.voxels.cut_days import accept_dates_alone, refuse_cut_dates, refuse_cut_totals
 from zdsub.voxels.default_grid import (
     TILES_TO_HIDE_A_CUT,
     cut_tiles_warning,
@@ -30,7 +30,8 @@ from zdsub.voxels.default_grid import (
     nesting_grid,
 )
 from zdsub.voxels.event_placement import PlacedEvents
-from zdsub.voxels.flashes import coarse_time_warnings, first_strokes
+from zdsub.voxels.flashes import coarse_time_warnings, first_strokes, refuse_dates_alone
+from zdsub.voxels.missing_days import days_with_events, events_by_hour
 from zdsub.voxels.voxel_counts import VoxelCounter, place_gridded
 
 _FEWEST_TILES = 4  # along an axis: fewer positions lie on some lattice by chance
@@ -78,7 +79,7 @@ def read_and_place(spec: DatasetSpec, grid: Grid, scratch: Path) -> ReadEvents:
         report = gridded_report(lightning)
     else:
         placed, report = _read_rows(events, grid, spec.calendar)
-        report.warnings += event_placement.quiet_month_warnings(placed, spec.calendar)
+        accept_dates_alone(report, spec.period_hours)
     files = asdict(report)["files"]
     if placed.counts is None and events.flashes is None:
         return ReadEvents(
@@ -120,8 +121,8 @@ def _read_rows(
         )
     if counter.has_counts:
         refuse_cut_totals(counter.spacing, counter.step, day_start)
-        days, (lon, lat), dropped = counter.days, counter.sample, events.duplicates == "drop"
-        observed, doubts = event_placement.observed_spans(days, events.observed, names, day_start)
+        by_hour, (lon, lat), dropped = counter.by_hour, counter.sample, events.duplicates == "drop"
+        observed, doubts = event_placement.observed_spans(by_hour, events.observed, names, calendar)
         placed = counter.place(observed, drop_repeats=dropped)
         report_repeats(report, counter.repeats, dropped=dropped)
         doubts += _coarse_rows(counter, grid, calendar.period_hours)
@@ -129,16 +130,17 @@ def _read_rows(
     else:
         frame = events_frame(counter.batches, events, report)
         times = calendar.shifted(frame["time"].dt.tz_localize(None).to_numpy("datetime64[ns]"))
-        days = event_placement.days_of(times)
+        by_hour = events_by_hour(times)
         lon, lat = frame["lon"].to_numpy(), frame["lat"].to_numpy()
-        observed, doubts = event_placement.observed_spans(days, events.observed, names, day_start)
+        observed, doubts = event_placement.observed_spans(by_hour, events.observed, names, calendar)
         if events.flashes:  # before the grid cuts off a flash's first stroke
+            refuse_dates_alone(list(report.dates_only))
             doubts += coarse_time_warnings(times)
             firsts = first_strokes(times, lon, lat, events.flashes)
             times, lon, lat = times[firsts], lon[firsts], lat[firsts]
         placed = event_placement.place_events(times, lon, lat, grid, observed)
         inside = len(lon) - placed.outside_grid
-    event_placement.require_some(placed, days, lon, lat, grid)
+    event_placement.require_some(placed, days_with_events(by_hour), lon, lat, grid)
     report.warnings += event_placement.swap_warnings(inside, lon, lat, grid) + doubts
     return placed, report
 

@@ -9,14 +9,20 @@ intervals are fractions of a second, so times that are rounded to seconds give a
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numba import njit
 
 from zdsub.catalog.events import FlashRule
 from zdsub.epochs import SECOND
+from zdsub.errors import InputError
 from zdsub.grid import EARTH_RADIUS_KM
-from zdsub.notices import Notice, Setting
+from zdsub.notices import Notice, Remedy, Setting
+from zdsub.text import short_list
+
+# Each stroke is compared with those just before it. Real ones have a few hundred at most.
+_MOST_PAIRS, _MOST_PAIRS_PER_STROKE = 100_000_000, 500
 
 
 def first_strokes(
@@ -24,15 +30,37 @@ def first_strokes(
 ) -> np.ndarray:
     """The rows that start a flash, in time order. `times` are datetime64[ns], in any order."""
     order = np.argsort(times, kind="stable")
+    instants, duration = times[order].view(np.int64), round(rule.duration_s * SECOND)
+    pairs = (np.arange(len(order)) - np.searchsorted(instants, instants - duration)).sum()
+    if pairs > max(_MOST_PAIRS, _MOST_PAIRS_PER_STROKE * len(order)):
+        raise _too_rough("The times are so rounded that thousands of strokes share one")
     starts = _flash_starts(
-        times[order].view(np.int64),
+        instants,
         np.radians(lon[order]),
         np.radians(lat[order]),
-        round(rule.duration_s * SECOND),
+        duration,
         round(rule.interval_s * SECOND),
         math.sin(rule.distance_km / EARTH_RADIUS_KM / 2) ** 2,
     )
     return order[starts]
+
+
+def refuse_dates_alone(files: Sequence[str]) -> None:
+    if files:
+        raise _too_rough(f"There are dates without times in {short_list(files, 3)}")
+
+
+def _too_rough(cause: str) -> InputError:
+    return InputError(
+        Notice(
+            "flashes_without_times",
+            f"{cause}, so ",
+            Setting("flashes"),
+            " cannot tell which strokes belong together. Export the times with milliseconds",
+            Remedy(", or remove ", Setting("flashes")),
+            ".",
+        )
+    )
 
 
 def coarse_time_warnings(times: np.ndarray) -> list[str]:
