@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from zdsub.date_ranges import DateRanges
 from zdsub.epochs import HOUR
@@ -27,6 +28,7 @@ from zdsub.readers.events.rows import EventRows
 from zdsub.readers.gridded_lightning import GriddedLightning
 from zdsub.voxels.default_grid import TILES_TO_HIDE_A_CUT, cut_tiles_warning, nesting_grid, tiles_of
 from zdsub.voxels.event_placement import PlacedEvents, Span, is_observed
+from zdsub.voxels.missing_days import events_by_hour
 
 _SAMPLED_ROWS = 2000  # of each batch
 _SIZE_TOLERANCE = 1.001  # cell sizes that come from rounded coordinates
@@ -43,7 +45,7 @@ class VoxelCounter:
         self.batches: list[EventRows] = []
         self.has_counts = False
         self.outside_grid = self.repeats = 0
-        self.days = np.empty(0, "datetime64[D]")  # that have events, on the grid or off it
+        self.by_hour = pd.Series(dtype=float)  # the events, on the grid or off it
         # The longest lengths that divide a day and all the times, and all the gaps between them.
         self.step = self.spacing = 24 * HOUR
         self._first = np.empty(0, np.int64)
@@ -69,7 +71,8 @@ class VoxelCounter:
         stride = 1 + len(time) // _SAMPLED_ROWS
         self._sample.append(np.array([lon[::stride], lat[::stride]]))
         distinct = np.unique(time)
-        self.days = np.union1d(self.days, distinct.view("M8[ns]").astype("M8[D]"))
+        by_hour = events_by_hour(time.view("M8[ns]"), rows.weights)
+        self.by_hour = self.by_hour.add(by_hour, fill_value=0)
         self.step = int(np.gcd.reduce(distinct, initial=self.step))
         self._first = self._first if self._first.size else distinct[:1]
         self.spacing = int(np.gcd.reduce(distinct - self._first, initial=self.spacing))
