@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose
 from zdsub.errors import CatalogError, InputError
 from zdsub.grid import Grid
 from zdsub.neighbourhoods import neighbourhood_max, neighbourhood_mean
+from zdsub.readers.weather import CovariateSource
 
 DERIVED = {
     "both": {"product": ["cape", "warmth"], "transform": "sqrt"},
@@ -98,3 +100,15 @@ def test_a_saved_model_holds_its_derivations(windy, zdsub_command, tmp_path):
     windy.entry["covariates"]["knots"]["aggregate"] = "max"
     windy.write_catalog()
     assert "'knots' with the aggregate mean" in zdsub_command(*apply, status=2).stderr
+
+
+def test_an_input_is_read_once_however_often_it_is_named(toy, monkeypatch):
+    reads, read = [], CovariateSource.read
+    monkeypatch.setattr(CovariateSource, "read", lambda *given: reads.append(1) or read(*given))
+    toy.write().open()
+    plain, names = len(reads), ["warmth", "a", "b", "c", "d"]
+    for inner, name in itertools.pairwise(names):
+        toy.entry["covariates"][name] = {"length": [inner] * 4}
+    voxels = toy.write().open().voxels()
+    assert len(reads) == 2 * plain
+    assert_allclose(voxels["d"], 16 * voxels["warmth"], rtol=1e-6)

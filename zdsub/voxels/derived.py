@@ -9,7 +9,8 @@ product; likewise a length. A gap in any input of a product, a length or a chang
 result.
 """
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import Protocol
 
@@ -61,6 +62,7 @@ class DerivedSource(Source):
     def __init__(self, name: str, derivation: Derivation, sources: Mapping[str, Source]) -> None:
         self._derivation = derivation
         self._inputs = [sources[each] for each in derivation.inputs]
+        self._covered: dict[tuple[int, int], np.ndarray] = {}
         self.long_name, self.standard_name = derivation.describe(), ""
         self.is_static = all(source.is_static for source in self._inputs)
         self.aggregate, self.notes = None, []
@@ -77,29 +79,33 @@ class DerivedSource(Source):
                 )
             self.notes.append("A period is left out if the one before it has no weather.")
 
+    @property
+    def distinct_inputs(self) -> list[Source]:
+        return list(dict.fromkeys(self._inputs))
+
     def covered(self, period_hours: int, day_start: int = 0) -> np.ndarray:
-        timed = (s.covered(period_hours, day_start) for s in self._inputs if not s.is_static)
-        starts = reduce(np.intersect1d, timed)
-        if self._derivation.change:
-            return np.intersect1d(starts, starts + np.timedelta64(period_hours, "h"))
-        return starts
+        if (key := (period_hours, day_start)) not in self._covered:
+            timed = (s.covered(*key) for s in self.distinct_inputs if not s.is_static)
+            starts = reduce(np.intersect1d, timed)
+            if self._derivation.change:
+                starts = np.intersect1d(starts, starts + np.timedelta64(period_hours, "h"))
+            self._covered[key] = starts
+        return self._covered[key]
 
     def read(self, grid: Grid, starts: np.ndarray, period_hours: int) -> np.ndarray:
-        if self._derivation.change:
-            earlier = starts - np.timedelta64(period_hours, "h")
-            both = np.union1d(starts, earlier)
-            values = self._inputs[0].read(grid, both, period_hours)
-            return values[np.searchsorted(both, starts)] - values[np.searchsorted(both, earlier)]
-        fields = [
-            source.read_static(grid)
-            if source.is_static
-            else source.read(grid, starts, period_hours)
-            for source in self._inputs
-        ]
-        return self._combine(fields, grid)
+        return SharedReading([self], grid, period_hours).read(self, starts)
 
     def read_static(self, grid: Grid) -> np.ndarray:
-        return self._combine([source.read_static(grid) for source in self._inputs], grid)
+        return self.read(grid, np.empty(0, "datetime64[ns]"), 0)
+
+    def derive(self, reading: "SharedReading", starts: np.ndarray) -> np.ndarray:
+        if self._derivation.change:
+            earlier = starts - np.timedelta64(reading.period_hours, "h")
+            both = np.union1d(starts, earlier)
+            values = reading.read(self._inputs[0], both)
+            return values[np.searchsorted(both, starts)] - values[np.searchsorted(both, earlier)]
+        fields = {source: reading.read(source, starts) for source in self.distinct_inputs}
+        return self._combine([fields[source] for source in self._inputs], reading.grid)
 
     def _combine(self, fields: list[np.ndarray], grid: Grid) -> np.ndarray:
         derivation = self._derivation
@@ -116,6 +122,34 @@ class DerivedSource(Source):
             around = neighbourhood_mean if derivation.neighbourhood_mean else neighbourhood_max
             result = around(fields[0], grid, derivation.size)
         return result.astype(np.float32)
+
+
+class SharedReading:
+    """Reads some sources for the same periods, and keeps those that several of them need."""
+
+    def __init__(self, sources: Iterable[Source], grid: Grid, period_hours: int) -> None:
+        self.grid, self.period_hours = grid, period_hours
+        self._uses = Counter[Source]()
+        self._kept: dict[tuple[Source, bytes], np.ndarray] = {}
+        wanted = list(sources)
+        for source in wanted:
+            self._uses[source] += 1
+            if self._uses[source] == 1 and isinstance(source, DerivedSource):
+                wanted += source.distinct_inputs
+
+    def read(self, source: Source, starts: np.ndarray) -> np.ndarray:
+        """The values may be shared, so they must not be changed."""
+        if (key := (source, starts.tobytes())) in self._kept:
+            return self._kept[key]
+        if isinstance(source, DerivedSource):
+            values = source.derive(self, starts)
+        elif source.is_static:
+            values = source.read_static(self.grid)
+        else:
+            values = source.read(self.grid, starts, self.period_hours)
+        if self._uses[source] > 1:
+            self._kept[key] = values
+        return values
 
 
 def _conversions(name: str, inputs: tuple[str, ...], units: list[str]) -> list[tuple[float, float]]:
