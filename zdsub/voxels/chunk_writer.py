@@ -12,7 +12,7 @@ from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.notices import Notice, Remedy, quoted_key
 from zdsub.periods import Calendar
 from zdsub.voxels.arrays import COUNT, StoreArrays
-from zdsub.voxels.derived import Source
+from zdsub.voxels.derived import SharedReading, Source
 from zdsub.voxels.manifest import LIGHTNING, Covariate
 
 # Packed files turn an exact 0 into a tiny negative number.
@@ -92,6 +92,7 @@ class ChunkWriter:
             before = np.count_nonzero(period)
             period &= np.unpackbits(np.frombuffer(bits or b"\0", np.uint8), count=grid.n_cells) > 0
             gaps[LIGHTNING] += int(before - np.count_nonzero(period))
+        reading = SharedReading(self.sources.values(), grid, hours)
         for name, covariate in self.covariates.items():
             if covariate.static:
                 values = self.arrays.read_static(name).reshape(grid.shape)
@@ -99,7 +100,7 @@ class ChunkWriter:
                 values = np.full(shape, np.nan, dtype=np.float32)
                 if days.has_weather.any():
                     starts = self.calendar.utc(days.starts[days.has_weather])
-                    read = self.sources[name].read(grid, starts, hours)
+                    read = reading.read(self.sources[name], starts)
                     values[days.has_weather] = fit_for_transform(name, covariate, read)
                 self.arrays.write(name, days.month, days.first_day, values)
             before = np.count_nonzero(usable)
