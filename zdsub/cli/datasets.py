@@ -71,6 +71,7 @@ def list_(catalog: Path | None, as_json: bool) -> None:
     from zdsub.catalog.loader import load_catalog
     from zdsub.uploads.storage import folder_bytes, storage_of, unused_stores
     from zdsub.voxels.home import home
+    from zdsub.voxels.manifest import earlier_reading_notice
     from zdsub.voxels.uploads_folder import LEFT_IN_CACHE, uploads_folder
     from zdsub.workspace.dataset_registry import DatasetRegistry
 
@@ -79,13 +80,14 @@ def list_(catalog: Path | None, as_json: bool) -> None:
     found = [storage_of(entry) for entry in entries.values()]
     # Every command ends with the warnings that are left out here.
     print_warnings(each for each in problems if as_notice(each).code != LEFT_IN_CACHE)
+    print_warnings(earlier_reading_notice(each.name) for each in found if each.earlier_reading)
     if as_json:
         print_json({"datasets": [asdict(each) | {"catalog": str(each.catalog)} for each in found]})
         return
     rows = [("Dataset", "Source", "State", "Store", "Uploaded files")]
     for each in found:
         store, files = (size_text(n) if n else "–" for n in (each.store_bytes, each.upload_bytes))
-        rows.append((each.name, each.source, each.state, store, files))
+        rows.append((each.name, each.source, each.state_text, store, files))
     print_table(rows, text_columns=3)
     click.echo(f"\nCatalog: {path}\nStores: {home() / 'stores'}\nUploads: {uploads_folder()}")
     if unused := unused_stores(registry)[0]:

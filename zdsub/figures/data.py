@@ -290,7 +290,7 @@ def storage_table(datasets: Iterable[Storage]) -> Table:
         (
             each.name,
             sentence_case(each.source),
-            sentence_case(each.state),
+            sentence_case(each.state_text),
             each.store_bytes / 1e6 or None,
             each.upload_bytes / 1e6 or None,
         )

@@ -30,12 +30,13 @@ from zdsub.voxels.arrays import (
     store_bytes,
 )
 from zdsub.voxels.build_report import loss_warnings, make_build_report
+from zdsub.voxels.changed_events import report_changes
 from zdsub.voxels.chunk_writer import ChunkDays, ChunkWriter, fit_for_transform
 from zdsub.voxels.derived import BuiltinSource, DerivedSource, Source
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.event_reading import ReadEvents, grid_of_events, read_and_place
 from zdsub.voxels.home import publishing, require_space, store_in
-from zdsub.voxels.manifest import FORMAT, Covariate, Manifest
+from zdsub.voxels.manifest import FORMAT, READING, Covariate, Manifest
 from zdsub.voxels.store import EVENTS_NAME, STEPS_NAME, write_table
 
 _FILE_FACTS = ("variable", "resolution", "from_runs", "centre", "file_level")
@@ -44,8 +45,17 @@ _SIMULATED_MONTHS = 36
 _SIMULATED_FIELDS = 2 * 7  # as files, and again in the store
 
 
-def build_store(name: str, spec: DatasetSpec, folder: Path, cluster: Cluster | None) -> None:
-    """Write the store at `folder`. The caller holds `build_lock`."""
+def build_store(
+    name: str,
+    spec: DatasetSpec,
+    folder: Path,
+    cluster: Cluster | None,
+    replaces: Path | None = None,
+) -> None:
+    """Write the store at `folder`. The caller holds `build_lock`.
+
+    `replaces` is the dataset's earlier store, if a change that is under way keeps it elsewhere.
+    """
     with publishing(folder) as (draft, scratch):
         if cluster is not None:
             cluster.require_shared(draft)
@@ -55,6 +65,7 @@ def build_store(name: str, spec: DatasetSpec, folder: Path, cluster: Cluster | N
         in_files = _open_files(spec, scratch)
         grid = _choose_grid(spec, in_files, scratch)
         events = read_and_place(spec, grid, scratch)
+        earlier = store_in(folder.parent)
         write_store(
             draft,
             name,
@@ -65,7 +76,8 @@ def build_store(name: str, spec: DatasetSpec, folder: Path, cluster: Cluster | N
             folder.name,
             simulated=simulated,
             cluster=cluster,
-            earlier=store_in(folder.parent),
+            earlier=earlier,
+            replaces=replaces or earlier,
         )
 
 
@@ -81,14 +93,22 @@ def write_store(
     simulated: bool = False,
     cluster: Cluster | None = None,
     earlier: Path | None = None,
+    replaces: Path | None = None,
 ) -> None:
-    """Fill an empty folder. `in_files` has a source for each covariate that has a path."""
+    """Fill an empty folder. `in_files` has a source for each covariate that has a path.
+
+    The report names the periods that were lost since `earlier`, and the events that differ from
+    those of `replaces`.
+    """
     report_progress("Preparing terrain", 0, 0)
     sources, relief_basis = _all_sources(spec, in_files, grid)
     covered = _covered_starts(spec, sources, events.placed)
     months = np.unique(covered.astype("datetime64[M]"))
     stored = [key for key, entry in spec.covariates.items() if not entry.input_only]
-    covariates = {key: _describe(key, spec, sources, simulated) for key in stored}
+    described: dict[str, Covariate] = {}
+    for key, source in sources.items():  # each comes after its inputs
+        described[key] = _describe(key, spec, source, described, simulated)
+    covariates = {key: described[key] for key in stored}
     attributes = {COUNT: {"long_name": "number of events", "units": "1"}}
     attributes |= {key: _cf_attributes(sources[key]) for key in stored}
 
@@ -116,12 +136,13 @@ def write_store(
     steps = pd.concat(tables, ignore_index=True)
 
     build_report = make_build_report(spec, grid, events, sources, steps, gaps)
-    build_report.warnings.extend(loss_warnings(earlier, spec, grid, steps))
+    build_report.warnings.extend(loss_warnings(earlier, name, spec, grid, steps))
     write_table(draft / STEPS_NAME, [steps.assign(time=spec.calendar.utc(steps["time"]))])
     write_table(draft / EVENTS_NAME, events.placed.frames(grid, spec.calendar))
     has_counts = events.placed.counts is not None
-    Manifest(
+    manifest = Manifest(
         format=FORMAT if has_counts else 1,  # an earlier zdsub would take each row for one event
+        reading=READING,
         has_counts=has_counts,
         dataset=name,
         fingerprint=fingerprint,
@@ -135,7 +156,10 @@ def write_store(
         covariates=covariates,
         relief_basis=relief_basis,
         account=build_report,
-    ).write(draft)
+    )
+    if replaces:
+        report_changes(replaces, draft, manifest)
+    manifest.write(draft)
 
 
 def _simulate(spec: DatasetSpec, scratch: Path) -> DatasetSpec:
@@ -199,12 +223,16 @@ def _covered_starts(
         f"{name}: {event_placement.describe_span(times) if times.size else 'no whole period'}"
         for name, times in (spans | covered).items()
     )
+    # Periods of another length do not bring files of other dates together.
+    remedy = [] if starts.size else [Remedy(", or change ", quoted_key("period_hours"))]
+    if starts.size and spec.events and spec.events.observed:
+        remedy = [Remedy(", or widen ", quoted_key("observed"))]
     raise InputError(
         Notice(
             "no_shared_period",
             f"No {hours}-hour period has all the data that it needs ({listed}). "
             "Use files that overlap in time",
-            Remedy(", or change ", quoted_key("period_hours")),
+            *remedy,
             ".",
         )
     )
@@ -231,9 +259,9 @@ def _cf_attributes(source: Source) -> dict[str, str]:
 
 
 def _describe(
-    name: str, spec: DatasetSpec, sources: Mapping[str, Source], simulated: bool
+    name: str, spec: DatasetSpec, source: Source, others: Mapping[str, Covariate], simulated: bool
 ) -> Covariate:
-    entry, source = spec.covariates[name], sources[name]
+    entry = spec.covariates[name]
     if entry.path:
         files = ", ".join(Path(pattern).name for pattern in entry.path)
         origin = "simulated" if simulated else f"{entry.variable or name} in {files}"
@@ -253,7 +281,7 @@ def _describe(
         aggregate=source.aggregate,
         **{key: getattr(source, key) for key in _FILE_FACTS if hasattr(source, key)},
         derivation=entry.derivation,
-        inputs={each: _describe(each, spec, sources, simulated) for each in entry.inputs},
+        inputs={each: others[each] for each in entry.inputs},
     )
 
 

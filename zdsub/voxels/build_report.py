@@ -19,12 +19,10 @@ from zdsub.text import counted, short_list
 from zdsub.voxels import event_placement
 from zdsub.voxels.derived import Source
 from zdsub.voxels.event_reading import ReadEvents
-from zdsub.voxels.manifest import BuildReport, covariate_note, read_manifest
+from zdsub.voxels.manifest import BuildReport, covariate_note, read_manifest, rebuild_command
 from zdsub.voxels.store import read_steps
 
 _COSTLY_SHARE = 0.1  # of the voxels: a covariate that lacks more may bias the fit
-
-_ADVICE = "Check that no file is missing. If this is meant, `zdsub build --force` ends the warning."
 
 
 def make_build_report(
@@ -77,22 +75,20 @@ def make_build_report(
         voxels_left_out=+voxels_left_out,
         event_files=events.files,
         notes=events.notes + weather_notes,
-        warnings=events.warnings + _costly_covariates(gaps, voxels, sources),
+        warnings=events.warnings + _costly_covariates(spec, gaps, voxels, sources),
     )
 
 
-def _costly_covariates(gaps: Counter[str], kept: int, sources: Mapping[str, Source]) -> list[str]:
+def _costly_covariates(
+    spec: DatasetSpec, gaps: Counter[str], kept: int, sources: Mapping[str, Source]
+) -> list[str]:
     shares = {name: gaps[name] / (kept + gaps.total()) for name in sources if gaps[name]}
     return [
         Notice(
             "costly_covariate",
             f"'{name}' has no value in {share:.0%} of the voxels, which are left out. That biases "
             "the fit if it depends on the weather. If",
-            Remedy(
-                "it is missing by design, as CIN is in calm air, give it a ",
-                Setting("fill"),
-                "; if",
-            ),
+            *_fill_advice(name, spec),
             " its files end short of the grid, narrow ",
             Setting("bounds", text="the grid"),
             ".",
@@ -103,8 +99,21 @@ def _costly_covariates(gaps: Counter[str], kept: int, sources: Mapping[str, Sour
     ]
 
 
+def _fill_advice(name: str, spec: DatasetSpec) -> list[Remedy]:
+    """Only a covariate from files takes that key."""
+    unfilled, names = [], [name]
+    for each in names:
+        entry = spec.covariates[each]
+        names += [other for other in dict.fromkeys(entry.inputs) if other not in names]
+        if entry.path and entry.fill is None:
+            unfilled.append(each)
+    whom = "it" if unfilled == [name] else " or ".join(f"'{each}'" for each in unfilled)
+    words = f"it is missing by design, as CIN is in calm air, give {whom} a "
+    return [Remedy(words, Setting("fill"), "; if")] if unfilled else []
+
+
 def loss_warnings(
-    earlier: Path | None, spec: DatasetSpec, grid: Grid, steps: pd.DataFrame
+    earlier: Path | None, name: str, spec: DatasetSpec, grid: Grid, steps: pd.DataFrame
 ) -> list[str]:
     """Days that the entry itself now leaves out are no loss."""
     before = _comparable_steps(earlier, spec, grid) if earlier else None
@@ -114,15 +123,17 @@ def loss_warnings(
     before = before[wanted.holds(before["time"].to_numpy())]
     had, has = (each[each["voxels"] > 0] if spec.events else each for each in (before, steps))
     kept, found = had["time"].isin(has["time"]), []
+    command = rebuild_command(name)
+    advice = f"Check that no file is missing. If this is meant, {command} ends the warning."
     if not kept.all():
         found.append(
             f"The dataset has lost {counted(int((~kept).sum()), 'period')} that its earlier store "
-            f"had ({DateRanges.of_days(had['time'][~kept].to_numpy())}). {_ADVICE}"
+            f"had ({DateRanges.of_days(had['time'][~kept].to_numpy())}). {advice}"
         )
     if (silent := np.setdiff1d(_months_with_events(had[kept]), _months_with_events(has))).size:
         found.append(
             f"The earlier store had events in {short_list(silent)}, and there are none now, so "
-            f"that time counts as calm. {_ADVICE}"
+            f"that time counts as calm. {advice}"
         )
     return found
 

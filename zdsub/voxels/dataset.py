@@ -76,7 +76,9 @@ class Dataset:
         self._months = np.array(self.manifest.months, dtype="datetime64[M]")
         self.path = self._arrays.path
         hours = None if spec.volume == "unit" else spec.period_hours
-        self.reader = BlockReader(self._arrays, self.covariates, hours)
+        self.reader = BlockReader(
+            self._arrays, self.covariates, hours, reading=self.manifest.reading
+        )
 
     @cached_property
     def key(self) -> Hashable:
@@ -341,6 +343,7 @@ def open_entry(
     *,
     cluster: Cluster | None = None,
     rebuild: bool = False,
+    replaces: Path | None = None,
 ) -> Dataset:
     """Open the dataset's store, building it first if it is missing or its inputs have changed."""
     if spec.regions.file:
@@ -353,7 +356,7 @@ def open_entry(
             if rebuild or not folder.exists():
                 from zdsub.voxels.build import build_store
 
-                build_store(name, spec, folder, cluster)
+                build_store(name, spec, folder, cluster, replaces)
     if folder == own:
         note_catalog(folder.parent, catalog)
     if cluster is not None:

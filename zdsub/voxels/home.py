@@ -6,6 +6,7 @@ lock and the list of the catalogs that have used it.
 """
 
 import errno
+import glob
 import hashlib
 import json
 import os
@@ -16,6 +17,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
+from tempfile import gettempdir
+from typing import Any
 
 from filelock import BaseFileLock, FileLock, Timeout
 from platformdirs import user_cache_path
@@ -46,6 +49,7 @@ _STORE = "[0-9a-f]" * 16
 _UNFINISHED = "unfinished-"
 _REPLACED = "replaced-"
 _LOCK_POLL_SECONDS = 0.2
+_OTHER_TMPDIR = "Make room, or set TMPDIR to a folder on a larger disk."
 _largest_store: ContextVar[int | None] = ContextVar("largest_store", default=None)
 
 
@@ -67,8 +71,11 @@ def _stamps(path: Path) -> list[tuple[str, int, int]]:
     return [(str(file), (status := file.stat()).st_size, status.st_mtime_ns) for file in files]
 
 
-def fingerprint(spec: DatasetSpec) -> str:
-    """Changes whenever the store's content would: with the entry, or with any of its files."""
+def fingerprint(spec: DatasetSpec, alias: tuple[Path, Path] | None = None) -> str:
+    """Changes whenever the store's content would: with the entry, or with any of its files.
+
+    `alias` is a folder, and another path to it by which its files are then named.
+    """
     # Leaving defaults out keeps stores valid when a release adds a key.
     entry = spec.model_dump(mode="json", exclude=_NOT_STORED, exclude_defaults=True)
     if spec.simulate is not None:
@@ -87,7 +94,17 @@ def fingerprint(spec: DatasetSpec) -> str:
                 ".",
             )
         ) from error
+    if alias:
+        folder, other = map(str, alias)
+        entry = _renamed(entry, glob.escape(folder), glob.escape(other))
+        stamps = _renamed(stamps, folder, other)
     return _digest([entry, list(spec.covariates), stamps])
+
+
+def _renamed(value: Any, folder: str, other: str) -> Any:
+    """With each path that starts in `folder` starting in `other`."""
+    old, new = (json.dumps(each + os.sep).removesuffix('"') for each in (folder, other))
+    return json.loads(json.dumps(value).replace(old, new))
 
 
 def store_root(name: str, spec: DatasetSpec, catalog: Path) -> Path:
@@ -102,7 +119,15 @@ def store_root(name: str, spec: DatasetSpec, catalog: Path) -> Path:
 
 def store_folder(name: str, spec: DatasetSpec, catalog: Path) -> Path:
     """Where the store that matches the dataset's present inputs is, or would be."""
-    return store_root(name, spec, catalog) / fingerprint(spec)
+    root = store_root(name, spec, catalog)
+    if (folder := root / fingerprint(spec)).exists():
+        return folder
+    # It may have been built through a link to the catalog's folder, or without one.
+    for other in (each.parent for each in catalogs_of(root)):
+        is_alias = other != catalog.parent and other.resolve() == catalog.parent.resolve()
+        if is_alias and (found := root / fingerprint(spec, (catalog.parent, other))).exists():
+            return found
+    return folder
 
 
 def _beside(root: Path, suffix: str) -> Path:
@@ -195,6 +220,22 @@ def _write_errors(folder: Path) -> Iterator[None]:
         ) from error
 
 
+def _is_temporary(folder: Path) -> bool:
+    """New weather is stored in the system's folder, which may be on another disk than the home."""
+    is_own = any(folder.is_relative_to(home() / each) for each in ("stores", "uploads"))
+    return folder.is_relative_to(gettempdir()) and not is_own
+
+
+@contextmanager
+def temporary_write_errors(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if not (is_disk_full(error) and _is_temporary(folder)):
+            raise
+        raise StoreError(f"The disk of {gettempdir()} filled up. {_OTHER_TMPDIR}") from error
+
+
 def wait_for_lock(lock: BaseFileLock, label: str) -> None:
     """Acquire it. The wait shows as progress, and can be abandoned."""
     while not lock.is_locked:
@@ -261,7 +302,10 @@ def require_space(folder: Path, needed_bytes: int) -> None:
         )
     free = shutil.disk_usage(folder).free
     if needed_bytes > free:
+        disk, advice = home(), "Make room, use a coarser grid, or set ZDSUB_HOME."
+        if _is_temporary(folder):
+            disk, advice = Path(gettempdir()), _OTHER_TMPDIR
         raise StoreError(
-            f"The build needs {size_text(needed_bytes)}, and the disk of {home()} has "
-            f"{size_text(free)} free. Make room, use a coarser grid, or set ZDSUB_HOME."
+            f"The build needs {size_text(needed_bytes)}, and the disk of {disk} has "
+            f"{size_text(free)} free. {advice}"
         )

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -13,13 +14,17 @@ from pydantic import BaseModel, ConfigDict, Field, InstanceOf, ValidationError, 
 from zdsub.catalog.covariates import Accumulation, Aggregate, Derivation, Resolution, Transform
 from zdsub.errors import StoreError
 from zdsub.grid import Grid
-from zdsub.notices import Notice, as_notice
+from zdsub.notices import Notice, Remedy, Setting, as_notice
 
 FORMAT = 2
+READING = 1
+"""Raise it whenever the same files may give other events or weather. Older stores then say so."""
+EARLIER_READING = "earlier_reading"
 LIGHTNING = "lightning data"  # among the things that a voxel may lack
 FILE_NAME = "manifest.json"
 
 _COVARIATE_NOTE = "covariate_note"
+_NAMES_A_KEY = re.compile(r"`(?!zdsub )\w|'(observed|columns|timezone|fill|path|grid|bounds)[':]")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -124,6 +129,7 @@ def covariate_note(names: Sequence[str], remark: str) -> Notice:
 
 class Manifest(ManifestSection):
     format: int
+    reading: int = 0
     dataset: str
     fingerprint: str
     simulated: bool
@@ -138,6 +144,11 @@ class Manifest(ManifestSection):
     relief_basis: dict[str, Any] | None
     build_report: BuildReport = Field(alias="account")  # its key in format 1
 
+    @property
+    def is_earlier_reading(self) -> bool:
+        """A simulation has a version of its own, which is part of its fingerprint."""
+        return self.reading < READING and not self.simulated
+
     @computed_field  # type: ignore[prop-decorator]
     @property
     def notices(self) -> list[dict[str, Any]]:
@@ -151,6 +162,19 @@ class Manifest(ManifestSection):
         )
 
 
+def rebuild_command(dataset: str) -> str:
+    return f"`zdsub build {shlex.quote(dataset)} --force`"
+
+
+def earlier_reading_notice(dataset: str) -> Notice:
+    return Notice(
+        EARLIER_READING,
+        f"The files of {dataset} were read by an earlier release of zdsub, which misread some "
+        f"times, counts and missing values. Its store is used as it is. {rebuild_command(dataset)} "
+        "reads them again, and says whether the events change.",
+    )
+
+
 def unreadable(folder: Path, dataset: str, cause: str) -> StoreError:
     """Why a part of the store in `folder` cannot be used."""
     if not folder.exists():  # a build from newer files removes the store that it replaces
@@ -160,7 +184,7 @@ def unreadable(folder: Path, dataset: str, cause: str) -> StoreError:
         )
     return StoreError(
         f"The voxel store of {dataset} is damaged: {cause}. "
-        f"Rebuild it with `zdsub build {dataset} --force`; your own files are not touched."
+        f"Rebuild it with {rebuild_command(dataset)}; your own files are not touched."
     )
 
 
@@ -171,10 +195,12 @@ def read_manifest(folder: Path, dataset: str) -> Manifest:
             raise StoreError(
                 f"The voxel store of {dataset} has format {entries['format']}, from a newer zdsub; "
                 f"this one reads up to {FORMAT}. Upgrade zdsub, or rebuild the store with "
-                f"`zdsub build {dataset} --force`."
+                f"{rebuild_command(dataset)}."
             )
         manifest = Manifest.model_validate(entries)
         _restore_notices(manifest, entries.get("notices"))
+        if manifest.is_earlier_reading:
+            manifest.build_report.warnings.append(earlier_reading_notice(dataset))
         return manifest
     except (OSError, ValueError, ValidationError, KeyError, TypeError) as error:
         raise unreadable(folder, dataset, f"{FILE_NAME} cannot be read") from error
@@ -184,8 +210,20 @@ def _restore_notices(manifest: Manifest, stored: list[Any] | None) -> None:
     """Put each notice in the place of its plain sentence."""
     notices = _notes_of_older_store(manifest) if stored is None else map(Notice.from_json, stored)
     by_text = {str(notice): notice for notice in notices}
+    if stored is None and manifest.is_earlier_reading:
+        by_text |= {text: _with_advice_apart(text) for text in manifest.build_report.warnings}
     for sentences in (manifest.build_report.notes, manifest.build_report.warnings):
         sentences[:] = [by_text.get(sentence, sentence) for sentence in sentences]
+
+
+def _with_advice_apart(warning: str) -> Notice:
+    """Plain advice that names a key cannot be reworded, so only the command line shows it."""
+    cause, *rest = re.split(r"(?<=\.)(?= [A-Z])", warning)
+    parts = (
+        Remedy(Setting("catalog_key", text=each)) if _NAMES_A_KEY.search(each) else each
+        for each in rest
+    )
+    return Notice("sentence", cause, *parts)
 
 
 def _notes_of_older_store(manifest: Manifest) -> Iterator[Notice]:

@@ -1,9 +1,11 @@
 """Reading a finished store: its tables, and its voxels as blocks."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,15 +30,28 @@ def write_table(path: Path, frames: Iterable[pd.DataFrame]) -> None:
             file.write_table(table)
 
 
-def read_table(folder: Path, name: str, dataset: str) -> pd.DataFrame:
+@contextmanager
+def _opened(folder: Path, name: str, dataset: str) -> Iterator[Any]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     try:
         with pq.ParquetFile(folder / name, page_checksum_verification=True) as file:
-            return file.read().to_pandas()
+            yield file
     except (OSError, pa.ArrowException) as error:
         raise unreadable(folder, dataset, f"{name} cannot be read") from error
+
+
+def read_table(folder: Path, name: str, dataset: str) -> pd.DataFrame:
+    with _opened(folder, name, dataset) as file:
+        return file.read().to_pandas()
+
+
+def table_parts(folder: Path, name: str, dataset: str) -> Iterator[pd.DataFrame]:
+    """As it was written, so that a large one is never held whole."""
+    with _opened(folder, name, dataset) as file:
+        for group in range(file.num_row_groups):
+            yield file.read_row_group(group).to_pandas()
 
 
 def read_steps(folder: Path, dataset: str, calendar: Calendar) -> pd.DataFrame:
@@ -66,18 +81,20 @@ class BlockReader:
     hours: float | None  # None gives every voxel a volume of 1
     replaced: Mapping[str, np.ndarray] = field(default_factory=dict)  # static fields, by name
     unobserved_as_empty: bool = False  # for prediction where there is weather but no record
+    reading: int = 0  # a store that is renewed keeps its folder
 
     @property
     def key(self) -> Hashable:
         """Names its blocks in a cache. They are the same however the days are split."""
         replaced = tuple((name, hash(each.tobytes())) for name, each in self.replaced.items())
         names = tuple(self.covariates)
-        return self.arrays.folder, names, self.hours, replaced, self.unobserved_as_empty
+        store = self.arrays.folder, self.reading
+        return store, names, self.hours, replaced, self.unobserved_as_empty
 
     @property
     def counts_only(self) -> "BlockReader":
         """Without the covariates, which are most of the reading. The counts mark the gaps."""
-        return BlockReader(self.arrays, {}, self.hours)
+        return BlockReader(self.arrays, {}, self.hours, reading=self.reading)
 
     @property
     def block_voxels(self) -> int:

@@ -11,6 +11,7 @@ from zdsub.dask_cluster import Cluster
 from zdsub.errors import CatalogError, ZdsubError, suggest
 from zdsub.voxels.dataset import Dataset, open_entry
 from zdsub.voxels.home import store_folder
+from zdsub.voxels.manifest import read_manifest
 from zdsub.voxels.uploads_folder import catalogs_in_place, is_upload, move_out_of_cache
 from zdsub.workspace.workspace import Workspace
 
@@ -77,7 +78,11 @@ class DatasetRegistry:
             return None
         with suppress(ZdsubError):
             if known.folder == store_folder(*entry) and known.folder.exists():
-                return known if known.has_current_regions else None
+                is_renewed = (
+                    known.manifest.is_earlier_reading
+                    and not read_manifest(known.folder, known.name).is_earlier_reading
+                )
+                return known if known.has_current_regions and not is_renewed else None
         return None
 
     def _connect(self) -> Cluster | None:
