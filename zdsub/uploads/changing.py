@@ -30,6 +30,7 @@ from zdsub.voxels.home import (
     note_catalog,
     remove_store_root,
     store_folder,
+    store_in,
     store_root,
     stores_in,
 )
@@ -267,7 +268,7 @@ class _Making:
         built = earlier = store_root(*old) / final.name
         if not earlier.exists():
             undo.callback(_remove_quietly, draft_root)
-            dataset = open_entry(name, spec, self._draft)
+            dataset = open_entry(name, spec, self._draft, replaces=store_in(earlier.parent))
             built = dataset.folder
             if self._change.taken_out and not self._settings.keys() & {"train", "test"}:
                 taking_out.drop_years_without_data(edit.entry, dataset.steps)

@@ -24,6 +24,7 @@ from zdsub.voxels.home import (
     store_root,
     store_roots,
 )
+from zdsub.voxels.manifest import read_manifest
 from zdsub.voxels.uploads_folder import UPLOAD_ID, uploads_folder, uploads_lock
 from zdsub.workspace.dataset_registry import DatasetRegistry, RegisteredDataset
 
@@ -39,6 +40,11 @@ class Storage:
     state: str  # built, not built, out of date or files missing
     store_bytes: int
     upload_bytes: int
+    earlier_reading: bool = False  # whether an earlier release read the files of a built store
+
+    @property
+    def state_text(self) -> str:
+        return "built by an earlier release" if self.earlier_reading else self.state
 
 
 def folder_bytes(folder: Path) -> int:
@@ -51,16 +57,20 @@ def folder_bytes(folder: Path) -> int:
 
 
 def storage_of(entry: RegisteredDataset) -> Storage:
-    root = store_root(*entry)
+    root, is_earlier = store_root(*entry), False
     try:
         folder = store_folder(*entry)
-        is_built = folder.exists() or prebuilt_copy(folder)
-        state = "built" if is_built else "out of date" if store_in(root) else "not built"
+        built = folder if folder.exists() else prebuilt_copy(folder)
+        state = "built" if built else "out of date" if store_in(root) else "not built"
+        with suppress(StoreError):  # opening it says what is wrong
+            is_earlier = built is not None and read_manifest(built, entry.name).is_earlier_reading
     except InputError:
         state = "files missing"
     source = "upload" if entry.is_upload else "simulated" if entry.spec.simulate else "catalog"
     uploaded = folder_bytes(entry.catalog.parent) if entry.is_upload else 0
-    return Storage(entry.name, source, entry.catalog, state, folder_bytes(root), uploaded)
+    return Storage(
+        entry.name, source, entry.catalog, state, folder_bytes(root), uploaded, is_earlier
+    )
 
 
 def check_removal(registry: DatasetRegistry, entry: RegisteredDataset) -> None:
