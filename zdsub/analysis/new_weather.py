@@ -24,6 +24,7 @@ from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.derived import BuiltinSource, Source
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.event_reading import ReadEvents
+from zdsub.voxels.home import temporary_write_errors
 
 NAME = "new weather"
 
@@ -69,7 +70,8 @@ def open_weather(
     """
     folder = Path(mkdtemp(prefix="zdsub-weather-", dir=inside))
     try:
-        dataset = _build(origin, files, variables, folder, most_bytes, shown, about or {})
+        with temporary_write_errors(folder):
+            dataset = _build(origin, files, variables, folder, most_bytes, shown, about or {})
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise

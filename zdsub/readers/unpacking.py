@@ -178,7 +178,7 @@ def disk_limits(file: Path, free: int) -> list[UnpackLimit]:
     )
     no_room = (
         f"unpacking it needs more than the {size_text(free)} that are free. "
-        "Make room, or set ZDSUB_HOME to a larger disk."
+        "Make room, or set ZDSUB_HOME, or TMPDIR for a forecast, to a larger disk."
     )
     return [UnpackLimit(most, too_large, file), UnpackLimit(free, no_room)]
 
