@@ -1,6 +1,8 @@
 """The Outlook page's drop zones, for weather and a model in place of the dataset's own."""
 
+import time
 from collections.abc import Callable, Collection
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -12,12 +14,13 @@ import panel_material_ui as ui
 import param
 
 from zdsub.analysis.model import Model, fit_model, load_model
-from zdsub.analysis.origin import ModelOrigin
+from zdsub.analysis.origin import ModelOrigin, with_inputs
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import InputError
 from zdsub.figures.view import View
 from zdsub.periods import ALL
+from zdsub.progress import Step, also_watching
 from zdsub.text import short_list
 from zdsub.uploads.receiving import (
     IN_USE,
@@ -46,6 +49,10 @@ _ZONES = {
     MODEL: ("Saved model", "Drop a model (JSON) to use in place of the sidebar's."),
 }
 _LARGEST_MODEL_BYTES = 100_000_000  # it is read whole
+# What a dropped model may ask of the server. The paper's grid has 16,000 cells.
+_MOST_CELLS, _MOST_DERIVED = 250_000, 24
+_LONGEST_READING_SECONDS = 120
+_ELSEWHERE = "use `zdsub predict --model` on your own computer."
 _EARLIER_MODEL = f"{NOT_USED}: a later model takes its place"
 _REPLACED = f"{NOT_USED}: the latest forecast takes its place"
 _NOT_NEEDED = f"{NOT_USED}: the model needs nothing of it, or a later file or run has its hours"
@@ -72,15 +79,41 @@ def _apply_files(
     needs = model.origin.model_copy(update={"settings": ""})
     if files.run:
         return model.apply(workspace, _open_forecast(workspace, needs, files.run, model)), []
-    weather = _open_weather(workspace, needs, files.weather, files.variables, upload)
+    with also_watching(partial(_refuse_slow, time.monotonic())) if files.model else nullcontext():
+        weather = _open_weather(workspace, needs, files.weather, files.variables, upload)
     return model.apply(workspace, weather), weather.files
+
+
+def _refuse_costly(origin: ModelOrigin, dataset: Dataset) -> None:
+    """A small file can name any grid, and any number of steps of derivation."""
+    cells = origin.grid.n_cells if origin.grid else 0
+    derived = len({name for name, each in with_inputs(origin.covariates) if each.derivation})
+    for number, most, what in (
+        (cells, max(_MOST_CELLS, dataset.grid.n_cells), "cells"),
+        (derived, _MOST_DERIVED, "derived covariates"),
+    ):
+        if number > most:
+            raise InputError(
+                f"The model has {number:,} {what}, and the limit here is {most:,}. Drop a "
+                f"smaller one, or {_ELSEWHERE}"
+            )
+
+
+def _refuse_slow(began: float, _step: Step) -> None:
+    if time.monotonic() - began > _LONGEST_READING_SECONDS:
+        raise InputError(
+            f"Reading this weather for the model takes more than {_LONGEST_READING_SECONDS} s, "
+            f"which is the limit here. Send fewer days, or {_ELSEWHERE}"
+        )
 
 
 def _model(
     workspace: Workspace, dataset: Dataset, spec: ModelSpec, file: Path | None, upload: Upload
 ) -> Model:
     if file:
-        return _load(workspace, file, upload)
+        model = _load(workspace, file, upload)
+        _refuse_costly(model.origin, dataset)
+        return model
     return fit_model(workspace, dataset, replace(spec, season=ALL))  # new weather has any season
 
 

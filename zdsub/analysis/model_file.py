@@ -34,7 +34,7 @@ from zdsub.model.file_format import (
 )
 from zdsub.model.result import Fit, from_saved, to_saved
 from zdsub.notices import Notice
-from zdsub.periods import Stratum
+from zdsub.periods import ALL, Stratum
 from zdsub.scores.probability import ProbabilityScores
 from zdsub.shapes import Shape
 
@@ -195,6 +195,11 @@ class _SavedModel(_SavedCalibrations, SavedStrata):
         named = {(each.season, each.period) for each in (*self.strata, *(self.caveats or ()))}
         if not self.strata or not named <= set(self.origin.calendar.strata()):
             raise ValueError("its strata do not match its seasons and periods")
+        fitted = {(each.season, each.period) for each in self.strata}
+        calibrated = {(each.season, each.period) for each in self.calibrations}
+        whole_days = {(season, ALL) for season, _ in fitted}
+        if calibrated and calibrated - whole_days != fitted:
+            raise ValueError("its calibrations do not match its strata")
         regions = [d.region for each in self.calibrations for d in each.dispersions]
         regions += [r for each in self.calibrations for c in each.region_curves for r in c.regions]
         if not {each for each in regions if isinstance(each, str)} <= self.origin.regions.keys():

@@ -15,7 +15,7 @@ from zdsub.catalog.credits import Credit
 from zdsub.catalog.dataset import Dates, DayStart, PeriodHours, ZoneName
 from zdsub.catalog.events import parse_timezone
 from zdsub.errors import InputError
-from zdsub.grid import Grid, normalise_bounds
+from zdsub.grid import MAX_CELLS, Grid, normalise_bounds
 from zdsub.notices import Notice, Remedy, Setting, quoted_key
 from zdsub.periods import Calendar, days_text
 from zdsub.shapes import Shape, digest_of
@@ -121,6 +121,8 @@ class ModelOrigin(BaseModel):
         if grid := self.grid:
             if not all(size > 0 for size in (*grid.shape, grid.lon_step, grid.lat_step)):
                 raise ValueError("its grid has no cells")
+            if max(grid.shape) > MAX_CELLS:
+                raise ValueError("its grid has too many cells")
             normalise_bounds((grid.lon[0], grid.lat[0], grid.bounds[2], min(grid.bounds[3], 90)))
             for name in self.static_fields:
                 self.static_field(name)

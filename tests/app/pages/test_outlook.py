@@ -1,4 +1,5 @@
 import base64
+import json
 from datetime import date
 
 import pandas as pd
@@ -61,6 +62,21 @@ def test_a_dropped_model_replaces_the_sidebars_until_it_is_removed(page, gappy, 
     zone = page.files.uploads.zones["model"]
     zone.answer({"kind": "remove", "keys": [row["key"] for row in zone.dropped]})
     assert page.map.title == before
+
+
+@pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
+def test_a_dropped_model_is_bounded_by_cells_and_time(page, gappy, tmp_path, monkeypatch):
+    zdsub.fit_dataset(gappy.open(), "summer", 12).save(small := tmp_path / "small.json")
+    content = json.loads(small.read_bytes())
+    content["origin"]["grid"] |= {"n_lon": 2500, "n_lat": 2500, "lon_step": 1e-4, "lat_step": 1e-4}
+    (large := tmp_path / "large.json").write_text(json.dumps(content))
+    drop(page, "model", large)
+    assert "6,250,000 cells, and the limit here is 250,000" in page.map.message
+
+    monkeypatch.setattr("app.pages.outlook_files._LONGEST_READING_SECONDS", 0)
+    drop(page, "model", small)
+    drop(page, "weather", gappy.folder / "weather.nc")
+    assert "Send fewer days" in page.map.message
 
 
 def test_dropped_weather_with_another_name_leaves_the_shared_date_alone(page, gappy, tmp_path):
