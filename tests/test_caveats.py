@@ -6,7 +6,9 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 import yaml
 
 import zdsub
@@ -36,6 +38,11 @@ def sparse(tmp_path_factory):
     dropped = (times.year == 2014) & (times.hour < 6)
     dropped |= (times.hour // 6 == 1) & (toy.events.index % 8 > 0)
     toy.events = toy.events[~dropped]
+    # Spring has one day, with no event, so it cannot be fitted.
+    day = toy.weather.sel(time="2013-06-01")
+    spring = day.assign_coords(time=day.time - pd.Timedelta(days=1))
+    toy.weather = xr.concat([spring, toy.weather], "time")
+    toy.entry["events"]["observed"] = [["2013-05-31", "2014-07-31"]]
     return toy.write()
 
 
@@ -169,7 +176,7 @@ def test_predicting_training_days_warns_by_every_way(sparse, zdsub_command, tmp_
 
     held_out = zdsub.fit_dataset(dataset, "summer")
     assert issued(lambda: held_out.predict(dataset)) == []
-    (warning,) = issued(lambda: held_out.predict(dataset, years=[2013, 2014]))
+    (warning,) = issued(lambda: held_out.predict(dataset, years="2013-06-01..2014-07-31"))
     assert "trained on 61 of the 122 days" in warning
 
 

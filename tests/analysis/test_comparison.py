@@ -63,7 +63,8 @@ def test_each_row_is_what_a_fit_with_its_settings_gives(toy_hail, season):
         else:
             assert run.scores == predict(Workspace(), toy_hail, run.model_spec).scores()
     warnings = " ".join(comparison.warnings(runs))
-    assert ("Cannot fit winter" in warnings) == (season == "all")
+    assert ("Cannot fit fall" in warnings) == (season == "all")
+    assert "winter" not in warnings
     assert "depend on the draw" in warnings
 
 

@@ -153,7 +153,7 @@ def test_every_download_says_that_a_stratum_is_left_out(opened, cards, name):
     assert len(of_all_days) >= 3
     for card in of_all_days:
         label = "CSV" if "CSV" in card.formats else "SVG"
-        assert b"Cannot fit winter" in card.file(label)()[1], card.title
+        assert b"Cannot fit fall" in card.file(label)()[1], card.title
 
 
 @pytest.mark.slow

@@ -113,7 +113,7 @@ def test_hail_from_a_link_with_downloads(visit, workspace, hail, tmp_path):
     tab.choose("Season", "All seasons")
     tab.choose("Period of day", "All day")
     assert_shows(tab, workspace, hail, method="brl_cloglog", pi0=1)
-    expect(tab.card("Scores on")).to_contain_text("Cannot fit winter")
+    expect(tab.card("Scores on")).not_to_contain_text("Cannot fit winter")
 
 
 @pytest.mark.slow

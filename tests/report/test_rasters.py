@@ -18,6 +18,6 @@ def test_a_raster_carries_the_caveats_of_its_prediction_and_its_model(workspace,
 
 
 def test_a_raster_names_the_strata_that_it_leaves_out(workspace, toy_hail, tmp_path):
-    write_prediction(predict(workspace, toy_hail, ModelSpec("all", 18)), tmp_path / "a.tif")
+    write_prediction(predict(workspace, toy_hail, ModelSpec("all", 6)), tmp_path / "a.tif")
     with rasterio.open(tmp_path / "a.tif") as tiff:
-        assert "Cannot fit winter, 18–24 UTC" in tiff.tags()["comment"]
+        assert "Cannot fit fall, 06–12 UTC" in tiff.tags()["comment"]

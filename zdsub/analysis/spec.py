@@ -25,6 +25,8 @@ from zdsub.voxels.dataset import Dataset
 
 Value = TypeVar("Value")
 
+_NO_SUCH_SEASON = "season_without_data"
+
 
 @dataclass(frozen=True)
 class ModelSpec(ModelOptions):
@@ -186,7 +188,10 @@ def training_steps(dataset: Dataset, stratum: Stratum) -> pd.DataFrame:
         )
     steps = dataset.stratum_steps(stratum, train)
     if not steps["voxels"].any():
-        raise FitError(f"No data on the training days ({train}). {dataset.describe_coverage()}")
+        periods = dataset.calendar.strata(stratum.season)
+        has_season = any(dataset.stratum_steps(each)["voxels"].any() for each in periods)
+        text = f"No data on the training days ({train}). {dataset.describe_coverage()}"
+        raise FitError(text if has_season else Notice(_NO_SUCH_SEASON, text))
     return steps
 
 
@@ -223,11 +228,18 @@ def for_each_stratum(
         except FitError as error:
             failures[stratum] = error.notice
     if not results:
-        raise FitError(combined(describe_failures(dataset.calendar, failures)))
+        raise FitError(combined(_cannot_fit(dataset.calendar, failures)))
     return results, failures
 
 
 def describe_failures(calendar: Calendar, failures: Mapping[Stratum, Notice]) -> list[Notice]:
+    """Beside other strata's results. Nobody expects a fit for a season that the dataset lacks."""
+    return _cannot_fit(
+        calendar, {s: why for s, why in failures.items() if why.code != _NO_SUCH_SEASON}
+    )
+
+
+def _cannot_fit(calendar: Calendar, failures: Mapping[Stratum, Notice]) -> list[Notice]:
     return [
         each.prefixed("Cannot fit ") for each in describe_by_stratum(calendar, failures.items())
     ]

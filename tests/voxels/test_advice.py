@@ -1,0 +1,231 @@
+"""The advice of a build, a fit and a prediction gets further when it is followed."""
+
+import errno
+import json
+import shutil
+import tempfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import zdsub
+from tests.toy import BOUNDS
+from zdsub.analysis.origin import ModelOrigin, as_seen_by
+from zdsub.analysis.spec import training_steps
+from zdsub.errors import InputError, StoreError, ZdsubError
+from zdsub.notices import Remedy, Setting, as_notice
+from zdsub.periods import Stratum
+from zdsub.voxels.arrays import StoreArrays
+
+pytestmark = pytest.mark.usefixtures("own_home")
+
+JUNE = [["2013-06-01", "2013-06-30"]]
+SECTIONS = {"bounds": "grid", "step": "grid"} | dict.fromkeys(
+    ("observed", "timezone", "flashes", "columns", "keep"), "events"
+)
+
+
+@pytest.fixture
+def june(toy):
+    toy.weather, toy.events = toy.weather.sel(time="2013-06"), toy.events.query("time < '2013-07'")
+    del toy.entry["test"]
+    return toy
+
+
+def set_keys(toy, keys):
+    """None removes a key. A covariate's key is written after its name and a dot."""
+    for key, value in keys.items():
+        name, _, key = key.rpartition(".")
+        section = toy.entry[SECTIONS[key]] if key in SECTIONS else toy.entry
+        section = toy.entry["covariates"][name] if name else section
+        if value is None:
+            del section[key]
+        else:
+            section[key] = value
+
+
+def notices(toy, then=lambda dataset: None):
+    """By code: the refusal, or else the warnings."""
+    try:
+        dataset = toy.write().open()
+        then(dataset)
+    except ZdsubError as error:
+        return {error.notice.code: error.notice}, False
+    return {each.code: each for each in map(as_notice, dataset.warnings)}, True
+
+
+def settings_in(notice):
+    parts = [
+        p for each in notice.parts for p in (each.parts if isinstance(each, Remedy) else [each])
+    ]
+    return {part.name: part.value for part in parts if isinstance(part, Setting)}
+
+
+def rows(change):
+    def apply(toy):
+        toy.events = change(toy.events)
+
+    return apply
+
+
+def totals(step):
+    def change(events):
+        return events.assign(time=events["time"].dt.floor(step), count=2)
+
+    return rows(change)
+
+
+def gaps_in_cape(toy):
+    toy.weather["cape"] = toy.weather["cape"].where(toy.weather["cape"] > 150)
+    toy.entry["covariates"]["both"] = {"product": ["cape", "warmth"]}
+
+
+def gaps_in_an_input(toy):
+    gaps_in_cape(toy)
+    toy.entry["covariates"]["cape"] = {"path": "weather.nc", "input_only": True}
+
+
+def second_summer(toy):
+    toy.events = pd.concat(
+        [toy.events, toy.events.assign(time=toy.events["time"] + pd.Timedelta("365D"))]
+    )
+
+
+dates = rows(lambda events: events.assign(time=events["time"].dt.date))
+swapped = rows(lambda events: events.rename(columns={"lon": "lat", "lat": "lon"}))
+outage = rows(lambda events: events[~events["time"].between("2013-06-10", "2013-06-20")])
+tiles = rows(lambda events: events.round({"lon": 1, "lat": 1}).assign(count=2))
+ITS = object()  # the value that the message gives
+
+CASES = [
+    ("unobserved_days", outage, {}, {"observed": ITS}),
+    ("quiet_months", second_summer, {}, {"observed": [*JUNE, ["2014-06-01", "2014-06-30"]]}),
+    ("quiet_months", second_summer, {}, {"observed": [["2013-06-01", "2014-06-30"]]}),
+    ("none_observed", None, {"observed": [["2012-06-01", "2012-06-30"]]}, {"observed": JUNE}),
+    (
+        "no_shared_period",
+        second_summer,
+        {"observed": [["2014-06-01", "2014-06-30"]]},
+        {"observed": JUNE},
+    ),
+    ("no_time_of_day", dates, {}, {"period_hours": ITS}),
+    ("day_cuts_dates", dates, {"day_start": 12}, {"day_start": ITS}),
+    ("day_cuts_dates", dates, {"day_start": 12}, {"timezone": ITS}),
+    ("day_cuts_totals", totals("12h"), {"day_start": 6}, {"day_start": 0}),
+    ("long_totals", totals("12h"), {}, {"period_hours": ITS}),
+    ("cut_tiles", tiles, {}, {"grid": ITS}),
+    ("flashes_without_times", dates, {"flashes": True}, {"flashes": None}),
+    ("flashes_of_counts", totals("6h"), {"flashes": True}, {"flashes": None}),
+    ("flashes_of_counts", totals("1s"), {"flashes": True}, {"columns": ITS}),
+    ("swapped_position", swapped, {}, {"columns": {"lon": "lat", "lat": "lon"}}),
+    ("off_the_grid", None, {"bounds": [2.5, 45, 2.7, 45.3]}, {"bounds": BOUNDS}),
+    ("costly_covariate", gaps_in_cape, {}, {"cape.fill": 0}),
+    ("costly_covariate", gaps_in_an_input, {}, {"cape.fill": 0}),
+    ("costly_covariate", None, {"bounds": [2, 45, 2.8, 45.3]}, {"bounds": BOUNDS}),
+    ("days_without_data", None, {"test": [2019]}, {"test": None}),
+    ("months_without_season", None, {"seasons": {"may": [5]}}, {"seasons": {"warm": [5, 6]}}),
+    (
+        "region_off_grid",
+        None,
+        {"regions": {"A": [45, 2, 46, 3]}},
+        {"regions": {"A": [2, 45, 3, 46]}},
+    ),
+]
+
+
+@pytest.mark.parametrize(("code", "spoil", "keys", "advice"), CASES, ids=[c[0] for c in CASES])
+def test_a_builds_advice_works(june, code, spoil, keys, advice):
+    if spoil:
+        spoil(june)
+    set_keys(june, keys)
+    named = settings_in(notices(june)[0][code])
+    assert {key.rpartition(".")[2] for key in advice} <= named.keys()
+    set_keys(june, {key: named[key] if value is ITS else value for key, value in advice.items()})
+    found, is_built = notices(june)
+    assert is_built, found
+    assert code not in found
+
+
+def test_a_fill_is_advised_only_where_it_can_be_set(june):
+    gaps_in_an_input(june)
+    june.entry["covariates"]["warmth"]["fill"] = 0
+    assert "give 'cape' a `fill`" in notices(june)[0]["costly_covariate"]
+
+
+def test_training_days_are_advised(june):
+    def fit(dataset):
+        training_steps(dataset, Stratum("summer", 12))
+
+    set_keys(june, {"train": None})
+    assert "train" in settings_in(notices(june, fit)[0]["no_training_days"])
+    set_keys(june, {"train": 2013})
+    assert notices(june, fit) == ({}, True)
+
+
+@pytest.mark.parametrize(
+    ("key", "wrong", "right"),
+    [
+        ("period_hours", 12, 6),
+        ("day_start", 6, 0),
+        ("step", 0.05, 0.1),
+        ("cape.transform", "log1p", "sqrt"),
+        ("cape.aggregate", "max", "mean"),
+    ],
+)
+def test_a_dataset_can_be_made_to_match_a_model(june, key, wrong, right):
+    set_keys(june, {"volume": "unit", key: right})
+    origin = ModelOrigin.of(june.write().open(), ["cape", "warmth"], "")
+    set_keys(june, {key: wrong})
+    refusal = notices(june, lambda dataset: as_seen_by(origin, dataset))[0]["model_mismatch"]
+    assert key.rpartition(".")[2] in settings_in(refusal)
+    set_keys(june, {key: right})
+    assert notices(june, lambda dataset: as_seen_by(origin, dataset))[1]
+
+
+def test_a_draft_of_whole_days_does_not_advise_them(june, zdsub_command):
+    dates(june)
+    new = ("--catalog", june.write().folder / "new.yaml")
+    drafted = zdsub_command("init", june.folder / "events.csv", *new)
+    assert "period_hours: 24" in drafted.stdout
+    assert "period_hours" not in drafted.stderr
+
+
+def test_strokes_that_share_a_rounded_time_are_refused(june):
+    june.events = june.events.iloc[np.zeros(20_000, int)]
+    set_keys(june, {"flashes": True})
+    assert "so rounded" in notices(june)[0]["flashes_without_times"]
+
+
+@pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
+class TestASavedModel:
+    @pytest.fixture
+    def model(self, june):
+        return zdsub.fit_dataset(june.write().open())
+
+    def test_a_season_without_data_is_named_only_if_asked_for(self, june, model):
+        assert not [each for each in model.warnings if "Cannot fit" in each]
+        with pytest.raises(ZdsubError, match="Cannot fit fall: No data"):
+            zdsub.fit_dataset(june.open(), "fall")
+
+    def test_the_full_disk_is_named(self, june, model, monkeypatch, tmp_path):
+        def fill_disk(*_):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+        (full := tmp_path / "full").mkdir()
+        monkeypatch.setattr(tempfile, "tempdir", str(full))
+        usage = shutil.disk_usage(full)._replace(free=10)
+        for fault in ((shutil, "disk_usage", lambda _: usage), (StoreArrays, "write", fill_disk)):
+            with monkeypatch.context() as patch:
+                patch.setattr(*fault)
+                with pytest.raises(StoreError, match=f"disk of {full} .*set TMPDIR"):
+                    model.open_weather(june.folder / "weather.nc")
+
+    def test_calibrations_must_match_its_strata(self, model, tmp_path):
+        model.save(path := tmp_path / "model.json")
+        content = json.loads(path.read_bytes())
+        *periods, days = content["calibrations"]
+        for kept in ([days], periods[1:], [*periods, days | {"season": "fall"}]):
+            path.write_text(json.dumps(content | {"calibrations": kept}))
+            with pytest.raises(InputError, match="damaged"):
+                zdsub.load_model(path)
