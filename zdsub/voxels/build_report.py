@@ -20,12 +20,10 @@ from zdsub.text import counted, short_list
 from zdsub.voxels import event_placement
 from zdsub.voxels.derived import Source
 from zdsub.voxels.event_reading import ReadEvents
-from zdsub.voxels.manifest import BuildReport, covariate_note, read_manifest
+from zdsub.voxels.manifest import BuildReport, covariate_note, read_manifest, rebuild_command
 from zdsub.voxels.store import read_steps
 
 _COSTLY_SHARE = 0.1  # of the voxels: a covariate that lacks more may bias the fit
-
-_ADVICE = "Check that no file is missing. If this is meant, `zdsub build --force` ends the warning."
 
 
 def make_build_report(
@@ -40,13 +38,14 @@ def make_build_report(
     voxels, in_voxels = int(steps["voxels"].sum()), int(steps["events"].sum())
     if not voxels and gaps:
         name = gaps.most_common(1)[0][0]
-        fill = Remedy("If it is missing by design, give it a ", Setting("fill"), ".")
+        whom = _without_fill(name, spec, sources) if name in spec.covariates else ""
+        fill = Remedy(f"If it is missing by design, give {whom} a ", Setting("fill"), ".")
         raise InputError(
             Notice(
                 "no_whole_voxel",
                 f"No voxel has a value of every covariate; '{name}' is missing most. Check that "
                 "its files cover the grid.",
-                fill if _takes_fill(sources.get(name)) else "",
+                fill if whom else "",
             )
         )
     ends = starts + np.timedelta64(spec.period_hours, "h")
@@ -84,15 +83,13 @@ def make_build_report(
         voxels_left_out=+voxels_left_out,
         event_files=events.files,
         notes=events.notes + weather_notes,
-        warnings=events.warnings + _costly_covariates(gaps, voxels, sources),
+        warnings=events.warnings + _costly_covariates(spec, gaps, voxels, sources),
     )
 
 
-def _takes_fill(source: Source | None) -> bool:
-    return isinstance(source, CovariateSource) and source.takes_fill
-
-
-def _costly_covariates(gaps: Counter[str], kept: int, sources: Mapping[str, Source]) -> list[str]:
+def _costly_covariates(
+    spec: DatasetSpec, gaps: Counter[str], kept: int, sources: Mapping[str, Source]
+) -> list[str]:
     shares = {name: gaps[name] / (kept + gaps.total()) for name in sources if gaps[name]}
     return [
         Notice(
@@ -100,11 +97,11 @@ def _costly_covariates(gaps: Counter[str], kept: int, sources: Mapping[str, Sour
             f"'{name}' has no value in {share:.0%} of the voxels, which are left out. That biases "
             "the fit if it depends on the weather. If",
             Remedy(
-                "it is missing by design, as CIN is in calm air, give it a ",
+                f"it is missing by design, as CIN is in calm air, give {whom} a ",
                 Setting("fill"),
                 "; if",
             )
-            if _takes_fill(sources[name])
+            if (whom := _without_fill(name, spec, sources))
             else "",
             " its files end short of the grid, narrow ",
             Setting("bounds", text="the grid"),
@@ -116,8 +113,21 @@ def _costly_covariates(gaps: Counter[str], kept: int, sources: Mapping[str, Sour
     ]
 
 
+def _without_fill(name: str, spec: DatasetSpec, sources: Mapping[str, Source]) -> str:
+    """What to give a `fill`, if anything: only a covariate from files takes that key."""
+    unfilled, names = [], [name]
+    for each in names:
+        entry = spec.covariates[each]
+        names += [other for other in dict.fromkeys(entry.inputs) if other not in names]
+        source = sources.get(each)
+        refuses = isinstance(source, CovariateSource) and not source.takes_fill
+        if entry.path and entry.fill is None and not refuses:
+            unfilled.append(each)
+    return "it" if unfilled == [name] else " or ".join(f"'{each}'" for each in unfilled)
+
+
 def loss_warnings(
-    earlier: Path | None, spec: DatasetSpec, grid: Grid, steps: pd.DataFrame
+    earlier: Path | None, name: str, spec: DatasetSpec, grid: Grid, steps: pd.DataFrame
 ) -> list[str]:
     """Days that the entry itself now leaves out are no loss."""
     before = _comparable_steps(earlier, spec, grid) if earlier else None
@@ -127,15 +137,17 @@ def loss_warnings(
     before = before[wanted.holds(before["time"].to_numpy())]
     had, has = (each[each["voxels"] > 0] if spec.events else each for each in (before, steps))
     kept, found = had["time"].isin(has["time"]), []
+    command = rebuild_command(name)
+    advice = f"Check that no file is missing. If this is meant, {command} ends the warning."
     if not kept.all():
         found.append(
             f"The dataset has lost {counted(int((~kept).sum()), 'period')} that its earlier store "
-            f"had ({DateRanges.of_days(had['time'][~kept].to_numpy())}). {_ADVICE}"
+            f"had ({DateRanges.of_days(had['time'][~kept].to_numpy())}). {advice}"
         )
     if (silent := np.setdiff1d(_months_with_events(had[kept]), _months_with_events(has))).size:
         found.append(
             f"The earlier store had events in {short_list(silent)}, and there are none now, so "
-            f"that time counts as calm. {_ADVICE}"
+            f"that time counts as calm. {advice}"
         )
     return found
 

@@ -14,7 +14,7 @@ from zdsub.periods import Calendar
 from zdsub.readers.weather import CovariateSource
 from zdsub.readers.weather.markers import listed
 from zdsub.voxels.arrays import COUNT, StoreArrays
-from zdsub.voxels.derived import Source
+from zdsub.voxels.derived import SharedReading, Source
 from zdsub.voxels.manifest import LIGHTNING, Covariate
 from zdsub.voxels.marker_warnings import Extremes, extremes_of, marker_advice
 
@@ -98,6 +98,7 @@ class ChunkWriter:
             before = np.count_nonzero(period)
             period &= np.unpackbits(np.frombuffer(bits or b"\0", np.uint8), count=grid.n_cells) > 0
             gaps[LIGHTNING] += int(before - np.count_nonzero(period))
+        reading = SharedReading(self.sources.values(), grid, hours)
         for name, covariate in self.covariates.items():
             if covariate.static:
                 values = self.arrays.read_static(name).reshape(grid.shape)
@@ -105,7 +106,7 @@ class ChunkWriter:
                 values = np.full(shape, np.nan, dtype=np.float32)
                 if days.has_weather.any():
                     starts = self.calendar.utc(days.starts[days.has_weather])
-                    read = self.sources[name].read(grid, starts, hours)
+                    read = reading.read(self.sources[name], starts)
                     extremes[name] = extremes_of(read, starts)
                     values[days.has_weather] = self._fit(name, read, extremes[name])
                 self.arrays.write(name, days.month, days.first_day, values)
