@@ -1,5 +1,6 @@
 """The advice of a build, a fit and a prediction gets further when it is followed."""
 
+import copy
 import errno
 import json
 import shutil
@@ -22,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("own_home")
 
 JUNE = [["2013-06-01", "2013-06-30"]]
 SECTIONS = {"bounds": "grid", "step": "grid"} | dict.fromkeys(
-    ("observed", "timezone", "flashes", "columns", "keep"), "events"
+    ("observed", "timezone", "flashes", "columns", "keep", "crs", "units", "variable"), "events"
 )
 
 
@@ -37,12 +38,14 @@ def set_keys(toy, keys):
     """None removes a key. A covariate's key is written after its name and a dot."""
     for key, value in keys.items():
         name, _, key = key.rpartition(".")
-        section = toy.entry[SECTIONS[key]] if key in SECTIONS else toy.entry
-        section = toy.entry["covariates"][name] if name else section
+        if name:
+            section = toy.entry["covariates"].setdefault(name, {})
+        else:
+            section = toy.entry[SECTIONS[key]] if key in SECTIONS else toy.entry
         if value is None:
             del section[key]
         else:
-            section[key] = value
+            section[key] = copy.deepcopy(value)
 
 
 def notices(toy, then=lambda dataset: None):
@@ -147,6 +150,79 @@ def test_a_builds_advice_works(june, code, spoil, keys, advice):
     assert code not in found
 
 
+CAPE = {"path": "weather.nc", "variable": "cape"}
+AROUND = {"near.neighbourhood_mean": "cape"}
+SIMULATED = {"simulate": {}, "events": None, "covariates": None}
+# Words of the refusal, the entry's faults, and the changes that it asks for.
+ENTRIES = [
+    ("at least 2 values", {"v.length": ["cape"]}, {"v.length": ["cape", "cape"]}),
+    (
+        "as many components",
+        {"v.length": ["cape", "cape"], "v.minus": ["cape"] * 3},
+        {"v.minus": None},
+    ),
+    ("goes with", {"cape.size": 5}, {"cape.size": None}),
+    ("must be odd", AROUND | {"near.size": 4}, {"near.size": 3}),
+    ("give either", {"cape.builtin": "altitude"}, {"cape.builtin": None}),
+    ("no meaning", AROUND | {"near.fill": 0}, {"near.fill": None}),
+    ("takes no", {"cape.static": True, "cape.aggregate": "max"}, {"cape.static": None}),
+    ("own units", AROUND | {"cape.input_only": True}, {"cape.transform": None}),
+    ("no covariate is derived", {"warmth.input_only": True}, {"warmth.input_only": None}),
+    ("no longer a stroke", {"flashes": True, "event_name": "stroke"}, {"event_name": None}),
+    ("in both", {"test": [2013]}, {"test": None}),
+    ("needs 'events'", {"events": None}, {"events": {"path": "events.csv"}}),
+    ("its own events", {"simulate": {}}, {"simulate": None}),
+    ("is for grids", {"units": "count"}, {"units": None}),
+    ("is for tables", {"variable": "x", "timezone": "UTC"}, {"variable": None}),
+    ("the limit is", {"step": 0.00001}, {"step": 0.1}),
+    ("not a whole", {"step": 0.2}, {"step": 0.1}),
+    ("not a whole", {"bounds": [2, 45, 2.45, 45.3]}, {"bounds": BOUNDS}),
+    ("not a known", {"crs": "EPSG:99999"}, {"crs": "EPSG:4326"}),
+    ("not NetCDF", {"cape.path": "[we]*"}, {"cape.path": "*.nc"}),
+    ("no event", {"keep": {"lon": ">100"}}, {"keep": None}),
+    ("cannot be 3", SIMULATED | {"period_hours": 3}, {"period_hours": None}),
+    ("cannot be 3", SIMULATED | {"day_start": 3}, {"day_start": 6}),
+    ("no simulated weather", SIMULATED | {"train": [1900]}, {"train": [2013]}),
+]
+
+
+@pytest.mark.parametrize(("cause", "keys", "advice"), ENTRIES, ids=[e[0] for e in ENTRIES])
+def test_a_refused_entry_builds_once_it_is_mended_as_advised(june, cause, keys, advice):
+    set_keys(june, keys)
+    (refusal,) = notices(june)[0].values()
+    assert cause in refusal
+    assert all(key.rpartition(".")[2] in refusal for key in advice)
+    set_keys(june, advice)
+    found, is_built = notices(june)
+    assert is_built, found
+
+
+def test_a_name_that_is_refused_works_as_a_label(june):
+    june.entry["covariates"]["CAPE (J/kg)"] = CAPE
+    (refusal,) = notices(june)[0].values()
+    assert "label" in settings_in(refusal)
+    june.entry["covariates"]["cape"]["label"] = june.entry["covariates"].popitem()[0]
+    assert notices(june) == ({}, True)
+
+
+def test_weather_can_be_added_to_events_alone(june):
+    def fit(dataset):
+        dataset.require_weather()
+
+    set_keys(june, {"covariates": None})
+    assert "covariates" in settings_in(notices(june, fit)[0]["no_weather"])
+    set_keys(june, {"covariates": {"cape": CAPE}})
+    assert notices(june, fit) == ({}, True)
+
+
+def test_a_broken_link_can_be_left_out(june):
+    (june.folder / "gone.nc").symlink_to("nowhere")
+    set_keys(june, {"cape.path": "*.nc"})
+    assert "path" in settings_in(notices(june)[0]["unreadable_file"])
+    set_keys(june, {"cape.path": "w*.nc"})
+    assert notices(june) == ({}, True)
+
+
 def test_a_fill_is_advised_only_where_it_can_be_set(june):
     gaps_in_an_input(june)
     june.entry["covariates"]["warmth"]["fill"] = 0
@@ -207,6 +283,19 @@ class TestASavedModel:
         assert not [each for each in model.warnings if "Cannot fit" in each]
         with pytest.raises(ZdsubError, match="Cannot fit fall: No data"):
             zdsub.fit_dataset(june.open(), "fall")
+
+    def test_a_field_under_another_name_can_be_named(self, june, model):
+        weather = june.weather.rename(warmth="w2")
+        with pytest.raises(InputError) as refusal:
+            model.open_weather(weather)
+        assert "variables" in settings_in(refusal.value.notice)
+        assert model.open_weather(weather, {"warmth": "w2"}).covariates.keys() == {"cape", "warmth"}
+
+    def test_other_years_can_be_chosen(self, june, model):
+        with pytest.raises(InputError, match="from 2013-06-01 to 2013-06-30") as refusal:
+            model.predict_grid(june.weather, years=2020)
+        assert "years" in settings_in(refusal.value.notice)
+        assert model.predict_grid(june.weather, years=2013).sizes["time"] == 120
 
     def test_the_full_disk_is_named(self, june, model, monkeypatch, tmp_path):
         def fill_disk(*_):

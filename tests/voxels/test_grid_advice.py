@@ -111,6 +111,16 @@ TWO = xr.merge([weather(name=n, standard_name="air_temperature") for n in ("a", 
 TYPES = b"".join(f.message(f.GFS, f.HEIGHT, 1, 0, (kind, 0)) for kind in (4, 7))
 RUNNING = b"".join(f.message(f.GFS, (0, 1, 8), s, s, since=0) for s in (3, 6))
 STEP = {"accumulation": "step"}
+ALOFT = xr.merge(
+    [uniform(range(12), [value] * 12, name, units=units).expand_dims(level=[850])
+     for name, value, units in [("t", 285, "K"), ("r", 70, "%")]]
+)  # fmt: skip
+ALOFT["level"].attrs["units"] = "hPa"
+KINDS = b"".join(
+    f.message(f.GFS, f.CAPE, 1, step, (108, 18000), (108, bottom))
+    for step in (0, 6)
+    for bottom in (0, 9000)
+)
 # The code, the files, the keys at first, and those that follow the advice. None removes a key.
 ADVICE = [
     ("no_calm_voxel", flashes(np.nan), L, {"fill": 0}),
@@ -156,6 +166,21 @@ ADVICE = [
     ),
     ("several_level_types", TYPES, {}, {"level_type": "tropopause"}),
     ("no_such_qualifier", RUNNING, {"variable": "tp:stepType=avg"}, {"variable": "tp"}),
+    ("undated_series", [NO_TIME, NO_TIME + 1], {}, {"path": "0.data"}),
+    (
+        "no_field",
+        [xr.Dataset({"x": ("a", [1])}), weather()],
+        {"path": "0.data"},
+        {"path": "1.data"},
+    ),
+    ("no_theta_w", ALOFT, {"variable": "theta_w", "level": 700}, {"level": 850}),
+    ("several_fields", KINDS, {"variable": "cape"}, {"variable": "cape:layer=18000-0"}),
+    (
+        "day_cuts_totals",
+        rain([0, 24, 48, 72]),
+        STEP | {"period_hours": 24, "day_start": -6},
+        {"day_start": 0},
+    ),
     ("no_time", NO_TIME, {"static": False}, {"static": True}),
     ("no_whole_period", rain([1, 2]), {}, {"period_hours": 1}),
     ("fill_in_running_total", RUNNING, {"fill": 0}, {"fill": None}),
@@ -183,6 +208,28 @@ def test_advice_works_when_followed(tmp_path, code, data, keys, change):
         if setting.name in ("missing", "fill", "period_hours") and setting.value is not None:
             assert change.get(setting.name, setting.value) == setting.value
     assert said(tmp_path, data, keys | change) == []
+
+
+def curved(data):
+    lon, lat = np.meshgrid(data["lon"], data["lat"])
+    sides = ("y", "x_")
+    data = data.drop_vars(["lon", "lat"]).rename(lat="y", lon="x_")
+    return data.assign_coords(lon=(sides, lon + 0.02 * (lat - 45)), lat=(sides, lat))
+
+
+def test_a_curved_mesh_gets_a_grid(tmp_path):
+    entry = entry_for(tmp_path, curved(weather(**HALVES)), {})
+    with pytest.raises(InputError) as refusal:
+        opened(tmp_path, {key: entry[key] for key in entry if key != "grid"})
+    assert {each.name for each in advised(refusal.value.notice)} == BOX.keys()
+    assert len(stored(opened(tmp_path, entry)))
+
+
+def test_a_larger_step_evens_out_cells_that_do_not_nest(tmp_path):
+    data = curved(flashes(lon=np.arange(-1.9, 2, 0.2), lat=np.arange(44.1, 47, 0.2)))
+    (notice,) = said(tmp_path, data, L | {"step": 0.25})
+    assert (notice.code, advised(notice)[0].name) == ("cells_do_not_nest", "step")
+    assert said(tmp_path, data, L | {"step": 1}) == []
 
 
 @pytest.mark.parametrize(

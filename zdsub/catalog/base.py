@@ -177,6 +177,8 @@ def _sentence(fault: ErrorDetails) -> str:
         return "is missing: add it."
     if given is None:
         return "has no value: give it one, or remove it."
+    if kind == "too_short" and context["min_length"] > 1:
+        return f"needs at least {context['min_length']} values."
     if kind == "too_short":
         return "is empty: give at least one value."
     if kind == "too_long":
