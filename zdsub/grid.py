@@ -12,6 +12,8 @@ from zdsub.notices import Notice, Remedy, Setting
 
 EARTH_RADIUS_KM = 6371.0088
 MAX_CELLS = 10_000_000
+CF_LAT = {"standard_name": "latitude", "units": "degrees_north"}
+CF_LON = {"standard_name": "longitude", "units": "degrees_east"}
 
 # Degrees, about 0.1 mm: absorbs float rounding, so that 2.3 starts a cell of a 0.1° grid.
 _EDGE_TOLERANCE = 1e-9

@@ -1,6 +1,6 @@
 """Predictions as CF NetCDF, for each voxel and day."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -11,6 +11,8 @@ from pyproj import CRS
 
 from zdsub.analysis.prediction import DayFields, Prediction
 from zdsub.analysis.region_outlook import grid_total
+from zdsub.analysis.writing import Metadata
+from zdsub.grid import CF_LAT, CF_LON
 from zdsub.model.extensions.dispersion import LEVEL
 from zdsub.periods import ALL, days_text
 from zdsub.readers.hdf5 import NETCDF_LOCK
@@ -42,8 +44,6 @@ _TOTALS = {
 def _axes(prediction: Prediction, times: np.ndarray) -> dict[str, tuple[Any, ...]]:
     """Each one's values, lower and upper bounds, and attributes."""
     grid, model = prediction.dataset.grid, prediction.model
-    lat = {"standard_name": "latitude", "units": "degrees_north"}
-    lon = {"standard_name": "longitude", "units": "degrees_east"}
     time = {"standard_name": "time", **_CLOCK}
     hours, days = (
         (model.calendar.utc(starts) - np.datetime64(0, "h")) / _HOUR
@@ -51,8 +51,8 @@ def _axes(prediction: Prediction, times: np.ndarray) -> dict[str, tuple[Any, ...
     )
     axes = {
         "time": (hours, hours, hours + model.origin.period_hours, time),
-        "lat": (grid.lat, grid.lat_edges[:-1], grid.lat_edges[1:], lat),
-        "lon": (grid.lon, grid.lon_edges[:-1], grid.lon_edges[1:], lon),
+        "lat": (grid.lat, grid.lat_edges[:-1], grid.lat_edges[1:], CF_LAT),
+        "lon": (grid.lon, grid.lon_edges[:-1], grid.lon_edges[1:], CF_LON),
     }
     if model.has_whole_days:
         name = days_text(model.origin.day_start) if model.origin.day_start else "day, UTC"
@@ -145,7 +145,7 @@ def write_netcdf(
     prediction: Prediction,
     times: np.ndarray,
     all_fields: Iterator[DayFields],
-    metadata: Callable[[], dict[str, str]],
+    metadata: Metadata,
 ) -> None:
     import netCDF4
 

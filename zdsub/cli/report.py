@@ -95,6 +95,8 @@ def report(
         print_json({"dataset": dataset.name, "simulated": dataset.simulated, "files": names})
     else:
         print_heading(dataset)
-        written = ", ".join(str(out / name) for name in names)
-        click.echo(f"Wrote {written if only else f'{len(names)} files. Open {out / PAGE_NAME}'}")
+        if only:
+            click.echo(f"Wrote {', '.join(str(out / name) for name in names)}")
+        else:
+            click.echo(f"Wrote {len(names)} files. Open {out / PAGE_NAME}")
     print_warnings([*dataset.warnings, *model_spec.notices])

@@ -24,7 +24,7 @@ from matplotlib.colors import to_hex
 from zdsub.figures.base import GREY, chart, named, options_of, plain, quiet_frame, styled
 from zdsub.figures.towns import INK, Towns
 from zdsub.geography.basemap import Places, outlines
-from zdsub.grid import Bounds, Grid
+from zdsub.grid import CF_LAT, CF_LON, Bounds, Grid
 
 LON = hv.Dimension("lon", label="Longitude")
 LAT = hv.Dimension("lat", label="Latitude")
@@ -172,10 +172,7 @@ def cell_raster(values: np.ndarray, grid: Grid, label: str, **options: Any) -> h
 
 def cell_numbers(grid: Grid, /, **fields: tuple[np.ndarray, str]) -> xr.Dataset:
     """The numbers behind maps. Each field is a value for each cell, and its label."""
-    coordinates = {
-        "lat": ("lat", grid.lat, {"standard_name": "latitude", "units": "degrees_north"}),
-        "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),
-    }
+    coordinates = {"lat": ("lat", grid.lat, CF_LAT), "lon": ("lon", grid.lon, CF_LON)}
     variables = {
         name: (("lat", "lon"), np.reshape(values, grid.shape), {"long_name": label})
         for name, (values, label) in fields.items()

@@ -1,12 +1,13 @@
 """Predictions as GeoTIFF, summed over time."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from zdsub.analysis.prediction import DayFields, Prediction
 from zdsub.analysis.prediction_netcdf import within_text
+from zdsub.analysis.writing import Metadata
 from zdsub.grid import Grid
 from zdsub.periods import ALL
 
@@ -16,7 +17,7 @@ def write_geotiff(
     prediction: Prediction,
     times: np.ndarray,
     all_fields: Iterator[DayFields],
-    metadata: Callable[[], dict[str, str]],
+    metadata: Metadata,
 ) -> None:
     grid, chance, within = prediction.dataset.grid, None, None
     total, periods = np.zeros(grid.shape), np.zeros(grid.shape)

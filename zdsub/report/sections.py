@@ -128,20 +128,18 @@ def _prediction(view: View) -> ReportSections:
 def _outlook(view: View, own: Callable[[], View] | None = None) -> ReportSections:
     day = cache(lambda: OutlookDay.of(own() if own else view))
 
-    def by_region() -> Made:
-        if not named_regions(view.outlook):
-            return "There are no regions on this grid."
-        figure, table = OutlookDay.of(view.but(within="region")).map_and_reasons()
+    def beside_map(within: str | float) -> Made:
+        figure, table = OutlookDay.of(view.but(within=within)).map_and_reasons()
         return table or figure
 
-    def why() -> Made:
-        figure, table = OutlookDay.of(view.but(within=view.within_km or "cell")).map_and_reasons()
-        return table or figure
+    def by_region() -> Made:
+        has_regions = named_regions(view.outlook)
+        return beside_map("region") if has_regions else "There are no regions on this grid."
 
     return {
         "Outlook": [
             _part("outlook-map", lambda: day().map_and_reasons()),
-            _part("outlook-why", why, when=False),
+            _part("outlook-why", partial(beside_map, view.within_km or "cell"), when=False),
             _part("outlook-regions", by_region, when=False),
             _part("outlook-totals", lambda: day().totals()[0]),
             _part(

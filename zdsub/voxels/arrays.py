@@ -12,7 +12,7 @@ from pathlib import Path
 import google_crc32c
 import numpy as np
 
-from zdsub.grid import Grid
+from zdsub.grid import CF_LAT, CF_LON, Grid
 from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.periods import ONE_DAY, Calendar
 from zdsub.voxels.manifest import unreadable
@@ -79,8 +79,8 @@ class StoreArrays:
             "day": ("day", np.arange(1, DAYS_IN_MONTH + 1), {"long_name": "day of month"}),
             "period": ("period", np.array(calendar.periods), {"long_name": "first hour, UTC"}),
             "time": (_DIMENSIONS[:3], times, {"standard_name": "time"}),
-            "lat": ("lat", grid.lat, {"units": "degrees_north", "standard_name": "latitude"}),
-            "lon": ("lon", grid.lon, {"units": "degrees_east", "standard_name": "longitude"}),
+            "lat": ("lat", grid.lat, CF_LAT),
+            "lon": ("lon", grid.lon, CF_LON),
         }
         xr.Dataset(
             {"cell_area": (("lat", "lon"), grid.areas(), area)},

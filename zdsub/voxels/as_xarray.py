@@ -11,6 +11,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from zdsub.grid import CF_LAT, CF_LON
 from zdsub.model.engine.blocks import LEFT_OUT
 from zdsub.periods import Calendar
 from zdsub.voxels.arrays import COUNT, StoreArrays
@@ -87,13 +88,11 @@ def as_xarray(
     ends = starts + np.timedelta64(calendar.period_hours, "h")
     clock = whole | {"units": "hours since 1970-01-01", "calendar": "standard", "dtype": "float64"}
     time = {"standard_name": "time", "long_name": "start of the period, UTC"}
-    lat = {"standard_name": "latitude", "units": "degrees_north"}
-    lon = {"standard_name": "longitude", "units": "degrees_east"}
     area = {"standard_name": "cell_area", "units": "km2"}
     coordinates = {
         "time": ("time", starts, time, clock | {"bounds": "time_bounds"}),
-        "lat": ("lat", grid.lat, lat, whole),
-        "lon": ("lon", grid.lon, lon, whole),
+        "lat": ("lat", grid.lat, CF_LAT, whole),
+        "lon": ("lon", grid.lon, CF_LON, whole),
         "time_bounds": (("time", "bounds"), np.column_stack([starts, ends]), {}, clock),
         "cell_area": (_DIMENSIONS[1:], grid.areas(), area, whole),
     }
