@@ -15,9 +15,13 @@ from tests.toy import BOUNDS
 from zdsub.analysis.origin import ModelOrigin, as_seen_by
 from zdsub.analysis.spec import training_steps
 from zdsub.errors import InputError, StoreError, ZdsubError
+from zdsub.explore.event_filter import EventFilter
+from zdsub.figures.strikes import _silent_notes
 from zdsub.notices import Remedy, Setting, as_notice
 from zdsub.periods import Stratum
+from zdsub.sites.record import record_summary
 from zdsub.voxels.arrays import StoreArrays
+from zdsub.workspace.workspace import Workspace
 
 pytestmark = pytest.mark.usefixtures("own_home")
 
@@ -96,6 +100,7 @@ def second_summer(toy):
 
 
 dates = rows(lambda events: events.assign(time=events["time"].dt.date))
+whole_seconds = rows(lambda events: events.assign(time=events["time"].dt.floor("s")))
 swapped = rows(lambda events: events.rename(columns={"lon": "lat", "lat": "lon"}))
 outage = rows(lambda events: events[~events["time"].between("2013-06-10", "2013-06-20")])
 tiles = rows(lambda events: events.round({"lon": 1, "lat": 1}).assign(count=2))
@@ -121,6 +126,7 @@ CASES = [
     ("flashes_without_times", dates, {"flashes": True}, {"flashes": None}),
     ("flashes_of_counts", totals("6h"), {"flashes": True}, {"flashes": None}),
     ("flashes_of_counts", totals("1s"), {"flashes": True}, {"columns": ITS}),
+    ("coarse_times", whole_seconds, {"flashes": True}, {"flashes": None}),
     ("swapped_position", swapped, {}, {"columns": {"lon": "lat", "lat": "lon"}}),
     ("off_the_grid", None, {"bounds": [2.5, 45, 2.7, 45.3]}, {"bounds": BOUNDS}),
     ("costly_covariate", gaps_in_cape, {}, {"cape.fill": 0}),
@@ -265,6 +271,44 @@ def test_a_draft_of_whole_days_does_not_advise_them(june, zdsub_command):
     drafted = zdsub_command("init", june.folder / "events.csv", *new)
     assert "period_hours: 24" in drafted.stdout
     assert "period_hours" not in drafted.stderr
+
+
+def test_a_draft_takes_the_zone_that_it_asks_about(june, zdsub_command):
+    init = ("init", june.write().folder / "events.csv", "--catalog", june.folder / "new.yaml")
+    assert "`timezone: -06:00`" in zdsub_command(*init, "--name", "a").stderr
+    assert "no offset" not in zdsub_command(*init, "--name", "b", "--timezone", "-06:00").stderr
+
+
+def test_days_that_a_draft_leaves_out_can_be_observed_after_all(june):
+    outage(june)
+    made = {"events": june.events, "weather": june.weather}
+    with pytest.warns(zdsub.ZdsubWarning, match="list them in `observed`"):
+        drafted = zdsub.make_dataset(**made)
+    whole = zdsub.make_dataset(**made, observed=JUNE)
+    assert len(whole.voxels()) == 120 * 12 > len(drafted.voxels())
+
+
+@pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
+def test_months_that_were_not_recorded_stop_lowering_a_sites_figures(june):
+    def notes():
+        dataset = june.write().open()
+        found = [
+            *record_summary(Workspace(), dataset).notes,
+            *_silent_notes(EventFilter(Workspace(), dataset)),
+        ]
+        return [each for each in map(as_notice, found) if each.code == "silent_months"]
+
+    second_summer(june)
+    assert [settings_in(each).keys() for each in notes()] == [{"observed"}] * 2
+    set_keys(june, {"observed": [*JUNE, ["2014-06-01", "2014-06-30"]]})
+    assert not notes()
+
+
+def test_a_file_that_is_no_catalog_takes_the_keys_that_it_lacks(june):
+    june.write().catalog.write_text("- toy")
+    with pytest.raises(ZdsubError, match="'version' and 'datasets'"):
+        zdsub.open_dataset("toy", june.catalog)
+    assert notices(june) == ({}, True)
 
 
 def test_strokes_that_share_a_rounded_time_are_refused(june):

@@ -17,7 +17,10 @@ from zdsub.ingest.candidate_covariates import list_candidates
 from zdsub.notices import Remedy, Setting, as_notice
 from zdsub.readers.weather import describe_files
 from zdsub.readers.weather.markers import Tally
+from zdsub.regions import Region
+from zdsub.sites.record import record_summary
 from zdsub.voxels.dataset import open_entry
+from zdsub.workspace.workspace import Workspace
 
 pytestmark = pytest.mark.filterwarnings("ignore::zdsub.errors.ZdsubWarning")
 
@@ -324,6 +327,30 @@ def test_init_takes_a_grids_keys_and_marks_missing_weather(tmp_path, zdsub_comma
     assert (spec.covariates["cape"].missing, spec.covariates["cape"].fill) == ((-1,), 0)
     report = open_entry("b", spec, catalog).manifest.build_report
     assert (report.events_in_voxels, report.warnings) == (80, [])
+
+
+def test_init_takes_the_grid_that_it_proposes(tmp_path, zdsub_command):
+    xr.merge([flashes(), flashes(name="strokes")]).to_netcdf(tmp_path / "a.nc")
+    init = ("init", tmp_path / "a.nc", "--catalog", tmp_path / "data_catalog.yaml")
+    assert "--variable flashes" in zdsub_command(*init, status=2).stderr
+    assert "variable: flashes" in zdsub_command(*init, "--variable", "flashes").stdout
+
+
+def test_a_region_across_a_global_grids_seam_is_whole_on_other_bounds(tmp_path):
+    data = flashes(lon=np.arange(-175, 180, 10), lat=np.arange(5, 30, 10))
+    seam, world = Region(box=(170, 0, 190, 20)), L | {"step": 10}
+    with pytest.raises(InputError, match="give the grid 'bounds'"):
+        seam.bounds_on(build(tmp_path, data, **world, bounds=[-180, 0, 180, 30]))
+    assert seam.bounds_on(build(tmp_path, data, **world, bounds=[0, 0, 360, 30])) == seam.box
+
+
+def test_gridded_lightning_alone_has_the_days_that_the_weather_lacks(tmp_path):
+    entry = entry_for(tmp_path, flashes(hours=range(0, 720, 24)), L)
+    weather(range(0, 360, 6)).to_netcdf(tmp_path / "x.nc")
+    both = opened(tmp_path, entry | {"covariates": {"x": {"path": "x.nc"}}})
+    assert "without 'covariates'" in record_summary(Workspace(), both).notes[-1]
+    alone = record_summary(Workspace(), opened(tmp_path, entry))
+    assert alone.length_years == approx(30 / 365.25, rel=0.02)
 
 
 def test_a_drafts_names_tell_pressures_from_heights(tmp_path):

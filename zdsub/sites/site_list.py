@@ -124,7 +124,9 @@ def list_keys(columns: Mapping[str, Any] | None, crs: str | int | None) -> ListK
         raise InputError(f"columns must be like {example}, and not {argument_text(columns)}.")
     for role in columns or ():
         if role not in _ROLES:
-            raise InputError(f"A list of sites has no role '{role}'. {suggest(role, _ROLES)}")
+            raise InputError(f"columns has no role '{role}'. {suggest(role, _ROLES)}")
+    if not isinstance(crs, str | int | None):
+        raise InputError(f'crs must be like "EPSG:2154", and not {argument_text(crs)}.')
     if crs:
         projection(str(crs))
     named = {role: str(name) for role, name in (columns or {}).items() if name is not None}

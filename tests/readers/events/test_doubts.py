@@ -253,6 +253,8 @@ ADVICE = [
      {"timezone": "UTC"}, 1),
     ("faulty_keys", dated(NOON), {"date_format": "%Q"},
      {"date_format": "%Y-%m-%d %H:%M"}, 1),
+    ("too_many_time_columns", row("time,lon,lat,a,b,c,d,e", "2,45,1,1,1,1,1"),
+     {"columns": {"time": ["time", *"abcde"]}}, {"columns": {"time": "time"}}, 1),
     ("duplicates_kept", dated(NOON, NOON), {}, {}, 1),
     ("assumed_degrees", row("time,x,y", "2,45"), {}, {}, 1),
     ("unusable_rows", dated("14.07.22 12:01"), {}, {}, 1),
@@ -300,6 +302,18 @@ def test_advice_works(tmp_path, code, content, keys, own, events):
         assert kept and notice not in notices, change
         found.append(kept)
     assert events in found
+
+
+def test_naming_the_positions_chooses_among_a_files_dimensions(tmp_path):
+    lists = {
+        f"{name}_{role}": (name, [value] * length)
+        for name, length in (("a", 2), ("b", 3))
+        for role, value in (("lon", 2.5), ("lat", 45.5), ("time", pd.Timestamp(NOON)))
+    }
+    xr.Dataset(lists).to_netcdf(path := tmp_path / "a.nc")
+    (refusal,), _ = said(path, {})
+    assert "`columns" in refusal
+    assert said(path, {"columns": {"lon": "b_lon", "lat": "b_lat"}})[1] == 3
 
 
 def test_a_key_that_is_set_is_not_asked_for(read):
