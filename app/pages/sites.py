@@ -92,7 +92,7 @@ class SitesPage(Page):
         )
         self.uploads = UploadPanel("sites", {SITES: ("A list of sites", hint)}, self._received)
         self.list_fields = {
-            key: text_field(label, "if not degrees" if key == "crs" else "automatic", width=150)
+            key: text_field(label, "if not degrees" if key == "crs" else "automatic", width=165)
             for key, label in _LIST_FIELDS.items()
         }
         for field in self.list_fields.values():
