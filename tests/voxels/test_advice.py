@@ -279,6 +279,7 @@ def test_a_draft_takes_the_zone_that_it_asks_about(june, zdsub_command):
     assert "no offset" not in zdsub_command(*init, "--name", "b", "--timezone", "-06:00").stderr
 
 
+@pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
 def test_days_that_a_draft_leaves_out_can_be_observed_after_all(june):
     outage(june)
     made = {"events": june.events, "weather": june.weather}

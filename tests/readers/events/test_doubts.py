@@ -147,7 +147,8 @@ XML = '<?xml version="1.0"?><product/>'
 
 def test_metadata_is_passed_over_but_lost_data_is_not(read, tmp_path):
     def netcdf(*names):
-        xr.Dataset({name: ("chunks", [2]) for name in names}).to_netcdf(tmp_path / "x.nc")
+        data = xr.Dataset({name: ("chunks", [2]) for name in names})
+        data.to_netcdf(tmp_path / "x.nc", engine="scipy")  # a classic file of a hundred bytes
         return (tmp_path / "x.nc").read_bytes()
 
     extras = {

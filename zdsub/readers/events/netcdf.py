@@ -47,8 +47,11 @@ _Variables = dict[str, netCDF4.Variable]
 @contextmanager
 def _tables(content: bytes) -> Iterator[dict[str, _Variables]]:
     """The file's columns by their dimension. Its other variables come under the empty name."""
-    with NETCDF_LOCK, netCDF4.Dataset("events", memory=content) as root:
-        if content.startswith(b"CDF"):
+    is_classic = content.startswith(b"CDF")
+    # The library reads a classic header in blocks, and fails if one passes a small file's end.
+    padded = content + bytes(8192) if is_classic else content
+    with NETCDF_LOCK, netCDF4.Dataset("events", memory=padded) as root:
+        if is_classic:
             refuse_cut_short(len(content), root)
         tables: dict[str, _Variables] = defaultdict(dict)
         for group in all_groups(root):
