@@ -15,7 +15,7 @@ from tests.toy import BOUNDS, LAT, LON, Toy
 from zdsub.catalog.loader import load_catalog
 from zdsub.errors import InputError
 from zdsub.grid import Grid
-from zdsub.readers.gridded_lightning import Density
+from zdsub.readers.density_units import Density
 from zdsub.voxels.dataset import Dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::zdsub.errors.ZdsubWarning")
