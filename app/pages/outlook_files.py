@@ -15,7 +15,7 @@ import param
 
 from zdsub.analysis.fit_or_load import load_model
 from zdsub.analysis.model import Model, fit_model
-from zdsub.analysis.origin import ModelOrigin, with_inputs
+from zdsub.analysis.origin import ModelOrigin
 from zdsub.analysis.prediction import Prediction
 from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import InputError
@@ -33,6 +33,7 @@ from zdsub.uploads.receiving import (
     Upload,
 )
 from zdsub.voxels.dataset import Dataset
+from zdsub.voxels.manifest import with_inputs
 from zdsub.workspace.workspace import Workspace, cached
 
 from ..components.cards import Card

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from zdsub.analysis.origin import ModelOrigin, with_inputs
+from zdsub.analysis.origin import ModelOrigin
 from zdsub.analysis.weather_matching import match_covariates, variable_setting
 from zdsub.analysis.weather_warnings import weather_warnings
 from zdsub.catalog.dataset import DatasetSpec
@@ -28,6 +28,7 @@ from zdsub.voxels.derived import BuiltinSource, Source
 from zdsub.voxels.event_placement import PlacedEvents
 from zdsub.voxels.event_reading import ReadEvents
 from zdsub.voxels.home import temporary_write_errors
+from zdsub.voxels.manifest import with_inputs
 
 NAME = "new weather"
 

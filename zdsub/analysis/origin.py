@@ -1,7 +1,7 @@
 """What a model says of the data that it came from, and whether another dataset agrees with that."""
 
 import base64
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -22,7 +22,7 @@ from zdsub.notices import Notice, Remedy, Setting, quoted_key
 from zdsub.periods import Calendar, Stratum, days_text
 from zdsub.shapes import Shape, digest_of
 from zdsub.voxels.dataset import Dataset, grid_text
-from zdsub.voxels.manifest import Covariate
+from zdsub.voxels.manifest import Covariate, with_inputs
 
 
 class ModelOrigin(BaseModel):
@@ -149,13 +149,6 @@ class ModelOrigin(BaseModel):
             for name in self.static_fields:
                 self.static_field(name)
         return self
-
-
-def with_inputs(covariates: Mapping[str, Covariate]) -> Iterator[tuple[str, Covariate]]:
-    """The covariates, each after all that it is derived from. Names may repeat."""
-    for name, covariate in covariates.items():
-        yield from with_inputs(covariate.inputs)
-        yield name, covariate
 
 
 def _findable(name: str, covariate: Covariate, entries: Mapping[str, CovariateSpec]) -> Covariate:

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from zdsub.analysis.origin import ModelOrigin, with_inputs
+from zdsub.analysis.origin import ModelOrigin
 from zdsub.analysis.weather_matching import Match
 from zdsub.epochs import SECONDS_PER_HOUR
 from zdsub.notices import Notice, as_notice
@@ -14,7 +14,7 @@ from zdsub.readers.weather.interpolation import LONGEST_STEP, Stretch
 from zdsub.readers.weather.markers import Floor, listed
 from zdsub.readers.weather.source import CovariateSource
 from zdsub.text import counted, short_list
-from zdsub.voxels.manifest import Covariate
+from zdsub.voxels.manifest import Covariate, with_inputs
 
 _OTHER_RESOLUTION = 1.4  # a ratio of cell sizes or time steps
 _MOST_STRETCHES = 4

@@ -99,7 +99,6 @@ def init(
     from zdsub.ingest.catalog_file import add_entry, catalog_to_extend, datasets_in
     from zdsub.ingest.entry_yaml import entry_lines, patterns_for, years_advice
     from zdsub.ingest.found_files import discover_files, find_events, gridded_variables
-    from zdsub.voxels.event_reading import settle_daily
     from zdsub.voxels.regions import polygons_on
 
     options["missing"] = list(options.get("missing") or ()) or None
@@ -133,7 +132,6 @@ def init(
         draft.local_time = local_time
 
     keys, read_report = dict(found.keys), found.read_report
-    settle_daily(read_report, draft.period_hours)
     path = patterns_for(event_files, event_files, target.parent)
     columns = _found_columns(read_report) | keys.pop("columns", {})
     section = {"path": path} | ({"columns": columns} if columns else {}) | keys

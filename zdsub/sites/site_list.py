@@ -28,7 +28,7 @@ from zdsub.readers.events.column_names import words
 from zdsub.readers.events.columns import Sample, find_position, resolve
 from zdsub.readers.events.coordinates import parse_numbers, parse_points, projection, within_degrees
 from zdsub.readers.events.formats import FileError, naming_file, tables_in
-from zdsub.readers.events.rows import PROJECTED, SWAPPED
+from zdsub.readers.events.rows import PROJECTED, SWAPPED, WRONG_CRS
 from zdsub.readers.events.sources import ByteSource, Subject, file_source, unpack_source
 from zdsub.readers.events.table import (
     SAMPLE_ROWS,
@@ -256,7 +256,7 @@ def _in_crs(read: Callable[[ListKeys], pd.DataFrame], keys: ListKeys) -> pd.Data
 
 
 def _crs_remedy(keys: ListKeys) -> Remedy:
-    return Remedy("Check that ", _CRS, " is theirs.") if keys.crs else PROJECTED
+    return WRONG_CRS if keys.crs else PROJECTED
 
 
 def _given_columns(sample: Sample, keys: ListKeys) -> tuple[dict[str, str], list[str]]:

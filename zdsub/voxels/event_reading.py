@@ -12,7 +12,7 @@ from zdsub.catalog.events import GRID_KEYS, NO_COUNT, EventsSpec
 from zdsub.epochs import HOUR
 from zdsub.errors import InputError
 from zdsub.grid import Grid
-from zdsub.notices import Notice, Remedy, Setting, as_notice
+from zdsub.notices import Notice, Remedy, Setting
 from zdsub.periods import PERIOD_HOURS, Calendar
 from zdsub.progress import report_progress
 from zdsub.readers.events import FileReport, ReadReport, load_events
@@ -53,12 +53,6 @@ class ReadEvents:
 def open_gridded(events: EventsSpec, scratch: Path) -> GriddedLightning:
     keys = events.model_dump(include={*GRID_KEYS})
     return GriddedLightning(find_files(events.path), str(events.variable), scratch, **keys)
-
-
-def settle_daily(report: ReadReport, period_hours: int) -> None:
-    """Whole days need no time of day."""
-    if period_hours == 24:
-        report.warnings[:] = [w for w in report.warnings if as_notice(w).code != "no_time_of_day"]
 
 
 def gridded_report(lightning: GriddedLightning) -> ReadReport:
@@ -111,7 +105,6 @@ def _read_rows(
     counter, report = gather_events(events, lambda: VoxelCounter(grid, calendar))
     names, day_start = [file.name for file in report.files], calendar.day_start
     refuse_cut_dates(report, day_start)
-    settle_daily(report, calendar.period_hours)
     if counter.has_counts and events.flashes:
         raise InputError(
             Notice(

@@ -102,6 +102,13 @@ def _wrap(text: str, transform: Transform | None) -> str:
     return {None: text, "sqrt": f"√({text})", "log1p": f"log(1 + {text})"}[transform]
 
 
+def with_inputs(covariates: Mapping[str, Covariate]) -> Iterator[tuple[str, Covariate]]:
+    """The covariates, each after all that it is derived from. Names may repeat."""
+    for name, covariate in covariates.items():
+        yield from with_inputs(covariate.inputs)
+        yield name, covariate
+
+
 class BuildReport(ManifestSection):
     """What the build read, kept and left out. Events read = in voxels + left out."""
 
@@ -236,14 +243,8 @@ def _with_advice_apart(warning: str) -> Notice:
 
 def _notes_of_older_store(manifest: Manifest) -> Iterator[Notice]:
     """A store without notices keeps a note's covariates only as "NAME, NAME: " before it."""
-    known = set(_names_with_inputs(manifest.covariates))
+    known = {name for name, _ in with_inputs(manifest.covariates)}
     for note in manifest.build_report.notes:
         subjects, _, remark = note.partition(": ")
         if known.issuperset(names := subjects.split(", ")):
             yield covariate_note(names, remark)
-
-
-def _names_with_inputs(covariates: Mapping[str, Covariate]) -> Iterator[str]:
-    for name, covariate in covariates.items():
-        yield name
-        yield from _names_with_inputs(covariate.inputs)

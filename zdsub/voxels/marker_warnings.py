@@ -1,6 +1,6 @@
 """Looking for undeclared markers of missing values, in the periods whose result is most extreme."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from zdsub.notices import Notice, Remedy, Setting
 from zdsub.readers.weather import CovariateSource
 from zdsub.readers.weather.markers import listed, missing_setting
 from zdsub.voxels.derived import Source
-from zdsub.voxels.manifest import Covariate
+from zdsub.voxels.manifest import Covariate, with_inputs
 
 Extremes = list[tuple[float, np.datetime64]]
 """Values, each with the start in UTC of its period."""
@@ -37,7 +37,7 @@ def marker_warnings(
     periods: dict[str, set[np.datetime64]] = {}
     for name, covariate in covariates.items():
         ends = sorted(extremes.get(name, ()))
-        for each in _with_inputs(name, covariate):
+        for each, _ in with_inputs({name: covariate}):
             periods.setdefault(each, set()).update(start for _, start in ends[:1] + ends[-1:])
     found = []
     for name, starts in periods.items():
@@ -52,12 +52,6 @@ def marker_warnings(
                 advice = marker_advice(source, markers)
                 found.append(Notice("possible_marker", cause, *advice, covariate=name))
     return found
-
-
-def _with_inputs(name: str, covariate: Covariate) -> Iterator[str]:
-    yield name
-    for each in covariate.inputs.items():
-        yield from _with_inputs(*each)
 
 
 def marker_advice(source: CovariateSource, markers: Sequence[float]) -> list[Remedy]:

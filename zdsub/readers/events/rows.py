@@ -52,6 +52,7 @@ _EACH_ROW_IS_ONE = columns_setting(count=NO_COUNT)
 PROJECTED = Remedy(
     "If these are projected coordinates, such as metres, give their ", _CRS, " (such as EPSG:2154)."
 )
+WRONG_CRS = Remedy("Check that ", _CRS, " is theirs.")
 SWAPPED = Remedy("If latitude and longitude are swapped, set them with ", _COLUMNS, ".")
 _REMEDIES: dict[str, list[Part]] = {
     _BROKEN: [
@@ -268,7 +269,7 @@ class TableReader:
     def _remedies(self, reason: str) -> list[Part]:
         """A key that is set may be wrong, but is not missing."""
         if reason == _RANGE and self.spec.crs:
-            return [Remedy("Check that ", _CRS, " is theirs."), SWAPPED]
+            return [WRONG_CRS, SWAPPED]
         if reason == _TIME and self.spec.date_format:
             return [Remedy("Check that ", Setting("date_format"), " fits them, or remove it.")]
         return _REMEDIES[reason]
