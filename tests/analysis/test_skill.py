@@ -65,3 +65,4 @@ def test_a_server_refuses_a_bootstrap_beyond_its_budget(dataset):
     prediction = predict(Workspace(budget_bytes=50_000, revisits=True), dataset, SUMMER)
     with pytest.raises(InputError, match="zdsub fit --intervals"):
         intervals(prediction)
+    assert intervals(predict(Workspace(budget_bytes=50_000), dataset, SUMMER)).auc

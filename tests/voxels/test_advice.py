@@ -12,8 +12,9 @@ import pytest
 
 import zdsub
 from tests.toy import BOUNDS
+from zdsub.analysis.model import fit_model
 from zdsub.analysis.origin import ModelOrigin, as_seen_by
-from zdsub.analysis.spec import training_steps
+from zdsub.analysis.spec import ModelSpec, training_steps
 from zdsub.errors import InputError, StoreError, ZdsubError
 from zdsub.explore.event_filter import EventFilter
 from zdsub.figures.strikes import _silent_notes
@@ -263,6 +264,25 @@ def test_a_dataset_can_be_made_to_match_a_model(june, key, wrong, right):
     assert key.rpartition(".")[2] in settings_in(refusal)
     set_keys(june, {key: right})
     assert notices(june, lambda dataset: as_seen_by(origin, dataset))[1]
+
+
+@pytest.mark.parametrize("advice", [{"pi0": 0.01}, {"engine": "native"}])
+def test_a_fit_beyond_the_servers_budget_can_be_made_smaller(june, advice):
+    june.events = june.events[:40]
+    dataset, workspace = june.write().open(), Workspace(budget_bytes=15_000, revisits=True)
+    keys = {"season": "summer", "period": 12, "engine": "statsmodels"}
+    with pytest.raises(ZdsubError, match="Lower π₀, or use the native engine"):
+        fit_model(workspace, dataset, ModelSpec(**keys))
+    assert fit_model(workspace, dataset, ModelSpec(**keys | advice)).fits
+
+
+@pytest.mark.filterwarnings("ignore::zdsub.ZdsubWarning")
+def test_a_prediction_without_voxels_works_in_another_year(toy, zdsub_command):
+    toy.weather["cape"] = toy.weather["cape"].where(toy.weather["time"].dt.year == 2013)
+    predict = ("predict", *toy.write().arguments, "--out", toy.folder / "out.nc")
+    assert "other years with --year" in zdsub_command(*predict, status=2).stderr
+    zdsub_command(*predict, "--year", 2013)
+    assert (toy.folder / "out.nc").exists()
 
 
 def test_a_draft_of_whole_days_does_not_advise_them(june, zdsub_command):

@@ -213,6 +213,15 @@ def test_advice_works_when_followed(tmp_path, code, data, keys, change):
     assert said(tmp_path, data, keys | change) == []
 
 
+def test_a_guessed_accumulation_can_be_overruled(tmp_path):
+    data = rain(range(1, 13), [1, 2, 3, 2, 1, 2] * 2)
+    guessed, told = (
+        build(tmp_path, data, **keys).manifest.build_report.notes for keys in ({}, STEP)
+    )
+    assert any("set 'accumulation'" in note for note in guessed)
+    assert not any("'accumulation'" in note for note in told)
+
+
 def curved(data):
     lon, lat = np.meshgrid(data["lon"], data["lat"])
     sides = ("y", "x_")
