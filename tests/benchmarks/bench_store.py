@@ -24,18 +24,25 @@ print(peak_megabytes(), file=sys.stderr)
 """
 
 
-def measure(*arguments, **environment):
-    """Seconds, peak megabytes and JSON output of a command in a process of its own."""
+def run_command(*arguments, cwd=None, **environment):
+    """Seconds, peak megabytes and output of a command in a process of its own."""
     start = time.perf_counter()
     result = subprocess.run(
-        [sys.executable, "-c", _MEASURED, *map(str, arguments), "--json"],
+        [sys.executable, "-c", _MEASURED, *map(str, arguments)],
+        cwd=cwd,
         env=os.environ | environment,
         capture_output=True,
         text=True,
-        check=True,
     )
     seconds = time.perf_counter() - start
-    return seconds, float(result.stderr.splitlines()[-1]), json.loads(result.stdout)
+    assert result.returncode == 0, result.stderr
+    return seconds, float(result.stderr.splitlines()[-1]), result.stdout
+
+
+def measure(*arguments, **environment):
+    """The same, with its output as JSON."""
+    seconds, peak, output = run_command(*arguments, "--json", **environment)
+    return seconds, peak, json.loads(output)
 
 
 def catalog_with_tenfold_demo(folder):
