@@ -51,3 +51,10 @@ def years_text(years: tuple[int, ...]) -> str:
 
 def format_share(share: float) -> str:
     return f"{share * 100:.6g}%"
+
+
+def format_degrees(number: float, axis: str) -> str:
+    """Such as "2.5°E"; `axis` is "lon" or "lat"."""
+    degrees = (number + 180) % 360 - 180 if axis == "lon" else number
+    sides = "WE" if axis == "lon" else "SN"
+    return f"{round(abs(degrees), 3):g}°{sides[int(degrees > 0)] if degrees else ''}"

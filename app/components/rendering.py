@@ -21,7 +21,8 @@ from bokeh.model import Model
 from bokeh.models import CustomJS
 from holoviews.core import Dimensioned
 
-from zdsub.figures.base import HOLOVIEWS_LOCK, Figure, layer_named, name_of, options_of
+from zdsub.figures.base import Figure, layer_named, name_of, options_of
+from zdsub.figures.bokeh_options import HOLOVIEWS_LOCK, for_bokeh
 from zdsub.figures.maps import shape_of
 
 from ..runtime.compat import DrawnLayer
@@ -87,7 +88,9 @@ def _figures(result: object) -> Iterator[Figure]:
 def _draw(plot: Dimensioned) -> Any:
     with HOLOVIEWS_LOCK:
         # In its default mode it would tie the plot to the current document, for ever.
-        drawn = hv.renderer("bokeh").instance(mode="server").get_plot(plot, doc=Document())
+        drawn = (
+            hv.renderer("bokeh").instance(mode="server").get_plot(for_bokeh(plot), doc=Document())
+        )
     tell_card = CustomJS(code=_TELL_CARD)
     for event in (Tap, RangesUpdate, SelectionGeometry):
         drawn.state.js_on_event(event, tell_card)

@@ -32,6 +32,7 @@ from app.runtime import compat
 from app.runtime.compat import deliver_every_update
 from tests.support import ROOT
 from zdsub.figures.base import chart, styled
+from zdsub.figures.bokeh_options import for_bokeh
 
 HOOKS = (
     "_esm",
@@ -110,8 +111,8 @@ def test_no_other_module_uses_a_private_name():
 def test_holoviews_still_keeps_a_layers_models_where_we_look():
     image = styled(hv.Image(np.eye(2)), clim=(0, 3), colorbar=True)
     marks = styled(hv.Points([(0, 0, 5.0)], vdims="shade"), color="shade", clim=(0, 9))
-    drawn = hv.renderer("bokeh").get_plot(chart(image, marks), doc=Document())
-    found = [compat.DrawnLayer.find(drawn, partial(operator.is_, each)) for each in (image, marks)]
+    drawn = hv.renderer("bokeh").get_plot(shown := for_bokeh(chart(image, marks)), doc=Document())
+    found = [compat.DrawnLayer.find(drawn, partial(operator.is_, each)) for each in shown]
 
     assert [each.renderer for each in found] == drawn.state.renderers
     assert [each.source for each in found] == [each.data_source for each in drawn.state.renderers]

@@ -31,7 +31,9 @@ class Checkouts:
     def __init__(self, folder):
         self.folder = Path(folder)
         sources = filter(None, [ROOT, os.environ.get("ZDSUB_BENCH_BASELINE")])
-        self.places = {Path(each).absolute(): self.folder / str(n) for n, each in enumerate(sources)}
+        self.places = {
+            Path(each).absolute(): self.folder / str(n) for n, each in enumerate(sources)
+        }
         for place in self.places.values():
             place.mkdir(exist_ok=True)
 

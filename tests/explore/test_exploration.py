@@ -91,6 +91,15 @@ def test_pixels_agree_with_numpy():
     assert (strikes.count_pixels(x, y, (0.2, 0.1, 0.9, 0.7), (3, 5)) == expected).all()
 
 
+@pytest.mark.parametrize("kind", ["f4", "f8"])
+def test_few_points_are_counted_as_datashader_counts_many_even_on_the_edges(kind):
+    x, y = np.random.default_rng(0).uniform(-1, 1, (2, 5000)).round(1).astype(kind)
+    x[0], arguments = np.nan, ((-0.7, 0.1, 0.7, 0.7), (6, 14))
+    np.testing.assert_array_equal(
+        strikes.count_pixels(x, y, *arguments), strikes.datashade(x, y, *arguments), strict=True
+    )
+
+
 def test_k_and_j_are_the_librarys_for_each_month_and_year(event_filter, pacific):
     result = clustering.clustering(event_filter, clustering.ClusteringSettings((7,), 10, 5, 2))
     assert [s.pattern.label for s in result.summaries] == ["July 2012", "July 2013", "July 2014"]

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from zdsub.explore.event_filter import EventFilter
+from zdsub.figures.bokeh_options import for_bokeh
 from zdsub.figures.strikes_map import MOST_DOTS, event_dots, strike_map
 
 ALPS = (5.7, 45.0, 7.3, 46.0)
@@ -39,7 +40,7 @@ def test_any_view_can_be_drawn(summer, view):
 
 def test_a_dot_gives_its_place_with_hemispheres(summer):
     (hover,) = hv.render(
-        event_dots(summer.events()[:2], summer.dataset.calendar), backend="bokeh"
+        for_bokeh(event_dots(summer.events()[:2], summer.dataset.calendar)), backend="bokeh"
     ).hover
     fields = dict(hover.tooltips)["Place"].replace("{custom}", "").split(", ")
     assert [hover.formatters[field].args["axis"] for field in fields] == ["lon", "lat"]

@@ -9,7 +9,7 @@ from zdsub.errors import InputError
 from zdsub.geography.basemap import outlines
 from zdsub.geography.projection import EqualAreaProjection
 from zdsub.geography.relief import relief_window
-from zdsub.grid import Grid
+from zdsub.grid import EARTH_RADIUS_KM, Grid
 
 FRANCE = (-5.5, 41, 10, 51.5)
 FIJI = (176, -20, -178, -15)
@@ -47,14 +47,16 @@ def test_an_inland_region_has_its_state_borders():
 
 
 @pytest.mark.parametrize("bounds", [FRANCE, FIJI])
-def test_the_projection_keeps_areas_inverts_and_matches_its_crs(bounds):
+def test_the_projection_keeps_areas_inverts_and_matches_cartopy(bounds):
     projection = EqualAreaProjection(bounds)
     lon, lat = rim(*projection.bounds)
     x, y = projection.forward(lon, lat)
     area = shapely.Polygon(np.column_stack([x, y])).area
     assert area == pytest.approx(Grid.from_bounds(bounds, 0.5).areas().sum(), rel=1e-6)
     np.testing.assert_allclose(projection.inverse(x, y), [lon, lat], atol=1e-8)
-    metres = projection.crs.transform_points(ccrs.PlateCarree(), lon, lat)
+    sphere = ccrs.Globe(ellipse=None, semimajor_axis=1000 * EARTH_RADIUS_KM, flattening=0)
+    theirs = ccrs.LambertAzimuthalEqualArea(*projection.centre, globe=sphere)
+    metres = theirs.transform_points(ccrs.PlateCarree(), lon, lat)
     np.testing.assert_allclose(metres[:, :2].T / 1000, [x, y], atol=1e-6)
 
 

@@ -14,6 +14,7 @@ import click
 from zdsub.cli.output import in_flags, print_warnings
 from zdsub.errors import ZdsubError
 from zdsub.files import is_disk_full
+from zdsub.memory import reuse_free_memory
 
 USER_MISTAKE = 2
 _UNWINDING_SECONDS = 5  # Docker waits for ten
@@ -98,6 +99,7 @@ def main() -> None:
     # Walking the libraries' objects, on import and at exit, would cost a command two seconds.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
+    reuse_free_memory()
     if threading.current_thread() is threading.main_thread():
         before = signal.signal(signal.SIGTERM, _terminate)
         click.get_current_context().call_on_close(partial(signal.signal, signal.SIGTERM, before))

@@ -15,6 +15,7 @@ from zdsub.model.options import MODEL_OPTIONS, CovariateNames, ModelOptions, One
 
 if TYPE_CHECKING:
     from zdsub.analysis.spec import ModelSpec
+    from zdsub.report.workers import Workers
     from zdsub.voxels.dataset import Dataset
     from zdsub.workspace.workspace import Workspace
 
@@ -151,6 +152,13 @@ def working_on(
         workspace = Workspace(cluster=cluster, revisits=revisits)
         dataset = open_entry(name, spec, catalog.path, cluster=cluster, rebuild=rebuild)
         yield workspace, dataset.split(options.get("train"), options.get("test"))
+
+
+def figure_workers() -> "Workers":
+    """Processes that draw figures, until the present command ends."""
+    from zdsub.report.workers import open_workers
+
+    return click.get_current_context().with_resource(open_workers())
 
 
 def region_file_options(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -10,6 +10,7 @@ import click
 
 from zdsub.cli.options import (
     catalog_option,
+    figure_workers,
     json_option,
     make_model_spec,
     model_options,
@@ -89,6 +90,9 @@ def predict(
     **options: Any,
 ) -> None:
     """Write expected counts and probabilities, for a dataset or for new weather."""
+    target = Path(out)
+    is_folder = target.is_dir() or out.endswith(("/", "\\")) or not target.suffix
+    workers = figure_workers() if is_folder else None
     model_spec = make_model_spec(options)
     _check_sources(names, model, weather, forecast)
     from zdsub.analysis.caveats import model_caveats
@@ -96,8 +100,6 @@ def predict(
     from zdsub.date_ranges import DateRanges
     from zdsub.report.prediction_files import check_format, write_prediction
 
-    target = Path(out)
-    is_folder = target.is_dir() or out.endswith(("/", "\\")) or not target.suffix
     if not is_folder:
         check_format(target)  # before any work
     if options["within"] and target.suffix.lower() in (".csv", ".geojson") and not is_folder:
@@ -118,10 +120,10 @@ def predict(
     with source as prediction:
         dataset = prediction.dataset
         prediction = replace(prediction, dates=DateRanges.parse(years) or prediction.dates)
-        if is_folder:
+        if workers:
             from zdsub.report.bulletin import write_bulletin
 
-            written = write_bulletin(prediction, target)
+            written = write_bulletin(prediction, target, workers)
         else:
             written = write_prediction(prediction, target)
         warnings = [*dataset.warnings, *model_caveats(prediction), *written.warnings]

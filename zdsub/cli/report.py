@@ -7,6 +7,7 @@ import click
 
 from zdsub.cli.options import (
     dataset_options,
+    figure_workers,
     json_option,
     make_model_spec,
     model_options,
@@ -63,10 +64,11 @@ def report(
 
     The simulation study is not in it: see `zdsub study --out`.
     """
-    make_model_spec(options)
     only = options["only"]
     if only is not None and pages:
         raise click.UsageError("Give --only or --page, not both.")
+    workers = figure_workers() if only is None else None
+    make_model_spec(options)
     from zdsub.analysis.spec import complete_selection, covariate_names
     from zdsub.explore.clustering import parse_bandwidth
     from zdsub.figures.view import View
@@ -85,9 +87,9 @@ def report(
             covariate_names(dataset, model_spec)
         view = View(workspace, dataset, model_spec, region, start, end, bandwidth=bandwidth)
         view = view.but(within=options["within"] or view.within)
-        if only is None:
+        if workers:
             sections = report_sections(view, [page.lower() for page in pages])
-            files = report_files(view, sections, formats)
+            files = report_files(view, sections, formats, workers=workers)
         else:
             files = exhibit_files(named_exhibit(view, only), formats)
         names = write_together(out, files)

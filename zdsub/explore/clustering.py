@@ -18,7 +18,7 @@ import numpy as np
 
 from zdsub.errors import InputError
 from zdsub.explore.event_filter import EventFilter, first_day
-from zdsub.explore.strikes import count_pixels
+from zdsub.explore.strikes import datashade
 from zdsub.geography.projection import EqualAreaProjection, largest_box
 from zdsub.grid import Bounds
 from zdsub.parallel import thread_map
@@ -275,7 +275,7 @@ def centred_l(k: np.ndarray, r: np.ndarray) -> np.ndarray:
 def load_exploration_kernels() -> None:
     """Compile or load Datashader's kernel and those of K and J, ahead of the first visit."""
     points, window = np.random.default_rng(0).random((50, 2)), (0.0, 0.0, 1.0, 1.0)
-    count_pixels(points[:, 0].copy(), points[:, 1].copy(), window, (4, 4))
+    datashade(points[:, 0].copy(), points[:, 1].copy(), window, (4, 4))
     rates = kernel_intensity(points, window, 0.2)
     k_inhom(points, rates, window, [0.1])
     j_inhom(points, rates, window, [0.1])

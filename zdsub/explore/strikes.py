@@ -23,6 +23,7 @@ from zdsub.workspace.workspace import cached
 
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
+_MANY_POINTS = 1_000_000  # fewer take NumPy a hundredth of a second
 _MOST_REGIONS = 8
 _INTENSITY_PIXELS = 90  # along the longer side
 _MONTH_DAYS = 30  # so that months of any length compare
@@ -32,7 +33,21 @@ _LEAST_AREA = 1e-12  # km², of a pixel beyond a pole
 
 def count_pixels(x: np.ndarray, y: np.ndarray, box: Bounds, shape: tuple[int, int]) -> np.ndarray:
     """Points in each of the (rows, columns) pixels that fill `box`, the lowest row first."""
-    import datashader  # slow to import; its kernel for points is serial, so safe on any thread
+    if x.size >= _MANY_POINTS:
+        return datashade(x, y, box, shape)
+    left, bottom, right, top = map(np.float64, box)
+    inside = (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
+    pixels = np.zeros(inside.sum(), np.int64)
+    for values, low, high, size in ((y, bottom, top, shape[0]), (x, left, right, shape[1])):
+        scale = size / (high - low)
+        places = (values[inside].astype(float) * scale - low * scale).astype(np.int64)
+        pixels = pixels * size + np.minimum(places, size - 1)
+    return np.bincount(pixels, minlength=shape[0] * shape[1]).astype(np.uint32).reshape(shape)
+
+
+def datashade(x: np.ndarray, y: np.ndarray, box: Bounds, shape: tuple[int, int]) -> np.ndarray:
+    """The same counts, sooner, but only once Datashader has been imported and compiled."""
+    import datashader  # its kernel for points is serial, so safe on any thread
 
     left, bottom, right, top = map(float, box)
     canvas = datashader.Canvas(shape[1], shape[0], x_range=(left, right), y_range=(bottom, top))

@@ -1,25 +1,18 @@
 """Figures and tables with the words that go with them, and the look that they share."""
 
-import threading
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Final, Self, TypeAlias, TypeVar
 
 import holoviews as hv
-import holoviews.plotting.bokeh  # registers the options that `styled` sets
 import pandas as pd
 import xarray as xr
-from bokeh.models import CustomJS, HoverTool, Image, SaveTool
-from bokeh.models.annotations.legends import ColorBar
 from holoviews.core import Dimensioned
 
 from zdsub.figures.wording import SIMULATED, SIMULATED_TRAINING, Footer
 
 Plot = TypeVar("Plot", bound=Dimensioned)
 Numbers: TypeAlias = pd.DataFrame | xr.Dataset
-
-# HoloViews numbers its option sets without a lock, so two threads could swap their options.
-HOLOVIEWS_LOCK: Final = threading.RLock()
 
 # From Okabe and Ito's palette: apart for colour-blind readers, on light and dark backgrounds.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = PALETTE = (
@@ -35,7 +28,7 @@ OBSERVED_COLOUR, PREDICTED_COLOUR = BLUE, ORANGE
 
 TITLE_BREAK: Final = " · "  # where a file starts a new line of the title
 
-_NAME_ATTRIBUTE = "zdsub_layer_name"
+_NAME_ATTRIBUTE, _OPTIONS_ATTRIBUTE = "zdsub_layer_name", "zdsub_options"
 _RULE = "#9aa0a8"
 _LEGEND_CSS = """
 :host { background: color-mix(in srgb, var(--paper, #fff) 80%, transparent) !important; }
@@ -138,29 +131,42 @@ def plain(text: str) -> str:
     return text
 
 
+@dataclass(frozen=True)
+class BokehModel:
+    """Stands for one of `bokeh.models` among a plot's options, until `for_bokeh` makes it."""
+
+    kind: str
+    properties: dict[str, Any]
+
+
 def styled(plot: Plot, **options: Any) -> Plot:
-    """`plot` with Bokeh options. Use it in place of `.opts`, which is not safe among threads."""
+    """`plot` with Bokeh options, in place of `.opts`, which would import Bokeh and Panel.
+
+    Files read the options as they are, and `for_bokeh` hands them to HoloViews. A hook imports
+    what it needs of Bokeh when it runs.
+    """
     for key in options.keys() & {"title", "xlabel", "ylabel", "clabel"}:
         options[key] = plain(options[key])
     if "title" in options:  # HoloViews formats titles as templates
         options["title"] = options["title"].replace("{", "{{").replace("}", "}}")
-    with HOLOVIEWS_LOCK:
-        return plot.opts(backend="bokeh", **options)
+    setattr(plot, _OPTIONS_ATTRIBUTE, options_of(plot) | options)
+    return plot
 
 
 def options_of(plot: Dimensioned) -> dict[str, Any]:
-    """The options that `styled` set."""
-    groups = (
-        hv.Store.lookup_options("bokeh", plot, group, defaults=False) for group in ("plot", "style")
-    )
-    return {key: value for group in groups if group for key, value in group.kwargs.items()}
+    """The options that `styled` set. A `clone` has none."""
+    return dict(getattr(plot, _OPTIONS_ATTRIBUTE, {}))
 
 
-def named(layer: Plot, name: str) -> Plot:
+def numeral_ticks(pattern: str) -> BokehModel:
+    return BokehModel("NumeralTickFormatter", {"format": pattern})
+
+
+def named(layer: Plot, name: str | None) -> Plot:
     """`layer`, with the name by which `Figure.moving` refers to it. The name is never shown.
 
-    It is an attribute, since a label would enter the legend, and a group or an option takes a
-    millisecond or more to set. So `styled` keeps it, but a copy of the layer has no name.
+    It is an attribute, since a label would enter the legend, and a group takes a millisecond to
+    set. So a `clone` of the layer has no name.
     """
     setattr(layer, _NAME_ATTRIBUTE, name)
     return layer
@@ -196,6 +202,8 @@ def chart(*layers: hv.Element, height: int = 260, **options: Any) -> hv.Overlay:
 
 def quiet_frame(plot: Any, _element: Dimensioned) -> None:
     """A light frame for either theme, with tools laid over the plot. Cards colour the text."""
+    from bokeh.models import ColorBar, CustomJS, HoverTool, Image, SaveTool
+
     figure = plot.state
     figure.toolbar.logo = None
     figure.toolbar.tools = [tool for tool in figure.tools if not isinstance(tool, SaveTool)]

@@ -1,13 +1,11 @@
 """K and J against their Poisson curves, the pattern behind them, and the envelope test."""
 
 import calendar
-from functools import lru_cache
 from typing import Any
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
-from bokeh.models import NumeralTickFormatter
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
@@ -32,6 +30,7 @@ from zdsub.figures.base import (
     Figure,
     Table,
     chart,
+    numeral_ticks,
     styled,
     tidy,
 )
@@ -41,8 +40,7 @@ from zdsub.figures.strikes_map import chosen_outline
 from zdsub.figures.towns import INK, leaning, town_layers
 from zdsub.figures.wording import events_word, footer
 from zdsub.geography.basemap import CREDIT, outlines, town_labels
-from zdsub.geography.projection import METRES_PER_KM, EqualAreaProjection
-from zdsub.grid import Bounds, wrap_longitude
+from zdsub.geography.projection import EqualAreaProjection
 from zdsub.patterns.envelopes import LEVEL
 from zdsub.patterns.pattern import thin
 from zdsub.patterns.summaries import BELOW_FLOOR
@@ -90,7 +88,7 @@ def _summary_chart(
         xlabel="Distance r, km",
         ylabel=ylabel,
         xlim=(0, float(r[-1])),
-        yformatter=NumeralTickFormatter(format="0,0.[000]"),
+        yformatter=numeral_ticks("0,0.[000]"),
         **options,
     )
 
@@ -223,25 +221,11 @@ def patterns_table(event_filter: EventFilter, settings: ClusteringSettings) -> T
     )
 
 
-@lru_cache(maxsize=16)
-def _projected_outlines(bounds: Bounds) -> np.ndarray:
+def _projected_outlines(projection: EqualAreaProjection) -> np.ndarray:
     """Coasts and borders in km, with a row of NaN between lines."""
-    import cartopy.crs as ccrs
-    import geoviews as gv  # slow to import
-
-    projection, gap = EqualAreaProjection(bounds), np.full((1, 2), np.nan)
-    parts = [gap]
-    degrees = ccrs.PlateCarree(globe=projection.crs.globe)
-    for lines in outlines(bounds):
-        if len(lines):
-            # As points, which keep their order and their gaps: outlines are already fine enough.
-            drawn = ~np.isnan(lines[:, 0])
-            points = gv.Points((wrap_longitude(lines[drawn, 0]), lines[drawn, 1]), crs=degrees)
-            metres = gv.operation.project_points(points, projection=projection.crs).array([0, 1])
-            kilometres = np.full((len(lines), 2), np.nan)
-            kilometres[drawn] = metres / METRES_PER_KM
-            parts += [kilometres, gap]
-    return np.concatenate(parts)
+    coasts, borders = outlines(projection.bounds)
+    degrees = np.concatenate([coasts, np.full((1, 2), np.nan), borders])
+    return np.column_stack(projection.forward(*degrees.T))
 
 
 def _town_layers(projection: EqualAreaProjection) -> list[hv.Element]:
@@ -277,9 +261,7 @@ def pattern_figure(
             line_alpha=0,
             fill_alpha=0.7,
         ),
-        styled(
-            hv.Path([_projected_outlines(result.projection.bounds)], _KM), color=GREY, line_width=1
-        ),
+        styled(hv.Path([_projected_outlines(result.projection)], _KM), color=GREY, line_width=1),
         styled(
             hv.Rectangles([window], [*_KM, "right", "top"]),
             fill_alpha=0,

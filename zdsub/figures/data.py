@@ -11,7 +11,6 @@ from zdsub.catalog.credits import credit_line
 from zdsub.explore import coverage
 from zdsub.figures import base
 from zdsub.figures.base import Figure, Table, chart
-from zdsub.figures.maps import format_degrees
 from zdsub.figures.wording import events_word, footer
 from zdsub.grid import Grid
 from zdsub.ingest.catalog_draft import Draft
@@ -21,7 +20,7 @@ from zdsub.notices import Notice, joined
 from zdsub.periods import days_text
 from zdsub.readers.events import Preview
 from zdsub.readers.regions import FoundRegions
-from zdsub.text import counted, sentence_case, short_list, shorten
+from zdsub.text import counted, format_degrees, sentence_case, short_list, shorten
 from zdsub.uploads.adding import GRID_LAYOUT, PREVIEW_ROWS
 from zdsub.uploads.receiving import hide_server_paths, uploaded_names
 from zdsub.uploads.storage import Storage

@@ -9,19 +9,20 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import xarray as xr
-from bokeh.models import (
-    BoxZoomTool,
-    CustomJSHover,
-    CustomJSTickFormatter,
-    HoverTool,
-    WheelZoomTool,
-)
-from bokeh.models.annotations.legends import ColorBar
 from holoviews.core import Dimensioned
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from zdsub.figures.base import GREY, chart, named, options_of, plain, quiet_frame, styled
+from zdsub.figures.base import (
+    GREY,
+    BokehModel,
+    chart,
+    named,
+    options_of,
+    plain,
+    quiet_frame,
+    styled,
+)
 from zdsub.figures.towns import INK, Towns
 from zdsub.geography.basemap import Places, outlines
 from zdsub.grid import CF_LAT, CF_LON, Bounds, Grid
@@ -64,6 +65,8 @@ class KeepShape:
     ratio: float
 
     def __call__(self, plot: Any, _element: Dimensioned) -> None:
+        from bokeh.models import BoxZoomTool, ColorBar, WheelZoomTool
+
         figure = plot.state
         # Room for the longest tick labels, so that new ones do not resize the frame.
         if figure.yaxis[0].visible:
@@ -94,28 +97,28 @@ def shape_ratio(bounds: Bounds) -> float:
     return (east - west) * float(np.cos(np.radians((south + north) / 2))) / (north - south)
 
 
-def format_degrees(number: float, axis: str) -> str:
-    """Such as "2.5°E"; `axis` is "lon" or "lat"."""
-    degrees = (number + 180) % 360 - 180 if axis == "lon" else number
-    sides = "WE" if axis == "lon" else "SN"
-    return f"{round(abs(degrees), 3):g}°{sides[int(degrees > 0)] if degrees else ''}"
+def _script(kind: str, script: str, **arguments: Any) -> BokehModel:
+    """A formatter of ticks or of a hover, whose script gets the `number`."""
+    number = "value" if kind == "Hover" else "tick"
+    code = f"const number = {number}; {script}"
+    return BokehModel(f"CustomJS{kind}", {"args": arguments, "code": code})
 
 
-def position_hover(*rows: tuple[str, str], **formatters: Any) -> HoverTool:
-    """A hover with the pointer's position in degrees, then `rows` of (label, Bokeh field)."""
-    degrees = {
-        field: CustomJSHover(args={"axis": axis}, code=f"const number = value; {_DEGREES_JS}")
-        for field, axis in (("$x", "lon"), ("$y", "lat"))
-    }
-    return HoverTool(
-        tooltips=[("Position", "$x{custom}, $y{custom}"), *rows],
-        formatters=degrees | {f"@{field}": kind for field, kind in formatters.items()},
-    )
+def hover_degrees(axis: str) -> BokehModel:
+    return _script("Hover", _DEGREES_JS, axis=axis)
 
 
-def number_ticks() -> CustomJSTickFormatter:
+def _position_hover(label: str, field: str, digits: int) -> BokehModel:
+    """A hover with the pointer's position in degrees, then the value of a Bokeh field."""
+    tooltips = [("Position", "$x{custom}, $y{custom}"), (label, f"{field}{{custom}}")]
+    formatters = {"$x": hover_degrees("lon"), "$y": hover_degrees("lat")}
+    formatters[field] = _script("Hover", _NUMBER_JS, digits=digits)
+    return BokehModel("HoverTool", {"tooltips": tooltips, "formatters": formatters})
+
+
+def number_ticks() -> BokehModel:
     """Ticks such as 0.01 and 1,000, where Bokeh would write powers."""
-    return CustomJSTickFormatter(args={"digits": 6}, code=f"const number = tick; {_NUMBER_JS}")
+    return _script("TickFormatter", _NUMBER_JS, digits=6)
 
 
 def raster(
@@ -143,7 +146,6 @@ def raster(
         vdims=[hv.Dimension("value", label=plain(label))],
         bounds=bounds,
     )
-    readable = CustomJSHover(args={"digits": 4}, code=f"const number = value; {_NUMBER_JS}")
     return styled(
         image,
         cmap=colours,
@@ -155,7 +157,7 @@ def raster(
         cformatter=number_ticks(),
         cticks=list(ticks) or (_log_ticks(*limits) if log else None),
         colorbar_opts={"width": 12, "padding": 8, "title_text_font_style": "normal"},
-        tools=[position_hover((label, "@image{custom}"), image=readable)] if hover else [],
+        tools=[_position_hover(label, "@image", 4)] if hover else [],
     )
 
 
@@ -198,8 +200,7 @@ def class_raster(
     image = hv.Image(
         np.dstack([classes, values]), kdims=[LON, LAT], vdims=["class", "value"], bounds=grid.bounds
     )
-    readable = CustomJSHover(args={"digits": 2}, code=f"const number = value; {_NUMBER_JS}")
-    hover = position_hover((f"{label}, {unit}".strip(", "), "@value{custom}"), value=readable)
+    hover = _position_hover(f"{label}, {unit}".strip(", "), "@value", 2)
     return styled(image, tools=[hover], **class_colours(label, edges, colours, unit))
 
 
@@ -262,10 +263,6 @@ def outline_layers(bounds: Bounds) -> list[hv.Curve]:
     ]
 
 
-def _degree_ticks(axis: str) -> CustomJSTickFormatter:
-    return CustomJSTickFormatter(args={"axis": axis}, code=f"const number = tick; {_DEGREES_JS}")
-
-
 def map_plot(
     bounds: Bounds,
     under: Sequence[hv.Element],
@@ -284,8 +281,8 @@ def map_plot(
         "ylim": (south, north),
         "xlabel": "",
         "ylabel": "",
-        "xformatter": _degree_ticks("lon"),
-        "yformatter": _degree_ticks("lat"),
+        "xformatter": _script("TickFormatter", _DEGREES_JS, axis="lon"),
+        "yformatter": _script("TickFormatter", _DEGREES_JS, axis="lat"),
         "responsive": True,
         "height": 300,
         "title": "",

@@ -3,7 +3,6 @@
 import holoviews as hv
 import numpy as np
 import pandas as pd
-from bokeh.models import NumeralTickFormatter
 
 from zdsub.analysis.outlook import (
     modelled_days,
@@ -20,6 +19,7 @@ from zdsub.figures.base import (
     Figure,
     chart,
     named,
+    numeral_ticks,
     styled,
 )
 from zdsub.figures.outlook_wording import (
@@ -130,7 +130,7 @@ def totals_figure(view: View, totals: pd.DataFrame, day: np.datetime64) -> Figur
                 xlim=(-0.7, len(table) - 0.3),
                 ylim=(-0.02 * top, top),
                 xticks=_ticks(days),
-                yformatter=NumeralTickFormatter(format="0,0.[0]"),
+                yformatter=numeral_ticks("0,0.[0]"),
                 legend_position="top",
                 legend_cols=3,
             ),

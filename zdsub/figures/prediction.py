@@ -8,12 +8,19 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import xarray as xr
-from bokeh.models import NumeralTickFormatter
 
 from zdsub.analysis.caveats import scoring_caveats
 from zdsub.analysis.days import PredictionTotals, by_season
 from zdsub.analysis.prediction import Prediction
-from zdsub.figures.base import OBSERVED_COLOUR, PREDICTED_COLOUR, Figure, chart, named, styled
+from zdsub.figures.base import (
+    OBSERVED_COLOUR,
+    PREDICTED_COLOUR,
+    Figure,
+    chart,
+    named,
+    numeral_ticks,
+    styled,
+)
 from zdsub.figures.maps import (
     RATIO_COLOURS,
     cell_numbers,
@@ -163,7 +170,7 @@ def cumulative_chart(daily: pd.DataFrame, word: str, title: str, **options: Any)
         xticks=[
             (int(first), months[first]) for first in firsts[:: 1 + len(firsts) // _CROWDED_TICKS]
         ],
-        yformatter=NumeralTickFormatter(format="0,0.[0]"),
+        yformatter=numeral_ticks("0,0.[0]"),
         **options,
     )
 

@@ -7,7 +7,6 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import xarray as xr
-from bokeh.models import NumeralTickFormatter
 
 from zdsub.date_ranges import ALL_DAYS
 from zdsub.explore.event_filter import EventFilter
@@ -29,6 +28,7 @@ from zdsub.figures.base import (
     VERMILION,
     Figure,
     chart,
+    numeral_ticks,
     plain,
     styled,
     tidy,
@@ -96,7 +96,7 @@ def counting_figure(event_filter: EventFilter) -> Figure:
             xlabel="",
             ylabel=ylabel,
             ylim=(0, 1.05 * float(daily_counts(everything)[column].max())),
-            yformatter=NumeralTickFormatter(format="0,0"),
+            yformatter=numeral_ticks("0,0"),
             show_legend=column == "cumulative",
             hooks=[BoxTool("Choose dates", "width")],
         )

@@ -8,7 +8,6 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import shapely
-from bokeh.models import BoxSelectTool
 from holoviews.core import Dimensioned
 
 from zdsub.explore.event_filter import EventFilter, Events
@@ -19,8 +18,8 @@ from zdsub.figures.maps import (
     LAT,
     LON,
     cell_numbers,
+    hover_degrees,
     map_plot,
-    position_hover,
     raster,
     shape_ratio,
 )
@@ -84,12 +83,12 @@ def event_dots(
         "time": calendar.utc(events.time),
         "shade": np.ones(len(events)) if shade is None else shade,
     }
-    degrees = position_hover().formatters
+    degrees = {f"@{axis}": hover_degrees(axis) for axis in ("lon", "lat")}
     return styled(
         named(hv.Points(pd.DataFrame(columns), [LON, LAT], ["time", "shade"]), "events"),
         hover_tooltips=[("Time", "@time{%F %T} UTC"), ("Place", "@lon{custom}, @lat{custom}")],
         # HoloViews puts braces round the field. It adds this key itself only if there are dots.
-        hover_formatters={"@{time}": "datetime", "@lon": degrees["$x"], "@lat": degrees["$y"]},
+        hover_formatters={"@{time}": "datetime", **degrees},
         apply_ranges=False,
         **options,
     )
@@ -125,6 +124,8 @@ class BoxTool:
     dimensions: Literal["both", "width"] = "both"
 
     def __call__(self, plot: Any, _element: Dimensioned) -> None:
+        from bokeh.models import BoxSelectTool
+
         figure = plot.state
         tool = BoxSelectTool(renderers=[], dimensions=self.dimensions, description=self.description)
         figure.add_tools(tool)

@@ -6,8 +6,6 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import pandas as pd
-from bokeh.core.properties import field
-from bokeh.models import CDSView, ColumnDataSource, IndexFilter
 from holoviews.core import Dimensioned
 
 from zdsub.figures.base import Exhibit, Figure, options_of, styled
@@ -37,6 +35,9 @@ class Towns:
     labelled: Places = ()
 
     def __call__(self, plot: Any, _element: Dimensioned) -> None:
+        from bokeh.core.properties import field
+        from bokeh.models import CDSView, ColumnDataSource, IndexFilter
+
         figure = plot.state
         if (towns := town_labels(self.bounds, self.labelled)).empty:
             return

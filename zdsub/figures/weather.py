@@ -29,13 +29,13 @@ from zdsub.explore.weather import (
     value_range,
 )
 from zdsub.figures.base import BLUE, GREY, ORANGE, Figure, chart, named, plain, styled
-from zdsub.figures.maps import cell_numbers, cell_raster, format_degrees, map_plot
+from zdsub.figures.maps import cell_numbers, cell_raster, map_plot
 from zdsub.figures.regions import border_layer
 from zdsub.figures.strikes_map import chosen_outline, dots_text, map_bounds, period_layers, stipple
 from zdsub.figures.towns import INK
 from zdsub.figures.view import View
 from zdsub.figures.wording import events_text, events_word, footer
-from zdsub.text import sentence_case
+from zdsub.text import format_degrees, sentence_case
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.manifest import Covariate
 

@@ -9,7 +9,6 @@ box inside it.
 
 from functools import cached_property
 
-import cartopy.crs as ccrs
 import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import Proj
@@ -18,17 +17,12 @@ from zdsub.errors import InputError
 from zdsub.grid import EARTH_RADIUS_KM, Bounds, Grid, normalise_bounds, wrap_longitude
 from zdsub.shapes import Shape
 
-METRES_PER_KM = 1000.0
-
 _SEARCH_POINTS = 401
 _SEARCH_PIXELS = 300  # along each side of a polygon
 
 
 class EqualAreaProjection:
-    """Lambert's azimuthal equal-area projection on our sphere, centred on a box.
-
-    `forward`, `inverse` and `window` are in km. `crs` is in metres, as Cartopy requires.
-    """
+    """Lambert's azimuthal equal-area projection on our sphere, centred on a box, in km."""
 
     def __init__(self, bounds: Bounds) -> None:
         self.bounds = normalise_bounds(bounds)
@@ -37,13 +31,6 @@ class EqualAreaProjection:
         self._project = Proj(
             proj="laea", lon_0=self.centre[0], lat_0=self.centre[1], R=EARTH_RADIUS_KM
         )
-
-    @cached_property
-    def crs(self) -> ccrs.LambertAzimuthalEqualArea:
-        radius = EARTH_RADIUS_KM * METRES_PER_KM
-        globe = ccrs.Globe(ellipse=None, semimajor_axis=radius, semiminor_axis=radius)
-        lon, lat = self.centre
-        return ccrs.LambertAzimuthalEqualArea(float(wrap_longitude(lon)), lat, globe=globe)
 
     def forward(self, lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Km east and north of the centre. NaN stays NaN, so outlines keep their breaks."""

@@ -12,6 +12,7 @@ from bokeh.models.annotations.labels import Title
 from holoviews.core import Dimensioned
 
 from zdsub.figures.base import Figure, options_of, plain, styled
+from zdsub.figures.bokeh_options import for_bokeh
 from zdsub.figures.maps import LAT, LON, shape_of
 from zdsub.figures.towns import credit_for, town_layers, towns_of, towns_with_room
 from zdsub.notebook.projection import projection_of
@@ -54,7 +55,7 @@ def interactive(figure: Figure) -> hv.Overlay | hv.Layout:
         return panels[0]
     are_maps = towns_of(figure.plots[0]) is not None
     layout = hv.Layout(panels).cols(columns)
-    return styled(layout, title=html.escape(figure.title), shared_axes=are_maps)
+    return for_bokeh(styled(layout, title=html.escape(figure.title), shared_axes=are_maps))
 
 
 def _panel(plot: Dimensioned, width: int, title: str, small_print: list[str]) -> hv.Overlay:
@@ -70,8 +71,7 @@ def _panel(plot: Dimensioned, width: int, title: str, small_print: list[str]) ->
     characters = int(width / _PIXELS_PER_CHARACTER)
     options["title"] = "\n".join(filter(None, [*wrap(title, characters * 2 // 3), own_title]))
     lines = tuple(line for text in small_print for line in wrap(text, characters))
-    # Copies, since figures share some layers, and `.opts` changes them in place.
-    first, *others = (layer.clone() for layer in plot)
+    first, *others = for_bokeh(plot)
     first = styled(first, hooks=[_SmallPrint(lines)])
     if hook := towns_of(plot):
         import geoviews as gv  # slow to import
@@ -85,4 +85,4 @@ def _panel(plot: Dimensioned, width: int, title: str, small_print: list[str]) ->
         # An empty layer, which tells GeoViews what to project a user's layers to.
         projection = projection_of(plot)
         others.append(styled(gv.Points([], [LON, LAT], crs=projection), projection=projection))
-    return styled(hv.Overlay([first, *others]), **options)
+    return for_bokeh(styled(hv.Overlay([first, *others]), **options))

@@ -30,7 +30,7 @@ class Reduction(IntEnum):
     """What a place makes of the values of the points within r."""
 
     SUM = 0
-    EXP_OF_SUM = 1
+    PRODUCT = 1
     TRANSLATION = 2  # each divided by the window's overlap with its shift; each pair taken once
 
 
@@ -149,11 +149,15 @@ def _sum_by_distance(
     totals, rings = np.zeros(squares.size - 1), np.empty(squares.size)
     runs = np.empty((cells.rows, 2), np.int64)
     xs, ys, last_slot = cells.x, cells.y, table.size - 1.0
-    translation = summary == Reduction.TRANSLATION.value
+    translation, product = (
+        summary == Reduction.TRANSLATION.value,
+        summary == Reduction.PRODUCT.value,
+    )
+    nothing = 1.0 if product else 0.0
     for place in range(x.size):
         if limits[place] == 0:
             continue
-        rings[:] = 0.0
+        rings[:] = nothing
         here_x, here_y, itself = x[place], y[place], np.uint64(own[place])
         for run in range(_runs(cells, here_x, here_y, np.sqrt(squares[limits[place] - 1]), runs)):
             start = max(runs[run, 0], own[place]) if translation else runs[run, 0]
@@ -169,13 +173,14 @@ def _sum_by_distance(
                 if translation:
                     overlap = (cells.width - abs(dx)) * (cells.height - abs(dy))
                     rings[ring] += values[other] / overlap
+                elif product:
+                    rings[ring] *= values[other]
                 else:
                     rings[ring] += values[other]
-        within = 0.0
+        within = nothing
         for index in range(limits[place]):
-            within += rings[index]
-            result = np.exp(within) if summary == Reduction.EXP_OF_SUM.value else within
-            totals[index] += weights[place] * result
+            within = within * rings[index] if product else within + rings[index]
+            totals[index] += weights[place] * within
     return totals
 
 

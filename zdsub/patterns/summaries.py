@@ -173,8 +173,7 @@ def j_above_floor(
     J's depth follows its floor, so only curves that share one can be compared. A neighbour below
     the floor counts as if it were at it. The `distances` must rise.
     """
-    with np.errstate(divide="ignore"):
-        log_factors = np.log1p(-floor / np.maximum(rates, floor))
+    factors = 1 - floor / np.maximum(rates, floor)
     cells = sort_into_cells(pattern, distances[-1])
 
     def mean_product(centres: Pattern | None) -> np.ndarray:
@@ -184,9 +183,9 @@ def j_above_floor(
             limits[rates < floor] = 0
         sums = sum_by_distance(
             cells,
-            log_factors,
+            factors,
             distances,
-            Reduction.EXP_OF_SUM,
+            Reduction.PRODUCT,
             weights=np.ones(limits.size),
             limits=limits,
             places=centres,

@@ -1,7 +1,7 @@
 """An outlook as a folder to publish: a map for each period and day, the numbers, and one page."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -36,9 +36,10 @@ from zdsub.notices import as_notice
 from zdsub.periods import ALL
 from zdsub.progress import report_progress
 from zdsub.regions import WHOLE_GRID
-from zdsub.report.document import render_page
-from zdsub.report.export import export
+from zdsub.report.export import start_export
+from zdsub.report.html_page import render_page
 from zdsub.report.prediction_files import draft_prediction
+from zdsub.report.workers import HERE, Workers
 from zdsub.text import short_list
 
 PAGE_NAME = "index.html"
@@ -56,7 +57,7 @@ _WITHOUT_SETTINGS = dict.fromkeys(
 ) | {"presence_only": "The model tends to expect too few events.", "no_effect": ""}
 
 
-def write_bulletin(prediction: Prediction, folder: Path) -> Written:
+def write_bulletin(prediction: Prediction, folder: Path, workers: Workers = HERE) -> Written:
     """The page comes last, so that it never points to a map that is not there yet."""
     days = np.unique(periods_to_write(prediction).astype("datetime64[D]"))
     if len(days) > MOST_DAYS:
@@ -70,13 +71,13 @@ def write_bulletin(prediction: Prediction, folder: Path) -> Written:
         if named_regions(prediction):
             draft_prediction(prediction, draft_for(folder / "regions.csv"))
             written.warnings += region_caveats(prediction)
-        for name, content in _maps_and_page(prediction, days, written.warnings):
+        for name, content in _maps_and_page(prediction, days, written.warnings, workers):
             draft_for(folder / name).write_bytes(content)
     return written
 
 
 def _maps_and_page(
-    prediction: Prediction, days: np.ndarray, caveats: list[str]
+    prediction: Prediction, days: np.ndarray, caveats: list[str], workers: Workers
 ) -> Iterator[tuple[str, bytes]]:
     all_fields = [fields for run, _ in prediction.all_fields() for fields in run]
     calendar = prediction.model.calendar
@@ -102,25 +103,27 @@ def _maps_and_page(
     sections: dict[str, list[dict[str, Any]]] = {
         "Summary": [*doubts, {"table": _summary(prediction, all_fields)}, *warnings]
     }
+    maps = []  # all are started first, so that the workers draw them side by side
     for done, fields in enumerate(all_fields):
         report_progress("Drawing maps", done, len(all_fields))
-        day, is_day = fields.day, fields.period == ALL
-        shown, start = view.but(period=fields.period), calendar.utc_start(day, fields.period)
-        stem = day if is_day else start
+        shown = view.but(period=fields.period)
+        if named_regions(prediction) and (fields.period == ALL or fields.day not in whole_days):
+            maps.append(("regions", fields, *_map(shown.but(within="region"), fields, workers)))
+        maps.append(("outlook", fields, *_map(shown, fields, workers)))
+    for kind, fields, figure, content in maps:
+        day, is_day, png = fields.day, fields.period == ALL, content()
+        start = calendar.utc_start(day, fields.period)
+        yield (name := f"{kind}-{day if is_day else start}.png"), png
         entries = sections.setdefault(day_text(day), [{"links": {}}])
-        if named_regions(prediction) and (is_day or day not in whole_days):
-            figure, png = _map(shown.but(within="region"), fields)
-            yield (name := f"regions-{stem}.png"), png
+        if kind == "regions":
             table = replace(region_table(prediction, fields, with_periods=True), footer="")
             entries[-1:-1] = [{"figure": figure, "src": _address(name, png)}, {"table": table}]
-        figure, png = _map(shown, fields)
-        yield (name := f"outlook-{stem}.png"), png
-        if not is_day:
+        elif is_day:
+            entries.insert(-1, {"figure": figure, "src": _address(name, png)})
+            if has_one_period:  # whose map is the day's
+                yield f"outlook-{start}.png", png
+        else:
             entries[-1]["links"][_address(name, png)] = figure
-            continue
-        entries.insert(-1, {"figure": figure, "src": _address(name, png)})
-        if has_one_period:  # whose map is the day's
-            yield f"outlook-{start}.png", png
     if notices := model_caveats(prediction):
         sections["About the model"] = [{"sentence": text} for text in notices]
     origin, facts = model.origin, {"Weather": prediction.dataset.title}
@@ -135,13 +138,13 @@ def _maps_and_page(
     yield PAGE_NAME, page.encode()
 
 
-def _map(view: View, fields: DayFields) -> tuple[Figure, bytes]:
+def _map(view: View, fields: DayFields, workers: Workers) -> tuple[Figure, Callable[[], bytes]]:
     """Its readers cannot fit the model again, so the estimator's settings are left to the page."""
     figure = outlook_map(view, fields)
     notes = filter(None, (_WITHOUT_SETTINGS.get(as_notice(n).code, n) for n in figure.notes))
     footer = outlook_footer(view.outlook, with_settings=False)
     figure = replace(figure, notes=(*notes, _ABOUT), footer=footer)
-    return figure, export(figure, "png", _DOTS_PER_INCH, crop=False)
+    return figure, start_export(figure, "png", workers, _DOTS_PER_INCH, crop=False)
 
 
 def _address(name: str, png: bytes) -> str:

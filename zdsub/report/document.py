@@ -2,20 +2,17 @@
 
 import base64
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime
-from importlib.metadata import version
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
-
-import jinja2
 
 from zdsub.errors import FitError, InputError
 from zdsub.figures.base import Exhibit, Table
 from zdsub.figures.view import View
 from zdsub.progress import Step, relabelled
-from zdsub.report.export import export
+from zdsub.report.export import export, start_export
+from zdsub.report.html_page import render_page
 from zdsub.report.sections import Made, Part, ReportSections
+from zdsub.report.workers import HERE, Workers
 
 PAGE_NAME = "report.html"
 
@@ -23,7 +20,6 @@ _ABOUT = (
     "The model gives the expected number of events for given weather. Its scores use the "
     "dataset's own weather, so they do not show how well it does on forecasts."
 )
-_TEMPLATE = Path(__file__).with_name("report.html.jinja")
 
 
 def report_files(
@@ -31,6 +27,7 @@ def report_files(
     planned: ReportSections,
     formats: Sequence[str] = ("png",),
     word: Callable[[str], str] = str,
+    workers: Workers = HERE,
 ) -> Iterator[tuple[str, bytes]]:
     """Names and contents, with the page last. `word` puts a warning in an interface's terms.
 
@@ -40,6 +37,8 @@ def report_files(
     _ = view.event_filter.bounds  # refuses a region or dates that cannot be used
     makers = [(section, make) for section in planned for make in planned[section]]
     sections: dict[str, list[dict[str, Any]]] = {section: [] for section in planned}
+    files: dict[str, Callable[[], bytes]] = {}
+    pictures = []
     for done, (section, make) in enumerate(makers):
         with relabelled(Step(f"Report: {section}", done, len(makers))):
             exhibits = _exhibits(make)
@@ -49,21 +48,26 @@ def report_files(
                     sections[section].append(entry)
                 continue
             shown = exhibit.worded(word)
-            files = dict(exhibit_files(shown, formats))
-            if isinstance(shown, Table):
-                sections[section].append({"table": shown})
-            else:
-                png = files.get(f"{shown.name}.png") or export(shown, "png")
-                src = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-                sections[section].append({"figure": shown, "src": src})
-            yield from files.items()
+            for kind in _kinds(shown, formats):
+                files[f"{shown.name}.{kind}"] = start_export(shown, kind, workers)
+            sections[section].append({"table" if isinstance(shown, Table) else "figure": shown})
+            if not isinstance(shown, Table):
+                png = files.get(f"{shown.name}.png") or start_export(shown, "png", workers)
+                pictures.append((sections[section][-1], png))
+    yield from ((name, content()) for name, content in files.items())
+    for place, png in pictures:
+        place["src"] = f"data:image/png;base64,{base64.b64encode(png()).decode()}"
     yield PAGE_NAME, _page(view, sections).encode()
 
 
 def exhibit_files(exhibit: Exhibit, formats: Sequence[str]) -> Iterator[tuple[str, bytes]]:
-    """A figure in each of the `formats`, or a table as CSV."""
-    for kind in ["csv"] if isinstance(exhibit, Table) else dict.fromkeys(formats):
+    for kind in _kinds(exhibit, formats):
         yield f"{exhibit.name}.{kind}", export(exhibit, kind)
+
+
+def _kinds(exhibit: Exhibit, formats: Sequence[str]) -> list[str]:
+    """A figure comes in each of the `formats`, and a table as CSV."""
+    return ["csv"] if isinstance(exhibit, Table) else list(dict.fromkeys(formats))
 
 
 def _exhibits(part: Part) -> tuple[Made, ...]:
@@ -98,29 +102,3 @@ def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
     if left_out:
         facts["Left out"] = left_out
     return render_page(dataset.title, _ABOUT, facts, filled, simulated=dataset.simulated)
-
-
-def render_page(
-    title: str,
-    about: str,
-    facts: Mapping[str, str],
-    sections: Mapping[str, list[dict[str, Any]]],
-    *,
-    simulated: bool,
-    foot: Sequence[str] = (),
-) -> str:
-    """Each entry holds a "sentence", a "table", a "figure" and its image's "src", or "links".
-
-    Links are figures by their images' addresses, and are shown small.
-    """
-    written = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC, by zdsub {version('zdsub')}"
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    template = environment.from_string(_TEMPLATE.read_text(encoding="utf-8"))
-    return template.render(
-        title=title,
-        about=about,
-        facts={**facts, "Written": written},
-        sections=sections,
-        simulated=simulated,
-        foot=foot,
-    )

@@ -1,8 +1,8 @@
 """A figure as PNG, SVG or PDF and a table as CSV, with no browser."""
 
-import io
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -15,11 +15,13 @@ from matplotlib.dates import date2num
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from zdsub.figures.base import TITLE_BREAK, Exhibit, Figure, Table, options_of
-from zdsub.figures.maps import LAT, LON, format_degrees, shape_of
+from zdsub.figures.maps import LAT, LON, shape_of
 from zdsub.figures.towns import credit_for, towns_of
 from zdsub.report.csv_table import table_csv
-from zdsub.report.fonts import choose_fonts, house_style, wrap
+from zdsub.report.fonts import house_style, wrap
 from zdsub.report.matplotlib_plots import paint, paint_towns
+from zdsub.report.pictures import degree_tick, number_tick, picture
+from zdsub.report.workers import HERE, Workers
 
 DOTS_PER_INCH = 300
 
@@ -45,30 +47,27 @@ def formats_of(exhibit: Exhibit) -> tuple[str, ...]:
     return ("csv",) if isinstance(exhibit, Table) else ("png", "svg", "pdf")
 
 
-def export(
-    exhibit: Exhibit, file_format: str, dpi: int = DOTS_PER_INCH, *, crop: bool = True
-) -> bytes:
-    """To `crop` a figure to what is drawn costs a second drawing."""
+def export(exhibit: Exhibit, file_format: str, dpi: int = DOTS_PER_INCH) -> bytes:
+    return start_export(exhibit, file_format, HERE, dpi)()
+
+
+def start_export(
+    exhibit: Exhibit,
+    file_format: str,
+    workers: Workers,
+    dpi: int = DOTS_PER_INCH,
+    *,
+    crop: bool = True,
+) -> Callable[[], bytes]:
+    """Returns what waits for the file's content."""
     if isinstance(exhibit, Table):
-        # The mark tells spreadsheets that it is UTF-8.
-        return table_csv(exhibit.rows, exhibit.footer, exhibit.warnings).encode("utf-8-sig")
+        text = table_csv(exhibit.rows, exhibit.footer, exhibit.warnings)
+        return partial(text.encode, "utf-8-sig")  # the mark tells spreadsheets that it is UTF-8
     assert isinstance(exhibit, Figure)
-    file = io.BytesIO()
     with house_style():
         page = draw(exhibit)
-        choose_fonts(page)
-        if not crop and (layout := page.get_layout_engine()):
-            page.set_dpi(dpi)
-            layout.execute(page)
-            page.set_layout_engine(None)  # or savefig would rehearse the drawing all the same
-        page.savefig(
-            file,
-            format=file_format,
-            dpi=dpi,
-            bbox_inches="tight" if crop else None,
-            metadata={"Title": f"{exhibit.title} ({exhibit.footer})"},
-        )
-    return file.getvalue()
+    title = f"{exhibit.title} ({exhibit.footer})"
+    return workers.start(picture, page, title, file_format, dpi, crop)
 
 
 def draw(
@@ -144,7 +143,7 @@ def draw_plots(
             low, high = scale.get_clim()
             bar.set_ticks([tick for tick in ticks if low <= tick <= high])
         # Set on the bar, which forgets its axis's own when a user changes the colours.
-        bar.formatter, bar.minorformatter = FuncFormatter(_plain_number), NullFormatter()
+        bar.formatter, bar.minorformatter = FuncFormatter(number_tick), NullFormatter()
 
 
 def _zoom(axes: Axes, x0: float, y0: float, x1: float, y1: float) -> None:
@@ -165,10 +164,6 @@ def _panel_inches(plot: Dimensioned, columns: int) -> tuple[float, float]:
     margin = 0.45 + 0.8 / columns  # ticks, and a share of the colour bar
     height = min((width - margin) / ratio, _TALLEST_MAP_INCHES)
     return max(height * ratio + margin, _NARROWEST_PAGE_INCHES / columns), height + _MAP_TEXT_INCHES
-
-
-def _plain_number(number: float, _place: object) -> str:
-    return f"{number:,.10g}".replace("-", "−")
 
 
 def _frame(axes: Axes, first: hv.Element, options: dict[str, Any]) -> None:
@@ -194,11 +189,11 @@ def _frame(axes: Axes, first: hv.Element, options: dict[str, Any]) -> None:
             axes.set_aspect("auto")  # Cartopy's axes keep degrees square, and hide their ticks
             axis.set_visible(True)
             axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(lambda number, _, n=dimension.name: format_degrees(number, n))
+            axis.set_major_formatter(partial(degree_tick, dimension.name))
         elif axis.get_converter() is None:
             if isinstance(ticks, list):
                 axis.set_ticks(ticks)
-            axis.set_major_formatter(_plain_number)
+            axis.set_major_formatter(number_tick)
             axis.set_minor_formatter(NullFormatter())
     if rotation := options.get("xrotation"):
         for label in axes.get_xticklabels():

@@ -14,6 +14,7 @@ from app.state import State
 from tests.app.dropping import drop, remove, statuses
 from tests.sites.test_whole_site import FARM, write_farm
 from tests.support import click_cell, press
+from zdsub.figures.base import options_of
 from zdsub.figures.sites import SiteStatistics
 from zdsub.figures.view import View
 from zdsub.report import site_report
@@ -137,7 +138,7 @@ def test_only_lightning_has_thunderstorm_days_and_a_standard(toy, word, lightnin
     short = "Thunderstorm days" if lightning else "Days with hail reports"
     (buttons,) = page.map.switches
     assert (buttons.options, buttons.value) == (["Density", short], short)
-    assert page.years.exhibit.plots[1].opts.get().kwargs["ylabel"] == short
+    assert options_of(page.years.exhibit.plots[1])["ylabel"] == short
 
 
 def test_dates_without_times_are_not_passed_off_as_midnight_storms(toy):

@@ -21,9 +21,11 @@ takes the model's parameters to that stratum's coefficients.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from zdsub.model.engine.summary_stats import SummaryStats
@@ -89,6 +91,18 @@ class AdditiveDesign:
         blocks = [np.kron(where[:, None, :], shapes) for shapes, where, _ in parts]
         groups = np.repeat([group for *_, group in parts], [block.shape[2] for block in blocks])
         return cls(terms, scaling[:, 1:].copy(), np.concatenate(blocks, axis=2), groups)
+
+    @cached_property
+    def _transposed(self) -> tuple[list[sparse.csr_array], sparse.csr_array]:
+        """The matrices, singly and side by side. A parameter moves only its covariate's terms."""
+        each = [sparse.csr_array(matrix.T) for matrix in self.matrices]
+        return each, sparse.hstack(each, format="csr")
+
+    def pooled(self, gradients: np.ndarray, informations: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The parameters' gradient and information, from those of each stratum's coefficients."""
+        each, joined = self._transposed
+        halfway = np.vstack([(own @ m).T for own, m in zip(each, informations, strict=True)])
+        return joined @ gradients.ravel(), joined @ halfway
 
     def ridge(self, strengths: np.ndarray) -> np.ndarray:
         """Each parameter's penalty, in units of log-likelihood, from those of `PENALTIES`."""

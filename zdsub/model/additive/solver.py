@@ -16,9 +16,9 @@ few storms can favour next to no penalty by chance. So the penalties have a floo
 dispersion of the daily totals, which says how many times the likelihood overstates its evidence.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -74,13 +74,14 @@ def in_parts(batches: Iterable[FoldRows]) -> Parts[list[FoldRows]]:
 
 @dataclass(eq=False)
 class AdditiveLikelihood:
-    """Of the model's parameters. Each call leaves the folds' own sums in `by_fold`."""
+    """Of the model's parameters."""
 
     parts: Parts[list[FoldRows]]
     design: AdditiveDesign
     family: int
     ratio: float
-    by_fold: tuple[np.ndarray, np.ndarray] | None = None  # gradients and informations
+    by_fold: Callable[[], list[np.ndarray]] = list
+    """Gives the folds' own gradients and informations at the last call. Few calls need them."""
 
     def model(self, parameters: np.ndarray) -> tuple[Terms, np.ndarray, int, float, np.ndarray]:
         """All that a worker needs to evaluate rows."""
@@ -90,6 +91,7 @@ class AdditiveLikelihood:
     def __call__(self, parameters: np.ndarray) -> LikelihoodSums:
         model, matrices = self.model(parameters), self.design.matrices
         strata, size, _ = matrices.shape
+        self.by_fold = list  # frees the last sums
         value, gradients = 0.0, np.zeros((FOLDS, strata, size))
         informations = np.zeros((FOLDS, strata, size, size))
         with np.errstate(over="ignore", invalid="ignore"):  # a wild step is rejected
@@ -97,12 +99,13 @@ class AdditiveLikelihood:
                 value += sums.value
                 gradients[place] += sums.gradient
                 informations[place] += sums.information
-            stacked = matrices.reshape(strata * size, -1)
-            self.by_fold = (
-                gradients.reshape(FOLDS, -1) @ stacked,
-                np.array([stacked.T @ (m @ matrices).reshape(stacked.shape) for m in informations]),
-            )
-            return LikelihoodSums(value, *(sums.sum(axis=0) for sums in self.by_fold))
+            self.by_fold = cache(partial(_each_fold, self.design, gradients, informations))
+            whole = self.design.pooled(gradients.sum(axis=0), informations.sum(axis=0))
+            return LikelihoodSums(value, *whole)
+
+
+def _each_fold(design: AdditiveDesign, *sums: np.ndarray) -> list[np.ndarray]:
+    return [np.array(each) for each in zip(*map(design.pooled, *sums), strict=True)]
 
 
 def _evaluate(
@@ -194,8 +197,7 @@ def without_fold(
 
     One Newton step serves, and reads no row, unless the fold holds a large share of the storms.
     """
-    assert likelihood.by_fold is not None
-    gradients, informations = likelihood.by_fold
+    gradients, informations = likelihood.by_fold()
     ridge, whole = likelihood.design.ridge(strengths), informations.sum(axis=0)
 
     def is_short(step: np.ndarray) -> bool:
@@ -225,9 +227,8 @@ def held_out_loss(
     Each fold's fit is one Newton step from `parameters`, where the likelihood was last evaluated,
     and its loss is taken to second order. So trying a penalty reads no row.
     """
-    assert likelihood.by_fold is not None
     checkpoint()
-    gradients, informations = likelihood.by_fold
+    gradients, informations = likelihood.by_fold()
     ridge, loss, slope = likelihood.design.ridge(strengths), 0.0, np.zeros(parameters.size)
     whole = informations.sum(axis=0) + np.diag(ridge)
     for gradient, information in zip(gradients, informations, strict=True):

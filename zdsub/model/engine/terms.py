@@ -129,7 +129,11 @@ class Terms:
     splines: tuple[Spline, ...] = ()
 
     def spline(self, name: str) -> Spline | None:
-        return next((spline for spline in self.splines if spline.name == name), None)
+        return self._by_name.get(name)
+
+    @cached_property
+    def _by_name(self) -> dict[str, Spline]:
+        return {spline.name: spline for spline in self.splines}
 
     @property
     def owners(self) -> tuple[str, ...]:
