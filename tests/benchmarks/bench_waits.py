@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 import yaml
 
+import zdsub
 from tests.benchmarks.bench_additive import HAIL, hail_variants
 from tests.benchmarks.bench_store import run_command
 from tests.benchmarks.harness import Row
@@ -126,25 +127,26 @@ def saved_model(checkouts):
     yield checkouts.row("`zdsub fit france-full --save`", *fit, gain=1, megabytes=1000)
 
 
-def write_storms(path, size):
-    """Invented strikes over France in ten years, in storms of `size` that last an hour or so."""
-    random, storms = np.random.default_rng(0), EVENTS // size
-    seconds, lon, lat = (
-        np.repeat(random.uniform(low, high, storms), size) + random.normal(0, spread, EVENTS)
-        for low, high, spread in ((2e4, 3.155e8, 1800), (-5, 9.5, 0.1), (41.4, 51.1, 0.07))
-    )
-    time = np.datetime64("2010-01-01") + seconds.astype("m8[s]")
-    pd.DataFrame({"time": time, "lon": lon, "lat": lat}).to_parquet(path)
+def simulated_strikes(random):
+    """The demo's storms, with each strike split into several that fall about a km apart."""
+    events = zdsub.open_dataset("france-demo").events().sample(EVENTS, replace=True, random_state=0)
+    return events.assign(**{x: events[x] + random.normal(0, 0.01, EVENTS) for x in ("lon", "lat")})
+
+
+def scattered_strikes(random):
+    """The hard case: hardly any two share a day and a bin."""
+    seconds = random.integers(0, 6 * 365 * 86_400, EVENTS).astype("m8[s]")
+    lon, lat = random.uniform(FRANCE[:2], FRANCE[2:], (EVENTS, 2)).T
+    return pd.DataFrame({"time": np.datetime64("2010-01-01") + seconds, "lon": lon, "lat": lat})
 
 
 def one_site(checkouts):
-    for size, spread in ((500, "in storms of 500"), (1, "scattered")):
-        if not (path := checkouts.folder / f"strikes-{size}.parquet").exists():
-            write_storms(path, size)
-        events = {"path": str(path), "observed": [["2010-01-01", "2019-12-31"]]}
-        entry = {"events": events, "grid": {"bounds": FRANCE, "step": 0.1}}
-        sites = "sites", *checkouts.catalog(path.stem, entry), "--at", "2.35,48.85"
-        yield checkouts.row(f"One site among {EVENTS:,} events, {spread}", *sites, gain=3)
+    for name, make in (("storms", simulated_strikes), ("scattered", scattered_strikes)):
+        if not (path := checkouts.folder / f"{name}.parquet").exists():
+            make(np.random.default_rng(0)).to_parquet(path, index=False)
+        entry = {"events": {"path": str(path)}, "grid": {"bounds": FRANCE, "step": 0.1}}
+        sites = "sites", *checkouts.catalog(name, entry), "--at", "2.35,48.85"
+        yield checkouts.row(f"One site among {EVENTS:,} events, {name}", *sites, gain=3)
 
 
 def run():

@@ -218,9 +218,9 @@ def drawn(monkeypatch):
 
     def export(figure, *_options, **_keywords):
         figures.append(figure)
-        return figure.title.encode()
+        return figure.title.encode
 
-    monkeypatch.setattr(bulletin, "export", export)
+    monkeypatch.setattr(bulletin, "start_export", export)
     return figures
 
 

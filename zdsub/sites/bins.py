@@ -5,15 +5,19 @@ Only bins with events are held, so a fine lattice costs no more on a large grid 
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
+from operator import call
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from zdsub.grid import EARTH_RADIUS_KM, Grid
+from zdsub.parallel import thread_map
 
 _ROW = 2**32  # a bin's key is row × this + column
+_BATCH = 2**16  # points, so that the arrays in between stay in the CPU's cache
 _REACH = 2
 _SQUARE = np.array(
     sorted(product(range(-_REACH, _REACH + 1), repeat=2), key=lambda step: math.hypot(*step))
@@ -34,14 +38,45 @@ def grouping(groups: np.ndarray, size: int) -> sparse.csr_array:
     return sparse.csr_array((ones, groups.astype(np.int32), starts), (len(groups), size))
 
 
-def _keys(grid: Grid, across: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+def _in_batches(size: int) -> list[slice]:
+    return [slice(start, start + _BATCH) for start in range(0, size, _BATCH)]
+
+
+def _places(grid: Grid, across: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """On the whole lattice, counted row by row."""
     west, south, east, north = grid.bounds
-    offsets, spans = (lon - west, lat - south), (east - west, north - south)
-    column, row = (
-        np.clip(offset * (n / span), 0, n - 1).astype(np.int64)
-        for offset, n, span in zip(offsets, across, spans, strict=True)
-    )
+    places = np.empty(len(lon), np.int64)
+    for rows in _in_batches(len(lon)):
+        offsets, spans = (lon[rows] - west, lat[rows] - south), (east - west, north - south)
+        column, row = (
+            np.clip(offset * (n / span), 0, n - 1).astype(np.int64)
+            for offset, n, span in zip(offsets, across, spans, strict=True)
+        )
+        places[rows] = row * int(across[0]) + column
+    return places
+
+
+def _keys(places: np.ndarray, across: np.ndarray) -> np.ndarray:
+    row, column = np.divmod(places, int(across[0]))
     return row * _ROW + column
+
+
+def _unique(places: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """`np.unique` and its inverse. Places that outnumber the lattice's need no sorting."""
+    if len(places) < size:
+        return np.unique(places, return_inverse=True)
+    taken = np.bincount(places) > 0
+    return np.flatnonzero(taken), (np.cumsum(taken, dtype=np.int32) - 1)[places]
+
+
+def _moments(
+    bins: np.ndarray, size: int, lon: np.ndarray, lat: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    sums = np.zeros((3, size))
+    for rows in _in_batches(len(lon)):
+        for total, axis in zip(sums, positions(lon[rows], lat[rows]).T, strict=True):
+            np.add.at(total, bins[rows], axis * weights[rows])
+    return sums.T.copy()
 
 
 @dataclass(frozen=True)
@@ -70,15 +105,17 @@ class Bins:
         degrees = np.array([east - west, north - south])
         extent = EARTH_RADIUS_KM * np.radians(degrees) * [np.cos(np.radians(grid.lat.mean())), 1]
         across = np.ceil(extent / km) if km else np.array([grid.n_lon, grid.n_lat], float)
-        keys, bins = np.unique(_keys(grid, across, lon, lat), return_inverse=True)
-        moments = [np.bincount(bins, axis * values[0]) for axis in positions(lon, lat).T]
-        places, shape = (bins.astype(np.int32), times.astype(np.int32)), (len(keys), n_times)
-        sums = tuple(sparse.csr_array((each, places), shape, np.float32) for each in values)
-        return cls(extent / across, across, keys, np.column_stack(moments), sums)
+        taken, bins = _unique(_places(grid, across, lon, lat), across.prod())
+        keys, shape = _keys(taken, across), (len(taken), n_times)
+        cells = np.asarray(bins, np.int32), np.asarray(times, np.int32)
+        steps = [partial(sparse.csr_array, (each, cells), shape, np.float32) for each in values]
+        weighted = partial(_moments, bins, len(keys), lon, lat, values[0])
+        moments, *sums = thread_map(call, [weighted, *steps])
+        return cls(extent / across, across, keys, moments, tuple(sums))
 
     def rows_of(self, grid: Grid, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """The bin of each of the points that `of_points` was given."""
-        return np.searchsorted(self.keys, _keys(grid, self.across, lon, lat))
+        return np.searchsorted(self.keys, _keys(_places(grid, self.across, lon, lat), self.across))
 
     @property
     def centres(self) -> np.ndarray:
@@ -93,15 +130,20 @@ class Bins:
         row, column = np.divmod(self.keys, _ROW)
         keys, parents = np.unique(row // steps[1] * _ROW + column // steps[0], return_inverse=True)
         add = grouping(parents, len(keys)).T.tocsr()
-        sums = add @ self.moments, tuple(add @ each for each in self.values)
+        sums = add @ self.moments, tuple(thread_map(add.dot, self.values))
         return type(self)(self.km * steps, self.across / steps, keys, *sums), parents
 
     def scaled(self, shares: np.ndarray) -> Self:
         """A share of each bin. Those with none are dropped."""
         rows = np.flatnonzero(shares)
-        values, shares = tuple(each[rows] for each in self.values), shares[rows]
-        for each in values:
-            each.data *= np.repeat(shares.astype(np.float32), np.diff(each.indptr))
+        shares = shares[rows]
+
+        def scale(value: sparse.csr_array) -> sparse.csr_array:
+            value = value[rows]
+            value.data *= np.repeat(shares.astype(np.float32), np.diff(value.indptr))
+            return value
+
+        values = tuple(thread_map(scale, self.values))
         moments = self.moments[rows] * shares[:, None]
         return replace(self, keys=self.keys[rows], moments=moments, values=values)
 

@@ -10,12 +10,10 @@ nearer to the edge gets the thunderstorm days of the nearest of them.
 With counts by cell, a footprint is a cell, and a site stands at its cell's centre.
 """
 
-from collections.abc import Callable
-from functools import cached_property, partial
+import threading
+from functools import cached_property
 from itertools import pairwise
 from numbers import Real
-from operator import call
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +31,8 @@ from zdsub.text import argument_text
 SMALLEST_RADIUS_KM, DEFAULT_RADIUS_KM, LARGEST_RADIUS_KM = 0.01, 5.0, 100.0
 
 _STRIP_RADIANS = 16  # more than any grid spans, so that one key sorts by strip and then longitude
+_FEW_SITES = 10  # for which picking out the events nearby is quicker than sorting them all
+_EVENT_BYTES = 40  # once they are sorted
 _SAME_PLACE_KM = 1e-4  # less than any cell
 _HAIR = 1e-7  # degrees, since a cell lacks its eastern and northern edges
 
@@ -62,16 +62,16 @@ class EventIndex:
         day = np.repeat(np.arange(len(firsts), dtype=np.int32), np.diff(cuts))
         counts = np.ones(len(events), np.int32) if events.counts is None else events.counts
         spans = [slice(*span) for span in pairwise(np.unique(cuts))]
-        footprints = np.concatenate([[], *thread_map(self._footprints, spans)])
+        footprints = np.concatenate([[], *thread_map(self._footprints, spans)], dtype=np.float32)
 
         km, observed = self._binning()
-
-        def shared_out() -> list[tuple[float, Bins]]:
-            points = events.lon, events.lat, day, len(firsts), counts, footprints
-            return list(by_width(Bins.of_points(grid, km, *points), record.years, observed))
-
-        steps: list[Callable[[], Any]] = [shared_out, partial(_in_strips, record, day, counts)]
-        shares, self._rows = thread_map(call, steps)
+        bins = Bins.of_points(
+            grid, km, events.lon, events.lat, day, len(firsts), counts, footprints
+        )
+        shares = list(by_width(bins, record.years, observed))
+        self._day, self._weights = day, counts
+        self._sorted: tuple[np.ndarray, ...] = ()
+        self._sorting = threading.Lock()
         spread = margin * EARTH_RADIUS_KM
         least = self._cell_areas.min() if record.has_counts else np.pi * spread**2
         kinds = [(0, grid.bounds, 0.0, 1.0), (1, tuple(np.degrees(self._inner)), spread, least)]
@@ -81,7 +81,14 @@ class EventIndex:
 
     @property
     def nbytes(self) -> int:
-        return sum(part.nbytes for part in (*self._rows, self._counts, self._days))
+        return _EVENT_BYTES * len(self._day) + self._counts.nbytes + self._days.nbytes
+
+    @property
+    def _rows(self) -> tuple[np.ndarray, ...]:
+        """All the events `_in_strips`, sorted when they are first needed."""
+        with self._sorting:
+            self._sorted = self._sorted or self._in_strips(slice(None))
+        return self._sorted
 
     def _footprints(self, one_day: slice) -> np.ndarray:
         """In km²."""
@@ -159,20 +166,28 @@ class EventIndex:
         """The events within the radius or, with counts, in the cell, and their days."""
         record = self.record
         radius = (_SAME_PLACE_KM if record.has_counts else self.radius_km) / EARTH_RADIUS_KM
-        lon, lat = np.radians(self._placed(lon, lat))
+        places = self._placed(lon, lat)
+        if self._sorted or len(lon) > _FEW_SITES:
+            rows = self._rows
+        else:
+            near, reach = np.zeros(len(self._day), bool), np.degrees(radius) + _HAIR
+            for y in places[1]:
+                near |= (record.events.lat >= y - reach) & (record.events.lat <= y + reach)
+            rows = self._in_strips(np.flatnonzero(near))
         south = np.radians(record.grid.south)
-        return kernels.disc_counts(lon, lat, radius, south, len(record.days), *self._rows)
+        return kernels.disc_counts(*np.radians(places), radius, south, len(record.days), *rows)
 
     @property
     def fits_radius(self) -> bool:
         """Whether any place has its whole disc on the grid."""
         return bool((self._inner[:2] < self._inner[2:]).all())
 
-
-def _in_strips(record: Record, day: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The events as `kernels.disc_counts` takes them."""
-    lon, lat = np.radians(record.events.lon), np.radians(record.events.lat)
-    strips = np.maximum((lat - np.radians(record.grid.south)) // kernels.STRIP, 0)
-    order = np.argsort(strips * _STRIP_RADIANS + lon)
-    starts, lat = np.append(0, np.cumsum(np.bincount(strips.astype(np.int64)))), lat[order]
-    return starts, lon[order], lat, np.cos(lat), day[order], counts[order].astype(np.int32)
+    def _in_strips(self, chosen: slice | np.ndarray) -> tuple[np.ndarray, ...]:
+        """Some events, as `kernels.disc_counts` takes them."""
+        events, south = self.record.events, np.radians(self.record.grid.south)
+        lon, lat = np.radians(events.lon[chosen]), np.radians(events.lat[chosen])
+        strips = np.maximum((lat - south) // kernels.STRIP, 0)
+        order = np.argsort(strips * _STRIP_RADIANS + lon)
+        starts, lat = np.append(0, np.cumsum(np.bincount(strips.astype(np.int64)))), lat[order]
+        day, counts = self._day[chosen][order], self._weights[chosen][order].astype(np.int32)
+        return starts, lon[order], lat, np.cos(lat), day, counts

@@ -16,6 +16,7 @@ STRIP = 4 / 6371
 _LEAST_COSINE, _LEAST_NODE_COSINE = 1e-12, 1e-6
 _NODES_PER_RADIUS = 2  # about 13 to a disc; the errors of single events average out
 _MOST_NODES = (2 * _NODES_PER_RADIUS + 1) ** 2
+_MARGIN = 2 * _NODES_PER_RADIUS + 2  # nodes that the discs add to the span of their centres
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
@@ -73,11 +74,17 @@ def unshared_parts(lon: np.ndarray, lat: np.ndarray, radius: float, box: np.ndar
     within the radius. The places are nodes of a lattice, held in a hash table: the work per event
     is then the same for any radius and any storm.
     """
-    spacing, size = radius / _NODES_PER_RADIUS, 64
-    while size < len(lon) * _MOST_NODES:
+    spacing = radius / _NODES_PER_RADIUS
+    # Where the lattice round the events is small, neighbouring nodes get neighbouring slots.
+    row_stride, column_stride = int((lon.max() - lon.min()) / spacing) + _MARGIN, 1
+    wanted = row_stride * (int((lat.max() - lat.min()) / spacing) + _MARGIN)
+    if wanted > len(lon) * _MOST_NODES:
+        row_stride, column_stride, wanted = 40_503, 7, len(lon) * _MOST_NODES
+    size = 64
+    while size < wanted:
         size *= 2
     keys, discs = np.empty(size, np.int64), np.zeros(size, np.int32)
-    slots = np.empty(len(lon) * _MOST_NODES, np.int64)
+    slots = np.empty(len(lon) * _MOST_NODES, np.uint32)
     inside = np.empty(len(slots), np.float32)
     ends, used = np.zeros(len(lon) + 1, np.int64), 0
     for event in range(len(lon)):
@@ -88,7 +95,7 @@ def unshared_parts(lon: np.ndarray, lat: np.ndarray, radius: float, box: np.ndar
             share = _share_between(row * spacing, spacing, box[1], box[3])
             for column in range(math.ceil(x / step - half), math.floor(x / step + half) + 1):
                 key = row * 2**32 + column
-                slot = (row * 40_503 + column * 7) & (size - 1)
+                slot = (row * row_stride + column * column_stride) & (size - 1)
                 while discs[slot] and keys[slot] != key:
                     slot = (slot + 1) & (size - 1)
                 keys[slot] = key
