@@ -60,24 +60,25 @@ def climatology(
     # A cell's height over its width, so that the kernel is round on the ground.
     aspect = grid.lat_step / (grid.lon_step * np.cos(np.radians(grid.lat.mean())))
 
-    def held_out_loss(choice: tuple[float, float]) -> float:
-        height, prior = choice
-        rates = [
-            smoothed_rate(counts[half], exposure[half], (height, height * aspect), prior)
-            for half in (1, 0)
-        ]
-        return float(np.sum(exposure * rates - xlogy(counts, rates)))
+    def held_out_losses(height: float) -> list[float]:
+        """For each prior."""
+        bandwidth, priors = (height, height * aspect), np.reshape(_PRIOR_EVENTS, (-1, 1, 1))
+        halves = [smoothed_rate(counts[half], exposure[half], bandwidth, priors) for half in (1, 0)]
+        return [np.sum(exposure * rates - xlogy(counts, rates)) for rates in np.stack(halves, 1)]
 
     choices = list(product(_BANDWIDTHS, _PRIOR_EVENTS))
     testable = counts[0].any() and counts[1].any()
-    losses = list(thread_map(held_out_loss, choices)) if testable else [0.0]
+    losses = list(thread_map(held_out_losses, _BANDWIDTHS)) if testable else [[0.0]]
     height, prior = choices[int(np.argmin(losses))]
     rate = smoothed_rate(counts.sum(axis=0), exposure.sum(axis=0), (height, height * aspect), prior)
     return Climatology(rate.ravel(), float(np.radians(height * grid.lat_step) * EARTH_RADIUS_KM))
 
 
 def smoothed_rate(
-    counts: np.ndarray, exposure: np.ndarray, bandwidth: tuple[float, float], prior: float = 1.0
+    counts: np.ndarray,
+    exposure: np.ndarray,
+    bandwidth: tuple[float, float],
+    prior: float | np.ndarray = 1.0,
 ) -> np.ndarray:
     """Gaussian-weighted counts over exposure, on a 2-D grid; `bandwidth` is in rows and columns.
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -69,6 +69,11 @@ class Cache:
     def clear(self) -> None:
         with self._lock:
             self._values.clear()
+
+    def discard(self, keys: Iterable[Hashable]) -> None:
+        with self._lock:
+            for key in keys:
+                self._values.pop(key, None)
 
     def peek(self, key: Hashable) -> Any:
         """The value if it is here, else None."""

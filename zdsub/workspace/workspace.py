@@ -56,6 +56,7 @@ class Workspace:
         self.revisits = revisits
         self._results = Cache(int(budget * _RESULTS_SHARE))
         self._voxels = Cache(budget - self._results.budget_bytes)
+        self._in_turn: list[Hashable] = []
 
     def call(self, function: Callable[..., Value], *arguments: Any) -> Value:
         """As `cached`, for a function that knows nothing of workspaces."""
@@ -77,8 +78,20 @@ class Workspace:
     ) -> Parts[Block]:
         """The stratum's voxels. They stream from the store, and stay in memory if they fit."""
         chunks = dataset.chunks(stratum, dates)
-        keep = keep and self.fits_in_memory(len(chunks) * dataset.reader.block_bytes)
-        return self.parts(chunks, self.reader(dataset.reader, keep=keep))
+        size = len(chunks) * dataset.reader.block_bytes
+        keep = keep and self.fits_in_memory(size)
+        read = self.reader(dataset.reader, keep=keep)
+        all_fit = self.fits_in_memory(size * len(dataset.calendar.strata()))
+        if keep and not (self.revisits or all_fit):
+            read = partial(self._read_in_turn, [(dataset.reader.key, c) for c in chunks], read)
+        return self.parts(chunks, read)
+
+    def _read_in_turn(self, keys: list, read: Callable[[Chunk], Block], chunk: Chunk) -> Block:
+        """A command takes one stratum after another, and the last would only fill the memory."""
+        last, self._in_turn = self._in_turn, keys
+        if last != keys:
+            self._voxels.discard(last)
+        return read(chunk)
 
     def reader(self, read: Reader[Value], *, keep: bool) -> Callable[[Chunk], Value]:
         """`read`, but using what is in memory and, with `keep`, adding to it."""
