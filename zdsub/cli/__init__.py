@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 
@@ -18,6 +19,7 @@ from zdsub.memory import reuse_free_memory
 
 USER_MISTAKE = 2
 _UNWINDING_SECONDS = 5  # Docker waits for ten
+_IMPORTING_SECONDS = 3
 
 # Each command's module and function, in the order of use.
 _COMMANDS = {
@@ -82,11 +84,15 @@ def _drop_unwritten_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def _later(seconds: float, action: Callable[[], None]) -> None:
+    timer = threading.Timer(seconds, action)
+    timer.daemon = True
+    timer.start()
+
+
 def _terminate(number: int, _frame: object) -> None:
     """Unwind, so that drafts are removed. A container's first process would ignore the signal."""
-    deadline = threading.Timer(_UNWINDING_SECONDS, os._exit, [128 + number])
-    deadline.daemon = True
-    deadline.start()
+    _later(_UNWINDING_SECONDS, partial(os._exit, 128 + number))
     raise SystemExit(128 + number)
 
 
@@ -99,6 +105,8 @@ def main() -> None:
     # Walking the libraries' objects, on import and at exit, would cost a command two seconds.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
+    gc.disable()
+    _later(_IMPORTING_SECONDS, gc.enable)
     reuse_free_memory()
     if threading.current_thread() is threading.main_thread():
         before = signal.signal(signal.SIGTERM, _terminate)

@@ -55,6 +55,8 @@ def fit(
     with working_on(options) as (workspace, dataset):
         model = fit_model(workspace, dataset, make_model_spec(options, dataset))
         model = model.within(options["within"])
+        if save:  # now, before the predictions fill the memory
+            _ = model.calibrations
         prediction = model.apply(workspace, dataset, dataset.spec.test)
         result = describe(prediction, OptionalResults(errors, intervals, curves, as_json))
         warnings = [*dataset.warnings, *model.notices()]

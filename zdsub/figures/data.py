@@ -22,11 +22,12 @@ from zdsub.readers.events import Preview
 from zdsub.readers.regions import FoundRegions
 from zdsub.text import counted, format_degrees, sentence_case, short_list, shorten
 from zdsub.uploads.adding import GRID_LAYOUT, PREVIEW_ROWS
-from zdsub.uploads.receiving import hide_server_paths, uploaded_names
+from zdsub.uploads.receiving import hide_server_paths
 from zdsub.uploads.storage import Storage
 from zdsub.voxels.dataset import Dataset
 from zdsub.voxels.event_placement import describe_span
 from zdsub.voxels.few_events import few_events_advice
+from zdsub.voxels.uploads_folder import uploaded_names
 
 _COLOURS = {
     coverage.WHOLE: base.BLUE,

@@ -82,6 +82,8 @@ def _pool(count: int) -> ProcessPoolExecutor | None:
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command hears it, and closes the pool
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(5)  # all wait for the command's own process
     reuse_free_memory()
     gc.disable()
     import_module("zdsub.report.pictures")

@@ -35,7 +35,7 @@ from zdsub.voxels.home import (
     stores_in,
 )
 from zdsub.voxels.regions import regions_in
-from zdsub.voxels.uploads_folder import uploads_lock
+from zdsub.voxels.uploads_folder import uploaded_names, uploads_lock
 from zdsub.workspace.dataset_registry import DatasetRegistry, RegisteredDataset
 
 _MOST_NAMED = 20
@@ -281,9 +281,7 @@ class _Making:
             if old.catalog.read_bytes() != content:
                 raise CatalogError("Someone else has changed it meanwhile. Look at it again.")
             _check_name(self._registry, old, name)
-            undo.callback(
-                receiving.write_names, self._folder, receiving.uploaded_names(self._folder)
-            )
+            undo.callback(receiving.write_names, self._folder, uploaded_names(self._folder))
             receiving.write_names(self._folder, self.names)
             if not final.exists():
                 move_store(built, final)

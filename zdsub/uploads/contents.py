@@ -15,9 +15,8 @@ from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.loader import FILE_NAME, load_catalog
 from zdsub.errors import CatalogError, InputError, ZdsubError
 from zdsub.files import write_whole
-from zdsub.uploads.receiving import uploaded_names
 from zdsub.voxels.home import noted_catalogs, remove_store_root, store_root, wait_for_lock
-from zdsub.voxels.uploads_folder import NAMES_FILE, catalogs_in_place
+from zdsub.voxels.uploads_folder import NAMES_FILE, catalogs_in_place, uploaded_names
 from zdsub.workspace.dataset_registry import DatasetRegistry, RegisteredDataset
 
 EARLIER_SETTINGS = "earlier.json"  # beside the files that a change added

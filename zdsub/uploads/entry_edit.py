@@ -10,7 +10,7 @@ from typing import Any
 from zdsub.catalog.yaml_document import read_document
 from zdsub.ingest.found_files import FoundEvents, find_events
 from zdsub.uploads.contents import EARLIER_SETTINGS, files_matching
-from zdsub.uploads.receiving import uploaded_names
+from zdsub.voxels.uploads_folder import uploaded_names
 from zdsub.workspace.dataset_registry import RegisteredDataset
 
 # What added files can change besides the paths, and the section that holds each key.

@@ -33,7 +33,6 @@ from zdsub.voxels.home import home, remove_store_root, store_root, storing_at_mo
 from zdsub.voxels.uploads_folder import (
     NAMES_FILE,
     UPLOAD_ID,
-    is_upload,
     uploads_folder,
     uploads_lock,
 )
@@ -69,14 +68,6 @@ def _without_paths(text: str, names: Mapping[str, str]) -> str:
         text = text.replace(str(folder), "/folder")
     text = _FOLDERS.sub("", text)
     return _STORED_NAME.sub(lambda found: names.get(found[1], "the uploaded files"), text)
-
-
-def uploaded_names(catalog_folder: Path) -> dict[str, str]:
-    """The visitor's name for each stored file; empty for a folder that is no upload."""
-    if is_upload(catalog_folder):
-        with suppress(OSError, ValueError):
-            return dict(json.loads((catalog_folder / NAMES_FILE).read_text(encoding="utf-8")))
-    return {}
 
 
 def write_names(folder: Path, names: Mapping[str, str]) -> None:

@@ -1,5 +1,6 @@
 """Where uploaded datasets live. They may be the only copy, so it is never a cache."""
 
+import json
 import os
 import re
 import shutil
@@ -31,6 +32,14 @@ def is_upload(folder: Path) -> bool:
         and re.fullmatch(UPLOAD_ID, folder.name) is not None
         and ((folder / NAMES_FILE).is_file() or not folder.exists())  # it may just have gone
     )
+
+
+def uploaded_names(catalog_folder: Path) -> dict[str, str]:
+    """The visitor's name for each stored file; empty for a folder that is no upload."""
+    if is_upload(catalog_folder):
+        with suppress(OSError, ValueError):
+            return dict(json.loads((catalog_folder / NAMES_FILE).read_text(encoding="utf-8")))
+    return {}
 
 
 def uploads_lock() -> FileLock:

@@ -3,17 +3,19 @@
 import threading
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from zdsub.catalog.dataset import DatasetSpec
 from zdsub.catalog.loader import find_catalog, load_catalog
 from zdsub.dask_cluster import Cluster
 from zdsub.errors import CatalogError, ZdsubError, suggest
-from zdsub.voxels.dataset import Dataset, open_entry
 from zdsub.voxels.home import store_folder
 from zdsub.voxels.manifest import read_manifest
 from zdsub.voxels.uploads_folder import catalogs_in_place, is_upload, move_out_of_cache
-from zdsub.workspace.workspace import Workspace
+
+if TYPE_CHECKING:  # listing the datasets needs none of what these import
+    from zdsub.voxels.dataset import Dataset
+    from zdsub.workspace.workspace import Workspace
 
 
 class RegisteredDataset(NamedTuple):
@@ -30,11 +32,20 @@ class DatasetRegistry:
     """Safe to share between threads. Catalogs are read anew, so edits need no restart."""
 
     def __init__(self, catalog: Path | None = None, scheduler: str | None = None) -> None:
-        self.workspace = Workspace(revisits=True)
+        self._workspace: Workspace | None = None
         self._catalog = catalog
         self._scheduler = scheduler
         self._open: dict[str, Dataset] = {}
         self._connecting = threading.Lock()
+        self._creating = threading.Lock()
+
+    @property
+    def workspace(self) -> "Workspace":
+        from zdsub.workspace.workspace import Workspace
+
+        with self._creating:
+            self._workspace = self._workspace or Workspace(revisits=True)
+            return self._workspace
 
     def entries(self) -> tuple[dict[str, RegisteredDataset], list[str]]:
         """The datasets by name, and warnings: of unreadable catalogs, and uploads in the cache."""
@@ -62,8 +73,10 @@ class DatasetRegistry:
             return [(path, path.stat().st_mtime_ns) for path in catalogs_in_place()]
         return []
 
-    def open(self, name: str, *, rebuild: bool = False) -> Dataset:
+    def open(self, name: str, *, rebuild: bool = False) -> "Dataset":
         """The dataset, built first if need be. All visitors get the same object."""
+        from zdsub.voxels.dataset import open_entry
+
         entry = self.entry(name)
         dataset = open_entry(*entry, cluster=self._connect(), rebuild=rebuild)
         known = self._open.get(name)
@@ -71,7 +84,7 @@ class DatasetRegistry:
             self._open[name] = known = dataset
         return known
 
-    def open_if_quick(self, entry: RegisteredDataset) -> Dataset | None:
+    def open_if_quick(self, entry: RegisteredDataset) -> "Dataset | None":
         """The dataset, if it is open already and its files have not changed since."""
         known = self._open.get(entry.name)
         if known is None or self._scheduler or known.spec != entry.spec:
