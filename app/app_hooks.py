@@ -27,6 +27,9 @@ def on_server_loaded(_context: object) -> None:
     logging.getLogger("asyncio").addFilter(_is_news)
     for name in _BOKEH_CHECKS:
         os.environ.setdefault(name, "false")
+    from zdsub.server.compiling import start_compiling
+
+    compiler = start_compiling()  # before the imports, which leave a core idle
     from zdsub.cli.warm_up import load_kernels
     from zdsub.figures.view import PAGES
     from zdsub.memory import share_free_memory
@@ -56,4 +59,6 @@ def on_server_loaded(_context: object) -> None:
     gc.freeze()  # or every closed page would have the collector walk all these modules again
     gc.set_threshold(*_GC_THRESHOLDS)
     sys.setswitchinterval(_TURN_SECONDS)
-    threading.Thread(target=load_kernels, name="zdsub-warm-up", daemon=True).start()
+    threading.Thread(
+        target=load_kernels, args=[compiler], name="zdsub-warm-up", daemon=True
+    ).start()

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 import zdsub
 from tests.benchmarks.harness import Row, peak_megabytes
-from tests.browser_support import Visit, chromium, serving
+from tests.browser_support import ROOT, Visit, chromium, serving
 from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
 from zdsub.figures.view import PAGES
@@ -66,8 +66,8 @@ METHOD = "Stratum in memory: a change of method"
 PI0 = "Stratum in memory: π₀ to 100%, 10%, 1%"
 BAGS = "Stratum in memory: bags to 3, 10, 1"
 SEEN = "Back to a setting already seen"
-# Seconds at the median, and how many times as fast as 7d6b885.
-TARGETS = {OPENING: (3, 1.6), METHOD: (0.45, 2), PI0: (0.45, 2), BAGS: (0.45, 2), SEEN: (0.25, 0)}
+# Seconds at the median, and how many times as fast as 56fc268.
+TARGETS = {OPENING: (3, 1), METHOD: (0.45, 1), PI0: (0.45, 0), BAGS: (0.45, 0), SEEN: (0.25, 0)}
 PAGE_SECONDS = 1.5
 # Each visitor gets a new window, and Chromium first keeps a core busy with its own address bar.
 WINDOW_SECONDS = 1.5
@@ -104,18 +104,31 @@ def check_answer(tab, dataset, model_spec):
     assert tab.table("Scores on")[0]["Predicted"] == f"{scores.predicted:,.0f}"
 
 
-def first_visit(browser):
+def time_first_visit(browser, checkout=ROOT):
+    """Seconds to the first sign of progress, and to the maps."""
     with (
         TemporaryDirectory() as empty,
-        serving(ZDSUB_HOME=empty, NUMBA_CACHE_DIR=f"{empty}/kernels") as server,
+        serving(
+            cwd=checkout, PYTHONPATH=checkout, ZDSUB_HOME=empty, NUMBA_CACHE_DIR=f"{empty}/kernels"
+        ) as server,
     ):
         tab = Visit(browser, server.url)
         tab.page.locator(".status:visible").first.wait_for()
         progress = tab.page.evaluate("performance.now()") / 1000
         seconds = seconds_to_maps(tab)
         tab.close()
-    measured = f"progress after {progress:.1f} s, maps after {seconds:.0f} s"
-    return Row("First visit: no store, no compiled kernel", measured, "45 s", seconds <= 45)
+    return progress, seconds
+
+
+def first_visit(browser):
+    checkout, visits, baseline = os.environ.get("ZDSUB_BENCH_BASELINE"), [], []
+    for _ in range(3 if checkout else 1):
+        visits.append(time_first_visit(browser))
+        if checkout:
+            baseline.append(time_first_visit(browser, Path(checkout).absolute())[1])
+    progress, seconds = zip(*visits, strict=True)
+    row = summary("First visit: no store, no compiled kernel", seconds, 45, 2, baseline)
+    return row._replace(measured=f"{row.measured}; progress after {max(progress):.1f} s")
 
 
 def time_prediction(browser, servers):

@@ -65,7 +65,7 @@ def simulate_strikes(
     cell_km = grid.lon_step * KM_PER_DEGREE_EAST, grid.lat_step * KM_PER_DEGREE_NORTH
     winds = _KMH_PER_METRE_A_SECOND * steering
     strikes = _grow_storms(points, intensity, daily_profile(intensity), winds, *cell_km, generator)
-    step, row, column = np.array(strikes).reshape(-1, 3).T
+    step, row, column = strikes.reshape(-1, 3).T
     order = np.argsort(step)
     return (
         PERIOD_HOURS * step[order],
@@ -127,7 +127,7 @@ def _grow_storms(
     km_east: float,
     km_north: float,
     generator: np.random.Generator,
-) -> list[float]:
+) -> np.ndarray:
     """Each strike's time, y and x in turn, counted in periods and cells. Winds are in km/h."""
     strikes = [0.0 for _ in range(0)]
     cells = np.empty((_MOST_CELLS, 3))  # age at its peak, km along the track, km across it
@@ -198,4 +198,4 @@ def _grow_storms(
                     break
                 for coordinate in (other_t, other_y, other_x):
                     strikes.append(coordinate)
-    return strikes
+    return np.array(strikes)

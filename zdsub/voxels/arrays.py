@@ -98,7 +98,7 @@ class StoreArrays:
                 shape=grid.shape if name in static else (*times.shape, *grid.shape),
                 chunks=grid.shape if name in static else (1, self.days_per_chunk, 1, *grid.shape),
                 dtype=_dtype(name),
-                fill_value=LEFT_OUT if name == COUNT else np.nan,
+                fill_value=_gap(name),
                 serializer=BytesCodec(endian="little"),
                 compressors=[Crc32cCodec()],
                 dimension_names=_DIMENSIONS[3:] if name in static else _DIMENSIONS,
@@ -112,12 +112,18 @@ class StoreArrays:
 
     def write(self, name: str, month: int, first_day: int, values: np.ndarray) -> None:
         """Write the chunks that start on one day; `values` is (days, periods, lat, lon)."""
-        import zarr
+        # Straight to the files, in a tenth of Zarr's time. Even a chunk of gaps is written, so that
+        # a missing file always means damage.
+        chunk = np.full((self.days_per_chunk, *self.grid.shape), _gap(name), _dtype(name))
+        for period in range(values.shape[1]):
+            chunk[: len(values)] = values[:, period]
+            path = self.path / name / "c" / self._key(month, first_day, period)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("wb") as file:
+                file.writelines([chunk.data, _checksum(chunk)])
 
-        # Even a chunk of gaps is written, so that a missing file always means damage.
-        array = zarr.open_array(self.path / name, mode="r+")
-        array = array.with_config({"write_empty_chunks": True})
-        array[month, first_day : first_day + len(values)] = values
+    def _key(self, month: int, first_day: int, period: int) -> str:
+        return f"{month}/{first_day // self.days_per_chunk}/{period}/0/0"
 
     def read(
         self, name: str, month: int, first_day: int, period: int, out: np.ndarray | None = None
@@ -125,7 +131,7 @@ class StoreArrays:
         """One chunk, shaped (days per chunk, cells). All three positions count from 0."""
         if out is None:
             out = np.empty((self.days_per_chunk, self.grid.n_cells), _dtype(name))
-        return self._fill(out, name, f"{month}/{first_day // self.days_per_chunk}/{period}/0/0")
+        return self._fill(out, name, self._key(month, first_day, period))
 
     def read_static(self, name: str) -> np.ndarray:
         """A static covariate, shaped (cells,)."""
@@ -142,10 +148,18 @@ class StoreArrays:
             raise unreadable(
                 self.folder, self.dataset, f"a part of '{name}' cannot be read"
             ) from error
-        expected = google_crc32c.value(out.reshape(-1).view(np.uint8))
-        if size != out.nbytes or checksum != expected.to_bytes(_CHECKSUM_BYTES, "little"):
+        if size != out.nbytes or checksum != _checksum(out):
             raise unreadable(self.folder, self.dataset, f"a part of '{name}' fails its checksum")
         return out
+
+
+def _checksum(chunk: np.ndarray) -> bytes:
+    crc = google_crc32c.value(chunk.reshape(-1).view(np.uint8))
+    return crc.to_bytes(_CHECKSUM_BYTES, "little")
+
+
+def _gap(name: str) -> float:
+    return LEFT_OUT if name == COUNT else np.nan
 
 
 def _dtype(name: str) -> np.dtype:
