@@ -4,7 +4,7 @@ import ctypes
 import os
 import sys
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from malloc.h
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8  # from malloc.h
 _LARGEST_REUSED = 32 * 2**20  # bytes: the most that glibc allows
 
 
@@ -23,6 +23,7 @@ def reuse_free_memory() -> None:
     """glibc hands large arrays back to the system, which must then clear each page for the next."""
     _call_glibc("mallopt", _M_MMAP_THRESHOLD, _LARGEST_REUSED)
     _call_glibc("mallopt", _M_TRIM_THRESHOLD, 4 * _LARGEST_REUSED)
+    _call_glibc("mallopt", _M_TOP_PAD, 2 * _LARGEST_REUSED)  # the same, for threads' heaps
 
 
 def return_free_memory() -> None:

@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from zdsub.analysis.spec import ModelSpec, covariate_names, for_each_stratum, training_steps
@@ -18,7 +19,7 @@ from zdsub.errors import FitError
 from zdsub.model.engine.diagnosis import NotEstimable
 from zdsub.model.fit import fit_blocks
 from zdsub.model.options import CROSS_VALIDATED, FitSettings, pi0_keeping
-from zdsub.model.result import Fit
+from zdsub.model.result import Fit, fold_predictors
 from zdsub.notices import Notice
 from zdsub.periods import Stratum
 from zdsub.voxels.dataset import Dataset
@@ -47,6 +48,13 @@ def all_training_steps(dataset: Dataset) -> pd.DataFrame:
     return pd.concat(
         dataset.stratum_steps(s, dataset.spec.train) for s in dataset.calendar.strata()
     )
+
+
+def training_days(dataset: Dataset) -> np.ndarray:
+    """Those with voxels in any stratum, since 1970. All strata share their folds."""
+    steps = all_training_steps(dataset)
+    times = steps["time"][steps["voxels"] > 0].to_numpy()
+    return np.unique(times.astype("datetime64[D]").astype(np.int64))
 
 
 def _additive_arguments(
@@ -137,6 +145,18 @@ def fit_strata(
     usable, failures = for_each_stratum(dataset, model_spec, partial(training_steps, dataset))
     fits = _additive_fits(workspace, *_additive_arguments(dataset, model_spec))
     return {stratum: fits[stratum] for stratum in usable}, failures
+
+
+def fit_for_saving(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> None:
+    """Cache each linear fit with all that its file needs, while its voxels are in memory."""
+
+    def fit_whole(stratum: Stratum) -> None:
+        fit = _fit_linear(workspace, dataset, stratum, model_spec)
+        fold_predictors(fit, training_days(dataset))
+        _ = fit.has_errors, fit.correlation
+
+    if not model_spec.is_additive:
+        for_each_stratum(dataset, model_spec, fit_whole)
 
 
 def _fit_linear(

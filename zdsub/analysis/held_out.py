@@ -12,7 +12,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from zdsub.analysis.days import Period, PredictedBlock, side_by_side, with_whole_days
-from zdsub.analysis.fitting import all_training_steps, fit_strata, is_revisited
+from zdsub.analysis.fitting import fit_strata, is_revisited, training_days
 from zdsub.analysis.region_sums import RegionCells, RegionSums, region_cells
 from zdsub.analysis.spec import ModelSpec
 from zdsub.analysis.within import Discs
@@ -77,13 +77,6 @@ class _Predicting:
             held_out[steps] = self.without_folds[fold].expected(block.steps(steps))
         predicted = partial(PredictedBlock, block.counts, days=block.days, outside_range=0)
         return _Predicted(predicted(held_out), predicted(self.predictor.expected(block)), folds)
-
-
-def training_days(dataset: Dataset) -> np.ndarray:
-    """Those with voxels in any stratum, since 1970. All strata share their folds."""
-    steps = all_training_steps(dataset)
-    times = steps["time"][steps["voxels"] > 0].to_numpy()
-    return np.unique(times.astype("datetime64[D]").astype(np.int64))
 
 
 @cached()

@@ -49,12 +49,15 @@ def fit(
     make_model_spec(options)
     if curves and not as_json:
         raise InputError("--curves are too long to print as text. Add --json, or drop --curves.")
+    from zdsub.analysis.fitting import fit_for_saving
     from zdsub.analysis.model import fit_model
     from zdsub.cli.fit_result import OptionalResults, describe, print_held_out, print_result
 
     with working_on(options) as (workspace, dataset):
-        model = fit_model(workspace, dataset, make_model_spec(options, dataset))
-        model = model.within(options["within"])
+        model_spec = make_model_spec(options, dataset)
+        if save:
+            fit_for_saving(workspace, dataset, model_spec)
+        model = fit_model(workspace, dataset, model_spec).within(options["within"])
         if save:  # now, before the predictions fill the memory
             _ = model.calibrations
         prediction = model.apply(workspace, dataset, dataset.spec.test)

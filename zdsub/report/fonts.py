@@ -12,7 +12,6 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib import font_manager
-from matplotlib.axis import Axis
 from matplotlib.category import StrCategoryFormatter
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -58,7 +57,7 @@ def choose_fonts(page: Figure) -> None:
 
     Call it within `house_style`, once all text is on the page and before it is laid out.
     """
-    for axis in page.findobj(Axis):
+    for axis in (axis for axes in page.axes for axis in (axes.xaxis, axes.yaxis)):
         if isinstance(axis.get_major_formatter(), StrCategoryFormatter):
             axis.get_majorticklabels()  # which gives them their text
     texts = [text for text in page.findobj(Text) if not text.get_text().isascii()]

@@ -32,6 +32,7 @@ from zdsub.model.engine.terms import Terms
 from zdsub.model.options import FitSettings
 
 # The constants of the SplitMix64 generator (Steele, Lea and Flood 2014).
+_SMALL_DRAW = 0.05  # of the empty voxels
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIXER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MIXER = np.uint64(0x94D049BB133111EB)
@@ -169,6 +170,14 @@ class Sampler:
 
     def draw(self, block: Block, bags: Iterable[int], labelled: bool = False) -> Iterator[Rows]:
         """The rows that each bag keeps; if `labelled`, with their positions and clusters."""
+        bags = tuple(bags)
+        drawn = self._draw(block, bags, labelled)
+        # The folds and the standard errors each draw the bags again, and a guide is slow.
+        if labelled and self.guide and self.settings.pi0 * len(bags) <= _SMALL_DRAW:
+            return iter(block.remember("bags", (self, bags), lambda: list(drawn)))
+        return drawn
+
+    def _draw(self, block: Block, bags: Iterable[int], labelled: bool) -> Iterator[Rows]:
         settings = self.settings
         pi0 = self.guide(block) if self.guide else settings.pi0
         for bag in bags:

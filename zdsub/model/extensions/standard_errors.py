@@ -17,7 +17,7 @@ independent, so weather that lasts for days, and differences between years, are 
 `total_variance` answers a narrower question: how much the draw alone moves the fitted total.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -35,7 +35,6 @@ from zdsub.model.engine.training import Training
 from zdsub.model.options import FitSettings
 
 _BATCH_BYTES = 32_000_000  # of the clusters' information matrices
-_SMALL_DRAW = 0.05  # of the empty voxels. A guided draw is slow, so it is kept for the second pass
 _ALONE = 1e-9  # the share of the information that the other clusters must hold
 _HEAVY = 0.99  # only a cluster whose leverages add up to about 1 can hold all of some direction
 _STILL_AT_MAXIMUM = 1e-4  # of a standardised coefficient: far above the solver's own error
@@ -129,12 +128,9 @@ class _Bags:
 
     def _each(self, block: Block) -> Iterator[tuple[Rows, np.ndarray]]:
         sampler, bags = self.sampler, range(len(self.solutions))
-        if not sampler.settings.subsampled:
-            return zip([sampler.whole(block)], self.solutions, strict=True)
-        drawn: Iterable[Rows] = sampler.draw(block, bags, labelled=True)
-        if sampler.guide and sampler.settings.pi0 * len(bags) <= _SMALL_DRAW:
-            drawn = block.remember("bags", (sampler, bags), partial(list, drawn))
-        return zip(drawn, self.solutions, strict=True)
+        if sampler.settings.subsampled:
+            return zip(sampler.draw(block, bags, labelled=True), self.solutions, strict=True)
+        return zip([sampler.whole(block)], self.solutions, strict=True)
 
     def _sums(self, rows: Rows, beta: np.ndarray, **options: Any) -> LikelihoodSums:
         settings = self.sampler.settings
