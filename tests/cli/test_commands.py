@@ -139,7 +139,10 @@ def test_help_and_import_load_nothing_heavy():
         "import sys, zdsub, zdsub.cli\n"
         "zdsub.cli.main(['--help'], standalone_mode=False)\n"
         "assert not {'numpy', 'pandas', 'numba'} & set(sys.modules)\n"
+        "zdsub.cli.main(['list'], standalone_mode=False)\n"
+        "assert not {'pandas', 'numba', 'scipy'} & set(sys.modules)\n"
         "[getattr(zdsub, name) for name in zdsub.__all__ if name != 'plot']\n"
+        "import zdsub.report.document, zdsub.report.bulletin\n"
         "assert not {'panel', 'bokeh'} & set(sys.modules)\n"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

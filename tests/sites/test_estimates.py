@@ -191,3 +191,10 @@ def test_no_event_at_all_gives_zero_with_an_upper_limit(record):
     assert (site.density, site.thunder_days, site.probability) == (0, 0, 0)
     assert site.density_high == pytest.approx(3.689 / (4 * 2 * np.pi * 48**2), rel=3e-3)
     assert 0 < site.probability_high < 0.01
+
+
+def test_a_few_sites_see_the_same_events_as_among_many(record):
+    lon, lat = (axis[:: len(axis) // 40] for axis in (record.events.lon, record.events.lat))
+    few, many = (EventIndex(record, 20).seen(lon[:n], lat[:n]) for n in (3, 40))
+    assert np.min(few) > 0
+    np.testing.assert_array_equal(few, np.array(many)[:, :3])

@@ -6,6 +6,7 @@ import pytest
 
 from zdsub.progress import Step, report_progress, watching
 from zdsub.workspace.cache import Cache
+from zdsub.workspace.workspace import Workspace
 
 
 def test_the_cache_keeps_its_budget_and_computes_once():
@@ -47,3 +48,15 @@ def test_a_thread_that_waits_for_a_value_hears_of_its_progress():
         with watching(listen):
             assert cache.get("model", lambda: 8) == 7
     assert Step("Fitting", 1, 4) in steps
+
+
+@pytest.mark.parametrize(("revisits", "strata_kept"), [(False, 1), (True, 3)])
+def test_a_commands_strata_make_way_for_each_other(demo, revisits, strata_kept):
+    strata, train = demo.calendar.strata("summer")[:3], demo.spec.train
+    size = len(demo.chunks(strata[0], train)) * demo.reader.block_bytes
+    workspace = Workspace(budget_bytes=5 * size, revisits=revisits)
+    for stratum in strata:
+        blocks = workspace.blocks(demo, stratum, train)
+        first, second = (list(blocks.map(lambda block: block)) for _ in range(2))
+        assert all(a is b for a, b in zip(first, second, strict=True))
+    assert workspace._voxels.used_bytes == pytest.approx(strata_kept * size, rel=0.01)

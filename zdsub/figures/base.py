@@ -202,7 +202,8 @@ def chart(*layers: hv.Element, height: int = 260, **options: Any) -> hv.Overlay:
 
 def quiet_frame(plot: Any, _element: Dimensioned) -> None:
     """A light frame for either theme, with tools laid over the plot. Cards colour the text."""
-    from bokeh.models import ColorBar, CustomJS, HoverTool, Image, SaveTool
+    from bokeh.models import CustomJS, HoverTool, Image, SaveTool
+    from bokeh.models.annotations.legends import ColorBar
 
     figure = plot.state
     figure.toolbar.logo = None

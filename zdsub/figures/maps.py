@@ -65,7 +65,8 @@ class KeepShape:
     ratio: float
 
     def __call__(self, plot: Any, _element: Dimensioned) -> None:
-        from bokeh.models import BoxZoomTool, ColorBar, WheelZoomTool
+        from bokeh.models import BoxZoomTool, WheelZoomTool
+        from bokeh.models.annotations.legends import ColorBar
 
         figure = plot.state
         # Room for the longest tick labels, so that new ones do not resize the frame.

@@ -27,7 +27,8 @@ _METRES_PER_INCH = 0.0254
 
 def picture(page: Figure, title: str, file_format: str, dpi: int, crop: bool) -> bytes:
     """A file's content. `crop` cuts the page to what is drawn."""
-    file, box = io.BytesIO(), "tight" if crop else None
+    file = io.BytesIO()
+    box: Any = "tight" if crop else None
     with house_style():
         choose_fonts(page)
         if file_format == "png" and (layout := page.get_layout_engine()):

@@ -16,6 +16,6 @@ def start_compiling() -> subprocess.Popen[bytes] | None:
     installed = Path(likelihood.__file__).stat().st_mtime
     if any(index.stat().st_mtime >= installed for index in cache.glob("*.accumulate-*.nbi")):
         return None
-    command = [sys.executable, "-m", "zdsub.cli.warm_up", "--beside-server"]
+    command = [sys.executable, "-P", "-m", "zdsub.cli.warm_up", "--beside-server"]
     # In its own group, so that Ctrl-C leaves no traceback. It ends when its input closes.
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0)

@@ -175,7 +175,8 @@ class EventIndex:
                 near |= (record.events.lat >= y - reach) & (record.events.lat <= y + reach)
             rows = self._in_strips(np.flatnonzero(near))
         south = np.radians(record.grid.south)
-        return kernels.disc_counts(*np.radians(places), radius, south, len(record.days), *rows)
+        lon, lat = np.radians(places)
+        return kernels.disc_counts(lon, lat, radius, south, len(record.days), *rows)
 
     @property
     def fits_radius(self) -> bool:

@@ -7,10 +7,11 @@ import weakref
 import holoviews as hv
 import numpy as np
 import pytest
+from bokeh.models import FixedTicker
 
 from app.components.rendering import render_in_steps, rendered
 from zdsub.figures.base import Figure, chart, named
-from zdsub.figures.maps import map_plot, number_ticks, raster
+from zdsub.figures.maps import map_plot, raster
 
 BOUNDS = (0.0, 40.0, 2.0, 42.0)
 
@@ -72,8 +73,8 @@ def test_slow_plots_come_one_by_one():
 
 def test_a_drawn_plot_is_freed_with_its_figure():
     def draw():
-        ticks = number_ticks()
-        list(render_in_steps(figure(chart(hv.Curve([1, 2]), yformatter=ticks))))
+        ticks = FixedTicker(ticks=[1, 2])
+        list(render_in_steps(figure(chart(hv.Curve([1, 2]), yticks=ticks))))
         return weakref.ref(ticks)
 
     ticks, _successor = draw(), draw()  # HoloViews keeps its last plot
