@@ -10,9 +10,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
+from time import perf_counter
 from typing import Any, Protocol, TypeVar
 
 from zdsub.environment import whole_number
@@ -24,6 +25,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _THREAD_PREFIX = "zdsub-worker"
+_THREAD_SECONDS = 0.002  # about what it costs to start, feed and end the threads
 _ITEMS_AHEAD_PER_THREAD = 2  # keeps the threads busy, with few results waiting in memory
 
 
@@ -76,14 +78,21 @@ class Parts(Protocol[Part_co]):
         ...
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class LocalParts(Parts[Part]):
     """Parts in this process's memory."""
 
     parts: Sequence[Part]
+    _was_quick: bool = field(default=False, init=False)
 
     def map(self, function: Callable[[Part], Result]) -> Iterator[Result]:
-        return thread_map(function, self.parts)
+        """A small fit makes many quick passes, so after one, threads start only if need be."""
+        left, began = deque(self.parts), perf_counter()
+        while left and self._was_quick and perf_counter() - began < _THREAD_SECONDS:
+            checkpoint()
+            yield function(left.popleft())
+        yield from thread_map(function, left)
+        self._was_quick = perf_counter() - began < 2 * _THREAD_SECONDS
 
     def derive(self, function: Callable[[Part], Result]) -> Parts[Result]:
         return LocalParts(list(self.map(function)))

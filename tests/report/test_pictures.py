@@ -14,14 +14,19 @@ from tests.models import predict
 from zdsub.analysis.spec import ModelSpec
 from zdsub.errors import ZdsubError
 from zdsub.figures.prediction import prediction_maps
+from zdsub.figures.view import View
 from zdsub.report import workers
+from zdsub.report.document import report_files
 from zdsub.report.export import draw, export, start_export
 from zdsub.report.fonts import house_style
+from zdsub.report.sections import Part
+
+SUMMER = ModelSpec("summer", 12)
 
 
 @pytest.fixture(scope="module")
 def maps(workspace, demo):
-    return prediction_maps(predict(workspace, demo, ModelSpec("summer", 12)))
+    return prediction_maps(predict(workspace, demo, SUMMER))
 
 
 @pytest.fixture(autouse=True)
@@ -67,3 +72,11 @@ def test_workers_end_with_a_killed_command():
     # A worker that lived on would hold the pipes open.
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
     assert result.returncode == -signal.SIGKILL
+
+
+def test_a_timed_part_waits_for_the_pictures_before_it(workspace, demo, maps):
+    with workers.open_workers() as pool:
+        idle = Part(("b",), lambda: str(all(each.done() for each in pool._waiting)), is_timed=True)
+        planned = {"Both": [Part(("a",), lambda: maps), idle]}
+        files = dict(report_files(View(workspace, demo, SUMMER), planned, workers=pool))
+    assert b">True<" in files["report.html"]

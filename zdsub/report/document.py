@@ -40,6 +40,8 @@ def report_files(
     files: dict[str, Callable[[], bytes]] = {}
     pictures = []
     for done, (section, make) in enumerate(makers):
+        if make.is_timed:
+            workers.finish()
         with relabelled(Step(f"Report: {section}", done, len(makers))):
             exhibits = _exhibits(make)
         for exhibit in filter(None, exhibits):

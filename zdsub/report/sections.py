@@ -81,6 +81,7 @@ class Part:
     names: tuple[str, ...]
     make: Callable[[], Made | tuple[Made, ...]]
     is_in_report: bool = True  # the others come only when asked for by name
+    is_timed: bool = False  # so nothing else should run meanwhile
 
     def __call__(self) -> Made | tuple[Made, ...]:
         return self.make()
@@ -247,7 +248,7 @@ def _methods(view: View) -> ReportSections:
         return *comparison_tables(comparison, runs), cost_figure(comparison, runs), method_guide()
 
     parts = [
-        Part(tuple(f"comparison-{name}" for name in (*MEASURES, "cost")), compared),
+        Part(tuple(f"comparison-{name}" for name in (*MEASURES, "cost")), compared, is_timed=True),
         _part("method-guide", method_guide, when=False),
     ]
     has_study = (view.process, view.study_pi0) != (View.process, View.study_pi0)

@@ -46,6 +46,9 @@ class Workers:
         self._waiting.append(future := _unless_died(self._pool.submit, function, *arguments))
         return partial(_unless_died, future.result)
 
+    def finish(self) -> None:
+        wait(self._waiting)
+
 
 def _unless_died(call: Callable[..., Any], *arguments: Any) -> Any:
     try:
@@ -83,7 +86,7 @@ def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command hears it, and closes the pool
     threading.Thread(target=_end_with_parent, daemon=True).start()
     if hasattr(os, "nice"):
-        os.nice(5)  # all wait for the command's own process
+        os.nice(10)  # all wait for the command's own process
     reuse_free_memory()
     gc.disable()
     import_module("zdsub.report.pictures")
