@@ -203,6 +203,7 @@ def test_years_are_folds_only_where_they_can_teach_each_other(record, names):
 def test_streaming_through_pickles_gives_the_same(dataset, written, against, tmp_path, monkeypatch):
     wanted, streamed = against(written, period=12), Workspace(budget_bytes=100_000)
     monkeypatch.setattr(streamed, "reader", lambda read, keep: read)
+    monkeypatch.setattr(streamed, "fits_in_memory", lambda _: False)  # both as on a cluster
     monkeypatch.setattr(
         LocalParts, "map", lambda self, work: map(pickle.loads(pickle.dumps(work)), self.parts)
     )

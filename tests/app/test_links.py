@@ -102,7 +102,7 @@ def test_the_page_its_link_and_the_report_agree(opened, cards, name, few_rows, m
     assert page.state.query().items() >= LINKS[name].items()
 
     written = []
-    monkeypatch.setattr(document, "export", lambda exhibit, _: written.append(exhibit) or b"")
+    monkeypatch.setattr(document, "start_export", lambda each, *_: written.append(each) or bytes)
     monkeypatch.setattr("zdsub.report.sections.envelope_figure", lambda *_, **__: "Not run.")
     monkeypatch.setattr("zdsub.report.sections.study_exhibits", lambda view: view.process)
     shown = [card.exhibit for card in cards if card.exhibit and card.exhibit.name != "sites"]
