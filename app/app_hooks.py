@@ -15,6 +15,15 @@ _GC_THRESHOLDS = (5000, 10, 200)  # at Python's, each page sets off a full colle
 _TURN_SECONDS = 0.0005  # how long a kernel's thread waits for the GIL, twice for each block
 # Aids to development that slow each opening and each click. Set them to true to have them.
 _BOKEH_CHECKS = ("BOKEH_PERFORM_ERROR_DIAGNOSTICS", "BOKEH_VALIDATE_DOC")
+# By the first visitor's work, unless they are here already.
+_IMPORTED_LATE = (
+    "colorcet",
+    "datashader",
+    "h5py",
+    "matplotlib.figure",
+    "zarr",
+    "zdsub.voxels.build",
+)
 
 
 def _is_news(record: logging.LogRecord) -> bool:
@@ -32,7 +41,7 @@ def on_server_loaded(_context: object) -> None:
     compiler = start_compiling()  # before the imports, which leave a core idle
     from zdsub.cli.warm_up import load_kernels
     from zdsub.figures.view import PAGES
-    from zdsub.memory import share_free_memory
+    from zdsub.memory import reuse_free_memory, share_free_memory
 
     from .runtime.compat import (
         accept_any_link,
@@ -44,6 +53,7 @@ def on_server_loaded(_context: object) -> None:
     from .runtime.server import compress_static_files, drop_trailing_slash
 
     share_free_memory()
+    reuse_free_memory()
     deliver_every_update()
     accept_any_link()
     answer_at_once()
@@ -54,7 +64,7 @@ def on_server_loaded(_context: object) -> None:
     # All on this thread: packages with circular imports can fail when two threads load them.
     for name in (".session", *(f".pages.{page}" for page in PAGES)):
         import_module(name, __package__)
-    for name in ("datashader", "zdsub.voxels.build", "zarr"):
+    for name in _IMPORTED_LATE:
         import_module(name)
     gc.freeze()  # or every closed page would have the collector walk all these modules again
     gc.set_threshold(*_GC_THRESHOLDS)

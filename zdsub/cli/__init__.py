@@ -107,8 +107,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     gc.disable()
     _later(_IMPORTING_SECONDS, gc.enable)
-    if click.get_current_context().invoked_subcommand != "serve":  # which lives on between jobs
-        reuse_free_memory()
+    reuse_free_memory()
     if threading.current_thread() is threading.main_thread():
         before = signal.signal(signal.SIGTERM, _terminate)
         click.get_current_context().call_on_close(partial(signal.signal, signal.SIGTERM, before))
