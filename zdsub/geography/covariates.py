@@ -12,7 +12,7 @@ apply elsewhere. The built-in relief has pixels of about 9 km, and shows nothing
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -136,6 +136,7 @@ def landscapes(grid: Grid, window: int, block_km: float) -> Iterator[np.ndarray]
         yield heights - heights[:, [window**2 // 2]]
 
 
+@lru_cache(maxsize=1)  # a simulation and its build both ask
 def fit_basis(grid: Grid) -> ReliefBasis:
     """Centred, unscaled principal components of the landscapes of all the grid's cells."""
     size = WINDOW_BLOCKS**2

@@ -3,6 +3,7 @@
 A thread would not do: numba holds the GIL, and compiles one kernel at a time.
 """
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -17,5 +18,10 @@ def start_compiling() -> subprocess.Popen[bytes] | None:
     if any(index.stat().st_mtime >= installed for index in cache.glob("*.accumulate-*.nbi")):
         return None
     command = [sys.executable, "-P", "-m", "zdsub.cli.warm_up", "--beside-server"]
-    # In its own group, so that Ctrl-C leaves no traceback. It ends when its input closes.
-    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0)
+    return subprocess.Popen(
+        command,
+        stdin=subprocess.PIPE,  # it ends when this closes
+        stdout=subprocess.PIPE,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        process_group=0,  # so that Ctrl-C leaves no traceback
+    )
