@@ -26,7 +26,7 @@ def main():
             tab = Visit(browser, server.url, dataset="france-demo", page=page, **query).settle()
             if page == "prediction":  # a second row in the table
                 tab.choose("Method", re.compile("^pl:"))
-                tab.settle().page.mouse.click(100, 800)
+                tab.settle().page.mouse.click(1000, 90)  # on nothing
             path = IMAGES / f"{page}.png"
             tab.screenshot(path)
             Image.open(path).save(path, optimize=True)
