@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 
+import matplotlib
 import numpy as np
 import pytest
 from PIL import Image
@@ -43,6 +44,11 @@ def test_a_png_has_the_pixels_that_matplotlib_would_write(maps, crop):
     np.testing.assert_array_equal(ours, Image.open(theirs).convert("RGB"))
     assert ours.info["dpi"] == pytest.approx((90, 90), abs=0.02)
     assert ours.text["Title"] == f"{maps.title} ({maps.footer})"
+
+
+def test_a_users_transparent_background_stays(maps):
+    with matplotlib.rc_context({"savefig.transparent": True}):
+        assert Image.open(io.BytesIO(export(maps, "png", 50))).getpixel((0, 0))[3] == 0
 
 
 def test_workers_draw_the_same_file_and_a_dead_one_is_named(maps):

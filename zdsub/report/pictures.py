@@ -72,6 +72,9 @@ class _Canvas(FigureCanvasAgg):
         return self.renderer
 
     def print_png(self, file: BinaryIO, *, metadata: Mapping[str, str], **_: Any) -> None:  # type: ignore[override]
+        if self.figure.patch.get_facecolor()[3] < 1:  # by a user's own settings
+            super().print_png(file, metadata=dict(metadata))
+            return
         self.draw()
         file.write(_PNG_START)
         for chunk in _png_chunks(np.asarray(self.buffer_rgba()), self.figure.dpi, metadata):
