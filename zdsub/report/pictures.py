@@ -7,12 +7,13 @@ import io
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, BinaryIO
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont
 
@@ -50,11 +51,9 @@ def degree_tick(axis: str, number: float, _place: object) -> str:
     return format_degrees(number, axis)
 
 
-class _Renderer(RendererAgg):
+def _measure(dpi: float, text: str, font: FontProperties, ismath: Any) -> Any:
     """Figures repeat their ticks, towns and notes, so each text is measured once for them all."""
-
-    def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> Any:
-        return _text_size(s, prop.copy(), findfont(prop), ismath, self.dpi)
+    return _text_size(text, font.copy(), findfont(font), ismath, dpi)
 
 
 @lru_cache(maxsize=4096)
@@ -63,16 +62,13 @@ def _text_size(text: str, font: FontProperties, _file: str, is_math: Any, dpi: f
 
 
 class _Canvas(FigureCanvasAgg):
-    renderer = _Renderer(1, 1, 1)
-
     def get_renderer(self) -> RendererAgg:
-        size = *self.get_width_height(physical=True), self.figure.dpi
-        if size != (self.renderer.width, self.renderer.height, self.renderer.dpi):
-            self.renderer = _Renderer(*size)
-        return self.renderer
+        renderer: Any = super().get_renderer()
+        renderer.get_text_width_height_descent = partial(_measure, renderer.dpi)
+        return renderer
 
     def print_png(self, file: BinaryIO, *, metadata: Mapping[str, str], **_: Any) -> None:  # type: ignore[override]
-        if self.figure.patch.get_facecolor()[3] < 1:  # by a user's own settings
+        if to_rgba(self.figure.get_facecolor())[3] < 1:  # by a user's own settings
             super().print_png(file, metadata=dict(metadata))
             return
         self.draw()
