@@ -15,7 +15,7 @@ _GC_THRESHOLDS = (5000, 10, 200)  # at Python's, each page sets off a full colle
 _TURN_SECONDS = 0.0005  # how long a kernel's thread waits for the GIL, twice for each block
 # Aids to development that slow each opening and each click. Set them to true to have them.
 _BOKEH_CHECKS = ("BOKEH_PERFORM_ERROR_DIAGNOSTICS", "BOKEH_VALIDATE_DOC")
-# By the first visitor's work, unless they are here already.
+# The first visitor would wait for these, which are otherwise imported on first use.
 _IMPORTED_LATE = (
     "colorcet",
     "datashader",

@@ -88,9 +88,8 @@ def _figures(result: object) -> Iterator[Figure]:
 def _draw(plot: Dimensioned) -> Any:
     with HOLOVIEWS_LOCK:
         # In its default mode it would tie the plot to the current document, for ever.
-        drawn = (
-            hv.renderer("bokeh").instance(mode="server").get_plot(for_bokeh(plot), doc=Document())
-        )
+        renderer = hv.renderer("bokeh").instance(mode="server")
+        drawn = renderer.get_plot(for_bokeh(plot), doc=Document())
     tell_card = CustomJS(code=_TELL_CARD)
     for event in (Tap, RangesUpdate, SelectionGeometry):
         drawn.state.js_on_event(event, tell_card)

@@ -8,7 +8,7 @@ additive form keeps about 300,000 over all strata.
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -149,10 +149,11 @@ def fit_strata(
 
 def fit_for_saving(workspace: Workspace, dataset: Dataset, model_spec: ModelSpec) -> None:
     """Cache each linear fit with all that its file needs, while its voxels are in memory."""
+    days = cache(partial(training_days, dataset))  # only once a fit has accepted the dataset
 
     def fit_whole(stratum: Stratum) -> None:
         fit = _fit_linear(workspace, dataset, stratum, model_spec)
-        fold_predictors(fit, training_days(dataset))
+        fold_predictors(fit, days())
         _ = fit.has_errors, fit.correlation
 
     if not model_spec.is_additive:

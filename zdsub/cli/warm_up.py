@@ -44,7 +44,7 @@ def _compile_beside_server() -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_server, daemon=True).start()
-    gc.disable()  # a fifth of numba's time, to spare a short-lived process some memory
+    gc.disable()  # it ends too soon for its garbage to matter
     for stage in _STAGES:
         stage()
         print(flush=True)

@@ -23,7 +23,7 @@ from zdsub.workspace.workspace import cached
 
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
-_MANY_POINTS = 1_000_000  # fewer take NumPy a hundredth of a second
+_MANY_POINTS = 1_000_000  # fewer are not worth importing Datashader
 _MOST_REGIONS = 8
 _INTENSITY_PIXELS = 90  # along the longer side
 _MONTH_DAYS = 30  # so that months of any length compare

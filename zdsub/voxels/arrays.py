@@ -112,8 +112,8 @@ class StoreArrays:
 
     def write(self, name: str, month: int, first_day: int, values: np.ndarray) -> None:
         """Write the chunks that start on one day; `values` is (days, periods, lat, lon)."""
-        # Straight to the files, in a tenth of Zarr's time. Even a chunk of gaps is written, so that
-        # a missing file always means damage.
+        # Straight to the files, as `_fill` reads them. Even a chunk of gaps is written, so that a
+        # missing file always means damage.
         chunk = np.full((self.days_per_chunk, *self.grid.shape), _gap(name), _dtype(name))
         for period in range(values.shape[1]):
             chunk[: len(values)] = values[:, period]

@@ -31,8 +31,9 @@ from zdsub.model.engine.rows import Rows
 from zdsub.model.engine.terms import Terms
 from zdsub.model.options import FitSettings
 
-# The constants of the SplitMix64 generator (Steele, Lea and Flood 2014).
 _SMALL_DRAW = 0.05  # of the empty voxels
+
+# The constants of the SplitMix64 generator (Steele, Lea and Flood 2014).
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIXER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MIXER = np.uint64(0x94D049BB133111EB)
